@@ -1,0 +1,111 @@
+"""A circuit's parts as plain arrays. Nodes are numbered from 0, and GROUND is −1."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+GROUND = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The linear elements, each as its primitive admittance matrix."""
+
+    n_nodes: int
+    names: list[str]  # "Line.650632"
+    n_terminals: np.ndarray
+    start: np.ndarray  # element k owns the conductors start[k]:start[k + 1]
+    node: np.ndarray  # of each conductor, terminal after terminal
+    siemens: np.ndarray  # the matrices, row by row, one after another
+    is_switch: np.ndarray
+
+    @cached_property
+    def kinds(self) -> np.ndarray:
+        return np.array([name.split(".")[0].lower() for name in self.names])
+
+    @cached_property
+    def element(self) -> np.ndarray:
+        """Of each conductor."""
+        return np.repeat(np.arange(len(self.names)), np.diff(self.start))
+
+    @cached_property
+    def offset(self) -> np.ndarray:
+        """Where each element's matrix starts in `siemens`."""
+        return np.concatenate([[0], np.cumsum(np.diff(self.start) ** 2)])
+
+    @cached_property
+    def primitive(self) -> Any:
+        """All the matrices along one diagonal: amperes into each conductor per volt on each."""
+        from scipy import sparse
+
+        width = np.diff(self.start)[self.element]
+        pointer = np.concatenate([[0], np.cumsum(width)])
+        column = np.arange(pointer[-1]) + np.repeat(self.start[self.element] - pointer[:-1], width)
+        matrix = sparse.csr_array((self.siemens.copy(), column, pointer), (len(width),) * 2)
+        matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def incidence(self) -> Any:
+        """Takes node voltages to conductor voltages."""
+        from scipy import sparse
+
+        wired = np.flatnonzero(self.node != GROUND)
+        shape = (len(self.node), self.n_nodes)
+        return sparse.csr_array((np.ones(len(wired)), (wired, self.node[wired])), shape)
+
+    @cached_property
+    def nodal(self) -> Any:
+        """The nodal admittance matrix."""
+        return (self.incidence.T @ self.primitive @ self.incidence).tocoo()
+
+    def matrix(self, element: int) -> np.ndarray:
+        size = self.start[element + 1] - self.start[element]
+        return self.siemens[self.offset[element] : self.offset[element + 1]].reshape(size, size)
+
+    def terminals(self, element: int) -> np.ndarray:
+        """The element's nodes, a row a terminal."""
+        nodes = self.node[self.start[element] : self.start[element + 1]]
+        return nodes.reshape(self.n_terminals[element], -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Devices:
+    """Loads, generators, PV systems and batteries, one row for each of their branches."""
+
+    names: list[str]
+    is_load: np.ndarray
+    nodes: np.ndarray  # [branch, 2]
+    to_star: np.ndarray  # the second node is the common point of a wye
+    rated_volts: np.ndarray
+    edges_pu: np.ndarray  # these four are the fields of loadmodel.LoadModel
+    curves: np.ndarray
+    exponents: np.ndarray
+    dropout_pu: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """What changes from one operating point to the next, with the controls settled."""
+
+    network: Network
+    source_nodes: np.ndarray
+    source_amps: np.ndarray  # what the sources inject into a short circuit
+    watts: np.ndarray  # nominal, drawn by each device branch
+    vars: np.ndarray  # [branch, 2]: below Vlowpu and above; load models 6 and 7 differ
+    opendss_volts: np.ndarray
+    opendss_tolerance: float
+
+
+@dataclass(frozen=True)
+class Winding:
+    """A transformer winding or a voltage source: what sets the voltage level of a bus."""
+
+    element: int
+    terminal: int
+    kv: float
+    phases: int
+    delta: bool
+    earthed: bool  # through its own neutral impedance

@@ -1,0 +1,51 @@
+"""The exceptions and the warning that es_dss raises."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class EsDssError(Exception):
+    """Base of every error that es_dss raises on purpose. `exit_status` is the command's."""
+
+    exit_status = 1
+
+
+class InputError(EsDssError, ValueError):
+    """A file, name or value cannot be used. Exit status 2."""
+
+    exit_status = 2
+
+
+class InfeasibleError(EsDssError):
+    """No design meets the constraints. Exit status 3."""
+
+    exit_status = 3
+
+
+class ConvergenceError(EsDssError):
+    """A power flow has no solution that the solver can reach. Exit status 3."""
+
+    exit_status = 3
+
+
+class CrossCheckError(EsDssError):
+    """OpenDSS disagrees with our result. Exit status 4."""
+
+    exit_status = 4
+
+
+class FeederWarning(UserWarning):
+    """Something in a feeder was skipped or worked out, and the result still holds."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known names nearest to `name`; empty if none is near."""
+    near = difflib.get_close_matches(name.lower(), list(known), n=3, cutoff=0.6)
+    return f" Did you mean {', '.join(near)}?" if near else ""
+
+
+def some(names: Iterable[str], most: int = 5) -> str:
+    """A list of names, short enough for a message."""
+    names = list(names)
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

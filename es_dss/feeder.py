@@ -1,0 +1,146 @@
+"""A feeder as plain arrays and names: picklable, with no handle on OpenDSS."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from es_dss.elements import GROUND, Devices, State
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """The load branches that could take a spring."""
+
+    names: list[str]
+    nodes: np.ndarray  # [site, 2]
+    base_volts: np.ndarray
+    line_to_line: np.ndarray
+    feed: np.ndarray  # the conductor of the one line that feeds the site, or −1
+    of_device: np.ndarray  # the site of each device branch, or −1
+
+
+@dataclass(frozen=True, eq=False)
+class Probes:
+    """Voltages that can be monitored: phase to ground, or phase to phase without a ground."""
+
+    names: list[str]
+    nodes: np.ndarray  # [probe, 2]
+    base_volts: np.ndarray
+    bus: np.ndarray
+
+    def take(self, chosen: np.ndarray) -> Probes:
+        names = [self.names[k] for k in np.flatnonzero(chosen)]
+        return Probes(names, self.nodes[chosen], self.base_volts[chosen], self.bus[chosen])
+
+    def phasors_pu(self, volts: np.ndarray) -> np.ndarray:
+        """From node voltages, which run along the last axis."""
+        return across(volts, self.nodes) / self.base_volts
+
+
+def across(volts: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """The voltage over each pair of nodes. The first of a pair may be ground too."""
+    first, second = nodes.T
+    return volts[..., first] * (first != GROUND) - volts[..., second] * (second != GROUND)
+
+
+@dataclass(frozen=True, eq=False)
+class Buses:
+    names: list[str]
+    base_volts: np.ndarray  # line to neutral
+    parent: np.ndarray  # toward the source; −1 at a source and on dead buses
+    order: np.ndarray  # the live buses, each after its parent
+    links: np.ndarray  # [link, 2]
+    xy: np.ndarray  # NaN where the files give no coordinates
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Feeder:
+    """A feeder with its controls settled and frozen. `load_feeder` makes one.
+
+    Public attributes:
+
+    name
+        The bundled name, or the master file's name.
+    path
+        The master file.
+    digest
+        SHA-256 of the commands and data in the files, whatever their encoding.
+    warnings
+        What was skipped or worked out while reading.
+    sites
+        A table of the load branches that could take a spring.
+    """
+
+    name: str
+    path: Path
+    digest: str
+    warnings: tuple[str, ...]
+    nodes: list[str]
+    listing_order: np.ndarray
+    node_bus: np.ndarray
+    live: np.ndarray
+    buses: Buses
+    devices: Devices
+    floating: np.ndarray  # non-linear device branches whose ends no metal joins
+    state: State
+    branches: Sites
+    probes: Probes
+    monitored: np.ndarray  # which probes count by default
+    bundled: bool = False
+    published_qbase_kvar: float | None = None
+
+    def __repr__(self) -> str:
+        return f"<Feeder {self.name}: {len(self.nodes)} nodes, {len(self.sites)} sites>"
+
+    @property
+    def reference(self) -> str:
+        """What `load_feeder` takes to read this feeder again."""
+        return self.name if self.bundled else str(self.path)
+
+    @cached_property
+    def node_base_volts(self) -> np.ndarray:
+        return self.buses.base_volts[self.node_bus]
+
+    def site_sum(self, by_device: np.ndarray) -> np.ndarray:
+        """A quantity of the device branches, pooled by site."""
+        site = self.branches.of_device
+        return np.bincount(site[site >= 0], by_device[site >= 0], len(self.branches.names))
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        """The default candidates, loads to neutral or ground, indexed by site.
+
+        Columns: `bus`; nominal `kw` and `kvar`; `base_volts`; `v_pu` without springs;
+        `line_to_line`; and `loads`, the names pooled on the branch.
+        """
+        table = self.all_sites
+        return table[~table["line_to_line"]]
+
+    @property
+    def all_sites(self) -> pd.DataFrame:
+        """As `sites`, with the line-to-line loads too."""
+        import pandas as pd
+
+        sites = self.branches
+        loads: list[list[str]] = [[] for _ in sites.names]
+        for name, site in zip(self.devices.names, sites.of_device, strict=True):
+            if site >= 0:
+                loads[site].append(name.split(".", 1)[1])
+        columns = {
+            "bus": [self.buses.names[bus] for bus in self.node_bus[sites.nodes[:, 0]]],
+            "kw": self.site_sum(self.state.watts) / 1000,
+            "kvar": self.site_sum(self.state.vars[:, 1]) / 1000,
+            "base_volts": sites.base_volts,
+            "v_pu": np.abs(across(self.state.opendss_volts, sites.nodes)) / sites.base_volts,
+            "line_to_line": sites.line_to_line,
+            "loads": [" ".join(names) for names in loads],
+        }
+        return pd.DataFrame(columns, index=pd.Index(sites.names, name="site"))

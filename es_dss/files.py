@@ -1,0 +1,119 @@
+"""Reading users' files however they were saved, and writing ours whole or not at all."""
+
+import codecs
+import os
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from es_dss.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 1 << 30
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def is_file(path: PathLike) -> bool:
+    """Like Path.is_file, and False for a name that the system rejects."""
+    try:
+        return Path(path).is_file()
+    except (OSError, ValueError):
+        return False
+
+
+def read_bytes(path: PathLike) -> bytes:
+    path = Path(path)
+    if not is_file(path):
+        raise InputError(f"{path} does not exist or is not a file. Check the path.")
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise InputError(f"{path} is larger than the limit of 1 GiB for one file.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+
+
+def read_text(path: PathLike) -> str:
+    """The text of a UTF-8, UTF-16, UTF-32 or cp1252 file, with every line ending in \\n."""
+    text = _decode(read_bytes(path))
+    # A stray NUL is common in exported files; many of them are not text.
+    if text is None or (text := text.rstrip("\0\x1a")).count("\0") > 1 + len(text) / 500:
+        raise InputError(f"{path} is not a text file. Save it as plain text (UTF-8).")
+    # Joined files carry marks in the middle; pasted text carries no-break spaces.
+    text = text.replace("\ufeff", "").replace("\xa0", " ").replace("\0", "")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str | None:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:4096]
+    if encoding is None and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    for candidate in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
+        try:
+            return data.decode(candidate)
+        except UnicodeDecodeError:
+            continue
+    return None
+
+
+def check_writable(folder: PathLike) -> None:
+    """Fail now, not after a long search, if results could not go to `folder`."""
+    try:
+        folder = Path(folder).absolute()
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
+        with tempfile.TemporaryFile(dir=nearest):
+            pass
+    except (OSError, StopIteration) as error:
+        raise _unwritable(folder, error) from None
+
+
+def write_files(
+    folder: PathLike, files: Mapping[str, str | bytes], remove: Iterable[str] = ()
+) -> list[Path]:
+    """Put all of `files` in `folder` and drop the `remove` ones, or change nothing."""
+    folder = Path(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as scratch:
+            for name, content in files.items():
+                with (Path(scratch) / name).open("wb") as file:
+                    file.write(content.encode() if isinstance(content, str) else content)
+                    file.flush()
+                    os.fsync(file.fileno())
+            _swap_in(folder, Path(scratch), dict.fromkeys([*files, *remove]))
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+    return [folder / name for name in files]
+
+
+def _swap_in(folder: Path, scratch: Path, names: Iterable[str]) -> None:
+    moves: list[tuple[Path, Path]] = []
+    try:
+        for name in names:
+            if (folder / name).is_dir():
+                raise IsADirectoryError(0, f"{name} is a folder")
+            steps = (folder / name, scratch / f"{name}.old"), (scratch / name, folder / name)
+            for source, target in steps:
+                if source.exists():
+                    source.replace(target)
+                    moves.append((source, target))
+    except BaseException:
+        # On Windows one file open in a spreadsheet stops the swap midway.
+        for source, target in reversed(moves):
+            target.replace(source)
+        raise
+
+
+def _unwritable(folder: PathLike, error: Exception) -> InputError:
+    return InputError(
+        f"Cannot write to {folder}: {getattr(error, 'strerror', 'no such drive')}. "
+        "Close any program that has a result open, or choose another folder."
+    )

@@ -1,0 +1,73 @@
+"""Where the controls have left things, as commands that put them there again."""
+
+from es_dss.opendss.engine import Engine, as_complex
+from es_dss.opendss.network import array
+from es_dss.opendss.syntax import quote
+
+_SWITCHING = ("swtcontrol", "relay", "recloser", "fuse")
+_DISPATCHING = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
+
+
+def network_settings(engine: Engine) -> dict[str, str]:
+    """The taps, capacitor steps and switches that a control can move: command by subject."""
+    dss, settings = engine.dss, {}
+    for name in sorted({engine.get("transformer") for _ in engine.each("regcontrol")}):
+        if dss.Circuit.SetActiveElement(f"transformer.{name}") < 0:
+            dss.Circuit.SetActiveElement(f"autotrans.{name}")
+        full_name = dss.CktElement.Name()
+        taps = " ".join(array(engine.get("taps")))
+        settings[f"{full_name} taps"] = engine.edit_command(full_name, f"taps=[{taps}]")
+    switched = {engine.get("switchedobj") for kind in _SWITCHING for _ in engine.each(kind)}
+    for name in sorted({engine.get("capacitor") for _ in engine.each("capcontrol")}):
+        dss.Circuit.SetActiveElement(f"capacitor.{name}")
+        full_name = dss.CktElement.Name()
+        states = " ".join(array(engine.get("states")))
+        settings[f"{full_name} steps"] = engine.edit_command(full_name, f"states=[{states}]")
+        switched.add(full_name)
+    for name in sorted(switched - {""}):
+        dss.Circuit.SetActiveElement(name)
+        for terminal in range(1, dss.CktElement.NumTerminals() + 1):
+            for phase in range(1, dss.CktElement.NumPhases() + 1):
+                verb = "open" if dss.CktElement.IsOpen(terminal, phase) else "close"
+                subject = f"{name} terminal {terminal} phase {phase}"
+                settings[subject] = f"{verb} {quote(name)} {terminal} {phase}"
+    return settings
+
+
+def inverter_settings(engine: Engine) -> dict[str, str]:
+    """The outputs that a control can move."""
+    dss, settings = engine.dss, {}
+    if not [name for kind in _DISPATCHING for name in engine.each(kind)]:
+        return settings
+    for pv in dss.PVsystems:
+        name = dss.CktElement.Name()
+        percent = 100 * pv.kW() / pv.Pmpp() if pv.Pmpp() else 100
+        settings[f"{name} output"] = engine.edit_command(
+            name, f"%pmpp={percent!r} kvar={pv.kvar()!r}"
+        )
+    for kind in ("storage", "generator"):
+        for name in engine.each(kind):
+            idle = kind == "storage" and engine.get("state").lower().startswith("i")
+            power = "state=idling" if idle else f"kw={engine.get('kw')}"
+            settings[f"{name} output"] = engine.edit_command(
+                name, f"{power} kvar={engine.get('kvar')}"
+            )
+    return settings
+
+
+def freeze_voltage_holders(engine: Engine) -> None:
+    """A generator that holds its voltage (model 3) keeps the kvar that it settled on."""
+    dss = engine.dss
+    holders = [dss.CktElement.Name() for machine in dss.Generators if machine.Model() == 3]
+    if not holders:
+        return
+    engine.converge()
+    edits = []
+    for name in holders:
+        dss.Circuit.SetActiveElement(name)
+        kva = -as_complex(dss.CktElement.Powers()).sum()
+        power = f"kw={float(kva.real)!r} kvar={float(kva.imag)!r}"
+        edits.append(engine.edit_command(name, f"model=1 status=fixed vminpu=0 vmaxpu=9 {power}"))
+        engine.warn(f"{name} holds its voltage (model=3); its output is frozen where it settled.")
+    for command in edits:
+        engine.repair(command)

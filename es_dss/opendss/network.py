@@ -1,0 +1,108 @@
+"""Reads the linear elements, the sources and the buses out of a solved circuit."""
+
+import numpy as np
+
+from es_dss.elements import GROUND, Network, Winding
+from es_dss.errors import InputError, some
+from es_dss.opendss.engine import Engine, as_complex
+
+_LINEAR = (
+    "vsource", "line", "transformer", "autotrans", "capacitor", "reactor", "fault",
+    "gictransformer",
+)  # fmt: skip
+_UNSUPPORTED = ("vccs", "upfc", "indmach012", "gicsource", "gicline", "vsconverter")
+
+
+def refuse_unsupported(engine: Engine) -> None:
+    if names := [name for class_name in _UNSUPPORTED for name in engine.each(class_name)]:
+        raise InputError(
+            f"es-dss has no model of {some(names)}. Disable it, or replace it with a load or "
+            "a generator."
+        )
+
+
+def element_nodes(engine: Engine) -> np.ndarray:
+    return np.asarray(engine.dss.CktElement.NodeRef(), dtype=np.int64) - 1
+
+
+def read_network(engine: Engine) -> Network:
+    element = engine.dss.CktElement
+    names, n_terminals, nodes, matrices = [], [], [], []
+    for class_name in _LINEAR:
+        for name in engine.each(class_name):
+            names.append(name)
+            n_terminals.append(element.NumTerminals())
+            nodes.append(element.NodeRef())
+            size = len(nodes[-1])
+            matrices.append(as_complex(element.YPrim()).reshape(size, size).T.ravel())
+    siemens = np.concatenate(matrices)
+    if not np.isfinite(siemens).all():
+        bad = [name for name, y in zip(names, matrices, strict=True) if not np.isfinite(y).all()]
+        raise InputError(f"{some(bad)} has no finite impedance. Check its ratings and length.")
+    switches = {line.Name() for line in engine.dss.Lines if line.IsSwitch()}
+    return Network(
+        n_nodes=engine.dss.Circuit.NumNodes(),
+        names=names,
+        n_terminals=np.array(n_terminals),
+        start=np.cumsum([0, *map(len, nodes)]),
+        node=np.concatenate(nodes).astype(np.int64) - 1,
+        siemens=siemens,
+        is_switch=np.array([n.startswith("Line.") and n[5:] in switches for n in names]),
+    )
+
+
+def read_sources(engine: Engine, volts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes that sources feed, and their Norton currents at the present time."""
+    element = engine.dss.CktElement
+    volts = np.append(volts, 0)
+    nodes, amps = [], []
+    for class_name in ("vsource", "isource"):
+        for _ in engine.each(class_name):
+            nodes.append(element_nodes(engine))
+            amps.append(-as_complex(element.Currents()))
+            if class_name == "vsource":
+                size = len(nodes[-1])
+                amps[-1] += as_complex(element.YPrim()).reshape(size, size).T @ volts[nodes[-1]]
+    wired = np.concatenate(nodes) != GROUND
+    return np.concatenate(nodes)[wired], np.concatenate(amps)[wired]
+
+
+def read_windings(engine: Engine, network: Network) -> list[Winding]:
+    dss = engine.dss
+    index = {name: k for k, name in enumerate(network.names)}
+    windings = []
+    for name in engine.each("vsource"):
+        phases = dss.CktElement.NumPhases()
+        windings.append(Winding(index[name], 0, float(engine.get("basekv")), phases, False, False))
+    for transformer in dss.Transformers:
+        k, phases = index[dss.CktElement.Name()], dss.CktElement.NumPhases()
+        for terminal in range(transformer.NumWindings()):
+            transformer.Wdg(terminal + 1)
+            delta = transformer.IsDelta()
+            earthed = not delta and transformer.Rneut() >= 0
+            windings.append(Winding(k, terminal, transformer.kV(), phases, delta, earthed))
+    for name in engine.each("autotrans"):
+        phases = dss.CktElement.NumPhases()
+        ratings = zip(array(engine.get("kvs")), array(engine.get("conns")), strict=True)
+        for terminal, (kv, connection) in enumerate(ratings):
+            delta = connection.lower().startswith("d")
+            windings.append(Winding(index[name], terminal, float(kv), phases, delta, False))
+    return windings
+
+
+def array(text: str) -> list[str]:
+    """The items of an array property."""
+    return text.strip("[] ").replace(",", " ").split()
+
+
+def read_buses(engine: Engine) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """Each bus's name, base voltage and coordinates."""
+    dss = engine.dss
+    names = [name.lower() for name in dss.Circuit.AllBusNames()]
+    base_volts, xy = np.zeros(len(names)), np.full((len(names), 2), np.nan)
+    for k in range(len(names)):
+        dss.Circuit.SetActiveBusi(k)
+        base_volts[k] = 1000 * dss.Bus.kVBase()
+        if dss.Bus.Coorddefined():
+            xy[k] = dss.Bus.X(), dss.Bus.Y()
+    return names, base_volts, xy

@@ -1,0 +1,1 @@
+"""The backward/forward sweep: ordering, factorisation, and the compiled iteration."""

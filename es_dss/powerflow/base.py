@@ -1,0 +1,110 @@
+"""The solution without springs, by Newton's method, and the matrix that the sweep reuses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from es_dss import loadmodel
+from es_dss.elements import GROUND, State
+from es_dss.errors import ConvergenceError
+from es_dss.feeder import Feeder, across
+from es_dss.powerflow import factor
+from es_dss.powerflow.plan import Plan
+
+# A floor on a branch's voltage in p.u., so that dead branches divide by something.
+TINY_PU = 1e-30
+_NUDGE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class BaseCase:
+    volts: np.ndarray
+    device_pu: np.ndarray  # the voltage across each device branch, on its bus's base
+    device_ratio: np.ndarray  # the bus's base over the device's rating
+    device_current: np.ndarray
+    device_slope: np.ndarray  # [branch, α or β] of the current against the voltage
+    factors: np.ndarray
+
+
+class _Devices:
+    def __init__(self, feeder: Feeder, state: State) -> None:
+        self.devices, self.state = feeder.devices, state
+        self.base_volts = feeder.node_base_volts[self.devices.nodes.max(axis=1)]
+        self.ratio = self.base_volts / self.devices.rated_volts
+        self._curves = np.moveaxis(self.devices.curves, 0, -1)
+        self._shape = (*self.devices.exponents.T, self.devices.dropout_pu)
+        self._floating = feeder.floating
+        self._rare = bool(is_rare(feeder).any())
+
+    def voltage_pu(self, volts: np.ndarray) -> np.ndarray:
+        return across(volts, self.devices.nodes) / self.base_volts
+
+    def admittance(self, magnitude_pu: np.ndarray) -> np.ndarray:
+        v, edges = np.maximum(magnitude_pu, TINY_PU) * self.ratio, self.devices.edges_pu.T
+        p, q = loadmodel.admittance(v, edges, self._curves, self._shape, self._rare)
+        reactive = np.where(v > edges[0], self.state.vars[:, 1], self.state.vars[:, 0])
+        return (p * self.state.watts - 1j * q * reactive) * self.ratio**2
+
+    def slope(self, u: np.ndarray) -> np.ndarray:
+        """I = y(|u|)·u moves by α·Δu + β·conj(Δu)."""
+        y, below, above = (self.admittance(np.abs(u) * k) for k in (1, 1 - _NUDGE, 1 + _NUDGE))
+        # Some models jump at an edge; the gentler side is the true slope.
+        change = np.where(abs(above - y) < abs(y - below), above - y, y - below) / (2 * _NUDGE)
+        slope = np.column_stack([y + change, change * np.exp(2j * np.angle(u))])
+        # At a floating star point the true slope is singular. The nominal admittance, which
+        # OpenDSS iterates on too, leads to the solution that OpenDSS finds.
+        nominal = (self.state.watts - 1j * self.state.vars[:, 0]) * self.ratio**2
+        slope[self._floating] = nominal[self._floating, None] * [1, 0]
+        return slope
+
+
+def is_rare(feeder: Feeder) -> np.ndarray:
+    """Which device branches have a power law or a drop-out."""
+    return feeder.devices.curves[:, 2, :, 3].any(axis=1) | (feeder.devices.dropout_pu > 0)
+
+
+def imbalance_va(feeder: Feeder, state: State, volts: np.ndarray) -> np.ndarray:
+    """The current that Kirchhoff's law leaves over at each node, times the node's base."""
+    network, devices = state.network, _Devices(feeder, state)
+    # Element by element, so that rounding in a stiff switch cancels between its two ends.
+    amps = network.incidence.T @ (network.primitive @ (network.incidence @ volts))
+    np.subtract.at(amps, state.source_nodes, state.source_amps)
+    u = devices.voltage_pu(volts)
+    current = devices.admittance(np.abs(u)) * u
+    total = np.append(amps * feeder.node_base_volts, 0)
+    np.add.at(total, feeder.devices.nodes, np.column_stack([current, -current]))
+    return total[:-1] * feeder.live
+
+
+def solve_base(feeder: Feeder, state: State, plan: Plan) -> BaseCase:
+    """Starts from OpenDSS's voltages, which picks its solution where there are several.
+
+    If our equations differ from OpenDSS's, the iteration leaves that start for our own solution.
+    """
+    devices, pattern = _Devices(feeder, state), plan.pattern
+    volts = np.where(feeder.live, state.opendss_volts, 0)
+    place = plan.place[:-1]
+    previous = np.inf
+    for _ in range(30):
+        if previous > 1e-6:
+            slope = devices.slope(devices.voltage_pu(volts))
+            factors = plan.matrix(state.network)
+            for part in (0, 1):
+                plan.device_stamps.add(factors[:, part], slope[:, part])
+            factor.factorise(pattern.start, pattern.later, factors)
+        x = np.zeros(plan.size + 1, dtype=complex)
+        x[place] = -imbalance_va(feeder, state, volts)
+        factor.substitute(pattern.start, pattern.later, factors, x)
+        step = np.where(place == GROUND, 0, x[place])
+        largest = np.abs(step).max()
+        volts = volts + step * plan.base_volts
+        # What is left after a step below 1e-8 is far smaller; rounding may stop it sooner.
+        if largest < 1e-8 or previous / 2 < largest < 1e-6:
+            u = devices.voltage_pu(volts)
+            current = devices.admittance(np.abs(u)) * u
+            return BaseCase(volts, u, devices.ratio, current, slope, factors)
+        previous = largest
+    raise ConvergenceError(
+        f"The power flow of {feeder.name} does not converge without springs. It is worst at node "
+        f"{feeder.nodes[int(np.argmax(np.abs(step)))]}. Check the loads and the grounding near it."
+    )

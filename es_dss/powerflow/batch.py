@@ -1,0 +1,148 @@
+"""Runs the compiled sweep: workspaces, threads, and the results as arrays."""
+
+import itertools
+import threading
+import weakref
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+
+from es_dss.elements import State
+from es_dss.feeder import Feeder, Probes
+from es_dss.powerflow import droop, slots, sweep, tables
+from es_dss.powerflow.base import solve_base
+from es_dss.powerflow.lanes import WIDTH, aligned
+from es_dss.powerflow.plan import Plan
+from es_dss.powerflow.sweep import Designs
+from es_dss.spring import MODE_SIGNS, Droop
+
+TOLERANCE_PU = 1e-8
+_CODES = {**MODE_SIGNS, "droop": sweep.DROOP, "shunt": sweep.SHUNT}
+# Starting a thread costs about as much as sweeping this many rows.
+_ROWS_PER_THREAD = 30_000
+_DEFAULT_DROOP = Droop()
+_NO_VOLTS = np.empty((0, 0, 0), dtype=complex)
+_NO_PROBES = tables.ProbeTable(np.zeros((0, 2), np.uint32), np.zeros((0, 3)))
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Spring arrays are [mode, spring, candidate]; the others start [mode, candidate]."""
+
+    v_pu: np.ndarray
+    ves: np.ndarray  # delivered; negative when capacitive
+    ncl_pu: np.ndarray
+    kvar: np.ndarray
+    deviation_pu: np.ndarray
+    converged: np.ndarray
+    iterations: np.ndarray  # [mode, block]
+    volts: np.ndarray
+
+
+class Solver:
+    """One operating point of a feeder, solved without springs and factorised."""
+
+    def __init__(self, feeder: Feeder, state: State, plan: Plan) -> None:
+        self.state, self._plan = state, plan
+        self._base = base = solve_base(feeder, state, plan)
+        self.volts = base.volts
+        # A floating star point creeps away from balance before it settles.
+        self._max_iterations = 20_000 if feeder.floating.any() else 400
+        self._factors = tables.pack_factors(plan, base.factors)
+        self._loads = tables.pack_loads(feeder, state, plan, base)
+        self._sites = tables.pack_sites(feeder, state, plan, base)
+        self._nodes = tables.pack_nodes(plan, base)
+
+    def probe_table(self, feeder: Feeder, probes: Probes) -> tables.ProbeTable:
+        return tables.pack_probes(feeder, probes, self._plan, self._base)
+
+    def run(
+        self,
+        designs: Designs,
+        modes: Sequence[str],
+        *,
+        probes: tables.ProbeTable = _NO_PROBES,
+        law: Droop = _DEFAULT_DROOP,
+        tolerance_pu: float = TOLERANCE_PU,
+        with_volts: bool = False,
+        threads: int | None = 1,
+    ) -> Batch:
+        m, n = designs.site.shape
+        # The kernel does not check bounds.
+        if m and n and not -1 <= designs.site.min() <= designs.site.max() < len(self._sites.rows) - 1:
+            raise IndexError("site number out of range")
+        n_blocks = -(-n // WIDTH)
+        shape = (len(modes), n_blocks * WIDTH)
+        out = sweep.Outputs(
+            springs=np.empty((slots.N_OUTPUTS, len(modes), m, shape[1])),
+            deviation=np.empty(shape),
+            step2=np.empty(shape),
+            iterations=np.empty((len(modes), n_blocks), dtype=np.int64),
+            volts=np.empty((len(modes), n, len(self.volts)), complex) if with_volts else _NO_VOLTS,
+        )
+        inputs = (
+            self._factors, self._loads, self._sites, probes, self._nodes,
+            Designs(*map(np.ascontiguousarray, designs, (np.int64, float, float))),
+            np.array([_CODES[mode] for mode in modes], dtype=np.int64),
+            (float(law.reference_pu), float(law.slope)), (float(tolerance_pu), self._max_iterations),
+        )  # fmt: skip
+
+        rows = n_blocks * len(modes) * self._plan.size
+        limit = threads or numba.config.NUMBA_NUM_THREADS
+        n_threads = max(1, min(limit, n_blocks, rows // _ROWS_PER_THREAD))
+        # Threads take shares as they come free. A block's result does not depend on who runs it.
+        share = max(1, n_blocks // (16 * n_threads) if n_threads > 1 else n_blocks)
+        starts = itertools.count(0, share)
+
+        def work() -> None:
+            room = self._workspace(m)
+            while (start := next(starts)) < n_blocks:
+                sweep.sweep(*inputs, (start, min(start + share, n_blocks)), room, out)
+
+        if n_threads == 1:
+            work()
+        else:
+            with ThreadPoolExecutor(n_threads - 1) as pool:
+                helpers = [pool.submit(work) for _ in range(n_threads - 1)]
+                work()
+                for helper in helpers:
+                    helper.result()
+        converged = (out.step2 <= tolerance_pu**2) & np.isfinite(out.deviation)
+        v_pu, ves, ncl_pu, kvar = out.springs[..., :n]
+        return Batch(
+            v_pu, ves, ncl_pu, kvar, out.deviation[:, :n], converged[:, :n], out.iterations, out.volts
+        )
+
+    def _workspace(self, m: int) -> sweep.Workspace:
+        """Kept between calls: fresh memory costs as much as sweeping a block."""
+        key = (self._plan.size, self._plan.n_staying, len(self._sites.rows), m)
+        if getattr(_recent, "key", None) != key:
+            _recent.room = sweep.Workspace(
+                x=aligned(2 * self._plan.size + 2),
+                w=aligned(2 * self._plan.n_staying + 2),
+                slots=aligned(m * slots.SLOT_ROWS),
+                pairs=aligned(m * m * droop.PAIR_ROWS),
+                critical=aligned(m * WIDTH + 1),
+                slot_of_site=np.zeros(len(self._sites.rows), dtype=np.uint32),
+                rows=np.zeros((m * WIDTH, 3), dtype=np.uint32),
+            )
+            _recent.key = key
+        return _recent.room
+
+
+_recent = threading.local()
+_solvers: weakref.WeakKeyDictionary[Feeder, Solver] = weakref.WeakKeyDictionary()
+
+
+def solver_of(feeder: Feeder) -> Solver:
+    """The solver of the feeder's own operating point, made once."""
+    if feeder not in _solvers:
+        _solvers[feeder] = Solver(feeder, feeder.state, plan_for(feeder, [feeder.state]))
+    return _solvers[feeder]
+
+
+def plan_for(feeder: Feeder, states: Sequence[State]) -> Plan:
+    return Plan(feeder, list(dict.fromkeys(state.network for state in states)))

@@ -1,0 +1,31 @@
+"""How our kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.extending import register_jitable
+
+# Fused multiply-add only: the rest of fast maths would assume away NaN and infinity.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+
+inlined = register_jitable(forceinline=True, **_OPTIONS)
+called = register_jitable(**_OPTIONS)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, cached beside the source or else in the user's cache folder."""
+    try:
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither folder is writable
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+def source_stamp() -> int:
+    """Changes with any file that the sweep is compiled from. numba watches only one of them."""
+    here = Path(__file__).parent
+    files = [*sorted(here.glob("*.py")), here.parent / "spring.py", here.parent / "loadmodel.py"]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in files))
+    return int(digest.hexdigest()[:12], 16)

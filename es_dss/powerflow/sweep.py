@@ -1,0 +1,181 @@
+"""The compiled sweep: power flows for a batch of designs, WIDTH of them at a time.
+
+The loads' linearisation at the base case is already in the factors. Each iteration gathers the
+currents that it misses, those of the springs among them, and sweeps backward and forward.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from es_dss import spring
+from es_dss.powerflow import droop, passes
+from es_dss.powerflow import slots as s
+from es_dss.powerflow import tables as t
+from es_dss.powerflow.compiling import called, kernel, source_stamp
+from es_dss.powerflow.lanes import WIDTH, any_of, spread, store
+from es_dss.powerflow.slots import at, read, write
+
+# The first three are OM. In SHUNT the load is untouched and `ves` is the var of a shunt element.
+CAPACITIVE, BYPASS, INDUCTIVE, DROOP, SHUNT = -1, 0, 1, 2, 3
+_DIVERGED_PU = 100.0
+
+
+class Designs(NamedTuple):
+    """Each array is [spring, candidate]. A site of −1 is no spring."""
+
+    site: np.ndarray
+    nclp: np.ndarray
+    ves: np.ndarray
+
+
+class Workspace(NamedTuple):
+    x: np.ndarray
+    w: np.ndarray
+    slots: np.ndarray
+    pairs: np.ndarray
+    critical: np.ndarray
+    slot_of_site: np.ndarray  # zeros between blocks
+    rows: np.ndarray
+
+
+class Outputs(NamedTuple):
+    """Candidates run along the last axis, padded to whole blocks; in `volts`, the middle one."""
+
+    springs: np.ndarray  # [output, mode, spring, candidate]
+    deviation: np.ndarray  # [mode, candidate]
+    step2: np.ndarray  # the last step², which shows convergence
+    iterations: np.ndarray  # [mode, block]
+    volts: np.ndarray  # [mode, candidate, node], or empty
+
+
+@called
+def _install(sites: t.SiteTable, designs: Designs, first: int, shunt: bool, room: Workspace) -> None:
+    site, nclp, ves = designs
+    _, _, slots, _, critical, slot_of_site, rows = room
+    site_rows, values = sites
+    store(critical, 0, 1.0)
+    used = 0
+    for j in range(len(site)):
+        for lane in range(WIDTH):
+            candidate = np.uintp(min(first + lane, site.shape[1] - 1))
+            k = np.uintp(site[j, candidate] + 1)
+            for column in range(3):
+                rows[at(j, lane), column] = site_rows[k, column]
+            for column in range(t.N_SITE_VALUES):
+                slots[at(j * s.SLOT_ROWS + column, lane)] = values[k, column]
+            slots[at(j * s.SLOT_ROWS + s.G, lane)] = nclp[j, candidate]
+            slots[at(j * s.SLOT_ROWS + s.SET_POINT, lane)] = ves[j, candidate]
+            if k and not shunt:
+                if slot_of_site[k] == 0:
+                    used += 1
+                    slot_of_site[k] = used
+                    store(critical, used, 1.0)
+                critical[at(slot_of_site[k], lane)] = 1.0 - nclp[j, candidate]
+        if not shunt:
+            base = read(slots, j, t.BASE)
+            g = spring.ncl_conductance(read(slots, j, s.G), read(slots, j, t.SITE_WATTS), base)
+            write(slots, j, s.G, g)
+            write(slots, j, s.SET_POINT, read(slots, j, s.SET_POINT) * base)
+
+
+@called
+def _iterate(
+    factors: t.Factors,
+    loads: t.LoadTable,
+    m: int,
+    mode: int,
+    law: tuple[float, float],
+    stop: tuple[float, int],
+    room: Workspace,
+) -> tuple[Any, int]:
+    tolerance, max_iterations = stop
+    x, w, slots, pairs, critical, slot_of_site, rows = room
+    if mode == DROOP:
+        droop.find_transfers(factors, rows, m, slots, pairs, x, w)
+    passes.clear(x, len(factors.inverse))
+    for j in range(m):
+        for row in range(s.D_RE, s.SLOT_ROWS):
+            write(slots, j, row, 1.0 if row == s.COSINE else 0.0)
+    step2, iteration = spread(0.0), 0
+    while iteration < max_iterations:
+        # Near voltage collapse the full step overshoots.
+        damping = 1.0 if iteration < 20 else 0.5 if iteration < 80 else 0.25
+        passes.clear(w, len(factors.inverse))
+        passes.load_currents(loads, slot_of_site, critical, x, w, iteration == 0)
+        if iteration:
+            for j in range(m):
+                s.gather(rows, j, x, slots, j * s.SLOT_ROWS + s.D_RE)
+                s.gather_line(factors.upper, rows, j, x, slots)
+        for j in range(m):
+            s.sense(slots, j)
+            set_point, per_v = read(slots, j, s.SET_POINT), read(slots, j, s.PER_V)
+            if mode == SHUNT:
+                s.draw(slots, j, 0.0, set_point * per_v * per_v)
+            elif mode != DROOP:
+                limit = read(slots, j, s.LIMIT)
+                s.act(slots, j, spring.half_angle_sine(set_point, per_v, limit, float(mode)))
+        # A small spring hardly moves a voltage, so its own setting has to come to rest too.
+        moved = droop.control(m, slots, pairs, law, damping) * 1e-3 if mode == DROOP else step2 * 0.0
+        for j in range(m):
+            s.scatter(rows, j, slots, w)
+        passes.backward(factors, w)
+        step2 = np.maximum(passes.forward(factors, w, x, damping), moved * moved)
+        iteration += 1
+        if not any_of(np.where(step2 > _DIVERGED_PU**2, 0.0, step2) > tolerance * tolerance):
+            break
+    return step2, iteration
+
+
+@called
+def _write_volts(nodes: t.NodeTable, x: np.ndarray, first: int, volts: np.ndarray) -> None:
+    rows, base_volts, start = nodes
+    # In strips, so that both the reads and the writes stay in the cache.
+    for low in range(0, len(rows), 64):
+        for lane in range(min(WIDTH, len(volts) - first)):
+            for k in range(low, min(low + 64, len(rows))):
+                change = complex(x[at(2 * rows[k], lane)], x[at(2 * rows[k] + 1, lane)])
+                volts[first + lane, k] = start[k] + change * base_volts[k]
+
+
+def _build(stamp: int) -> Any:
+    def sweep(
+        factors: t.Factors,
+        loads: t.LoadTable,
+        sites: t.SiteTable,
+        probes: t.ProbeTable,
+        nodes: t.NodeTable,
+        designs: Designs,
+        modes: np.ndarray,
+        law: tuple[float, float],
+        stop: tuple[float, int],
+        blocks: tuple[int, int],
+        room: Workspace,
+        out: Outputs,
+    ) -> int:
+        m, n = designs.site.shape
+        n_blocks = out.iterations.shape[1]
+        for block in range(blocks[0], blocks[1]):
+            first = block * WIDTH
+            _install(sites, designs, first, modes[0] == SHUNT, room)
+            for i in range(len(modes)):
+                step2, count = _iterate(factors, loads, m, modes[i], law, stop, room)
+                passes.recover(factors, room.x)
+                out.iterations[i, block] = count
+                store(out.step2, i * n_blocks + block, step2)
+                store(out.deviation, i * n_blocks + block, passes.mean_deviation(probes, room.x))
+                for j in range(m):
+                    row = (i * m + j) * n_blocks + block
+                    s.report(room.slots, j, out.springs, row, len(modes) * m * n_blocks)
+                if len(out.volts):
+                    _write_volts(nodes, room.x, first, out.volts[i])
+            for j in range(m):
+                for candidate in range(first, min(first + WIDTH, n)):
+                    room.slot_of_site[designs.site[j, candidate] + 1] = 0
+        # numba keys its cache on a closure's values, so an edit to any source recompiles.
+        return stamp
+
+    return kernel(sweep)
+
+
+sweep = _build(source_stamp())

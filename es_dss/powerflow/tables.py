@@ -1,0 +1,146 @@
+"""The flat arrays that the compiled sweep reads."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from es_dss.elements import State
+from es_dss.feeder import Feeder, Probes, across
+from es_dss.powerflow.base import BaseCase, is_rare
+from es_dss.powerflow.plan import Plan
+
+# Columns of LoadTable.near.
+U_RE, U_IM, LOW2, HIGH2, P0, P1, P2, Q0, Q1, Q2, I_RE, I_IM, SLOPE = range(13)
+# Columns of LoadTable.far.
+RATIO, WATTS, VARS_LOW, VARS, RARE, EDGES, SHAPE = 0, 1, 2, 3, 4, 5, 8
+# Columns of SiteTable.values, after U_RE and U_IM.
+SITE_WATTS, BASE, R, X, LINE_RE, LINE_IM, FED, N_SITE_VALUES = range(2, 10)
+
+
+class Triangle(NamedTuple):
+    """Row k has the 2×2 blocks block[start[k]:start[k + 1]]."""
+
+    start: np.ndarray
+    column: np.ndarray
+    block: np.ndarray
+
+
+class Factors(NamedTuple):
+    """Rows 1 to len(inverse) − 1 are iterated; those from `first_recovered` follow at the end."""
+
+    lower: Triangle
+    inverse: np.ndarray
+    upper: Triangle
+    first_recovered: int
+
+
+class LoadTable(NamedTuple):
+    rows: np.ndarray  # [branch, 3]: two nodes, and the site counted from 1
+    near: np.ndarray  # the curve in the base case's region
+    far: np.ndarray  # what the other regions need
+    curves: np.ndarray
+
+
+class SiteTable(NamedTuple):
+    """Site 0 is an empty one, for candidates with fewer springs."""
+
+    rows: np.ndarray  # [site, 3]: two nodes, and the feeding line's current
+    values: np.ndarray
+
+
+class ProbeTable(NamedTuple):
+    rows: np.ndarray
+    values: np.ndarray  # the base case's voltage, and the scale to the probe's own base
+
+
+class NodeTable(NamedTuple):
+    rows: np.ndarray
+    base_volts: np.ndarray
+    volts: np.ndarray
+
+
+def _blocks(entries: np.ndarray) -> np.ndarray:
+    alpha, beta = entries.T
+    plus, minus = alpha + beta, alpha - beta
+    return np.column_stack([plus.real, -minus.imag, plus.imag, minus.real])
+
+
+def pack_factors(plan: Plan, entries: np.ndarray) -> Factors:
+    pattern = plan.pattern
+    diagonal, upper, lower = np.split(entries, [plan.size, plan.size + len(pattern.later)])
+    outer, inner = plan.row(pattern.earlier), plan.row(pattern.later)
+
+    def triangle(row: np.ndarray, column: np.ndarray, values: np.ndarray, last: int) -> Triangle:
+        kept = np.flatnonzero((outer <= last) & ((values[:, 0] != 0) | (values[:, 1] != 0)))
+        kept = kept[np.argsort(row[kept], kind="stable")]
+        start = np.searchsorted(row[kept], np.arange(last + 2)).astype(np.uint32)
+        return Triangle(start, column[kept], _blocks(values[kept]))
+
+    return Factors(
+        lower=triangle(inner, outer, lower, plan.n_staying),
+        inverse=_blocks(np.vstack([[0, 0], diagonal[::-1][: plan.n_staying]])),
+        upper=triangle(outer, inner, upper, plan.size),
+        first_recovered=plan.size - plan.n_leaving + 1,
+    )
+
+
+def pack_loads(feeder: Feeder, state: State, plan: Plan, base: BaseCase) -> LoadTable:
+    devices, ratio, u = feeder.devices, base.device_ratio, base.device_pu
+    each = np.arange(len(u))
+    region = (np.abs(u)[:, None] * ratio[:, None] > devices.edges_pu).sum(axis=1)
+    edges = np.column_stack([np.zeros(len(u)), devices.edges_pu, np.full(len(u), np.inf)])
+    bounds = (np.column_stack([edges[each, region], edges[each, region + 1]]) / ratio[:, None]) ** 2
+    rare = is_rare(feeder)
+    bounds[rare] = np.inf
+    powers = np.column_stack([state.watts, state.vars[each, np.minimum(region, 1)]])
+    terms = devices.curves[each, region, :, :3] * powers[:, :, None]
+    terms *= ratio[:, None, None] ** np.array([2, 1, 0])
+    near = np.column_stack(
+        [
+            u.real, u.imag, bounds, terms.reshape(-1, 6),
+            base.device_current.real, base.device_current.imag, _blocks(base.device_slope),
+        ]
+    )  # fmt: skip
+    far = np.column_stack(
+        [
+            ratio, state.watts * ratio**2, state.vars * ratio[:, None] ** 2, rare,
+            devices.edges_pu, devices.exponents, devices.dropout_pu,
+        ]
+    )  # fmt: skip
+    site = (feeder.branches.of_device + 1).astype(np.uint32)
+    rows = np.column_stack([plan.row(plan.place[devices.nodes]), site])
+    # In the order of the rows, memory is read from one end to the other.
+    used = np.flatnonzero(rows[:, :2].any(axis=1))
+    used = used[np.argsort(rows[used, 0], kind="stable")]
+    return LoadTable(*(np.ascontiguousarray(a[used]) for a in (rows, near, far, devices.curves)))
+
+
+def pack_sites(feeder: Feeder, state: State, plan: Plan, base: BaseCase) -> SiteTable:
+    sites, network = feeder.branches, state.network
+    bus_volts = feeder.node_base_volts[sites.nodes[:, 0]]
+    u, z = across(base.volts, sites.nodes) / bus_volts, plan.site_impedances(network)
+    fed = sites.feed >= 0
+    line = -(network.primitive @ (network.incidence @ base.volts))[sites.feed] * bus_volts * fed
+    values = np.column_stack(
+        [
+            u.real, u.imag, feeder.site_sum(state.watts), sites.base_volts / bus_volts,
+            z.real, z.imag, line.real, line.imag, fed,
+        ]
+    )  # fmt: skip
+    empty = np.zeros(N_SITE_VALUES)
+    empty[[U_RE, BASE]] = 1
+    rows = np.column_stack([plan.row(plan.place[sites.nodes]), plan.row(plan.line_place)])
+    return SiteTable(np.vstack([np.zeros(3, np.uint32), rows]), np.vstack([empty, values]))
+
+
+def pack_probes(feeder: Feeder, probes: Probes, plan: Plan, base: BaseCase) -> ProbeTable:
+    bus_volts = feeder.buses.base_volts[probes.bus]
+    u = across(base.volts, probes.nodes) / bus_volts
+    rows = plan.row(plan.place[probes.nodes])
+    order = np.argsort(rows[:, 0], kind="stable")
+    values = np.column_stack([u.real, u.imag, bus_volts / probes.base_volts])
+    return ProbeTable(np.ascontiguousarray(rows[order]), np.ascontiguousarray(values[order]))
+
+
+def pack_nodes(plan: Plan, base: BaseCase) -> NodeTable:
+    return NodeTable(plan.row(plan.place[:-1]), plan.base_volts, base.volts)

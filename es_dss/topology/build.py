@@ -1,0 +1,140 @@
+"""From what OpenDSS reports to a `Feeder`."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from es_dss.elements import GROUND
+from es_dss.errors import InputError, some
+from es_dss.feeder import Buses, Feeder, Probes, Sites
+from es_dss.opendss.records import Circuit
+from es_dss.topology import graph
+from es_dss.topology.levels import Levels, find_levels
+
+
+def build_feeder(circuit: Circuit, path: Path) -> Feeder:
+    network = circuit.state.network
+    # A load can carry voltage to a node that no line reaches, such as its own star point.
+    live = graph.live_nodes(network) | (np.abs(circuit.state.opendss_volts) > 1e-3)
+    if not np.abs(circuit.state.opendss_volts).max() > 1e-3:
+        raise InputError(
+            f"{path} has no source that gives any voltage. Check the Vsource's basekv and pu, and "
+            "that its frequency is the circuit's (Set DefaultBaseFrequency)."
+        )
+    tree = graph.bus_tree(network, circuit.node_bus, len(circuit.buses))
+    levels = find_levels(circuit, tree, live)
+    probes = _find_probes(circuit, levels)
+    warnings = [*circuit.warnings, *levels.warnings]
+    if not live.all():
+        dead = [circuit.nodes[node] for node in np.flatnonzero(~live)]
+        warnings.append(f"No source reaches {len(dead)} node(s), which are left out: {some(dead)}.")
+    if (tolerance := circuit.state.opendss_tolerance) > 1e-9:
+        warnings.append(
+            f"OpenDSS stalls at a tolerance of {tolerance:.0e} on this ill-conditioned feeder, so "
+            "the cross-check can be no tighter."
+        )
+    devices = circuit.devices
+    islands = np.append(levels.island, GROUND)[devices.nodes]
+    floating = (islands[:, 0] != islands[:, 1]) & live[devices.nodes.max(axis=1)]
+    floating &= devices.curves[:, 2, :, 1:].any(axis=(1, 2))
+    if floating.any():
+        names = dict.fromkeys(devices.names[branch] for branch in np.flatnonzero(floating))
+        warnings.append(
+            f"{some(names)}: wye-connected with no return path, so any unbalance lets the star "
+            "point jump to one of several solutions. Connect it in delta, or ground the section."
+        )
+    monitored = tree.parent[probes.bus] >= 0
+    return Feeder(
+        name=path.name,
+        path=path,
+        digest=circuit.digest,
+        warnings=tuple(warnings),
+        nodes=circuit.nodes,
+        listing_order=circuit.listing_order,
+        node_bus=circuit.node_bus,
+        live=live,
+        buses=Buses(
+            circuit.buses, levels.base_volts, tree.parent, tree.order, tree.links, circuit.bus_xy
+        ),
+        devices=circuit.devices,
+        floating=floating,
+        state=circuit.state,
+        branches=_find_sites(circuit, levels, tree, live),
+        probes=probes,
+        monitored=monitored if monitored.any() else ~monitored,
+    )
+
+
+def _find_probes(circuit: Circuit, levels: Levels) -> Probes:
+    phases = defaultdict(list)
+    for node in circuit.listing_order[levels.is_phase[circuit.listing_order]].tolist():
+        phases[int(circuit.node_bus[node])].append(node)
+    pairs = []
+    for bus, nodes in phases.items():
+        if not levels.between_lines[bus]:
+            pairs += [(node, GROUND) for node in nodes]
+        elif len(nodes) > 1:
+            nodes.sort(key=lambda node: circuit.nodes[node])
+            pairs += list(zip(nodes, nodes[1:] + nodes[:1] * (len(nodes) > 2), strict=False))
+    ends = np.array(pairs).reshape(-1, 2)
+    buses = circuit.node_bus[ends[:, 0]]
+    factor = np.where(ends[:, 1] == GROUND, 1.0, levels.line_factor[buses])
+    names = [_pair_name(circuit, *pair) for pair in pairs]
+    return Probes(names, ends, levels.base_volts[buses] * factor, buses)
+
+
+def _pair_name(circuit: Circuit, first: int, second: int) -> str:
+    tail = "" if second == GROUND else "." + circuit.nodes[second].rsplit(".", 1)[1]
+    return circuit.nodes[first] + tail
+
+
+def _find_sites(circuit: Circuit, levels: Levels, tree: graph.BusTree, live: np.ndarray) -> Sites:
+    devices = circuit.devices
+    is_phase, alive = [*levels.is_phase.tolist(), False], [*live.tolist(), True]
+    pooled: dict[frozenset[int], tuple[tuple[int, int], list[int]]] = {}
+    for branch in np.flatnonzero(devices.is_load).tolist():
+        a, b = devices.nodes[branch].tolist()
+        a, b = (a, b) if is_phase[a] else (b, a)
+        if is_phase[a] and alive[b] and a != b:
+            pooled.setdefault(frozenset((a, b)), ((a, b), []))[1].append(branch)
+
+    names: dict[str, tuple[int, int]] = {}
+    of_device = np.full(len(devices.names), -1)
+    watts = circuit.state.watts.tolist()
+    for (a, b), members in pooled.values():
+        if sum(watts[branch] for branch in members) > 0:
+            # A neutral is named only to tell its site from one to ground on the same phase.
+            short = not is_phase[b] and frozenset((a, GROUND)) not in pooled
+            name = _pair_name(circuit, a, GROUND if short else b)
+            of_device[members] = len(names)
+            names[_pair_name(circuit, a, b) if name in names else name] = a, b
+
+    nodes = np.array(list(names.values()), dtype=np.int64).reshape(-1, 2)
+    bus = circuit.node_bus[nodes[:, 0]]
+    line_to_line = np.array(is_phase)[nodes[:, 1]]
+    return Sites(
+        names=list(names),
+        nodes=nodes,
+        base_volts=levels.base_volts[bus] * np.where(line_to_line, levels.line_factor[bus], 1.0),
+        line_to_line=line_to_line,
+        feed=np.where(line_to_line, -1, _feeding_conductors(circuit, tree)[nodes[:, 0]]),
+        of_device=of_device,
+    )
+
+
+def _feeding_conductors(circuit: Circuit, tree: graph.BusTree) -> np.ndarray:
+    """For each node, the end of the one line that feeds it, or −1 if there is no such line."""
+    network = circuit.state.network
+    bus_of = np.append(circuit.node_bus, -2)
+    parent = np.append(tree.parent, [-3, -3])
+    near, far = graph.conductors(network)
+    here, there = np.concatenate([near, far]), np.concatenate([far, near])
+    downstream = parent[bus_of[network.node[here]]] == bus_of[network.node[there]]
+    here = here[downstream]
+    node, element = network.node[here], network.element[here]
+    single = (np.bincount(node, minlength=network.n_nodes)[node] == 1) & ~tree.in_loop[bus_of[node]]
+    good = single & (network.kinds[element] == "line") & ~network.is_switch[element]
+    feed = np.full(network.n_nodes, -1)
+    feed[node[good]] = here[good]
+    return feed

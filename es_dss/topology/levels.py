@@ -1,0 +1,133 @@
+"""Voltage levels: each bus's base, and which of its nodes are phases."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from es_dss.elements import GROUND, Winding
+from es_dss.errors import some
+from es_dss.opendss.records import Circuit
+from es_dss.topology import graph
+
+# Ratings and nominal voltages differ by up to 14% (433 V on a 380 V system); more is a mistake.
+_FAR_OFF = 1.15
+_NEUTRAL_BELOW_PU = 0.35
+_SQRT3 = np.sqrt(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    base_volts: np.ndarray  # by bus, line to neutral
+    line_factor: np.ndarray  # by bus: line to line over line to neutral, √3 or 2
+    between_lines: np.ndarray  # by bus: voltages to ground say nothing about it
+    is_phase: np.ndarray  # by node: alive, and not a neutral
+    island: np.ndarray  # by node: see graph.metal_islands
+    warnings: list[str]
+
+
+def find_levels(circuit: Circuit, tree: graph.BusTree, live: np.ndarray) -> Levels:
+    network, node_bus = circuit.state.network, circuit.node_bus
+    volts = np.where(live, circuit.state.opendss_volts, 0)
+    near, far = graph.conductors(network)
+    bus_of = np.append(node_bus, GROUND)
+    zone = graph.components(len(circuit.buses), bus_of[network.node[near]], bus_of[network.node[far]])
+    island = graph.metal_islands(network, circuit.windings)
+    grounded = island == GROUND
+    rated, factor, between_lines = _rate_zones(circuit, tree, zone, grounded, volts)
+    base_volts, warnings = _choose_bases(circuit, rated[zone])
+
+    v_pu = np.abs(volts) / base_volts[node_bus]
+    number = np.array([int(name.rsplit(".", 1)[1]) for name in circuit.nodes])
+    floating = between_lines[zone][node_bus]
+    # A floating star point can drift far from zero; by custom it is numbered from 4.
+    neutral = (number > 3) & (v_pu < 0.7) | (v_pu < _NEUTRAL_BELOW_PU) & ~floating
+    return Levels(base_volts, factor[zone], between_lines[zone], live & ~neutral, island, warnings)
+
+
+def _rate_zones(
+    circuit: Circuit, tree: graph.BusTree, zone: np.ndarray, grounded: np.ndarray, volts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each stretch between transformers, what the windings that feed it imply."""
+    network, node_bus = circuit.state.network, circuit.node_bus
+    rank = np.full(len(circuit.buses), len(circuit.buses))
+    rank[tree.order] = np.arange(len(tree.order))
+    at_bus: dict[int, list[tuple[Winding, list[int]]]] = {}
+    first_bus: dict[int, tuple[int, Winding]] = {}
+    for winding in circuit.windings:
+        nodes = graph.winding_nodes(network, winding)
+        if max(nodes) != GROUND:
+            bus = node_bus[max(nodes)]
+            at_bus.setdefault(bus, []).append((winding, nodes))
+            if winding.element not in first_bus or rank[bus] < rank[first_bus[winding.element][0]]:
+                first_bus[winding.element] = bus, winding
+
+    size = zone.max() + 1
+    rated, factor, between_lines = np.zeros(size), np.full(size, _SQRT3), np.zeros(size, dtype=bool)
+    to_ground = np.append(volts, 0)
+    for bus in sorted(at_bus, key=lambda bus: rank[bus]):
+        here = zone[bus]
+        feeding = [
+            (winding, nodes)
+            for winding, nodes in at_bus[bus]
+            if first_bus[winding.element][0] != bus or network.kinds[winding.element] == "vsource"
+        ]
+        if rated[here] or not feeding or rank[bus] == len(rank):
+            continue
+        nodes = sorted({node for _, nodes in feeding for node in nodes} - {GROUND})
+        floating = not grounded[nodes].any()
+        rated[here] = min(_rating(w, to_ground[n], floating) for w, n in feeding)
+        hot = volts[nodes][np.abs(volts[nodes]) > _NEUTRAL_BELOW_PU * rated[here]]
+        split = np.abs(np.angle(hot[:, None] * hot.conj())).max(initial=0) > np.radians(165)
+        factor[here] = 2 if split and not floating else _SQRT3
+        # A delta grounded at a corner or a centre tap has phases far above its base.
+        between_lines[here] = floating or np.abs(hot).max(initial=0) > 1.45 * rated[here]
+        upstream, primary = first_bus[feeding[0][0].element]
+        if upstream != bus and abs(primary.kv / feeding[0][0].kv - 1) < 0.02:
+            # A regulator keeps its side's level, however its own rating was rounded.
+            same_kind = abs(rated[zone[upstream]] / rated[here] - 1) < _FAR_OFF - 1
+            rated[here] = rated[zone[upstream]] if same_kind else rated[here]
+    return rated, factor, between_lines
+
+
+def _rating(winding: Winding, node_volts: np.ndarray, floating: bool) -> float:
+    """The line-to-neutral voltage that a winding's rating stands for."""
+    volts = 1000 * winding.kv
+    if winding.phases > 1 or floating:
+        return volts / _SQRT3
+    low, high = sorted(np.abs(node_volts[[0, -1]])) if len(node_volts) > 1 else (0, 1)
+    if low < _NEUTRAL_BELOW_PU * high or high == 0:
+        return volts
+    across = abs(node_volts[0] - node_volts[-1]) / low
+    return volts / (2 if across > 1.87 else _SQRT3)
+
+
+def _choose_bases(circuit: Circuit, rated: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    given = circuit.bus_base_volts
+
+    def near(base: np.ndarray) -> np.ndarray:
+        return (base * _FAR_OFF > rated) & (base < rated * _FAR_OFF)
+
+    worked_out = rated
+    if len(listed := circuit.listed_base_volts):
+        nearest = listed[np.abs(listed - rated[:, None]).argmin(axis=1)]
+        worked_out = np.where(near(nearest), nearest, rated)
+    base = np.where(near(given) | (rated == 0), given, worked_out)
+    warnings = []
+    if (missing := (given == 0) & (rated > 0)).any():
+        levels = ", ".join(f"{kv:.4g}" for kv in np.unique(base[missing] * _SQRT3 / 1000)[::-1])
+        warnings.append(
+            f"The files give no voltage base for {missing.sum()} bus(es). Worked out from the "
+            f"source and transformer ratings: {levels} kV. To choose others, use "
+            "Set VoltageBases and CalcVoltageBases."
+        )
+    if len(wrong := np.flatnonzero((given > 0) & (base != given))):
+        changes = (
+            f"{circuit.buses[bus]} ({given[bus] * _SQRT3 / 1000:.4g} to "
+            f"{base[bus] * _SQRT3 / 1000:.4g} kV)"
+            for bus in wrong
+        )
+        warnings.append(
+            f"The voltage base is far from the transformer ratings, and was replaced, at "
+            f"{some(changes, 3)}. Check Set VoltageBases."
+        )
+    return np.where(base > 0, base, 1.0), warnings
