@@ -20,6 +20,7 @@ class Network:
     node: np.ndarray  # of each conductor, terminal after terminal
     siemens: np.ndarray  # the matrices, row by row, one after another
     is_switch: np.ndarray
+    is_shunt: np.ndarray  # sources and shunt elements: outside OpenDSS's count of losses
 
     @cached_property
     def kinds(self) -> np.ndarray:

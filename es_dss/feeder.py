@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from es_dss.elements import GROUND, Devices, State
+from es_dss.opendss.records import AS_SAVED, Condition, Source
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,10 +96,19 @@ class Feeder:
     probes: Probes
     monitored: np.ndarray  # which probes count by default
     bundled: bool = False
+    condition: Condition = AS_SAVED  # how OpenDSS reaches `state` from the files
     published_qbase_kvar: float | None = None
 
     def __repr__(self) -> str:
-        return f"<Feeder {self.name}: {len(self.nodes)} nodes, {len(self.sites)} sites>"
+        return f"<Feeder {self.name}: {len(self.nodes)} nodes, {len(self.branches.names)} sites>"
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Feeder:
+        """Nothing in it changes, and pymoo copies a problem with each generation that it saves."""
+        return self
+
+    @property
+    def source(self) -> Source:
+        return Source(self.path, self.digest)
 
     @property
     def reference(self) -> str:

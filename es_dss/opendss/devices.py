@@ -145,7 +145,11 @@ class DeviceReader:
                 "neutral with a Reactor instead, and set Rneut=-1."
             )
         daily = load.Daily()
-        shapes = {"daily": daily, "yearly": load.Yearly() or daily, "dutycycle": load.Duty() or daily}
+        shapes = {
+            "daily": daily,
+            "yearly": load.Yearly() or daily,
+            "dutycycle": load.Duty() or daily,
+        }
         return Load(
             branches=branches,
             nominal_va=1000 * complex(load.kW(), load.kvar()),
@@ -176,7 +180,10 @@ class DeviceReader:
         return self._branches(name, float(get("kv")), delta, curve)
 
     def _branches(self, name: str, kv: float, delta: bool, model: Any) -> list[Branch]:
-        nodes, phases = element_nodes(self._engine).tolist(), self._engine.dss.CktElement.NumPhases()
+        nodes, phases = (
+            element_nodes(self._engine).tolist(),
+            self._engine.dss.CktElement.NumPhases(),
+        )
         if not kv > 0:
             raise InputError(f"{name} has kV={kv}. Give it its rated voltage.")
         volts = 1000 * kv / (math.sqrt(3) if phases in (2, 3) and not delta else 1)

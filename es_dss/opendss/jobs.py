@@ -12,13 +12,23 @@ from es_dss.opendss.controls import network_settings
 from es_dss.opendss.devices import DeviceReader
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.network import read_buses, read_network, read_sources, read_windings
-from es_dss.opendss.records import Circuit, Condition, Day, Measurement, Scaled, Source, Trial
+from es_dss.opendss.records import (
+    AS_SAVED,
+    Circuit,
+    Condition,
+    Day,
+    Measurement,
+    Scaled,
+    Source,
+    Trial,
+)
+from es_dss.opendss.script import Script
 from es_dss.opendss.shapes import Shapes
 from es_dss.opendss.smartloads import Bench
 
 
 def read_circuit(engine: Engine, source: Source) -> Circuit:
-    script = conditions.snapshot(engine, source, Scaled())
+    script = conditions.snapshot(engine, source, AS_SAVED)
     reader = DeviceReader(engine)
     state = _read_state(engine, reader, None)
     script.place_buses()
@@ -95,6 +105,17 @@ def measure(
     return [results[position] for position in range(len(cases))]
 
 
+def solve_after(
+    engine: Engine, source: Source, nodes: list[str], commands: list[str]
+) -> np.ndarray:
+    """The voltages that `commands` give when they follow the master file."""
+    Script(engine, source.path)
+    for command in commands:
+        engine.run(command)
+    volts = dict(zip(engine.node_names(), engine.voltages(), strict=True))
+    return np.array([volts.get(node, 0j) for node in nodes])
+
+
 JOBS: dict[str, Callable[..., Any]] = {
-    job.__name__: job for job in (read_circuit, find_day, read_states, measure)
+    job.__name__: job for job in (read_circuit, find_day, read_states, measure, solve_after)
 }

@@ -27,12 +27,16 @@ def element_nodes(engine: Engine) -> np.ndarray:
 
 def read_network(engine: Engine) -> Network:
     element = engine.dss.CktElement
-    names, n_terminals, nodes, matrices = [], [], [], []
+    names, n_terminals, nodes, matrices, is_shunt = [], [], [], [], []
     for class_name in _LINEAR:
         for name in engine.each(class_name):
             names.append(name)
             n_terminals.append(element.NumTerminals())
             nodes.append(element.NodeRef())
+            shunt = (
+                class_name in ("capacitor", "reactor", "fault") and engine.dss.PDElements.IsShunt()
+            )
+            is_shunt.append(shunt or class_name == "vsource")
             size = len(nodes[-1])
             matrices.append(as_complex(element.YPrim()).reshape(size, size).T.ravel())
     siemens = np.concatenate(matrices)
@@ -48,6 +52,7 @@ def read_network(engine: Engine) -> Network:
         node=np.concatenate(nodes).astype(np.int64) - 1,
         siemens=siemens,
         is_switch=np.array([n.startswith("Line.") and n[5:] in switches for n in names]),
+        is_shunt=np.array(is_shunt),
     )
 
 

@@ -1,6 +1,6 @@
 """What passes between the caller and the OpenDSS process."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +45,7 @@ class Step:
 
 
 Condition = Scaled | Step
+AS_SAVED = Scaled()
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,5 +94,6 @@ class Measurement:
     losses_kw: float
     spring_kvar: np.ndarray
     ncl_volts: np.ndarray
-    commands: list[str] = field(default_factory=list)  # what builds this state after the master
-    control_moves: list[str] = field(default_factory=list)
+    settings: list[str]  # commands that put the controls where they are
+    parts: list[str]  # commands that add the smart loads
+    control_moves: list[str]

@@ -204,7 +204,9 @@ class Script:
                 self._send(self._make_safe(line, given))
             except DSSException as error:
                 self._skipping = True
-                self._engine.warn(f"{self._place}: skipped {self._element}. {engine_message(error)}")
+                self._engine.warn(
+                    f"{self._place}: skipped {self._element}. {engine_message(error)}"
+                )
                 if self._engine.dss.Basic.NumCircuits():
                     self._disable_observers((self._class,), only=self._element)
 

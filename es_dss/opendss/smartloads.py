@@ -77,7 +77,8 @@ class Bench:
             losses_kw=self._losses_kw(),
             spring_kvar=kvar,
             ncl_volts=np.where(np.isfinite(ohms), ncl_volts, resistor_volts),
-            commands=[*engine.repairs, *settings.values(), *parts],
+            settings=[*engine.repairs, *settings.values()],
+            parts=parts,
             control_moves=[subject for subject in now if now[subject] != settings[subject]],
         )
 
@@ -98,7 +99,9 @@ class Bench:
     def _take_over_load(self, k: int, smart: SmartLoad) -> float:
         """Cancel the non-critical share of the site's loads. Returns the resistor's ohms."""
         site_watts = 0.0
-        for j, (load, va) in enumerate(zip(self._reader.loads, self._reader.load_va(), strict=True)):
+        for j, (load, va) in enumerate(
+            zip(self._reader.loads, self._reader.load_va(), strict=True)
+        ):
             for i, branch in enumerate(load.branches):
                 if {self._engine_nodes[node] for node in branch.nodes} != set(smart.nodes):
                     continue

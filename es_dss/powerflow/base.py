@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from es_dss import loadmodel
-from es_dss.elements import GROUND, State
+from es_dss.elements import GROUND
 from es_dss.errors import ConvergenceError
 from es_dss.feeder import Feeder, across
 from es_dss.powerflow import factor
@@ -27,8 +27,8 @@ class BaseCase:
 
 
 class _Devices:
-    def __init__(self, feeder: Feeder, state: State) -> None:
-        self.devices, self.state = feeder.devices, state
+    def __init__(self, feeder: Feeder) -> None:
+        self.devices, self.state = feeder.devices, feeder.state
         self.base_volts = feeder.node_base_volts[self.devices.nodes.max(axis=1)]
         self.ratio = self.base_volts / self.devices.rated_volts
         self._curves = np.moveaxis(self.devices.curves, 0, -1)
@@ -63,9 +63,9 @@ def is_rare(feeder: Feeder) -> np.ndarray:
     return feeder.devices.curves[:, 2, :, 3].any(axis=1) | (feeder.devices.dropout_pu > 0)
 
 
-def imbalance_va(feeder: Feeder, state: State, volts: np.ndarray) -> np.ndarray:
+def imbalance_va(feeder: Feeder, volts: np.ndarray) -> np.ndarray:
     """The current that Kirchhoff's law leaves over at each node, times the node's base."""
-    network, devices = state.network, _Devices(feeder, state)
+    state, network, devices = feeder.state, feeder.state.network, _Devices(feeder)
     # Element by element, so that rounding in a stiff switch cancels between its two ends.
     amps = network.incidence.T @ (network.primitive @ (network.incidence @ volts))
     np.subtract.at(amps, state.source_nodes, state.source_amps)
@@ -76,12 +76,12 @@ def imbalance_va(feeder: Feeder, state: State, volts: np.ndarray) -> np.ndarray:
     return total[:-1] * feeder.live
 
 
-def solve_base(feeder: Feeder, state: State, plan: Plan) -> BaseCase:
+def solve_base(feeder: Feeder, plan: Plan) -> BaseCase:
     """Starts from OpenDSS's voltages, which picks its solution where there are several.
 
     If our equations differ from OpenDSS's, the iteration leaves that start for our own solution.
     """
-    devices, pattern = _Devices(feeder, state), plan.pattern
+    state, devices, pattern = feeder.state, _Devices(feeder), plan.pattern
     volts = np.where(feeder.live, state.opendss_volts, 0)
     place = plan.place[:-1]
     previous = np.inf
@@ -93,7 +93,7 @@ def solve_base(feeder: Feeder, state: State, plan: Plan) -> BaseCase:
                 plan.device_stamps.add(factors[:, part], slope[:, part])
             factor.factorise(pattern.start, pattern.later, factors)
         x = np.zeros(plan.size + 1, dtype=complex)
-        x[place] = -imbalance_va(feeder, state, volts)
+        x[place] = -imbalance_va(feeder, volts)
         factor.substitute(pattern.start, pattern.later, factors, x)
         step = np.where(place == GROUND, 0, x[place])
         largest = np.abs(step).max()

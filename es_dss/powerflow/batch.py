@@ -10,10 +10,9 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
-from es_dss.elements import State
 from es_dss.feeder import Feeder, Probes
 from es_dss.powerflow import droop, slots, sweep, tables
-from es_dss.powerflow.base import solve_base
+from es_dss.powerflow.base import is_rare, solve_base
 from es_dss.powerflow.lanes import WIDTH, aligned
 from es_dss.powerflow.plan import Plan
 from es_dss.powerflow.sweep import Designs
@@ -39,22 +38,30 @@ class Batch:
     deviation_pu: np.ndarray
     converged: np.ndarray
     iterations: np.ndarray  # [mode, block]
+    work: float
     volts: np.ndarray
 
 
 class Solver:
     """One operating point of a feeder, solved without springs and factorised."""
 
-    def __init__(self, feeder: Feeder, state: State, plan: Plan) -> None:
-        self.state, self._plan = state, plan
-        self._base = base = solve_base(feeder, state, plan)
+    def __init__(self, feeder: Feeder, plan: Plan) -> None:
+        self._plan = plan
+        self._base = base = solve_base(feeder, plan)
         self.volts = base.volts
         # A floating star point creeps away from balance before it settles.
         self._max_iterations = 20_000 if feeder.floating.any() else 400
         self._factors = tables.pack_factors(plan, base.factors)
-        self._loads = tables.pack_loads(feeder, state, plan, base)
-        self._sites = tables.pack_sites(feeder, state, plan, base)
+        self._loads = tables.pack_loads(feeder, plan, base)
+        self._sites = tables.pack_sites(feeder, plan, base)
         self._nodes = tables.pack_nodes(plan, base)
+        self.site_v_pu = (
+            np.hypot(*self._sites.values[1:, :2].T) / self._sites.values[1:, tables.BASE]
+        )
+        # Rough counts of 2×2 blocks: they let a search bound its effort without a clock.
+        iterated = 2 * len(self._factors.lower.column) + 3 * plan.n_staying
+        self._iteration_work = iterated + 6 * len(self._loads.rows) + 150 * is_rare(feeder).sum()
+        self._final_work = len(self._factors.upper.column) + 2 * plan.size
 
     def probe_table(self, feeder: Feeder, probes: Probes) -> tables.ProbeTable:
         return tables.pack_probes(feeder, probes, self._plan, self._base)
@@ -72,7 +79,11 @@ class Solver:
     ) -> Batch:
         m, n = designs.site.shape
         # The kernel does not check bounds.
-        if m and n and not -1 <= designs.site.min() <= designs.site.max() < len(self._sites.rows) - 1:
+        if (
+            m
+            and n
+            and not -1 <= designs.site.min() <= designs.site.max() < len(self._sites.rows) - 1
+        ):
             raise IndexError("site number out of range")
         n_blocks = -(-n // WIDTH)
         shape = (len(modes), n_blocks * WIDTH)
@@ -112,9 +123,13 @@ class Solver:
                     helper.result()
         converged = (out.step2 <= tolerance_pu**2) & np.isfinite(out.deviation)
         v_pu, ves, ncl_pu, kvar = out.springs[..., :n]
+        sweeps = out.iterations.sum() + 2 * m * n_blocks * ("droop" in modes)
+        work = sweeps * (self._iteration_work + 60 * m) + out.iterations.size * self._final_work
+        work += out.iterations.size * 40 * len(self.volts) * with_volts
         return Batch(
-            v_pu, ves, ncl_pu, kvar, out.deviation[:, :n], converged[:, :n], out.iterations, out.volts
-        )
+            v_pu, ves, ncl_pu, kvar, out.deviation[:, :n], converged[:, :n], out.iterations,
+            float(work), out.volts,
+        )  # fmt: skip
 
     def _workspace(self, m: int) -> sweep.Workspace:
         """Kept between calls: fresh memory costs as much as sweeping a block."""
@@ -138,11 +153,16 @@ _solvers: weakref.WeakKeyDictionary[Feeder, Solver] = weakref.WeakKeyDictionary(
 
 
 def solver_of(feeder: Feeder) -> Solver:
-    """The solver of the feeder's own operating point, made once."""
-    if feeder not in _solvers:
-        _solvers[feeder] = Solver(feeder, feeder.state, plan_for(feeder, [feeder.state]))
-    return _solvers[feeder]
+    return solvers_of([feeder])[0]
 
 
-def plan_for(feeder: Feeder, states: Sequence[State]) -> Plan:
-    return Plan(feeder, list(dict.fromkeys(state.network for state in states)))
+def solvers_of(feeders: Sequence[Feeder]) -> list[Solver]:
+    """For operating points of one feeder. Each is made once, and they share their plan."""
+    if new := [feeder for feeder in feeders if feeder not in _solvers]:
+        plan = plan_for(new)
+        _solvers.update({feeder: Solver(feeder, plan) for feeder in new})
+    return [_solvers[feeder] for feeder in feeders]
+
+
+def plan_for(feeders: Sequence[Feeder]) -> Plan:
+    return Plan(feeders[0], list(dict.fromkeys(feeder.state.network for feeder in feeders)))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
 # Fused multiply-add only: the rest of fast maths would assume away NaN and infinity.
@@ -29,3 +30,18 @@ def source_stamp() -> int:
     files = [*sorted(here.glob("*.py")), here.parent / "spring.py", here.parent / "loadmodel.py"]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in files))
     return int(digest.hexdigest()[:12], 16)
+
+
+def on_first_compile(action: Callable[[], None]) -> None:
+    """Call `action` if a kernel is not in the cache and has to be compiled."""
+    pending = [action]
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            if pending:
+                pending.pop()()
+
+        def on_end(self, _: Any) -> None:
+            """Only the start matters."""
+
+    event.register("numba:compile", Listener())

@@ -51,7 +51,9 @@ class Pattern:
     def entry(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         keys = np.minimum(rows, columns) * self.size + np.maximum(rows, columns)
         pair = np.searchsorted(self.earlier * self.size + self.later, keys)
-        return np.where(rows == columns, rows, self.size + pair + len(self.later) * (rows > columns))
+        return np.where(
+            rows == columns, rows, self.size + pair + len(self.later) * (rows > columns)
+        )
 
 
 @kernel

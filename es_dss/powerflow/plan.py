@@ -56,7 +56,9 @@ class Plan:
 
         entries = [self._network_entries(network)[:2] for network in networks]
         entries.append((self.place[live[first]], self.place[live[second]]))
-        self.pattern = factor.Pattern.of(self.size, *map(np.concatenate, zip(*entries, strict=True)))
+        self.pattern = factor.Pattern.of(
+            self.size, *map(np.concatenate, zip(*entries, strict=True))
+        )
         self.device_stamps = self._stamps(feeder.devices.nodes)
         self._site_stamps = self._stamps(self._site_nodes)
         self._matrices = {network: self._assemble(network) for network in networks}
@@ -103,7 +105,9 @@ class Plan:
             if len(self._fed) < len(z):
                 entries = self.matrix(network)
                 # A trace of load keeps a star point that only loads reach from floating.
-                self.device_stamps.add(entries[:, 0], np.full(self.device_stamps.pair.max() + 1, 1e-6))
+                self.device_stamps.add(
+                    entries[:, 0], np.full(self.device_stamps.pair.max() + 1, 1e-6)
+                )
                 factor.factorise(self.pattern.start, self.pattern.later, entries)
                 inverse = np.zeros(len(entries), dtype=complex)
                 factor.invert_on_pattern(self.pattern.start, self.pattern.later, entries, inverse)

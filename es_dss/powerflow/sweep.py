@@ -50,7 +50,9 @@ class Outputs(NamedTuple):
 
 
 @called
-def _install(sites: t.SiteTable, designs: Designs, first: int, shunt: bool, room: Workspace) -> None:
+def _install(
+    sites: t.SiteTable, designs: Designs, first: int, shunt: bool, room: Workspace
+) -> None:
     site, nclp, ves = designs
     _, _, slots, _, critical, slot_of_site, rows = room
     site_rows, values = sites
@@ -116,7 +118,9 @@ def _iterate(
                 limit = read(slots, j, s.LIMIT)
                 s.act(slots, j, spring.half_angle_sine(set_point, per_v, limit, float(mode)))
         # A small spring hardly moves a voltage, so its own setting has to come to rest too.
-        moved = droop.control(m, slots, pairs, law, damping) * 1e-3 if mode == DROOP else step2 * 0.0
+        moved = (
+            droop.control(m, slots, pairs, law, damping) * 1e-3 if mode == DROOP else step2 * 0.0
+        )
         for j in range(m):
             s.scatter(rows, j, slots, w)
         passes.backward(factors, w)

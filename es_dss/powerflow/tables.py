@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from es_dss.elements import State
 from es_dss.feeder import Feeder, Probes, across
 from es_dss.powerflow.base import BaseCase, is_rare
 from es_dss.powerflow.plan import Plan
@@ -84,8 +83,8 @@ def pack_factors(plan: Plan, entries: np.ndarray) -> Factors:
     )
 
 
-def pack_loads(feeder: Feeder, state: State, plan: Plan, base: BaseCase) -> LoadTable:
-    devices, ratio, u = feeder.devices, base.device_ratio, base.device_pu
+def pack_loads(feeder: Feeder, plan: Plan, base: BaseCase) -> LoadTable:
+    state, devices, ratio, u = feeder.state, feeder.devices, base.device_ratio, base.device_pu
     each = np.arange(len(u))
     region = (np.abs(u)[:, None] * ratio[:, None] > devices.edges_pu).sum(axis=1)
     edges = np.column_stack([np.zeros(len(u)), devices.edges_pu, np.full(len(u), np.inf)])
@@ -115,8 +114,8 @@ def pack_loads(feeder: Feeder, state: State, plan: Plan, base: BaseCase) -> Load
     return LoadTable(*(np.ascontiguousarray(a[used]) for a in (rows, near, far, devices.curves)))
 
 
-def pack_sites(feeder: Feeder, state: State, plan: Plan, base: BaseCase) -> SiteTable:
-    sites, network = feeder.branches, state.network
+def pack_sites(feeder: Feeder, plan: Plan, base: BaseCase) -> SiteTable:
+    state, sites, network = feeder.state, feeder.branches, feeder.state.network
     bus_volts = feeder.node_base_volts[sites.nodes[:, 0]]
     u, z = across(base.volts, sites.nodes) / bus_volts, plan.site_impedances(network)
     fed = sites.feed >= 0

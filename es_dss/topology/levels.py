@@ -30,7 +30,9 @@ def find_levels(circuit: Circuit, tree: graph.BusTree, live: np.ndarray) -> Leve
     volts = np.where(live, circuit.state.opendss_volts, 0)
     near, far = graph.conductors(network)
     bus_of = np.append(node_bus, GROUND)
-    zone = graph.components(len(circuit.buses), bus_of[network.node[near]], bus_of[network.node[far]])
+    zone = graph.components(
+        len(circuit.buses), bus_of[network.node[near]], bus_of[network.node[far]]
+    )
     island = graph.metal_islands(network, circuit.windings)
     grounded = island == GROUND
     rated, factor, between_lines = _rate_zones(circuit, tree, zone, grounded, volts)

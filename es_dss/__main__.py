@@ -1,0 +1,3 @@
+from es_dss.cli import main
+
+main()

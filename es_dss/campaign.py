@@ -1,0 +1,64 @@
+"""A study from its file to its report."""
+
+import contextlib
+from pathlib import Path
+
+from es_dss.errors import CrossCheckError, InfeasibleError, InputError
+from es_dss.files import PathLike, check_writable
+from es_dss.placement.methods import Progress
+from es_dss.report.study_files import write_study
+from es_dss.study import journal
+from es_dss.study.execution import execute
+from es_dss.study.outcome import Study, conclude
+from es_dss.study.plan import make_cases, read_plan
+
+
+def run_study(
+    file: PathLike,
+    out: PathLike,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Run the study in a TOML `file`, and write its tables, figures and report into `out`.
+
+    Runs are saved as they end, and a second call does only what is missing. They go to `jobs`
+    local processes, by default one a core, or to the Dask `scheduler` at that address.
+    `progress` is called with the runs done and their total.
+
+    A failed run is recorded and the rest go on. Once the files are written, InfeasibleError is
+    raised if every run failed, and CrossCheckError if OpenDSS disagrees with a median run.
+    """
+    file, out = Path(file), Path(out)
+    if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
+        raise InputError(f"jobs is {jobs!r}. Give a whole number from 1.")
+    plan = read_plan(file)
+    check_writable(out)
+    cases = make_cases(plan, file)
+    runs = journal.read_runs(out)
+    wanted = {
+        (key, seed): (case, seed) for case in cases for key in [case.key] for seed in plan.seeds
+    }
+    tasks = [task for name, task in wanted.items() if name not in runs]
+    done = len(wanted) - len(tasks)
+    report = progress or (lambda done, total: None)
+    report(done, len(wanted))
+    with (
+        journal.appending(out) as append,
+        contextlib.closing(execute(tasks, jobs, scheduler)) as ended,
+    ):
+        for run in ended:
+            append(run)
+            runs[run.case, run.seed] = run
+            done += 1
+            report(done, len(wanted))
+
+    study = conclude(plan, cases, runs)
+    write_study(study, cases, file, out)
+    medians = [case.median for case in study.cases if case.median]
+    if not medians:
+        raise InfeasibleError(f"Every run failed. The first said: {study.cases[0].runs[0].error}")
+    if errors := [median.error for median in medians if median.error]:
+        raise CrossCheckError(f"{len(errors)} median run(s) failed the cross-check. {errors[0]}")
+    return study

@@ -1,0 +1,61 @@
+"""A design as a script for plain OpenDSS."""
+
+from collections.abc import Iterable
+
+from es_dss.errors import CrossCheckError, InputError
+from es_dss.feeder import Feeder
+from es_dss.loading import CHECK_LIMIT_PU, error_pu
+from es_dss.opendss import client
+from es_dss.opendss.records import AS_SAVED
+from es_dss.spring import Droop, Spring
+from es_dss.verification import judge, measure, solve_states
+
+_HEADER = """\
+! Electric springs in {mode} mode, written by es-dss. Redirect this file after the master file.
+!
+! Each spring is a reactance in series with the resistor of its non-critical load, and a negative
+! load takes that share out of the site's own loads. The reactances give the springs' voltages at
+! this operating point only, so the controls are frozen where they settled without springs.
+!
+"""
+
+
+def export(
+    feeder: Feeder,
+    springs: Iterable[Spring],
+    mode: str = "capacitive",
+    *,
+    droop: Droop | None = None,
+) -> str:
+    """The text of a script that, redirected after the master file, gives our voltages in `mode`.
+
+    OpenDSS runs it first, and a difference over 1e-5 p.u. raises CrossCheckError.
+    """
+    if feeder.condition != AS_SAVED:
+        raise InputError("A script follows the feeder as saved. Export that, not a scenario.")
+    flows = solve_states(feeder, springs, [mode], droop)
+    seen = measure([flows])
+    judge({"": flows}, seen)
+    flow, measurement = flows[-1], seen[0][-1]
+    commands = [
+        "set mode=snapshot",
+        "set controlmode=off",
+        # The springs are added to a solved circuit, as they were in the check.
+        *measurement.settings,
+        f"set tolerance={max(3 * measurement.tolerance, 1e-10):.0e} maxiterations=20000",
+        "solve",
+        *measurement.parts,
+        "solve",
+    ]
+    volts = client.call("solve_after", feeder.source, feeder.nodes, commands)
+    if not (error := error_pu(feeder, flow.volts, volts).max()) <= CHECK_LIMIT_PU:
+        raise CrossCheckError(
+            f"The script is {error:.1e} p.u. from our voltages: a control's state could not be "
+            "written down. Fix the controls' outputs in the feeder's files and export again."
+        )
+    listing = "".join(
+        f"! es_{k}: site {spring.site!a}, nclp {spring.nclp:.4f}, ves {spring.ves:.4f}, "
+        f"{kvar:.3f} kvar\n"
+        for k, (spring, kvar) in enumerate(zip(flow.design, flow.kvar, strict=True), start=1)
+    )
+    return _HEADER.format(mode=mode) + listing + "\n" + "\n".join(commands) + "\n"

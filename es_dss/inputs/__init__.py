@@ -1,0 +1,1 @@
+"""What users give besides a feeder: names, spreadsheets, designs and settings."""

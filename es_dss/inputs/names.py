@@ -1,0 +1,124 @@
+"""From the names and patterns that users type to a feeder's sites and monitored voltages."""
+
+import fnmatch
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from es_dss.elements import GROUND
+from es_dss.errors import InputError, some, suggest
+from es_dss.feeder import Feeder
+from es_dss.files import PathLike, is_file
+from es_dss.inputs.spreadsheet import read_table
+
+Selection = str | PathLike | Sequence[str]
+
+_LETTERS = {"1": "a", "2": "b", "3": "c"}
+
+
+class Names:
+    """Looks up pairs of nodes under each way of writing them."""
+
+    def __init__(self, feeder: Feeder, kind: str, names: list[str], nodes: np.ndarray) -> None:
+        self._feeder, self._kind, self._names = feeder, kind, names
+        self._exact = {name: k for k, name in enumerate(names)}
+        self._aliases: dict[str, set[int]] = {}
+        self._by_bus: dict[str, list[int]] = {}
+        for k, (a, b) in enumerate(nodes.tolist()):
+            bus, first = feeder.nodes[a].rsplit(".", 1)
+            second = "0" if b == GROUND else feeder.nodes[b].rsplit(".", 1)[1]
+            self._by_bus.setdefault(bus, []).append(k)
+            letters = "".join(_LETTERS.get(number, "") for number in (first, second))
+            forms = [f"{bus}.{first}.{second}", f"{bus}.{second}.{first}"]
+            if letters:
+                forms += [
+                    bus + dot + order for dot in ("", ".") for order in (letters, letters[::-1])
+                ]
+            for form in forms:
+                self._aliases.setdefault(form, set()).add(k)
+
+    def _matches(self, text: str) -> set[int]:
+        name = text.strip().lower()
+        for form in (name, name.replace(",", ".")):
+            if form in self._exact:
+                return {self._exact[form]}
+            if form in self._aliases:
+                return self._aliases[form]
+        return set()
+
+    def one(self, text: str) -> int:
+        matches = self._matches(text)
+        if len(matches) == 1:
+            return next(iter(matches))
+        if matches:
+            options = some(sorted(self._names[k] for k in matches))
+            raise InputError(f"{text!r} could be any of {options}. Write the one that you mean.")
+        on_bus = self._by_bus.get(text.strip().lower().split(".")[0])
+        hint = f" That bus has {some(self._names[k] for k in on_bus)}." if on_bus else ""
+        raise InputError(
+            f"{self._feeder.name} has no {self._kind} {text!r}.{hint or suggest(text, self._names)}"
+            + (" 'es-dss sites' lists them all." if self._kind == "site" else "")
+        )
+
+    def many(self, items: Iterable[str]) -> tuple[np.ndarray, np.ndarray]:
+        """Two masks: all that the names, buses and patterns select, and those named one by one."""
+        chosen, named = np.zeros((2, len(self._names)), dtype=bool)
+        for text in items:
+            name = text.strip().lower()
+            if name in self._by_bus and name not in self._exact:
+                chosen[self._by_bus[name]] = True
+            elif not self._matches(name) and re.search(r"[*?\[]", name):
+                if not (found := fnmatch.filter(self._names, name)):
+                    raise InputError(f"No {self._kind} matches {text!r}. Widen the pattern.")
+                chosen[[self._exact[match] for match in found]] = True
+            else:
+                named[self.one(text)] = True
+        return chosen | named, named
+
+
+def site_names(feeder: Feeder) -> Names:
+    return Names(feeder, "site", feeder.branches.names, feeder.branches.nodes)
+
+
+def expand(selection: Selection, option: str) -> list[str]:
+    """The items of a list, of comma-separated text, or of the file that it names."""
+    if isinstance(selection, str) and not is_file(selection):
+        if selection.lower().endswith((".csv", ".txt")):
+            raise InputError(f"{option}: the file {selection} does not exist. Check the path.")
+        items = [item.strip() for item in re.split("[,;]", selection)]
+    elif isinstance(selection, Iterable) and not isinstance(selection, str):
+        items = list(selection)
+    elif isinstance(selection, int | float):
+        items = [selection]
+    else:
+        aliases = dict.fromkeys(("sites", "node", "nodes"), "site")
+        items = [row.text("site") for row in read_table(selection, ["site"], aliases, True)]
+    if not all(isinstance(item, str) for item in items):
+        raise InputError(f"{option}: names are text, so write '675.1' in quotes.")
+    if not any(items):
+        raise InputError(f"{option} names nothing. Give names, patterns such as 67*, or a file.")
+    return [item for item in items if item]
+
+
+def select_sites(
+    feeder: Feeder, items: list[str] | None, include_delta: bool, min_kw: float, kw: np.ndarray
+) -> np.ndarray:
+    """The numbers of the candidate sites. A line-to-line site named outright needs no flag."""
+    allowed = include_delta | ~feeder.branches.line_to_line
+    if items is not None:
+        chosen, named = site_names(feeder).many(items)
+        allowed = chosen & allowed | named
+    return np.flatnonzero(allowed & (kw >= min_kw) & (kw > 0))
+
+
+def select_probes(feeder: Feeder, items: list[str] | None) -> np.ndarray:
+    """A mask over the feeder's probes. The item "loads" stands for every bus with a load."""
+    if items is None:
+        return feeder.monitored
+    probes = feeder.probes
+    rest = [item for item in items if item.lower() != "loads"]
+    chosen = Names(feeder, "live phase node", probes.names, probes.nodes).many(rest)[0]
+    if len(rest) < len(items):
+        chosen |= np.isin(probes.bus, feeder.node_bus[feeder.branches.nodes[:, 0]])
+    return chosen

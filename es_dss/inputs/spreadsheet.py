@@ -1,0 +1,130 @@
+"""CSV as spreadsheets save it, and CSV that a spreadsheet cannot mistake for formulas."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from es_dss.errors import InputError
+from es_dss.files import PathLike, read_text
+
+# Names that already start with apostrophes get one more, so that reading undoes it exactly.
+_FORMULA = re.compile(r"'*[\t\r ]*[=+\-@\t\r]")
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_DELIMITERS = ",;\t"
+_MAX_TITLE_ROWS = 50
+
+
+def protect(text: str) -> str:
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unprotect(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Numbers at full precision; None and NaN as empty cells."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, float):
+            return "" if math.isnan(value) else repr(float(value))
+        return protect(value) if isinstance(value, str) else value
+
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    # A spreadsheet in another locale splits at semicolons, unless the cell is quoted.
+    careful = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    for row in (header, *rows):
+        cells = [cell(value) for value in row]
+        risky = any(isinstance(value, str) and (";" in value or "\t" in value) for value in row)
+        (careful if risky else writer).writerow(cells)
+    text = out.getvalue()
+    # Without the mark, Excel reads accents in the system's code page.
+    return text if text.isascii() else "\ufeff" + text
+
+
+@dataclass(frozen=True)
+class Row:
+    place: str
+    cells: Mapping[str, str]
+
+    def text(self, column: str) -> str:
+        if not (value := self.cells.get(column, "")):
+            raise InputError(f"{self.place}: the cell for '{column}' is empty. Fill it in.")
+        return value
+
+    def number(self, column: str) -> float:
+        text = self.text(column)
+        digits = text.removesuffix("%").strip()
+        if _NUMBER.fullmatch(digits) and math.isfinite(value := float(digits.replace(",", "."))):
+            return value / 100 if text.endswith("%") else value
+        raise InputError(f"{self.place}: '{column}' is {text[:40]!r}. Give a number.")
+
+
+def read_table(
+    path: PathLike,
+    required: Sequence[str],
+    aliases: Mapping[str, str] | None = None,
+    headerless: bool = False,
+) -> list[Row]:
+    """The rows under the first line that names every `required` column.
+
+    With `headerless`, a file that has no such line is a plain list of the first column's values.
+    """
+    path = Path(path)
+    text = read_text(path)
+    nearest: tuple[int, int, list[str]] = (0, 1, [])
+    for delimiter in _DELIMITERS:
+        lines = _split(path, text, delimiter)
+        for position, (number, cells) in enumerate(lines[:_MAX_TITLE_ROWS]):
+            names = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
+            names = [(aliases or {}).get(name, name) for name in names]
+            if set(required) <= set(names):
+                return _rows(path, number, names, required, lines[position + 1 :])
+            nearest = max(nearest, (len(set(required) & set(names)), number, names))
+    if headerless:
+        values = ((n, line.strip(' \t,;"')) for n, line in enumerate(text.split("\n"), start=1))
+        return [Row(f"{path}, row {n}", {required[0]: unprotect(v)}) for n, v in values if v]
+    missing = [name for name in required if name not in nearest[2]]
+    raise InputError(
+        f"{path}, row {nearest[1]}: no column {', '.join(map(repr, missing))}. "
+        f"The header must name {', '.join(required)}."
+    )
+
+
+def _split(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise InputError(f"{path}, row {reader.line_num}: {error}. Save it as CSV.") from None
+    return [(n, cells) for n, cells in lines if any(cells) and not cells[0].startswith("# ")]
+
+
+def _rows(
+    path: Path,
+    header_number: int,
+    names: list[str],
+    required: Sequence[str],
+    lines: list[tuple[int, list[str]]],
+) -> list[Row]:
+    for name in required:
+        if names.count(name) > 1:
+            raise InputError(f"{path}, row {header_number}: two columns are '{name}'. Keep one.")
+    rows = []
+    for number, cells in lines:
+        place = f"{path}, row {number}"
+        if len(names) == 1:
+            cells = [",".join(cells).rstrip(",")]  # a lone column's decimal commas go unquoted
+        if any(cells[len(names) :]):
+            raise InputError(
+                f"{place} has more cells than the header. With decimal commas, separate the "
+                "columns by semicolons."
+            )
+        if [cell.lower() for cell in cells] != names:
+            rows.append(Row(place, dict(zip(names, map(unprotect, cells), strict=False))))
+    return rows

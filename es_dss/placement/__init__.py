@@ -1,0 +1,1 @@
+"""The placement problem, the searches that solve it, and their result."""

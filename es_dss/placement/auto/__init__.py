@@ -1,0 +1,1 @@
+"""The default search: a first guess from single sites, then moves, repair and polish."""

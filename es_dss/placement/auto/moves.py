@@ -1,0 +1,50 @@
+"""Random neighbours of good designs.
+
+The gain is not concave in `ves`, so good designs hold most springs at a corner of their range.
+A move therefore jumps to a corner, or to another site, and one spring then fills the budget.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from es_dss.placement.auto.guess import Responses
+from es_dss.placement.auto.trials import Intent, Trials
+from es_dss.placement.settings import Settings
+from es_dss.powerflow.sweep import Designs
+
+# Of the screened sizes, and then of a random size and of the size that the spring has.
+_SIZE_ODDS = (0.1, 0.22, 0.05, 0.25, 0.03, 0.1, 0.25)
+_RANDOM = 5
+# The chance that a neighbour has a first, second and third move.
+_MOVE_CHANCES = (0.95, 0.5, 0.15)
+
+
+def neighbours(
+    parents: Trials, responses: Responses, odds: np.ndarray, settings: Settings, random: Generator
+) -> tuple[Designs, Intent]:
+    """One neighbour of each parent."""
+    site, nclp, ves = (part.copy() for part in parents.designs)
+    at_limit = ves > np.minimum(parents.ves_room, settings.ves_bounds[1]) - 2e-3
+    m, n = site.shape
+    depth = random.random(n)
+    for chance in _MOVE_CHANCES:
+        moved = np.flatnonzero(depth < chance)
+        spring = random.integers(m, size=len(moved))
+        new = random.choice(len(odds), len(moved), p=odds)
+        free = (site[:, moved] != responses.sites[new]).all(axis=0)
+        relocates = free & (random.random(len(moved)) < 0.6)
+        where = np.where(relocates, new, np.searchsorted(responses.sites, site[spring, moved]))
+        site[spring, moved] = responses.sites[where]
+
+        size = random.choice(len(_SIZE_ODDS), len(moved), p=_SIZE_ODDS)
+        screened = size < _RANDOM
+        cell, source = (spring[screened], moved[screened]), (size[screened], where[screened])
+        nclp[cell], ves[cell] = responses.nclp[source], responses.ves[source]
+        at_limit[cell] = responses.at_limit[source]
+        cell = spring[size == _RANDOM], moved[size == _RANDOM]
+        nclp[cell] = random.uniform(*settings.nclp_bounds, len(cell[0]))
+        ves[cell] = random.uniform(*settings.ves_bounds, len(cell[0]))
+        at_limit[cell] = False
+
+    filler = np.where(random.random(n) < 0.9, random.integers(m, size=n), -1)
+    return Designs(site, nclp, ves), Intent(at_limit, filler, random.random(n) < 0.5)

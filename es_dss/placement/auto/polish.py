@@ -1,0 +1,56 @@
+"""The best sizes for given sites, by sequential quadratic programming."""
+
+import functools
+import warnings
+
+import numpy as np
+from scipy.optimize import minimize
+
+from es_dss.placement.auto.trials import MARGIN, Judge, Trials
+from es_dss.powerflow.flow import TIGHT_TOLERANCE_PU
+from es_dss.powerflow.sweep import Designs
+
+_STEP = 1e-5
+_MAX_ITERATIONS = 25
+
+
+def polish(judge: Judge, start: Trials, gain_scale: float) -> Trials:
+    """From one design to a feasible local optimum. `gain_scale` is a typical gain."""
+    problem, m = judge.problem, len(start.site)
+    low, high = np.repeat([problem.settings.nclp_bounds, problem.settings.ves_bounds], m, axis=0).T
+    site = np.repeat(start.site, 2 * m + 1, axis=1)
+    nudges = _STEP * np.eye(2 * m, 2 * m + 1, k=1)
+
+    @functools.lru_cache(maxsize=1)
+    def values_and_slopes(point: bytes) -> tuple[np.ndarray, np.ndarray]:
+        """Row 0 is the objective, and the others are constraints that must not be negative."""
+        x = np.frombuffer(point)[:, None] + nudges
+        evaluation = judge.evaluate(Designs(site, x[:m], x[m:]), TIGHT_TOLERANCE_PU)
+        gain = np.where(evaluation.converged, judge.base - evaluation.guides[0], -10 * gain_scale)
+        rows = np.vstack([-gain / gain_scale, -MARGIN - problem.violations(evaluation)])
+        return rows[:, 0], (rows[:, 1:] - rows[:, :1]) / _STEP
+
+    def part(which: int, rows: int | slice) -> object:
+        return lambda x: values_and_slopes(x.tobytes())[which][rows]
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        found = minimize(
+            part(0, 0),
+            np.concatenate([start.nclp[:, 0], start.ves[:, 0]]),
+            jac=part(1, 0),
+            method="SLSQP",
+            bounds=list(zip(low, high, strict=True)),
+            constraints={
+                "type": "ineq",
+                "fun": part(0, slice(1, None)),
+                "jac": part(1, slice(1, None)),
+            },
+            options={"maxiter": _MAX_ITERATIONS, "ftol": 1e-7},
+        ).x
+    # A bound missed by rounding should read as the bound.
+    found = np.where(found > high - 1e-7, high, np.where(found > low + 1e-7, found, low))[:, None]
+    both = Designs(
+        site[:, :2], np.hstack([found[:m], start.nclp]), np.hstack([found[m:], start.ves])
+    )
+    return judge.make_feasible(judge(both, TIGHT_TOLERANCE_PU), TIGHT_TOLERANCE_PU)

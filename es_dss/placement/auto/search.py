@@ -1,0 +1,139 @@
+"""The default search as a pymoo algorithm."""
+
+from typing import Any
+
+import numpy as np
+from pymoo.core.termination import NoTermination
+
+from es_dss.errors import InputError
+from es_dss.placement.auto import guess, moves
+from es_dss.placement.auto.polish import polish
+from es_dss.placement.auto.trials import Intent, Judge, Trials
+from es_dss.placement.lean import LeanAlgorithm
+from es_dss.placement.problem import DIVERGED_OBJECTIVE, PlacementProblem
+from es_dss.placement.smallest import smallest_design
+from es_dss.powerflow.sweep import Designs
+
+# In the sweep's units of work: about 20 s of one core. Counting work, not time, keeps a seed's
+# result the same on any machine.
+WORK_LIMIT = 4e9
+_ELITE, _SITE_SETS = 48, 6
+_POLISHED_PER_GENERATION = 2
+# A share of the gain: less than this is no progress.
+_PROGRESS = 1e-4
+
+
+class AutoSearch(LeanAlgorithm):
+    """The default search, for pymoo's `minimize`. It stops when it no longer improves.
+
+    It starts from single-site responses and a knapsack over the budget. Each generation swaps
+    sites and sizes in the best designs so far, fits the results to the constraints, and polishes
+    the most promising. Its final population is the best design for each of the best site sets.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**{"termination": NoTermination(), **options})
+
+    def _setup(self, problem: Any, **_: Any) -> None:
+        if not isinstance(problem, PlacementProblem) or problem.n_obj > 1:
+            raise InputError("AutoSearch takes a PlacementProblem with one objective.")
+
+    def _initialize_advance(self, infills: Any = None, **_: Any) -> None:
+        m = self.problem.settings.n_springs
+        self._judge = judge = Judge(self.problem)
+        self._responses = guess.screen(judge, WORK_LIMIT / 4)
+        self._odds = self._responses.odds(m)
+        gains = np.abs(np.nan_to_num(self._responses.gain, neginf=0.0)).max(axis=0)
+        self._gain_scale = max(float(np.sort(gains)[-m:].sum()), 1e-12)
+        # Errors in the mean deviation are far below the tolerance, but so are a large feeder's gains.
+        judge.tolerance_pu = float(np.clip(1e-4 * self._gain_scale, 1e-10, 1e-7))
+        self._polished: set[bytes] = set()
+        self._elite: Trials | None = None
+        self._answers: Trials | None = None
+        self._stalled = 0
+        # Under a very tight budget this may be the only feasible design.
+        self._remember(judge(smallest_design(self.problem)[0]))
+        self._explore(*guess.first_trials(judge, self._responses, m))
+
+    def _advance(self, infills: Any = None, **_: Any) -> None:
+        assert self._elite is not None
+        judge, settings, random = self._judge, self.problem.settings, self.random_state
+        m, before = settings.n_springs, self._best_guide()
+        # At least some forty generations must fit in the limit.
+        affordable = WORK_LIMIT / 40 / (2.5 * judge.work / judge.evaluations)
+        n = int(np.clip(min(256 * (m + 1), affordable), 32, 2048))
+        parents = self._elite[(len(self._elite) * random.random(n) ** 3).astype(int)]
+        self._explore(*moves.neighbours(parents, self._responses, self._odds, settings, random))
+        gain = max(abs(judge.base - self._best_guide()), 0.01 * self._gain_scale)
+        improved = self._best_guide() < before - _PROGRESS * min(gain, self._gain_scale)
+        self._stalled = 0 if improved else self._stalled + n
+        if self._stalled >= 256 * (m + 1) * (m + 4) or judge.work > WORK_LIMIT:
+            self._finish()
+
+    def _best_guide(self) -> float:
+        assert self._answers is not None
+        return float(self._answers.guide[0]) if self._answers.feasible[0] else np.inf
+
+    def _merit(self, trials: Trials) -> np.ndarray:
+        """The objective, corrected for the small violations that fitting leaves."""
+        excess = trials.excess
+        return trials.guide + self._gain_scale * excess * np.where(excess < 0.02, 3, 100)
+
+    def _explore(self, designs: Designs, intent: Intent) -> None:
+        judge = self._judge
+        trials = judge(judge.fit(judge(designs), intent))
+        best = self._distinct(trials, self._kinds(trials), max(len(trials) // 8, _ELITE))
+        self._remember(judge(judge.fit(trials[best], intent[best])))
+        assert self._elite is not None
+        kinds = [kind.tobytes() for kind in self._kinds(self._elite).T]
+        fresh = [k for k, kind in enumerate(kinds[: _ELITE // 4]) if kind not in self._polished]
+        self._polished.update(kinds[k] for k in fresh[:_POLISHED_PER_GENERATION])
+        self._polish(self._elite[fresh[:_POLISHED_PER_GENERATION]])
+
+    def _polish(self, starts: Trials) -> None:
+        found = [polish(self._judge, starts[[k]], self._gain_scale) for k in range(len(starts))]
+        if found:
+            self._remember(Trials.join(found))
+        self._publish()
+
+    def _finish(self) -> None:
+        """Give the runners-up their best sizes too, so that the comparison is fair."""
+        assert self._elite is not None and self._answers is not None
+        pool = Trials.join([self._elite, self._answers])
+        self._polish(pool[self._distinct(pool, np.sort(pool.site, axis=0), _SITE_SETS)])
+        self.termination.terminate()
+
+    def _kinds(self, trials: Trials) -> np.ndarray:
+        """Designs of one kind have the same sites, with each spring in the same corner."""
+        settings = self.problem.settings
+        strong = (
+            trials.ves
+            > (settings.ves_bounds[0] + np.minimum(trials.ves_room, settings.ves_bounds[1])) / 2
+        )
+        large = trials.nclp > sum(settings.nclp_bounds) / 2
+        return np.sort(4 * trials.site + 2 * strong + large, axis=0)
+
+    def _distinct(
+        self, trials: Trials, keys: np.ndarray, count: int, order: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The best `count` trials, no two with the same column of `keys`."""
+        order = np.argsort(self._merit(trials), kind="stable") if order is None else order
+        rows = np.ascontiguousarray(keys.T[order])
+        first = np.unique(rows.view(f"V{rows.strides[0]}").ravel(), return_index=True)[1]
+        return order[np.sort(first)[:count]]
+
+    def _remember(self, trials: Trials) -> None:
+        pool = trials if self._elite is None else Trials.join([self._elite, trials])
+        self._elite = pool[self._distinct(pool, self._kinds(pool), _ELITE)]
+        pool = trials if self._answers is None else Trials.join([self._answers, trials])
+        order = np.lexsort(
+            (pool.guide, pool.objective, np.where(pool.feasible, 0, 1 + pool.excess))
+        )
+        self._answers = pool[self._distinct(pool, np.sort(pool.site, axis=0), _SITE_SETS, order)]
+
+    def _publish(self) -> None:
+        assert self._answers is not None
+        answers = self._answers
+        self.evaluator.n_eval = self._judge.evaluations
+        f = np.minimum(answers.objective, DIVERGED_OBJECTIVE)[:, None]
+        self.publish(self.problem.encoding.encode(answers.designs), f, answers.violations.T)

@@ -1,0 +1,123 @@
+"""Runs one search method on one problem."""
+
+import importlib
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pymoo.core.algorithm import Algorithm
+from pymoo.optimize import minimize
+
+from es_dss.errors import InfeasibleError, InputError, suggest
+from es_dss.placement import paper_ga
+from es_dss.placement.problem import PlacementProblem
+from es_dss.placement.smallest import require_enough_budget
+from es_dss.spring import Spring
+
+# Done so far, and the total if it is known.
+Progress = Callable[[int, int | None], None]
+
+_STOCK = {"ga": "GA", "de": "DE", "pso": "PSO"}
+METHODS = ("auto", "paper-ga", *_STOCK, "nsga2")
+
+
+@dataclass(frozen=True)
+class Point:
+    """A design, and its objectives in the problem's order."""
+
+    springs: list[Spring]
+    objectives: list[float]
+
+
+@dataclass(frozen=True)
+class Found:
+    best: Point
+    runners_up: list[Point]
+    front: list[Point]
+    evaluations: int
+    history: list[tuple[int, float]]  # evaluations, and the best feasible first objective by then
+
+
+def check_method(method: object, n_objectives: int) -> None:
+    if method not in METHODS:
+        hint = suggest(str(method), METHODS) or f" Choose from {', '.join(METHODS)}."
+        raise InputError(f"There is no method {method!r}.{hint}")
+    if method != "auto" and (method == "nsga2") != (n_objectives > 1):
+        wanted = "several objectives" if method == "nsga2" else "one objective"
+        raise InputError(f"The method {method} takes {wanted}. Use the method auto.")
+
+
+def search(
+    problem: PlacementProblem,
+    method: str | Algorithm,
+    seed: int,
+    population: int | None = None,
+    generations: int | None = None,
+    progress: Progress | None = None,
+) -> Found:
+    for name, value, least in (
+        ("seed", seed, 0),
+        ("population", 5 if population is None else population, 5),
+        ("generations", 1 if generations is None else generations, 1),
+    ):
+        if not (isinstance(value, numbers.Integral) and value >= least):
+            raise InputError(f"{name} is {value!r}. Give a whole number from {least}.")
+    if not isinstance(method, Algorithm):
+        check_method(method, problem.n_obj)
+    require_enough_budget(problem)
+    algorithm = (
+        method if isinstance(method, Algorithm) else _make(problem, method, population, seed)
+    )
+    has_runners_up = type(algorithm).__name__ == "AutoSearch"
+    if generations is None and not has_runners_up:
+        generations = paper_ga.GENERATIONS
+    history: list[tuple[int, float]] = []
+
+    def record(running: Any) -> None:
+        best = min((one.F[0] for one in running.opt if (one.G <= 0).all()), default=np.inf)
+        if best < (history[-1][1] if history else np.inf):
+            history.append((int(running.evaluator.n_eval), float(best)))
+        if progress:
+            progress(running.n_gen, generations)
+
+    stop = ("n_gen", generations) if generations else None
+    outcome = minimize(problem, algorithm, stop, seed=int(seed), callback=record)
+    if outcome.opt is None:
+        remedy = "" if method == "auto" else "use the method auto, "
+        raise InfeasibleError(
+            f"The search found no design of {problem.settings.n_springs} spring(s) that converges "
+            f"and meets the constraints. To find one, {remedy}raise the budget, lower the NCL "
+            "limit, or allow a lower ves."
+        )
+    x, f, g = (outcome.pop if has_runners_up else outcome.opt).get("X", "F", "G")
+    order = [k for k in np.lexsort(f.T[::-1]) if (g[k] <= 0).all()]
+    points = [Point(problem.decode(x[k]), f[k].tolist()) for k in order]
+    evaluations = int(outcome.algorithm.evaluator.n_eval)
+    if problem.n_obj == 1:
+        return Found(points[0], points[1:] * has_runners_up, [], evaluations, history)
+    from es_dss.placement.front import compromise
+
+    # Genes that are switched off make one design look like several.
+    front = list({tuple(point.springs): point for point in points}.values())
+    best = front[compromise(np.array([point.objectives for point in front]))]
+    return Found(best, [], front, evaluations, history)
+
+
+def _make(problem: PlacementProblem, method: str, population: int | None, seed: int) -> Algorithm:
+    """Each method is imported when used: pymoo's own take a second to load."""
+    if problem.n_obj > 1:
+        from es_dss.placement import front
+
+        return front.nsga2(problem, population or front.POPULATION, seed)
+    if method == "auto":
+        from es_dss.placement.auto.search import AutoSearch
+
+        if population is not None:
+            raise InputError("The method auto sizes its own population. Leave it out.")
+        return AutoSearch()
+    if method == "paper-ga":
+        return paper_ga.PaperGA(population or paper_ga.POPULATION)
+    module = importlib.import_module(f"pymoo.algorithms.soo.nonconvex.{method}")
+    return getattr(module, _STOCK[method])(pop_size=population or paper_ga.POPULATION)

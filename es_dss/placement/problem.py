@@ -1,0 +1,242 @@
+"""The placement problem, (13) to (15) of the article, as a vectorised pymoo Problem."""
+
+import copy
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pymoo.core.problem import Problem
+
+from es_dss.errors import InputError
+from es_dss.feeder import Feeder
+from es_dss.files import PathLike
+from es_dss.inputs.designs import locate
+from es_dss.inputs.names import Selection, expand, select_probes, select_sites
+from es_dss.inputs.validation import validated
+from es_dss.placement.encoding import Encoding
+from es_dss.placement.evaluation import Evaluation, Evaluator
+from es_dss.placement.settings import Settings
+from es_dss.powerflow.batch import solvers_of
+from es_dss.powerflow.flow import as_designs
+from es_dss.powerflow.measures import BAND_PU
+from es_dss.powerflow.sweep import Designs
+from es_dss.scenarios import Scenarios, load_scenarios
+from es_dss.spring import Droop, Spring, capacity_kvar
+
+DIVERGED_OBJECTIVE = 1e9
+DIVERGED_VIOLATION = 1e3
+
+
+class PlacementProblem(Problem):
+    """Choose `n_springs` distinct sites, and `nclp` and `ves` for each.
+
+    max_kvar, qt
+        The budget for Σ|Q| in every mode and scenario: in kvar, or as a share of `qbase_kvar`.
+    weights
+        Of the capacitive and the inductive solution in the objective.
+    nclp_bounds, ves_bounds
+        The lowest and highest share of a site's kW, and spring voltage in p.u.
+    ncl_limit
+        Each non-critical load keeps at least this share of its site's voltage without springs.
+    sites, include_delta, min_kw
+        The candidates: names, buses, patterns or a file; line-to-line loads too; a least size.
+    monitor
+        The voltages that count: "loads", or names, buses, patterns or a file.
+    scenarios
+        "daily", a CSV file, or what `load_scenarios` returns.
+    mode, droop
+        "both" solves all springs capacitive and then all inductive, and is the default;
+        "capacitive" and "inductive" solve one. "droop", the default with scenarios, follows `droop`.
+    objectives, band_pu
+        One or more of deviation_pu, worst_deviation_pu, unbalance_pu, losses_kw, outside_band
+        (nodes outside `band_pu`) and converter_kva. With several, `n_springs` is only a limit.
+    threads
+        The most that a large batch may use; by default every core.
+
+    `F` holds the objectives as they are. `G` has a column for each spring's NCL limit and one for
+    the budget, as relative violations. A flow that diverges gets large finite values in both.
+    """
+
+    def __init__(
+        self,
+        feeder: Feeder,
+        n_springs: int,
+        max_kvar: float | None = None,
+        *,
+        qt: float | None = None,
+        weights: tuple[float, float] = (0.5, 0.5),
+        nclp_bounds: tuple[float, float] = (0.1, 0.7),
+        ves_bounds: tuple[float, float] = (0.1, 0.6),
+        ncl_limit: float = 0.9,
+        sites: Selection | None = None,
+        include_delta: bool = False,
+        min_kw: float = 0.0,
+        monitor: Selection | None = None,
+        scenarios: Scenarios | PathLike | None = None,
+        mode: str | None = None,
+        droop: Droop | None = None,
+        objectives: str | Sequence[str] = "deviation_pu",
+        band_pu: tuple[float, float] = BAND_PU,
+        threads: int | None = None,
+    ) -> None:
+        if not isinstance(feeder, Feeder):
+            raise InputError("Give a Feeder, from es_dss.load_feeder(name or path).")
+        if threads is not None and not (isinstance(threads, int) and threads >= 1):
+            raise InputError(f"threads is {threads!r}. Give a whole number from 1.")
+        given = {
+            "n_springs": n_springs,
+            "max_kvar": max_kvar,
+            "qt": qt,
+            "weights": weights,
+            "nclp_bounds": nclp_bounds,
+            "ves_bounds": ves_bounds,
+            "ncl_limit": ncl_limit,
+            "sites": None if sites is None else expand(sites, "sites"),
+            "include_delta": include_delta,
+            "min_kw": min_kw,
+            "monitor": None if monitor is None else expand(monitor, "monitor"),
+            "mode": mode or ("both" if scenarios is None else "droop"),
+            "droop": droop or Droop(),
+            "objectives": objectives,
+            "band_pu": band_pu,
+        }
+        self.settings = settings = validated(Settings, given)
+        self.feeder, self.threads = feeder, threads
+        self.monitored = select_probes(feeder, settings.monitor)
+        if scenarios is not None and not isinstance(scenarios, Scenarios):
+            scenarios = load_scenarios(feeder, scenarios)
+        self.scenarios = scenarios
+        self.feeders = scenarios.feeders if scenarios else {"": feeder}
+        self.scenario_weights = scenarios.weights if scenarios else (1.0,)
+        if any(each.digest != feeder.digest for each in self.feeders.values()):
+            raise InputError(
+                f"These scenarios are not {feeder.name}'s. Load them from this feeder."
+            )
+
+        kw = np.array([each.site_sum(each.state.watts) for each in self.feeders.values()]) / 1000
+        self.peak_kw = kw.max(axis=0)
+        self.candidates = select_sites(
+            feeder, settings.sites, settings.include_delta, settings.min_kw, self.peak_kw
+        )
+        v_pu = np.array([solver.site_v_pu for solver in solvers_of(list(self.feeders.values()))])
+        capacity = capacity_kvar(settings.nclp_bounds[1], kw, v_pu, settings.ncl_limit)
+        self.qbase_kvar = feeder.published_qbase_kvar or float(
+            capacity[:, self.candidates].sum(axis=1).max()
+        )
+        self.max_kvar = settings.max_kvar if settings.qt is None else settings.qt * self.qbase_kvar
+        self._size_up()
+        if "unbalance_pu" in settings.objectives and not len(
+            self.evaluator.meters[0].three_phase_nodes
+        ):
+            raise InputError("No monitored bus has three phases. Choose another objective.")
+
+    def _size_up(self) -> None:
+        settings, m = self.settings, self.settings.n_springs
+        if m > len(self.candidates):
+            raise InputError(self._too_few_sites())
+        n_obj = len(settings.objectives)
+        self.encoding = Encoding(
+            m, self.candidates, settings.nclp_bounds, settings.ves_bounds, n_obj > 1
+        )
+        super().__init__(
+            n_var=len(self.encoding.lower),
+            n_obj=n_obj,
+            n_ieq_constr=m + (self.max_kvar is not None),
+            xl=self.encoding.lower,
+            xu=self.encoding.upper,
+            vtype=float,
+        )
+
+    def _too_few_sites(self) -> str:
+        settings, between = self.settings, self.feeder.branches.line_to_line
+        if between.all() and between.any() and not settings.include_delta:
+            return f"{self.feeder.name} has only line-to-line loads; pass --include-delta."
+        remedies = ["Ask for fewer springs"] * bool(len(self.candidates))
+        if between.any() and not settings.include_delta:
+            remedies.append(f"pass --include-delta for {between.sum()} line-to-line sites")
+        if settings.sites or settings.min_kw:
+            remedies.append("widen --sites or --min-kw")
+        remedy = ", or ".join(remedies) or "check that the loads have kW and are connected"
+        return (
+            f"{settings.n_springs} springs need as many sites, and {self.feeder.name} has "
+            f"{len(self.candidates)} candidate sites. {remedy[0].upper()}{remedy[1:]}."
+        )
+
+    def with_springs(self, n_springs: int) -> "PlacementProblem":
+        """The same problem for another number of springs."""
+        other = copy.copy(self)
+        other.settings = validated(Settings, dict(self.settings) | {"n_springs": n_springs})
+        other._size_up()
+        return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in self.__dict__.items() if key != "evaluator"}
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        return Evaluator(
+            list(self.feeders.values()), self.scenario_weights, self.monitored, self.settings
+        )
+
+    @property
+    def sites(self) -> list[str]:
+        """The candidates' names."""
+        return [self.feeder.branches.names[site] for site in self.candidates]
+
+    @cached_property
+    def without_springs(self) -> Evaluation:
+        return self.evaluator(Designs(np.full((1, 1), -1), np.zeros((1, 1)), np.zeros((1, 1))))
+
+    @property
+    def base_objective(self) -> float:
+        """The first objective without springs."""
+        return float(self.without_springs.objectives[0, 0])
+
+    def decode(self, x: Any) -> list[Spring]:
+        """The springs of one solution, such as pymoo's `result.X`."""
+        if x is None:
+            raise InputError("pymoo found no feasible solution. Run longer, or raise the budget.")
+        rows = np.atleast_2d(np.asarray(x, dtype=float))
+        if len(rows) != 1:
+            raise InputError(f"These are {len(rows)} solutions. Decode one row at a time.")
+        return self.springs_of(self.encoding.decode(rows), 0)
+
+    def encode(self, springs: Iterable[Spring]) -> np.ndarray:
+        """The solution that decodes to these springs."""
+        designs = as_designs(*locate(self.feeder, springs))
+        m, count = self.settings.n_springs, len(designs.site)
+        if not (count == m or (self.n_obj > 1 and 0 < count < m)):
+            raise InputError(f"This problem has {m} springs, and the design has {count}.")
+        if not np.isin(designs.site, self.candidates).all():
+            raise InputError("The design has a site that is no candidate of this problem.")
+        padded = Designs(*(np.pad(part, ((0, m - count), (0, 0)), "edge") for part in designs))
+        padded.site[count:] = -1
+        return self.encoding.encode(padded)[0]
+
+    def springs_of(self, designs: Designs, candidate: int) -> list[Spring]:
+        rows = sorted(zip(*(part[:, candidate].tolist() for part in designs), strict=True))
+        names = self.feeder.branches.names
+        return [Spring(names[site], nclp, ves) for site, nclp, ves in rows if site >= 0]
+
+    def chunks(self, n: int) -> Iterator[slice]:
+        """Shares of a population that keep memory bounded."""
+        size = self.evaluator.chunk
+        return (slice(start, start + size) for start in range(0, n, size))
+
+    def violations(self, evaluation: Evaluation) -> np.ndarray:
+        """G, as [constraint, candidate]."""
+        rows = [np.maximum(self.settings.ncl_limit - evaluation.ncl_ratio, -1.0)]
+        if self.max_kvar is not None:
+            rows.append([(evaluation.total_kvar - self.max_kvar) / max(self.max_kvar, 1e-9)])
+        return np.where(evaluation.converged, np.concatenate(rows), DIVERGED_VIOLATION)
+
+    def _evaluate(self, x: np.ndarray, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        out["F"], out["G"] = np.empty((len(x), self.n_obj)), np.empty((len(x), self.n_ieq_constr))
+        for part in self.chunks(len(x)):
+            designs = self.encoding.decode(np.asarray(x[part], dtype=float))
+            evaluation = self.evaluator(designs, threads=self.threads)
+            out["F"][part] = np.where(
+                evaluation.converged, evaluation.objectives, DIVERGED_OBJECTIVE
+            ).T
+            out["G"][part] = self.violations(evaluation).T

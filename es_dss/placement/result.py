@@ -1,0 +1,107 @@
+"""The result of a search, which is also the content of result.json."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from es_dss.files import PathLike, read_text
+from es_dss.inputs.designs import parse_result
+from es_dss.inputs.validation import validated
+from es_dss.placement.day import DayRun
+from es_dss.placement.description import Rating, StateSummary
+from es_dss.placement.methods import Point
+from es_dss.placement.settings import Settings
+from es_dss.spring import Spring
+from es_dss.verification import Check
+
+
+@dataclass(frozen=True)
+class ScenarioRecord:
+    origin: str
+    day: int | None
+    weights: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Count:
+    """The best design for a number of springs; None where there is no feasible one."""
+
+    n_springs: int
+    best: Point | None
+
+
+class Result(BaseModel):
+    """A design, what it achieves, and how to find it again.
+
+    springs, ratings
+        The design, and each spring's `ncl_kw`, `volts`, `amps`, `capacitive_kvar`,
+        `inductive_kvar` and `converter_kva`.
+    objective, base_objective, bypass_objective, gain
+        The first objective, in its own unit: with the springs, without them, with them bypassed,
+        and what they take off it.
+    states
+        Every measure in each scenario and state.
+    binding
+        For each constraint that binds, the sites where it does.
+    check
+        The cross-check against OpenDSS.
+    runners_up, front, counts
+        Other site sets; the Pareto front, if there are several objectives; the best design for
+        each number of springs, if several were tried. A point has `springs` and `objectives`.
+    day
+        The design through every step of the day, with daily scenarios.
+    evaluations, history
+        The search's effort, and (evaluations, best objective) at each improvement.
+
+    The other fields record the feeder, settings, method, seed and versions.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    format: Literal[1] = 1
+    objective: float
+    base_objective: float
+    bypass_objective: float
+    springs: list[Spring]
+    ratings: list[Rating]
+    binding: dict[str, list[str]]
+    feeder: str
+    feeder_digest: str
+    settings: Settings
+    max_kvar: float | None
+    qbase_kvar: float
+    scenarios: ScenarioRecord | None
+    method: str
+    seed: int
+    population: int | None
+    generations: int | None
+    versions: dict[str, str]
+    warnings: list[str]
+    check: Check
+    states: list[StateSummary]
+    runners_up: list[Point]
+    counts: list[Count]
+    front: list[Point]
+    day: DayRun | None
+    evaluations: int
+    history: list[tuple[int, float]]
+
+    @property
+    def gain(self) -> float:
+        return self.base_objective - self.objective
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(objective={self.objective:.8g}, gain={self.gain:.3g}, springs={self.springs})"
+        )
+
+    __str__ = __repr__
+
+
+def load_result(path: PathLike) -> Result:
+    """Read a `result.json`, given its path or its folder's."""
+    path = Path(path)
+    path = path / "result.json" if path.is_dir() else path
+    return validated(Result, parse_result(path, read_text(path)), str(path))

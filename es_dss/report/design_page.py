@@ -1,0 +1,122 @@
+"""report.html for one design."""
+
+from collections.abc import Callable
+from functools import partial
+
+from es_dss.placement.description import Flows
+from es_dss.placement.methods import METHODS
+from es_dss.placement.result import Result
+from es_dss.report import design_plots, style, tables, wording
+from es_dss.report.feeder_plots import plot_feeder, profile_figure
+from es_dss.report.page import Code, Picture, Section, render
+
+_GLOSSARY = (
+    "A spring is a converter in series with a non-critical load (NCL). nclp is the NCL's share of "
+    "the site's kW, and ves the spring's voltage set point. Capacitive kvar are negative."
+)
+
+
+def picture(
+    caption: str, plot: Callable[..., object], height_in: float, **margins: float
+) -> Picture:
+    figure = style.canvas(height_in, **margins)
+    plot(ax=figure.subplots())
+    return Picture(caption, style.png(figure))
+
+
+def design_page(result: Result, flows: Flows) -> str:
+    weights = result.scenarios.weights if result.scenarios else None
+    # The scenario with the worst voltage is the one to look at.
+    scenario = max(result.states, key=lambda state: state.worst_deviation_pu).scenario
+    shown, when = flows[scenario], f" in scenario {scenario}" * bool(scenario)
+    map_plot = partial(plot_feeder, shown[0].feeder, result.springs)
+    profile = profile_figure(shown, result.settings.monitor, result.settings.band_pu)
+    sections = [
+        Section(
+            "Springs",
+            [
+                tables.springs(result),
+                _GLOSSARY,
+                picture(
+                    f"The feeder without springs{when}.", map_plot, 5.2, left_in=0.2, bottom_in=0.2
+                ),
+            ],
+        ),
+        Section(
+            "Voltages",
+            [
+                tables.states(result.states, weights),
+                Picture(f"Monitored voltages{when}. Bypass is the NCL alone.", style.png(profile)),
+            ],
+        ),
+        Section("The whole day", _day(result)),
+        Section("Constraints that bind", wording.constraints(result)),
+        Section("Alternatives", _alternatives(result)),
+        Section(
+            "The OpenDSS check",
+            [
+                wording.check_line(result.check),
+                "OpenDSS read the feeder's own files, with each spring built as a reactance in "
+                "series with a resistor. Regulators and capacitors stay where they settled "
+                "without springs.",
+                tables.check(result.check),
+            ],
+        ),
+        Section("Notes on the feeder", result.warnings),
+        Section("How to repeat this run", _repeat(result)),
+    ]
+    lead = [
+        *wording.answer(result),
+        *wording.day_remarks(result)[:1],
+        wording.check_line(result.check),
+    ]
+    return render(f"Electric springs for {wording.feeder_name(result)}", lead, sections)
+
+
+def _day(result: Result) -> list:
+    if not result.day:
+        return []
+    modes_in = min(1.6 + 0.25 * len(result.springs), 9)
+    names_in = min(0.4 + 0.07 * max(len(spring.site) for spring in result.springs), 3)
+    return [
+        *wording.day_remarks(result),
+        tables.day(result),
+        picture("Voltages through the day.", partial(design_plots.plot_day, result), 4),
+        picture(
+            "Each spring's mode.",
+            partial(design_plots.plot_day_modes, result),
+            modes_in,
+            left_in=names_in,
+        ),
+        tables.day_springs(result),
+    ]
+
+
+def _alternatives(result: Result) -> list:
+    parts: list = [tables.runners_up(result)] if result.runners_up else []
+    if result.counts:
+        gains = picture("Gain by number of springs.", partial(design_plots.plot_counts, result), 3)
+        parts += [tables.counts(result), *wording.count_remarks(result), gains]
+    if result.front:
+        for x in range(1, len(result.settings.objectives)):
+            parts.append(
+                picture("The Pareto front.", partial(design_plots.plot_front, result, x), 4)
+            )
+        parts += [tables.front(result), "To use a point: --design front.csv --point N."]
+    return parts
+
+
+def _repeat(result: Result) -> list:
+    own = (
+        []
+        if result.method in METHODS
+        else [f"The search was your own {result.method}, from Python."]
+    )
+    return [
+        Code(wording.command(result)),
+        *own,
+        f"The search evaluated {result.evaluations:,} designs. Versions: "
+        + ", ".join(f"{name} {number}" for name, number in result.versions.items())
+        + ".",
+        f"SHA-256 of the feeder's commands and data: {result.feeder_digest}",
+    ]

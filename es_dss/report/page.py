@@ -1,0 +1,38 @@
+"""The HTML page: one file, with its pictures inside."""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import jinja2
+
+from es_dss.report.tables import Table
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    png: bytes
+
+    @property
+    def address(self) -> str:
+        return "data:image/png;base64," + base64.b64encode(self.png).decode()
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: Sequence[str | Table | Picture | Code]
+
+
+def render(title: str, lead: Sequence[str], sections: Sequence[Section]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("es_dss.report"), autoescape=True, trim_blocks=True
+    )
+    template = environment.get_template("page.html")
+    return template.render(title=title, lead=lead, sections=[s for s in sections if s.parts])

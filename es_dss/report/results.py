@@ -1,0 +1,132 @@
+"""The files of a result, and of a single flow."""
+
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from es_dss.errors import InputError
+from es_dss.files import PathLike, write_files
+from es_dss.inputs.designs import design_csv, pack
+from es_dss.inputs.spreadsheet import to_csv
+from es_dss.placement.description import Flows, solve_design
+from es_dss.placement.problem import PlacementProblem
+from es_dss.placement.result import Result, load_result
+from es_dss.powerflow.flow import Flow
+from es_dss.scenarios import power_kw
+
+
+def write_results(problem: PlacementProblem, result: Result, out: PathLike) -> list[Path]:
+    """Write result.json, the CSV files and report.html into the folder `out`: all, or none."""
+    from es_dss.report.design_page import design_page
+
+    recorded = result.scenarios.weights if result.scenarios else [""]
+    same = dict(problem.settings) | {"n_springs": 0} == dict(result.settings) | {"n_springs": 0}
+    if (
+        not same
+        or result.feeder_digest != problem.feeder.digest
+        or [*recorded] != [*problem.feeders]
+    ):
+        raise InputError("This result is not of this problem. Give the problem that was optimized.")
+    refuse_to_overwrite_input(problem, out)
+    flows = solve_design(problem, result.springs)
+    files = {
+        "result.json": result.model_dump_json(indent=1) + "\n",
+        "design.csv": design_csv(result.springs),
+        **flow_files(flows),
+        **{name: make(result, flows) for name, make in _extras(result).items()},
+        "report.html": design_page(result, flows),
+    }
+    stale: list[str] = []
+    with contextlib.suppress(InputError):
+        stale = [name for name in _extras(load_result(out)) if name not in files]
+    return write_files(out, files, stale)
+
+
+def refuse_to_overwrite_input(problem: PlacementProblem, out: PathLike) -> None:
+    if (
+        problem.scenarios
+        and Path(problem.scenarios.origin) == (Path(out) / "scenarios.csv").resolve()
+    ):
+        raise InputError(
+            f"The results would overwrite {problem.scenarios.origin}. Choose another --out folder."
+        )
+
+
+def flow_files(flows: Flows) -> dict[str, str]:
+    files = {}
+    for name, columns_of in (
+        ("voltages.csv", Flow.node_columns),
+        ("springs.csv", Flow.spring_columns),
+    ):
+        rows = []
+        for scenario, group in flows.items():
+            for flow in group:
+                columns, tail = columns_of(flow), [scenario] * bool(scenario)
+                rows += [(flow.state, *row, *tail) for row in zip(*columns.values(), strict=True)]
+        if rows:
+            files[name] = to_csv(["state", *columns, *["scenario"] * len(tail)], rows)
+    return files
+
+
+def _extras(result: Result) -> dict[str, Callable[[Result, Flows], str]]:
+    """The files that only some results have."""
+    wanted = {
+        "scenarios.csv": (result.scenarios, _scenarios_csv),
+        "day.csv": (result.day, _day_csv),
+        "front.csv": (result.front, _front_csv),
+        "counts.csv": (result.counts, _counts_csv),
+    }
+    return {name: make for name, (content, make) in wanted.items() if content}
+
+
+def _scenarios_csv(result: Result, flows: Flows) -> str:
+    assert result.scenarios
+    header = [
+        "scenario", "weight", "load_kw", "generation_kw", "base_deviation_pu", "deviation_pu",
+        "base_lowest_pu", "lowest_pu", "base_highest_pu", "highest_pu", "total_kvar", "max_error_pu",
+    ]  # fmt: skip
+    rows = []
+    for name, weight in result.scenarios.weights.items():
+        base, _, *active = (state for state in result.states if state.scenario == name)
+        weights = result.settings.weights if len(active) == 2 else None
+        rows.append(
+            [
+                name, weight, *power_kw(flows[name][0].feeder),
+                base.deviation_pu, float(np.average([s.deviation_pu for s in active], weights=weights)),
+                base.lowest_pu, min(s.lowest_pu for s in active),
+                base.highest_pu, max(s.highest_pu for s in active),
+                max(s.total_kvar for s in active),
+                max(s.error_pu for s in result.check.states if s.scenario == name),
+            ]
+        )  # fmt: skip
+    return to_csv(header, rows)
+
+
+def _day_csv(result: Result, _: Flows) -> str:
+    assert result.day
+    rows = [
+        (state, *row)
+        for state, course in result.day.courses.items()
+        for row in zip(result.day.hours, *vars(course).values(), strict=True)
+    ]
+    return to_csv(["state", "hour", *vars(result.day.courses["base"])], rows)
+
+
+def _front_csv(result: Result, _: Flows) -> str:
+    rows = [
+        (number, *point.objectives, len(point.springs), pack(point.springs))
+        for number, point in enumerate(result.front, start=1)
+    ]
+    return to_csv(["point", *result.settings.objectives, "springs", "design"], rows)
+
+
+def _counts_csv(result: Result, _: Flows) -> str:
+    rows = [
+        (c.n_springs, f, result.base_objective - f, pack(c.best.springs))
+        for c in result.counts
+        if c.best
+        for f in c.best.objectives[:1]
+    ]
+    return to_csv(["springs", "objective", "gain", "design"], rows)

@@ -1,0 +1,202 @@
+"""A study's tables, figures and report."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path, PureWindowsPath
+
+import pandas as pd
+
+from es_dss.files import write_files
+from es_dss.inputs.designs import pack
+from es_dss.inputs.spreadsheet import to_csv
+from es_dss.placement.description import solve_design
+from es_dss.report import study_plots, style
+from es_dss.report.design_page import picture
+from es_dss.report.feeder_plots import profile_figure
+from es_dss.report.page import Code, Picture, Section, render
+from es_dss.report.tables import Table
+from es_dss.report.wording import plural, shell_line
+from es_dss.study import outcome
+from es_dss.study.outcome import Study
+from es_dss.study.plan import Case
+
+_FIGURE_NAME = re.compile(r"figure_\d+_.*_(runs|profile|sites|convergence)\.png")
+
+
+def write_study(study: Study, cases: Sequence[Case], file: Path, out: Path) -> None:
+    summary, designs = study.summary, study.designs
+    files: dict[str, str | bytes] = {
+        outcome.FILE_NAME: study.model_dump_json() + "\n",
+        "runs.csv": _csv(study.runs),
+        "summary.csv": _csv(summary),
+    }
+    if len(designs):
+        files["designs.csv"] = _csv(designs)
+    if len(study.plan.objectives) > 1:
+        files["fronts.csv"] = _fronts_csv(study)
+
+    sections = [Section("Methods", [method_table(study)])]
+    for number, feeder in enumerate(study.plan.feeders, start=1):
+        parts: list = [_summary_table(summary[summary["feeder"] == feeder])]
+        if any(case.found for case in study.cases if case.feeder == feeder):
+            stem = re.sub(r"[^a-z0-9]+", "-", PureWindowsPath(feeder).stem.lower())[:40]
+            pictures = _pictures(study, cases, feeder)
+            files |= {f"figure_{number}_{stem}_{kind}.png": p.png for kind, p in pictures.items()}
+            parts += pictures.values()
+        if len(designs):
+            parts.append(_design_table(designs[designs["feeder"] == feeder]))
+        sections.append(Section(feeder, parts))
+    errors = [run.error for case in study.cases for run in case.runs if run.error]
+    errors += [case.median.error for case in study.cases if case.median and case.median.error]
+    repeat = Code(shell_line(["es-dss", "study", str(file), "--out", str(out)]))
+    versions = ", ".join(f"{name} {number}" for name, number in study.versions.items())
+    plan = Code(study.plan.model_dump_json(exclude_defaults=True))
+    sections += [
+        Section("Failures", list(dict.fromkeys(errors))[:20]),
+        Section(
+            "How to repeat this study", [repeat, "Its settings:", plan, f"Versions: {versions}."]
+        ),
+    ]
+    files["report.html"] = render(f"Electric springs study: {file.stem}", headline(study), sections)
+
+    ours = [path.name for path in out.iterdir() if _FIGURE_NAME.fullmatch(path.name)]
+    if (out / outcome.FILE_NAME).exists():
+        ours += ["designs.csv", "fronts.csv"]
+    write_files(out, files, [name for name in ours if name not in files])
+
+
+def headline(study: Study) -> list[str]:
+    summary = study.summary
+    runs, failed = int(summary["runs"].sum()), int(summary["failed"].sum())
+    lines = [f"{plural(runs, 'run')} in {plural(len(summary), 'case')}; {failed or 'none'} failed."]
+    for method, cases in summary.dropna(subset="median_share_of_best_known").groupby(
+        "method", sort=False
+    ):
+        lines.append(
+            f"With {method} the median run reaches {cases['median_share_of_best_known'].mean():.1%} "
+            f"of the best-known gain, averaged over {plural(len(cases), 'case')}."
+        )
+    if (checked := summary["max_error_pu"].dropna()).size:
+        lines.append(
+            f"OpenDSS agrees with the median run of {plural(checked.size, 'case')}, to "
+            f"{checked.max():.1e} p.u. or better."
+        )
+    return lines
+
+
+def method_table(study: Study) -> Table:
+    means = dict.fromkeys(
+        ("median_gain", "median_share_of_best_known", "evaluations", "seconds"), "mean"
+    )
+    frame = study.summary.groupby("method", sort=False).agg(
+        means | {"worst_share_of_best_known": "min"}
+    )
+    columns = {
+        "method": ("Method", ""),
+        "median_gain": ("Median gain", ".4g"),
+        "median_share_of_best_known": ("Of best known", ".2%"),
+        "worst_share_of_best_known": ("Worst run", ".2%"),
+        "evaluations": ("Evaluations", ",.0f"),
+        "seconds": ("Seconds a run", ".2f"),
+    }
+    return _table("Means over the cases", frame.reset_index(), columns)
+
+
+def _pictures(study: Study, cases: Sequence[Case], feeder: str) -> dict[str, Picture]:
+    own = study_plots.cases_of(study, feeder)
+    longest = max(len(s.site) for case in own for found in case.found for s in found.best.springs)
+    names_in = min(0.3 + 0.075 * longest, 2.2)
+    pictures = {
+        "runs": picture(
+            "The objective over the seeds, with median and quartiles.",
+            partial(study_plots.plot_runs, study, feeder), 4.4, bottom_in=0.75,
+        ),
+        "sites": picture(
+            "How often each site is chosen.",
+            partial(study_plots.plot_site_frequency, study, feeder), 2.8 + names_in, bottom_in=names_in,
+        ),
+        "convergence": picture(
+            "The best objective so far: median and quartiles over the seeds.",
+            partial(study_plots.plot_study_convergence, study, feeder), 3.6,
+        ),
+    }  # fmt: skip
+    last = study_plots.largest(own)
+    if last.median and not last.median.error:
+        problem = next(c.problem for c, o in zip(cases, study.cases, strict=True) if o is last)
+        flows = solve_design(problem, last.median.springs).values()
+        meter = problem.evaluator.meters[0]
+        base, _, *active = max(
+            flows, key=lambda group: float(meter.worst_deviation_pu(group[0].volts))
+        )
+        figure = profile_figure([base, *active], problem.settings.monitor, problem.settings.band_pu)
+        case = f"{plural(last.springs, 'spring')}, {study_plots.budget_label(last)}, {last.method}"
+        pictures["profile"] = Picture(f"Voltages with the median run of {case}.", style.png(figure))
+    return pictures
+
+
+def _table(title: str, frame: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> Table:
+    """`columns` gives each column's heading and format. Empty columns are left out."""
+    columns = {name: look for name, look in columns.items() if frame[name].notna().any()}
+    rows = [
+        [
+            "" if pd.isna(row[name]) else format(row[name], spec)
+            for name, (_, spec) in columns.items()
+        ]
+        for row in frame.to_dict("records")
+    ]
+    text = [k for k, (_, spec) in enumerate(columns.values()) if not spec]
+    return Table(title, [heading for heading, _ in columns.values()], rows, text)
+
+
+_CASE = {
+    "springs": ("Springs", "d"),
+    "qt": ("Qt", "g"),
+    "max_kvar": ("Budget kvar", ".4g"),
+    "method": ("Method", ""),
+}
+
+
+def _summary_table(summary: pd.DataFrame) -> Table:
+    columns = _CASE | {
+        "best": ("Best", ".6g"),
+        "median": ("Median", ".6g"),
+        "worst": ("Worst", ".6g"),
+        "median_share_of_best_known": ("Median, of best-known gain", ".1%"),
+        "failed": ("Failed", "d"),
+        "max_error_pu": ("Error against OpenDSS", ".0e"),
+    }
+    return _table(
+        f"The objective; without springs it is {summary['base_objective'].iloc[0]:.6g}",
+        summary,
+        columns,
+    )
+
+
+def _design_table(designs: pd.DataFrame) -> Table:
+    spring = {
+        "site": ("Site", ""),
+        "nclp": ("nclp", ".2f"),
+        "ves": ("ves", ".2f"),
+        "capacitive_kvar": ("Cap. kvar", ".2f"),
+        "inductive_kvar": ("Ind. kvar", ".2f"),
+    }
+    published = {
+        f"published_{name}": (f"Article: {look[0]}", look[1]) for name, look in spring.items()
+    }
+    return _table("The median run of each case", designs, _CASE | spring | published)
+
+
+def _csv(frame: pd.DataFrame) -> str:
+    return to_csv(list(frame.columns), frame.astype(object).itertuples(index=False))
+
+
+def _fronts_csv(study: Study) -> str:
+    rows = [
+        (*case.labels.values(), case.max_kvar, run.seed, *point.objectives, pack(point.springs))
+        for case in study.cases
+        for run in case.runs
+        for point in (run.found.front if run.found else [])
+    ]
+    header = ["point", *study.cases[0].labels, "max_kvar", "seed", *study.plan.objectives, "design"]
+    return to_csv(header, [(number, *row) for number, row in enumerate(rows, start=1)])

@@ -1,0 +1,244 @@
+"""A result's tables, formatted once for the terminal and the page."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from es_dss.errors import some
+from es_dss.feeder import Feeder
+from es_dss.placement.description import StateSummary
+from es_dss.placement.methods import Point
+from es_dss.placement.result import Result
+from es_dss.powerflow.flow import Flow
+from es_dss.powerflow.measures import Meter
+from es_dss.verification import Check
+
+OBJECTIVE_LABELS = {
+    "deviation_pu": ("mean voltage deviation", "p.u."),
+    "worst_deviation_pu": ("worst voltage deviation", "p.u."),
+    "unbalance_pu": ("voltage unbalance", "p.u."),
+    "losses_kw": ("power lost", "kW"),
+    "outside_band": ("number of nodes outside the band", "nodes"),
+    "converter_kva": ("total converter rating", "kVA"),
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: Sequence[int] = (0,)
+
+
+def axis_label(objective: str) -> str:
+    name, unit = OBJECTIVE_LABELS[objective]
+    return f"{name.capitalize()} ({unit})"
+
+
+def figure(value: float) -> str:
+    """About three significant digits, with no exponent."""
+    size = abs(value)
+    return f"{value + 0.0:.{0 if size >= 1000 else 1 if size >= 10 else 2 if size >= 1 else 3}f}"
+
+
+def sites_of(point: Point) -> str:
+    return ", ".join(spring.site for spring in point.springs)
+
+
+def springs(result: Result) -> Table:
+    header = [
+        "Site",
+        "nclp",
+        "NCL kW",
+        "ves p.u.",
+        "Volts",
+        "Capacitive kvar",
+        "Inductive kvar",
+        "Converter kVA",
+    ]
+    rows = [
+        [
+            spring.site, f"{spring.nclp:.3f}", figure(rating.ncl_kw), f"{spring.ves:.3f}",
+            *map(figure, (rating.volts, rating.capacitive_kvar, rating.inductive_kvar, rating.converter_kva)),
+        ]
+        for spring, rating in zip(result.springs, result.ratings, strict=True)
+    ]  # fmt: skip
+    return Table("Springs", header, rows)
+
+
+def states(summaries: Sequence[StateSummary], weights: dict[str, float] | None = None) -> Table:
+    header = [
+        "State",
+        "Deviation p.u.",
+        "Lowest p.u.",
+        "Highest p.u.",
+        "Outside band",
+        "Unbalance %",
+        "Losses kW",
+    ]
+    rows = []
+    for name in dict.fromkeys(summary.state for summary in summaries):
+        own = [summary for summary in summaries if summary.state == name]
+        deviation, outside, unbalance, losses = np.average(
+            [(s.deviation_pu, s.outside_band, s.unbalance_pu, s.losses_kw) for s in own],
+            axis=0,
+            weights=[weights[s.scenario] for s in own] if weights else None,
+        )
+        lowest, highest = min(s.lowest_pu for s in own), max(s.highest_pu for s in own)
+        rows.append(
+            [
+                name, f"{deviation:.6f}", f"{lowest:.4f}", f"{highest:.4f}",
+                f"{round(outside, 1):g}", f"{100 * unbalance:.3f}", figure(losses),
+            ]
+        )  # fmt: skip
+    title = f"Voltages, over {len(weights)} weighted scenarios" if weights else "Voltages"
+    return Table(title, header, rows)
+
+
+def runners_up(result: Result) -> Table:
+    def loss(point: Point) -> str:
+        more = point.objectives[0] - result.objective
+        return f"{100 * more / result.gain:.2f}%" if result.gain > 0 else f"{more:.2g}"
+
+    rows = [
+        [sites_of(point), f"{point.objectives[0]:.7g}", loss(point)] for point in result.runners_up
+    ]
+    return Table("Runner-up site sets", ["Sites", "Objective", "Gain lost"], rows)
+
+
+def counts(result: Result) -> Table:
+    rows = []
+    for count in result.counts:
+        if best := count.best:
+            gain = result.base_objective - best.objectives[0]
+            rows.append(
+                [str(count.n_springs), f"{best.objectives[0]:.7g}", f"{gain:.4g}", sites_of(best)]
+            )
+        else:
+            rows.append([str(count.n_springs), "", "", "no feasible design"])
+    return Table("Gain by number of springs", ["Springs", "Objective", "Gain", "Sites"], rows, (3,))
+
+
+def front(result: Result, most: int = 12) -> Table:
+    """Points spread along the front, the chosen one among them."""
+    chosen = [k for k, point in enumerate(result.front) if point.springs == result.springs]
+    spread = np.linspace(0, len(result.front) - 1, min(most, len(result.front))).round()
+    rows = [
+        [
+            f"{k + 1}{' (chosen)' * (k in chosen)}",
+            *(f"{value:.5g}" for value in result.front[k].objectives),
+            sites_of(result.front[k]),
+        ]
+        for k in sorted({*spread.astype(int).tolist(), *chosen})
+    ]
+    header = ["Point", *result.settings.objectives, "Sites"]
+    return Table(
+        f"Pareto front, {len(rows)} of {len(result.front)} points",
+        header,
+        rows,
+        (0, len(header) - 1),
+    )
+
+
+def day(result: Result) -> Table:
+    header = [
+        "Whole day",
+        "Deviation p.u.",
+        "Lowest p.u.",
+        "Highest p.u.",
+        "Hours outside",
+        "Node-hours outside",
+    ]
+    rows = []
+    if run := result.day:
+        rows = [
+            [
+                state, f"{np.mean(course.deviation_pu):.6f}", f"{min(course.lowest_pu):.4f}",
+                f"{max(course.highest_pu):.4f}", f"{run.hours_outside(state):.2f}",
+                f"{run.node_hours_outside(state):.1f}",
+            ]
+            for state, course in run.courses.items()
+        ]  # fmt: skip
+    return Table("Every step of the day", header, rows)
+
+
+def day_springs(result: Result) -> Table:
+    header = ["Site", "Hours capacitive", "Hours inductive", "NCL kWh bypassed", "kWh forgone"]
+    rows = []
+    if run := result.day:
+        rows = [
+            [
+                site, *(f"{run.step_h * sum(sign * q > 0 for q in kvar):.1f}" for sign in (-1, 1)),
+                figure(run.ncl_kwh[site]), figure(run.ncl_kwh_forgone[site]),
+            ]
+            for site, kvar in run.kvar.items()
+        ]  # fmt: skip
+    return Table("The springs' day", header, rows)
+
+
+def check(found: Check) -> Table:
+    """The worst scenario of each state."""
+    rows = []
+    for name in dict.fromkeys(state.state for state in found.states):
+        own = [state for state in found.states if state.state == name]
+        worst = max(own, key=lambda state: state.error_pu)
+        ratio = min(state.lowest_ncl_voltage_ratio for state in own)
+        total_kvar = figure(max(state.total_kvar for state in own))
+        rows.append(
+            [
+                name,
+                f"{worst.error_pu:.1e}",
+                worst.worst_node,
+                total_kvar,
+                f"{ratio:.4f}" * (name != "base"),
+            ]
+        )
+    header = ["State", "Largest error p.u.", "At node", "Total kvar", "Lowest NCL voltage ratio"]
+    return Table("Against OpenDSS", header, rows, (0, 2))
+
+
+def controls(found: Check) -> Table:
+    rows = [
+        [
+            response.state, f"{response.deviation_pu:.6f}", f"{response.lowest_pu:.4f}",
+            f"{response.highest_pu:.4f}", some(response.moved, 4) or "nothing",
+        ]
+        for response in found.controls
+    ]  # fmt: skip
+    header = ["State", "Deviation p.u.", "Lowest p.u.", "Highest p.u.", "What moved"]
+    return Table("Once the feeder's controls respond", header, rows, (0, 4))
+
+
+def flow(solved: Flow) -> list[Table]:
+    feeder = solved.feeder
+    summary = Meter(feeder, feeder.monitored).summary(solved.volts)
+    columns = solved.spring_columns()
+    rows = [
+        [site, figure(kvar), figure(kw), f"{ves:.4f}", f"{v_pu:.4f}"]
+        for site, kvar, kw, ves, v_pu in zip(
+            *(columns[name] for name in ("site", "kvar", "ncl_kw", "ves", "v_pu")), strict=True
+        )
+    ]
+    return [
+        states([StateSummary("", solved.state, **summary, total_kvar=0.0)]),
+        Table("Springs", ["Site", "kvar", "NCL kW", "Delivered ves", "Site p.u."], rows),
+    ]
+
+
+def sites(feeder: Feeder, names: list[str]) -> Table:
+    rows = [
+        [
+            site.Index,
+            figure(site.kw),
+            figure(site.kvar),
+            figure(site.base_volts),
+            f"{site.v_pu:.4f}",
+            site.loads,
+        ]
+        for site in feeder.all_sites.loc[names].itertuples()
+    ]
+    return Table(
+        "Sites", ["Site", "kW", "kvar", "Base volts", "Voltage p.u.", "Loads"], rows, (0, 5)
+    )

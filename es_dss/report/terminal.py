@@ -1,0 +1,82 @@
+"""Printing, and progress bars. Text from users' files is never read as markup."""
+
+import contextlib
+import re
+import sys
+import time
+from collections.abc import Iterator
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from es_dss.console import printable, say
+from es_dss.placement.methods import Progress
+from es_dss.placement.result import Result
+from es_dss.report import tables, wording
+from es_dss.report.tables import Table
+
+_LOG_EVERY_S = 10
+
+
+def show(table: Table) -> None:
+    if not table.rows:
+        return
+    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for k, heading in enumerate(table.header):
+        is_text = k in table.text_columns
+        # Folded, never cut: half a site's name or half a number is of no use.
+        drawn.add_column(Text(heading), justify="left" if is_text else "right", overflow="fold")
+    for row in table.rows:
+        drawn.add_row(*(Text(printable(cell)) for cell in row))
+    console = Console(width=None if sys.stdout.isatty() else 250, highlight=False)
+    console.print(Text(f"\n{printable(table.title)}", style="bold"))
+    with console.capture() as capture:
+        console.print(drawn)
+    sys.stdout.write(re.sub(r" +\n", "\n", capture.get()))
+
+
+def show_result(result: Result) -> None:
+    say(*wording.answer(result))
+    show(tables.springs(result))
+    show(tables.states(result.states, result.scenarios.weights if result.scenarios else None))
+    say("", *wording.constraints(result))
+    for table in (tables.runners_up, tables.counts, tables.front, tables.day, tables.day_springs):
+        show(table(result))
+    if remarks := [*wording.count_remarks(result), *wording.day_remarks(result)]:
+        say("", *remarks)
+    say("", wording.check_line(result.check))
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """A bar on a terminal; in a log, a line now and then."""
+    if not sys.stderr.isatty():
+        yield _logger(label)
+        return
+    from rich import progress as bars
+
+    columns = (label, bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeElapsedColumn())
+    with bars.Progress(
+        *columns, bars.TimeRemainingColumn(), console=Console(stderr=True), transient=True,
+        redirect_stdout=False,
+    ) as bar:  # fmt: skip
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _logger(label: str) -> Progress:
+    first: list[tuple[float, int]] = []
+    logged = time.monotonic()
+
+    def log(done: int, total: int | None) -> None:
+        nonlocal logged
+        now = time.monotonic()
+        first[:] = first or [(now, done)]
+        started, done_before = first[0]
+        if total and done > done_before and now - logged > _LOG_EVERY_S:
+            left_s, logged = (now - started) * (total - done) / (done - done_before), now
+            say(f"{label}: {done} of {total}, about {left_s:.0f} s left", error=True)
+
+    return log

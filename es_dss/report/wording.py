@@ -1,0 +1,185 @@
+"""A result in plain words."""
+
+import os
+import re
+import shlex
+from itertools import pairwise
+from pathlib import PureWindowsPath
+
+import numpy as np
+
+from es_dss.errors import some
+from es_dss.loading import CHECK_LIMIT_PU
+from es_dss.placement.methods import METHODS
+from es_dss.placement.result import Result
+from es_dss.placement.settings import Options
+from es_dss.report.tables import OBJECTIVE_LABELS, figure
+from es_dss.verification import Check
+
+# Less than this share of the objective, or of a violation, counts as little help.
+_LITTLE = 0.05
+_LITTLE_OF_VIOLATION = 0.25
+_CONSTRAINTS = {
+    "ncl_limit": "The non-critical load is at its lowest allowed voltage",
+    "angle_limit": "The angle limit holds the spring below its set point",
+    "nclp_max": "nclp is at its upper bound",
+    "nclp_min": "nclp is at its lower bound",
+    "ves_max": "ves is at its upper bound",
+    "ves_min": "ves is at its lower bound",
+}
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def feeder_name(result: Result) -> str:
+    return PureWindowsPath(result.feeder).name
+
+
+def answer(result: Result) -> list[str]:
+    name, unit = OBJECTIVE_LABELS[result.settings.objectives[0]]
+    sites = some((spring.site for spring in result.springs), 12)
+    kva = figure(sum(rating.converter_kva for rating in result.ratings))
+    count = plural(len(result.springs), "spring")
+    lines = [f"Put {count} on {feeder_name(result)}, at {sites}: {kva} kVA of converters in all."]
+    change = f"from {result.base_objective:.6g} to {result.objective:.6g} {unit}"
+    if result.front:
+        lines.append(f"This is the best compromise among {len(result.front)} designs on the front.")
+    if result.settings.objectives[0] == "converter_kva":
+        return lines
+    if result.gain <= 0:
+        return [*lines, f"Springs do not help here: the {name} goes {change}."]
+    share = result.gain / result.base_objective
+    lines.append(f"The {name} falls {change}, by {100 * share:.3g}%.")
+    bypass = (result.base_objective - result.bypass_objective) / result.gain
+    if bypass > 0:
+        lines.append(
+            f"{100 * bypass:.0f}% of that gain is there with the springs bypassed: it comes from "
+            "the non-critical loads being resistors, not from the springs."
+        )
+    else:
+        lines.append("With the springs bypassed there is no gain: it all comes from the springs.")
+    if share < _LITTLE and result.scenarios:
+        lines.append("Springs help little on this feeder.")
+    return lines
+
+
+def constraints(result: Result) -> list[str]:
+    used = figure(max(state.total_kvar for state in result.states))
+    if result.max_kvar is None:
+        lines = [f"There is no budget; the springs use up to {used} kvar."]
+    else:
+        binds = "binds" if "budget" in result.binding else "does not bind"
+        lines = [f"The budget {binds}: the springs use {used} of {figure(result.max_kvar)} kvar."]
+    return lines + [
+        f"{text} at {some(result.binding[name], 12)}."
+        for name, text in _CONSTRAINTS.items()
+        if name in result.binding
+    ]
+
+
+def count_remarks(result: Result) -> list[str]:
+    found = [(count.n_springs, count.best.objectives[0]) for count in result.counts if count.best]
+    return [
+        f"{more} springs are worse than {fewer}: the smallest spring allowed costs more than it gives."
+        for (fewer, before), (more, after) in pairwise(found)
+        if after > before
+    ]
+
+
+def day_remarks(result: Result) -> list[str]:
+    if not (run := result.day):
+        return []
+    base, droop, shunt = (run.courses[state] for state in ("base", "droop", "shunt"))
+    low, high = result.settings.band_pu
+    lines = [
+        f"Over all {len(run.hours)} steps of the day, some voltage is outside {low:g} to {high:g} "
+        f"p.u. for {run.hours_outside('base'):.1f} h without springs and "
+        f"{run.hours_outside('droop'):.1f} h with them."
+    ]
+    for kind, before, after, limit in (
+        ("over-voltage", max(base.highest_pu), max(droop.highest_pu), high),
+        ("under-voltage", -min(base.lowest_pu), -min(droop.lowest_pu), -low),
+    ):
+        if before > limit and before - after < _LITTLE_OF_VIOLATION * (before - limit):
+            lines.append(
+                f"Springs help little against the {kind}: the extreme goes from {abs(before):.4f} "
+                f"to {abs(after):.4f} p.u."
+            )
+            if kind == "over-voltage":
+                lines[-1] += (
+                    " An inductive spring also sheds load, which on a resistive network raises "
+                    "the voltage about as much as its kvar lowers it."
+                )
+    ours, theirs = (
+        float(np.mean(base.deviation_pu) - np.mean(c.deviation_pu)) for c in (droop, shunt)
+    )
+    verdict = "does better" if theirs > ours else "does less"
+    lines.append(
+        f"The same kvar as plain shunt compensation at the same sites {verdict}: it takes "
+        f"{theirs:.2g} p.u. off the day's mean deviation, and the springs {ours:.2g}."
+    )
+    forgone, whole = sum(run.ncl_kwh_forgone.values()), sum(run.ncl_kwh.values())
+    lines.append(f"The non-critical loads go without {figure(forgone)} of {figure(whole)} kWh.")
+    if run.lowest_ncl_voltage_ratio < result.settings.ncl_limit - 1e-4:
+        lines.append(
+            f"Between the scenarios a non-critical load falls to {run.lowest_ncl_voltage_ratio:.3f} "
+            "of its voltage, below the limit. Use more --steps."
+        )
+    peak_kvar = float(np.abs(list(run.kvar.values())).sum(axis=0).max())
+    if result.max_kvar is not None and peak_kvar > result.max_kvar * (1 + 1e-4):
+        lines.append(
+            f"Between the scenarios the springs use {figure(peak_kvar)} kvar, over the budget. "
+            "Use more --steps."
+        )
+    return lines
+
+
+def check_line(check: Check) -> str:
+    line = (
+        f"OpenDSS agrees: the largest error is {check.max_error_pu:.1e} p.u. over "
+        f"{plural(len(check.states), 'state')} (limit {CHECK_LIMIT_PU:.0e})."
+    )
+    if check.opendss_tolerance > 1e-9:
+        line += f" OpenDSS itself stalls at a tolerance of {check.opendss_tolerance:.0e}."
+    return line
+
+
+def command(result: Result) -> str:
+    """The command that repeats the run."""
+    settings, tried = result.settings, [count.n_springs for count in result.counts]
+    words = ["es-dss", "optimize", result.feeder]
+    words += ["--springs", ",".join(map(str, tried or [settings.n_springs]))]
+    given = {"kvar": settings.max_kvar, "qt": settings.qt}
+    for name, field in Options.model_fields.items():
+        value = getattr(settings, name)
+        if name == "droop" and value != field.default:
+            given |= {"droop-reference-pu": value.reference_pu, "droop-slope": value.slope}
+        elif value != field.default and (name, value) != (
+            "mode",
+            "droop" if result.scenarios else "both",
+        ):
+            given["objective" if name == "objectives" else name.replace("_", "-")] = value
+    if scenarios := result.scenarios:
+        given["scenarios"] = scenarios.origin
+        given |= {"steps": len(scenarios.weights), "day": scenarios.day} if scenarios.day else {}
+    given |= {"population": result.population, "generations": result.generations}
+    given |= {"method": result.method if result.method in METHODS else None, "seed": result.seed}
+    for name, value in given.items():
+        if isinstance(value, list) or name == "objective":
+            words.append(f"--{name}={','.join(value)}")
+        elif value is not None:
+            values = () if value is True else value if isinstance(value, tuple) else (value,)
+            words += [f"--{name}", *map(str, values)]
+    return shell_line(words)
+
+
+def shell_line(words: list[str]) -> str:
+    if os.name != "nt":
+        return shlex.join(words)
+    # For PowerShell, where single quotes keep everything as it is.
+    return " ".join(
+        word if re.fullmatch(r"[\w.=:\\/-]+", word) else "'" + word.replace("'", "''") + "'"
+        for word in words
+    )

@@ -1,0 +1,171 @@
+"""Several operating points of one feeder, each with a weight."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from es_dss.errors import FeederWarning, InputError, suggest
+from es_dss.feeder import Feeder
+from es_dss.files import PathLike, is_file
+from es_dss.inputs.spreadsheet import read_table
+from es_dss.loading import check_base_case
+from es_dss.opendss import client
+from es_dss.opendss.records import Condition, Day, Scaled, Step
+from es_dss.powerflow.batch import solvers_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DEFAULT_STEPS = 12
+MAX_SCENARIOS = 1440
+_COLUMNS = ("name", "weight", "load", "generation")
+_ALIASES = {"scenario": "name", "gen": "generation", "pv": "generation"} | {
+    f"{short}{joint}{suffix}": column
+    for short, column in (("load", "load"), ("gen", "generation"), ("generation", "generation"))
+    for joint in ("", "_")
+    for suffix in ("mult", "multiplier")
+}
+# More voltages than this tell the steps of a day apart no better.
+_MOST_FEATURES = 300
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenarios:
+    """Operating points with OpenDSS's controls settled in each. `load_scenarios` makes them.
+
+    feeders
+        A Feeder for each scenario's name, which `solve` and `verify` take like any other.
+    weights
+        In the same order; they add up to 1.
+    table
+        A row a scenario.
+    """
+
+    origin: str  # "daily", or the file's path
+    feeders: dict[str, Feeder]
+    weights: tuple[float, ...]
+    day: Day | None = None
+    day_feeders: tuple[Feeder, ...] = ()  # every step of the day
+
+    def __repr__(self) -> str:
+        return f"<{len(self.feeders)} scenarios from {self.origin}>"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Indexed by scenario: `weight`, and the nominal `load_kw` and `generation_kw`."""
+        import pandas as pd
+
+        rows = [
+            (weight, *power_kw(feeder))
+            for weight, feeder in zip(self.weights, self.feeders.values(), strict=True)
+        ]
+        index = pd.Index(self.feeders, name="scenario")
+        return pd.DataFrame(rows, index, ["weight", "load_kw", "generation_kw"])
+
+
+def power_kw(feeder: Feeder) -> tuple[float, float]:
+    """The nominal load and generation."""
+    watts, is_load = feeder.state.watts, feeder.devices.is_load
+    return float(watts[is_load].sum() / 1000), float(0.0 - watts[~is_load].sum() / 1000)
+
+
+def load_scenarios(
+    feeder: Feeder, scenarios: PathLike = "daily", *, steps: int = DEFAULT_STEPS, day: int = 1
+) -> Scenarios:
+    """Scenarios from the feeder's own shapes ("daily"), or from a CSV file.
+
+    "daily" simulates day number `day` (from 1) and keeps `steps` weighted steps of it, the highest
+    and lowest voltage and the peaks of load and generation among them. A file has the columns
+    name, weight, load and generation; the last two are multipliers.
+    """
+    for name, value, most in (("steps", steps, MAX_SCENARIOS), ("day", day, 36_600)):
+        if not (isinstance(value, int | np.integer) and 1 <= value <= most):
+            raise InputError(f"{name} is {value!r}. Give a whole number from 1 to {most}.")
+    if scenarios == "daily":
+        loaded = _from_day(feeder, int(steps), int(day))
+    elif is_file(scenarios):
+        loaded = _from_file(feeder, Path(scenarios))
+    else:
+        raise InputError(
+            f"There is no scenario file {str(scenarios)!r}.{suggest(str(scenarios), ['daily'])} "
+            "Give 'daily' or the path of a CSV file."
+        )
+    feeders = list(loaded.feeders.values())
+    for each, solver in zip(feeders, solvers_of(feeders), strict=True):
+        check_base_case(each, solver.volts)
+    return loaded
+
+
+def _settle(feeder: Feeder, conditions: Sequence[Condition]) -> list[Feeder]:
+    states = client.call("read_states", feeder.source, feeder.nodes, conditions)
+    pairs = zip(states, conditions, strict=True)
+    return [replace(feeder, state=state, condition=condition) for state, condition in pairs]
+
+
+def read_multipliers(path: Path) -> dict[str, tuple[float, Scaled]]:
+    """The weight and the multipliers under each name."""
+    found: dict[str, tuple[float, Scaled]] = {}
+    for row in read_table(path, _COLUMNS, _ALIASES):
+        name, values = row.text("name"), [row.number(column) for column in _COLUMNS[1:]]
+        for column, value in zip(_COLUMNS[1:], values, strict=True):
+            if not 0 <= value <= 1e9:
+                raise InputError(f"{row.place}: {column} is {value:g}. Give 0 or more, up to 1e9.")
+        if name in found:
+            raise InputError(f"{row.place}: the name {name!r} is taken. Give each its own.")
+        found[name] = values[0], Scaled(*values[1:])
+    if not any(weight > 0 for weight, _ in found.values()):
+        raise InputError(f"{path} has no scenario with a weight above 0. Add one.")
+    if len(found) > MAX_SCENARIOS:
+        raise InputError(f"{path} has more than the limit of {MAX_SCENARIOS} scenarios.")
+    return found
+
+
+def _from_file(feeder: Feeder, path: Path) -> Scenarios:
+    found = read_multipliers(path)
+    weights, conditions = zip(*found.values(), strict=True)
+    feeders = dict(zip(found, _settle(feeder, conditions), strict=True))
+    return Scenarios(str(path.resolve()), feeders, tuple(w / sum(weights) for w in weights))
+
+
+def _from_day(feeder: Feeder, count: int, number: int) -> Scenarios:
+    day, messages = client.call("find_day", feeder.source, number)
+    for message in messages:
+        warnings.warn(message, FeederWarning, stacklevel=3)
+    steps = _settle(feeder, [Step(day, index) for index in range(day.n_steps)])
+    kept, weights = _reduce(steps, count)
+    feeders = {_clock(day.hour(index) - day.start_hour): steps[index] for index in kept}
+    return Scenarios("daily", feeders, tuple(weights.tolist()), day, tuple(steps))
+
+
+def _clock(hour: float) -> str:
+    return "{:02d}h{:02d}".format(*divmod(round(60 * hour), 60))
+
+
+def _reduce(steps: list[Feeder], count: int) -> tuple[list[int], np.ndarray]:
+    """The extremes, then each step that brings the rest closest to a kept one."""
+    probes = steps[0].probes.take(steps[0].monitored)
+    v_pu = np.array([np.abs(probes.phasors_pu(step.state.opendss_volts)) for step in steps])
+    power = np.array([power_kw(step) for step in steps])
+    extremes = [v_pu.max(axis=1), -v_pu.min(axis=1), *power.T]
+    kept = list(dict.fromkeys(int(np.argmax(x)) for x in extremes if np.ptp(x) > 0))[:count]
+
+    # Voltages and powers count alike: springs depend on both.
+    blocks = [v_pu[:, :: max(1, v_pu.shape[1] // _MOST_FEATURES)], power]
+    points = np.hstack([(b - b.mean(axis=0)) / (np.sqrt(b.var(axis=0).sum()) or 1) for b in blocks])
+    squares = (points**2).sum(axis=1)
+    distance = np.sqrt(np.maximum(squares[:, None] + squares - 2 * points @ points.T, 0))
+    while len(kept) < min(count, len(steps)):
+        nearest = distance[kept].min(axis=0, initial=np.inf)
+        remaining = np.minimum(distance, nearest).sum(axis=1)
+        remaining[kept] = np.inf
+        kept.append(int(np.argmin(remaining)))
+    kept.sort()
+    owner = distance[kept].argmin(axis=0)
+    owner[kept] = np.arange(len(kept))
+    return kept, np.bincount(owner) / len(steps)

@@ -1,0 +1,1 @@
+"""Many runs: the plan, its execution and resumption, and the statistics."""

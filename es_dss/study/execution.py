@@ -1,0 +1,131 @@
+"""Runs a study's cases here, in local processes, or on a Dask cluster."""
+
+import concurrent.futures
+import contextlib
+import functools
+import pickle
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future
+
+import loky
+
+import es_dss
+from es_dss.errors import EsDssError, InputError
+from es_dss.placement.methods import search
+from es_dss.study.journal import Run
+from es_dss.study.plan import Case
+
+Task = tuple[Case, int]
+
+_CONNECT_S = 10
+_WAIT_FOR_WORKERS_S = 60
+# Workers whose parent was killed leave after this long.
+_IDLE_S = 20
+
+
+@functools.lru_cache(maxsize=2)
+def _unpack(packed: bytes) -> Case:
+    return pickle.loads(packed)
+
+
+def run_one(packed: bytes, key: str, seed: int) -> Run:
+    """The case travels whole, so a worker needs neither the feeder's files nor OpenDSS."""
+    found, error, start = None, "", time.perf_counter()
+    try:
+        case = _unpack(packed)
+        found = search(case.problem, case.method, seed, case.population, case.generations)
+    except Exception as failure:
+        error = str(failure) if isinstance(failure, EsDssError) else repr(failure)
+    seconds = time.perf_counter() - start
+    return Run(
+        case=key, seed=seed, version=es_dss.__version__, seconds=seconds, found=found, error=error
+    )
+
+
+def execute(
+    tasks: Sequence[Task], jobs: int | None, scheduler: str | None
+) -> Generator[Run, None, None]:
+    """The runs, in the order in which they end."""
+    pack = functools.lru_cache(maxsize=2)(pickle.dumps)
+    jobs = min(jobs or loky.cpu_count(), len(tasks))
+    if jobs <= 1 and not (scheduler and tasks):
+        yield from (run_one(pack(case), case.key, seed) for case, seed in tasks)
+        return
+    waiting, suspects = deque(tasks), deque[Task]()
+    while waiting or suspects:
+        # A process that dies takes every pending run with it. Alone, only the culprit fails.
+        queue = suspects or waiting
+        with _cluster(scheduler) if scheduler else _processes(jobs) as (executor, width):
+            for (case, seed), future in _drain(executor, queue, 1 if suspects else width, pack):
+                if not (failure := future.exception()):
+                    yield future.result()
+                elif isinstance(failure, BrokenExecutor) and queue is waiting:
+                    suspects.append((case, seed))
+                elif isinstance(failure, concurrent.futures.CancelledError | OSError):
+                    raise _lost(scheduler)
+                else:
+                    version, error = es_dss.__version__, f"The worker died: {failure!r}"[:300]
+                    yield Run(case=case.key, seed=seed, version=version, seconds=0, error=error)
+
+
+def _drain(
+    executor: Executor, queue: deque[Task], width: int, pack: Callable[[Case], bytes]
+) -> Iterator[tuple[Task, Future]]:
+    """Keeps `width` runs in flight until the queue is empty or the executor breaks."""
+    pending: dict[Future, Task] = {}
+    while True:
+        with contextlib.suppress(BrokenExecutor):
+            while queue and len(pending) < width:
+                case, seed = queue[0]
+                future = executor.submit(run_one, pack(case), case.key, seed)
+                pending[future] = queue.popleft()
+        if not pending:
+            return
+        # The time-out lets Ctrl-C through on Windows.
+        concurrent.futures.wait(pending, 1.0, concurrent.futures.FIRST_COMPLETED)
+        for future in [future for future in pending if future.done()]:
+            if future.cancelled():
+                raise _lost(None)
+            yield pending.pop(future), future
+
+
+def _lost(scheduler: str | None) -> InputError:
+    return InputError(
+        f"Lost the connection to the {scheduler or 'workers'}. The finished runs are saved: "
+        "run the same command again."
+    )
+
+
+@contextlib.contextmanager
+def _processes(jobs: int) -> Iterator[tuple[Executor, int]]:
+    """loky neither forks a running program nor imports the caller's script again."""
+    executor = loky.ProcessPoolExecutor(jobs, timeout=_IDLE_S, env={"OPENBLAS_NUM_THREADS": "1"})
+    try:
+        yield executor, 2 * jobs
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('--scheduler needs Dask: pip install "es-dss[cluster]".') from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError):
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Start one with 'dask scheduler', and give "
+            "the address that it prints."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_S)
+        except TimeoutError:
+            raise InputError(
+                f"The scheduler has no workers. Run 'dask worker {address}'."
+            ) from None
+        yield client.get_executor(pure=False), max(16, 4 * sum(client.nthreads().values()))

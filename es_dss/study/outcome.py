@@ -1,0 +1,210 @@
+"""A finished study, which is also the content of study.json."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict
+
+from es_dss.errors import ConvergenceError, CrossCheckError
+from es_dss.files import PathLike, read_text
+from es_dss.inputs.designs import pack, parse_result
+from es_dss.inputs.validation import validated
+from es_dss.placement import description
+from es_dss.placement.methods import Found
+from es_dss.placement.optimize import versions
+from es_dss.placement.settings import Options
+from es_dss.spring import Spring
+from es_dss.study import article
+from es_dss.study.journal import Run
+from es_dss.study.plan import Case, StudyPlan
+
+FILE_NAME = "study.json"
+
+
+class Median(BaseModel):
+    """A case's run with the median objective, checked by OpenDSS."""
+
+    seed: int
+    objective: float
+    springs: list[Spring]
+    ratings: list[description.Rating] = []
+    max_error_pu: float | None = None
+    error: str = ""
+
+
+class CaseOutcome(BaseModel):
+    feeder: str
+    feeder_digest: str
+    springs: int
+    qt: float | None
+    max_kvar: float | None
+    method: str
+    base_objective: float
+    best_known_objective: float | None  # only for the article's cases, with its settings
+    median: Median | None
+    runs: list[Run]
+
+    @property
+    def found(self) -> list[Found]:
+        return [run.found for run in self.runs if run.found]
+
+    @property
+    def objectives(self) -> np.ndarray:
+        return np.array([found.best.objectives[0] for found in self.found])
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("feeder", "springs", "qt", "method")}
+
+
+class Study(BaseModel):
+    """What `run_study` returns and `load_study` reads. `runs`, `summary` and `designs` are tables."""
+
+    model_config = ConfigDict(frozen=True)
+
+    format: Literal[1] = 1
+    plan: StudyPlan
+    versions: dict[str, str]
+    cases: list[CaseOutcome]
+
+    def __repr__(self) -> str:
+        return f"<Study: {len(self.cases)} cases of {len(self.plan.seeds)} runs>"
+
+    __str__ = __repr__
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """A row a run, as in runs.csv. Objectives are in their own unit, and time in seconds."""
+        rows = []
+        for case in self.cases:
+            for run in case.runs:
+                objective = run.found.best.objectives[0] if run.found else np.nan
+                rows.append(
+                    case.labels
+                    | {
+                        "seed": run.seed,
+                        "objective": objective,
+                        "base_objective": case.base_objective,
+                        "gain": case.base_objective - objective,
+                        "max_kvar": case.max_kvar,
+                        "evaluations": run.found.evaluations if run.found else 0,
+                        "seconds": run.seconds,
+                        "design": pack(run.found.best.springs) if run.found else "",
+                        "error": run.error,
+                    }
+                )
+        return pd.DataFrame(rows)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row a case, as in summary.csv: the objective's quartiles, the effort and the check."""
+        rows = []
+        for case in self.cases:
+            values, base = case.objectives if case.found else [np.nan], case.base_objective
+            names = ("best", "lower_quartile", "median", "upper_quartile", "worst")
+            spread = dict(zip(names, np.percentile(values, [0, 25, 50, 75, 100]), strict=True))
+            known_gain = base - (case.best_known_objective or np.nan)
+            rows.append(
+                case.labels
+                | {"max_kvar": case.max_kvar, "runs": len(case.runs)}
+                | {"failed": len(case.runs) - len(case.found), "base_objective": base}
+                | spread
+                | {
+                    "median_gain": base - spread["median"],
+                    "median_share_of_best_known": (base - spread["median"]) / known_gain,
+                    "worst_share_of_best_known": (base - spread["worst"]) / known_gain,
+                    "evaluations": np.median([f.evaluations for f in case.found] or [0]),
+                    "seconds": np.median([run.seconds for run in case.runs]),
+                    "max_error_pu": case.median.max_error_pu if case.median else None,
+                }
+            )
+        return pd.DataFrame(rows)
+
+    @property
+    def designs(self) -> pd.DataFrame:
+        """Each case's median run, a row a spring, beside the article's row where there is one."""
+        rows = []
+        for case in self.cases:
+            if not (median := case.median):
+                continue
+            published = []
+            if case.best_known_objective:
+                published = article.cases()[case.feeder.lower(), case.springs, case.qt]["published"]
+            ours = [spring.site for spring in median.springs]
+            # Springs at the same site share a row; the others fill the rows that are left.
+            by_site = {row[0]: row for row in published}
+            others = [row for row in published if row[0] not in ours]
+            for spring, rating in zip(median.springs, median.ratings, strict=False):
+                beside = by_site.get(spring.site) or (others.pop(0) if others else [None] * 5)
+                rows.append(
+                    case.labels
+                    | {
+                        "max_kvar": case.max_kvar,
+                        "seed": median.seed,
+                        "objective": median.objective,
+                    }
+                    | vars(spring)
+                    | vars(rating)
+                    | {
+                        f"published_{n}": v
+                        for n, v in zip(article.PUBLISHED_COLUMNS, beside, strict=True)
+                    }
+                )
+        return pd.DataFrame(rows)
+
+
+def conclude(plan: StudyPlan, cases: Sequence[Case], runs: Mapping[tuple[str, int], Run]) -> Study:
+    as_published = all(
+        getattr(plan, name) == field.default for name, field in Options.model_fields.items()
+    )
+    outcomes = []
+    for case in cases:
+        problem, key = case.problem, case.key
+        own = [runs[key, seed] for seed in plan.seeds]
+        known = None
+        if as_published and problem.feeder.bundled and not problem.scenarios:
+            known = article.cases().get(
+                (problem.feeder.name, problem.settings.n_springs, problem.settings.qt)
+            )
+        outcomes.append(
+            CaseOutcome(
+                feeder=case.feeder,
+                feeder_digest=problem.feeder.digest,
+                springs=problem.settings.n_springs,
+                qt=problem.settings.qt,
+                max_kvar=problem.max_kvar,
+                method=case.method,
+                base_objective=problem.base_objective,
+                best_known_objective=known["best_known_objective"] if known else None,
+                median=_median(case, own),
+                runs=own,
+            )
+        )
+    return Study(plan=plan, versions=versions(), cases=outcomes)
+
+
+def _median(case: Case, runs: list[Run]) -> Median | None:
+    ranked = sorted(
+        (run.found.best.objectives[0], run.seed, run.found) for run in runs if run.found
+    )
+    if not ranked:
+        return None
+    objective, seed, found = ranked[len(ranked) // 2]
+    median = Median(seed=seed, objective=objective, springs=found.best.springs)
+    try:
+        flows = description.solve_design(case.problem, median.springs)
+        median.ratings = description.rate(case.problem, median.springs, flows)
+        median.max_error_pu = description.check_design(case.problem, flows).max_error_pu
+    except (ConvergenceError, CrossCheckError) as error:
+        median.error = str(error)
+    return median
+
+
+def load_study(folder: PathLike) -> Study:
+    """Read the folder that a study wrote."""
+    path = Path(folder)
+    path = path / FILE_NAME if path.is_dir() else path
+    return validated(Study, parse_result(path, read_text(path)), str(path))

@@ -1,0 +1,151 @@
+"""A study file, and the cases that it asks for."""
+
+import hashlib
+import itertools
+import json
+import tomllib
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from dss_models import MODELS
+from es_dss.errors import InputError
+from es_dss.feeder import Feeder
+from es_dss.files import is_file, read_text
+from es_dss.inputs.validation import validated
+from es_dss.loading import load_feeder
+from es_dss.placement.methods import check_method
+from es_dss.placement.problem import PlacementProblem
+from es_dss.placement.settings import NotNegative, Options, SpringCount, Whole
+from es_dss.scenarios import DEFAULT_STEPS, Scenarios, load_scenarios
+
+MAX_RUNS = 1_000_000
+_Some = Field(min_length=1)
+
+
+class StudyPlan(Options):
+    feeders: Annotated[list[str], _Some]
+    springs: Annotated[list[SpringCount], _Some]
+    qt: list[NotNegative] = []
+    max_kvar: list[NotNegative] = []
+    methods: Annotated[list[str], _Some] = ["auto"]
+    seeds: Annotated[list[Annotated[Whole, Field(ge=0)]], _Some] = [1]
+    population: Annotated[Whole, Field(ge=5, le=1_000_000)] | None = None
+    generations: Annotated[Whole, Field(ge=1)] | None = None
+    scenarios: str | None = None
+    steps: Whole = DEFAULT_STEPS
+    day: Whole = 1
+
+    @field_validator(
+        "feeders", "springs", "qt", "max_kvar", "methods", "sites", "monitor", mode="before"
+    )
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return value if value is None or isinstance(value, list) else [value]
+
+    @field_validator("seeds", mode="before")
+    @classmethod
+    def _count_or_list(cls, value: Any) -> Any:
+        if type(value) is not int:
+            return value
+        if not 1 <= value <= MAX_RUNS:
+            raise ValueError(f"give a count from 1 to {MAX_RUNS:,}, or a list of seeds.")
+        return list(range(1, value + 1))
+
+    @field_validator("feeders", "springs", "qt", "max_kvar", "methods", "seeds")
+    @classmethod
+    def _no_repeats(cls, values: list) -> list:
+        if len(set(values)) < len(values):
+            raise ValueError("a value is there twice. Remove one.")
+        return values
+
+    @model_validator(mode="after")
+    def _runnable(self) -> Self:
+        for method in self.methods:
+            try:
+                check_method(method, len(self.objectives))
+            except InputError as error:
+                raise ValueError(f"methods: {error}") from None
+        cases = len(self.feeders) * len(self.springs) * len(self.budgets) * len(self.methods)
+        if cases * len(self.seeds) > MAX_RUNS:
+            raise ValueError(f"this is more than the limit of {MAX_RUNS:,} runs. Split the study.")
+        return self
+
+    @property
+    def budgets(self) -> list[dict[str, float]]:
+        budgets = [{"qt": qt} for qt in self.qt] + [{"max_kvar": kvar} for kvar in self.max_kvar]
+        return budgets or [{}]
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One problem and one method, to be run with every seed."""
+
+    feeder: str
+    problem: PlacementProblem
+    method: str
+    population: int | None
+    generations: int | None
+
+    @property
+    def key(self) -> str:
+        """Changes with anything that could change a run's result."""
+        problem = self.problem
+        settings = problem.settings.model_dump(mode="json", exclude_defaults=True)
+        scenarios = [repr(feeder.condition) for feeder in problem.feeders.values()]
+        facts = (
+            problem.feeder.digest, problem.feeder.bundled, settings, scenarios,
+            [round(weight, 12) for weight in problem.scenario_weights],
+            self.method, self.population, self.generations,
+        )  # fmt: skip
+        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def read_plan(path: Path) -> StudyPlan:
+    text = read_text(path)
+    try:
+        data = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = " Put Windows paths in 'single quotes'." if "\\" in text else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+    return validated(StudyPlan, data, str(path), ("reference_pu", "slope"))
+
+
+def make_cases(plan: StudyPlan, path: Path) -> list[Case]:
+    """Loads every feeder and builds every problem, so that a mistake shows before any run."""
+    options = {name: getattr(plan, name) for name in Options.model_fields}
+    for name in ("sites", "monitor"):
+        if len(items := options[name] or []) == 1:
+            beside = _beside(path, items[0])
+            options[name] = beside if is_file(beside) else items[0]
+    cases = []
+    for name in plan.feeders:
+        try:
+            feeder = load_feeder(name if name.lower() in MODELS else _beside(path, name))
+            scenarios = _scenarios(plan, path, feeder)
+            for n_springs, budget in itertools.product(plan.springs, plan.budgets):
+                problem = PlacementProblem(
+                    feeder, n_springs, scenarios=scenarios, threads=1, **budget, **options
+                )
+                for method in plan.methods:
+                    # One study can compare auto, which sizes and stops itself, with the others.
+                    own = method == "auto" and problem.n_obj == 1
+                    size = (None, None) if own else (plan.population, plan.generations)
+                    cases.append(Case(name, problem, method, *size))
+        except InputError as error:
+            raise InputError(f"{path}, feeder {name}: {error}") from None
+    return cases
+
+
+def _beside(study_file: Path, name: str) -> Path:
+    return study_file.parent / name.replace("\\", "/")
+
+
+def _scenarios(plan: StudyPlan, path: Path, feeder: Feeder) -> Scenarios | None:
+    if plan.scenarios is None:
+        return None
+    origin = "daily" if plan.scenarios == "daily" else _beside(path, plan.scenarios)
+    # Workers need only the kept steps.
+    return replace(load_scenarios(feeder, origin, steps=plan.steps, day=plan.day), day_feeders=())
