@@ -3,6 +3,7 @@
 import numpy as np
 
 from es_dss.errors import InputError
+from es_dss.powerflow.compiling import inlined, kernel
 from es_dss.powerflow.sweep import Designs
 
 
@@ -25,27 +26,56 @@ class Encoding:
         bounds = [nclp_bounds] * m + [ves_bounds] * m + [(0, len(candidates))] * m
         self._low, self._high = np.array(bounds + [(0, 1)] * (m - 1) * free_count, dtype=float).T
         self._free = self._low < self._high
+        self._column = np.where(self._free, np.cumsum(self._free) - 1, -1)
         self.lower, self.upper = self._low[self._free], self._high[self._free]
 
     def decode(self, rows: np.ndarray) -> Designs:
-        m, n_sites = self._m, len(self._candidates)
-        if rows.ndim != 2 or rows.shape[1] != len(self.lower) or np.isnan(rows).any():
+        shape = (self._m, len(rows))
+        designs = Designs(np.empty(shape, dtype=np.int64), np.empty(shape), np.empty(shape))
+        fits = rows.ndim == 2 and rows.shape[1] == len(self.lower)
+        rows = np.require(rows, float, ["C", "W"])
+        if not (fits and _decode(rows, self._column, self._low, self._high, self._candidates, *designs)):
             raise InputError(f"A solution of this problem is {len(self.lower)} numbers, none NaN.")
-        genes = np.empty((len(self._low), len(rows)))
-        genes[self._free], genes[~self._free] = rows.T, 0
-        np.maximum(genes, self._low[:, None], out=genes)
-        np.minimum(genes, self._high[:, None], out=genes)
-        index = np.minimum(genes[2 * m : 3 * m].astype(np.int64), n_sites - 1)
-        off = genes[3 * m :] < 0.5
-        index[1 : 1 + len(off)][off] = -1
-        for j in range(1, m):
-            taken = np.flatnonzero((index[:j] == index[j]).any(axis=0) & (index[j] >= 0))
-            while len(taken):
-                index[j, taken] = (index[j, taken] + 1) % n_sites
-                taken = taken[(index[:j, taken] == index[j, taken]).any(axis=0)]
-        return Designs(np.append(self._candidates, -1)[index], genes[:m], genes[m : 2 * m])
+        return designs
 
     def encode(self, designs: Designs) -> np.ndarray:
         index = np.searchsorted(self._candidates, designs.site)
         genes = np.vstack([designs.nclp, designs.ves, index + 0.5, designs.site[1:] >= 0])
         return genes[: len(self._free)][self._free].T
+
+
+@inlined
+def _gene(row: np.ndarray, column: int, low: float, high: float) -> float:
+    return low if column < 0 else min(max(row[column], low), high)
+
+
+@kernel
+def _decode(
+    rows: np.ndarray,
+    column: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    candidates: np.ndarray,
+    site: np.ndarray,
+    nclp: np.ndarray,
+    ves: np.ndarray,
+) -> bool:
+    m = len(site)
+    for i in range(len(rows)):
+        row = rows[i]
+        for k in range(len(row)):
+            if row[k] != row[k]:
+                return False
+        for j in range(m):
+            nclp[j, i] = _gene(row, column[j], low[j], high[j])
+            ves[j, i] = _gene(row, column[m + j], low[m + j], high[m + j])
+            site[j, i] = -1
+            if j and len(column) > 3 * m and row[column[3 * m + j - 1]] < 0.5:
+                continue
+            index, other = int(_gene(row, column[2 * m + j], 0.0, len(candidates) - 1.0)), 0
+            while other < j:
+                other += 1
+                if site[other - 1, i] == candidates[index]:
+                    index, other = (index + 1) % len(candidates), 0
+            site[j, i] = candidates[index]
+    return True

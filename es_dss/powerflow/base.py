@@ -34,7 +34,7 @@ class _Devices:
         self._curves = np.moveaxis(self.devices.curves, 0, -1)
         self._shape = (*self.devices.exponents.T, self.devices.dropout_pu)
         self._floating = feeder.floating
-        self._rare = bool(is_rare(feeder).any())
+        self._rare = rarity(feeder).max()
 
     def voltage_pu(self, volts: np.ndarray) -> np.ndarray:
         return across(volts, self.devices.nodes) / self.base_volts
@@ -58,9 +58,10 @@ class _Devices:
         return slope
 
 
-def is_rare(feeder: Feeder) -> np.ndarray:
-    """Which device branches have a power law or a drop-out."""
-    return feeder.devices.curves[:, 2, :, 3].any(axis=1) | (feeder.devices.dropout_pu > 0)
+def rarity(feeder: Feeder) -> np.ndarray:
+    """For each device branch: 2 with a drop-out, 1 with a power law, and otherwise 0."""
+    devices = feeder.devices
+    return np.where(devices.dropout_pu > 0, 2, devices.curves[:, 2, :, 3].any(axis=1))
 
 
 def imbalance_va(feeder: Feeder, volts: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 
 from es_dss.feeder import Feeder, Probes
 from es_dss.powerflow import droop, slots, sweep, tables
-from es_dss.powerflow.base import is_rare, solve_base
+from es_dss.powerflow.base import rarity, solve_base
 from es_dss.powerflow.lanes import WIDTH, aligned
 from es_dss.powerflow.plan import Plan
 from es_dss.powerflow.sweep import Designs
@@ -60,7 +60,7 @@ class Solver:
         )
         # Rough counts of 2×2 blocks: they let a search bound its effort without a clock.
         iterated = 2 * len(self._factors.lower.column) + 3 * plan.n_staying
-        self._iteration_work = iterated + 6 * len(self._loads.rows) + 150 * is_rare(feeder).sum()
+        self._iteration_work = iterated + 6 * len(self._loads.rows) + 100 * rarity(feeder).sum()
         self._final_work = len(self._factors.upper.column) + 2 * plan.size
 
     def probe_table(self, feeder: Feeder, probes: Probes) -> tables.ProbeTable:
@@ -142,7 +142,13 @@ class Solver:
                 pairs=aligned(m * m * droop.PAIR_ROWS),
                 critical=aligned(m * WIDTH + 1),
                 slot_of_site=np.zeros(len(self._sites.rows), dtype=np.uint32),
-                rows=np.zeros((m * WIDTH, 3), dtype=np.uint32),
+                wiring=slots.Wiring(
+                    offsets=np.zeros(m * slots.N_TERMINALS * WIDTH, dtype=np.uint32),
+                    ungrounded=np.zeros(m, dtype=bool),
+                    lines=np.zeros(m * WIDTH, dtype=np.uint32),
+                ),
+                lane_sites=np.zeros(WIDTH, dtype=np.uint32),
+                previous=aligned(2 * self._plan.n_staying + 2),
             )
             _recent.key = key
         return _recent.room

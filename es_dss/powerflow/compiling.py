@@ -10,7 +10,8 @@ from numba.core import event
 from numba.extending import register_jitable
 
 # Fused multiply-add only: the rest of fast maths would assume away NaN and infinity.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+# The kernels allocate nothing, so they go without numba's reference counting (_nrt).
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
 inlined = register_jitable(forceinline=True, **_OPTIONS)
 called = register_jitable(**_OPTIONS)

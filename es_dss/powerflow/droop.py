@@ -26,24 +26,24 @@ _MAX_ROUNDS = 2000
 @called
 def find_transfers(
     factors: t.Factors,
-    rows: np.ndarray,
+    wiring: s.Wiring,
     m: int,
     slots: np.ndarray,
     pairs: np.ndarray,
     x: np.ndarray,
     w: np.ndarray,
 ) -> None:
-    passes.clear(x, len(factors.inverse))
     for j in range(m):
         for part in range(2):
             write(slots, j, s.I_RE, 1.0 - part)
             write(slots, j, s.I_IM, float(part))
-            passes.clear(w, len(factors.inverse))
-            s.scatter(rows, j, slots, w)
+            s.scatter(wiring, j, slots, w)
             passes.backward(factors, w)
-            passes.forward(factors, w, x, 1.0)
+            passes.forward(factors, w, x)
             for i in range(m):
-                s.gather(rows, i, x, pairs, (i * m + j) * PAIR_ROWS + 2 * part)
+                re, im = s.gather_voltage(wiring, i, x)
+                store(pairs, (i * m + j) * PAIR_ROWS + 2 * part, re)
+                store(pairs, (i * m + j) * PAIR_ROWS + 2 * part + 1, im)
 
 
 @inlined

@@ -117,6 +117,25 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
+def pick(typing: Any, array: Any, offsets: Any, row: Any, shift: Any) -> Any:
+    """In each lane, array[offsets[row, lane] + shift], with the array seen as flat."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kinds, word = signature.args, context.get_value_type(types.intp)
+        data, table = (context.make_array(kinds[k])(context, builder, arguments[k]).data for k in (0, 1))
+        row, shift = (context.cast(builder, arguments[k], kinds[k], types.intp) for k in (2, 3))
+        data, table = builder.gep(data, [shift]), builder.gep(table, [builder.mul(row, word(WIDTH))])
+        vector = ir.Constant(_VECTOR, ir.Undefined)
+        for lane in range(WIDTH):
+            offset = builder.zext(builder.load(builder.gep(table, [word(lane)])), word)
+            value = builder.load(builder.gep(data, [offset]))
+            vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
+        return vector
+
+    return _lanes(array, offsets, row, shift), emit
+
+
+@intrinsic
 def spread(typing: Any, value: Any) -> Any:
     return _lanes(types.float64), lambda context, builder, _, values: _spread(builder, values[0])
 

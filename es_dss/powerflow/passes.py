@@ -1,6 +1,6 @@
 """The sweep's passes over the network, each for WIDTH candidates at once.
 
-`x` holds each node's change from the base case, and `w` the currents and then the next `x`.
+`x` holds each node's change from the base case, and `w` the currents.
 Node k has its real parts in row 2k and its imaginary parts in row 2k + 1.
 """
 
@@ -64,37 +64,43 @@ def backward(factors: t.Factors, w: np.ndarray) -> None:
 
 
 @called
-def forward(factors: t.Factors, w: np.ndarray, x: np.ndarray, damping: float) -> Any:
-    """Pass the voltages toward the leaves and move `x` to them. Returns the largest step²."""
+def forward(factors: t.Factors, w: np.ndarray, x: np.ndarray) -> Any:
+    """Pass the voltages toward the leaves, and empty `w`. Returns the largest step²."""
     inverse, upper = factors.inverse, factors.upper
     largest = spread(0.0)
     for k in range(1, len(inverse)):
         i_re, i_im = get(w, k)
+        put(w, k, 0.0, 0.0)
         re = inverse[k, 0] * i_re + inverse[k, 1] * i_im
         im = inverse[k, 2] * i_re + inverse[k, 3] * i_im
-        re, im = _less_row(upper, k, w, re, im)
-        put(w, k, re, im)
+        re, im = _less_row(upper, k, x, re, im)
         old_re, old_im = get(x, k)
+        put(x, k, re, im)
         re, im = re - old_re, im - old_im
-        put(x, k, old_re + damping * re, old_im + damping * im)
         largest = np.maximum(re * re + im * im, largest)
     return largest
 
 
 @called
-def recover(factors: t.Factors, x: np.ndarray) -> None:
-    """Fill in the unloaded nodes that were left out of the iteration."""
-    upper = factors.upper
-    for k in range(factors.first_recovered, len(upper.start) - 1):
-        re, im = _less_row(upper, k, x, spread(0.0), spread(0.0))
-        put(x, k, re, im)
+def blend(x: np.ndarray, into: np.ndarray, n_nodes: int, share: float) -> None:
+    """Move `into` toward `x` by `share` of the way."""
+    for row in range(2 * n_nodes):
+        value = load(x, row)
+        store(into, row, value if share == 1 else value + (1 - share) * (load(into, row) - value))
+
+
+@inlined
+def recover(upper: t.Triangle, k: int, x: np.ndarray) -> None:
+    """Fill in a row that is left out of the iteration: an unloaded node, or a line's current."""
+    re, im = _less_row(upper, k, x, spread(0.0), spread(0.0))
+    put(x, k, re, im)
 
 
 @called
 def _any_region(loads: t.LoadTable, k: int, v2: Any) -> tuple[Any, Any]:
     far = loads.far[k]
     v = np.maximum(np.sqrt(v2), TINY_PU) * far[t.RATIO]
-    p, q = loadmodel.admittance(v, far[t.EDGES :], loads.curves[k], far[t.SHAPE :], far[t.RARE] > 0)
+    p, q = loadmodel.admittance(v, far[t.EDGES :], loads.curves[k], far[t.SHAPE :], far[t.RARE])
     return p * far[t.WATTS], q * np.where(v > far[t.EDGES], spread(far[t.VARS]), far[t.VARS_LOW])
 
 

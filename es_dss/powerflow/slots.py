@@ -4,14 +4,14 @@ Slot j holds the j-th spring of each of the WIDTH candidates. Their sites differ
 between the network and a slot one lane at a time; the spring's equations then run on vectors.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from es_dss import spring
 from es_dss.powerflow import tables as t
 from es_dss.powerflow.compiling import called, inlined
-from es_dss.powerflow.lanes import WIDTH, load, store
+from es_dss.powerflow.lanes import WIDTH, load, pick, store
 
 for _function in (
     spring.ncl_conductance,
@@ -33,6 +33,15 @@ for _function in (
 
 # What the sweep reports for each spring.
 OUT_V_PU, OUT_VES, OUT_NCL_PU, OUT_KVAR, N_OUTPUTS = range(5)
+
+# A site's places in the network, which are also the columns of SiteTable.rows.
+FIRST, SECOND, LINE, N_TERMINALS = range(4)
+
+
+class Wiring(NamedTuple):
+    offsets: np.ndarray  # into x and w, as [slot, terminal, lane]
+    ungrounded: np.ndarray  # by slot: the second node of some lane is not ground
+    lines: np.ndarray  # the rows of the feeding lines in use
 
 
 @inlined
@@ -59,43 +68,32 @@ def site_voltage(slots: np.ndarray, j: int) -> tuple[Any, Any]:
     )
 
 
-@called
-def gather(rows: np.ndarray, j: int, x: np.ndarray, into: np.ndarray, row: int) -> None:
-    """The change in each lane's site voltage, into two rows from `row` on."""
-    for lane in range(WIDTH):
-        a, b = rows[at(j, lane), 0], rows[at(j, lane), 1]
-        into[at(row, lane)] = x[at(2 * a, lane)] - x[at(2 * b, lane)]
-        into[at(row + 1, lane)] = x[at(2 * a + 1, lane)] - x[at(2 * b + 1, lane)]
+@inlined
+def gather(wiring: Wiring, j: int, x: np.ndarray, terminal: int) -> tuple[Any, Any]:
+    row = j * N_TERMINALS + terminal
+    return pick(x, wiring.offsets, row, 0), pick(x, wiring.offsets, row, WIDTH)
 
 
 @called
-def gather_line(
-    upper: t.Triangle, rows: np.ndarray, j: int, x: np.ndarray, slots: np.ndarray
-) -> None:
-    """The change in the current of each lane's feeding line."""
-    start, column, block = upper
-    for lane in range(WIDTH):
-        line = rows[at(j, lane), 2]
-        re = im = 0.0
-        for p in range(start[line], start[np.uintp(line + 1)]):
-            x_re, x_im = x[at(2 * column[p], lane)], x[at(2 * column[p] + 1, lane)]
-            re -= block[p, 0] * x_re + block[p, 1] * x_im
-            im -= block[p, 2] * x_re + block[p, 3] * x_im
-        slots[at(j * SLOT_ROWS + D_LINE_RE, lane)] = re
-        slots[at(j * SLOT_ROWS + D_LINE_IM, lane)] = im
+def gather_voltage(wiring: Wiring, j: int, x: np.ndarray) -> tuple[Any, Any]:
+    """The change in each lane's site voltage."""
+    re, im = gather(wiring, j, x, FIRST)
+    if wiring.ungrounded[j]:
+        back_re, back_im = gather(wiring, j, x, SECOND)
+        re, im = re - back_re, im - back_im
+    return re, im
 
 
 @called
-def scatter(rows: np.ndarray, j: int, slots: np.ndarray, w: np.ndarray) -> None:
+def scatter(wiring: Wiring, j: int, slots: np.ndarray, w: np.ndarray) -> None:
     """Draw each lane's current from its site."""
-    for lane in range(WIDTH):
-        a, b = rows[at(j, lane), 0], rows[at(j, lane), 1]
-        re, im = slots[at(j * SLOT_ROWS + I_RE, lane)], slots[at(j * SLOT_ROWS + I_IM, lane)]
-        w[at(2 * a, lane)] -= re
-        w[at(2 * a + 1, lane)] -= im
-        if b:
-            w[at(2 * b, lane)] += re
-            w[at(2 * b + 1, lane)] += im
+    offsets = wiring.offsets
+    for terminal in range(2 if wiring.ungrounded[j] else 1):
+        sign = 1.0 if terminal == SECOND else -1.0
+        for lane in range(WIDTH):
+            offset = np.uintp(offsets[at(j * N_TERMINALS + terminal, lane)])
+            w[offset] += sign * slots[at(j * SLOT_ROWS + I_RE, lane)]
+            w[offset + np.uintp(WIDTH)] += sign * slots[at(j * SLOT_ROWS + I_IM, lane)]
 
 
 @inlined

@@ -13,7 +13,7 @@ from es_dss.powerflow import droop, passes
 from es_dss.powerflow import slots as s
 from es_dss.powerflow import tables as t
 from es_dss.powerflow.compiling import called, kernel, source_stamp
-from es_dss.powerflow.lanes import WIDTH, any_of, spread, store
+from es_dss.powerflow.lanes import WIDTH, any_of, pick, spread, store
 from es_dss.powerflow.slots import at, read, write
 
 # The first three are OM. In SHUNT the load is untouched and `ves` is the var of a shunt element.
@@ -36,7 +36,9 @@ class Workspace(NamedTuple):
     pairs: np.ndarray
     critical: np.ndarray
     slot_of_site: np.ndarray  # zeros between blocks
-    rows: np.ndarray
+    wiring: s.Wiring
+    lane_sites: np.ndarray  # scratch: each lane's offset into the site table
+    previous: np.ndarray  # x before a damped step
 
 
 class Outputs(NamedTuple):
@@ -52,82 +54,115 @@ class Outputs(NamedTuple):
 @called
 def _install(
     sites: t.SiteTable, designs: Designs, first: int, shunt: bool, room: Workspace
-) -> None:
+) -> int:
+    """Put a block's springs into the slots. Returns the number of distinct sites."""
     site, nclp, ves = designs
-    _, _, slots, _, critical, slot_of_site, rows = room
-    site_rows, values = sites
+    _, _, slots, _, critical, slot_of_site, wiring, lane_sites, _ = room
     store(critical, 0, 1.0)
     used = 0
     for j in range(len(site)):
+        wiring.ungrounded[j] = False
         for lane in range(WIDTH):
             candidate = np.uintp(min(first + lane, site.shape[1] - 1))
             k = np.uintp(site[j, candidate] + 1)
-            for column in range(3):
-                rows[at(j, lane), column] = site_rows[k, column]
-            for column in range(t.N_SITE_VALUES):
-                slots[at(j * s.SLOT_ROWS + column, lane)] = values[k, column]
+            lane_sites[lane] = k * t.N_SITE_VALUES
+            for terminal in range(s.N_TERMINALS):
+                offset = at(2 * sites.rows[k, terminal], lane)
+                wiring.offsets[at(j * s.N_TERMINALS + terminal, lane)] = offset
+            wiring.ungrounded[j] |= sites.rows[k, s.SECOND] > 0
             slots[at(j * s.SLOT_ROWS + s.G, lane)] = nclp[j, candidate]
             slots[at(j * s.SLOT_ROWS + s.SET_POINT, lane)] = ves[j, candidate]
+            if slot_of_site[k] == 0 and k:
+                wiring.lines[used] = sites.rows[k, s.LINE]
+                used += 1
+                slot_of_site[k] = used
+                store(critical, used, 1.0)
             if k and not shunt:
-                if slot_of_site[k] == 0:
-                    used += 1
-                    slot_of_site[k] = used
-                    store(critical, used, 1.0)
                 critical[at(slot_of_site[k], lane)] = 1.0 - nclp[j, candidate]
+        for column in range(t.N_SITE_VALUES):
+            write(slots, j, column, pick(sites.values, lane_sites, 0, column))
         if not shunt:
             base = read(slots, j, t.BASE)
             g = spring.ncl_conductance(read(slots, j, s.G), read(slots, j, t.SITE_WATTS), base)
             write(slots, j, s.G, g)
             write(slots, j, s.SET_POINT, read(slots, j, s.SET_POINT) * base)
+    return used
+
+
+@called
+def _read_network(factors: t.Factors, m: int, n_sites: int, room: Workspace) -> None:
+    """Bring each slot's voltage and line current up to date."""
+    x, slots, wiring = room.x, room.slots, room.wiring
+    for k in range(n_sites):
+        passes.recover(factors.upper, wiring.lines[k], x)
+    for j in range(m):
+        re, im = s.gather_voltage(wiring, j, x)
+        write(slots, j, s.D_RE, re)
+        write(slots, j, s.D_IM, im)
+        re, im = s.gather(wiring, j, x, s.LINE)
+        write(slots, j, s.D_LINE_RE, re)
+        write(slots, j, s.D_LINE_IM, im)
+
+
+@called
+def _drive_springs(m: int, mode: int, slots: np.ndarray) -> None:
+    # Two loops, so that the springs' square roots overlap in the processor.
+    for j in range(m):
+        s.sense(slots, j)
+    for j in range(m):
+        set_point, per_v = read(slots, j, s.SET_POINT), read(slots, j, s.PER_V)
+        if mode == SHUNT:
+            s.draw(slots, j, 0.0, set_point * per_v * per_v)
+        elif mode != DROOP:
+            limit = read(slots, j, s.LIMIT)
+            s.act(slots, j, spring.half_angle_sine(set_point, per_v, limit, float(mode)))
 
 
 @called
 def _iterate(
     factors: t.Factors,
     loads: t.LoadTable,
-    m: int,
+    counts: tuple[int, int],
     mode: int,
     law: tuple[float, float],
     stop: tuple[float, int],
     room: Workspace,
 ) -> tuple[Any, int]:
-    tolerance, max_iterations = stop
-    x, w, slots, pairs, critical, slot_of_site, rows = room
+    (m, n_sites), (tolerance, max_iterations), n_nodes = counts, stop, len(factors.inverse)
+    x, w, slots, pairs, critical, slot_of_site, wiring, _, previous = room
+    passes.clear(w, n_nodes)
+    passes.clear(x, n_nodes)
     if mode == DROOP:
-        droop.find_transfers(factors, rows, m, slots, pairs, x, w)
-    passes.clear(x, len(factors.inverse))
+        droop.find_transfers(factors, wiring, m, slots, pairs, x, w)
+        passes.clear(x, n_nodes)
     for j in range(m):
-        for row in range(s.D_RE, s.SLOT_ROWS):
+        for row in range(s.D_RE, s.V if mode != DROOP else s.SLOT_ROWS):
             write(slots, j, row, 1.0 if row == s.COSINE else 0.0)
     step2, iteration = spread(0.0), 0
     while iteration < max_iterations:
         # Near voltage collapse the full step overshoots.
         damping = 1.0 if iteration < 20 else 0.5 if iteration < 80 else 0.25
-        passes.clear(w, len(factors.inverse))
-        passes.load_currents(loads, slot_of_site, critical, x, w, iteration == 0)
         if iteration:
-            for j in range(m):
-                s.gather(rows, j, x, slots, j * s.SLOT_ROWS + s.D_RE)
-                s.gather_line(factors.upper, rows, j, x, slots)
+            _read_network(factors, m, n_sites, room)
+        _drive_springs(m, mode, slots)
+        moved = spread(0.0)
+        if mode == DROOP:
+            # A small spring hardly moves a voltage, so its own setting has to come to rest too.
+            moved = 1e-3 * droop.control(m, slots, pairs, law, damping)
         for j in range(m):
-            s.sense(slots, j)
-            set_point, per_v = read(slots, j, s.SET_POINT), read(slots, j, s.PER_V)
-            if mode == SHUNT:
-                s.draw(slots, j, 0.0, set_point * per_v * per_v)
-            elif mode != DROOP:
-                limit = read(slots, j, s.LIMIT)
-                s.act(slots, j, spring.half_angle_sine(set_point, per_v, limit, float(mode)))
-        # A small spring hardly moves a voltage, so its own setting has to come to rest too.
-        moved = (
-            droop.control(m, slots, pairs, law, damping) * 1e-3 if mode == DROOP else step2 * 0.0
-        )
-        for j in range(m):
-            s.scatter(rows, j, slots, w)
+            s.scatter(wiring, j, slots, w)
+        passes.load_currents(loads, slot_of_site, critical, x, w, iteration == 0)
         passes.backward(factors, w)
-        step2 = np.maximum(passes.forward(factors, w, x, damping), moved * moved)
+        if damping < 1:
+            passes.blend(x, previous, n_nodes, 1.0)
+        step2 = np.maximum(passes.forward(factors, w, x), moved * moved)
+        if damping < 1:
+            passes.blend(previous, x, n_nodes, 1 - damping)
         iteration += 1
         if not any_of(np.where(step2 > _DIVERGED_PU**2, 0.0, step2) > tolerance * tolerance):
             break
+    for k in range(factors.first_recovered, len(factors.upper.start) - 1):
+        passes.recover(factors.upper, k, x)
     return step2, iteration
 
 
@@ -161,10 +196,9 @@ def _build(stamp: int) -> Any:
         n_blocks = out.iterations.shape[1]
         for block in range(blocks[0], blocks[1]):
             first = block * WIDTH
-            _install(sites, designs, first, modes[0] == SHUNT, room)
+            counts = m, _install(sites, designs, first, modes[0] == SHUNT, room)
             for i in range(len(modes)):
-                step2, count = _iterate(factors, loads, m, modes[i], law, stop, room)
-                passes.recover(factors, room.x)
+                step2, count = _iterate(factors, loads, counts, modes[i], law, stop, room)
                 out.iterations[i, block] = count
                 store(out.step2, i * n_blocks + block, step2)
                 store(out.deviation, i * n_blocks + block, passes.mean_deviation(probes, room.x))

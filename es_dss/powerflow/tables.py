@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from es_dss.feeder import Feeder, Probes, across
-from es_dss.powerflow.base import BaseCase, is_rare
+from es_dss.powerflow.base import BaseCase, rarity
 from es_dss.powerflow.plan import Plan
 
 # Columns of LoadTable.near.
@@ -89,8 +89,8 @@ def pack_loads(feeder: Feeder, plan: Plan, base: BaseCase) -> LoadTable:
     region = (np.abs(u)[:, None] * ratio[:, None] > devices.edges_pu).sum(axis=1)
     edges = np.column_stack([np.zeros(len(u)), devices.edges_pu, np.full(len(u), np.inf)])
     bounds = (np.column_stack([edges[each, region], edges[each, region + 1]]) / ratio[:, None]) ** 2
-    rare = is_rare(feeder)
-    bounds[rare] = np.inf
+    rare = rarity(feeder)
+    bounds[rare > 0] = np.inf
     powers = np.column_stack([state.watts, state.vars[each, np.minimum(region, 1)]])
     terms = devices.curves[each, region, :, :3] * powers[:, :, None]
     terms *= ratio[:, None, None] ** np.array([2, 1, 0])
