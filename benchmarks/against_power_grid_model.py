@@ -38,8 +38,19 @@ def their_model(parent: np.ndarray, phase: np.ndarray, kw: np.ndarray) -> PowerG
     return PowerGridModel(
         {
             "node": table("node", n + 1, 0, u_rated=11e3),
-            "line": table("line", n, n + 1, from_node=parent, to_node=buses, from_status=1, to_status=1, **line),
-            "asym_load": table("asym_load", 2 * n, 3 * n, node=np.tile(buses, 2), status=status, **loads),
+            "line": table(
+                "line",
+                n,
+                n + 1,
+                from_node=parent,
+                to_node=buses,
+                from_status=1,
+                to_status=1,
+                **line,
+            ),
+            "asym_load": table(
+                "asym_load", 2 * n, 3 * n, node=np.tile(buses, 2), status=status, **loads
+            ),
             "source": table("source", 1, 6 * n, node=0, status=1, **source),
         }
     )
@@ -77,9 +88,13 @@ def compare(n_buses: int, folder: Path) -> None:
             output_component_types={"node": list(columns)},
         )["node"]
 
-    fastest = min(METHODS, key=lambda method: min(seconds(lambda: theirs(method)) for _ in range(2)))
+    fastest = min(
+        METHODS, key=lambda method: min(seconds(lambda: theirs(method)) for _ in range(2))
+    )
     nodes = theirs(fastest, ("u_pu", "u_angle"))
-    error = np.abs((nodes["u_pu"] * np.exp(1j * nodes["u_angle"])).reshape(N_DESIGNS, -1) - ours_pu).max()
+    error = np.abs(
+        (nodes["u_pu"] * np.exp(1j * nodes["u_angle"])).reshape(N_DESIGNS, -1) - ours_pu
+    ).max()
     assert error < 1e-6, error
     their_s, our_s, ratio = in_turn(
         lambda: seconds(lambda: theirs(fastest)) / N_DESIGNS,

@@ -32,27 +32,41 @@ def seconds(job: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def in_turn(first: Callable[[], float], second: Callable[[], float], rounds: int = 9) -> list[float]:
+def in_turn(
+    first: Callable[[], float], second: Callable[[], float], rounds: int = 9
+) -> list[float]:
     """The median of each timing, and of their ratio. Taken in turn, they share the same noise."""
     first(), second()
     pairs = [(first(), second()) for _ in range(rounds)]
-    return [statistics.median(column) for column in (*zip(*pairs, strict=True), [a / b for a, b in pairs])]
+    return [
+        statistics.median(column)
+        for column in (*zip(*pairs, strict=True), [a / b for a, b in pairs])
+    ]
 
 
 def machine() -> str:
     from llvmlite import binding
 
-    return f"{binding.get_host_cpu_name()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    return (
+        f"{binding.get_host_cpu_name()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    )
 
 
-def write_radial(path: Path, n_buses: int, seed: int = 1) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def write_radial(
+    path: Path, n_buses: int, seed: int = 1
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A three-phase 11 kV tree with 3 MW of single-phase loads, one on each bus.
 
     Returns each bus's parent, and its load's phase (from 0) and kW. Bus 0 is the source.
     """
     random = np.random.default_rng(seed)
-    reach = np.maximum(np.arange(1, n_buses) - random.integers(1, 5 + n_buses // 30, n_buses - 1), 0)
-    phase, kw = random.integers(3, size=n_buses - 1), random.uniform(0.5, 1.5, n_buses - 1) * 3000 / n_buses
+    reach = np.maximum(
+        np.arange(1, n_buses) - random.integers(1, 5 + n_buses // 30, n_buses - 1), 0
+    )
+    phase, kw = (
+        random.integers(3, size=n_buses - 1),
+        random.uniform(0.5, 1.5, n_buses - 1) * 3000 / n_buses,
+    )
     lines = [
         "set defaultbasefrequency=50",
         "new circuit.radial bus1=b0 basekv=11 pu=1 r1=0.05 x1=0.5 r0=0.05 x0=0.5",

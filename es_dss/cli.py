@@ -1,5 +1,6 @@
 """The command line: parse, call, print. Heavy modules load inside the commands."""
 
+import gc
 import os
 import re
 import sys
@@ -295,6 +296,8 @@ def main() -> None:
     accept_any_text()
     # Our matrices are tiny; starting a thread pool for them only costs time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing makes many objects and no garbage; collecting less often saves a tenth of the run.
+    gc.set_threshold(200_000)
     show_others = warnings.showwarning
 
     def show_warning(message: Warning | str, category: type[Warning], *rest: Any) -> None:
@@ -309,3 +312,5 @@ def main() -> None:
     except EsDssError as error:
         say(f"Error: {error}", error=True)
         sys.exit(error.exit_status)
+    finally:
+        gc.freeze()  # spares the exit a last walk through every object

@@ -79,6 +79,10 @@ class Engine:
     def voltages(self) -> np.ndarray:
         return as_complex(self.dss.Circuit.YNodeVArray())
 
+    def recover(self) -> None:
+        """After an error the engine aborts every solution, until it is sent a text command."""
+        self.run("get mode")
+
     def start_from(self, volts: dict[str, complex]) -> None:
         """Make these node voltages the next solution's first guess."""
         self.dss.Solution.BuildYMatrix(2, True)
@@ -104,7 +108,7 @@ class Engine:
         except DSSException as error:
             if error.args[0] != _CONTROL_LIMIT_ERROR:
                 raise
-            self.run("get mode")  # any text command lifts the abort that the error leaves
+            self.recover()
             self.warn(
                 f"The controls still moved after {MAX_CONTROL_ITERATIONS} rounds and are frozen "
                 "where they stopped. Widen the band of any regulator or capacitor that hunts."

@@ -209,6 +209,7 @@ class Script:
                 )
                 if self._engine.dss.Basic.NumCircuits():
                     self._disable_observers((self._class,), only=self._element)
+                    self._engine.recover()
 
     def _disable_observers(
         self, classes: tuple[str, ...] = ("monitor", "energymeter"), only: str = ""

@@ -74,7 +74,7 @@ def run_day(problem: PlacementProblem, springs: list[Spring]) -> DayRun | None:
         )
         nominal_kw = designs.nclp[:, 0] * step.site_sum(step.state.watts)[sites] / 1000
         ncl_kw.append(nominal_kw * smart.ncl_pu[:, :, 0] ** 2)
-        ratio = (smart.ncl_pu[1, :, 0] / solver.site_v_pu[sites])[nominal_kw > 0].min(initial=ratio)
+        ratio = smart.ncl_ratio[1].min(initial=ratio)
 
     step_h, names = day.step_s / 3600, [spring.site for spring in springs]
     bypassed_kwh, kwh = step_h * np.sum(ncl_kw, axis=0)

@@ -34,7 +34,9 @@ class Encoding:
         designs = Designs(np.empty(shape, dtype=np.int64), np.empty(shape), np.empty(shape))
         fits = rows.ndim == 2 and rows.shape[1] == len(self.lower)
         rows = np.require(rows, float, ["C", "W"])
-        if not (fits and _decode(rows, self._column, self._low, self._high, self._candidates, *designs)):
+        if not (
+            fits and _decode(rows, self._column, self._low, self._high, self._candidates, *designs)
+        ):
             raise InputError(f"A solution of this problem is {len(self.lower)} numbers, none NaN.")
         return designs
 

@@ -12,7 +12,7 @@ from es_dss.powerflow.measures import Meter
 from es_dss.powerflow.sweep import Designs
 
 _CHUNK_BYTES = 32e6
-_MAX_CHUNK = 4096
+_MAX_CHUNK = 2048
 # The width of the soft edge that guides a search where a count of nodes is flat.
 _SOFT_EDGE_PU = 0.003
 
@@ -26,14 +26,14 @@ class Evaluation:
     v_pu: np.ndarray
     ves: np.ndarray  # delivered; negative when capacitive
     ncl_pu: np.ndarray
+    ncl_ratios: np.ndarray
     kvar: np.ndarray  # without sign
-    base_pu: np.ndarray  # the sites' voltages without springs; tiny where nothing constrains
     converged: np.ndarray
     work: float
 
     @property
     def ncl_ratio(self) -> np.ndarray:
-        return (self.ncl_pu / self.base_pu).min(axis=0)
+        return self.ncl_ratios.min(axis=0)
 
     @property
     def total_kvar(self) -> np.ndarray:
@@ -58,16 +58,8 @@ class Evaluator:
         both = settings.mode == "both"
         self.modes = ["capacitive", "inductive"] if both else [str(settings.mode)]
         self.mode_weights = np.array(settings.weights if both else [1.0])
-        # A site without load has no NCL to starve; nor has the last column, for "no spring".
-        base_pu = [
-            np.append(
-                np.where(feeder.site_sum(feeder.state.watts) > 0, solver.site_v_pu, 1e-3), 1e-3
-            )
-            for solver, feeder in zip(self._solvers, feeders, strict=True)
-        ]
-        self.base_pu = np.repeat(base_pu, len(self.modes), axis=0)
         self._with_volts = bool(set(settings.objectives) - {"deviation_pu", "converter_kva"})
-        row_bytes = 64 * len(self.base_pu) * settings.n_springs
+        row_bytes = 64 * len(feeders) * len(self.modes) * settings.n_springs
         row_bytes += 32 * len(self.modes) * len(feeders[0].nodes) * self._with_volts
         self.chunk = int(np.clip(_CHUNK_BYTES // row_bytes // 32 * 32, 32, _MAX_CHUNK))
 
@@ -93,15 +85,17 @@ class Evaluator:
                 if name != "converter_kva":
                     by_mode = _measure(name, meter, batch)
                     totals[:, k] += weight * (by_mode * self.mode_weights[:, None]).sum(axis=-2)
-            parts.append((batch.v_pu, batch.ves, batch.ncl_pu, np.abs(batch.kvar)))
+            kvar = np.abs(batch.kvar, out=batch.kvar)
+            parts.append((batch.v_pu, batch.ves, batch.ncl_pu, batch.ncl_ratio, kvar))
             converged, work = converged & batch.converged.all(axis=0), work + batch.work
-        v_pu, ves, ncl_pu, kvar = (
+        v_pu, ves, ncl_pu, ratios, kvar = (
             parts[0] if len(parts) == 1 else map(np.vstack, zip(*parts, strict=True))
         )
         if "converter_kva" in names:
             totals[:, names.index("converter_kva")] = kvar.max(axis=0).sum(axis=0)
-        base_pu = np.take(self.base_pu, designs.site, axis=1)
-        return Evaluation(*totals, v_pu, ves, ncl_pu, kvar, base_pu, np.asarray(converged), work)
+        return Evaluation(
+            totals[0], totals[1], v_pu, ves, ncl_pu, ratios, kvar, np.asarray(converged), work
+        )
 
 
 def _measure(name: str, meter: Meter, batch: Batch) -> np.ndarray:

@@ -119,8 +119,9 @@ class PlacementProblem(Problem):
         self.candidates = select_sites(
             feeder, settings.sites, settings.include_delta, settings.min_kw, self.peak_kw
         )
-        v_pu = np.array([solver.site_v_pu for solver in solvers_of(list(self.feeders.values()))])
-        capacity = capacity_kvar(settings.nclp_bounds[1], kw, v_pu, settings.ncl_limit)
+        solvers = solvers_of(list(self.feeders.values()))
+        self.site_v_pu = np.array([solver.site_v_pu for solver in solvers])
+        capacity = capacity_kvar(settings.nclp_bounds[1], kw, self.site_v_pu, settings.ncl_limit)
         self.qbase_kvar = feeder.published_qbase_kvar or float(
             capacity[:, self.candidates].sum(axis=1).max()
         )

@@ -34,6 +34,7 @@ class Batch:
     v_pu: np.ndarray
     ves: np.ndarray  # delivered; negative when capacitive
     ncl_pu: np.ndarray
+    ncl_ratio: np.ndarray  # over the site's voltage without springs
     kvar: np.ndarray
     deviation_pu: np.ndarray
     converged: np.ndarray
@@ -122,12 +123,12 @@ class Solver:
                 for helper in helpers:
                     helper.result()
         converged = (out.step2 <= tolerance_pu**2) & np.isfinite(out.deviation)
-        v_pu, ves, ncl_pu, kvar = out.springs[..., :n]
+        v_pu, ves, ncl_pu, ncl_ratio, kvar = out.springs[..., :n]
         sweeps = out.iterations.sum() + 2 * m * n_blocks * ("droop" in modes)
         work = sweeps * (self._iteration_work + 60 * m) + out.iterations.size * self._final_work
         work += out.iterations.size * 40 * len(self.volts) * with_volts
         return Batch(
-            v_pu, ves, ncl_pu, kvar, out.deviation[:, :n], converged[:, :n], out.iterations,
+            v_pu, ves, ncl_pu, ncl_ratio, kvar, out.deviation[:, :n], converged[:, :n], out.iterations,
             float(work), out.volts,
         )  # fmt: skip
 

@@ -122,9 +122,14 @@ def pick(typing: Any, array: Any, offsets: Any, row: Any, shift: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kinds, word = signature.args, context.get_value_type(types.intp)
-        data, table = (context.make_array(kinds[k])(context, builder, arguments[k]).data for k in (0, 1))
+        data, table = (
+            context.make_array(kinds[k])(context, builder, arguments[k]).data for k in (0, 1)
+        )
         row, shift = (context.cast(builder, arguments[k], kinds[k], types.intp) for k in (2, 3))
-        data, table = builder.gep(data, [shift]), builder.gep(table, [builder.mul(row, word(WIDTH))])
+        data, table = (
+            builder.gep(data, [shift]),
+            builder.gep(table, [builder.mul(row, word(WIDTH))]),
+        )
         vector = ir.Constant(_VECTOR, ir.Undefined)
         for lane in range(WIDTH):
             offset = builder.zext(builder.load(builder.gep(table, [word(lane)])), word)

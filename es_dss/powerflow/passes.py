@@ -120,7 +120,7 @@ def load_currents(
     rows, near = loads.rows, loads.near
     for k in range(len(rows)):
         a, b, share = rows[k, 0], rows[k, 1], slot[rows[k, 2]]
-        if at_start and share == 0:
+        if share == 0 and (at_start or rows[k, 3]):
             continue
         d_re, d_im = _difference(x, a, b)
         re, im = d_re + near[k, t.U_RE], d_im + near[k, t.U_IM]

@@ -32,7 +32,7 @@ for _function in (
 ) = range(t.N_SITE_VALUES, t.N_SITE_VALUES + 16)  # fmt: skip
 
 # What the sweep reports for each spring.
-OUT_V_PU, OUT_VES, OUT_NCL_PU, OUT_KVAR, N_OUTPUTS = range(5)
+OUT_V_PU, OUT_VES, OUT_NCL_PU, OUT_NCL_RATIO, OUT_KVAR, N_OUTPUTS = range(6)
 
 # A site's places in the network, which are also the columns of SiteTable.rows.
 FIRST, SECOND, LINE, N_TERMINALS = range(4)
@@ -136,5 +136,6 @@ def report(slots: np.ndarray, j: int, out: np.ndarray, row: int, stride: int) ->
     store(out, row + OUT_V_PU * stride, v_pu)
     store(out, row + OUT_VES * stride, v_pu * sine)
     store(out, row + OUT_NCL_PU * stride, v_pu * cosine)
+    store(out, row + OUT_NCL_RATIO * stride, v * cosine * read(slots, j, t.NCL_SCALE))
     q = spring.admittance(read(slots, j, G), sine, cosine)[1]
     store(out, row + OUT_KVAR * stride, q * v * v * 1e-3)

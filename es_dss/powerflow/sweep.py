@@ -52,9 +52,7 @@ class Outputs(NamedTuple):
 
 
 @called
-def _install(
-    sites: t.SiteTable, designs: Designs, first: int, shunt: bool, room: Workspace
-) -> int:
+def _install(sites: t.SiteTable, designs: Designs, first: int, shunt: bool, room: Workspace) -> int:
     """Put a block's springs into the slots. Returns the number of distinct sites."""
     site, nclp, ves = designs
     _, _, slots, _, critical, slot_of_site, wiring, lane_sites, _ = room
@@ -91,7 +89,7 @@ def _install(
 
 @called
 def _read_network(factors: t.Factors, m: int, n_sites: int, room: Workspace) -> None:
-    """Bring each slot's voltage and line current up to date."""
+    """Bring each slot's voltage up to date, and its line current unless `n_sites` is 0."""
     x, slots, wiring = room.x, room.slots, room.wiring
     for k in range(n_sites):
         passes.recover(factors.upper, wiring.lines[k], x)
@@ -99,9 +97,26 @@ def _read_network(factors: t.Factors, m: int, n_sites: int, room: Workspace) -> 
         re, im = s.gather_voltage(wiring, j, x)
         write(slots, j, s.D_RE, re)
         write(slots, j, s.D_IM, im)
-        re, im = s.gather(wiring, j, x, s.LINE)
-        write(slots, j, s.D_LINE_RE, re)
-        write(slots, j, s.D_LINE_IM, im)
+        if n_sites:
+            re, im = s.gather(wiring, j, x, s.LINE)
+            write(slots, j, s.D_LINE_RE, re)
+            write(slots, j, s.D_LINE_IM, im)
+
+
+@called
+def _meets_limit(factors: t.Factors, m: int, n_sites: int, room: Workspace) -> bool:
+    """Whether the limit held a capacitive spring back, or would with the true line current."""
+    slots = room.slots
+    for fresh in (False, True):
+        if fresh:
+            _read_network(factors, m, n_sites, room)
+        for j in range(m):
+            if fresh:
+                s.sense(slots, j)
+            asked = read(slots, j, s.SET_POINT) * read(slots, j, s.PER_V)
+            if any_of(asked > spring.largest_sine(read(slots, j, s.LIMIT), -1.0)):
+                return True
+    return False
 
 
 @called
@@ -139,11 +154,13 @@ def _iterate(
         for row in range(s.D_RE, s.V if mode != DROOP else s.SLOT_ROWS):
             write(slots, j, row, 1.0 if row == s.COSINE else 0.0)
     step2, iteration = spread(0.0), 0
+    # A capacitive spring hardly ever meets its angle limit, so that is checked once, at the end.
+    follow_lines = mode in (INDUCTIVE, DROOP)
     while iteration < max_iterations:
         # Near voltage collapse the full step overshoots.
         damping = 1.0 if iteration < 20 else 0.5 if iteration < 80 else 0.25
         if iteration:
-            _read_network(factors, m, n_sites, room)
+            _read_network(factors, m, n_sites if follow_lines else 0, room)
         _drive_springs(m, mode, slots)
         moved = spread(0.0)
         if mode == DROOP:
@@ -160,7 +177,9 @@ def _iterate(
             passes.blend(previous, x, n_nodes, 1 - damping)
         iteration += 1
         if not any_of(np.where(step2 > _DIVERGED_PU**2, 0.0, step2) > tolerance * tolerance):
-            break
+            if follow_lines or mode != CAPACITIVE or not _meets_limit(factors, m, n_sites, room):
+                break
+            follow_lines = True
     for k in range(factors.first_recovered, len(factors.upper.start) - 1):
         passes.recover(factors.upper, k, x)
     return step2, iteration

@@ -13,7 +13,9 @@ U_RE, U_IM, LOW2, HIGH2, P0, P1, P2, Q0, Q1, Q2, I_RE, I_IM, SLOPE = range(13)
 # Columns of LoadTable.far.
 RATIO, WATTS, VARS_LOW, VARS, RARE, EDGES, SHAPE = 0, 1, 2, 3, 4, 5, 8
 # Columns of SiteTable.values, after U_RE and U_IM.
-SITE_WATTS, BASE, R, X, LINE_RE, LINE_IM, FED, N_SITE_VALUES = range(2, 10)
+SITE_WATTS, BASE, R, X, LINE_RE, LINE_IM, FED, NCL_SCALE, N_SITE_VALUES = range(2, 11)
+# A site without load has no NCL to starve: measured against this, it is never near its limit.
+_NO_NCL_PU = 1e-3
 
 
 class Triangle(NamedTuple):
@@ -34,7 +36,7 @@ class Factors(NamedTuple):
 
 
 class LoadTable(NamedTuple):
-    rows: np.ndarray  # [branch, 3]: two nodes, and the site counted from 1
+    rows: np.ndarray  # [branch, 4]: two nodes, the site counted from 1, and 1 for an impedance
     near: np.ndarray  # the curve in the base case's region
     far: np.ndarray  # what the other regions need
     curves: np.ndarray
@@ -107,7 +109,9 @@ def pack_loads(feeder: Feeder, plan: Plan, base: BaseCase) -> LoadTable:
         ]
     )  # fmt: skip
     site = (feeder.branches.of_device + 1).astype(np.uint32)
-    rows = np.column_stack([plan.row(plan.place[devices.nodes]), site])
+    linear = ~devices.curves[..., 1:].any(axis=(1, 2, 3)) & (state.vars[:, 0] == state.vars[:, 1])
+    linear &= (devices.curves == devices.curves[:, :1]).all(axis=(1, 2, 3)) & (rare == 0)
+    rows = np.column_stack([plan.row(plan.place[devices.nodes]), site, linear])
     # In the order of the rows, memory is read from one end to the other.
     used = np.flatnonzero(rows[:, :2].any(axis=1))
     used = used[np.argsort(rows[used, 0], kind="stable")]
@@ -118,16 +122,16 @@ def pack_sites(feeder: Feeder, plan: Plan, base: BaseCase) -> SiteTable:
     state, sites, network = feeder.state, feeder.branches, feeder.state.network
     bus_volts = feeder.node_base_volts[sites.nodes[:, 0]]
     u, z = across(base.volts, sites.nodes) / bus_volts, plan.site_impedances(network)
-    fed = sites.feed >= 0
+    fed, watts = sites.feed >= 0, feeder.site_sum(state.watts)
     line = -(network.primitive @ (network.incidence @ base.volts))[sites.feed] * bus_volts * fed
     values = np.column_stack(
         [
-            u.real, u.imag, feeder.site_sum(state.watts), sites.base_volts / bus_volts,
-            z.real, z.imag, line.real, line.imag, fed,
+            u.real, u.imag, watts, sites.base_volts / bus_volts, z.real, z.imag,
+            line.real, line.imag, fed, 1 / np.where(watts > 0, np.abs(u), _NO_NCL_PU),
         ]
     )  # fmt: skip
     empty = np.zeros(N_SITE_VALUES)
-    empty[[U_RE, BASE]] = 1
+    empty[[U_RE, BASE, NCL_SCALE]] = 1, 1, 1 / _NO_NCL_PU
     rows = np.column_stack([plan.row(plan.place[sites.nodes]), plan.row(plan.line_place)])
     return SiteTable(np.vstack([np.zeros(3, np.uint32), rows]), np.vstack([empty, values]))
 

@@ -54,5 +54,11 @@ def png(figure: Figure) -> bytes:
     out = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(out, format="png", dpi=110, metadata={"Software": None})
+        figure.savefig(
+            out,
+            format="png",
+            dpi=110,
+            metadata={"Software": None},
+            pil_kwargs={"compress_level": 3},
+        )
     return out.getvalue()

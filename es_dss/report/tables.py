@@ -102,10 +102,13 @@ def runners_up(result: Result) -> Table:
         more = point.objectives[0] - result.objective
         return f"{100 * more / result.gain:.2f}%" if result.gain > 0 else f"{more:.2g}"
 
-    rows = [
-        [sites_of(point), f"{point.objectives[0]:.7g}", loss(point)] for point in result.runners_up
-    ]
-    return Table("Runner-up site sets", ["Sites", "Objective", "Gain lost"], rows)
+    rows, best = [], [spring.site for spring in result.springs]
+    for point in result.runners_up:
+        own = [spring.site for spring in point.springs]
+        new, old = ([site for site in a if site not in b] for a, b in ((own, best), (best, own)))
+        rows.append([", ".join(new), ", ".join(old), f"{point.objectives[0]:.7g}", loss(point)])
+    header = ["Take", "In place of", "Objective", "Gain lost"]
+    return Table("Runner-up site sets", header, rows, (0, 1))
 
 
 def counts(result: Result) -> Table:

@@ -58,7 +58,7 @@ def _rate_zones(
     for winding in circuit.windings:
         nodes = graph.winding_nodes(network, winding)
         if max(nodes) != GROUND:
-            bus = node_bus[max(nodes)]
+            bus = node_bus[next(node for node in nodes if node != GROUND)]
             at_bus.setdefault(bus, []).append((winding, nodes))
             if winding.element not in first_bus or rank[bus] < rank[first_bus[winding.element][0]]:
                 first_bus[winding.element] = bus, winding

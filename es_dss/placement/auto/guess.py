@@ -87,7 +87,7 @@ def _shortlist(judge: Judge, affordable: int) -> np.ndarray:
     if len(sites) <= (affordable := max(affordable, 8 * m, _SAMPLE)):
         return sites
     kw = problem.peak_kw[sites]
-    promise = kw * (0.01 + np.abs(1 - problem.evaluator.base_pu[:, sites]).max(axis=0))
+    promise = kw * (0.01 + np.abs(1 - problem.site_v_pu[:, sites]).max(axis=0))
     return sites[np.union1d(np.argsort(-promise)[:affordable], np.argsort(kw)[: 2 * m])]
 
 

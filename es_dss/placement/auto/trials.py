@@ -97,7 +97,7 @@ class Judge:
 
     def _condense(self, designs: Designs, e: Evaluation) -> Trials:
         with np.errstate(all="ignore"):
-            floor2 = ((self.problem.settings.ncl_limit + MARGIN) * e.base_pu) ** 2
+            floor2 = ((self.problem.settings.ncl_limit + MARGIN) * e.ncl_pu / e.ncl_ratios) ** 2
             # A state in which the angle limit or the droop holds the spring back sets no limit.
             held = (np.abs(e.ves) < designs.ves - 1e-9) & (e.ncl_pu**2 > floor2)
             room2 = np.where(held, np.inf, e.v_pu**2 - floor2).min(axis=0)

@@ -1,0 +1,79 @@
+import gc
+import os
+import sys
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+import es_dss
+from es_dss.cli import main
+
+matplotlib.use("agg")
+
+
+@pytest.fixture(scope="session")
+def ieee13():
+    return es_dss.load_feeder("ieee13-paper")
+
+
+@pytest.fixture(scope="session")
+def ieee34():
+    return es_dss.load_feeder("ieee34-paper")
+
+
+@pytest.fixture(scope="session")
+def street():
+    return es_dss.load_feeder("lv-pv")
+
+
+@pytest.fixture(scope="session")
+def other_feeder():
+    """The path of a feeder that other people wrote."""
+    if not os.environ.get("ES_DSS_FEEDERS"):
+        pytest.skip("ES_DSS_FEEDERS does not name a folder of feeders: see docs/validation.md")
+
+    def find(name):
+        path = Path(os.environ["ES_DSS_FEEDERS"]).resolve() / name
+        assert path.is_file(), f"ES_DSS_FEEDERS is set, but {path} is missing"
+        return path
+
+    return find
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(text, name="master.dss", encoding="utf-8"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(text.encode(encoding))
+        return path
+
+    return write_file
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """Runs the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["es-dss", *map(str, arguments)])
+        threshold = gc.get_threshold()
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as stop:
+            warnings.simplefilter("always", es_dss.FeederWarning)
+            main()
+        gc.unfreeze()
+        gc.set_threshold(*threshold)
+        return Outcome(stop.value.code or 0, *capsys.readouterr())
+
+    return run

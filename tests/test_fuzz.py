@@ -1,0 +1,98 @@
+"""Damaged files give a result or one of our errors, and never a crash or a hang.
+
+ES_DSS_FUZZ sets the number of cases, for a longer run.
+"""
+
+import contextlib
+import os
+import random
+
+import pytest
+from small_feeders import BASES, CORE, KINDS
+
+import es_dss
+from es_dss.scenarios import read_multipliers
+from es_dss.study.plan import read_plan
+
+CASES = int(os.environ.get("ES_DSS_FUZZ", "400"))
+PIECES = [
+    *(bytes([byte]) for byte in b"\"'()[]{}=,;\t\n\r ~!@\\/.*%-:#\0\xff\xe9"),
+    b"\xef\xbb\xbf", b"\xff\xfe", b"/*", b"*/", b"//", b"..", b"nan", b"inf", b"1e999", b"-1", b"0",
+    b"9" * 400, b"a" * 5000, b"[" * 3000, b"true", b"null", b"redirect ", b"file=", b"\xe2\x80\xa8",
+]  # fmt: skip
+
+
+def damaged(text, count):
+    for seed in range(count):
+        chance, data = random.Random(seed), bytearray(text.encode())
+        for _ in range(chance.randint(1, 4)):
+            at, size = chance.randrange(len(data) + 1), chance.choice([0, 0, 1, 1, 3, 12])
+            start = chance.randrange(len(data) + 1)
+            data[at : at + size] = chance.choice(
+                [b"", data[start : start + 20], *chance.sample(PIECES, 3)]
+            )
+        yield bytes(data)
+
+
+def survives(read, path, text, count):
+    path.write_text(text)
+    read(path)
+    refused = 0
+    for data in damaged(text, count):
+        path.write_bytes(data)
+        refused += 1
+        with contextlib.suppress(es_dss.EsDssError):
+            read(path)
+            refused -= 1
+    assert 0 < refused < count
+
+
+@pytest.mark.parametrize(
+    ("text", "point"),
+    [
+        ("title\nsite;nclp;ves\n675,1;0,7;0,4\n634c;0,5;0,1\n", None),
+        ('{"format": 1, "springs": [{"site": "675.1", "nclp": 0.7, "ves": 0.4}]}', None),
+        ("point,design\n1,675.1:0.7:0.4 634.3:0.5:0.1\n", 1),
+    ],
+)
+def test_designs(text, point, ieee13, tmp_path):
+    survives(
+        lambda path: es_dss.solve(ieee13, es_dss.read_design(path, point)),
+        tmp_path / "d",
+        text,
+        CASES,
+    )
+
+
+def test_site_lists(ieee13, tmp_path):
+    survives(
+        lambda path: es_dss.PlacementProblem(ieee13, 1, sites=path),
+        tmp_path / "s",
+        "site\n675.1\n63*\n",
+        CASES,
+    )
+
+
+def test_scenarios(tmp_path):
+    survives(
+        read_multipliers, tmp_path / "s", "name,weight,load,generation\na,1,0.5,1\nb,2,1,0\n", CASES
+    )
+
+
+def test_studies(tmp_path):
+    text = 'feeders = ["ieee13"]\nsprings = [1, 2]\nqt = 0.1\nseeds = 3\nweights = [1, 0]\n'
+    survives(
+        read_plan, tmp_path / "s", text + 'objectives = ["losses"]\n[droop]\nslope = 5\n', CASES
+    )
+
+
+def test_includes(write, tmp_path):
+    write(CORE, "Parts/core.dss")
+    write(KINDS["delta_wye"], "Parts/more.dss")
+    write("1\n0.5\n", "shape.csv")
+    text = (
+        'Redirect parts\\CORE.dss\nvar @f=more\nCD parts\nCompile "@f.dss"\nCD ..\n/* a\nb */\n'
+        "New LoadShape.s npts=2 mult=(file=shape.csv) action=dblsave\n~ csvfile=[shape.csv]\n"
+        "New Monitor.m line.one 1\nSet mode=daily\nSolve\nShow voltages\nBusCoords shape.csv\n"
+    )
+    survives(es_dss.load_feeder, tmp_path / "master.dss", text + BASES, CASES // 10)
