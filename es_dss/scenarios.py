@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from es_dss.elements import State
 from es_dss.errors import FeederWarning, InputError, suggest
 from es_dss.feeder import Feeder
 from es_dss.files import PathLike, is_file
 from es_dss.inputs.spreadsheet import read_table
 from es_dss.loading import check_base_case
 from es_dss.opendss import client
-from es_dss.opendss.records import Condition, Day, Scaled, Step
+from es_dss.opendss.records import Condition, Day, Scaled
 from es_dss.powerflow.batch import solvers_of
 
 if TYPE_CHECKING:
@@ -102,10 +103,8 @@ def load_scenarios(
     return loaded
 
 
-def _settle(feeder: Feeder, conditions: Sequence[Condition]) -> list[Feeder]:
-    states = client.call("read_states", feeder.source, feeder.nodes, conditions)
-    pairs = zip(states, conditions, strict=True)
-    return [replace(feeder, state=state, condition=condition) for state, condition in pairs]
+def _feeders(feeder: Feeder, settled: Sequence[tuple[State, Condition]]) -> list[Feeder]:
+    return [replace(feeder, state=state, condition=condition) for state, condition in settled]
 
 
 def read_multipliers(path: Path) -> dict[str, tuple[float, Scaled]]:
@@ -129,15 +128,16 @@ def read_multipliers(path: Path) -> dict[str, tuple[float, Scaled]]:
 def _from_file(feeder: Feeder, path: Path) -> Scenarios:
     found = read_multipliers(path)
     weights, conditions = zip(*found.values(), strict=True)
-    feeders = dict(zip(found, _settle(feeder, conditions), strict=True))
+    settled = client.call("read_snapshots", feeder.source, feeder.nodes, conditions)
+    feeders = dict(zip(found, _feeders(feeder, settled), strict=True))
     return Scenarios(str(path.resolve()), feeders, tuple(w / sum(weights) for w in weights))
 
 
 def _from_day(feeder: Feeder, count: int, number: int) -> Scenarios:
-    day, messages = client.call("find_day", feeder.source, number)
+    day, settled, messages = client.call("read_day", feeder.source, feeder.nodes, number)
     for message in messages:
         warnings.warn(message, FeederWarning, stacklevel=3)
-    steps = _settle(feeder, [Step(day, index) for index in range(day.n_steps)])
+    steps = _feeders(feeder, settled)
     kept, weights = _reduce(steps, count)
     feeders = {_clock(day.hour(index) - day.start_hour): steps[index] for index in kept}
     return Scenarios("daily", feeders, tuple(weights.tolist()), day, tuple(steps))

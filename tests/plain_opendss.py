@@ -1,7 +1,7 @@
 """OpenDSS as a user would drive it, sharing no code with es_dss."""
 
 import numpy as np
-import opendssdirect as dss
+from opendssdirect import dss
 
 import es_dss
 

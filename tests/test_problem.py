@@ -67,7 +67,7 @@ def test_a_diverging_flow_harms_no_neighbour_in_its_batch(write):
         + "New Load.h bus1=b.3 phases=1 kv=7.2 kw=3000 kvar=0\nBatchEdit Load..* vminpu=0 vlowpu=0\n"
     )
     feeder = es_dss.load_feeder(write(weak + BASES))
-    problem = PlacementProblem(feeder, 1, nclp_bounds=(0.1, 1), ves_bounds=(0, 0.9))
+    problem = PlacementProblem(feeder, 1)
     x = random_rows(problem, 64)
     healthy = problem.evaluate(x)[0]
     assert healthy.max() < 1
@@ -195,3 +195,11 @@ def test_numpy_numbers_are_numbers(ieee13):
         PlacementProblem(ieee13, np.int64(2), np.float32(50), weights=np.array([1, 0])).max_kvar
         == 50
     )
+
+
+def test_flows_converge_close_to_voltage_collapse(write):
+    heavy = "New Load.h bus1=b.3 phases=1 kv=7.2 kw=3000 kvar=0\nBatchEdit Load..* vminpu=0 vlowpu=0\n"
+    feeder = es_dss.load_feeder(write(CORE + heavy + BASES))
+    assert feeder.sites["v_pu"].min() < 0.71
+    problem = PlacementProblem(feeder, 1, sites="b.3")
+    assert problem.evaluate(random_rows(problem, 500))[0].max() < 1

@@ -102,7 +102,7 @@ def _split(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]
         lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise InputError(f"{path}, row {reader.line_num}: {error}. Save it as CSV.") from None
-    return [(n, cells) for n, cells in lines if any(cells) and not cells[0].startswith("# ")]
+    return [(n, cells) for n, cells in lines if any(cells)]
 
 
 def _rows(

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from es_dss.errors import ConvergenceError, InputError
+from es_dss.errors import InputError
 from es_dss.opendss.controls import freeze_voltage_holders
 from es_dss.opendss.devices import disable_opened
 from es_dss.opendss.engine import TIGHT_TOLERANCE, Engine
 from es_dss.opendss.network import refuse_unsupported
-from es_dss.opendss.records import Condition, Day, Scaled, Source, Step
+from es_dss.opendss.records import Condition, Day, Scaled, Source
 from es_dss.opendss.script import Script
 
 
@@ -41,21 +41,24 @@ def snapshot(engine: Engine, source: Source, condition: Scaled) -> Script:
     return script
 
 
-def visit(engine: Engine, source: Source, conditions: Sequence[Condition]) -> Iterator[int]:
-    """Settle the circuit in each condition, in any order, and give the condition's position."""
-    days: dict[Day, dict[int, list[int]]] = {}
-    for position, condition in enumerate(conditions):
-        if isinstance(condition, Step):
-            days.setdefault(condition.day, {}).setdefault(condition.index, []).append(position)
-        else:
+def visit(engine: Engine, source: Source, conditions: Sequence[Condition]) -> Iterator[bool]:
+    """Bring the circuit to each condition in turn. Gives whether it was compiled afresh."""
+    day = None
+    for condition in conditions:
+        if isinstance(condition, Scaled):
             snapshot(engine, source, condition)
-            yield position
-    for day, wanted in days.items():
-        compile_source(engine, source)
-        for step in simulate(engine, day):
-            yield from wanted.pop(step, [])
-            if not wanted:
-                break
+            day = None
+            yield True
+            continue
+        if fresh := condition.day != day:
+            day = condition.day
+            compile_source(engine, source)
+            engine.run(f"set mode={day.mode} controlmode=off")
+        engine.dss.Solution.DblHour(condition.day.hour(condition.index))
+        for command in condition.settings:
+            engine.run(command)
+        engine.settle()
+        yield fresh
 
 
 def simulate(engine: Engine, day: Day) -> Iterator[int]:
@@ -72,9 +75,6 @@ def simulate(engine: Engine, day: Day) -> Iterator[int]:
     solution.Convergence(100 * TIGHT_TOLERANCE)
     for step in range(day.n_steps):
         solution.DblHour(day.hour(step))
-        try:
-            engine.settle()
-            yield step
-        except ConvergenceError as error:
-            raise ConvergenceError(f"At hour {day.hour(step):.2f}: {error}") from None
+        engine.settle()
+        yield step
         solution.Cleanup()

@@ -34,24 +34,26 @@ def network_settings(engine: Engine) -> dict[str, str]:
     return settings
 
 
-def inverter_settings(engine: Engine) -> dict[str, str]:
-    """The outputs that a control can move."""
+def inverter_settings(engine: Engine, with_history: bool = False) -> dict[str, str]:
+    """The outputs that a control can move, or that depend on the day's earlier steps."""
     dss, settings = engine.dss, {}
-    if not [name for kind in _DISPATCHING for name in engine.each(kind)]:
+    if not (with_history or [name for kind in _DISPATCHING for name in engine.each(kind)]):
         return settings
-    for pv in dss.PVsystems:
+
+    def hold(properties: str) -> None:
         name = dss.CktElement.Name()
+        settings[f"{name} output"] = engine.edit_command(name, properties)
+
+    for pv in dss.PVsystems:
         percent = 100 * pv.kW() / pv.Pmpp() if pv.Pmpp() else 100
-        settings[f"{name} output"] = engine.edit_command(
-            name, f"%pmpp={percent!r} kvar={pv.kvar()!r}"
-        )
-    for kind in ("storage", "generator"):
-        for name in engine.each(kind):
-            idle = kind == "storage" and engine.get("state").lower().startswith("i")
-            power = "state=idling" if idle else f"kw={engine.get('kw')}"
-            settings[f"{name} output"] = engine.edit_command(
-                name, f"{power} kvar={engine.get('kvar')}"
-            )
+        hold(f"%cutin=0 %cutout=0 %pmpp={percent!r} kvar={pv.kvar()!r}")
+    for _ in engine.each("storage"):
+        idle = engine.get("state").lower().startswith("i")
+        power = "state=idling" if idle else f"kw={engine.get('kw')}"
+        hold(f"dispmode=external %reserve=0 %stored=50 {power} kvar={engine.get('kvar')}")
+    if list(engine.each("gendispatcher")):
+        for _ in engine.each("generator"):
+            hold(f"kw={engine.get('kw')} kvar={engine.get('kvar')}")
     return settings
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from es_dss.elements import Network, State
-from es_dss.errors import InputError
+from es_dss.errors import ConvergenceError, InputError
 from es_dss.opendss import conditions
-from es_dss.opendss.controls import network_settings
+from es_dss.opendss.controls import inverter_settings, network_settings
 from es_dss.opendss.devices import DeviceReader
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.network import read_buses, read_network, read_sources, read_windings
@@ -20,11 +20,14 @@ from es_dss.opendss.records import (
     Measurement,
     Scaled,
     Source,
+    Step,
     Trial,
 )
 from es_dss.opendss.script import Script
 from es_dss.opendss.shapes import Shapes
 from es_dss.opendss.smartloads import Bench
+
+_Networks = dict[tuple[str, ...], Network]
 
 
 def read_circuit(engine: Engine, source: Source) -> Circuit:
@@ -61,27 +64,47 @@ def _read_state(engine: Engine, reader: DeviceReader, network: Network | None) -
     return State(network, *read_sources(engine, volts), *reader.powers(), volts, tolerance)
 
 
-def find_day(engine: Engine, source: Source, number: int) -> tuple[Day, list[str]]:
+def read_snapshots(
+    engine: Engine, source: Source, nodes: list[str], wanted: Sequence[Scaled]
+) -> list[tuple[State, Condition]]:
+    networks: _Networks = {}
+    return [
+        (_read_scenario(engine, DeviceReader(engine), nodes, networks), condition)
+        for condition, _ in zip(wanted, conditions.visit(engine, source, wanted), strict=True)
+    ]
+
+
+def read_day(
+    engine: Engine, source: Source, nodes: list[str], number: int
+) -> tuple[Day, list[tuple[State, Condition]], list[str]]:
+    """The day, each of its steps, and any warnings."""
     conditions.compile_source(engine, source)
     engine.warnings.clear()
-    return Shapes(engine).day(number), engine.warnings
-
-
-def read_states(
-    engine: Engine, source: Source, nodes: list[str], wanted: Sequence[Condition]
-) -> list[State]:
-    states: dict[int, State] = {}
-    networks: dict[tuple[str, ...], Network] = {}
+    day = Shapes(engine).day(number)
+    networks: _Networks = {}
+    steps: list[tuple[State, Condition]] = []
     reader = None
-    for position in conditions.visit(engine, source, wanted):
-        if reader is None or isinstance(wanted[position], Scaled):
-            reader = DeviceReader(engine)
-            if engine.node_names() != nodes:
-                raise InputError(f"{source.path} has other nodes in a scenario than as saved.")
-        settings = tuple(network_settings(engine).values())
-        states[position] = _read_state(engine, reader, networks.get(settings))
-        networks[settings] = states[position].network
-    return [states[position] for position in range(len(wanted))]
+    for index in conditions.simulate(engine, day):
+        reader = reader or DeviceReader(engine)
+        try:
+            state = _read_scenario(engine, reader, nodes, networks)
+        except ConvergenceError as error:
+            raise ConvergenceError(f"At hour {day.hour(index):.2f}: {error}") from None
+        settings = network_settings(engine) | inverter_settings(engine, with_history=True)
+        steps.append((state, Step(day, index, tuple(settings.values()))))
+    return day, steps, engine.warnings
+
+
+def _read_scenario(
+    engine: Engine, reader: DeviceReader, nodes: list[str], networks: _Networks
+) -> State:
+    """Scenarios whose controls settle alike share one network."""
+    settings = tuple(network_settings(engine).values())
+    if settings not in networks and engine.node_names() != nodes:
+        raise InputError("The feeder has other nodes in a scenario. Remove its switching controls.")
+    state = _read_state(engine, reader, networks.get(settings))
+    networks[settings] = state.network
+    return state
 
 
 def measure(
@@ -92,17 +115,16 @@ def measure(
     controls: bool,
 ) -> list[list[Measurement]]:
     """For each condition, OpenDSS's solution with each trial."""
-    results: dict[int, list[Measurement]] = {}
-    bench = None
-    for position in conditions.visit(engine, source, [condition for condition, _ in cases]):
-        condition, trials = cases[position]
-        if bench is None or isinstance(condition, Scaled):
+    results: list[list[Measurement]] = []
+    visits = conditions.visit(engine, source, [condition for condition, _ in cases])
+    for fresh, (_, trials) in zip(visits, cases, strict=True):
+        if fresh:
             bench = Bench(engine, nodes)
-        results[position] = []
+        results.append([])
         for trial in trials:
-            results[position].append(bench.measure(trial, controls))
+            results[-1].append(bench.measure(trial, controls))
             bench.remove()
-    return [results[position] for position in range(len(cases))]
+    return results
 
 
 def solve_after(
@@ -117,5 +139,5 @@ def solve_after(
 
 
 JOBS: dict[str, Callable[..., Any]] = {
-    job.__name__: job for job in (read_circuit, find_day, read_states, measure, solve_after)
+    job.__name__: job for job in (read_circuit, read_snapshots, read_day, measure, solve_after)
 }

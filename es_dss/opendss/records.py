@@ -1,6 +1,6 @@
 """What passes between the caller and the OpenDSS process."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -40,8 +40,14 @@ class Day:
 
 @dataclass(frozen=True)
 class Step:
+    """A step of a day, and the commands that put the controls where the simulation had them.
+
+    Running the day again would not do: inverter controls magnify a change in rounding.
+    """
+
     day: Day
     index: int
+    settings: tuple[str, ...] = field(repr=False)
 
 
 Condition = Scaled | Step

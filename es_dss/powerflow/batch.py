@@ -77,6 +77,7 @@ class Solver:
         tolerance_pu: float = TOLERANCE_PU,
         with_volts: bool = False,
         threads: int | None = 1,
+        extra_iterations: int = 0,
     ) -> Batch:
         m, n = designs.site.shape
         # The kernel does not check bounds.
@@ -99,7 +100,7 @@ class Solver:
             self._factors, self._loads, self._sites, probes, self._nodes,
             Designs(*map(np.ascontiguousarray, designs, (np.int64, float, float))),
             np.array([_CODES[mode] for mode in modes], dtype=np.int64),
-            (float(law.reference_pu), float(law.slope)), (float(tolerance_pu), self._max_iterations),
+            (float(law.reference_pu), float(law.slope)), (float(tolerance_pu), self._max_iterations + extra_iterations),
         )  # fmt: skip
 
         rows = n_blocks * len(modes) * self._plan.size

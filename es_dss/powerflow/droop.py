@@ -87,7 +87,7 @@ def _relax(m: int, slots: np.ndarray, pairs: np.ndarray, i: int, law: tuple[floa
 
 @called
 def control(
-    m: int, slots: np.ndarray, pairs: np.ndarray, law: tuple[float, float], damping: float
+    m: int, slots: np.ndarray, pairs: np.ndarray, law: tuple[float, float], damping: Any
 ) -> Any:
     """Set each spring's current; `law` is the reference and the slope. Returns the largest step."""
     for j in range(m):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,8 +12,7 @@ import numpy as np
 from es_dss.errors import ConvergenceError, InputError, suggest
 from es_dss.feeder import Feeder, across
 from es_dss.inputs.designs import locate
-from es_dss.powerflow.base import imbalance_va
-from es_dss.powerflow.batch import solver_of
+from es_dss.powerflow.batch import TOLERANCE_PU, solver_of
 from es_dss.powerflow.sweep import Designs
 from es_dss.spring import MODES, Droop, Spring, ncl_conductance
 
@@ -121,19 +121,19 @@ def solve(
     solver = solver_of(feeder)
     if not design:
         return Flow(feeder, "base", [], sites, solver.volts, *np.zeros((3, 0)))
-    for tolerance in (TIGHT_TOLERANCE_PU, 1e-8):
-        batch = solver.run(
-            as_designs(design, sites),
-            [mode],
-            law=droop or Droop(),
-            tolerance_pu=tolerance,
-            with_volts=True,
-        )
+    run = partial(
+        solver.run, as_designs(design, sites), [mode], law=droop or Droop(), with_volts=True
+    )
+    for tolerance in (TIGHT_TOLERANCE_PU, TOLERANCE_PU):
+        batch = run(tolerance_pu=tolerance)
         if batch.converged.all():
-            per_spring = (array[0, :, 0] for array in (batch.ves, batch.ncl_pu, batch.kvar))
-            return Flow(feeder, mode, design, sites, batch.volts[0, 0], *per_spring)
+            ves, ncl_pu, kvar = (array[0, :, 0] for array in (batch.ves, batch.ncl_pu, batch.kvar))
+            return Flow(feeder, mode, design, sites, batch.volts[0, 0], ves, ncl_pu, kvar)
     with np.errstate(all="ignore"):
-        worst = np.argmax(np.abs(imbalance_va(feeder, batch.volts[0, 0])))
+        step_volts = np.abs(run(extra_iterations=1).volts - batch.volts)[0, 0]
+        # A flow that has blown up stops at once, and then lies furthest from the base case.
+        change = step_volts if step_volts.any() else np.abs(batch.volts[0, 0] - solver.volts)
+        worst = np.argmax(change / feeder.node_base_volts)
     raise ConvergenceError(
         f"The power flow with these springs does not converge in {mode} mode. It is worst at node "
         f"{feeder.nodes[worst]}. Lower nclp or ves there, or check for a load model that jumps at "

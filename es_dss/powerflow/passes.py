@@ -82,11 +82,17 @@ def forward(factors: t.Factors, w: np.ndarray, x: np.ndarray) -> Any:
 
 
 @called
-def blend(x: np.ndarray, into: np.ndarray, n_nodes: int, share: float) -> None:
-    """Move `into` toward `x` by `share` of the way."""
+def copy(x: np.ndarray, into: np.ndarray, n_nodes: int) -> None:
+    for row in range(2 * n_nodes):
+        store(into, row, load(x, row))
+
+
+@called
+def hold_back(x: np.ndarray, previous: np.ndarray, n_nodes: int, damping: Any) -> None:
+    """Keep only the share `damping` of the step from `previous` to `x`."""
     for row in range(2 * n_nodes):
         value = load(x, row)
-        store(into, row, value if share == 1 else value + (1 - share) * (load(into, row) - value))
+        store(x, row, value + (1.0 - damping) * (load(previous, row) - value))
 
 
 @inlined

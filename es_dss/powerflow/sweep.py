@@ -153,12 +153,10 @@ def _iterate(
     for j in range(m):
         for row in range(s.D_RE, s.V if mode != DROOP else s.SLOT_ROWS):
             write(slots, j, row, 1.0 if row == s.COSINE else 0.0)
-    step2, iteration = spread(0.0), 0
+    step2, damping, iteration = spread(np.inf), spread(1.0), 0
     # A capacitive spring hardly ever meets its angle limit, so that is checked once, at the end.
     follow_lines = mode in (INDUCTIVE, DROOP)
     while iteration < max_iterations:
-        # Near voltage collapse the full step overshoots.
-        damping = 1.0 if iteration < 20 else 0.5 if iteration < 80 else 0.25
         if iteration:
             _read_network(factors, m, n_sites if follow_lines else 0, room)
         _drive_springs(m, mode, slots)
@@ -170,12 +168,17 @@ def _iterate(
             s.scatter(wiring, j, slots, w)
         passes.load_currents(loads, slot_of_site, critical, x, w, iteration == 0)
         passes.backward(factors, w)
-        if damping < 1:
-            passes.blend(x, previous, n_nodes, 1.0)
-        step2 = np.maximum(passes.forward(factors, w, x), moved * moved)
-        if damping < 1:
-            passes.blend(previous, x, n_nodes, 1 - damping)
+        damped = any_of(spread(1.0) > damping)
+        if damped:
+            passes.copy(x, previous, n_nodes)
+        before, step2 = step2, np.maximum(passes.forward(factors, w, x), moved * moved)
+        if damped:
+            passes.hold_back(x, previous, n_nodes, damping)
         iteration += 1
+        # Near voltage collapse the full step overshoots: large steps that grow, or slow ones.
+        damping = np.where(step2 > np.maximum(before, 1e-4), np.maximum(0.5 * damping, 0.06), damping)
+        if iteration == 20 or iteration == 80:
+            damping = np.minimum(damping, 0.5 if iteration == 20 else 0.25)
         if not any_of(np.where(step2 > _DIVERGED_PU**2, 0.0, step2) > tolerance * tolerance):
             if follow_lines or mode != CAPACITIVE or not _meets_limit(factors, m, n_sites, room):
                 break

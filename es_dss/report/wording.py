@@ -109,8 +109,8 @@ def day_remarks(result: Result) -> list[str]:
             )
             if kind == "over-voltage":
                 lines[-1] += (
-                    " An inductive spring also sheds load, which on a resistive network raises "
-                    "the voltage about as much as its kvar lowers it."
+                    " An inductive spring also sheds load, which on a resistive network works "
+                    "against its kvar."
                 )
     ours, theirs = (
         float(np.mean(base.deviation_pu) - np.mean(c.deviation_pu)) for c in (droop, shunt)
