@@ -57,5 +57,6 @@ if __name__ == "__main__":
     for name, (file, *sizes) in FEEDERS.items():
         theirs, ours, ratio = compare(official(file), *sizes)
         print(
-            f"{name:10} OpenDSS {1e6 * theirs:8.1f} us  es-dss {1e6 * ours:6.2f} us  {ratio:4.0f} times"
+            f"{name:10} OpenDSS {1e6 * theirs:8.1f} us  es-dss {1e6 * ours:6.2f} "
+            f"us  {ratio:4.0f} times"
         )

@@ -101,7 +101,8 @@ def compare(n_buses: int, folder: Path) -> None:
         lambda: seconds(lambda: problem.evaluate(designs)) / (2 * N_DESIGNS),
     )
     print(
-        f"{3 * n_buses:5} nodes  {fastest.name} {1e6 * their_s:7.1f} us  es-dss {1e6 * our_s:6.2f} us"
+        f"{3 * n_buses:5} nodes  {fastest.name} {1e6 * their_s:7.1f} us  "
+        f"es-dss {1e6 * our_s:6.2f} us"
         f"  {ratio:3.0f} times  voltages within {error:.0e} p.u."
     )
 

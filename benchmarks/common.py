@@ -74,7 +74,8 @@ def write_radial(
     for bus, (parent, k, p) in enumerate(zip(reach, phase, kw, strict=True), start=1):
         lines += [
             f"new line.l{bus} bus1=b{parent} bus2=b{bus} r1=0.06 x1=0.07 r0=0.15 x0=0.25 c1=0 c0=0",
-            f"new load.d{bus} bus1=b{bus}.{k + 1} phases=1 kv=6.35 kw={p} kvar={p / 3} vminpu=0.5 vmaxpu=1.5",
+            f"new load.d{bus} bus1=b{bus}.{k + 1} phases=1 kv=6.35 kw={p} "
+            f"kvar={p / 3} vminpu=0.5 vmaxpu=1.5",
         ]
     path.write_text("\n".join([*lines, "set voltagebases=[11]", "calcvoltagebases", ""]))
     return reach, phase, kw

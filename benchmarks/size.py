@@ -21,7 +21,9 @@ def loading() -> None:
         lambda: seconds(lambda: es_dss.load_feeder(master)),
         lambda: seconds(lambda: [dss.Text.Command(command) for command in commands]),
     )
-    print(f"8500 nodes: load_feeder {ours:.2f} s, OpenDSS {theirs:.2f} s, {ratio:.1f} times as long")
+    print(
+        f"8500 nodes: load_feeder {ours:.2f} s, OpenDSS {theirs:.2f} s, {ratio:.1f} times as long"
+    )
 
 
 def grow(n_buses: int) -> None:
@@ -37,7 +39,13 @@ def grow(n_buses: int) -> None:
         flow_s = seconds(lambda: problem.evaluate(designs)) / 128
         error = es_dss.verify(loaded[0], problem.decode(designs[0])).max_error_pu
     es_dss.opendss.client.start().close()
-    peak_mb = sum(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)) / 1024
+    peak_mb = (
+        sum(
+            resource.getrusage(who).ru_maxrss
+            for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+        )
+        / 1024
+    )
     print(
         f"{3 * n_buses:7,} nodes: load {load_s:5.1f} s, {1e3 * flow_s:.2f} ms a flow, "
         f"{peak_mb:.0f} MB in both processes, error {error:.0e} p.u."

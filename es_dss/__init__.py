@@ -57,7 +57,9 @@ __all__ = [
 # Imported on first use, so that the command's help and the OpenDSS process start at once.
 _HOMES = {
     "campaign": "run_study",
-    "errors": "ConvergenceError CrossCheckError EsDssError FeederWarning InfeasibleError InputError",
+    "errors": (
+        "ConvergenceError CrossCheckError EsDssError FeederWarning InfeasibleError InputError"
+    ),
     "exporting": "export",
     "feeder": "Feeder",
     "inputs.designs": "read_design",

@@ -16,9 +16,12 @@ from es_dss.console import accept_any_text, say
 from es_dss.errors import EsDssError, FeederWarning, InputError
 
 app = typer.Typer(
-    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False,
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
-)  # fmt: skip
+)
 
 _BUNDLED = "ieee13, ieee13-paper, ieee34, ieee34-paper or lv-pv"
 _NAMES = "names, buses or patterns such as '67*', with commas between, or a file"
@@ -113,17 +116,37 @@ def optimize(
 
     with terminal.progress_bar("Searching") as progress:
         problem = es_dss.PlacementProblem(
-            loaded, max(counts), kvar, qt=qt, weights=weights, nclp_bounds=nclp_bounds,
-            ves_bounds=ves_bounds, ncl_limit=ncl_limit, sites=sites, include_delta=include_delta,
-            min_kw=min_kw, monitor=monitor, mode=mode, band_pu=band_pu, threads=threads,
-            scenarios=es_dss.load_scenarios(loaded, scenarios, steps=steps, day=day) if scenarios else None,
-            droop=es_dss.Droop(droop_reference_pu, droop_slope), objectives=objective or "deviation_pu",
-        )  # fmt: skip
+            loaded,
+            max(counts),
+            kvar,
+            qt=qt,
+            weights=weights,
+            nclp_bounds=nclp_bounds,
+            ves_bounds=ves_bounds,
+            ncl_limit=ncl_limit,
+            sites=sites,
+            include_delta=include_delta,
+            min_kw=min_kw,
+            monitor=monitor,
+            mode=mode,
+            band_pu=band_pu,
+            threads=threads,
+            scenarios=es_dss.load_scenarios(loaded, scenarios, steps=steps, day=day)
+            if scenarios
+            else None,
+            droop=es_dss.Droop(droop_reference_pu, droop_slope),
+            objectives=objective or "deviation_pu",
+        )
         refuse_to_overwrite_input(problem, out)
         result = es_dss.optimize(
-            problem, method, seed, population=population, generations=generations,
-            counts=counts if len(counts) > 1 else None, progress=progress,
-        )  # fmt: skip
+            problem,
+            method,
+            seed,
+            population=population,
+            generations=generations,
+            counts=counts if len(counts) > 1 else None,
+            progress=progress,
+        )
     written = es_dss.write_results(problem, result, out)
     terminal.show_result(result)
     _wrote(written)
@@ -201,7 +224,8 @@ def list_sites(
         loaded, 1, sites=sites, include_delta=include_delta, min_kw=min_kw
     )
     say(
-        f"{loaded.name} has {len(problem.sites)} candidate sites; Qbase is {problem.qbase_kvar:.5g} kvar."
+        f"{loaded.name} has {len(problem.sites)} candidate sites; Qbase is "
+        f"{problem.qbase_kvar:.5g} kvar."
     )
     terminal.show(tables.sites(loaded, problem.sites))
     if (hidden := len(loaded.all_sites) - len(loaded.sites)) and not include_delta:

@@ -69,7 +69,8 @@ KINDS = {
     "parallel_lines": "New Line.twin bus1=a bus2=b linecode=wire length=2 units=km\n",
     "open_tie": "New Line.tie bus1=src bus2=b switch=yes\nOpen Line.tie 1\n",
     "open_phase": (
-        "New Line.c bus1=b bus2=c linecode=wire\nNew Load.c bus1=c kv=12.47 kw=90\nOpen Line.c 1 2\n"
+        "New Line.c bus1=b bus2=c linecode=wire\n"
+        "New Load.c bus1=c kv=12.47 kw=90\nOpen Line.c 1 2\n"
     ),
     "disabled": (
         "New Line.tie bus1=src bus2=b linecode=wire enabled=no\n"
@@ -81,7 +82,8 @@ KINDS = {
         "New Capacitor.wye bus1=a kv=12.47 kvar=300\n"
         "New Capacitor.delta bus1=b conn=delta kv=12.47 kvar=300\n"
         "New Reactor.series bus1=b bus2=c z1=[0.1 1] z2=[0.2 1.5] z0=[0.3 2]\n"
-        "New Reactor.shunt bus1=c kv=12.47 kvar=100 rp=50000\nNew Load.c bus1=c.3 phases=1 kv=7.2 kw=200\n"
+        "New Reactor.shunt bus1=c kv=12.47 kvar=100 rp=50000\n"
+        "New Load.c bus1=c.3 phases=1 kv=7.2 kw=200\n"
     ),
     "regulator": _REGULATOR,
     "switched_capacitor": (
@@ -136,7 +138,8 @@ KINDS = {
         "New Load.one bus1=a.2 phases=1 conn=delta kv=7.2 kw=100\n"
         "New Load.two bus1=b.1.2 phases=2 conn=delta kv=12.47 kw=100\n"
         "New Load.wye bus1=a.1.3 phases=2 kv=12.47 kw=100\n"
-        "New Load.negative bus1=a.1 phases=1 kv=7.2 kw=-90\nNew Load.zero bus1=b.2.3 phases=1 kv=12.47 kw=0\n"
+        "New Load.negative bus1=a.1 phases=1 kv=7.2 kw=-90\n"
+        "New Load.zero bus1=b.2.3 phases=1 kv=12.47 kw=0\n"
     ),
     "admittance_solution": "Set LoadModel=Admittance\n",
 }

@@ -61,9 +61,12 @@ def test_the_main_job(cli):
 @pytest.mark.parametrize(
     "options",
     [
-        "ieee13 --springs 1-2 --kvar 80 --sites 67*,611 --monitor loads --weights 0.8 0.2 --include-delta",
-        "lv-pv --springs 2 --scenarios daily --steps 4 --droop-slope 20 --method paper-ga --generations 5 --seed 3",
-        "ieee13 --springs 2 --objective losses --objective kva --population 12 --generations 3 --mode inductive",
+        "ieee13 --springs 1-2 --kvar 80 --sites 67*,611 --monitor loads "
+        "--weights 0.8 0.2 --include-delta",
+        "lv-pv --springs 2 --scenarios daily --steps 4 --droop-slope 20 --method "
+        "paper-ga --generations 5 --seed 3",
+        "ieee13 --springs 2 --objective losses --objective kva --population 12 "
+        "--generations 3 --mode inductive",
     ],
 )
 def test_the_reported_command_repeats_the_run(options, cli):

@@ -10,7 +10,10 @@ from small_feeders import BASES, CORE, KINDS, SMALL
 import es_dss
 from es_dss.opendss import script
 
-SHAPE = "New LoadShape.day npts=4 interval=6 mult=[0.2 1.6 0.4 0.3]\nBatchEdit Load..* daily=day yearly=day\n"
+SHAPE = (
+    "New LoadShape.day npts=4 interval=6 mult=[0.2 1.6 0.4 0.3]\n"
+    "BatchEdit Load..* daily=day yearly=day\n"
+)
 REGULATED = CORE + KINDS["regulator"] + SHAPE + "! Zürich’s feeder\n" + BASES
 
 
@@ -51,12 +54,15 @@ def test_encodings_and_line_ends(encoding, newline, write):
         "Set mode=daily number=2 stepsize=6h\nSolve\n",
         "Solve\nSolve mode=yearly number=8760\n",
         "Solve\nSet controlmode=time\nSolve mode=faultstudy\n",
-        "Solve\nShow Voltages LN\nPlot Profile\nExport Voltages out.csv\nSave circuit dir=saved\nsho pow\n",
-        "Set tracecontrol=yes DemandInterval=yes recorder=yes log=yes\nRegControl.reg.debug=yes\nSolve\n",
+        "Solve\nShow Voltages LN\nPlot Profile\nExport Voltages out.csv\n"
+        "Save circuit dir=saved\nsho pow\n",
+        "Set tracecontrol=yes DemandInterval=yes recorder=yes log=yes\n"
+        "RegControl.reg.debug=yes\nSolve\n",
         "LoadShape.day.action=dblsave\nEdit LoadShape.day act=sngsave\n",
         "/* a block\nNew Load.x bus1=b kw=5000\n*/\n// a remark\n   \n\x1a",
         "Set DataPath=C:\\Users\\someone\\feeder\nCD D:\\old\nSet Editor=notepad\nSolve\n",
-        "New Monitor.m element=Line.one terminal=1\nNew EnergyMeter.e element=Line.one\nSolve\nInterpolate\n",
+        "New Monitor.m element=Line.one terminal=1\n"
+        "New EnergyMeter.e element=Line.one\nSolve\nInterpolate\n",
     ],
 )
 def test_what_follows_the_circuit_changes_nothing_and_writes_nothing(
@@ -195,3 +201,10 @@ def test_the_callers_process_is_left_alone(write, tmp_path):
     )
     done = subprocess.run([sys.executable, program], capture_output=True, text=True, cwd=tmp_path)
     assert (done.stdout, done.stderr) == ("survived\n", "")
+
+
+def test_a_name_given_twice_is_refused_in_a_large_feeder_too(write):
+    loads = "".join(f"New Load.n{k} bus1=b kv=12.47 kw=0.1\n" for k in range(1200))
+    assert len(es_dss.load_feeder(write(CORE + loads)).devices.names) == 3604
+    with pytest.raises(es_dss.InputError, match=r"line 1208: .*Duplicate"):
+        es_dss.load_feeder(write(CORE + loads + "new load.N1100 bus1=a\n"))

@@ -63,8 +63,8 @@ def test_every_row_is_a_design_with_distinct_sites(ieee13):
 
 def test_a_diverging_flow_harms_no_neighbour_in_its_batch(write):
     weak = (
-        CORE
-        + "New Load.h bus1=b.3 phases=1 kv=7.2 kw=3000 kvar=0\nBatchEdit Load..* vminpu=0 vlowpu=0\n"
+        CORE + "New Load.h bus1=b.3 phases=1 kv=7.2 kw=3000 kvar=0\n"
+        "BatchEdit Load..* vminpu=0 vlowpu=0\n"
     )
     feeder = es_dss.load_feeder(write(weak + BASES))
     problem = PlacementProblem(feeder, 1)
@@ -198,7 +198,9 @@ def test_numpy_numbers_are_numbers(ieee13):
 
 
 def test_flows_converge_close_to_voltage_collapse(write):
-    heavy = "New Load.h bus1=b.3 phases=1 kv=7.2 kw=3000 kvar=0\nBatchEdit Load..* vminpu=0 vlowpu=0\n"
+    heavy = (
+        "New Load.h bus1=b.3 phases=1 kv=7.2 kw=3000 kvar=0\nBatchEdit Load..* vminpu=0 vlowpu=0\n"
+    )
     feeder = es_dss.load_feeder(write(CORE + heavy + BASES))
     assert feeder.sites["v_pu"].min() < 0.71
     problem = PlacementProblem(feeder, 1, sites="b.3")

@@ -152,7 +152,10 @@ def test_plots_take_and_return_axes(street):
 
 
 def test_importing_leaves_the_backend_alone():
-    program = "import sys, matplotlib; from es_dss import *; print(matplotlib.get_backend(), 'matplotlib.pyplot' in sys.modules)"
+    program = (
+        "import sys, matplotlib; from es_dss import *; print(matplotlib.get_backend(), "
+        "'matplotlib.pyplot' in sys.modules)"
+    )
     printed = subprocess.check_output(
         [sys.executable, "-c", program], env=os.environ | {"MPLBACKEND": "svg"}, text=True
     )

@@ -16,44 +16,55 @@ DAYS = {
     "regulator_and_battery": (
         KINDS["regulator"] + f"New LoadShape.s {HOURLY}\nBatchEdit Load..* daily=s\n"
         "New Storage.s bus1=b kv=12.47 kwrated=300 kva=300 kwhrated=1500 state=discharging\n",
-        "daily", 3600,
+        "daily",
+        3600,
     ),
     "statuses": (
         KINDS["multiplier_and_status"] + f"New LoadShape.s {HOURLY}\nBatchEdit Load..* daily=s\n",
-        "daily", 3600,
+        "daily",
+        3600,
     ),
     "statuses_yearly": (
         KINDS["multiplier_and_status"] + f"New LoadShape.s {HOURLY}\nBatchEdit Load..* yearly=s\n",
-        "yearly", 3600,
+        "yearly",
+        3600,
     ),
     "duty": (
         KINDS["multiplier_and_status"] + "New LoadShape.s npts=5 minterval=30 mult=[1 .5 0 .7 .2]\n"
         "BatchEdit Load..* duty=s\n",
-        "duty", 1800,
+        "duty",
+        1800,
     ),
     "actual_and_reactive": (
         "New LoadShape.kw npts=3 interval=8 mult=[100 500 300] useactual=yes\nLoad.a1.daily=kw\n"
         "New LoadShape.pq npts=3 interval=8 mult=[1 .4 .7] qmult=[.2 1 0]\nLoad.b.daily=pq\n"
         "New Load.pf bus1=a.2 phases=1 kv=7.2 kw=50 pf=0.8 daily=kw\n",
-        "daily", 3600,
+        "daily",
+        3600,
     ),
     "uneven_hours": (
         "New LoadShape.s npts=4 interval=0 hour=[0 5 11 20] mult=[.3 .5 1 .6]\nLoad.b.daily=s\n",
-        "daily", 3600,
+        "daily",
+        3600,
     ),
     "source_and_generator": (
         f"New LoadShape.s {HOURLY}\nNew Generator.g bus1=b kv=12.47 kw=900 daily=s\n"
         "New LoadShape.v npts=2 interval=12 mult=[1 1.03]\nVsource.source.daily=v\n",
-        "daily", 3600,
+        "daily",
+        3600,
     ),
     "inverter_control": (
-        KINDS["inverter_control"] + f"New LoadShape.s {HOURLY}\nPVSystem.pv.daily=s\n", "daily", 3600
+        KINDS["inverter_control"] + f"New LoadShape.s {HOURLY}\nPVSystem.pv.daily=s\n",
+        "daily",
+        3600,
     ),
     "switched_capacitor": (
-        KINDS["switched_capacitor"] + f"CapControl.c.on=119 off=122\nNew LoadShape.s {HOURLY}\nBatchEdit Load..* daily=s\n",
-        "daily", 3600,
+        KINDS["switched_capacitor"]
+        + f"CapControl.c.on=119 off=122\nNew LoadShape.s {HOURLY}\nBatchEdit Load..* daily=s\n",
+        "daily",
+        3600,
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("kind", DAYS)
@@ -65,7 +76,8 @@ def test_our_day_is_opendss_own_simulation(kind, write):
     assert len(scenarios.day_feeders) == 86400 / step_s
     plain.redirect(master)
     plain.run(
-        f"set mode={mode} stepsize={step_s} number=1 tolerance=1e-8 maxiterations=99 maxcontroliter=99"
+        f"set mode={mode} stepsize={step_s} number=1 tolerance=1e-8 "
+        "maxiterations=99 maxcontroliter=99"
     )
     for step in scenarios.day_feeders:
         plain.run("solve")
@@ -179,8 +191,10 @@ def test_the_whole_day_and_the_shunt_comparison(street, write):
 @pytest.mark.parametrize(
     "text",
     [
-        "\ufeffMy scenarios;;;\r\n;;;\r\nName;WEIGHT;Load;Generation\r\nnight;2;0,2;0\r\n\r\nnoon;1;0;1,1\r\nevening;1;1;0\r\n",
-        "Scenario\tLoad mult\tGen mult\tWeight\nnight\t20%\t0\t50%\nnoon\t0\t110%\t25%\nevening\t1\t0\t25%\n",
+        "\ufeffMy scenarios;;;\r\n;;;\r\nName;WEIGHT;Load;Generation\r\nnight;2;0,2;0\r\n\r\n"
+        "noon;1;0;1,1\r\nevening;1;1;0\r\n",
+        "Scenario\tLoad mult\tGen mult\tWeight\nnight\t20%\t0\t50%\n"
+        "noon\t0\t110%\t25%\nevening\t1\t0\t25%\n",
     ],
 )
 def test_scenario_files_as_excel_saves_them(text, street, write):

@@ -14,7 +14,8 @@ def two_buses(write, r, x, kw=300):
         write(
             "New Circuit.two bus1=s.1 phases=1 basekv=2.4 r1=1e-6 x1=1e-6 r0=1e-6 x0=1e-6\n"
             f"New Line.l phases=1 bus1=s.1 bus2=b.1 rmatrix=[{r}] xmatrix=[{x}] cmatrix=[0]\n"
-            f"New Load.b bus1=b.1 phases=1 kv=2.4 kw={kw} kvar={kw / 3} vminpu=0.3 vlowpu=0.2 vmaxpu=2\n"
+            f"New Load.b bus1=b.1 phases=1 kv=2.4 kw={kw} kvar={kw / 3} "
+            "vminpu=0.3 vlowpu=0.2 vmaxpu=2\n"
             f"Set VoltageBases=[{2.4 * 3**0.5}]\nCalcVoltageBases\n"
         )
     )

@@ -28,7 +28,9 @@ class _Child:
         self.log = Path(self.folder.name) / "engine.log"
         root = Path(__file__).parents[2]
         # The caller's own folder goes last: a script there named dss.py must not shadow the engine.
-        search_path = [Path(entry).absolute() for entry in (*sys.path[1:], root, *sys.path[:1])]
+        search_path = [
+            Path(entry).absolute() for entry in (*sys.path[1:], str(root), *sys.path[:1])
+        ]
         if search_path[-1] == root:
             search_path.insert(0, root)
         environment = {k: v for k, v in os.environ.items() if not k.startswith("DSS_CAPI_")}

@@ -36,7 +36,8 @@ def network_settings(engine: Engine) -> dict[str, str]:
 
 def inverter_settings(engine: Engine, with_history: bool = False) -> dict[str, str]:
     """The outputs that a control can move, or that depend on the day's earlier steps."""
-    dss, settings = engine.dss, {}
+    dss = engine.dss
+    settings: dict[str, str] = {}
     if not (with_history or [name for kind in _DISPATCHING for name in engine.each(kind)]):
         return settings
 

@@ -125,7 +125,8 @@ class Engine:
         dead = np.flatnonzero(~live_nodes(read_network(self)))
         for node in dead:
             self.repair(
-                f"new reactor.es_dead_{len(self.repairs)} phases=1 bus1={quote(names[node])} r=1 x=0"
+                f"new reactor.es_dead_{len(self.repairs)} phases=1 "
+                f"bus1={quote(names[node])} r=1 x=0"
             )
         self.run("makebuslist")
         self.dss.Solution.BuildYMatrix(2, True)

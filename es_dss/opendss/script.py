@@ -1,57 +1,53 @@
 """Feeds a user's script to OpenDSS line by line.
 
 Following the includes ourselves gives every error a file and a line, reads any encoding and
-letter case, and keeps the engine from writing files, starting programs or loading libraries.
+letter case, and lets us skip the commands that write files or start programs.
 """
 
 import hashlib
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
-import opendssdirect
 from dss import DSSException
 
 from es_dss.errors import InputError
-from es_dss.files import read_bytes, read_text
+from es_dss.files import read_text
 from es_dss.opendss import paths
 from es_dss.opendss.engine import Engine, engine_message
-from es_dss.opendss.syntax import Parameter, expand, named, parameters, quote
+from es_dss.opendss.guard import INSPECTED, Guard
+from es_dss.opendss.syntax import (
+    Parameter,
+    expand,
+    named,
+    parameters,
+    quote,
+    replace,
+    statements,
+    words,
+)
 
 MAX_INCLUDE_DEPTH = 64
 MAX_INCLUDES = 50_000
 MAX_LINES = 10_000_000
 
 
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
 # Commands that shape the circuit. Any other known command only reports, and is skipped.
-_EDITS = _words("new edit more m ~ batchedit select")
-_OPERATIONS = _words(
+_EDITS = words("new edit more m ~ batchedit select")
+_OPERATIONS = words(
     "enable disable open close calcvoltagebases setkvbase buildy init allocateloads makebuslist "
     "makeposseq reduce reconductor setloadandgenkv reprocessbuses remove var reset"
 )
-_SOLVES = _words("solve solveall _solvenocontrol _solvepflow _solvedirect")
-_COORDINATES = _words("buscoords latlongcoords setbusxy")
-_SKIPPED_OPTIONS = _words(
+_SOLVES = words("solve solveall _solvenocontrol _solvepflow _solvedirect")
+_COORDINATES = words("buscoords latlongcoords setbusxy")
+_SKIPPED_OPTIONS = words(
     "mode number hour sec time stepsize h editor tracecontrol demandinterval diverbose casename "
     "log recorder overloadreport voltexceptionreport showexport querylog registryupdate "
     "dssvisualizationtool showreports activeactor cpu parallel concatenatereports keeplist "
     "autobuslist"
 )
-_OBSERVERS = _words("monitor energymeter sensor")
-_FILE_PROPERTIES = _words("csvfile sngfile dblfile pqcsvfile")
-_LIBRARY_PROPERTIES = _words("usermodel shaftmodel dynadll")
-_WRITING_ACTIONS = {"loadshape": "ds", "tshape": "ds", "priceshape": "ds", "energymeter": "sz"}
-# Classes with a property that names a file, writes one or loads one.
-_INSPECTED = _words(
-    "loadshape tshape priceshape growthshape xycurve spectrum generator pvsystem storage "
-    "capcontrol regcontrol relay indmach012 energymeter"
-)
-_PLAIN_EDIT = re.compile(r"[ \t]*(?:~[ \t]|new[ \t]+(\w+)\.[^ \t,=]*+(?![ \t]*=))", re.IGNORECASE)
-_property_names: dict[str, list[str]] = {}
+_OBSERVERS = words("monitor energymeter sensor")
+_PLAIN_EDIT = re.compile(r"~[ \t]|new[ \t]+((\w+)\.[^ \t,=!/]*+)[ \t]++(?!=)", re.IGNORECASE)
+_NUMEROUS = words("line load transformer reactor capacitor")
 
 
 class Script:
@@ -66,7 +62,7 @@ class Script:
         self._folder = master.parent
         self._open_files: list[Path] = []
         self._variables: dict[str, str] = {}
-        self._staged: dict[tuple[Path, bool], str] = {}
+        self._guard = Guard(engine.scratch, self._find, self._hash.update)
         self._includes = self._lines = 0
         self._place = str(master)
         self._forget_circuit()
@@ -90,6 +86,7 @@ class Script:
         self._class = self._element = ""
         self._solve_pending = self._skipping = False
         self._coordinates: list[tuple[str, str]] = []
+        self._defined: set[str] = set()
         self._engine.repairs.clear()
         self.lists_bases = False
 
@@ -102,7 +99,7 @@ class Script:
                 self._engine.warn(f"{place}: skipped the coordinates. {engine_message(error)}")
 
     def _run_file(self, path: Path) -> None:
-        lines = _statements(read_text(path))
+        lines = statements(read_text(path))
         self._open_files.append(path)
         self._folder = path.parent
         for number, line in lines:
@@ -125,11 +122,11 @@ class Script:
     def _run_line(self, line: str) -> None:
         # Nearly every line of a large feeder is a plain edit that needs no closer look.
         if plain := _PLAIN_EDIT.match(line):
-            class_name = plain[1].lower() if plain[1] else self._class
-            special = class_name in _INSPECTED or class_name in _OBSERVERS
+            class_name = plain[2].lower() if plain[2] else self._class
+            special = class_name in INSPECTED or class_name in _OBSERVERS
             if not special and "@" not in line and "file" not in line.lower():
                 self._class = class_name
-                self._send(line)
+                self._send(line, known_new=bool(plain[1]) and self._define(plain[1]))
                 return
         line = self._fill_variables(line)
         given = list(parameters(line))
@@ -150,6 +147,7 @@ class Script:
         elif command in _EDITS:
             if command not in ("more", "m", "~"):
                 self._select(first)
+                self._define(first)
                 arguments = arguments[1:]
             self._edit(line, arguments)
         elif command == "set" or command in _SOLVES:
@@ -179,7 +177,7 @@ class Script:
                 name = re.split(r"[.^]", parameter.value)[0]
                 if name.lower() in self._variables:
                     value = self._variables[name.lower()] + parameter.value[len(name) :]
-                    line = _replace(line, parameter, quote(value))
+                    line = replace(line, parameter, quote(value))
         return line
 
     def _select(self, element: str) -> None:
@@ -187,21 +185,36 @@ class Script:
         if "." in element:
             self._class = element.split(".")[0].lower()
 
-    def _send(self, line: str) -> None:
+    def _define(self, element: str) -> bool:
+        """Note an element's name. True if it is of a numerous class and has not been seen."""
+        name = element.lower() if "." in element else f"{self._class}.{element.lower()}"
+        new = self._class in _NUMEROUS and name not in self._defined
+        self._defined.add(name)
+        return new
+
+    def _send(self, line: str, known_new: bool = False) -> None:
         if self._solve_pending:
             # Held back until something changes, so that a final Solve equals none at all.
             self._solve_pending = False
             self._disable_observers(("monitor",))
             self._engine.settle()
         self._hash.update(line.strip().encode() + b"\n")
+        if not known_new or len(self._defined) < 1000:
+            self._engine.run(line)
+            return
+        # The engine's search for an element of the same name makes loading quadratic.
+        allow_duplicates = self._engine.dss.Settings.AllowDuplicates
+        before = allow_duplicates()
+        allow_duplicates(True)
         self._engine.run(line)
+        allow_duplicates(before)
 
     def _edit(self, line: str, given: list[Parameter]) -> None:
         if self._class not in _OBSERVERS:
-            self._send(self._make_safe(line, given))
+            self._send(self._guard.make_safe(line, given, self._class, self._element))
         elif not self._skipping:
             try:
-                self._send(self._make_safe(line, given))
+                self._send(self._guard.make_safe(line, given, self._class, self._element))
             except DSSException as error:
                 self._skipping = True
                 self._engine.warn(
@@ -219,43 +232,6 @@ class Script:
             for name in self._engine.each(class_name):
                 if not only or name.lower() == only.lower():
                     self._engine.dss.CktElement.Enabled(False)
-
-    def _make_safe(self, line: str, given: list[Parameter]) -> str:
-        names = _properties(self._class) if self._class in _INSPECTED else []
-        for name, parameter in reversed(list(named(given, names))):
-            value = parameter.value.strip()
-            if name in _LIBRARY_PROPERTIES and value.lower() not in ("", "none"):
-                raise InputError(
-                    f"{self._element} needs the native library {value!r} ({name}), which es-dss "
-                    "never loads. Replace it with a built-in model, or remove it."
-                )
-            if name == "debugtrace":
-                line = _replace(line, parameter, "no")
-            elif name == "action" and value[:1].lower() in _WRITING_ACTIONS.get(self._class, "-"):
-                line = _without(line, parameter)
-            elif name in _FILE_PROPERTIES:
-                line = _replace(line, parameter, self._stage(value, text="csv" in name))
-            elif "=" in value and (array := self._array_from_file(value)):
-                line = _replace(line, parameter, array)
-        return line
-
-    def _array_from_file(self, value: str) -> str | None:
-        """An array such as (file=loads.csv, column=2), rewritten to read our copy."""
-        inner = next(parameters(value), None)
-        kind = expand(inner.name, ("file", "dblfile", "sngfile")) if inner else None
-        if inner is None or kind is None:
-            return None
-        return quote(_replace(value, inner, self._stage(inner.value, text=kind == "file")))
-
-    def _stage(self, name: str, text: bool) -> str:
-        """Copy a data file to the engine's folder, in the one encoding that it reads."""
-        path = self._find(name)
-        if (path, text) not in self._staged:
-            data = (read_text(path).rstrip() + "\n").encode() if text else read_bytes(path)
-            self._hash.update(data)
-            self._staged[path, text] = f"data{len(self._staged)}.dat"
-            (self._engine.scratch / self._staged[path, text]).write_bytes(data)
-        return self._staged[path, text]
 
     def _find(self, name: str, *fallbacks: str) -> Path:
         for candidate in (name, *fallbacks):
@@ -293,13 +269,13 @@ class Script:
                     self._class = parameter.value.lower()
                 elif name in ("element", "object"):
                     self._select(parameter.value)
-                value = self._array_from_file(parameter.value) or line[slice(*parameter.span)]
+                value = self._guard.array_from_file(parameter.value) or line[slice(*parameter.span)]
                 self._send(f"set {name or parameter.name}={value}")
 
     def _defer_coordinates(self, command: str, line: str, name: str) -> None:
         try:
             if command != "setbusxy":
-                line = f"{command} {self._stage(name, text=True)}"
+                line = f"{command} {self._guard.copy(name, text=True)}"
             self._coordinates.append((self._place, line))
         except InputError as error:
             self._engine.warn(f"{self._place}: skipped the coordinates: {error}")
@@ -310,38 +286,3 @@ class _PlacedError(InputError):
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return InputError, self.args
-
-
-def _statements(text: str) -> Iterator[tuple[int, str]]:
-    in_comment = False
-    for number, line in enumerate(text.split("\n"), start=1):
-        stripped = line.strip()
-        if in_comment or stripped.startswith("/*"):
-            in_comment = "*/" not in stripped
-        elif stripped and not stripped.startswith(("!", "//")):
-            yield number, stripped
-
-
-def _replace(line: str, parameter: Parameter, value: str) -> str:
-    return line[: parameter.span[0]] + value + line[parameter.span[1] :]
-
-
-def _without(line: str, parameter: Parameter) -> str:
-    head = line[: parameter.span[0]]
-    if parameter.name:
-        head = re.sub(r"[^ \t,=]*[ \t]*=[ \t]*$", "", head)
-    return (head + line[parameter.span[1] :]).strip() or "~"
-
-
-def _properties(class_name: str) -> list[str]:
-    """A class's property names in order, asked of the process's spare context."""
-    if class_name not in _property_names:
-        spare = opendssdirect.dss
-        spare.Text.Command("clear")
-        spare.Text.Command("new circuit.spare")
-        try:  # noqa: SIM105
-            spare.Text.Command(f"new {class_name}.spare")
-        except DSSException:
-            pass  # a control complains that it controls nothing, yet it exists
-        _property_names[class_name] = [name.lower() for name in spare.Element.AllPropertyNames()]
-    return _property_names[class_name]

@@ -59,3 +59,22 @@ def quote(text: str) -> str:
         if closing not in text and "\n" not in text and "\r" not in text:
             return f"{opening}{text}{closing}"
     raise InputError(f"The name {text!r} cannot be written in an OpenDSS command. Rename it.")
+
+
+def replace(line: str, parameter: Parameter, value: str) -> str:
+    return line[: parameter.span[0]] + value + line[parameter.span[1] :]
+
+
+def statements(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that are not comments, with their numbers."""
+    in_comment = False
+    for number, line in enumerate(text.split("\n"), start=1):
+        stripped = line.strip()
+        if in_comment or stripped.startswith("/*"):
+            in_comment = "*/" not in stripped
+        elif stripped and not stripped.startswith(("!", "//")):
+            yield number, stripped
+
+
+def words(text: str) -> frozenset[str]:
+    return frozenset(text.split())

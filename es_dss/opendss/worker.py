@@ -1,5 +1,6 @@
 """The child process: takes jobs on standard input and answers on standard output."""
 
+import gc
 import os
 import pickle
 import sys
@@ -26,6 +27,8 @@ def serve() -> None:
         pickle.dump((outcome, value), replies, pickle.HIGHEST_PROTOCOL)
         replies.flush()
 
+    # A large feeder makes many small objects and no cycles.
+    gc.set_threshold(200_000)
     home = Path.cwd()
     while True:
         try:

@@ -68,7 +68,7 @@ class Evaluator:
     ) -> Evaluation:
         names = self._settings.objectives
         totals = np.zeros((2, len(names), designs.site.shape[1]))
-        parts, converged, work = [], True, 0.0
+        parts, converged, work = [], np.ones(designs.site.shape[1], dtype=bool), 0.0
         for solver, meter, probes, weight in zip(
             self._solvers, self.meters, self._probes, self._weights, strict=True
         ):
@@ -93,9 +93,7 @@ class Evaluator:
         )
         if "converter_kva" in names:
             totals[:, names.index("converter_kva")] = kvar.max(axis=0).sum(axis=0)
-        return Evaluation(
-            totals[0], totals[1], v_pu, ves, ncl_pu, ratios, kvar, np.asarray(converged), work
-        )
+        return Evaluation(totals[0], totals[1], v_pu, ves, ncl_pu, ratios, kvar, converged, work)
 
 
 def _measure(name: str, meter: Meter, batch: Batch) -> np.ndarray:

@@ -14,6 +14,8 @@ class LeanAlgorithm(Algorithm):
     A subclass evaluates for itself and calls `publish`; the objects are made only when read.
     """
 
+    opt: Population | None
+
     def __init__(self, **options: Any) -> None:
         self._arrays: tuple[np.ndarray, ...] | None = None
         super().__init__(**{"output": SingleObjectiveOutput(), **options})

@@ -47,7 +47,8 @@ class PlacementProblem(Problem):
         "daily", a CSV file, or what `load_scenarios` returns.
     mode, droop
         "both" solves all springs capacitive and then all inductive, and is the default;
-        "capacitive" and "inductive" solve one. "droop", the default with scenarios, follows `droop`.
+        "capacitive" and "inductive" solve one. "droop", the default with scenarios, lets each
+        spring follow its own voltage as `droop` says.
     objectives, band_pu
         One or more of deviation_pu, worst_deviation_pu, unbalance_pu, losses_kw, outside_band
         (nodes outside `band_pu`) and converter_kva. With several, `n_springs` is only a limit.

@@ -97,11 +97,16 @@ class Solver:
             volts=np.empty((len(modes), n, len(self.volts)), complex) if with_volts else _NO_VOLTS,
         )
         inputs = (
-            self._factors, self._loads, self._sites, probes, self._nodes,
+            self._factors,
+            self._loads,
+            self._sites,
+            probes,
+            self._nodes,
             Designs(*map(np.ascontiguousarray, designs, (np.int64, float, float))),
             np.array([_CODES[mode] for mode in modes], dtype=np.int64),
-            (float(law.reference_pu), float(law.slope)), (float(tolerance_pu), self._max_iterations + extra_iterations),
-        )  # fmt: skip
+            (float(law.reference_pu), float(law.slope)),
+            (float(tolerance_pu), self._max_iterations + extra_iterations),
+        )
 
         rows = n_blocks * len(modes) * self._plan.size
         limit = threads or numba.config.NUMBA_NUM_THREADS
@@ -129,9 +134,17 @@ class Solver:
         work = sweeps * (self._iteration_work + 60 * m) + out.iterations.size * self._final_work
         work += out.iterations.size * 40 * len(self.volts) * with_volts
         return Batch(
-            v_pu, ves, ncl_pu, ncl_ratio, kvar, out.deviation[:, :n], converged[:, :n], out.iterations,
-            float(work), out.volts,
-        )  # fmt: skip
+            v_pu,
+            ves,
+            ncl_pu,
+            ncl_ratio,
+            kvar,
+            out.deviation[:, :n],
+            converged[:, :n],
+            out.iterations,
+            float(work),
+            out.volts,
+        )
 
     def _workspace(self, m: int) -> sweep.Workspace:
         """Kept between calls: fresh memory costs as much as sweeping a block."""

@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from es_dss.elements import distinct_pairs
 from es_dss.powerflow.compiling import inlined, kernel
 
 
@@ -25,8 +26,8 @@ class Pattern:
     @classmethod
     def of(cls, size: int, rows: np.ndarray, columns: np.ndarray) -> "Pattern":
         apart = rows != columns
-        keys = np.minimum(rows, columns)[apart] * size + np.maximum(rows, columns)[apart]
-        earlier, later = np.divmod(np.unique(keys), size)
+        low, high = np.minimum(rows, columns)[apart], np.maximum(rows, columns)[apart]
+        earlier, later = distinct_pairs(low, high, size)
         start = np.searchsorted(earlier, np.arange(size + 1))
         room = 2 * len(later) + 16
         while True:

@@ -4,6 +4,8 @@ import heapq
 
 import numpy as np
 
+from es_dss.elements import distinct_pairs
+
 # Counting fill costs the square of the degree; beyond this a bound is good enough.
 _COUNT_FILL_UP_TO = 24
 
@@ -20,7 +22,7 @@ def elimination_order(
     keys, group = np.unique(2 * group + loaded, return_inverse=True)
     size = np.bincount(group).tolist()
     neighbours: list[set[int]] = [set() for _ in size]
-    pairs = np.divmod(np.unique(group[first] * len(size) + group[second]), len(size))
+    pairs = distinct_pairs(group[first], group[second], len(size))
     for a, b in zip(*(side.tolist() for side in pairs), strict=True):
         if a != b:
             neighbours[a].add(b)

@@ -176,7 +176,9 @@ def _iterate(
             passes.hold_back(x, previous, n_nodes, damping)
         iteration += 1
         # Near voltage collapse the full step overshoots: large steps that grow, or slow ones.
-        damping = np.where(step2 > np.maximum(before, 1e-4), np.maximum(0.5 * damping, 0.06), damping)
+        damping = np.where(
+            step2 > np.maximum(before, 1e-4), np.maximum(0.5 * damping, 0.06), damping
+        )
         if iteration == 20 or iteration == 80:
             damping = np.minimum(damping, 0.5 if iteration == 20 else 0.25)
         if not any_of(np.where(step2 > _DIVERGED_PU**2, 0.0, step2) > tolerance * tolerance):

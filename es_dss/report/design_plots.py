@@ -47,8 +47,15 @@ def plot_front(result: Result, x: int = 1, y: int = 0, *, ax: Axes | None = None
     ticks = MaxNLocator(integer=True, min_n_ticks=1)
     ax.figure.colorbar(dots, ax=ax, fraction=0.03, pad=0.02, label="Springs", ticks=ticks)
     chosen = values[[point.springs == result.springs for point in result.front]]
-    ring = {"fillstyle": "none", "markersize": 14, "color": style.PALETTE[1]}
-    ax.plot(chosen[:, x], chosen[:, y], "o", label="chosen design", **ring)
+    ax.plot(
+        chosen[:, x],
+        chosen[:, y],
+        "o",
+        label="chosen design",
+        fillstyle="none",
+        ms=14,
+        color=style.PALETTE[1],
+    )
     names = result.settings.objectives
     ax.set(xlabel=axis_label(names[x]), ylabel=axis_label(names[y]))
     style.legend_above(ax)

@@ -1,6 +1,7 @@
 """Plots of a feeder: its map and its voltage profile."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -51,8 +52,9 @@ def plot_feeder(feeder: Feeder, springs: Iterable[Spring] = (), *, ax: Axes | No
         for bus in set(buses.order.tolist()) - set(at_bus):
             _label(ax, buses.names[bus], xy[bus], (5, 4), color="#666666", fontsize=8)
     if at_bus:
-        marks = {"color": style.PALETTE[1], "markeredgecolor": "white", "markersize": 11}
-        ax.plot(*xy[list(at_bus)].T, "o", label="spring", **marks)
+        ax.plot(
+            *xy[list(at_bus)].T, "o", label="spring", color=style.PALETTE[1], mec="white", ms=11
+        )
     _label_springs(ax, xy, buses.order, at_bus)
     ax.margins(0.08)
     if to_scale:
@@ -62,10 +64,8 @@ def plot_feeder(feeder: Feeder, springs: Iterable[Spring] = (), *, ax: Axes | No
     return ax
 
 
-def _label(
-    ax: Axes, text: str, xy: np.ndarray, offset: tuple[float, float], **look: object
-) -> None:
-    ax.annotate(style.plain(text), (xy[0], xy[1]), offset, textcoords="offset points", **look)  # type: ignore[arg-type]
+def _label(ax: Axes, text: str, xy: np.ndarray, offset: tuple[float, float], **look: Any) -> None:
+    ax.annotate(style.plain(text), (xy[0], xy[1]), offset, textcoords="offset points", **look)
 
 
 def _label_springs(
@@ -85,10 +85,17 @@ def _label_springs(
         right, high = xy[bus] > middle
         box = {"facecolor": "white", "alpha": 0.8, "edgecolor": "none", "pad": 1}
         _label(
-            ax, "\n".join(names), xy[bus], (-9 if right else 9, -9 if high else 9), fontsize=9,
-            ha="right" if right else "left", va="top" if high else "bottom", bbox=box,
-            color=style.PALETTE[1], fontweight="bold",
-        )  # fmt: skip
+            ax,
+            "\n".join(names),
+            xy[bus],
+            (-9 if right else 9, -9 if high else 9),
+            fontsize=9,
+            ha="right" if right else "left",
+            va="top" if high else "bottom",
+            bbox=box,
+            color=style.PALETTE[1],
+            fontweight="bold",
+        )
 
 
 def _depth_first(buses: Buses) -> list[int]:

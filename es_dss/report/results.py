@@ -84,23 +84,38 @@ def _extras(result: Result) -> dict[str, Callable[[Result, Flows], str]]:
 def _scenarios_csv(result: Result, flows: Flows) -> str:
     assert result.scenarios
     header = [
-        "scenario", "weight", "load_kw", "generation_kw", "base_deviation_pu", "deviation_pu",
-        "base_lowest_pu", "lowest_pu", "base_highest_pu", "highest_pu", "total_kvar", "max_error_pu",
-    ]  # fmt: skip
+        "scenario",
+        "weight",
+        "load_kw",
+        "generation_kw",
+        "base_deviation_pu",
+        "deviation_pu",
+        "base_lowest_pu",
+        "lowest_pu",
+        "base_highest_pu",
+        "highest_pu",
+        "total_kvar",
+        "max_error_pu",
+    ]
     rows = []
     for name, weight in result.scenarios.weights.items():
         base, _, *active = (state for state in result.states if state.scenario == name)
         weights = result.settings.weights if len(active) == 2 else None
         rows.append(
             [
-                name, weight, *power_kw(flows[name][0].feeder),
-                base.deviation_pu, float(np.average([s.deviation_pu for s in active], weights=weights)),
-                base.lowest_pu, min(s.lowest_pu for s in active),
-                base.highest_pu, max(s.highest_pu for s in active),
+                name,
+                weight,
+                *power_kw(flows[name][0].feeder),
+                base.deviation_pu,
+                float(np.average([s.deviation_pu for s in active], weights=weights)),
+                base.lowest_pu,
+                min(s.lowest_pu for s in active),
+                base.highest_pu,
+                max(s.highest_pu for s in active),
                 max(s.total_kvar for s in active),
                 max(s.error_pu for s in result.check.states if s.scenario == name),
             ]
-        )  # fmt: skip
+        )
     return to_csv(header, rows)
 
 

@@ -74,7 +74,8 @@ def headline(study: Study) -> list[str]:
         "method", sort=False
     ):
         lines.append(
-            f"With {method} the median run reaches {cases['median_share_of_best_known'].mean():.1%} "
+            f"With {method} the median run reaches "
+            f"{cases['median_share_of_best_known'].mean():.1%} "
             f"of the best-known gain, averaged over {plural(len(cases), 'case')}."
         )
     if (checked := summary["max_error_pu"].dropna()).size:
@@ -110,17 +111,22 @@ def _pictures(study: Study, cases: Sequence[Case], feeder: str) -> dict[str, Pic
     pictures = {
         "runs": picture(
             "The objective over the seeds, with median and quartiles.",
-            partial(study_plots.plot_runs, study, feeder), 4.4, bottom_in=0.75,
+            partial(study_plots.plot_runs, study, feeder),
+            4.4,
+            bottom_in=0.75,
         ),
         "sites": picture(
             "How often each site is chosen.",
-            partial(study_plots.plot_site_frequency, study, feeder), 2.8 + names_in, bottom_in=names_in,
+            partial(study_plots.plot_site_frequency, study, feeder),
+            2.8 + names_in,
+            bottom_in=names_in,
         ),
         "convergence": picture(
             "The best objective so far: median and quartiles over the seeds.",
-            partial(study_plots.plot_study_convergence, study, feeder), 3.6,
+            partial(study_plots.plot_study_convergence, study, feeder),
+            3.6,
         ),
-    }  # fmt: skip
+    }
     last = study_plots.largest(own)
     if last.median and not last.median.error:
         problem = next(c.problem for c, o in zip(cases, study.cases, strict=True) if o is last)

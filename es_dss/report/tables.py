@@ -60,11 +60,17 @@ def springs(result: Result) -> Table:
     ]
     rows = [
         [
-            spring.site, f"{spring.nclp:.3f}", figure(rating.ncl_kw), f"{spring.ves:.3f}",
-            *map(figure, (rating.volts, rating.capacitive_kvar, rating.inductive_kvar, rating.converter_kva)),
+            spring.site,
+            f"{spring.nclp:.3f}",
+            figure(rating.ncl_kw),
+            f"{spring.ves:.3f}",
+            *map(
+                figure,
+                (rating.volts, rating.capacitive_kvar, rating.inductive_kvar, rating.converter_kva),
+            ),
         ]
         for spring, rating in zip(result.springs, result.ratings, strict=True)
-    ]  # fmt: skip
+    ]
     return Table("Springs", header, rows)
 
 
@@ -89,10 +95,15 @@ def states(summaries: Sequence[StateSummary], weights: dict[str, float] | None =
         lowest, highest = min(s.lowest_pu for s in own), max(s.highest_pu for s in own)
         rows.append(
             [
-                name, f"{deviation:.6f}", f"{lowest:.4f}", f"{highest:.4f}",
-                f"{round(outside, 1):g}", f"{100 * unbalance:.3f}", figure(losses),
+                name,
+                f"{deviation:.6f}",
+                f"{lowest:.4f}",
+                f"{highest:.4f}",
+                f"{round(outside, 1):g}",
+                f"{100 * unbalance:.3f}",
+                figure(losses),
             ]
-        )  # fmt: skip
+        )
     title = f"Voltages, over {len(weights)} weighted scenarios" if weights else "Voltages"
     return Table(title, header, rows)
 
@@ -158,12 +169,15 @@ def day(result: Result) -> Table:
     if run := result.day:
         rows = [
             [
-                state, f"{np.mean(course.deviation_pu):.6f}", f"{min(course.lowest_pu):.4f}",
-                f"{max(course.highest_pu):.4f}", f"{run.hours_outside(state):.2f}",
+                state,
+                f"{np.mean(course.deviation_pu):.6f}",
+                f"{min(course.lowest_pu):.4f}",
+                f"{max(course.highest_pu):.4f}",
+                f"{run.hours_outside(state):.2f}",
                 f"{run.node_hours_outside(state):.1f}",
             ]
             for state, course in run.courses.items()
-        ]  # fmt: skip
+        ]
     return Table("Every step of the day", header, rows)
 
 
@@ -173,11 +187,13 @@ def day_springs(result: Result) -> Table:
     if run := result.day:
         rows = [
             [
-                site, *(f"{run.step_h * sum(sign * q > 0 for q in kvar):.1f}" for sign in (-1, 1)),
-                figure(run.ncl_kwh[site]), figure(run.ncl_kwh_forgone[site]),
+                site,
+                *(f"{run.step_h * sum(sign * q > 0 for q in kvar):.1f}" for sign in (-1, 1)),
+                figure(run.ncl_kwh[site]),
+                figure(run.ncl_kwh_forgone[site]),
             ]
             for site, kvar in run.kvar.items()
-        ]  # fmt: skip
+        ]
     return Table("The springs' day", header, rows)
 
 
@@ -205,11 +221,14 @@ def check(found: Check) -> Table:
 def controls(found: Check) -> Table:
     rows = [
         [
-            response.state, f"{response.deviation_pu:.6f}", f"{response.lowest_pu:.4f}",
-            f"{response.highest_pu:.4f}", some(response.moved, 4) or "nothing",
+            response.state,
+            f"{response.deviation_pu:.6f}",
+            f"{response.lowest_pu:.4f}",
+            f"{response.highest_pu:.4f}",
+            some(response.moved, 4) or "nothing",
         ]
         for response in found.controls
-    ]  # fmt: skip
+    ]
     header = ["State", "Deviation p.u.", "Lowest p.u.", "Highest p.u.", "What moved"]
     return Table("Once the feeder's controls respond", header, rows, (0, 4))
 

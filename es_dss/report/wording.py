@@ -5,6 +5,7 @@ import re
 import shlex
 from itertools import pairwise
 from pathlib import PureWindowsPath
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,7 @@ def constraints(result: Result) -> list[str]:
 def count_remarks(result: Result) -> list[str]:
     found = [(count.n_springs, count.best.objectives[0]) for count in result.counts if count.best]
     return [
-        f"{more} springs are worse than {fewer}: the smallest spring allowed costs more than it gives."
+        f"{more} springs are worse than {fewer}: even the smallest spring does not pay."
         for (fewer, before), (more, after) in pairwise(found)
         if after > before
     ]
@@ -124,7 +125,8 @@ def day_remarks(result: Result) -> list[str]:
     lines.append(f"The non-critical loads go without {figure(forgone)} of {figure(whole)} kWh.")
     if run.lowest_ncl_voltage_ratio < result.settings.ncl_limit - 1e-4:
         lines.append(
-            f"Between the scenarios a non-critical load falls to {run.lowest_ncl_voltage_ratio:.3f} "
+            "Between the scenarios a non-critical load falls to "
+            f"{run.lowest_ncl_voltage_ratio:.3f} "
             "of its voltage, below the limit. Use more --steps."
         )
     peak_kvar = float(np.abs(list(run.kvar.values())).sum(axis=0).max())
@@ -151,7 +153,7 @@ def command(result: Result) -> str:
     settings, tried = result.settings, [count.n_springs for count in result.counts]
     words = ["es-dss", "optimize", result.feeder]
     words += ["--springs", ",".join(map(str, tried or [settings.n_springs]))]
-    given = {"kvar": settings.max_kvar, "qt": settings.qt}
+    given: dict[str, Any] = {"kvar": settings.max_kvar, "qt": settings.qt}
     for name, field in Options.model_fields.items():
         value = getattr(settings, name)
         if name == "droop" and value != field.default:

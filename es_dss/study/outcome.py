@@ -61,7 +61,7 @@ class CaseOutcome(BaseModel):
 
 
 class Study(BaseModel):
-    """What `run_study` returns and `load_study` reads. `runs`, `summary` and `designs` are tables."""
+    """A finished study, as the tables `runs`, `summary` and `designs`."""
 
     model_config = ConfigDict(frozen=True)
 

@@ -28,10 +28,10 @@ _Some = Field(min_length=1)
 class StudyPlan(Options):
     feeders: Annotated[list[str], _Some]
     springs: Annotated[list[SpringCount], _Some]
-    qt: list[NotNegative] = []
-    max_kvar: list[NotNegative] = []
-    methods: Annotated[list[str], _Some] = ["auto"]
-    seeds: Annotated[list[Annotated[Whole, Field(ge=0)]], _Some] = [1]
+    qt: list[NotNegative] = Field([])
+    max_kvar: list[NotNegative] = Field([])
+    methods: Annotated[list[str], _Some] = Field(["auto"])
+    seeds: Annotated[list[Annotated[Whole, Field(ge=0)]], _Some] = Field([1])
     population: Annotated[Whole, Field(ge=5, le=1_000_000)] | None = None
     generations: Annotated[Whole, Field(ge=1)] | None = None
     scenarios: str | None = None
@@ -74,9 +74,10 @@ class StudyPlan(Options):
         return self
 
     @property
-    def budgets(self) -> list[dict[str, float]]:
-        budgets = [{"qt": qt} for qt in self.qt] + [{"max_kvar": kvar} for kvar in self.max_kvar]
-        return budgets or [{}]
+    def budgets(self) -> list[dict[str, Any]]:
+        if not (self.qt or self.max_kvar):
+            return [{}]
+        return [{"qt": qt} for qt in self.qt] + [{"max_kvar": kvar} for kvar in self.max_kvar]
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +97,15 @@ class Case:
         settings = problem.settings.model_dump(mode="json", exclude_defaults=True)
         scenarios = [repr(feeder.condition) for feeder in problem.feeders.values()]
         facts = (
-            problem.feeder.digest, problem.feeder.bundled, settings, scenarios,
+            problem.feeder.digest,
+            problem.feeder.bundled,
+            settings,
+            scenarios,
             [round(weight, 12) for weight in problem.scenario_weights],
-            self.method, self.population, self.generations,
-        )  # fmt: skip
+            self.method,
+            self.population,
+            self.generations,
+        )
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:20]
 
 

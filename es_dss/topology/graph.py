@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from es_dss.elements import GROUND, Network, Winding
+from es_dss.elements import GROUND, Network, Winding, distinct_pairs
 
 # OpenDSS leaves about 1e-12 S at an open conductor.
 _CLOSED_SIEMENS = 1e-10
@@ -84,7 +84,7 @@ def bus_tree(network: Network, node_bus: np.ndarray, n_buses: int) -> BusTree:
     keep = (bus_of[first] == head[network.element[y.row]]) & (second != GROUND)
     keep &= (bus_of[first] != bus_of[second]) & (np.abs(y.data) > _CLOSED_SIEMENS)
     ends = np.sort([bus_of[first[keep]], bus_of[second[keep]]], axis=0)
-    links = np.column_stack(np.divmod(np.unique(ends[0] * n_buses + ends[1]), n_buses))
+    links = np.column_stack(distinct_pairs(ends[0], ends[1], n_buses))
 
     root = n_buses
     sources = np.unique(head[network.kinds == "vsource"])

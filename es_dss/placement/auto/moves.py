@@ -47,4 +47,4 @@ def neighbours(
         at_limit[cell] = False
 
     filler = np.where(random.random(n) < 0.9, random.integers(m, size=n), -1)
-    return Designs(site, nclp, ves), Intent(at_limit, filler, random.random(n) < 0.5)
+    return Designs(site, nclp, ves), Intent(at_limit, filler, np.less(random.random(n), 0.5))

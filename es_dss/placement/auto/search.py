@@ -45,7 +45,7 @@ class AutoSearch(LeanAlgorithm):
         self._odds = self._responses.odds(m)
         gains = np.abs(np.nan_to_num(self._responses.gain, neginf=0.0)).max(axis=0)
         self._gain_scale = max(float(np.sort(gains)[-m:].sum()), 1e-12)
-        # Errors in the mean deviation are far below the tolerance, but so are a large feeder's gains.
+        # Ranking designs takes a tolerance far below the gain, which is tiny on a large feeder.
         judge.tolerance_pu = float(np.clip(1e-4 * self._gain_scale, 1e-10, 1e-7))
         self._polished: set[bytes] = set()
         self._elite: Trials | None = None

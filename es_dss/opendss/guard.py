@@ -1,0 +1,90 @@
+"""Rewrites an edit so that the engine reads only our copies, writes nothing and loads nothing."""
+
+import contextlib
+import functools
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import opendssdirect
+from dss import DSSException
+
+from es_dss.errors import InputError
+from es_dss.files import read_bytes, read_text
+from es_dss.opendss.syntax import Parameter, expand, named, parameters, quote, replace, words
+
+# Classes with a property that names a file, writes one or loads one.
+INSPECTED = words(
+    "loadshape tshape priceshape growthshape xycurve spectrum generator pvsystem storage "
+    "capcontrol regcontrol relay indmach012 energymeter"
+)
+_FILE_PROPERTIES = words("csvfile sngfile dblfile pqcsvfile")
+_LIBRARY_PROPERTIES = words("usermodel shaftmodel dynadll")
+# The first letters of the actions that save something.
+_WRITING_ACTIONS = {"loadshape": "ds", "tshape": "ds", "priceshape": "ds", "energymeter": "sz"}
+
+
+class Guard:
+    """`find` turns a name in the script into a path; `record` sees each file's contents."""
+
+    def __init__(
+        self, scratch: Path, find: Callable[[str], Path], record: Callable[[bytes], None]
+    ) -> None:
+        self._scratch, self._find, self._record = scratch, find, record
+        self._copies: dict[tuple[Path, bool], str] = {}
+
+    def make_safe(self, line: str, given: list[Parameter], class_name: str, element: str) -> str:
+        names = _properties(class_name) if class_name in INSPECTED else []
+        for name, parameter in reversed(list(named(given, names))):
+            value = parameter.value.strip()
+            if name in _LIBRARY_PROPERTIES and value.lower() not in ("", "none"):
+                raise InputError(
+                    f"{element} needs the native library {value!r} ({name}), which es-dss "
+                    "never loads. Replace it with a built-in model, or remove it."
+                )
+            if name == "debugtrace":
+                line = replace(line, parameter, "no")
+            elif name == "action" and value[:1].lower() in _WRITING_ACTIONS.get(class_name, "-"):
+                line = _without(line, parameter)
+            elif name in _FILE_PROPERTIES:
+                line = replace(line, parameter, self.copy(value, text="csv" in name))
+            elif array := self.array_from_file(value):
+                line = replace(line, parameter, array)
+        return line
+
+    def array_from_file(self, value: str) -> str | None:
+        """An array such as (file=loads.csv, column=2), rewritten to read our copy."""
+        inner = next(parameters(value), None) if "=" in value else None
+        kind = expand(inner.name, ("file", "dblfile", "sngfile")) if inner else None
+        if inner is None or kind is None:
+            return None
+        return quote(replace(value, inner, self.copy(inner.value, text=kind == "file")))
+
+    def copy(self, name: str, text: bool) -> str:
+        """Put a data file in the engine's folder, in the one encoding that it reads."""
+        key = self._find(name), text
+        if key not in self._copies:
+            data = (read_text(key[0]).rstrip() + "\n").encode() if text else read_bytes(key[0])
+            self._record(data)
+            self._copies[key] = f"data{len(self._copies)}.dat"
+            (self._scratch / self._copies[key]).write_bytes(data)
+        return self._copies[key]
+
+
+def _without(line: str, parameter: Parameter) -> str:
+    head = line[: parameter.span[0]]
+    if parameter.name:
+        head = re.sub(r"[^ \t,=]*[ \t]*=[ \t]*$", "", head)
+    return (head + line[parameter.span[1] :]).strip() or "~"
+
+
+@functools.cache
+def _properties(class_name: str) -> list[str]:
+    """A class's property names in order, asked of the process's spare context."""
+    spare = opendssdirect.dss
+    spare.Text.Command("clear")
+    spare.Text.Command("new circuit.spare")
+    # A control complains that it controls nothing, yet it exists.
+    with contextlib.suppress(DSSException):
+        spare.Text.Command(f"new {class_name}.spare")
+    return [name.lower() for name in spare.Element.AllPropertyNames()]
