@@ -14,6 +14,7 @@ from typer import Argument, Option
 import es_dss
 from es_dss.console import accept_any_text, say
 from es_dss.errors import EsDssError, FeederWarning, InputError
+from es_dss.report.ahead import drawing_ahead
 
 app = typer.Typer(
     add_completion=False,
@@ -62,6 +63,7 @@ def root(
 
 @app.command()
 def optimize(
+    context: typer.Context,
     feeder: FeederName,
     springs: Annotated[
         str, Option(metavar="N", help="How many, or a range such as 1-6 to compare.")
@@ -110,9 +112,10 @@ def optimize(
     counts = _counts(springs)
     if scenarios != "daily" and (steps, day) != (12, 1):
         raise InputError("--steps and --day need --scenarios daily. Add it, or leave them out.")
+    draw = context.with_resource(drawing_ahead())
     loaded = _load(feeder, out)
     from es_dss.report import terminal
-    from es_dss.report.results import refuse_to_overwrite_input
+    from es_dss.report.results import refuse_to_overwrite_input, write_drawn
 
     with terminal.progress_bar("Searching") as progress:
         problem = es_dss.PlacementProblem(
@@ -147,7 +150,7 @@ def optimize(
             counts=counts if len(counts) > 1 else None,
             progress=progress,
         )
-    written = es_dss.write_results(problem, result, out)
+    written = write_drawn(problem, result, out, draw)
     terminal.show_result(result)
     _wrote(written)
 
@@ -321,7 +324,7 @@ def main() -> None:
     # Our matrices are tiny; starting a thread pool for them only costs time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing makes many objects and no garbage; collecting less often saves a tenth of the run.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     show_others = warnings.showwarning
 
     def show_warning(message: Warning | str, category: type[Warning], *rest: Any) -> None:

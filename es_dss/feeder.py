@@ -76,8 +76,8 @@ class Feeder:
         SHA-256 of the commands and data in the files, whatever their encoding.
     warnings
         What was skipped or worked out while reading.
-    sites
-        A table of the load branches that could take a spring.
+    sites, all_sites
+        Tables of the load branches that could take a spring, in kW, kvar and volts.
     """
 
     name: str

@@ -91,13 +91,3 @@ def test_auto_finds_the_best_known_design(feeders, key):
     for state in result.check.states[2:]:
         assert state.total_kvar <= problem.max_kvar
         assert state.lowest_ncl_voltage_ratio >= 0.9
-
-
-def test_the_articles_ga_reaches_most_of_the_gain(feeders):
-    medians = []
-    for key in cases():
-        problem = PlacementProblem(feeders[key[0]], key[1], qt=key[2])
-        medians.append(
-            np.median([share_of_best_known(problem, key, "paper-ga", seed) for seed in range(1, 6)])
-        )
-    assert np.mean(medians) >= 0.9

@@ -178,7 +178,8 @@ def test_mistakes_get_one_message_and_leave_results_whole(
 ):
     write(DESIGN, "d.csv")
     write("earlier", "results/design.csv")
-    es_dss.optimize(es_dss.PlacementProblem(ieee13, 1), generations=1)  # so nothing compiles below
+    problem = es_dss.PlacementProblem(ieee13, 1)
+    problem.evaluate(problem.xl)  # so that no notice of compiling comes below
     outcome = cli(*arguments.split())
     assert outcome.status == status
     assert re.fullmatch(f"Error: .*{re.escape(message)}.*\n", outcome.err)

@@ -5,18 +5,17 @@ import contextlib
 import os
 import pickle
 import subprocess
-import sys
 import tempfile
 import threading
 from pathlib import Path
 from typing import Any
 
 from es_dss.errors import EsDssError, InputError
+from es_dss.processes import python_calling
 
 TIME_LIMIT_S = 900
 # The engine never frees a context, so a child does not live for ever.
 _JOBS_PER_CHILD = 40
-_START = "import sys; sys.path[:] = sys.argv[1:]; from es_dss.opendss.worker import serve; serve()"
 
 
 class _Child:
@@ -26,18 +25,11 @@ class _Child:
         self.timed_out = False
         self.folder = tempfile.TemporaryDirectory(prefix="es-dss-", ignore_cleanup_errors=True)
         self.log = Path(self.folder.name) / "engine.log"
-        root = Path(__file__).parents[2]
-        # The caller's own folder goes last: a script there named dss.py must not shadow the engine.
-        search_path = [
-            Path(entry).absolute() for entry in (*sys.path[1:], str(root), *sys.path[:1])
-        ]
-        if search_path[-1] == root:
-            search_path.insert(0, root)
         environment = {k: v for k, v in os.environ.items() if not k.startswith("DSS_CAPI_")}
         environment |= {"OPENDSSDIRECT_PY_USE_NUMPY": "1", "OPENBLAS_NUM_THREADS": "1"}
         with self.log.open("wb") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-c", _START, *map(str, search_path)],
+                python_calling("es_dss.opendss.worker", "serve"),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,

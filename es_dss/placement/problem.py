@@ -57,6 +57,7 @@ class PlacementProblem(Problem):
 
     `F` holds the objectives as they are. `G` has a column for each spring's NCL limit and one for
     the budget, as relative violations. A flow that diverges gets large finite values in both.
+    The attributes `max_kvar` and `qbase_kvar` hold the budget and its base, in kvar.
     """
 
     def __init__(

@@ -14,13 +14,18 @@ from es_dss.placement.description import Flows, solve_design
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.result import Result, load_result
 from es_dss.powerflow.flow import Flow
+from es_dss.report.ahead import draw_here
 from es_dss.scenarios import power_kw
 
 
 def write_results(problem: PlacementProblem, result: Result, out: PathLike) -> list[Path]:
     """Write result.json, the CSV files and report.html into the folder `out`: all, or none."""
-    from es_dss.report.design_page import design_page
+    return write_drawn(problem, result, out, draw_here)
 
+
+def write_drawn(
+    problem: PlacementProblem, result: Result, out: PathLike, draw: Callable[[Result, Flows], str]
+) -> list[Path]:
     recorded = result.scenarios.weights if result.scenarios else [""]
     same = dict(problem.settings) | {"n_springs": 0} == dict(result.settings) | {"n_springs": 0}
     if (
@@ -36,7 +41,7 @@ def write_results(problem: PlacementProblem, result: Result, out: PathLike) -> l
         "design.csv": design_csv(result.springs),
         **flow_files(flows),
         **{name: make(result, flows) for name, make in _extras(result).items()},
-        "report.html": design_page(result, flows),
+        "report.html": draw(result, flows),
     }
     stale: list[str] = []
     with contextlib.suppress(InputError):

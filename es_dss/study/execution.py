@@ -104,8 +104,10 @@ def _processes(jobs: int) -> Iterator[tuple[Executor, int]]:
     executor = loky.ProcessPoolExecutor(jobs, timeout=_IDLE_S, env={"OPENBLAS_NUM_THREADS": "1"})
     try:
         yield executor, 2 * jobs
-    finally:
+    except BaseException:
         executor.shutdown(kill_workers=True)
+        raise
+    executor.shutdown()
 
 
 @contextlib.contextmanager

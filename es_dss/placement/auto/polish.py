@@ -11,7 +11,7 @@ from es_dss.powerflow.flow import TIGHT_TOLERANCE_PU
 from es_dss.powerflow.sweep import Designs
 
 _STEP = 1e-5
-_MAX_ITERATIONS = 25
+_MAX_ITERATIONS = 20
 
 
 def polish(judge: Judge, start: Trials, gain_scale: float) -> Trials:
@@ -46,7 +46,7 @@ def polish(judge: Judge, start: Trials, gain_scale: float) -> Trials:
                 "fun": part(0, slice(1, None)),
                 "jac": part(1, slice(1, None)),
             },
-            options={"maxiter": _MAX_ITERATIONS, "ftol": 1e-7},
+            options={"maxiter": _MAX_ITERATIONS, "ftol": 2e-6},
         ).x
     # A bound missed by rounding should read as the bound.
     found = np.where(found > high - 1e-7, high, np.where(found > low + 1e-7, found, low))[:, None]

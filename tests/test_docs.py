@@ -1,0 +1,68 @@
+"""Runs the examples in the README and the manual, page by page, and the notebooks."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import es_dss
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if re.search("```(sh|python)", text_of(page))],
+    ids=lambda p: p.name,
+)
+def test_examples(page, cli, write, tmp_path):
+    shutil.copytree(ROOT / "studies", tmp_path / "studies")
+    names = {}
+    for file, language, text in BLOCK.findall(text_of(page)):
+        if file:
+            write(text, file)
+        elif language == "python":
+            exec(text, names)
+        elif language == "sh":
+            for command in re.findall(r"es-dss (.*)", text):
+                outcome = cli(*shlex.split(command))
+                assert outcome.status == 0, (command, outcome.err)
+    plt.close("all")
+    if page.name == "validation.md":
+        summary = es_dss.load_study("paper").summary
+        assert (summary["runs"].sum(), summary["failed"].sum()) == (992, 0)
+        assert summary["median_share_of_best_known"].mean() >= 0.9
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(linked), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_manual_names_the_whole_surface():
+    page = text_of(ROOT / "docs" / "python.md").split("## All the names")[1]
+    assert set(re.findall(r"`(\w+)`", page)) == set(es_dss.__all__)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_notebooks(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)

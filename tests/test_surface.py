@@ -1,0 +1,129 @@
+"""What a release promises: its names, signatures and flags, and the files that it wrote."""
+
+import ast
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import typer
+
+import es_dss
+from es_dss.cli import app
+
+HERE = Path(__file__).parent
+STORED = HERE / "stored" / "format-1"
+MEMBERS = {
+    "Feeder": "name path digest warnings sites all_sites",
+    "Flow": "state voltages springs",
+    "Scenarios": "feeders weights table",
+    "Check": "max_error_pu opendss_tolerance states controls",
+    "PlacementProblem": "decode encode sites base_objective with_springs",
+    "Study": "runs summary designs",
+    "Result": " ".join([*es_dss.Result.model_fields, "gain"]),
+}
+LAYERS = [
+    "errors processes console files elements loadmodel spring",
+    "opendss feeder topology",
+    "inputs powerflow",
+    "loading scenarios verification exporting",
+    "placement",
+    "study",
+    "report",
+    "campaign cli __init__ __main__",
+]
+
+
+def signature(function):
+    found = inspect.signature(function)
+    bare = [p.replace(annotation=p.empty) for p in found.parameters.values()]
+    return found.replace(parameters=bare, return_annotation=found.empty)
+
+
+def surface():
+    for name in es_dss.__all__:
+        value = getattr(es_dss, name)
+        if inspect.isclass(value) and issubclass(value, Exception | Warning):
+            yield f"{name}({', '.join(base.__name__ for base in value.__bases__)})"
+        elif name not in MEMBERS or name == "PlacementProblem":
+            yield f"{name}{signature(value)}"
+        for member in MEMBERS.get(name, "").split():
+            assert hasattr(value, member) or member in value.__annotations__
+            method = getattr(value, member, None)
+            yield f"{name}.{member}{signature(method) if inspect.isfunction(method) else ''}"
+    for name, command in typer.main.get_command(app).commands.items():
+        for parameter in command.params:
+            default = "required" if parameter.required else str(parameter.default)
+            yield f"es-dss {name} {parameter.opts[0]} = {default}"
+
+
+def test_signatures_and_flags_are_pinned():
+    assert list(surface()) == (HERE / "surface.txt").read_text().splitlines()
+
+
+def test_every_public_name_has_its_own_docstring():
+    for name in es_dss.__all__:
+        value = getattr(es_dss, name)
+        assert value.__doc__ and not value.__doc__.startswith(f"{name}("), name
+    assert (Path(es_dss.__file__).parent / "py.typed").exists()
+
+
+def test_imports_point_one_way_and_only_one_package_touches_opendss():
+    rank = {name: k for k, layer in enumerate(LAYERS) for name in layer.split()}
+    package = Path(es_dss.__file__).parent
+    for path in package.rglob("*.py"):
+        own = path.relative_to(package).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                for top, part, *_ in (f"{prefix}{alias.name}.".split(".") for alias in node.names):
+                    assert top not in ("opendssdirect", "dss") or own == "opendss", path
+                    assert top != "es_dss" or not part or rank[part] <= rank[own], (path, part)
+
+
+@pytest.mark.parametrize("name", ["main", "day", "front"])
+def test_stored_results_open_whole(name):
+    path = STORED / name / "result.json"
+    result = es_dss.load_result(path)
+    assert contains(result.model_dump(mode="json"), json.loads(path.read_text()))
+    assert es_dss.read_design(STORED / name / "design.csv") == result.springs
+
+
+def contains(loaded, stored):
+    """Later formats may add fields, but may lose or change none."""
+    if isinstance(stored, dict):
+        return all(contains(loaded[key], value) for key, value in stored.items())
+    if isinstance(stored, list):
+        return len(loaded) == len(stored) and all(map(contains, loaded, stored))
+    return loaded == stored
+
+
+def test_stored_designs_still_give_their_objectives(ieee13):
+    problem = es_dss.PlacementProblem(ieee13, 2)
+    f = problem.evaluate(problem.encode(es_dss.read_design(STORED / "main" / "design.csv")))[0]
+    assert f[0] == pytest.approx(es_dss.load_result(STORED / "main").objective, abs=1e-8)
+    front = es_dss.load_result(STORED / "front").front
+    assert es_dss.read_design(STORED / "front" / "front.csv", 2) == front[1].springs
+
+
+def test_a_stored_study_opens_and_resumes(tmp_path):
+    folder = shutil.copytree(STORED / "study", tmp_path / "study")
+    stored = pd.read_csv(folder / "runs.csv").drop(columns="error")
+    pd.testing.assert_frame_equal(es_dss.load_study(folder).runs[stored.columns], stored)
+    progress = []
+    again = es_dss.run_study(
+        folder / "study.toml", folder, progress=lambda *at: progress.append(at)
+    )
+    assert progress == [(4, 4)]
+    pd.testing.assert_frame_equal(again.runs[stored.columns], stored)
+
+
+def test_columns_are_pinned(cli):
+    cli("optimize", "lv-pv", "--springs", "1-2", "--scenarios", "daily", "--steps", 3)
+    shutil.copytree(STORED / "study", "study")
+    cli("study", "study/study.toml", "--out", "study")
+    for line in (STORED / "columns.txt").read_text().splitlines():
+        name, columns = line.split()
+        assert Path(name).read_text().startswith(columns), name
