@@ -12,6 +12,7 @@ PathLike = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 1 << 30
 
+_CP1252 = {0xDC00 + k: bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(128, 256)}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -56,12 +57,12 @@ def _decode(data: bytes) -> str | None:
     head = data[:4096]
     if encoding is None and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    for candidate in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
-        try:
-            return data.decode(candidate)
-        except UnicodeDecodeError:
-            continue
-    return None
+    try:
+        text = data.decode(encoding) if encoding else data.decode("utf-8", "surrogateescape")
+    except UnicodeDecodeError:
+        return None
+    # Byte by byte, because a file edited over the years can hold both UTF-8 and cp1252.
+    return text if text.isascii() else text.translate(_CP1252)
 
 
 def check_writable(folder: PathLike) -> None:

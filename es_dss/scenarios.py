@@ -115,6 +115,8 @@ def read_multipliers(path: Path) -> dict[str, tuple[float, Scaled]]:
         for column, value in zip(_COLUMNS[1:], values, strict=True):
             if not 0 <= value <= 1e9:
                 raise InputError(f"{row.place}: {column} is {value:g}. Give 0 or more, up to 1e9.")
+        if found and name.lower().rstrip(":s") in ("total", "grand total", "sum"):
+            raise InputError(f"{row.place} looks like a row of totals. Delete it, or rename it.")
         if name in found:
             raise InputError(f"{row.place}: the name {name!r} is taken. Give each its own.")
         found[name] = values[0], Scaled(*values[1:])

@@ -208,6 +208,7 @@ def test_scenario_files_as_excel_saves_them(text, street, write):
         (CLEAN.replace("noon,1", "noon,-1"), "row 3: weight is -1"),
         (CLEAN.replace("0.2", ""), "row 2: the cell for 'load' is empty"),
         (CLEAN.replace("0.2", "nan"), "row 2: 'load' is 'nan'"),
+        (CLEAN + "Total,4,1.2,1.1\n", "row 5 looks like a row of totals"),
         (CLEAN.replace("evening", "noon"), "row 4: the name 'noon' is taken"),
         ("name,weight,load\na,1,1\n", "row 1: no column 'generation'"),
         ("name,weight,load,generation\na,0,1,1\n", "no scenario with a weight above 0"),

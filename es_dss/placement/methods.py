@@ -70,7 +70,7 @@ def search(
     algorithm = (
         method if isinstance(method, Algorithm) else _make(problem, method, population, seed)
     )
-    has_runners_up = type(algorithm).__name__ == "AutoSearch"
+    has_runners_up = getattr(algorithm, "ranks_site_sets", False)
     if generations is None and not has_runners_up:
         generations = paper_ga.GENERATIONS
     history: list[tuple[int, float]] = []

@@ -109,7 +109,7 @@ class Solver:
         )
 
         rows = n_blocks * len(modes) * self._plan.size
-        limit = threads or numba.config.NUMBA_NUM_THREADS
+        limit = (threads or _default_threads()) if rows >= 2 * _ROWS_PER_THREAD else 1
         n_threads = max(1, min(limit, n_blocks, rows // _ROWS_PER_THREAD))
         # Threads take shares as they come free. A block's result does not depend on who runs it.
         share = max(1, n_blocks // (16 * n_threads) if n_threads > 1 else n_blocks)
@@ -167,6 +167,15 @@ class Solver:
             )
             _recent.key = key
         return _recent.room
+
+
+def _default_threads() -> int:
+    """What numba would use, without starting its thread pool, which a fork would not survive."""
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return numba.config.NUMBA_NUM_THREADS
+    return numba.get_num_threads()
 
 
 _recent = threading.local()

@@ -142,6 +142,8 @@ def make_cases(plan: StudyPlan, path: Path) -> list[Case]:
                     cases.append(Case(name, problem, method, *size))
         except InputError as error:
             raise InputError(f"{path}, feeder {name}: {error}") from None
+    # Compiled here, once, and not by every worker within its first run's time.
+    cases[0].problem.evaluate(cases[0].problem.xl)
     return cases
 
 

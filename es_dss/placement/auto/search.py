@@ -31,6 +31,8 @@ class AutoSearch(LeanAlgorithm):
     the most promising. Its final population is the best design for each of the best site sets.
     """
 
+    ranks_site_sets = True
+
     def __init__(self, **options: Any) -> None:
         super().__init__(**{"termination": NoTermination(), **options})
 
