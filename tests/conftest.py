@@ -12,6 +12,13 @@ import es_dss
 from es_dss.cli import main
 
 matplotlib.use("agg")
+START = Path.cwd()
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    """Away from the checkout, so that child processes use the installed package too."""
+    monkeypatch.chdir(tmp_path)
 
 
 @pytest.fixture(scope="session")
@@ -36,7 +43,7 @@ def other_feeder():
         pytest.skip("ES_DSS_FEEDERS does not name a folder of feeders: see docs/validation.md")
 
     def find(name):
-        path = Path(os.environ["ES_DSS_FEEDERS"]).resolve() / name
+        path = START / os.environ["ES_DSS_FEEDERS"] / name
         assert path.is_file(), f"ES_DSS_FEEDERS is set, but {path} is missing"
         return path
 
@@ -62,9 +69,8 @@ class Outcome:
 
 
 @pytest.fixture
-def cli(monkeypatch, capsys, tmp_path):
-    """Runs the command in this process, in an empty folder."""
-    monkeypatch.chdir(tmp_path)
+def cli(monkeypatch, capsys):
+    """Runs the command in this process."""
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["es-dss", *map(str, arguments)])

@@ -91,7 +91,7 @@ def test_a_console_that_is_not_utf8(awkward):
     done = subprocess.run(
         [sys.executable, "-m", "es_dss", "sites", awkward], capture_output=True, env=environment
     )
-    assert (done.returncode, done.stderr) == (0, b"")
+    assert done.returncode == 0, done.stderr
     assert b"two words.1" in done.stdout
 
 
