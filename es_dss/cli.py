@@ -1,5 +1,6 @@
 """The command line: parse, call, print. Heavy modules load inside the commands."""
 
+import contextlib
 import gc
 import os
 import re
@@ -13,7 +14,7 @@ from typer import Argument, Option
 
 import es_dss
 from es_dss.console import accept_any_text, say
-from es_dss.errors import EsDssError, FeederWarning, InputError
+from es_dss.errors import EsDssError, FeederWarning, InputError, plural
 from es_dss.report.ahead import drawing_ahead
 
 app = typer.Typer(
@@ -33,9 +34,16 @@ FeederName = Annotated[
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the files.")]
 _DESIGN = Option(metavar="FILE", help="A design.csv, a result.json, or a front.csv with --point.")
 Point = Annotated[int | None, Option(help="Which design of a front.csv.")]
-Mode = Annotated[str, Option(help="capacitive, inductive, bypass or droop.")]
-Reference = Annotated[float, Option(help="Droop: the site voltage at which a spring is idle.")]
-Slope = Annotated[float, Option(help="Droop: p.u. of spring voltage per p.u. of voltage error.")]
+Mode = Annotated[str | None, Option(help="capacitive (default), inductive, bypass or droop.")]
+Reference = Annotated[
+    float | None, Option(help="Droop: the site voltage at which a spring is idle. Default: 1.")
+]
+Slope = Annotated[
+    float | None, Option(help="Droop: spring voltage per unit of voltage error. Default: 10.")
+]
+ScenarioName = Annotated[str | None, Option(help="'daily', or a CSV file of multipliers.")]
+Steps = Annotated[int, Option(help="How many steps of the day to keep.")]
+DayNumber = Annotated[int, Option(help="Which day of longer shapes, from 1.")]
 Sites = Annotated[str | None, Option(help=f"Only these candidates: {_NAMES}.")]
 IncludeDelta = Annotated[
     bool, Option("--include-delta", help="Line-to-line loads are candidates too.")
@@ -66,7 +74,7 @@ def optimize(
     context: typer.Context,
     feeder: FeederName,
     springs: Annotated[
-        str, Option(metavar="N", help="How many, or a range such as 1-6 to compare.")
+        str, Option(metavar="N", help="How many, or several to compare: 1-6 or 1,2,4.")
     ],
     kvar: Annotated[float | None, Option(help="The budget in kvar. Default: none.")] = None,
     qt: Annotated[
@@ -88,30 +96,35 @@ def optimize(
             "converter-kva. Several give a Pareto front."
         ),
     ] = None,
-    scenarios: Annotated[str | None, Option(help="'daily', or a CSV file of multipliers.")] = None,
-    steps: Annotated[int, Option(help="How many steps of the day to keep.")] = 12,
-    day: Annotated[int, Option(help="Which day of longer shapes, from 1.")] = 1,
+    scenarios: ScenarioName = None,
+    steps: Steps = 12,
+    day: DayNumber = 1,
     mode: Annotated[
         str | None, Option(help="both (default), capacitive, inductive, or droop (with scenarios).")
     ] = None,
-    droop_reference_pu: Reference = 1.0,
-    droop_slope: Slope = 10.0,
-    weights: Annotated[Pair, Option(help="Of the capacitive and the inductive mode.")] = (0.5, 0.5),
-    nclp_bounds: Annotated[Pair, Option(help="The non-critical share of a site's kW.")] = (
+    droop_reference_pu: Reference = None,
+    droop_slope: Slope = None,
+    weights: Annotated[
+        Pair, Option(metavar="A B", help="Of the capacitive and the inductive mode.")
+    ] = (0.5, 0.5),
+    nclp_bounds: Annotated[
+        Pair, Option(metavar="A B", help="The non-critical share of a site's kW.")
+    ] = (
         0.1,
         0.7,
     ),
-    ves_bounds: Annotated[Pair, Option(help="The spring's voltage in p.u.")] = (0.1, 0.6),
+    ves_bounds: Annotated[Pair, Option(metavar="A B", help="The spring's voltage in p.u.")] = (
+        0.1,
+        0.6,
+    ),
     ncl_limit: Annotated[float, Option(help="The share of its voltage that an NCL keeps.")] = 0.9,
-    band_pu: Annotated[Pair, Option(help="The acceptable voltages.")] = (0.95, 1.05),
+    band_pu: Annotated[Pair, Option(metavar="A B", help="The acceptable voltages.")] = (0.95, 1.05),
     population: Annotated[int | None, Option(help="For methods other than auto.")] = None,
     generations: Annotated[int | None, Option(help="Default: 100; auto stops itself.")] = None,
     threads: Annotated[int | None, Option(help="Default: one a core.")] = None,
 ) -> None:
     """Find the best design, check it with OpenDSS, and report."""
     counts = _counts(springs)
-    if scenarios != "daily" and (steps, day) != (12, 1):
-        raise InputError("--steps and --day need --scenarios daily. Add it, or leave them out.")
     draw = context.with_resource(drawing_ahead())
     loaded = _load(feeder, out)
     from es_dss.report import terminal
@@ -134,10 +147,8 @@ def optimize(
             mode=mode,
             band_pu=band_pu,
             threads=threads,
-            scenarios=es_dss.load_scenarios(loaded, scenarios, steps=steps, day=day)
-            if scenarios
-            else None,
-            droop=es_dss.Droop(droop_reference_pu, droop_slope),
+            scenarios=_scenarios(loaded, scenarios, steps, day),
+            droop=_operation(None, droop_reference_pu, droop_slope)[1],
             objectives=objective or "deviation_pu",
         )
         refuse_to_overwrite_input(problem, out)
@@ -153,6 +164,8 @@ def optimize(
     written = write_drawn(problem, result, out, draw)
     terminal.show_result(result)
     _wrote(written)
+    if (out / "springs.dss").exists():
+        say(f"Warning: {out / 'springs.dss'} is from an earlier design. Export again.", error=True)
 
 
 @app.command()
@@ -160,9 +173,9 @@ def flow(
     feeder: FeederName,
     design: Annotated[Path | None, _DESIGN] = None,
     point: Point = None,
-    mode: Mode = "capacitive",
-    droop_reference_pu: Reference = 1.0,
-    droop_slope: Slope = 10.0,
+    mode: Mode = None,
+    droop_reference_pu: Reference = None,
+    droop_slope: Slope = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="The folder for the files.")] = None,
 ) -> None:
     """Solve one power flow, with or without springs."""
@@ -171,9 +184,10 @@ def flow(
     from es_dss.report import tables, terminal
     from es_dss.report.results import flow_files
 
-    droop = es_dss.Droop(droop_reference_pu, droop_slope)
+    stored_mode, droop = _operation(design, droop_reference_pu, droop_slope)
+    mode = mode or stored_mode or "capacitive"
     solved = es_dss.solve(loaded, _design(design, point), mode, droop=droop)
-    say(f"{loaded.name}: {len(loaded.nodes):,} nodes, {len(solved.design)} spring(s).")
+    say(f"{loaded.name}: {len(loaded.nodes):,} nodes, {plural(len(solved.design), 'spring')}.")
     for table in tables.flow(solved):
         terminal.show(table)
     if out:
@@ -188,26 +202,34 @@ def verify(
     design: Annotated[Path | None, _DESIGN] = None,
     point: Point = None,
     mode: Annotated[
-        list[str] | None, Option(help="Default: bypass, capacitive and inductive. Also droop.")
+        list[str] | None,
+        Option(help="Default: bypass, capacitive and inductive; with scenarios, droop."),
     ] = None,
-    droop_reference_pu: Reference = 1.0,
-    droop_slope: Slope = 10.0,
+    droop_reference_pu: Reference = None,
+    droop_slope: Slope = None,
     controls: Annotated[
         bool, Option("--controls", help="Also let regulators and capacitors respond.")
     ] = False,
+    scenarios: ScenarioName = None,
+    steps: Steps = 12,
+    day: DayNumber = 1,
 ) -> None:
     """Compare the base case, and a design, with OpenDSS."""
     loaded = _load(feeder)
     from es_dss.report import tables, terminal, wording
 
+    stored_mode, droop = _operation(design, droop_reference_pu, droop_slope)
+    usual = [stored_mode or "droop"] if stored_mode or scenarios else ["capacitive", "inductive"]
     check = es_dss.verify(
         loaded,
         _design(design, point),
-        modes=mode or ("bypass", "capacitive", "inductive"),
-        droop=es_dss.Droop(droop_reference_pu, droop_slope),
+        modes=mode or ["bypass", *usual],
+        droop=droop,
         controls=controls,
+        scenarios=_scenarios(loaded, scenarios, steps, day),
     )
-    say(wording.check_line(check))
+    where = "in each scenario" if scenarios else "for the feeder as saved"
+    say(wording.check_line(check), f"This compares power flows {where}, and not constraints.")
     terminal.show(tables.check(check))
     terminal.show(tables.controls(check))
 
@@ -227,7 +249,7 @@ def list_sites(
         loaded, 1, sites=sites, include_delta=include_delta, min_kw=min_kw
     )
     say(
-        f"{loaded.name} has {len(problem.sites)} candidate sites; Qbase is "
+        f"{loaded.name} has {plural(len(problem.sites), 'candidate site')}; Qbase is "
         f"{problem.qbase_kvar:.5g} kvar."
     )
     terminal.show(tables.sites(loaded, problem.sites))
@@ -240,20 +262,25 @@ def export(
     feeder: FeederName,
     design: Annotated[Path, _DESIGN],
     point: Point = None,
-    mode: Mode = "capacitive",
-    droop_reference_pu: Reference = 1.0,
-    droop_slope: Slope = 10.0,
+    mode: Mode = None,
+    droop_reference_pu: Reference = None,
+    droop_slope: Slope = None,
     out: Out = Path("results"),
 ) -> None:
     """Write a design as an OpenDSS script."""
     loaded = _load(feeder, out)
     from es_dss.files import write_files
 
-    droop = es_dss.Droop(droop_reference_pu, droop_slope)
+    stored_mode, droop = _operation(design, droop_reference_pu, droop_slope)
+    mode = mode or stored_mode or "capacitive"
     script = es_dss.export(loaded, _design(design, point), mode, droop=droop)
     written = write_files(out, {"springs.dss": script})
     _wrote(written)
-    say("In OpenDSS:", f'  Redirect "{loaded.path}"', f'  Redirect "{written[0].resolve()}"')
+    say(
+        f"For {mode} mode, in OpenDSS:",
+        f'  Redirect "{loaded.path}"',
+        f'  Redirect "{written[0].resolve()}"',
+    )
 
 
 @app.command()
@@ -296,13 +323,34 @@ def _design(path: Path | None, point: int | None) -> "list[es_dss.Spring]":
     return es_dss.read_design(path, point) if path else []
 
 
+def _operation(
+    design: Path | None, reference_pu: float | None, slope: float | None
+) -> "tuple[str | None, es_dss.Droop]":
+    """A result.json brings its own mode and droop settings; options override them."""
+    mode, droop = None, es_dss.Droop()
+    if design and design.suffix.lower() == ".json":
+        with contextlib.suppress(InputError):
+            settings = es_dss.load_result(design).settings
+            mode, droop = None if settings.mode == "both" else settings.mode, settings.droop
+    reference_pu = droop.reference_pu if reference_pu is None else reference_pu
+    return mode, es_dss.Droop(reference_pu, droop.slope if slope is None else slope)
+
+
+def _scenarios(
+    feeder: "es_dss.Feeder", name: str | None, steps: int, day: int
+) -> "es_dss.Scenarios | None":
+    if name != "daily" and (steps, day) != (12, 1):
+        raise InputError("--steps and --day need --scenarios daily. Add it, or leave them out.")
+    return es_dss.load_scenarios(feeder, name, steps=steps, day=day) if name else None
+
+
 def _prepare() -> None:
     from es_dss.opendss import client
 
     client.start()
     from es_dss.powerflow.compiling import on_first_compile
 
-    notice = "Compiling the solver for this computer. This happens once, and takes about 20 s."
+    notice = "Compiling the solver for this computer. This happens once, and takes up to 30 s."
     on_first_compile(lambda: say(notice, error=True))
 
 
@@ -339,5 +387,7 @@ def main() -> None:
     except EsDssError as error:
         say(f"Error: {error}", error=True)
         sys.exit(error.exit_status)
+    except KeyboardInterrupt:
+        sys.exit(130)
     finally:
         gc.freeze()  # spares the exit a last walk through every object

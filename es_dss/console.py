@@ -1,7 +1,9 @@
 """Plain lines on the console, safe for any name and any encoding."""
 
 import re
+import shutil
 import sys
+import textwrap
 
 
 def printable(text: str) -> str:
@@ -11,7 +13,12 @@ def printable(text: str) -> str:
 
 def say(*lines: str, error: bool = False) -> None:
     stream = sys.stderr if error else sys.stdout
-    stream.writelines(printable(line) + "\n" for line in lines)
+    for line in map(printable, lines):
+        # Indented lines are commands to copy.
+        if stream.isatty() and not line.startswith(" "):
+            width = shutil.get_terminal_size().columns
+            line = textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
+        stream.write(line + "\n")
     stream.flush()
 
 

@@ -49,3 +49,13 @@ def some(names: Iterable[str], most: int = 5) -> str:
     names = list(names)
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def require(value: object, kind: type, source: str) -> None:
+    """Catches swapped arguments, and a name given in place of the thing."""
+    if not isinstance(value, kind):
+        raise InputError(f"Expected a {kind.__name__}, not a {type(value).__name__}. Use {source}.")
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from es_dss.errors import CrossCheckError, InputError
-from es_dss.feeder import Feeder
+from es_dss.feeder import Feeder, require_feeder
 from es_dss.loading import CHECK_LIMIT_PU, error_pu
 from es_dss.opendss import client
 from es_dss.opendss.records import AS_SAVED
+from es_dss.opendss.syntax import quote
 from es_dss.spring import Droop, Spring
 from es_dss.verification import judge, measure, solve_states
 
@@ -31,23 +34,37 @@ def export(
 
     OpenDSS runs it first, and a difference over 1e-5 p.u. raises CrossCheckError.
     """
+    require_feeder(feeder)
     if feeder.condition != AS_SAVED:
         raise InputError("A script follows the feeder as saved. Export that, not a scenario.")
     flows = solve_states(feeder, springs, [mode], droop)
     seen = measure([flows])
     judge({"": flows}, seen)
     flow, measurement = flows[-1], seen[0][-1]
-    commands = [
-        "set mode=snapshot",
-        "set controlmode=off",
-        # The springs are added to a solved circuit, as they were in the check.
-        *measurement.settings,
-        f"set tolerance={max(3 * measurement.tolerance, 1e-10):.0e} maxiterations=20000",
-        "solve",
-        *measurement.parts,
-        "solve",
+    buses = feeder.buses
+    bases = [
+        f"setkvbase bus={quote(buses.names[bus])} kvln={float(buses.base_volts[bus]) / 1000!r}"
+        for bus in np.flatnonzero(buses.worked_out)
     ]
-    volts = client.call("solve_after", feeder.source, feeder.nodes, commands)
+    iterations = 20_000 if feeder.floating.any() else 500
+    # The tightest tolerance at which OpenDSS reports success.
+    for tolerance in (1e-10, 1e-9, 1e-8, 1e-7, 1e-6):
+        commands = [
+            "set mode=snapshot",
+            f"set controlmode=off maxcontroliter=100 tolerance={tolerance} "
+            f"maxiterations={iterations}",
+            "select vsource.source",  # some commands leave OpenDSS confused about the active class
+            *measurement.settings,
+            "makebuslist",
+            *bases,
+            # The springs are added to a solved circuit, as they were in the check.
+            "solve",
+            *measurement.parts,
+            "solve",
+        ]
+        volts, converged = client.call("solve_after", feeder.source, feeder.nodes, commands)
+        if converged:
+            break
     if not (error := error_pu(feeder, flow.volts, volts).max()) <= CHECK_LIMIT_PU:
         raise CrossCheckError(
             f"The script is {error:.1e} p.u. from our voltages: a control's state could not be "

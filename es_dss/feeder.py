@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from es_dss.elements import GROUND, Devices, State
+from es_dss.errors import require
 from es_dss.opendss.records import AS_SAVED, Condition, Source
 
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ def across(volts: np.ndarray, nodes: np.ndarray) -> np.ndarray:
 class Buses:
     names: list[str]
     base_volts: np.ndarray  # line to neutral
+    worked_out: np.ndarray  # the base is not the one in the files
     parent: np.ndarray  # toward the source; −1 at a source and on dead buses
     order: np.ndarray  # the live buses, each after its parent
     links: np.ndarray  # [link, 2]
@@ -154,3 +156,7 @@ class Feeder:
             "loads": [" ".join(names) for names in loads],
         }
         return pd.DataFrame(columns, index=pd.Index(sites.names, name="site"))
+
+
+def require_feeder(feeder: object) -> None:
+    require(feeder, Feeder, "es_dss.load_feeder(name or path)")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ import numpy as np
 
 from es_dss.elements import State
 from es_dss.errors import FeederWarning, InputError, suggest
-from es_dss.feeder import Feeder
+from es_dss.feeder import Feeder, require_feeder
 from es_dss.files import PathLike, is_file
 from es_dss.inputs.spreadsheet import read_table
 from es_dss.loading import check_base_case
@@ -85,6 +86,9 @@ def load_scenarios(
     and lowest voltage and the peaks of load and generation among them. A file has the columns
     name, weight, load and generation; the last two are multipliers.
     """
+    require_feeder(feeder)
+    if not isinstance(scenarios, str | os.PathLike):
+        raise InputError("Scenarios are 'daily', or the path of a CSV file.")
     for name, value, most in (("steps", steps, MAX_SCENARIOS), ("day", day, 36_600)):
         if not (isinstance(value, int | np.integer) and 1 <= value <= most):
             raise InputError(f"{name} is {value!r}. Give a whole number from 1 to {most}.")
@@ -113,8 +117,11 @@ def read_multipliers(path: Path) -> dict[str, tuple[float, Scaled]]:
     for row in read_table(path, _COLUMNS, _ALIASES):
         name, values = row.text("name"), [row.number(column) for column in _COLUMNS[1:]]
         for column, value in zip(_COLUMNS[1:], values, strict=True):
-            if not 0 <= value <= 1e9:
-                raise InputError(f"{row.place}: {column} is {value:g}. Give 0 or more, up to 1e9.")
+            if not 0 <= value <= (most := 1e9 if column == "weight" else 10):
+                raise InputError(
+                    f"{row.place}: {column} is {value:g}. Give 0 to {most:g}, or a percentage "
+                    "with its % sign."
+                )
         if found and name.lower().rstrip(":s") in ("total", "grand total", "sum"):
             raise InputError(f"{row.place} looks like a row of totals. Delete it, or rename it.")
         if name in found:

@@ -44,7 +44,9 @@ class Spring:
 
     def __post_init__(self) -> None:
         if not isinstance(self.site, str):
-            raise InputError(f"A site is text: write '{self.site}' in quotes.")
+            raise InputError(
+                f"The site is {self.site!r}, not text. Write Spring('675.1', nclp, ves)."
+            )
         if not (is_number(self.nclp) and 0 < self.nclp <= 1):
             raise InputError(
                 f"nclp at {self.site} is {self.nclp!r}. Give a share above 0 and at most 1."

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from es_dss.errors import CrossCheckError
+from es_dss.errors import CrossCheckError, InputError, require
 from es_dss.feeder import Feeder, across
 from es_dss.loading import CHECK_LIMIT_PU, error_pu
 from es_dss.opendss import client
 from es_dss.opendss.records import Condition, Measurement, SmartLoad, Trial
 from es_dss.powerflow.flow import Flow, solve
 from es_dss.powerflow.measures import Meter
+from es_dss.scenarios import Scenarios
 from es_dss.spring import MODE_SIGNS, Droop, Spring
 
 # Of the NCL's nominal kW. On a stiff feeder a wrong spring would hardly show in the voltages.
@@ -71,13 +72,22 @@ def verify(
     modes: Sequence[str] = tuple(MODE_SIGNS),
     droop: Droop | None = None,
     controls: bool = False,
+    scenarios: Scenarios | None = None,
 ) -> Check:
     """Compare the base case, and the design in each of `modes`, with OpenDSS.
 
     Raises CrossCheckError if any node differs by more than 1e-5 p.u. With `controls`, OpenDSS
-    also solves each mode with the feeder's controls free to respond.
+    also solves each mode with the feeder's controls free to respond. With `scenarios` the
+    comparison is made in each of them, and not for the feeder as saved.
     """
-    flows = solve_states(feeder, springs, [modes] if isinstance(modes, str) else modes, droop)
+    modes = [modes] if isinstance(modes, str) else modes
+    flows = solve_states(feeder, springs, modes, droop)
+    if scenarios is not None:
+        require(scenarios, Scenarios, "es_dss.load_scenarios(feeder)")
+        if controls:
+            raise InputError("The controls can respond only as saved. Leave out the scenarios.")
+        each = scenarios.feeders.items()
+        return cross_check({n: solve_states(f, flows[-1].design, modes, droop) for n, f in each})
     check = cross_check({"": flows})
     if not controls:
         return check

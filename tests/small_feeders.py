@@ -141,5 +141,28 @@ KINDS = {
         "New Load.negative bus1=a.1 phases=1 kv=7.2 kw=-90\n"
         "New Load.zero bus1=b.2.3 phases=1 kv=12.47 kw=0\n"
     ),
+    "oversized_regulator": (
+        "New Transformer.reg phases=1 buses=[b.1 c.1] kvs=[14.4 14.4] kvas=[500 500] xhl=0.1\n"
+        "New Load.c bus1=c.1 phases=1 kv=7.2 kw=50\n"
+    ),
+    "corner_grounded": (
+        "New Transformer.t buses=[b c.1.2.0] conns=[delta delta] kvs=[12.47 0.48] kvas=[500 500]\n"
+        "New Load.c bus1=c.1.2.0 conn=delta kv=0.48 kw=90\n"
+    ),
+    "series_capacitor": (
+        "New Capacitor.s bus1=b bus2=c kv=12.47 kvar=90000\nNew Load.c bus1=c kv=12.47 kw=300\n"
+    ),
+    "edit_after_solve": (
+        "New Monitor.m element=Line.one\nSelect Load.a1\nSolve\n~ kw=900\n? Load.b.kw\n~ kw=100\n"
+    ),
+    "no_control_in_a_fault_study": (
+        _REGULATOR + BASES + "Solve mode=faultstudy\nSet mode=snap controlmode=off\n"
+    ),
+    "removed_branch": (
+        "New Line.c bus1=b bus2=c linecode=wire\nNew Load.c bus1=c kv=12.47 kw=90\n"
+        "New EnergyMeter.m element=Line.one\n" + BASES + "Solve\nRemove Line.c keepload=yes\n"
+    ),
+    "frequency_set_late": "Vsource.source.frequency=50\nSet frequency=50\n",
+    "positive_sequence": "Set CktModel=Positive\n",
     "admittance_solution": "Set LoadModel=Admittance\n",
 }

@@ -201,3 +201,12 @@ def test_help_imports_nothing_heavy():
         "import sys, es_dss.cli; print({'numpy', 'numba', 'pandas', 'pymoo'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
+
+
+def test_a_result_brings_its_mode_and_droop(cli):
+    cli("optimize", "lv-pv", "--springs", 2, "--mode", "droop", "--droop-slope", 3)
+    assert cli("flow", "lv-pv", "--design", "results/result.json", "--out", "f").status == 0
+    stored = table("results/springs.csv").query("state == 'droop'")
+    assert table("f/springs.csv")["kvar"].tolist() == stored["kvar"].tolist()
+    assert "For droop mode" in cli("export", "lv-pv", "--design", "results/result.json").out
+    assert "springs.dss is from an earlier design" in cli("optimize", "lv-pv", "--springs", 1).err

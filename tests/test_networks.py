@@ -121,3 +121,17 @@ def test_controls_can_respond_to_a_design(write):
     assert base.moved == ()
     assert capacitive.moved == ("Transformer.reg taps",)
     assert capacitive.highest_pu < es_dss.solve(feeder, springs).voltages["v_pu"].max() - 0.005
+
+
+def test_an_exported_script_sets_the_bases_that_were_worked_out(write):
+    master = write(CORE + KINDS["explicit_neutral"])
+    feeder, springs = es_dss.load_feeder(master), [Spring("d.1", 0.5, 0.3)]
+    plain.redirect(master, write(es_dss.export(feeder, springs), "springs.dss"))
+    theirs = dict(
+        zip(plain.dss.Circuit.AllNodeNames(), plain.dss.Circuit.AllBusMagPu(), strict=True)
+    )
+    assert plain.dss.Solution.Converged()
+    assert 0.8 < theirs.pop("es_1.1") < 1.1
+    assert theirs == pytest.approx(
+        es_dss.solve(feeder, springs).voltages["v_pu"].to_dict(), abs=1e-6
+    )

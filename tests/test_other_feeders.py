@@ -41,6 +41,9 @@ def test_loads_solves_and_optimizes(name, other_feeder):
     feeder = es_dss.load_feeder(other_feeder(name))
     springs = plain.some_springs(feeder, 4)
     assert es_dss.verify(feeder, springs).max_error_pu < 1e-6
+    assert not any("Far from" in warning for warning in feeder.warnings)
+    if name in NOT_PLAIN:
+        assert "new reactor.es_4_ncl" in es_dss.export(feeder, springs)
     problem = es_dss.PlacementProblem(feeder, 1, include_delta=True)
     assert problem.base_objective < 0.15
     assert es_dss.optimize(problem, "paper-ga", generations=3).check.max_error_pu < 1e-6

@@ -11,6 +11,7 @@ import pytest
 from small_feeders import BASES, CORE
 
 import es_dss
+from es_dss.report import wording
 
 NAMES = [
     "=cmd|x",
@@ -160,3 +161,26 @@ def test_importing_leaves_the_backend_alone():
         [sys.executable, "-c", program], env=os.environ | {"MPLBACKEND": "svg"}, text=True
     )
     assert printed == "svg False\n"
+
+
+def test_springs_that_do_worse_than_bypass_get_no_credit(ieee13):
+    result = es_dss.optimize(es_dss.PlacementProblem(ieee13, 1, mode="inductive", sites="675.1"))
+    assert result.bypass_objective < result.objective < result.base_objective
+    assert "The springs themselves do not help" in " ".join(wording.answer(result))
+
+
+def test_the_wrong_kind_of_argument_gets_a_plain_error(ieee13):
+    problem, flow = es_dss.PlacementProblem(ieee13, 1), es_dss.solve(ieee13)
+    for call in (
+        lambda: es_dss.load_scenarios("lv-pv"),
+        lambda: es_dss.PlacementProblem(ieee13, 1, scenarios=[ieee13]),
+        lambda: es_dss.write_results(flow, problem, "out"),
+        lambda: es_dss.solve(ieee13, [], "droop", droop=20),
+        lambda: es_dss.plot_feeder(flow),
+        lambda: es_dss.plot_profile(ieee13),
+        lambda: es_dss.plot_profile(flow, "a"),
+        lambda: es_dss.plot_convergence(problem),
+        lambda: es_dss.plot_runs(problem),
+    ):
+        with pytest.raises(es_dss.InputError):
+            call()

@@ -164,7 +164,7 @@ def test_scenarios_and_fronts_in_a_study(write, tmp_path):
         ("seeds = 0", "seeds: give a count"),
         ('methods = ["paper_ga"]', "methods: There is no method 'paper_ga'. Did you mean paper-ga"),
         ("population = true", "population: True is not a number"),
-        ('sites = "675.1"', "feeder ieee13: 2 springs need as many sites"),
+        ('sites = "675.1"', "feeder ieee13: Too few sites for 2 springs"),
         ("qt = [", "not valid TOML"),
     ],
 )

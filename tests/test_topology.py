@@ -42,6 +42,8 @@ def test_split_phase_sites(load):
         ("open_delta", "c.1.2 c.2.3 c.3.1"),
         ("high_leg", "c.1.2 c.2.3 c.3.1"),
         ("centre_tap", "c.1 c.2"),
+        ("corner_grounded", "c.1.2 c.1 c.2"),
+        ("oversized_regulator", "c.1"),
         ("shunted_island", ""),
         ("open_phase", "c.1 c.3"),
     ],
@@ -73,6 +75,7 @@ def test_monitor_narrows(ieee13):
         "three_windings",
         "regulator",
         "autotransformer",
+        "oversized_regulator",
     ],
 )
 @pytest.mark.parametrize(
@@ -81,7 +84,7 @@ def test_monitor_narrows(ieee13):
 def test_missing_or_wrong_bases_are_worked_out(kind, bases, load):
     right, guessed = load(kind), load(kind, bases)
     assert guessed.buses.base_volts == pytest.approx(right.buses.base_volts, rel=1e-3)
-    if kind != "regulator" or "69" not in bases:
+    if "regulator" not in kind or "69" not in bases:
         assert any("voltage base" in warning for warning in guessed.warnings)
 
 
@@ -129,3 +132,20 @@ def test_impedance_of_the_angle_limit(kind, site, line_fed, load):
     own_line = {"a": 3 * per_km, "b": 2 * per_km, "d": (2 * (0.03 + 0.01j) + 0.03 + 0.03j) / 3}
     driving_point = np.linalg.inv(network.nodal.toarray())[node, node]
     assert ohms == pytest.approx(own_line[site[0]] if line_fed else driving_point, rel=1e-6)
+
+
+def test_one_base_set_by_hand_does_not_vouch_for_the_rest(write):
+    text = CORE.replace("12.47", "11") + "CalcVoltageBases\nSetkVBase bus=b kvll=10.5\n"
+    sites = es_dss.load_feeder(write(text)).sites
+    assert (sites.loc[["a.1", "b.1"], "base_volts"] * np.sqrt(3)).tolist() == pytest.approx(
+        [11000, 10500]
+    )
+
+
+def test_a_series_capacitor_is_a_return_path(load):
+    assert not load("series_capacitor").warnings
+
+
+def test_implausible_voltages_are_warned_of(write):
+    with pytest.warns(es_dss.FeederWarning, match="Far from 1 p.u."):
+        es_dss.load_feeder(write(CORE + "New Load.h bus1=b kv=12.47 kw=90000 model=2\n" + BASES))

@@ -9,7 +9,7 @@ import numpy as np
 
 from es_dss.errors import InputError
 from es_dss.feeder import Feeder
-from es_dss.files import PathLike, read_text
+from es_dss.files import PathLike, is_file, read_text
 from es_dss.inputs.names import site_names
 from es_dss.inputs.spreadsheet import Row, read_table, to_csv
 from es_dss.spring import Spring
@@ -26,6 +26,8 @@ def read_design(path: PathLike, point: int | None = None) -> list[Spring]:
     Excel saves CSV.
     """
     path = Path(path)
+    if not is_file(path) and is_file(path / "design.csv"):
+        raise InputError(f"{path} is a folder. Give {path / 'design.csv'}.")
     text = read_text(path)
     if point is not None:
         rows = [
@@ -42,7 +44,10 @@ def read_design(path: PathLike, point: int | None = None) -> list[Spring]:
     elif re.match(r'\s*"?point\b', text, re.IGNORECASE):
         raise InputError(f"{path} holds a whole front. Choose one of its designs with --point.")
     else:
-        springs = [_spring(row) for row in read_table(path, _COLUMNS)]
+        rows = read_table(path, _COLUMNS)
+        if any("ves_set" in row.cells for row in rows):
+            raise InputError(f"{path} holds a power flow's results. Give the design.csv beside it.")
+        springs = [_spring(row) for row in rows]
     if not springs:
         raise InputError(f"{path} holds no springs. Add a row for each: site, nclp, ves.")
     return springs

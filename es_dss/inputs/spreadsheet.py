@@ -92,7 +92,7 @@ def read_table(
     missing = [name for name in required if name not in nearest[2]]
     raise InputError(
         f"{path}, row {nearest[1]}: no column {', '.join(map(repr, missing))}. "
-        f"The header must name {', '.join(required)}."
+        f"The header needs these columns: {', '.join(required)}."
     )
 
 

@@ -20,6 +20,8 @@ def validated(model: type[Model], data: Any, where: str = "", keys: Iterable[str
     if error["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
         known = [*model.model_fields, *keys]
         hint = suggest(str(error["loc"][-1]), known) or f" The keys are {', '.join(known)}."
+        if len(error["loc"]) > 1 and error["loc"][-1] in model.model_fields:
+            hint = f" Move it above [{error['loc'][0]}]."
         problem = f"unknown key '{key}'.{hint}"
     elif error["type"] == "missing":
         problem = f"'{key}' is missing or incomplete. Add it."

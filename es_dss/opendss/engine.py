@@ -97,7 +97,8 @@ class Engine:
         solution.MaxIterations(max(solution.MaxIterations(), MAX_ITERATIONS))
         solution.MaxControlIterations(max(solution.MaxControlIterations(), MAX_CONTROL_ITERATIONS))
         if solution.ControlMode() > 0:
-            solution.ControlMode(0)  # timed controls never finish in a snapshot
+            solution.ControlMode(0)
+            self.warn("The files ask for timed controls. They are settled as static ones instead.")
         self._solve_with_controls()
         if not np.isfinite(self.voltages()).all() and self._ground_dead_nodes():
             self._solve_with_controls()

@@ -42,7 +42,7 @@ class Guard:
                     f"{element} needs the native library {value!r} ({name}), which es-dss "
                     "never loads. Replace it with a built-in model, or remove it."
                 )
-            if name == "debugtrace":
+            if name in ("debugtrace", "memorymapping"):
                 line = replace(line, parameter, "no")
             elif name == "action" and value[:1].lower() in _WRITING_ACTIONS.get(class_name, "-"):
                 line = _without(line, parameter)

@@ -47,7 +47,7 @@ def read_circuit(engine: Engine, source: Source) -> Circuit:
         node_bus=np.array([bus_index[name.rsplit(".", 1)[0]] for name in nodes]),
         buses=buses,
         # Without a list OpenDSS picks from its own, which has nothing to do with the feeder.
-        bus_base_volts=base_volts * script.lists_bases,
+        bus_base_volts=base_volts * [script.lists_bases or b in script.based_buses for b in buses],
         bus_xy=xy,
         listed_base_volts=1000 * listed_kv[listed_kv > 0] / np.sqrt(3),
         windings=read_windings(engine, state.network),
@@ -129,13 +129,13 @@ def measure(
 
 def solve_after(
     engine: Engine, source: Source, nodes: list[str], commands: list[str]
-) -> np.ndarray:
-    """The voltages that `commands` give when they follow the master file."""
+) -> tuple[np.ndarray, bool]:
+    """The voltages that `commands` give after the master file, and whether they converged."""
     Script(engine, source.path)
     for command in commands:
         engine.run(command)
     volts = dict(zip(engine.node_names(), engine.voltages(), strict=True))
-    return np.array([volts.get(node, 0j) for node in nodes])
+    return np.array([volts.get(node, 0j) for node in nodes]), engine.dss.Solution.Converged()
 
 
 JOBS: dict[str, Callable[..., Any]] = {

@@ -4,6 +4,7 @@ Following the includes ourselves gives every error a file and a line, reads any 
 letter case, and lets us skip the commands that write files or start programs.
 """
 
+import contextlib
 import hashlib
 import re
 from pathlib import Path
@@ -37,13 +38,16 @@ _OPERATIONS = words(
     "enable disable open close calcvoltagebases setkvbase buildy init allocateloads makebuslist "
     "makeposseq reduce reconductor setloadandgenkv reprocessbuses remove var reset"
 )
-_SOLVES = words("solve solveall _solvenocontrol _solvepflow _solvedirect")
+_SOLVES = words("solve solveall")
+# Fault study, harmonics and direct: OpenDSS moves no control in these modes.
+_UNCONTROLLED = ("f", "h", "di")
+# Skipped too, but a user should know.
+_NOTEWORTHY = words("doscmd distribute rephase obfuscate capacity _docontrolactions updatestorage")
 _COORDINATES = words("buscoords latlongcoords setbusxy")
 _SKIPPED_OPTIONS = words(
-    "mode number hour sec time stepsize h editor tracecontrol demandinterval diverbose casename "
+    "number hour sec time stepsize h editor tracecontrol demandinterval diverbose casename "
     "log recorder overloadreport voltexceptionreport showexport querylog registryupdate "
-    "dssvisualizationtool showreports activeactor cpu parallel concatenatereports keeplist "
-    "autobuslist"
+    "dssvisualizationtool showreports activeactor cpu parallel concatenatereports autobuslist"
 )
 _OBSERVERS = words("monitor energymeter sensor")
 _PLAIN_EDIT = re.compile(r"~[ \t]|new[ \t]+((\w+)\.[^ \t,=!/]*+)[ \t]++(?!=)", re.IGNORECASE)
@@ -83,12 +87,13 @@ class Script:
         return self._hash.hexdigest()
 
     def _forget_circuit(self) -> None:
-        self._class = self._element = ""
+        self._class = self._element = self._mode = ""
         self._solve_pending = self._skipping = False
         self._coordinates: list[tuple[str, str]] = []
         self._defined: set[str] = set()
         self._engine.repairs.clear()
         self.lists_bases = False
+        self.based_buses: set[str] = set()
 
     def place_buses(self) -> None:
         """Run the coordinate commands, which need the buses that only a solution creates."""
@@ -125,7 +130,8 @@ class Script:
             class_name = plain[2].lower() if plain[2] else self._class
             special = class_name in INSPECTED or class_name in _OBSERVERS
             if not special and "@" not in line and "file" not in line.lower():
-                self._class = class_name
+                if plain[1]:
+                    self._select(plain[1])
                 self._send(line, known_new=bool(plain[1]) and self._define(plain[1]))
                 return
         line = self._fill_variables(line)
@@ -152,7 +158,7 @@ class Script:
             self._edit(line, arguments)
         elif command == "set" or command in _SOLVES:
             self._set(line, arguments)
-            self._solve_pending |= command != "set"
+            self._solve_pending |= command != "set" and not self._mode.startswith(_UNCONTROLLED)
         elif command in ("clear", "clearall"):
             self._forget_circuit()
             self._send("clear")
@@ -165,10 +171,17 @@ class Script:
                 self._variables |= {p.name: p.value for p in arguments if p.name}
             if command in ("enable", "disable", "open", "close") and "." in first:
                 self._select(first)
-            self.lists_bases |= command == "setkvbase"
+            if command == "setkvbase":
+                self.based_buses |= {p.value.lower() for p in arguments if "bus".startswith(p.name)}
             self._send(line)
-        elif command == "doscmd":
-            self._engine.warn(f"{self._place}: skipped a shell command.")
+        elif command == "estimate":
+            self._send("allocateloads")  # without the report that it writes
+        elif command == "?" and "." in first:
+            self._select(first.rsplit(".", 1)[0])
+            self._send(line)
+        elif command in _NOTEWORTHY:
+            what = "a shell command" if command == "doscmd" else f"the command {command}"
+            self._engine.warn(f"{self._place}: skipped {what}.")
 
     def _fill_variables(self, line: str) -> str:
         """Variables can hide a class or a file name, so we fill them in before looking."""
@@ -198,6 +211,10 @@ class Script:
             self._solve_pending = False
             self._disable_observers(("monitor",))
             self._engine.settle()
+            # A following ~ means the element that the file named last, not one that we touched.
+            with contextlib.suppress(DSSException):
+                self._engine.dss.Circuit.SetActiveClass(self._class)
+                self._engine.dss.ActiveClass.Name(self._element.split(".", 1)[-1])
         self._hash.update(line.strip().encode() + b"\n")
         if not known_new or len(self._defined) < 1000:
             self._engine.run(line)
@@ -238,7 +255,8 @@ class Script:
             if (path := paths.find(self._folder, candidate)) and not path.is_dir():
                 return path
         raise InputError(
-            f"cannot find the file {name!r} in {self._folder}. Correct the name or add the file."
+            f"cannot find the file {name!r} in {self._folder}. Correct the name or add the file; "
+            "es-dss does not run commands that write one."
         )
 
     def _include(self, name: str, return_to_folder: bool) -> None:
@@ -263,6 +281,10 @@ class Script:
         for name, parameter in named(given, self._options):
             if name == "datapath":
                 self._change_folder(parameter.value)
+            elif name == "mode":
+                self._mode = parameter.value.lower()
+                if self._mode.startswith("a"):
+                    self._engine.warn(f"{self._place}: skipped AutoAdd, and whatever it would add.")
             elif name not in _SKIPPED_OPTIONS and "mark" not in name:
                 self.lists_bases |= name == "voltagebases"
                 if name in ("type", "class"):

@@ -14,6 +14,7 @@ _SHORTEST_STEP_S, _LONGEST_STEP_S = 60.0, 3600.0
 
 @dataclass(frozen=True)
 class _Shape:
+    name: str
     p: np.ndarray
     q: np.ndarray | None
     interval_h: float
@@ -21,12 +22,19 @@ class _Shape:
     actual: bool  # the values are kW and kvar, not multipliers
 
     def at(self, values: np.ndarray, hour: float) -> float:
+        if not len(values):
+            return 1.0
         if self.interval_h > 0:
             return float(values[(round(hour / self.interval_h) - 1) % len(values)])
         if len(values) == 1:
             return float(values[0])
         if hour > self.hours[-1] > 0:
             hour %= self.hours[-1]
+        if hour < self.hours[0] - 1e-9:
+            raise InputError(
+                f"LoadShape.{self.name} starts at hour {self.hours[0]:g}, and OpenDSS does not "
+                "define it before that. Give it a point at hour 0."
+            )
         return float(np.interp(hour, self.hours, values))
 
 
@@ -39,11 +47,20 @@ class Shapes:
         if name not in self._known:
             shape = self._engine.dss.LoadShape
             shape.Name(name)
-            p, q = np.array(shape.PMult()), np.array(shape.QMult())
-            has_q = len(q) == len(p) and (len(q) > 1 or q[0] != 0)
+            p, q = np.array(shape.PMult())[: shape.Npts()], np.array(shape.QMult())
+            has_q = len(q) == len(p) > 0 and (len(q) > 1 or q[0] != 0)
             hours = np.array(shape.TimeArray())
+            self._engine.dss.Circuit.SetActiveClass("loadshape")
+            self._engine.dss.ActiveClass.Name(name)
+            if not shape.HrInterval() and self._engine.get("interpolation").lower() == "edge":
+                raise InputError(f"es-dss cannot follow LoadShape.{name}. Use interpolation=avg.")
             self._known[name] = _Shape(
-                p, q if has_q else None, shape.HrInterval(), hours, shape.UseActual()
+                name,
+                p,
+                q if has_q else None,
+                shape.HrInterval(),
+                hours,
+                shape.UseActual(),
             )
         return self._known[name]
 
@@ -73,6 +90,11 @@ class Shapes:
         # OpenDSS's yearly and duty modes fall back on daily shapes, but not the reverse.
         if kind == "daily" and any(used[other] - used["daily"] for other in ("yearly", "duty")):
             engine.warn("Elements with a yearly or duty shape but no daily one stay constant.")
+        for load in engine.dss.Loads if kind == "yearly" else ():
+            if load.CVRCurve() and load.Model() == 4:
+                raise InputError(
+                    f"es-dss cannot follow the CVRcurve of Load.{load.Name()}. Remove it."
+                )
         shapes = [self._shape(name) for name in used[kind]]
         span_h = max(s.interval_h * len(s.p) or s.hours[-1] for s in shapes)
         if (number - 1) * 24 >= max(span_h, 24) - 1e-6:

@@ -71,6 +71,11 @@ class Bench:
             )
         now = network_settings(engine) | inverter_settings(engine) if controls else settings
         parts = [f"new {name} {properties}" for name, properties in self._parts.items()]
+        bases = [
+            f"setkvbase bus={self._prefix}_{k + 1} kvln={load.base_volts / 1000!r}"
+            for k, load in enumerate(loads)
+            if f"reactor.{self._prefix}_{k + 1}_spring" in self._parts
+        ]
         return Measurement(
             volts=self._volts(self._nodes),
             tolerance=tolerance,
@@ -78,7 +83,7 @@ class Bench:
             spring_kvar=kvar,
             ncl_volts=np.where(np.isfinite(ohms), ncl_volts, resistor_volts),
             settings=[*engine.repairs, *settings.values()],
-            parts=parts,
+            parts=[*parts, "makebuslist", *bases],
             control_moves=[subject for subject in now if now[subject] != settings[subject]],
         )
 
@@ -125,7 +130,8 @@ class Bench:
             middle = f"{self._prefix}_{k + 1}.1"
             self._put(
                 f"reactor.{self._prefix}_{k + 1}_spring",
-                f"phases=1 bus1={quote(line)} bus2={middle} r=0 x={float(ohms * x_over_r)!r}",
+                f"phases=1 bus1={quote(line)} bus2={middle} r=0 x={float(ohms * x_over_r)!r} "
+                f"basefreq={self._engine.dss.Solution.Frequency()!r}",
             )
             line = middle
         self._put(
@@ -150,7 +156,9 @@ class Bench:
                     dss.Circuit.SetActiveElement(name)
                     ends = as_complex(dss.CktElement.Voltages())
                     readings[row, k] = abs(ends[0] - ends[1])
-                    readings[1, k] += dss.CktElement.Losses()[1] / 1000
+                    readings[1, k] += (
+                        np.vdot(as_complex(dss.CktElement.Currents()), ends).imag / 1000
+                    )
         return readings
 
     def _losses_kw(self) -> float:

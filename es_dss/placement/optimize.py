@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pymoo.core.algorithm import Algorithm
 
 import es_dss
-from es_dss.errors import InfeasibleError, InputError
+from es_dss.errors import InfeasibleError, InputError, require
 from es_dss.placement import description
 from es_dss.placement.day import run_day
 from es_dss.placement.methods import Found, Progress, search
@@ -42,13 +42,12 @@ def optimize(
     Raises InfeasibleError if no design meets the constraints, and CrossCheckError if OpenDSS
     disagrees by more than 1e-5 p.u.
     """
-    if not isinstance(problem, PlacementProblem):
-        raise InputError("Give a PlacementProblem(feeder, n_springs).")
+    require(problem, PlacementProblem, "es_dss.PlacementProblem(feeder, n_springs)")
     problems = [problem] if counts is None else [problem.with_springs(n) for n in counts]
-    if not problems or (len(problems) > 1 and problem.n_obj > 1):
-        raise InputError(
-            "Give at least one number of springs, and only the largest with several objectives."
-        )
+    if not problems:
+        raise InputError("counts is empty. Give numbers of springs, such as range(1, 7).")
+    if len(problems) > 1 and problem.n_obj > 1:
+        raise InputError("A front already covers every number of springs. Give only the largest.")
     outcomes: dict[PlacementProblem, Found] = {}
     refusals = []
     for each in problems:

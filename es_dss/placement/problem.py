@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import Problem
 
-from es_dss.errors import InputError
-from es_dss.feeder import Feeder
+from es_dss.errors import InputError, plural
+from es_dss.feeder import Feeder, require_feeder
 from es_dss.files import PathLike
 from es_dss.inputs.designs import locate
 from es_dss.inputs.names import Selection, expand, select_probes, select_sites
@@ -82,8 +82,7 @@ class PlacementProblem(Problem):
         band_pu: tuple[float, float] = BAND_PU,
         threads: int | None = None,
     ) -> None:
-        if not isinstance(feeder, Feeder):
-            raise InputError("Give a Feeder, from es_dss.load_feeder(name or path).")
+        require_feeder(feeder)
         if threads is not None and not (isinstance(threads, int) and threads >= 1):
             raise InputError(f"threads is {threads!r}. Give a whole number from 1.")
         given = {
@@ -160,10 +159,14 @@ class PlacementProblem(Problem):
             remedies.append(f"pass --include-delta for {between.sum()} line-to-line sites")
         if settings.sites or settings.min_kw:
             remedies.append("widen --sites or --min-kw")
-        remedy = ", or ".join(remedies) or "check that the loads have kW and are connected"
+        remedy = (
+            ", or ".join(remedies)
+            or "check that the loads are connected, and have kW in some scenario"
+        )
         return (
-            f"{settings.n_springs} springs need as many sites, and {self.feeder.name} has "
-            f"{len(self.candidates)} candidate sites. {remedy[0].upper()}{remedy[1:]}."
+            f"Too few sites for {plural(settings.n_springs, 'spring')}: with these settings "
+            f"{self.feeder.name} has {plural(len(self.candidates), 'candidate site')}. "
+            f"{remedy[0].upper()}{remedy[1:]}."
         )
 
     def with_springs(self, n_springs: int) -> "PlacementProblem":

@@ -14,13 +14,17 @@ MAX_SPRINGS = 200
 
 def _no_truth_values(value: Any) -> Any:
     if isinstance(value, bool | str):
-        raise ValueError(f"{value!r} is not a number. Give a number, without quotes.")
+        raise ValueError(
+            f"{value!r} is not a number. Write 2, or a list as [1, 2], without quotes."
+        )
     return value
 
 
 Number = Annotated[float, BeforeValidator(_no_truth_values), Field(allow_inf_nan=False)]
 Whole = Annotated[int, BeforeValidator(_no_truth_values)]
-Positive = Annotated[Number, Field(gt=0)]
+# Limits far above any use, which catch a percentage.
+_PerUnit = Annotated[Number, Field(gt=0, le=2)]
+BudgetShare = Annotated[Number, Field(ge=0, le=5)]
 NotNegative = Annotated[Number, Field(ge=0)]
 SpringCount = Annotated[Whole, Field(ge=1, le=MAX_SPRINGS)]
 _Share = Annotated[Number, Field(gt=0, le=1)]
@@ -43,7 +47,7 @@ class Options(BaseModel):
     mode: Literal["both", "capacitive", "inductive", "droop"] | None = None
     droop: Droop = Droop()
     objectives: Annotated[tuple[str, ...], Field(min_length=1)] = ("deviation_pu",)
-    band_pu: tuple[Positive, Positive] = BAND_PU
+    band_pu: tuple[_PerUnit, _PerUnit] = BAND_PU
 
     @field_validator("nclp_bounds", "ves_bounds", "band_pu")
     @classmethod
@@ -72,7 +76,7 @@ class Options(BaseModel):
 class Settings(Options):
     n_springs: SpringCount
     max_kvar: NotNegative | None = None
-    qt: NotNegative | None = None
+    qt: BudgetShare | None = None
 
     @model_validator(mode="after")
     def _one_budget(self) -> Self:

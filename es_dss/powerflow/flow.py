@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from es_dss.errors import ConvergenceError, InputError, suggest
-from es_dss.feeder import Feeder, across
+from es_dss.errors import ConvergenceError, InputError, require, suggest
+from es_dss.feeder import Feeder, across, require_feeder
 from es_dss.inputs.designs import locate
 from es_dss.powerflow.batch import TOLERANCE_PU, solver_of
 from es_dss.powerflow.sweep import Designs
@@ -115,8 +115,8 @@ def solve(
     `mode` is "capacitive", "inductive", "bypass" or "droop", for which `droop` gives the settings.
     """
     check_mode(mode)
-    if not isinstance(feeder, Feeder):
-        raise InputError("Give a Feeder, from es_dss.load_feeder(name or path).")
+    require_feeder(feeder)
+    require(droop or Droop(), Droop, "droop=es_dss.Droop(reference_pu, slope)")
     design, sites = locate(feeder, () if springs is None else springs)
     solver = solver_of(feeder)
     if not design:

@@ -5,15 +5,20 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import MaxNLocator
 
-from es_dss.errors import InputError
+from es_dss.errors import InputError, require
 from es_dss.placement.day import DayRun
 from es_dss.placement.result import Result
 from es_dss.report import style
 from es_dss.report.tables import OBJECTIVE_LABELS, axis_label
 
 
+def _require_result(result: object) -> None:
+    require(result, Result, "what es_dss.optimize or es_dss.load_result returns")
+
+
 def plot_convergence(result: Result, *, ax: Axes | None = None) -> Axes:
     """The best feasible objective against the number of designs evaluated."""
+    _require_result(result)
     ax = style.axes(ax)
     evaluations, best = zip(*result.history, strict=True)
     ax.step(
@@ -25,6 +30,7 @@ def plot_convergence(result: Result, *, ax: Axes | None = None) -> Axes:
 
 def plot_counts(result: Result, *, ax: Axes | None = None) -> Axes:
     """The gain, in the objective's unit, against the number of springs."""
+    _require_result(result)
     if not result.counts:
         raise InputError("This result is for one number of springs. Give optimize some counts.")
     ax = style.axes(ax)
@@ -38,6 +44,7 @@ def plot_counts(result: Result, *, ax: Axes | None = None) -> Axes:
 
 def plot_front(result: Result, x: int = 1, y: int = 0, *, ax: Axes | None = None) -> Axes:
     """The Pareto front in the objectives numbered `x` and `y`, coloured by number of springs."""
+    _require_result(result)
     if not result.front:
         raise InputError("This result has no front. Give the problem several objectives.")
     ax = style.axes(ax)
@@ -63,6 +70,7 @@ def plot_front(result: Result, x: int = 1, y: int = 0, *, ax: Axes | None = None
 
 
 def _day(result: Result) -> DayRun:
+    _require_result(result)
     if not result.day:
         raise InputError('This result has no day. Give the problem scenarios="daily".')
     return result.day

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from es_dss.errors import InputError
-from es_dss.feeder import Buses, Feeder, Probes
+from es_dss.errors import InputError, require
+from es_dss.feeder import Buses, Feeder, Probes, require_feeder
 from es_dss.inputs.designs import locate
 from es_dss.inputs.names import Selection, expand, select_probes
 from es_dss.powerflow.flow import Flow
@@ -26,6 +26,7 @@ def plot_feeder(feeder: Feeder, springs: Iterable[Spring] = (), *, ax: Axes | No
 
     It is drawn from its bus coordinates, or else as a tree.
     """
+    require_feeder(feeder)
     ax, buses = style.axes(ax), feeder.buses
     xy, to_scale = _positions(buses)
     probes = feeder.probes
@@ -73,27 +74,29 @@ def _label_springs(
 ) -> None:
     """Springs that lie close together share a label, so that no two labels overlap."""
     size = np.ptp(xy[live], axis=0) + 1e-12
-    clusters: list[tuple[int, list[str]]] = []
-    for bus, names in at_bus.items():
+    clusters: list[list[int]] = []
+    for bus in at_bus:
         near = (c for c in clusters if (np.abs(xy[c[0]] - xy[bus]) < size * (0.2, 0.1)).all())
         if cluster := next(near, None):
-            cluster[1].extend(names)
+            cluster.append(bus)
         else:
-            clusters.append((bus, list(names)))
-    middle = xy[live].min(axis=0) + size / 2
-    for bus, names in clusters:
-        right, high = xy[bus] > middle
-        box = {"facecolor": "white", "alpha": 0.8, "edgecolor": "none", "pad": 1}
+            clusters.append([bus])
+    for cluster in clusters:
+        centre = xy[cluster].mean(axis=0)
+        right, high = centre > xy[live].min(axis=0) + size / 2
+        anchor = centre + size * (-0.04 if right else 0.04, -0.08 if high else 0.08)
+        for bus in cluster:
+            ax.plot(*np.transpose([anchor, xy[bus]]), color=style.PALETTE[1], linewidth=0.6)
         _label(
             ax,
-            "\n".join(names),
-            xy[bus],
-            (-9 if right else 9, -9 if high else 9),
-            fontsize=9,
+            "\n".join(name for bus in cluster for name in at_bus[bus]),
+            anchor,
+            (0, 0),
             ha="right" if right else "left",
             va="top" if high else "bottom",
-            bbox=box,
+            bbox={"facecolor": "white", "alpha": 0.8, "edgecolor": "none", "pad": 1},
             color=style.PALETTE[1],
+            fontsize=9,
             fontweight="bold",
         )
 
@@ -156,9 +159,9 @@ def plot_profile(
 
     Up to 60 buses are shown by name. On larger feeders the voltages are ranked from low to high.
     """
-    flows = [flows] if isinstance(flows, Flow) else list(flows)
-    if not flows:
-        raise InputError("Give at least one flow, from es_dss.solve.")
+    flows = list(flows) if isinstance(flows, list | tuple) and flows else [flows]  # type: ignore[list-item]
+    for flow in flows:
+        require(flow, Flow, "es_dss.solve(feeder, springs, mode)")
     ax, feeder = style.axes(ax), flows[0].feeder
     probes = feeder.probes.take(
         select_probes(feeder, expand(monitor, "monitor") if monitor else None)
@@ -166,6 +169,10 @@ def plot_profile(
     monitored = set(probes.bus.tolist())
     shown = [bus for bus in _depth_first(feeder.buses) if bus in monitored]
     if phase is not None:
+        if phase not in _phases(feeder, probes).tolist():
+            raise InputError(
+                f"No monitored voltage is on phase {phase!r}. Give a node number, such as 1."
+            )
         probes = probes.take(_phases(feeder, probes) == phase)
     style.shade_band(ax, band_pu)
     for flow in flows:

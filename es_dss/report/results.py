@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from es_dss.errors import InputError
+from es_dss.errors import InputError, require
 from es_dss.files import PathLike, write_files
 from es_dss.inputs.designs import design_csv, pack
 from es_dss.inputs.spreadsheet import to_csv
@@ -20,6 +20,8 @@ from es_dss.scenarios import power_kw
 
 def write_results(problem: PlacementProblem, result: Result, out: PathLike) -> list[Path]:
     """Write result.json, the CSV files and report.html into the folder `out`: all, or none."""
+    require(problem, PlacementProblem, "write_results(problem, result, out)")
+    require(result, Result, "write_results(problem, result, out)")
     return write_drawn(problem, result, out, draw_here)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path, PureWindowsPath
 
 import pandas as pd
 
+from es_dss.errors import plural
 from es_dss.files import write_files
 from es_dss.inputs.designs import pack
 from es_dss.inputs.spreadsheet import to_csv
@@ -16,7 +17,7 @@ from es_dss.report.design_page import picture
 from es_dss.report.feeder_plots import profile_figure
 from es_dss.report.page import Code, Picture, Section, render
 from es_dss.report.tables import Table
-from es_dss.report.wording import plural, shell_line
+from es_dss.report.wording import shell_line
 from es_dss.study import outcome
 from es_dss.study.outcome import Study
 from es_dss.study.plan import Case
@@ -70,13 +71,17 @@ def headline(study: Study) -> list[str]:
     summary = study.summary
     runs, failed = int(summary["runs"].sum()), int(summary["failed"].sum())
     lines = [f"{plural(runs, 'run')} in {plural(len(summary), 'case')}; {failed or 'none'} failed."]
+    if failed:
+        first = next(run.error for case in study.cases for run in case.runs if run.error)
+        lines.append(f"The column 'error' of runs.csv says why. The first: {first}")
     for method, cases in summary.dropna(subset="median_share_of_best_known").groupby(
         "method", sort=False
     ):
         lines.append(
             f"With {method} the median run reaches "
             f"{cases['median_share_of_best_known'].mean():.1%} "
-            f"of the best-known gain, averaged over {plural(len(cases), 'case')}."
+            "of the best-known gain, averaged over the article's "
+            f"{plural(len(cases), 'case')} here."
         )
     if (checked := summary["max_error_pu"].dropna()).size:
         lines.append(
@@ -96,7 +101,7 @@ def method_table(study: Study) -> Table:
     columns = {
         "method": ("Method", ""),
         "median_gain": ("Median gain", ".4g"),
-        "median_share_of_best_known": ("Of best known", ".2%"),
+        "median_share_of_best_known": ("Of best known, where known", ".2%"),
         "worst_share_of_best_known": ("Worst run", ".2%"),
         "evaluations": ("Evaluations", ",.0f"),
         "seconds": ("Seconds a run", ".2f"),

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 from matplotlib.axes import Axes
 
-from es_dss.errors import InputError
+from es_dss.errors import InputError, require
 from es_dss.report import style
 from es_dss.report.tables import axis_label
 from es_dss.study.outcome import CaseOutcome, Study
@@ -15,6 +15,7 @@ _MOST_SITES = 30
 
 def cases_of(study: Study, feeder: str | None) -> list[CaseOutcome]:
     """Those with a run that succeeded. By default the feeder is the study's first."""
+    require(study, Study, "what es_dss.run_study or es_dss.load_study returns")
     feeder = feeder or study.plan.feeders[0]
     if not (cases := [case for case in study.cases if case.feeder == feeder and case.found]):
         names = ", ".join(study.plan.feeders)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from es_dss.errors import some
+from es_dss.errors import plural, some
 from es_dss.feeder import Feeder
 from es_dss.placement.description import StateSummary
 from es_dss.placement.methods import Point
@@ -104,7 +104,7 @@ def states(summaries: Sequence[StateSummary], weights: dict[str, float] | None =
                 figure(losses),
             ]
         )
-    title = f"Voltages, over {len(weights)} weighted scenarios" if weights else "Voltages"
+    title = f"Voltages, over {plural(len(weights), 'weighted scenario')}" if weights else "Voltages"
     return Table(title, header, rows)
 
 
@@ -128,7 +128,7 @@ def counts(result: Result) -> Table:
         if best := count.best:
             gain = result.base_objective - best.objectives[0]
             rows.append(
-                [str(count.n_springs), f"{best.objectives[0]:.7g}", f"{gain:.4g}", sites_of(best)]
+                [str(count.n_springs), f"{best.objectives[0]:.7g}", f"{gain:.6g}", sites_of(best)]
             )
         else:
             rows.append([str(count.n_springs), "", "", "no feasible design"])
@@ -142,12 +142,12 @@ def front(result: Result, most: int = 12) -> Table:
     rows = [
         [
             f"{k + 1}{' (chosen)' * (k in chosen)}",
-            *(f"{value:.5g}" for value in result.front[k].objectives),
+            *(f"{value:#.5g}" for value in result.front[k].objectives),
             sites_of(result.front[k]),
         ]
         for k in sorted({*spread.astype(int).tolist(), *chosen})
     ]
-    header = ["Point", *result.settings.objectives, "Sites"]
+    header = ["Point", *map(axis_label, result.settings.objectives), "Sites"]
     return Table(
         f"Pareto front, {len(rows)} of {len(result.front)} points",
         header,

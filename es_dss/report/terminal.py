@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -26,11 +27,16 @@ def show(table: Table) -> None:
     drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for k, heading in enumerate(table.header):
         is_text = k in table.text_columns
-        # Folded, never cut: half a site's name or half a number is of no use.
-        drawn.add_column(Text(heading), justify="left" if is_text else "right", overflow="fold")
+        longest = max(
+            len(word) for row in (table.header, *table.rows) for word in ["", *row[k].split()]
+        )
+        drawn.add_column(Text(heading), justify="left" if is_text else "right", min_width=longest)
     for row in table.rows:
         drawn.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console(width=None if sys.stdout.isatty() else 250, highlight=False)
+    # No name or number is ever split or cut, even if the terminal then wraps the lines.
+    least = sum(2 + (column.min_width or 0) for column in drawn.columns)
+    width = max(shutil.get_terminal_size().columns, least) if sys.stdout.isatty() else 250
+    console = Console(width=width, highlight=False)
     console.print(Text(f"\n{printable(table.title)}", style="bold"))
     with console.capture() as capture:
         console.print(drawn)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from es_dss.errors import some
+from es_dss.errors import plural, some
 from es_dss.loading import CHECK_LIMIT_PU
 from es_dss.placement.methods import METHODS
 from es_dss.placement.result import Result
@@ -18,7 +18,7 @@ from es_dss.report.tables import OBJECTIVE_LABELS, figure
 from es_dss.verification import Check
 
 # Less than this share of the objective, or of a violation, counts as little help.
-_LITTLE = 0.05
+_LITTLE = 0.02
 _LITTLE_OF_VIOLATION = 0.25
 _CONSTRAINTS = {
     "ncl_limit": "The non-critical load is at its lowest allowed voltage",
@@ -28,10 +28,6 @@ _CONSTRAINTS = {
     "ves_max": "ves is at its upper bound",
     "ves_min": "ves is at its lower bound",
 }
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def feeder_name(result: Result) -> str:
@@ -50,18 +46,24 @@ def answer(result: Result) -> list[str]:
     if result.settings.objectives[0] == "converter_kva":
         return lines
     if result.gain <= 0:
-        return [*lines, f"Springs do not help here: the {name} goes {change}."]
+        return [*lines, f"Springs do not help here: the {name} goes {change.rstrip('.')}."]
     share = result.gain / result.base_objective
     lines.append(f"The {name} falls {change}, by {100 * share:.3g}%.")
     bypass = (result.base_objective - result.bypass_objective) / result.gain
-    if bypass > 0:
+    if bypass >= 1:
+        lines.append(
+            "The springs themselves do not help: with them bypassed the gain is "
+            f"{100 * bypass:.0f}% of that. It all comes from the non-critical "
+            "loads being resistors."
+        )
+    elif bypass > 0:
         lines.append(
             f"{100 * bypass:.0f}% of that gain is there with the springs bypassed: it comes from "
             "the non-critical loads being resistors, not from the springs."
         )
     else:
         lines.append("With the springs bypassed there is no gain: it all comes from the springs.")
-    if share < _LITTLE and result.scenarios:
+    if share < _LITTLE:
         lines.append("Springs help little on this feeder.")
     return lines
 
@@ -116,10 +118,10 @@ def day_remarks(result: Result) -> list[str]:
     ours, theirs = (
         float(np.mean(base.deviation_pu) - np.mean(c.deviation_pu)) for c in (droop, shunt)
     )
-    verdict = "does better" if theirs > ours else "does less"
     lines.append(
-        f"The same kvar as plain shunt compensation at the same sites {verdict}: it takes "
-        f"{theirs:.2g} p.u. off the day's mean deviation, and the springs {ours:.2g}."
+        f"The same kvar as plain shunt compensation at the same sites takes {theirs:.2g} p.u. "
+        f"off the day's mean deviation, against {ours:.2g} for the springs, and leaves "
+        f"{run.hours_outside('shunt'):.1f} h outside the band."
     )
     forgone, whole = sum(run.ncl_kwh_forgone.values()), sum(run.ncl_kwh.values())
     lines.append(f"The non-critical loads go without {figure(forgone)} of {figure(whole)} kWh.")

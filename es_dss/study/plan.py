@@ -18,7 +18,7 @@ from es_dss.inputs.validation import validated
 from es_dss.loading import load_feeder
 from es_dss.placement.methods import check_method
 from es_dss.placement.problem import PlacementProblem
-from es_dss.placement.settings import NotNegative, Options, SpringCount, Whole
+from es_dss.placement.settings import BudgetShare, NotNegative, Options, SpringCount, Whole
 from es_dss.scenarios import DEFAULT_STEPS, Scenarios, load_scenarios
 
 MAX_RUNS = 1_000_000
@@ -28,7 +28,7 @@ _Some = Field(min_length=1)
 class StudyPlan(Options):
     feeders: Annotated[list[str], _Some]
     springs: Annotated[list[SpringCount], _Some]
-    qt: list[NotNegative] = Field([])
+    qt: list[BudgetShare] = Field([])
     max_kvar: list[NotNegative] = Field([])
     methods: Annotated[list[str], _Some] = Field(["auto"])
     seeds: Annotated[list[Annotated[Whole, Field(ge=0)]], _Some] = Field([1])

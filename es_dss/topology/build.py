@@ -12,6 +12,8 @@ from es_dss.opendss.records import Circuit
 from es_dss.topology import graph
 from es_dss.topology.levels import Levels, find_levels
 
+_PLAUSIBLE_PU = 0.35
+
 
 def build_feeder(circuit: Circuit, path: Path) -> Feeder:
     network = circuit.state.network
@@ -34,6 +36,13 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
             f"OpenDSS stalls at a tolerance of {tolerance:.0e} on this ill-conditioned feeder, so "
             "the cross-check can be no tighter."
         )
+    v_pu = np.abs(probes.phasors_pu(circuit.state.opendss_volts))
+    if len(odd := np.flatnonzero(np.abs(v_pu - 1) > _PLAUSIBLE_PU)):
+        warnings.append(
+            "Far from 1 p.u. without springs: "
+            f"{some(f'{probes.names[k]} at {v_pu[k]:.2f}' for k in odd)}. "
+            "If that is not real, check the voltage bases, or leave those nodes out with --monitor."
+        )
     devices = circuit.devices
     islands = np.append(levels.island, GROUND)[devices.nodes]
     floating = (islands[:, 0] != islands[:, 1]) & live[devices.nodes.max(axis=1)]
@@ -55,7 +64,13 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
         node_bus=circuit.node_bus,
         live=live,
         buses=Buses(
-            circuit.buses, levels.base_volts, tree.parent, tree.order, tree.links, circuit.bus_xy
+            circuit.buses,
+            levels.base_volts,
+            levels.base_volts != circuit.bus_base_volts,
+            tree.parent,
+            tree.order,
+            tree.links,
+            circuit.bus_xy,
         ),
         devices=circuit.devices,
         floating=floating,
@@ -72,14 +87,25 @@ def _find_probes(circuit: Circuit, levels: Levels) -> Probes:
         phases[int(circuit.node_bus[node])].append(node)
     pairs = []
     for bus, nodes in phases.items():
-        if not levels.between_lines[bus]:
+        if levels.corner_grounded[bus]:
+            pairs += list(zip(nodes, [*nodes[1:], GROUND], strict=True))
+            pairs += [(nodes[0], GROUND)] * (len(nodes) > 1)
+        elif not levels.between_lines[bus] or (
+            len(nodes) == 1 and levels.island[nodes[0]] == GROUND
+        ):
             pairs += [(node, GROUND) for node in nodes]
         elif len(nodes) > 1:
             nodes.sort(key=lambda node: circuit.nodes[node])
             pairs += list(zip(nodes, nodes[1:] + nodes[:1] * (len(nodes) > 2), strict=False))
-    ends = np.array(pairs).reshape(-1, 2)
+    if not pairs:
+        raise InputError(
+            "No node is anywhere near its rated voltage. Check the source's basekv and pu."
+        )
+    ends = np.array(pairs)
     buses = circuit.node_bus[ends[:, 0]]
-    factor = np.where(ends[:, 1] == GROUND, 1.0, levels.line_factor[buses])
+    factor = np.where(
+        (ends[:, 1] == GROUND) & ~levels.corner_grounded[buses], 1.0, levels.line_factor[buses]
+    )
     names = [_pair_name(circuit, *pair) for pair in pairs]
     return Probes(names, ends, levels.base_volts[buses] * factor, buses)
 
@@ -112,7 +138,7 @@ def _find_sites(circuit: Circuit, levels: Levels, tree: graph.BusTree, live: np.
 
     nodes = np.array(list(names.values()), dtype=np.int64).reshape(-1, 2)
     bus = circuit.node_bus[nodes[:, 0]]
-    line_to_line = np.array(is_phase)[nodes[:, 1]]
+    line_to_line = np.array(is_phase)[nodes[:, 1]] | levels.corner_grounded[bus]
     return Sites(
         names=list(names),
         nodes=nodes,

@@ -45,7 +45,7 @@ def conductors(network: Network) -> tuple[np.ndarray, np.ndarray]:
 def metal_islands(network: Network, windings: list[Winding]) -> np.ndarray:
     """A label for each node, shared by those joined through metal; GROUND if ground is too."""
     near, far = conductors(network)
-    metal = network.kinds[network.element[near]] != "capacitor"
+    metal = ~((network.kinds == "capacitor") & network.is_shunt)[network.element[near]]
     pairs = list(zip(network.node[near[metal]], network.node[far[metal]], strict=True))
     for winding in windings:
         if network.kinds[winding.element] in WOUND:

@@ -1,6 +1,7 @@
 """Voltage levels: each bus's base, and which of its nodes are phases."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,10 @@ from es_dss.topology import graph
 # Ratings and nominal voltages differ by up to 14% (433 V on a 380 V system); more is a mistake.
 _FAR_OFF = 1.15
 _NEUTRAL_BELOW_PU = 0.35
+_DISPLACED_PU = 1.45
 _SQRT3 = np.sqrt(3)
+# What a connection can do to a turns ratio, line to neutral.
+_WIRINGS = np.array([1, _SQRT3, 1 / _SQRT3, 2, 0.5, 3])
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,7 @@ class Levels:
     base_volts: np.ndarray  # by bus, line to neutral
     line_factor: np.ndarray  # by bus: line to line over line to neutral, √3 or 2
     between_lines: np.ndarray  # by bus: voltages to ground say nothing about it
+    corner_grounded: np.ndarray  # by bus: ground is its third phase
     is_phase: np.ndarray  # by node: alive, and not a neutral
     island: np.ndarray  # by node: see graph.metal_islands
     warnings: list[str]
@@ -41,9 +46,13 @@ def find_levels(circuit: Circuit, tree: graph.BusTree, live: np.ndarray) -> Leve
     v_pu = np.abs(volts) / base_volts[node_bus]
     number = np.array([int(name.rsplit(".", 1)[1]) for name in circuit.nodes])
     floating = between_lines[zone][node_bus]
-    # A floating star point can drift far from zero; by custom it is numbered from 4.
     neutral = (number > 3) & (v_pu < 0.7) | (v_pu < _NEUTRAL_BELOW_PU) & ~floating
-    return Levels(base_volts, factor[zone], between_lines[zone], live & ~neutral, island, warnings)
+    is_phase = live & ~neutral & ~_star_points(circuit, number)
+    # Where ground is a corner of the delta, the other two phases stand a line voltage above it.
+    high = is_phase & grounded & (v_pu > _DISPLACED_PU)
+    corner = np.isin(zone, zone[np.bincount(node_bus, high) == 2]) & (factor[zone] != 2)
+    corner &= ~np.isin(zone, zone[np.bincount(node_bus, is_phase) > 2])
+    return Levels(base_volts, factor[zone], between_lines[zone], corner, is_phase, island, warnings)
 
 
 def _rate_zones(
@@ -65,7 +74,7 @@ def _rate_zones(
 
     size = zone.max() + 1
     rated, factor, between_lines = np.zeros(size), np.full(size, _SQRT3), np.zeros(size, dtype=bool)
-    to_ground = np.append(volts, 0)
+    to_ground, level_pu = np.append(volts, 0), np.ones(size)
     for bus in sorted(at_bus, key=lambda bus: rank[bus]):
         here = zone[bus]
         feeding = [
@@ -78,17 +87,53 @@ def _rate_zones(
         nodes = sorted({node for _, nodes in feeding for node in nodes} - {GROUND})
         floating = not grounded[nodes].any()
         rated[here] = min(_rating(w, to_ground[n], floating) for w, n in feeding)
-        hot = volts[nodes][np.abs(volts[nodes]) > _NEUTRAL_BELOW_PU * rated[here]]
-        split = np.abs(np.angle(hot[:, None] * hot.conj())).max(initial=0) > np.radians(165)
-        factor[here] = 2 if split and not floating else _SQRT3
-        # A delta grounded at a corner or a centre tap has phases far above its base.
-        between_lines[here] = floating or np.abs(hot).max(initial=0) > 1.45 * rated[here]
         upstream, primary = first_bus[feeding[0][0].element]
-        if upstream != bus and abs(primary.kv / feeding[0][0].kv - 1) < 0.02:
-            # A regulator keeps its side's level, however its own rating was rounded.
-            same_kind = abs(rated[zone[upstream]] / rated[here] - 1) < _FAR_OFF - 1
-            rated[here] = rated[zone[upstream]] if same_kind else rated[here]
+        ratio = min(winding.kv for winding, _ in feeding) / primary.kv
+        if upstream != bus and abs(ratio - 1) < 0.02 and _near(rated[zone[upstream]], rated[here]):
+            rated[here] = rated[zone[upstream]]  # a regulator, however its rating was rounded
+        phasors = volts[nodes]
+        spread = np.abs(phasors[:, None] - phasors).max()
+        lit = np.abs(phasors)[np.abs(phasors) > 0.3 * np.abs(phasors).max()]
+        three_phase = floating or max(winding.phases for winding, _ in feeding) > 2
+        seen = spread / _SQRT3 if three_phase else lit.min(initial=np.abs(phasors).max())
+        # A nameplate can be far from the voltage in use; then the files or the turns ratio know.
+        if not 0.88 < seen / rated[here] / level_pu[zone[upstream]] < 1.14:
+            stepped = rated[zone[upstream]] * ratio * _WIRINGS * (upstream != bus)
+            for other in (circuit.bus_base_volts[bus], *stepped):
+                if other and 0.92 < seen / other / level_pu[zone[upstream]] < 1.08:
+                    rated[here] = other
+                    break
+        level_pu[here] = seen / rated[here] if seen else 1.0
+
+        hot = phasors[np.abs(phasors) > _NEUTRAL_BELOW_PU * rated[here]]
+        split = np.abs(np.angle(hot[:, None] * hot.conj())).max(initial=0) > np.radians(165)
+        factor[here] = (
+            2 if split and not floating and max(w.phases for w, _ in feeding) < 3 else _SQRT3
+        )
+        # A delta grounded at a corner or a centre tap has phases far above its base.
+        between_lines[here] = floating or np.abs(hot).max(initial=0) > _DISPLACED_PU * rated[here]
     return rated, factor, between_lines
+
+
+def _near(base: Any, rated: Any) -> Any:
+    return (base * _FAR_OFF > rated) & (base < rated * _FAR_OFF)
+
+
+def _star_points(circuit: Circuit, number: np.ndarray) -> np.ndarray:
+    """The nodes wired to the common point of a wye, where custom numbers it from 4."""
+    network, devices = circuit.state.network, circuit.devices
+    stars = [
+        graph.winding_nodes(network, winding)[-1]
+        for winding in circuit.windings
+        if winding.phases > 1
+        and not winding.delta
+        and network.kinds[winding.element] == "transformer"
+    ]
+    stars += devices.nodes[devices.to_star & (number[devices.nodes[:, 0]] <= 3), 1].tolist()
+    near, far = graph.conductors(network)
+    lines = network.kinds[network.element[near]] == "line"
+    wire = graph.components(network.n_nodes, network.node[near[lines]], network.node[far[lines]])
+    return (number > 3) & np.isin(wire, [wire[n] for n in stars if n != GROUND and number[n] > 3])
 
 
 def _rating(winding: Winding, node_volts: np.ndarray, floating: bool) -> float:
@@ -106,14 +151,11 @@ def _rating(winding: Winding, node_volts: np.ndarray, floating: bool) -> float:
 def _choose_bases(circuit: Circuit, rated: np.ndarray) -> tuple[np.ndarray, list[str]]:
     given = circuit.bus_base_volts
 
-    def near(base: np.ndarray) -> np.ndarray:
-        return (base * _FAR_OFF > rated) & (base < rated * _FAR_OFF)
-
     worked_out = rated
     if len(listed := circuit.listed_base_volts):
         nearest = listed[np.abs(listed - rated[:, None]).argmin(axis=1)]
-        worked_out = np.where(near(nearest), nearest, rated)
-    base = np.where(near(given) | (rated == 0), given, worked_out)
+        worked_out = np.where(_near(nearest, rated), nearest, rated)
+    base = np.where(_near(given, rated) | (rated == 0), given, worked_out)
     warnings = []
     if (missing := (given == 0) & (rated > 0)).any():
         levels = ", ".join(f"{kv:.4g}" for kv in np.unique(base[missing] * _SQRT3 / 1000)[::-1])
