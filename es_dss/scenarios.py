@@ -117,7 +117,8 @@ def read_multipliers(path: Path) -> dict[str, tuple[float, Scaled]]:
     for row in read_table(path, _COLUMNS, _ALIASES):
         name, values = row.text("name"), [row.number(column) for column in _COLUMNS[1:]]
         for column, value in zip(_COLUMNS[1:], values, strict=True):
-            if not 0 <= value <= (most := 1e9 if column == "weight" else 10):
+            most = 1e9 if column == "weight" else 10
+            if not 0 <= value <= most:
                 raise InputError(
                     f"{row.place}: {column} is {value:g}. Give 0 to {most:g}, or a percentage "
                     "with its % sign."

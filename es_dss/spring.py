@@ -8,7 +8,6 @@ g        conductance of the non-critical load (NCL), 1/R
 sine     sin(θ/2): the spring's voltage over v, negative when capacitive
 """
 
-import math
 import numbers
 from dataclasses import dataclass
 from typing import Any
@@ -23,7 +22,8 @@ MODES = (*MODE_SIGNS, "droop")
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    """Finite, and small enough for a float."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300
 
 
 @dataclass(frozen=True)

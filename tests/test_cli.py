@@ -210,3 +210,9 @@ def test_a_result_brings_its_mode_and_droop(cli):
     assert table("f/springs.csv")["kvar"].tolist() == stored["kvar"].tolist()
     assert "For droop mode" in cli("export", "lv-pv", "--design", "results/result.json").out
     assert "springs.dss is from an earlier design" in cli("optimize", "lv-pv", "--springs", 1).err
+
+
+def test_the_page_is_the_same_from_a_second_process(cli):
+    subprocess.run([sys.executable, "-m", "es_dss", *map(str, MAIN), "--out", "own"], check=True)
+    cli(*MAIN)
+    assert contents("own") == contents("results")

@@ -205,6 +205,8 @@ def test_scenario_files_as_excel_saves_them(text, street, write):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        (CLEAN.replace("night,2", "night,-2"), "row 2: weight is -2"),
+        (CLEAN.replace("0.2", "20"), "row 2: load is 20.*% sign"),
         (CLEAN.replace("noon,1", "noon,-1"), "row 3: weight is -1"),
         (CLEAN.replace("0.2", ""), "row 2: the cell for 'load' is empty"),
         (CLEAN.replace("0.2", "nan"), "row 2: 'load' is 'nan'"),

@@ -75,6 +75,7 @@ def test_bypass_is_the_resistor_alone(ieee13):
         ("a", np.nan, 0.3),
         ("a", 0.5, -0.1),
         ("a", 0.5, "x"),
+        ("a", 0.5, 10**400),
     ],
 )
 def test_a_spring_refuses_bad_values(values):

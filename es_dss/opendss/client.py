@@ -109,7 +109,6 @@ def call(job: str, *arguments: Any) -> Any:
             if outcome == "done":
                 return value
             if outcome == "error":
-                child.jobs = _JOBS_PER_CHILD
                 raise value
             if child.timed_out:
                 raise InputError(

@@ -1,5 +1,6 @@
 """The child process: takes jobs on standard input and answers on standard output."""
 
+import contextlib
 import gc
 import os
 import pickle
@@ -45,6 +46,6 @@ def serve() -> None:
                 reply("error", InputError(f"{arguments[0].path}: {engine_message(error)}"))
             except Exception:
                 reply("error", RuntimeError(traceback.format_exc()))
-            else:
+            with contextlib.suppress(DSSException):
                 engine.run("clear")
             os.chdir(home)

@@ -132,7 +132,7 @@ class Solver:
         v_pu, ves, ncl_pu, ncl_ratio, kvar = out.springs[..., :n]
         sweeps = out.iterations.sum() + 2 * m * n_blocks * ("droop" in modes)
         work = sweeps * (self._iteration_work + 60 * m) + out.iterations.size * self._final_work
-        work += out.iterations.size * 40 * len(self.volts) * with_volts
+        work += out.iterations.size * 100 * len(self.volts) * with_volts
         return Batch(
             v_pu,
             ves,

@@ -14,9 +14,9 @@ from es_dss.placement.problem import DIVERGED_OBJECTIVE, PlacementProblem
 from es_dss.placement.smallest import smallest_design
 from es_dss.powerflow.sweep import Designs
 
-# In the sweep's units of work: about 20 s of one core. Counting work, not time, keeps a seed's
+# In the sweep's units of work: 10 to 20 s of one core. Counting work, not time, keeps a seed's
 # result the same on any machine.
-WORK_LIMIT = 4e9
+WORK_LIMIT = 2.5e9
 _ELITE, _SITE_SETS = 48, 6
 _POLISHED_PER_GENERATION = 2
 # A share of the gain: less than this is no progress.
