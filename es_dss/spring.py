@@ -21,9 +21,10 @@ MODE_SIGNS = {"bypass": 0.0, "capacitive": -1.0, "inductive": 1.0}
 MODES = (*MODE_SIGNS, "droop")
 
 
-def is_number(value: object) -> bool:
+def is_number(value: Any) -> bool:
     """Finite, and small enough for a float."""
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return real and -1e300 < value < 1e300
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from es_dss.placement.settings import Settings
 from es_dss.powerflow.sweep import Designs
 
 # Of the screened sizes, and then of a random size and of the size that the spring has.
-_SIZE_ODDS = (0.1, 0.22, 0.05, 0.25, 0.03, 0.1, 0.25)
+_SIZE_ODDS = (0.12, 0.2, 0.05, 0.2, 0.1, 0.08, 0.25)
 _RANDOM = 5
 # The chance that a neighbour has a first, second and third move.
 _MOVE_CHANCES = (0.95, 0.5, 0.15)
@@ -26,10 +26,17 @@ def neighbours(
     site, nclp, ves = (part.copy() for part in parents.designs)
     at_limit = ves > np.minimum(parents.ves_room, settings.ves_bounds[1]) - 2e-3
     m, n = site.shape
+    # The spring that fills the parent's budget may hand that job to the one that moves.
+    hands_over = random.random(n) < 0.4
+    low, high = settings.nclp_bounds
+    between = hands_over & (nclp > low + 0.01) & (nclp < high - 0.01)
+    nclp[between] = np.where(random.uniform(low, high, between.sum()) < nclp[between], high, low)
+    filler = np.where(random.random(n) < 0.9, random.integers(m, size=n), -1)
     depth = random.random(n)
     for chance in _MOVE_CHANCES:
         moved = np.flatnonzero(depth < chance)
         spring = random.integers(m, size=len(moved))
+        filler[moved] = np.where(hands_over[moved], spring, filler[moved])
         new = random.choice(len(odds), len(moved), p=odds)
         free = (site[:, moved] != responses.sites[new]).all(axis=0)
         relocates = free & (random.random(len(moved)) < 0.6)
@@ -46,5 +53,4 @@ def neighbours(
         ves[cell] = random.uniform(*settings.ves_bounds, len(cell[0]))
         at_limit[cell] = False
 
-    filler = np.where(random.random(n) < 0.9, random.integers(m, size=n), -1)
     return Designs(site, nclp, ves), Intent(at_limit, filler, np.less(random.random(n), 0.5))

@@ -19,6 +19,7 @@ from es_dss.powerflow.sweep import Designs
 WORK_LIMIT = 2.5e9
 _ELITE, _SITE_SETS = 48, 6
 _POLISHED_PER_GENERATION = 2
+_AT_BOUND = 0.01
 # A share of the gain: less than this is no progress.
 _PROGRESS = 1e-4
 
@@ -106,14 +107,16 @@ class AutoSearch(LeanAlgorithm):
         self.termination.terminate()
 
     def _kinds(self, trials: Trials) -> np.ndarray:
-        """Designs of one kind have the same sites, with each spring in the same corner."""
+        """Designs of one kind have the same sites, and the same sizes at their bounds."""
         settings = self.problem.settings
-        strong = (
-            trials.ves
-            > (settings.ves_bounds[0] + np.minimum(trials.ves_room, settings.ves_bounds[1])) / 2
-        )
-        large = trials.nclp > sum(settings.nclp_bounds) / 2
-        return np.sort(4 * trials.site + 2 * strong + large, axis=0)
+        most_ves = np.minimum(trials.ves_room, settings.ves_bounds[1])
+        key = trials.site
+        for size, least, most in (
+            (trials.nclp, *settings.nclp_bounds),
+            (trials.ves, settings.ves_bounds[0], most_ves),
+        ):
+            key = 3 * key + (size > least + _AT_BOUND) + (size > most - _AT_BOUND)
+        return np.sort(key, axis=0)
 
     def _distinct(
         self, trials: Trials, keys: np.ndarray, count: int, order: np.ndarray | None = None
@@ -126,7 +129,10 @@ class AutoSearch(LeanAlgorithm):
 
     def _remember(self, trials: Trials) -> None:
         pool = trials if self._elite is None else Trials.join([self._elite, trials])
-        self._elite = pool[self._distinct(pool, self._kinds(pool), _ELITE)]
+        # Half by site set, or variations on the leader would crowd out every other.
+        keys = (self._kinds(pool), np.sort(pool.site, axis=0))
+        elite = pool[np.union1d(*(self._distinct(pool, key, _ELITE // 2) for key in keys))]
+        self._elite = elite[np.argsort(self._merit(elite), kind="stable")]
         pool = trials if self._answers is None else Trials.join([self._answers, trials])
         order = np.lexsort(
             (pool.guide, pool.objective, np.where(pool.feasible, 0, 1 + pool.excess))
