@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.optimize import minimize
+from threadpoolctl import threadpool_limits
 
 import es_dss
 from es_dss import PlacementProblem, Spring
@@ -132,3 +133,12 @@ def test_a_front_is_feasible_undominated_and_reaches_the_single_optimum(ieee13):
         problem.base_objective - f[0, 0] > 0.97 * es_dss.optimize(PlacementProblem(ieee13, 3)).gain
     )
     assert result.springs in [point.springs for point in result.front]
+
+
+def test_the_result_does_not_depend_on_blas_threads(ieee13):
+    problem, found = PlacementProblem(ieee13, 4, qt=0.4), []
+    search(problem, "auto", 1, generations=1)  # loads scipy's own BLAS
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            found.append(search(problem, "auto", 1))
+    assert found[0] == found[1]

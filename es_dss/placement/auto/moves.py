@@ -27,7 +27,7 @@ def neighbours(
     at_limit = ves > np.minimum(parents.ves_room, settings.ves_bounds[1]) - 2e-3
     m, n = site.shape
     # The spring that fills the parent's budget may hand that job to the one that moves.
-    hands_over = random.random(n) < 0.4
+    hands_over = np.less(random.random(n), 0.4)
     low, high = settings.nclp_bounds
     between = hands_over & (nclp > low + 0.01) & (nclp < high - 0.01)
     nclp[between] = np.where(random.uniform(low, high, between.sum()) < nclp[between], high, low)

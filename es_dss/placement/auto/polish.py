@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 from scipy.optimize import minimize
+from threadpoolctl import ThreadpoolController
 
 from es_dss.placement.auto.trials import MARGIN, Judge, Trials
 from es_dss.powerflow.flow import TIGHT_TOLERANCE_PU
@@ -12,6 +13,7 @@ from es_dss.powerflow.sweep import Designs
 
 _STEP = 1e-5
 _MAX_ITERATIONS = 20
+_LIBRARIES = ThreadpoolController()
 
 
 def polish(judge: Judge, start: Trials, gain_scale: float) -> Trials:
@@ -33,7 +35,8 @@ def polish(judge: Judge, start: Trials, gain_scale: float) -> Trials:
     def part(which: int, rows: int | slice) -> object:
         return lambda x: values_and_slopes(x.tobytes())[which][rows]
 
-    with warnings.catch_warnings():
+    # BLAS rounds differently with more threads, and a seed must give one result.
+    with warnings.catch_warnings(), _LIBRARIES.limit(limits=1, user_api="blas"):
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
         found = minimize(
             part(0, 0),
