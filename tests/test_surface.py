@@ -108,8 +108,9 @@ def test_stored_designs_still_give_their_objectives(ieee13):
     assert es_dss.read_design(STORED / "front" / "front.csv", 2) == front[1].springs
 
 
-def test_a_stored_study_opens_and_resumes(tmp_path):
-    folder = shutil.copytree(STORED / "study", tmp_path / "study")
+@pytest.mark.parametrize("name", ["study", "study-daily", "study-file"])
+def test_a_stored_study_opens_and_resumes(name, tmp_path):
+    folder = shutil.copytree(STORED / name, tmp_path / "study")
     stored = pd.read_csv(folder / "runs.csv").drop(columns="error")
     pd.testing.assert_frame_equal(es_dss.load_study(folder).runs[stored.columns], stored)
     progress = []
