@@ -13,9 +13,9 @@ import typer
 from typer import Argument, Option
 
 import es_dss
-from es_dss.console import accept_any_text, say
 from es_dss.errors import EsDssError, FeederWarning, InputError, plural
 from es_dss.report.ahead import drawing_ahead
+from es_dss.system.console import accept_any_text, say
 
 app = typer.Typer(
     add_completion=False,
@@ -180,9 +180,9 @@ def flow(
 ) -> None:
     """Solve one power flow, with or without springs."""
     loaded = _load(feeder, out)
-    from es_dss.files import write_files
     from es_dss.report import tables, terminal
     from es_dss.report.results import flow_files
+    from es_dss.system.files import write_files
 
     stored_mode, droop = _operation(design, droop_reference_pu, droop_slope)
     mode = mode or stored_mode or "capacitive"
@@ -269,7 +269,7 @@ def export(
 ) -> None:
     """Write a design as an OpenDSS script."""
     loaded = _load(feeder, out)
-    from es_dss.files import write_files
+    from es_dss.system.files import write_files
 
     stored_mode, droop = _operation(design, droop_reference_pu, droop_slope)
     mode = mode or stored_mode or "capacitive"
@@ -355,7 +355,7 @@ def _prepare() -> None:
 
 
 def _load(feeder: str, out: Path | None = None) -> "es_dss.Feeder":
-    from es_dss.files import check_writable
+    from es_dss.system.files import check_writable
 
     if out:
         check_writable(out)

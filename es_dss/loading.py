@@ -10,11 +10,11 @@ import numpy as np
 from dss_models import MODELS
 from es_dss.errors import CrossCheckError, FeederWarning, InputError, some, suggest
 from es_dss.feeder import Feeder
-from es_dss.files import PathLike, is_file
 from es_dss.opendss import client
 from es_dss.opendss.records import Source
 from es_dss.powerflow.base import imbalance_va
 from es_dss.powerflow.batch import solver_of
+from es_dss.system.files import PathLike, is_file
 from es_dss.topology.build import build_feeder
 
 CHECK_LIMIT_PU = 1e-5

@@ -25,7 +25,7 @@ MEMBERS = {
     "Result": " ".join([*es_dss.Result.model_fields, "gain"]),
 }
 LAYERS = [
-    "errors processes console files elements loadmodel spring",
+    "errors system elements loadmodel spring",
     "opendss feeder topology",
     "inputs powerflow",
     "loading scenarios verification exporting",

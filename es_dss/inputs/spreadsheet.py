@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from es_dss.errors import InputError
-from es_dss.files import PathLike, read_text
+from es_dss.system.files import PathLike, read_text
 
 # Names that already start with apostrophes get one more, so that reading undoes it exactly.
 _FORMULA = re.compile(r"'*[\t\r ]*[=+\-@\t\r]")

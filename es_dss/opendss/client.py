@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from es_dss.errors import EsDssError, InputError
-from es_dss.processes import python_calling
+from es_dss.system.processes import python_calling
 
 TIME_LIMIT_S = 900
 # The engine never frees a context, so a child does not live for ever.

@@ -12,7 +12,6 @@ from pathlib import Path
 from dss import DSSException
 
 from es_dss.errors import InputError
-from es_dss.files import read_text
 from es_dss.opendss import paths
 from es_dss.opendss.engine import Engine, engine_message
 from es_dss.opendss.guard import INSPECTED, Guard
@@ -26,6 +25,7 @@ from es_dss.opendss.syntax import (
     statements,
     words,
 )
+from es_dss.system.files import read_text
 
 MAX_INCLUDE_DEPTH = 64
 MAX_INCLUDES = 50_000

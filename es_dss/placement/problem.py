@@ -10,7 +10,6 @@ from pymoo.core.problem import Problem
 
 from es_dss.errors import InputError, plural
 from es_dss.feeder import Feeder, require_feeder
-from es_dss.files import PathLike
 from es_dss.inputs.designs import locate
 from es_dss.inputs.names import Selection, expand, select_probes, select_sites
 from es_dss.inputs.validation import validated
@@ -23,6 +22,7 @@ from es_dss.powerflow.measures import BAND_PU
 from es_dss.powerflow.sweep import Designs
 from es_dss.scenarios import Scenarios, load_scenarios
 from es_dss.spring import Droop, Spring, capacity_kvar
+from es_dss.system.files import PathLike
 
 DIVERGED_OBJECTIVE = 1e9
 DIVERGED_VIOLATION = 1e3

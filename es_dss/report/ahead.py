@@ -12,7 +12,7 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from es_dss.processes import python_calling
+from es_dss.system.processes import python_calling
 
 
 def draw_here(result: Any, flows: Any) -> str:

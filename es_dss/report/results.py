@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from es_dss.errors import InputError, require
-from es_dss.files import PathLike, write_files
 from es_dss.inputs.designs import design_csv, pack
 from es_dss.inputs.spreadsheet import to_csv
 from es_dss.placement.description import Flows, solve_design
@@ -16,6 +15,7 @@ from es_dss.placement.result import Result, load_result
 from es_dss.powerflow.flow import Flow
 from es_dss.report.ahead import draw_here
 from es_dss.scenarios import power_kw
+from es_dss.system.files import PathLike, write_files
 
 
 def write_results(problem: PlacementProblem, result: Result, out: PathLike) -> list[Path]:

@@ -8,7 +8,6 @@ from pathlib import Path, PureWindowsPath
 import pandas as pd
 
 from es_dss.errors import plural
-from es_dss.files import write_files
 from es_dss.inputs.designs import pack
 from es_dss.inputs.spreadsheet import to_csv
 from es_dss.placement.description import solve_design
@@ -21,6 +20,7 @@ from es_dss.report.wording import shell_line
 from es_dss.study import outcome
 from es_dss.study.outcome import Study
 from es_dss.study.plan import Case
+from es_dss.system.files import write_files
 
 _FIGURE_NAME = re.compile(r"figure_\d+_.*_(runs|profile|sites|convergence)\.png")
 

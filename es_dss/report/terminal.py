@@ -12,11 +12,11 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from es_dss.console import printable, say
 from es_dss.placement.methods import Progress
 from es_dss.placement.result import Result
 from es_dss.report import tables, wording
 from es_dss.report.tables import Table
+from es_dss.system.console import printable, say
 
 _LOG_EVERY_S = 10
 

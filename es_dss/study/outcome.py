@@ -9,7 +9,6 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
 from es_dss.errors import ConvergenceError, CrossCheckError
-from es_dss.files import PathLike, read_text
 from es_dss.inputs.designs import pack, parse_result
 from es_dss.inputs.validation import validated
 from es_dss.placement import description
@@ -20,6 +19,7 @@ from es_dss.spring import Spring
 from es_dss.study import article
 from es_dss.study.journal import Run
 from es_dss.study.plan import Case, StudyPlan
+from es_dss.system.files import PathLike, read_text
 
 FILE_NAME = "study.json"
 
