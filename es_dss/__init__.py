@@ -19,9 +19,10 @@ if TYPE_CHECKING:
         InputError,
     )
     from es_dss.exporting import export
-    from es_dss.feeder import Feeder
     from es_dss.inputs.designs import read_design
     from es_dss.loading import load_feeder
+    from es_dss.model.feeder import Feeder
+    from es_dss.model.spring import Droop, Spring
     from es_dss.placement.auto.search import AutoSearch
     from es_dss.placement.optimize import optimize
     from es_dss.placement.paper_ga import PaperGA
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
     from es_dss.report.results import write_results
     from es_dss.report.study_plots import plot_runs, plot_site_frequency, plot_study_convergence
     from es_dss.scenarios import Scenarios, load_scenarios
-    from es_dss.spring import Droop, Spring
     from es_dss.study.article import published_designs
     from es_dss.study.outcome import Study, load_study
     from es_dss.verification import Check, verify
@@ -61,7 +61,7 @@ _HOMES = {
         "ConvergenceError CrossCheckError EsDssError FeederWarning InfeasibleError InputError"
     ),
     "exporting": "export",
-    "feeder": "Feeder",
+    "model.feeder": "Feeder",
     "inputs.designs": "read_design",
     "loading": "load_feeder",
     "placement.auto.search": "AutoSearch",
@@ -75,7 +75,7 @@ _HOMES = {
     "report.results": "write_results",
     "report.study_plots": "plot_runs plot_site_frequency plot_study_convergence",
     "scenarios": "Scenarios load_scenarios",
-    "spring": "Droop Spring",
+    "model.spring": "Droop Spring",
     "study.article": "published_designs",
     "study.outcome": "Study load_study",
     "verification": "Check verify",

@@ -9,9 +9,9 @@ import numpy as np
 
 from dss_models import MODELS
 from es_dss.errors import CrossCheckError, FeederWarning, InputError, some, suggest
-from es_dss.feeder import Feeder
+from es_dss.model.conditions import Source
+from es_dss.model.feeder import Feeder
 from es_dss.opendss import client
-from es_dss.opendss.records import Source
 from es_dss.powerflow.base import imbalance_va
 from es_dss.powerflow.batch import solver_of
 from es_dss.system.files import PathLike, is_file

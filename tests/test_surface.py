@@ -25,8 +25,8 @@ MEMBERS = {
     "Result": " ".join([*es_dss.Result.model_fields, "gain"]),
 }
 LAYERS = [
-    "errors system elements loadmodel spring",
-    "opendss feeder topology",
+    "errors system model",
+    "opendss topology",
     "inputs powerflow",
     "loading scenarios verification exporting",
     "placement",

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from es_dss.errors import InputError
-from es_dss.feeder import Feeder
 from es_dss.inputs.names import site_names
 from es_dss.inputs.spreadsheet import Row, read_table, to_csv
-from es_dss.spring import Spring
+from es_dss.model.feeder import Feeder
+from es_dss.model.spring import Spring
 from es_dss.system.files import PathLike, is_file, read_text
 
 RESULT_FORMAT = 1

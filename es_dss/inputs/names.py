@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from es_dss.elements import GROUND
 from es_dss.errors import InputError, some, suggest
-from es_dss.feeder import Feeder
 from es_dss.inputs.spreadsheet import read_table
+from es_dss.model.elements import GROUND
+from es_dss.model.feeder import Feeder
 from es_dss.system.files import PathLike, is_file
 
 Selection = str | PathLike | Sequence[str]

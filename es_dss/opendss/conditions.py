@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from es_dss.errors import InputError
+from es_dss.model.conditions import Condition, Day, Scaled, Source
 from es_dss.opendss.controls import freeze_voltage_holders
 from es_dss.opendss.devices import disable_opened
 from es_dss.opendss.engine import TIGHT_TOLERANCE, Engine
 from es_dss.opendss.network import refuse_unsupported
-from es_dss.opendss.records import Condition, Day, Scaled, Source
 from es_dss.opendss.script import Script
 
 

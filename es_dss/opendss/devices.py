@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from es_dss import loadmodel
-from es_dss.elements import GROUND, Devices
 from es_dss.errors import InputError
+from es_dss.model import loadmodel
+from es_dss.model.elements import GROUND, Devices
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.network import array, element_nodes
 from es_dss.opendss.shapes import Shapes

@@ -119,8 +119,8 @@ class Engine:
 
     def _ground_dead_nodes(self) -> bool:
         """An island with no path to ground makes OpenDSS's matrix singular."""
+        from es_dss.model.graph import live_nodes
         from es_dss.opendss.network import read_network
-        from es_dss.topology.graph import live_nodes
 
         names = self.node_names()
         dead = np.flatnonzero(~live_nodes(read_network(self)))

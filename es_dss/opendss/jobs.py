@@ -5,24 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from es_dss.elements import Network, State
 from es_dss.errors import ConvergenceError, InputError
+from es_dss.model.conditions import AS_SAVED, Condition, Day, Scaled, Source, Step
+from es_dss.model.elements import Network, State
 from es_dss.opendss import conditions
 from es_dss.opendss.controls import inverter_settings, network_settings
 from es_dss.opendss.devices import DeviceReader
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.network import read_buses, read_network, read_sources, read_windings
-from es_dss.opendss.records import (
-    AS_SAVED,
-    Circuit,
-    Condition,
-    Day,
-    Measurement,
-    Scaled,
-    Source,
-    Step,
-    Trial,
-)
+from es_dss.opendss.records import Circuit, Measurement, Trial
 from es_dss.opendss.script import Script
 from es_dss.opendss.shapes import Shapes
 from es_dss.opendss.smartloads import Bench

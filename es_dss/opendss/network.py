@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from es_dss.elements import GROUND, Network, Winding
 from es_dss.errors import InputError, some
+from es_dss.model.elements import GROUND, Network, Winding
 from es_dss.opendss.engine import Engine, as_complex
 
 _LINEAR = (

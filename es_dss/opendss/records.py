@@ -1,57 +1,10 @@
 """What passes between the caller and the OpenDSS process."""
 
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 
-from es_dss.elements import Devices, State, Winding
-
-
-@dataclass(frozen=True)
-class Source:
-    """A master file, and the hash that its contents must still have, if known."""
-
-    path: Path
-    digest: str | None = None
-
-
-@dataclass(frozen=True)
-class Scaled:
-    """A snapshot with multipliers on the loads and on the generation."""
-
-    load: float = 1.0
-    generation: float = 1.0
-
-
-@dataclass(frozen=True)
-class Day:
-    """A simulation of one day on the feeder's own shapes."""
-
-    mode: str  # OpenDSS's: daily, yearly or dutycycle
-    start_hour: float
-    step_s: float
-    n_steps: int
-
-    def hour(self, step: int) -> float:
-        """As in OpenDSS, a step is solved at its end."""
-        return self.start_hour + (step + 1) * self.step_s / 3600
-
-
-@dataclass(frozen=True)
-class Step:
-    """A step of a day, and the commands that put the controls where the simulation had them.
-
-    Running the day again would not do: inverter controls magnify a change in rounding.
-    """
-
-    day: Day
-    index: int
-    settings: tuple[str, ...] = field(repr=False)
-
-
-Condition = Scaled | Step
-AS_SAVED = Scaled()
+from es_dss.model.elements import Devices, State, Winding
 
 
 @dataclass(frozen=True, eq=False)

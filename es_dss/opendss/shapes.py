@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from es_dss.errors import InputError
+from es_dss.model.conditions import Day
 from es_dss.opendss.engine import Engine
-from es_dss.opendss.records import Day
 
 _SHAPED = ("load", "generator", "pvsystem", "storage", "vsource", "isource")
 _SHORTEST_STEP_S, _LONGEST_STEP_S = 60.0, 3600.0

@@ -6,9 +6,9 @@ import numpy as np
 
 from es_dss.errors import CrossCheckError
 from es_dss.inputs.designs import locate
+from es_dss.model.spring import Spring
 from es_dss.placement.problem import PlacementProblem
 from es_dss.powerflow.flow import Flow
-from es_dss.spring import Spring
 from es_dss.verification import Check, cross_check, solve_states
 
 Flows = dict[str, list[Flow]]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from es_dss.feeder import Feeder
+from es_dss.model.feeder import Feeder
 from es_dss.placement.settings import Settings
 from es_dss.powerflow.batch import TOLERANCE_PU, Batch, solvers_of
 from es_dss.powerflow.measures import Meter

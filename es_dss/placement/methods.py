@@ -11,10 +11,10 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.optimize import minimize
 
 from es_dss.errors import InfeasibleError, InputError, suggest
+from es_dss.model.spring import Spring
 from es_dss.placement import paper_ga
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.smallest import require_enough_budget
-from es_dss.spring import Spring
 
 # Done so far, and the total if it is known.
 Progress = Callable[[int, int | None], None]

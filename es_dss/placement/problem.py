@@ -9,10 +9,11 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from es_dss.errors import InputError, plural
-from es_dss.feeder import Feeder, require_feeder
 from es_dss.inputs.designs import locate
 from es_dss.inputs.names import Selection, expand, select_probes, select_sites
 from es_dss.inputs.validation import validated
+from es_dss.model.feeder import Feeder, require_feeder
+from es_dss.model.spring import Droop, Spring, capacity_kvar
 from es_dss.placement.encoding import Encoding
 from es_dss.placement.evaluation import Evaluation, Evaluator
 from es_dss.placement.settings import Settings
@@ -21,7 +22,6 @@ from es_dss.powerflow.flow import as_designs
 from es_dss.powerflow.measures import BAND_PU
 from es_dss.powerflow.sweep import Designs
 from es_dss.scenarios import Scenarios, load_scenarios
-from es_dss.spring import Droop, Spring, capacity_kvar
 from es_dss.system.files import PathLike
 
 DIVERGED_OBJECTIVE = 1e9

@@ -8,11 +8,11 @@ from pydantic import BaseModel, ConfigDict
 
 from es_dss.inputs.designs import parse_result
 from es_dss.inputs.validation import validated
+from es_dss.model.spring import Spring
 from es_dss.placement.day import DayRun
 from es_dss.placement.description import Rating, StateSummary
 from es_dss.placement.methods import Point
 from es_dss.placement.settings import Settings
-from es_dss.spring import Spring
 from es_dss.system.files import PathLike, read_text
 from es_dss.verification import Check
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from es_dss.errors import suggest
+from es_dss.model.spring import Droop
 from es_dss.powerflow.measures import BAND_PU, MEASURES
-from es_dss.spring import Droop
 
 OBJECTIVES = (*MEASURES, "converter_kva")
 MAX_SPRINGS = 200

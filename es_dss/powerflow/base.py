@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from es_dss import loadmodel
-from es_dss.elements import GROUND
 from es_dss.errors import ConvergenceError
-from es_dss.feeder import Feeder, across
+from es_dss.model import loadmodel
+from es_dss.model.elements import GROUND
+from es_dss.model.feeder import Feeder, across
 from es_dss.powerflow import factor
 from es_dss.powerflow.plan import Plan
 

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
-from es_dss.feeder import Feeder, Probes
+from es_dss.model.feeder import Feeder, Probes
+from es_dss.model.spring import MODE_SIGNS, Droop
 from es_dss.powerflow import droop, slots, sweep, tables
 from es_dss.powerflow.base import rarity, solve_base
 from es_dss.powerflow.lanes import WIDTH, aligned
 from es_dss.powerflow.plan import Plan
 from es_dss.powerflow.sweep import Designs
-from es_dss.spring import MODE_SIGNS, Droop
 
 TOLERANCE_PU = 1e-8
 _CODES = {**MODE_SIGNS, "droop": sweep.DROOP, "shunt": sweep.SHUNT}

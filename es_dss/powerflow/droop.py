@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from es_dss import spring
+from es_dss.model import spring
 from es_dss.powerflow import passes
 from es_dss.powerflow import slots as s
 from es_dss.powerflow import tables as t

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from es_dss.elements import distinct_pairs
+from es_dss.model.elements import distinct_pairs
 from es_dss.powerflow.compiling import inlined, kernel
 
 

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from es_dss.errors import ConvergenceError, InputError, require, suggest
-from es_dss.feeder import Feeder, across, require_feeder
 from es_dss.inputs.designs import locate
+from es_dss.model.feeder import Feeder, across, require_feeder
+from es_dss.model.spring import MODES, Droop, Spring, ncl_conductance
 from es_dss.powerflow.batch import TOLERANCE_PU, solver_of
 from es_dss.powerflow.sweep import Designs
-from es_dss.spring import MODES, Droop, Spring, ncl_conductance
 
 if TYPE_CHECKING:
     import pandas as pd

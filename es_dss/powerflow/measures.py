@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from es_dss.feeder import Feeder
+from es_dss.model.feeder import Feeder
 
 BAND_PU = (0.95, 1.05)
 MEASURES = ("deviation_pu", "worst_deviation_pu", "unbalance_pu", "losses_kw", "outside_band")

@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from es_dss.elements import distinct_pairs
+from es_dss.model.elements import distinct_pairs
 
 # Counting fill costs the square of the degree; beyond this a bound is good enough.
 _COUNT_FILL_UP_TO = 24

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from es_dss import loadmodel
+from es_dss.model import loadmodel
 from es_dss.powerflow import tables as t
 from es_dss.powerflow.base import TINY_PU
 from es_dss.powerflow.compiling import called, inlined

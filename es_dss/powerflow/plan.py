@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from es_dss.elements import GROUND, Network
-from es_dss.feeder import Feeder
+from es_dss.model.elements import GROUND, Network
+from es_dss.model.feeder import Feeder
 from es_dss.powerflow import factor
 from es_dss.powerflow.ordering import elimination_order
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from es_dss import spring
+from es_dss.model import spring
 from es_dss.powerflow import tables as t
 from es_dss.powerflow.compiling import called, inlined
 from es_dss.powerflow.lanes import WIDTH, load, pick, store

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from es_dss import spring
+from es_dss.model import spring
 from es_dss.powerflow import droop, passes
 from es_dss.powerflow import slots as s
 from es_dss.powerflow import tables as t

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from es_dss.feeder import Feeder, Probes, across
+from es_dss.model.feeder import Feeder, Probes, across
 from es_dss.powerflow.base import BaseCase, rarity
 from es_dss.powerflow.plan import Plan
 

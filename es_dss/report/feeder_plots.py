@@ -9,13 +9,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from es_dss.errors import InputError, require
-from es_dss.feeder import Buses, Feeder, Probes, require_feeder
 from es_dss.inputs.designs import locate
 from es_dss.inputs.names import Selection, expand, select_probes
+from es_dss.model.feeder import Buses, Feeder, Probes, require_feeder
+from es_dss.model.spring import Spring
 from es_dss.powerflow.flow import Flow
 from es_dss.powerflow.measures import BAND_PU
 from es_dss.report import style
-from es_dss.spring import Spring
 
 # With more buses than this their names no longer fit.
 _NAMED_UP_TO = 60

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from es_dss.errors import plural, some
-from es_dss.feeder import Feeder
+from es_dss.model.feeder import Feeder
 from es_dss.placement.description import StateSummary
 from es_dss.placement.methods import Point
 from es_dss.placement.result import Result

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from es_dss.elements import GROUND
 from es_dss.errors import InputError, some
-from es_dss.feeder import Buses, Feeder, Probes, Sites
+from es_dss.model import graph
+from es_dss.model.elements import GROUND
+from es_dss.model.feeder import Buses, Feeder, Probes, Sites
 from es_dss.opendss.records import Circuit
-from es_dss.topology import graph
 from es_dss.topology.levels import Levels, find_levels
 
 _PLAUSIBLE_PU = 0.35

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from es_dss.elements import GROUND, Winding
 from es_dss.errors import some
+from es_dss.model import graph
+from es_dss.model.elements import GROUND, Winding
 from es_dss.opendss.records import Circuit
-from es_dss.topology import graph
 
 # Ratings and nominal voltages differ by up to 14% (433 V on a 380 V system); more is a mistake.
 _FAR_OFF = 1.15

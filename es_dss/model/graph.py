@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from es_dss.elements import GROUND, Network, Winding, distinct_pairs
+from es_dss.model.elements import GROUND, Network, Winding, distinct_pairs
 
 # OpenDSS leaves about 1e-12 S at an open conductor.
 _CLOSED_SIEMENS = 1e-10

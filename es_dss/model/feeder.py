@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from es_dss.elements import GROUND, Devices, State
 from es_dss.errors import require
-from es_dss.opendss.records import AS_SAVED, Condition, Source
+from es_dss.model.conditions import AS_SAVED, Condition, Source
+from es_dss.model.elements import GROUND, Devices, State
 
 if TYPE_CHECKING:
     import pandas as pd
