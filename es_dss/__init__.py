@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     )
     from es_dss.exporting import export
     from es_dss.inputs.designs import read_design
-    from es_dss.loading import load_feeder
     from es_dss.model.feeder import Feeder
     from es_dss.model.spring import Droop, Spring
     from es_dss.placement.auto.search import AutoSearch
@@ -29,6 +28,8 @@ if TYPE_CHECKING:
     from es_dss.placement.problem import PlacementProblem
     from es_dss.placement.result import Result, load_result
     from es_dss.powerflow.flow import Flow, solve
+    from es_dss.reading.loading import load_feeder
+    from es_dss.reading.scenarios import Scenarios, load_scenarios
     from es_dss.report.design_plots import (
         plot_convergence,
         plot_counts,
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
     from es_dss.report.feeder_plots import plot_feeder, plot_profile
     from es_dss.report.results import write_results
     from es_dss.report.study_plots import plot_runs, plot_site_frequency, plot_study_convergence
-    from es_dss.scenarios import Scenarios, load_scenarios
     from es_dss.study.article import published_designs
     from es_dss.study.outcome import Study, load_study
     from es_dss.verification import Check, verify
@@ -63,7 +63,7 @@ _HOMES = {
     "exporting": "export",
     "model.feeder": "Feeder",
     "inputs.designs": "read_design",
-    "loading": "load_feeder",
+    "reading.loading": "load_feeder",
     "placement.auto.search": "AutoSearch",
     "placement.optimize": "optimize",
     "placement.paper_ga": "PaperGA",
@@ -74,7 +74,7 @@ _HOMES = {
     "report.feeder_plots": "plot_feeder plot_profile",
     "report.results": "write_results",
     "report.study_plots": "plot_runs plot_site_frequency plot_study_convergence",
-    "scenarios": "Scenarios load_scenarios",
+    "reading.scenarios": "Scenarios load_scenarios",
     "model.spring": "Droop Spring",
     "study.article": "published_designs",
     "study.outcome": "Study load_study",

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from es_dss.errors import CrossCheckError, InputError
-from es_dss.loading import CHECK_LIMIT_PU, error_pu
 from es_dss.model.conditions import AS_SAVED
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.spring import Droop, Spring
 from es_dss.opendss import client
 from es_dss.opendss.syntax import quote
+from es_dss.reading.loading import CHECK_LIMIT_PU, error_pu
 from es_dss.verification import judge, measure, solve_states
 
 _HEADER = """\

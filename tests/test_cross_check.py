@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import es_dss
-from es_dss import Spring, loading
+from es_dss import Spring
 from es_dss.placement import description
 from es_dss.powerflow.batch import solver_of
+from es_dss.reading import loading
 from es_dss.verification import cross_check
 
 SPRINGS = [Spring("675.1", 0.7, 0.4), Spring("634.3", 0.5, 0.2)]

@@ -26,9 +26,9 @@ MEMBERS = {
 }
 LAYERS = [
     "errors system model",
-    "opendss topology",
+    "opendss",
     "inputs powerflow",
-    "loading scenarios verification exporting",
+    "reading verification exporting",
     "placement",
     "study",
     "report",

@@ -6,12 +6,12 @@ import numpy as np
 
 from es_dss.errors import ConvergenceError
 from es_dss.inputs.designs import locate
-from es_dss.loading import check_base_case
 from es_dss.model.spring import Spring
 from es_dss.placement.problem import PlacementProblem
 from es_dss.powerflow.batch import Batch, Solver, plan_for
 from es_dss.powerflow.flow import as_designs
 from es_dss.powerflow.measures import Meter
+from es_dss.reading.loading import check_base_case
 
 
 @dataclass(frozen=True)

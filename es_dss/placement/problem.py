@@ -21,7 +21,7 @@ from es_dss.powerflow.batch import solvers_of
 from es_dss.powerflow.flow import as_designs
 from es_dss.powerflow.measures import BAND_PU
 from es_dss.powerflow.sweep import Designs
-from es_dss.scenarios import Scenarios, load_scenarios
+from es_dss.reading.scenarios import Scenarios, load_scenarios
 from es_dss.system.files import PathLike
 
 DIVERGED_OBJECTIVE = 1e9

@@ -13,8 +13,8 @@ from es_dss.placement.description import Flows, solve_design
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.result import Result, load_result
 from es_dss.powerflow.flow import Flow
+from es_dss.reading.scenarios import power_kw
 from es_dss.report.ahead import draw_here
-from es_dss.scenarios import power_kw
 from es_dss.system.files import PathLike, write_files
 
 

@@ -13,12 +13,12 @@ import numpy as np
 
 from es_dss.errors import FeederWarning, InputError, suggest
 from es_dss.inputs.spreadsheet import read_table
-from es_dss.loading import check_base_case
 from es_dss.model.conditions import Condition, Day, Scaled
 from es_dss.model.elements import State
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.opendss import client
 from es_dss.powerflow.batch import solvers_of
+from es_dss.reading.loading import check_base_case
 from es_dss.system.files import PathLike, is_file
 
 if TYPE_CHECKING:

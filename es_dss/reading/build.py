@@ -10,7 +10,7 @@ from es_dss.model import graph
 from es_dss.model.elements import GROUND
 from es_dss.model.feeder import Buses, Feeder, Probes, Sites
 from es_dss.opendss.records import Circuit
-from es_dss.topology.levels import Levels, find_levels
+from es_dss.reading.levels import Levels, find_levels
 
 _PLAUSIBLE_PU = 0.35
 

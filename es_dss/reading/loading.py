@@ -14,8 +14,8 @@ from es_dss.model.feeder import Feeder
 from es_dss.opendss import client
 from es_dss.powerflow.base import imbalance_va
 from es_dss.powerflow.batch import solver_of
+from es_dss.reading.build import build_feeder
 from es_dss.system.files import PathLike, is_file
-from es_dss.topology.build import build_feeder
 
 CHECK_LIMIT_PU = 1e-5
 _EXPECTED_ERROR_PU = 1e-6

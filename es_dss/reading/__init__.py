@@ -1,0 +1,1 @@
+"""From a feeder's files to a checked Feeder: bases, sites, monitored voltages and scenarios."""
