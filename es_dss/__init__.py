@@ -10,6 +10,8 @@ __version__ = "1.0.0"
 
 if TYPE_CHECKING:
     from es_dss.campaign import run_study
+    from es_dss.checking.exporting import export
+    from es_dss.checking.verification import Check, verify
     from es_dss.errors import (
         ConvergenceError,
         CrossCheckError,
@@ -18,7 +20,6 @@ if TYPE_CHECKING:
         InfeasibleError,
         InputError,
     )
-    from es_dss.exporting import export
     from es_dss.inputs.designs import read_design
     from es_dss.model.feeder import Feeder
     from es_dss.model.spring import Droop, Spring
@@ -42,7 +43,6 @@ if TYPE_CHECKING:
     from es_dss.report.study_plots import plot_runs, plot_site_frequency, plot_study_convergence
     from es_dss.study.article import published_designs
     from es_dss.study.outcome import Study, load_study
-    from es_dss.verification import Check, verify
 
 __all__ = [
     "AutoSearch", "Check", "ConvergenceError", "CrossCheckError", "Droop", "EsDssError", "Feeder",
@@ -60,7 +60,7 @@ _HOMES = {
     "errors": (
         "ConvergenceError CrossCheckError EsDssError FeederWarning InfeasibleError InputError"
     ),
-    "exporting": "export",
+    "checking.exporting": "export",
     "model.feeder": "Feeder",
     "inputs.designs": "read_design",
     "reading.loading": "load_feeder",
@@ -78,7 +78,7 @@ _HOMES = {
     "model.spring": "Droop Spring",
     "study.article": "published_designs",
     "study.outcome": "Study load_study",
-    "verification": "Check verify",
+    "checking.verification": "Check verify",
 }
 
 

@@ -7,10 +7,10 @@ import pytest
 
 import es_dss
 from es_dss import Spring
+from es_dss.checking.verification import cross_check
 from es_dss.placement import description
 from es_dss.powerflow.batch import solver_of
 from es_dss.reading import loading
-from es_dss.verification import cross_check
 
 SPRINGS = [Spring("675.1", 0.7, 0.4), Spring("634.3", 0.5, 0.2)]
 
@@ -76,13 +76,13 @@ def test_a_design_that_breaks_a_constraint_in_opendss_fails(ieee13):
 
 
 def test_a_disagreement_is_exit_status_4_and_writes_nothing(cli, monkeypatch, tmp_path):
-    solve = es_dss.verification.solve
+    solve = es_dss.checking.verification.solve
 
     def slightly_wrong(*arguments, **options):
         flow = solve(*arguments, **options)
         return replace(flow, volts=flow.volts * 1.0001)
 
-    monkeypatch.setattr(es_dss.verification, "solve", slightly_wrong)
+    monkeypatch.setattr(es_dss.checking.verification, "solve", slightly_wrong)
     outcome = cli("optimize", "ieee13", "--springs", 1)
     assert (outcome.status, "OpenDSS disagrees" in outcome.err) == (4, True)
     assert not list(tmp_path.iterdir())

@@ -28,7 +28,7 @@ LAYERS = [
     "errors system model",
     "opendss",
     "inputs powerflow",
-    "reading verification exporting",
+    "reading checking",
     "placement",
     "study",
     "report",

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from es_dss.checking.verification import Check, cross_check, solve_states
 from es_dss.errors import CrossCheckError
 from es_dss.inputs.designs import locate
 from es_dss.model.spring import Spring
 from es_dss.placement.problem import PlacementProblem
 from es_dss.powerflow.flow import Flow
-from es_dss.verification import Check, cross_check, solve_states
 
 Flows = dict[str, list[Flow]]
 

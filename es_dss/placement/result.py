@@ -6,6 +6,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from es_dss.checking.verification import Check
 from es_dss.inputs.designs import parse_result
 from es_dss.inputs.validation import validated
 from es_dss.model.spring import Spring
@@ -14,7 +15,6 @@ from es_dss.placement.description import Rating, StateSummary
 from es_dss.placement.methods import Point
 from es_dss.placement.settings import Settings
 from es_dss.system.files import PathLike, read_text
-from es_dss.verification import Check
 
 
 @dataclass(frozen=True)

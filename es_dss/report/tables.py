@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from es_dss.checking.verification import Check
 from es_dss.errors import plural, some
 from es_dss.model.feeder import Feeder
 from es_dss.placement.description import StateSummary
@@ -12,7 +13,6 @@ from es_dss.placement.methods import Point
 from es_dss.placement.result import Result
 from es_dss.powerflow.flow import Flow
 from es_dss.powerflow.measures import Meter
-from es_dss.verification import Check
 
 OBJECTIVE_LABELS = {
     "deviation_pu": ("mean voltage deviation", "p.u."),

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from es_dss.checking.verification import Check
 from es_dss.errors import plural, some
 from es_dss.placement.methods import METHODS
 from es_dss.placement.result import Result
 from es_dss.placement.settings import Options
 from es_dss.reading.loading import CHECK_LIMIT_PU
 from es_dss.report.tables import OBJECTIVE_LABELS, figure
-from es_dss.verification import Check
 
 # Less than this share of the objective, or of a violation, counts as little help.
 _LITTLE = 0.02

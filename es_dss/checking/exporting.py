@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from es_dss.checking.verification import judge, measure, solve_states
 from es_dss.errors import CrossCheckError, InputError
 from es_dss.model.conditions import AS_SAVED
 from es_dss.model.feeder import Feeder, require_feeder
@@ -11,7 +12,6 @@ from es_dss.model.spring import Droop, Spring
 from es_dss.opendss import client
 from es_dss.opendss.syntax import quote
 from es_dss.reading.loading import CHECK_LIMIT_PU, error_pu
-from es_dss.verification import judge, measure, solve_states
 
 _HEADER = """\
 ! Electric springs in {mode} mode, written by es-dss. Redirect this file after the master file.

@@ -1,0 +1,1 @@
+"""Where our solution of a design meets OpenDSS's: the cross-check and the export."""
