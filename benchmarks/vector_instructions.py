@@ -12,7 +12,7 @@ os.environ["NUMBA_CACHE_DIR"] = cache.name
 from common import machine  # noqa: E402
 
 import es_dss  # noqa: E402
-from es_dss.powerflow.sweep import sweep  # noqa: E402
+from es_dss.powerflow.kernel.sweep import sweep  # noqa: E402
 
 ARITHMETIC = re.compile(r"^\s+v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])d\s.*%(.mm)", re.M)
 

@@ -348,7 +348,7 @@ def _prepare() -> None:
     from es_dss.opendss import client
 
     client.start()
-    from es_dss.powerflow.compiling import on_first_compile
+    from es_dss.powerflow.kernel.compiling import on_first_compile
 
     notice = "Compiling the solver for this computer. This happens once, and takes up to 30 s."
     on_first_compile(lambda: say(notice, error=True))

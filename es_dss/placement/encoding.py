@@ -3,8 +3,8 @@
 import numpy as np
 
 from es_dss.errors import InputError
-from es_dss.powerflow.compiling import inlined, kernel
-from es_dss.powerflow.sweep import Designs
+from es_dss.powerflow.kernel.compiling import inlined, kernel
+from es_dss.powerflow.kernel.sweep import Designs
 
 
 class Encoding:

@@ -8,8 +8,8 @@ import numpy as np
 from es_dss.model.feeder import Feeder
 from es_dss.placement.settings import Settings
 from es_dss.powerflow.batch import TOLERANCE_PU, Batch, solvers_of
+from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.powerflow.measures import Meter
-from es_dss.powerflow.sweep import Designs
 
 _CHUNK_BYTES = 32e6
 _MAX_CHUNK = 2048

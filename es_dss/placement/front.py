@@ -7,7 +7,7 @@ from es_dss.placement.auto import guess
 from es_dss.placement.auto.search import WORK_LIMIT
 from es_dss.placement.auto.trials import Judge
 from es_dss.placement.problem import PlacementProblem
-from es_dss.powerflow.sweep import Designs
+from es_dss.powerflow.kernel.sweep import Designs
 
 POPULATION = 100
 

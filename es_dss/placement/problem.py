@@ -19,8 +19,8 @@ from es_dss.placement.evaluation import Evaluation, Evaluator
 from es_dss.placement.settings import Settings
 from es_dss.powerflow.batch import solvers_of
 from es_dss.powerflow.flow import as_designs
+from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.powerflow.measures import BAND_PU
-from es_dss.powerflow.sweep import Designs
 from es_dss.reading.scenarios import Scenarios, load_scenarios
 from es_dss.system.files import PathLike
 

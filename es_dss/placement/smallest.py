@@ -6,7 +6,7 @@ import numpy as np
 
 from es_dss.errors import InfeasibleError
 from es_dss.placement.problem import PlacementProblem
-from es_dss.powerflow.sweep import Designs
+from es_dss.powerflow.kernel.sweep import Designs
 
 _SITES_TRIED = 128
 

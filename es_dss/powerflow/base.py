@@ -9,10 +9,9 @@ from es_dss.model import loadmodel
 from es_dss.model.elements import GROUND
 from es_dss.model.feeder import Feeder, across
 from es_dss.powerflow import factor
+from es_dss.powerflow.kernel.tables import TINY_PU
 from es_dss.powerflow.plan import Plan
 
-# A floor on a branch's voltage in p.u., so that dead branches divide by something.
-TINY_PU = 1e-30
 _NUDGE = 1e-6
 
 

@@ -12,11 +12,12 @@ import numpy as np
 
 from es_dss.model.feeder import Feeder, Probes
 from es_dss.model.spring import MODE_SIGNS, Droop
-from es_dss.powerflow import droop, slots, sweep, tables
+from es_dss.powerflow import packing
 from es_dss.powerflow.base import rarity, solve_base
-from es_dss.powerflow.lanes import WIDTH, aligned
+from es_dss.powerflow.kernel import droop, slots, sweep, tables
+from es_dss.powerflow.kernel.lanes import WIDTH, aligned
+from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.powerflow.plan import Plan
-from es_dss.powerflow.sweep import Designs
 
 TOLERANCE_PU = 1e-8
 _CODES = {**MODE_SIGNS, "droop": sweep.DROOP, "shunt": sweep.SHUNT}
@@ -52,10 +53,10 @@ class Solver:
         self.volts = base.volts
         # A floating star point creeps away from balance before it settles.
         self._max_iterations = 20_000 if feeder.floating.any() else 400
-        self._factors = tables.pack_factors(plan, base.factors)
-        self._loads = tables.pack_loads(feeder, plan, base)
-        self._sites = tables.pack_sites(feeder, plan, base)
-        self._nodes = tables.pack_nodes(plan, base)
+        self._factors = packing.pack_factors(plan, base.factors)
+        self._loads = packing.pack_loads(feeder, plan, base)
+        self._sites = packing.pack_sites(feeder, plan, base)
+        self._nodes = packing.pack_nodes(plan, base)
         self.site_v_pu = (
             np.hypot(*self._sites.values[1:, :2].T) / self._sites.values[1:, tables.BASE]
         )
@@ -65,7 +66,7 @@ class Solver:
         self._final_work = len(self._factors.upper.column) + 2 * plan.size
 
     def probe_table(self, feeder: Feeder, probes: Probes) -> tables.ProbeTable:
-        return tables.pack_probes(feeder, probes, self._plan, self._base)
+        return packing.pack_probes(feeder, probes, self._plan, self._base)
 
     def run(
         self,

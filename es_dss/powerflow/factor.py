@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from es_dss.model.elements import distinct_pairs
-from es_dss.powerflow.compiling import inlined, kernel
+from es_dss.powerflow.kernel.compiling import inlined, kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from es_dss.inputs.designs import locate
 from es_dss.model.feeder import Feeder, across, require_feeder
 from es_dss.model.spring import MODES, Droop, Spring, ncl_conductance
 from es_dss.powerflow.batch import TOLERANCE_PU, solver_of
-from es_dss.powerflow.sweep import Designs
+from es_dss.powerflow.kernel.sweep import Designs
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from es_dss.placement.auto.trials import Intent, Judge, Trials
-from es_dss.powerflow.sweep import Designs
+from es_dss.powerflow.kernel.sweep import Designs
 
 _N_PRICES = 48
 _SAMPLE = 64

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from es_dss.placement.auto.guess import Responses
 from es_dss.placement.auto.trials import Intent, Trials
 from es_dss.placement.settings import Settings
-from es_dss.powerflow.sweep import Designs
+from es_dss.powerflow.kernel.sweep import Designs
 
 # Of the screened sizes, and then of a random size and of the size that the spring has.
 _SIZE_ODDS = (0.12, 0.2, 0.05, 0.2, 0.1, 0.08, 0.25)

@@ -9,7 +9,7 @@ from threadpoolctl import ThreadpoolController
 
 from es_dss.placement.auto.trials import MARGIN, Judge, Trials
 from es_dss.powerflow.flow import TIGHT_TOLERANCE_PU
-from es_dss.powerflow.sweep import Designs
+from es_dss.powerflow.kernel.sweep import Designs
 
 _STEP = 1e-5
 _MAX_ITERATIONS = 20

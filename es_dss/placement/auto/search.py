@@ -12,7 +12,7 @@ from es_dss.placement.auto.trials import Intent, Judge, Trials
 from es_dss.placement.lean import LeanAlgorithm
 from es_dss.placement.problem import DIVERGED_OBJECTIVE, PlacementProblem
 from es_dss.placement.smallest import smallest_design
-from es_dss.powerflow.sweep import Designs
+from es_dss.powerflow.kernel.sweep import Designs
 
 # In the sweep's units of work: 10 to 20 s of one core. Counting work, not time, keeps a seed's
 # result the same on any machine.

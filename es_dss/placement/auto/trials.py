@@ -9,7 +9,7 @@ import numpy as np
 
 from es_dss.placement.evaluation import Evaluation
 from es_dss.placement.problem import PlacementProblem
-from es_dss.powerflow.sweep import Designs
+from es_dss.powerflow.kernel.sweep import Designs
 
 # Designs keep this far inside each constraint, so that OpenDSS finds them feasible too.
 MARGIN = 1e-6

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from es_dss.model import loadmodel
-from es_dss.powerflow import tables as t
-from es_dss.powerflow.base import TINY_PU
-from es_dss.powerflow.compiling import called, inlined
-from es_dss.powerflow.lanes import any_of, load, spread, store
+from es_dss.powerflow.kernel import tables as t
+from es_dss.powerflow.kernel.compiling import called, inlined
+from es_dss.powerflow.kernel.lanes import any_of, load, spread, store
 
 for _function in (loadmodel.polynomial, loadmodel.admittance, loadmodel._region):
     inlined(_function)
@@ -105,7 +104,7 @@ def recover(upper: t.Triangle, k: int, x: np.ndarray) -> None:
 @called
 def _any_region(loads: t.LoadTable, k: int, v2: Any) -> tuple[Any, Any]:
     far = loads.far[k]
-    v = np.maximum(np.sqrt(v2), TINY_PU) * far[t.RATIO]
+    v = np.maximum(np.sqrt(v2), t.TINY_PU) * far[t.RATIO]
     p, q = loadmodel.admittance(v, far[t.EDGES :], loads.curves[k], far[t.SHAPE :], far[t.RARE])
     return p * far[t.WATTS], q * np.where(v > far[t.EDGES], spread(far[t.VARS]), far[t.VARS_LOW])
 
@@ -130,7 +129,7 @@ def load_currents(
             continue
         d_re, d_im = _difference(x, a, b)
         re, im = d_re + near[k, t.U_RE], d_im + near[k, t.U_IM]
-        v2 = re * re + im * im + TINY_PU
+        v2 = re * re + im * im + t.TINY_PU
         if any_of((near[k, t.LOW2] > v2) | (v2 > near[k, t.HIGH2])):
             p, q = _any_region(loads, k, v2)
         else:

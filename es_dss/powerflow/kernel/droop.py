@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from es_dss.model import spring
-from es_dss.powerflow import passes
-from es_dss.powerflow import slots as s
-from es_dss.powerflow import tables as t
-from es_dss.powerflow.compiling import called, inlined
-from es_dss.powerflow.lanes import any_of, load, spread, store
-from es_dss.powerflow.slots import read, write
+from es_dss.powerflow.kernel import passes
+from es_dss.powerflow.kernel import slots as s
+from es_dss.powerflow.kernel import tables as t
+from es_dss.powerflow.kernel.compiling import called, inlined
+from es_dss.powerflow.kernel.lanes import any_of, load, spread, store
+from es_dss.powerflow.kernel.slots import read, write
 
 # For each pair of slots: the voltage at one per real and imaginary ampere at the other, and the
 # change in its magnitude per volt of the other spring.

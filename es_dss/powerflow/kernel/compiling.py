@@ -28,7 +28,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 def source_stamp() -> int:
     """Changes with any file that the sweep is compiled from. numba watches only one of them."""
     here = Path(__file__).parent
-    files = [*sorted(here.glob("*.py")), *sorted((here.parent / "model").glob("*.py"))]
+    model = here.parents[1] / "model"
+    files = [*sorted(here.glob("*.py")), model / "spring.py", model / "loadmodel.py"]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in files))
     return int(digest.hexdigest()[:12], 16)
 

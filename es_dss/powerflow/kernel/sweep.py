@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from es_dss.model import spring
-from es_dss.powerflow import droop, passes
-from es_dss.powerflow import slots as s
-from es_dss.powerflow import tables as t
-from es_dss.powerflow.compiling import called, kernel, source_stamp
-from es_dss.powerflow.lanes import WIDTH, any_of, pick, spread, store
-from es_dss.powerflow.slots import at, read, write
+from es_dss.powerflow.kernel import droop, passes
+from es_dss.powerflow.kernel import slots as s
+from es_dss.powerflow.kernel import tables as t
+from es_dss.powerflow.kernel.compiling import called, kernel, source_stamp
+from es_dss.powerflow.kernel.lanes import WIDTH, any_of, pick, spread, store
+from es_dss.powerflow.kernel.slots import at, read, write
 
 # The first three are OM. In SHUNT the load is untouched and `ves` is the var of a shunt element.
 CAPACITIVE, BYPASS, INDUCTIVE, DROOP, SHUNT = -1, 0, 1, 2, 3

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from es_dss.model import spring
-from es_dss.powerflow import tables as t
-from es_dss.powerflow.compiling import called, inlined
-from es_dss.powerflow.lanes import WIDTH, load, pick, store
+from es_dss.powerflow.kernel import tables as t
+from es_dss.powerflow.kernel.compiling import called, inlined
+from es_dss.powerflow.kernel.lanes import WIDTH, load, pick, store
 
 for _function in (
     spring.ncl_conductance,

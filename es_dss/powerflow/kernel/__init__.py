@@ -1,0 +1,1 @@
+"""The vector code that numba compiles, and the tables that it reads."""
