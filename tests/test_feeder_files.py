@@ -8,7 +8,7 @@ import pytest
 from small_feeders import BASES, CORE, KINDS, SMALL
 
 import es_dss
-from es_dss.opendss import script
+from es_dss.opendss.script import reader as script
 
 SHAPE = (
     "New LoadShape.day npts=4 interval=6 mult=[0.2 1.6 0.4 0.3]\n"

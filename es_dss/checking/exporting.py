@@ -10,7 +10,7 @@ from es_dss.model.conditions import AS_SAVED
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.spring import Droop, Spring
 from es_dss.opendss import client
-from es_dss.opendss.syntax import quote
+from es_dss.opendss.text import quote
 from es_dss.reading.loading import CHECK_LIMIT_PU, error_pu
 
 _HEADER = """\

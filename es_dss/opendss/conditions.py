@@ -8,7 +8,7 @@ from es_dss.opendss.controls import freeze_voltage_holders
 from es_dss.opendss.devices import disable_opened
 from es_dss.opendss.engine import TIGHT_TOLERANCE, Engine
 from es_dss.opendss.network import refuse_unsupported
-from es_dss.opendss.script import Script
+from es_dss.opendss.script.reader import Script
 
 
 def compile_source(engine: Engine, source: Source) -> Script:

@@ -1,8 +1,7 @@
 """Where the controls have left things, as commands that put them there again."""
 
 from es_dss.opendss.engine import Engine, as_complex
-from es_dss.opendss.network import array
-from es_dss.opendss.syntax import quote
+from es_dss.opendss.text import array, edit, quote
 
 _SWITCHING = ("swtcontrol", "relay", "recloser", "fuse")
 _DISPATCHING = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
@@ -16,13 +15,13 @@ def network_settings(engine: Engine) -> dict[str, str]:
             dss.Circuit.SetActiveElement(f"autotrans.{name}")
         full_name = dss.CktElement.Name()
         taps = " ".join(array(engine.get("taps")))
-        settings[f"{full_name} taps"] = engine.edit_command(full_name, f"taps=[{taps}]")
+        settings[f"{full_name} taps"] = edit(full_name, f"taps=[{taps}]")
     switched = {engine.get("switchedobj") for kind in _SWITCHING for _ in engine.each(kind)}
     for name in sorted({engine.get("capacitor") for _ in engine.each("capcontrol")}):
         dss.Circuit.SetActiveElement(f"capacitor.{name}")
         full_name = dss.CktElement.Name()
         states = " ".join(array(engine.get("states")))
-        settings[f"{full_name} steps"] = engine.edit_command(full_name, f"states=[{states}]")
+        settings[f"{full_name} steps"] = edit(full_name, f"states=[{states}]")
         switched.add(full_name)
     for name in sorted(switched - {""}):
         dss.Circuit.SetActiveElement(name)
@@ -43,7 +42,7 @@ def inverter_settings(engine: Engine, with_history: bool = False) -> dict[str, s
 
     def hold(properties: str) -> None:
         name = dss.CktElement.Name()
-        settings[f"{name} output"] = engine.edit_command(name, properties)
+        settings[f"{name} output"] = edit(name, properties)
 
     for pv in dss.PVsystems:
         percent = 100 * pv.kW() / pv.Pmpp() if pv.Pmpp() else 100
@@ -70,7 +69,7 @@ def freeze_voltage_holders(engine: Engine) -> None:
         dss.Circuit.SetActiveElement(name)
         kva = -as_complex(dss.CktElement.Powers()).sum()
         power = f"kw={float(kva.real)!r} kvar={float(kva.imag)!r}"
-        edits.append(engine.edit_command(name, f"model=1 status=fixed vminpu=0 vmaxpu=9 {power}"))
+        edits.append(edit(name, f"model=1 status=fixed vminpu=0 vmaxpu=9 {power}"))
         engine.warn(f"{name} holds its voltage (model=3); its output is frozen where it settled.")
     for command in edits:
         engine.repair(command)

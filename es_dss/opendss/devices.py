@@ -12,8 +12,9 @@ from es_dss.errors import InputError
 from es_dss.model import loadmodel
 from es_dss.model.elements import GROUND, Devices
 from es_dss.opendss.engine import Engine
-from es_dss.opendss.network import array, element_nodes
+from es_dss.opendss.network import element_nodes
 from es_dss.opendss.shapes import Shapes
+from es_dss.opendss.text import array, edit
 
 _VARIABLE, _FIXED = 0, 1
 _ADMITTANCE_SOLUTION = 2
@@ -59,7 +60,7 @@ def disable_opened(engine: Engine) -> None:
                         f"{name} is open on some phases only, which OpenDSS solves wrongly. "
                         "Write it as single-phase elements and disable the open ones."
                     )
-                engine.repairs.append(engine.edit_command(name, "enabled=no"))
+                engine.repairs.append(edit(name, "enabled=no"))
                 element.Enabled(False)
 
 

@@ -11,7 +11,7 @@ import opendssdirect
 from dss import DSSException
 
 from es_dss.errors import ConvergenceError, InputError
-from es_dss.opendss.syntax import quote
+from es_dss.opendss.text import quote
 
 MAX_NODES = 1_000_000
 TIGHT_TOLERANCE = 1e-10
@@ -53,10 +53,6 @@ class Engine:
     def repair(self, command: str) -> None:
         self.run(command)
         self.repairs.append(command)
-
-    @staticmethod
-    def edit_command(element: str, properties: str) -> str:
-        return f"edit {quote(element)} {properties}"
 
     def each(self, class_name: str) -> Iterator[str]:
         """Make each enabled element of a class active in turn, and give its full name."""

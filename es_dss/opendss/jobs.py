@@ -14,7 +14,7 @@ from es_dss.opendss.devices import DeviceReader
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.network import read_buses, read_network, read_sources, read_windings
 from es_dss.opendss.records import Circuit, Measurement, Trial
-from es_dss.opendss.script import Script
+from es_dss.opendss.script.reader import Script
 from es_dss.opendss.shapes import Shapes
 from es_dss.opendss.smartloads import Bench
 

@@ -5,6 +5,7 @@ import numpy as np
 from es_dss.errors import InputError, some
 from es_dss.model.elements import GROUND, Network, Winding
 from es_dss.opendss.engine import Engine, as_complex
+from es_dss.opendss.text import array
 
 _LINEAR = (
     "vsource", "line", "transformer", "autotrans", "capacitor", "reactor", "fault",
@@ -93,11 +94,6 @@ def read_windings(engine: Engine, network: Network) -> list[Winding]:
             delta = connection.lower().startswith("d")
             windings.append(Winding(index[name], terminal, float(kv), phases, delta, False))
     return windings
-
-
-def array(text: str) -> list[str]:
-    """The items of an array property."""
-    return text.strip("[] ").replace(",", " ").split()
 
 
 def read_buses(engine: Engine) -> tuple[list[str], np.ndarray, np.ndarray]:

@@ -14,7 +14,7 @@ from es_dss.opendss.controls import inverter_settings, network_settings
 from es_dss.opendss.devices import DeviceReader
 from es_dss.opendss.engine import Engine, as_complex
 from es_dss.opendss.records import Measurement, SmartLoad, Trial
-from es_dss.opendss.syntax import quote
+from es_dss.opendss.text import quote
 
 # Less than this share of the resistance is left out: it would only make the matrix stiff.
 _NEGLIGIBLE = 1e-9

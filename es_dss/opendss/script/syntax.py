@@ -4,9 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from es_dss.errors import InputError
+from es_dss.opendss.text import QUOTES
 
-QUOTES = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 _TOKEN = r""""[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|(?:[^ \t,=!/]|/(?!/))*+"""
 _PARAMETER = re.compile(rf"[ \t]*((?>{_TOKEN}))(?:[ \t]*=[ \t]*((?>{_TOKEN})))?[ \t]*,?")
 
@@ -51,14 +50,6 @@ def named(given: Sequence[Parameter], names: Sequence[str]) -> Iterator[tuple[st
         else:
             index += 1
         yield (names[index] if 0 <= index < len(names) else ""), parameter
-
-
-def quote(text: str) -> str:
-    """`text` as a single value in a command, whatever characters it holds."""
-    for opening, closing in QUOTES.items():
-        if closing not in text and "\n" not in text and "\r" not in text:
-            return f"{opening}{text}{closing}"
-    raise InputError(f"The name {text!r} cannot be written in an OpenDSS command. Rename it.")
 
 
 def replace(line: str, parameter: Parameter, value: str) -> str:

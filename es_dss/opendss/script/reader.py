@@ -12,19 +12,19 @@ from pathlib import Path
 from dss import DSSException
 
 from es_dss.errors import InputError
-from es_dss.opendss import paths
 from es_dss.opendss.engine import Engine, engine_message
-from es_dss.opendss.guard import INSPECTED, Guard
-from es_dss.opendss.syntax import (
+from es_dss.opendss.script import paths
+from es_dss.opendss.script.guard import INSPECTED, Guard
+from es_dss.opendss.script.syntax import (
     Parameter,
     expand,
     named,
     parameters,
-    quote,
     replace,
     statements,
     words,
 )
+from es_dss.opendss.text import quote
 from es_dss.system.files import read_text
 
 MAX_INCLUDE_DEPTH = 64

@@ -10,7 +10,8 @@ import opendssdirect
 from dss import DSSException
 
 from es_dss.errors import InputError
-from es_dss.opendss.syntax import Parameter, expand, named, parameters, quote, replace, words
+from es_dss.opendss.script.syntax import Parameter, expand, named, parameters, replace, words
+from es_dss.opendss.text import quote
 from es_dss.system.files import read_bytes, read_text
 
 # Classes with a property that names a file, writes one or loads one.

@@ -1,0 +1,1 @@
+"""The reader that feeds a user's script to OpenDSS line by line."""
