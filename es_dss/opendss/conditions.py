@@ -6,9 +6,10 @@ from es_dss.errors import InputError
 from es_dss.model.conditions import Condition, Day, Scaled, Source
 from es_dss.opendss.controls import freeze_voltage_holders
 from es_dss.opendss.devices import disable_opened
-from es_dss.opendss.engine import TIGHT_TOLERANCE, Engine
+from es_dss.opendss.engine import Engine
 from es_dss.opendss.network import refuse_unsupported
 from es_dss.opendss.script.reader import Script
+from es_dss.opendss.solving import TIGHT_TOLERANCE, settle
 
 
 def compile_source(engine: Engine, source: Source) -> Script:
@@ -36,7 +37,7 @@ def snapshot(engine: Engine, source: Source, condition: Scaled) -> Script:
         dss.Solution.GenMult(dss.Solution.GenMult() * condition.generation)
         for pv in dss.PVsystems:
             pv.Irradiance(pv.Irradiance() * condition.generation)
-    engine.settle()
+    settle(engine)
     freeze_voltage_holders(engine)
     return script
 
@@ -57,7 +58,7 @@ def visit(engine: Engine, source: Source, conditions: Sequence[Condition]) -> It
         engine.dss.Solution.DblHour(condition.day.hour(condition.index))
         for command in condition.settings:
             engine.run(command)
-        engine.settle()
+        settle(engine)
         yield fresh
 
 
@@ -75,6 +76,6 @@ def simulate(engine: Engine, day: Day) -> Iterator[int]:
     solution.Convergence(100 * TIGHT_TOLERANCE)
     for step in range(day.n_steps):
         solution.DblHour(day.hour(step))
-        engine.settle()
+        settle(engine)
         yield step
         solution.Cleanup()

@@ -1,6 +1,7 @@
 """Where the controls have left things, as commands that put them there again."""
 
 from es_dss.opendss.engine import Engine, as_complex
+from es_dss.opendss.solving import converge
 from es_dss.opendss.text import array, edit, quote
 
 _SWITCHING = ("swtcontrol", "relay", "recloser", "fuse")
@@ -63,7 +64,7 @@ def freeze_voltage_holders(engine: Engine) -> None:
     holders = [dss.CktElement.Name() for machine in dss.Generators if machine.Model() == 3]
     if not holders:
         return
-    engine.converge()
+    converge(engine)
     edits = []
     for name in holders:
         dss.Circuit.SetActiveElement(name)

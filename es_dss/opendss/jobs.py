@@ -17,6 +17,7 @@ from es_dss.opendss.records import Circuit, Measurement, Trial
 from es_dss.opendss.script.reader import Script
 from es_dss.opendss.shapes import Shapes
 from es_dss.opendss.smartloads import Bench
+from es_dss.opendss.solving import converge
 
 _Networks = dict[tuple[str, ...], Network]
 
@@ -49,7 +50,7 @@ def read_circuit(engine: Engine, source: Source) -> Circuit:
 
 
 def _read_state(engine: Engine, reader: DeviceReader, network: Network | None) -> State:
-    tolerance = engine.converge()
+    tolerance = converge(engine)
     volts = engine.voltages()
     network = network or read_network(engine)
     return State(network, *read_sources(engine, volts), *reader.powers(), volts, tolerance)

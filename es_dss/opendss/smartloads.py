@@ -14,6 +14,7 @@ from es_dss.opendss.controls import inverter_settings, network_settings
 from es_dss.opendss.devices import DeviceReader
 from es_dss.opendss.engine import Engine, as_complex
 from es_dss.opendss.records import Measurement, SmartLoad, Trial
+from es_dss.opendss.solving import converge, settle
 from es_dss.opendss.text import quote
 
 # Less than this share of the resistance is left out: it would only make the matrix stiff.
@@ -56,8 +57,8 @@ class Bench:
             if attempt == 0 and trial.first_guess is not None:
                 engine.start_from(dict(zip(self._nodes, trial.first_guess, strict=True)))
             if controls:
-                engine.settle()
-            tolerance = engine.converge()
+                settle(engine)
+            tolerance = converge(engine)
             site_volts = self._site_volts(loads)
             spring_volts, kvar, ncl_volts = self._read_meters(site_volts)
             wired = np.isfinite(ohms) & (np.abs(target) > _NEGLIGIBLE * resistor_volts)
@@ -93,7 +94,7 @@ class Bench:
         if self._parts:
             self._parts.clear()
             self._engine.start_from(self._before)
-            self._engine.converge()
+            converge(self._engine)
 
     def _put(self, name: str, properties: str) -> None:
         verb = "edit" if name in self._created else "new"

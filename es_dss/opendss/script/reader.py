@@ -24,6 +24,7 @@ from es_dss.opendss.script.syntax import (
     statements,
     words,
 )
+from es_dss.opendss.solving import settle
 from es_dss.opendss.text import quote
 from es_dss.system.files import read_text
 
@@ -210,7 +211,7 @@ class Script:
             # Held back until something changes, so that a final Solve equals none at all.
             self._solve_pending = False
             self._disable_observers(("monitor",))
-            self._engine.settle()
+            settle(self._engine)
             # A following ~ means the element that the file named last, not one that we touched.
             with contextlib.suppress(DSSException):
                 self._engine.dss.Circuit.SetActiveClass(self._class)

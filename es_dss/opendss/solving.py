@@ -1,0 +1,105 @@
+"""Brings a circuit to a settled, tightly converged solution."""
+
+import numpy as np
+from dss import DSSException
+
+from es_dss.errors import ConvergenceError, InputError
+from es_dss.model.graph import live_nodes
+from es_dss.opendss.engine import Engine
+from es_dss.opendss.network import read_network
+from es_dss.opendss.text import quote
+
+MAX_NODES = 1_000_000
+TIGHT_TOLERANCE = 1e-10
+MAX_ITERATIONS = 300
+MAX_CONTROL_ITERATIONS = 1000
+# Beyond this OpenDSS is not near a solution: it is not merely stalled by rounding.
+_LOOSEST_TOLERANCE = 1e-6
+_CONTROL_LIMIT_ERROR = 485
+
+
+def settle(engine: Engine) -> None:
+    """Solve at the present time, letting the controls act."""
+    solution = engine.dss.Solution
+    solution.MaxIterations(max(solution.MaxIterations(), MAX_ITERATIONS))
+    solution.MaxControlIterations(max(solution.MaxControlIterations(), MAX_CONTROL_ITERATIONS))
+    if solution.ControlMode() > 0:
+        solution.ControlMode(0)
+        engine.warn("The files ask for timed controls. They are settled as static ones instead.")
+    _solve_with_controls(engine)
+    if not np.isfinite(engine.voltages()).all() and _ground_dead_nodes(engine):
+        _solve_with_controls(engine)
+
+
+def _solve_with_controls(engine: Engine) -> None:
+    try:
+        engine.dss.Solution.SolveSnap()
+    except DSSException as error:
+        if error.args[0] != _CONTROL_LIMIT_ERROR:
+            raise
+        engine.recover()
+        engine.warn(
+            f"The controls still moved after {MAX_CONTROL_ITERATIONS} rounds and are frozen "
+            "where they stopped. Widen the band of any regulator or capacitor that hunts."
+        )
+    if engine.dss.Circuit.NumNodes() > MAX_NODES:
+        raise InputError(f"The feeder has more than the limit of {MAX_NODES:,} nodes.")
+
+
+def _ground_dead_nodes(engine: Engine) -> bool:
+    """An island with no path to ground makes OpenDSS's matrix singular."""
+
+    names = engine.node_names()
+    dead = np.flatnonzero(~live_nodes(read_network(engine)))
+    for node in dead:
+        engine.repair(
+            f"new reactor.es_dead_{len(engine.repairs)} phases=1 bus1={quote(names[node])} r=1 x=0"
+        )
+    engine.run("makebuslist")
+    engine.dss.Solution.BuildYMatrix(2, True)
+    engine.dss.YMatrix.SolutionInitialized(False)
+    return len(dead) > 0
+
+
+def converge(engine: Engine) -> float:
+    """Solve with the controls at rest, as tightly as OpenDSS can. Returns the tolerance."""
+    solution = engine.dss.Solution
+    settings = solution.Convergence(), solution.MaxIterations()
+    solution.Convergence(TIGHT_TOLERANCE)
+    solution.MaxIterations(30)
+    best, rounds_without_gain = np.inf, 0
+    try:
+        with np.errstate(all="ignore"):
+            for _ in range(200):
+                solution.SolveNoControl()
+                step = _next_step_pu(engine)
+                worst = float(np.max(step))
+                rounds_without_gain = 0 if worst < 0.97 * best else rounds_without_gain + 1
+                best = min(best, worst)
+                patience = 3 if worst <= _LOOSEST_TOLERANCE else 60
+                if not worst > TIGHT_TOLERANCE or rounds_without_gain >= patience:
+                    break
+    finally:
+        solution.Convergence(settings[0])
+        solution.MaxIterations(settings[1])
+    if not worst <= _LOOSEST_TOLERANCE:
+        raise ConvergenceError(
+            "OpenDSS finds no solution for this feeder. It is worst at node "
+            f"{engine.node_names()[int(np.argmax(step))]}, which still moves by {worst:.2g} p.u. "
+            "an iteration. Check the loads, line lengths and units near that node."
+        )
+    return max(worst, TIGHT_TOLERANCE)
+
+
+def _next_step_pu(engine: Engine) -> np.ndarray:
+    """How far one more iteration moves each node. The engine's own test ignores angles."""
+    solution = engine.dss.Solution
+    before = engine.voltages()
+    least = solution.MinIterations()
+    solution.MinIterations(1)
+    solution.MaxIterations(1)
+    solution.SolveNoControl()
+    solution.MaxIterations(30)
+    solution.MinIterations(least)
+    # No phase of a real feeder is below 100 V; neutrals are, and need a scale too.
+    return np.abs(engine.voltages() - before) / np.maximum(np.abs(before), 100.0)
