@@ -1,20 +1,16 @@
 """The main job: search, cross-check, and describe."""
 
-import platform
 from collections.abc import Iterable
-from importlib.metadata import version
 
 from pymoo.core.algorithm import Algorithm
 
-import es_dss
 from es_dss.errors import InfeasibleError, InputError, require
 from es_dss.placement import description
 from es_dss.placement.day import run_day
 from es_dss.placement.methods import Found, Progress, search
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.result import Count, Result, ScenarioRecord
-
-_LIBRARIES = ("numba", "numpy", "opendssdirect.py", "pymoo", "scipy")
+from es_dss.system.version import versions
 
 
 def optimize(
@@ -94,11 +90,6 @@ def optimize(
         evaluations=sum(outcome.evaluations for outcome in outcomes.values()),
         history=found.history,
     )
-
-
-def versions() -> dict[str, str]:
-    own = {"es-dss": es_dss.__version__, "python": platform.python_version()}
-    return own | {name: version(name) for name in _LIBRARIES}
 
 
 def _bypass_objective(problem: PlacementProblem, states: list[description.StateSummary]) -> float:

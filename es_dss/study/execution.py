@@ -11,11 +11,11 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 
 import loky
 
-import es_dss
 from es_dss.errors import EsDssError, InputError
 from es_dss.placement.methods import search
 from es_dss.study.journal import Run
 from es_dss.study.plan import Case
+from es_dss.system.version import VERSION
 
 Task = tuple[Case, int]
 
@@ -39,9 +39,7 @@ def run_one(packed: bytes, key: str, seed: int) -> Run:
     except Exception as failure:
         error = str(failure) if isinstance(failure, EsDssError) else repr(failure)
     seconds = time.perf_counter() - start
-    return Run(
-        case=key, seed=seed, version=es_dss.__version__, seconds=seconds, found=found, error=error
-    )
+    return Run(case=key, seed=seed, version=VERSION, seconds=seconds, found=found, error=error)
 
 
 def execute(
@@ -66,7 +64,7 @@ def execute(
                 elif isinstance(failure, concurrent.futures.CancelledError | OSError):
                     raise _lost(scheduler)
                 else:
-                    version, error = es_dss.__version__, f"The worker died: {failure!r}"[:300]
+                    version, error = VERSION, f"The worker died: {failure!r}"[:300]
                     yield Run(case=case.key, seed=seed, version=version, seconds=0, error=error)
 
 

@@ -14,12 +14,12 @@ from es_dss.inputs.validation import validated
 from es_dss.model.spring import Spring
 from es_dss.placement import description
 from es_dss.placement.methods import Found
-from es_dss.placement.optimize import versions
 from es_dss.placement.settings import Options
 from es_dss.study import article
 from es_dss.study.journal import Run
 from es_dss.study.plan import Case, StudyPlan
 from es_dss.system.files import PathLike, read_text
+from es_dss.system.version import versions
 
 FILE_NAME = "study.json"
 
