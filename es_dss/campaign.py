@@ -7,9 +7,9 @@ from es_dss.errors import CrossCheckError, InfeasibleError, InputError
 from es_dss.placement.methods import Progress
 from es_dss.report.study_files import write_study
 from es_dss.study import journal
+from es_dss.study.cases import make_cases, read_study_file
 from es_dss.study.execution import execute
 from es_dss.study.outcome import Study, conclude
-from es_dss.study.plan import make_cases, read_plan
 from es_dss.system.files import PathLike, check_writable
 
 
@@ -33,12 +33,12 @@ def run_study(
     file, out = Path(file), Path(out)
     if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
         raise InputError(f"jobs is {jobs!r}. Give a whole number from 1.")
-    plan = read_plan(file)
+    asked = read_study_file(file)
     check_writable(out)
-    cases = make_cases(plan, file)
+    cases = make_cases(asked, file)
     runs = journal.read_runs(out)
     wanted = {
-        (key, seed): (case, seed) for case in cases for key in [case.key] for seed in plan.seeds
+        (key, seed): (case, seed) for case in cases for key in [case.key] for seed in asked.seeds
     }
     tasks = [task for name, task in wanted.items() if name not in runs]
     done = len(wanted) - len(tasks)
@@ -54,7 +54,7 @@ def run_study(
             done += 1
             report(done, len(wanted))
 
-    study = conclude(plan, cases, runs)
+    study = conclude(asked, cases, runs)
     write_study(study, cases, file, out)
     medians = [case.median for case in study.cases if case.median]
     if not medians:

@@ -61,7 +61,7 @@ def test_fails_on_wrong_kvar(ieee13):
 
 
 def test_reads_the_files_and_not_our_feeder(ieee13):
-    watts = ieee13.state.watts * np.where(np.array(ieee13.devices.names) == "Load.652a", 1.01, 1)
+    watts = ieee13.state.watts * np.where(np.array(ieee13.injectors.names) == "Load.652a", 1.01, 1)
     wrong = replace(ieee13, state=replace(ieee13.state, watts=watts))
     with pytest.raises(es_dss.CrossCheckError, match="base state"):
         es_dss.verify(wrong)

@@ -205,7 +205,7 @@ def test_the_callers_process_is_left_alone(write, tmp_path):
 
 def test_a_name_given_twice_is_refused_in_a_large_feeder_too(write):
     loads = "".join(f"New Load.n{k} bus1=b kv=12.47 kw=0.1\n" for k in range(1200))
-    assert len(es_dss.load_feeder(write(CORE + loads)).devices.names) == 3604
+    assert len(es_dss.load_feeder(write(CORE + loads)).injectors.names) == 3604
     with pytest.raises(es_dss.InputError, match=r"line 1208: .*Duplicate"):
         es_dss.load_feeder(write(CORE + loads + "new load.N1100 bus1=a\n"))
 

@@ -12,7 +12,7 @@ from small_feeders import BASES, CORE, KINDS
 
 import es_dss
 from es_dss.reading.scenarios import read_multipliers
-from es_dss.study.plan import read_plan
+from es_dss.study.cases import read_study_file
 
 CASES = int(os.environ.get("ES_DSS_FUZZ", "400"))
 PIECES = [
@@ -82,7 +82,10 @@ def test_scenarios(tmp_path):
 def test_studies(tmp_path):
     text = 'feeders = ["ieee13"]\nsprings = [1, 2]\nqt = 0.1\nseeds = 3\nweights = [1, 0]\n'
     survives(
-        read_plan, tmp_path / "s", text + 'objectives = ["losses"]\n[droop]\nslope = 5\n', CASES
+        read_study_file,
+        tmp_path / "s",
+        text + 'objectives = ["losses"]\n[droop]\nslope = 5\n',
+        CASES,
     )
 
 

@@ -11,7 +11,7 @@ import pytest
 from small_feeders import SMALL
 
 import es_dss
-from es_dss.study.plan import read_plan
+from es_dss.study.cases import read_study_file
 
 STUDY = """
 feeders = ["ieee13-paper", "net/own.dss"]
@@ -60,10 +60,10 @@ def running(*arguments, cwd=None):
 
 def test_the_bundled_studies():
     folder = Path(__file__).parents[1] / "studies"
-    paper = read_plan(folder / "paper.toml")
+    paper = read_study_file(folder / "paper.toml")
     assert len(paper.feeders) * len(paper.springs) * len(paper.qt) * len(paper.seeds) == 992
     assert (paper.methods, paper.population, paper.generations) == (["paper-ga"], 50, 100)
-    assert set(read_plan(folder / "methods.toml").methods) == {
+    assert set(read_study_file(folder / "methods.toml").methods) == {
         "paper-ga",
         "auto",
         "ga",

@@ -6,7 +6,7 @@ from small_feeders import BASES, CORE, KINDS
 
 import es_dss
 from es_dss import PlacementProblem
-from es_dss.powerflow.batch import plan_for
+from es_dss.powerflow.batch import structure_for
 
 
 @pytest.fixture
@@ -125,9 +125,9 @@ def test_candidates_can_be_narrowed(ieee13, write):
 )
 def test_impedance_of_the_angle_limit(kind, site, line_fed, load):
     feeder = load(kind)
-    k, network = feeder.branches.names.index(site), feeder.state.network
-    node = feeder.branches.nodes[k, 0]
-    ohms = plan_for([feeder]).site_impedances(network)[k] * feeder.node_base_volts[node] ** 2
+    k, network = feeder.site_arrays.names.index(site), feeder.state.network
+    node = feeder.site_arrays.nodes[k, 0]
+    ohms = structure_for([feeder]).site_impedances(network)[k] * feeder.node_base_volts[node] ** 2
     per_km = (2 * (0.3 + 0.4j) + 0.7 + 1.2j) / 3
     own_line = {"a": 3 * per_km, "b": 2 * per_km, "d": (2 * (0.03 + 0.01j) + 0.03 + 0.03j) / 3}
     driving_point = np.linalg.inv(network.nodal.toarray())[node, node]

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from es_dss.checking.verification import judge, measure, solve_states
+from es_dss.checking.verification import compare, measure, solve_states
 from es_dss.errors import CrossCheckError, InputError
 from es_dss.model.conditions import AS_SAVED
 from es_dss.model.feeder import Feeder, require_feeder
@@ -39,7 +39,7 @@ def export(
         raise InputError("A script follows the feeder as saved. Export that, not a scenario.")
     flows = solve_states(feeder, springs, [mode], droop)
     seen = measure([flows])
-    judge({"": flows}, seen)
+    compare({"": flows}, seen)
     flow, measurement = flows[-1], seen[0][-1]
     buses = feeder.buses
     bases = [

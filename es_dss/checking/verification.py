@@ -10,7 +10,7 @@ from es_dss.model.conditions import Condition
 from es_dss.model.feeder import Feeder, across
 from es_dss.model.spring import MODE_SIGNS, Droop, Spring
 from es_dss.opendss import client
-from es_dss.opendss.records import Measurement, SmartLoad, Trial
+from es_dss.opendss.records import Installation, Measurement, SmartLoad
 from es_dss.powerflow.flow import Flow, solve
 from es_dss.powerflow.measures import Meter
 from es_dss.reading.loading import CHECK_LIMIT_PU, error_pu
@@ -119,10 +119,10 @@ def measure(
 ) -> list[list[Measurement]]:
     """OpenDSS's counterpart of each flow. The flows of a group share their operating point."""
     feeder = groups[0][0].feeder
-    cases: list[tuple[Condition, list[Trial]]] = [
+    cases: list[tuple[Condition, list[Installation]]] = [
         (
             flows[0].feeder.condition,
-            [Trial(_smart_loads(flow), flow.volts if from_ours else None) for flow in flows],
+            [Installation(_smart_loads(flow), flow.volts if from_ours else None) for flow in flows],
         )
         for flows in groups
     ]
@@ -130,7 +130,7 @@ def measure(
 
 
 def _smart_loads(flow: Flow) -> list[SmartLoad]:
-    sites, names = flow.feeder.branches, [*flow.feeder.nodes, ""]
+    sites, names = flow.feeder.site_arrays, [*flow.feeder.nodes, ""]
     return [
         SmartLoad(
             site=spring.site,
@@ -147,17 +147,17 @@ def cross_check(flows: Mapping[str, Sequence[Flow]]) -> Check:
     """Check the flows of each named scenario, in which the base case comes first."""
     groups = list(flows.values())
     try:
-        return judge(flows, measure(groups))
+        return compare(flows, measure(groups))
     except CrossCheckError:
         if not groups[0][0].feeder.floating.any():
             raise
     # A floating star point has several solutions. Ours must still be one that OpenDSS holds.
-    return judge(flows, measure(groups, from_ours=True))
+    return compare(flows, measure(groups, from_ours=True))
 
 
-def judge(flows: Mapping[str, Sequence[Flow]], seen: Sequence[Sequence[Measurement]]) -> Check:
+def compare(flows: Mapping[str, Sequence[Flow]], seen: Sequence[Sequence[Measurement]]) -> Check:
     states = [
-        _compare(scenario, flow, measurement, measurements[0])
+        _compare_state(scenario, flow, measurement, measurements[0])
         for (scenario, group), measurements in zip(flows.items(), seen, strict=True)
         for flow, measurement in zip(group, measurements, strict=True)
     ]
@@ -165,7 +165,7 @@ def judge(flows: Mapping[str, Sequence[Flow]], seen: Sequence[Sequence[Measureme
     return Check(max(state.error_pu for state in states), tolerance, tuple(states))
 
 
-def _compare(scenario: str, flow: Flow, seen: Measurement, base: Measurement) -> StateCheck:
+def _compare_state(scenario: str, flow: Flow, seen: Measurement, base: Measurement) -> StateCheck:
     feeder = flow.feeder
     errors = error_pu(feeder, flow.volts, seen.volts)
     worst = int(np.argmax(errors))
@@ -185,7 +185,7 @@ def _compare(scenario: str, flow: Flow, seen: Measurement, base: Measurement) ->
                 f"In {where}, OpenDSS measures {theirs:.5g} kvar at {spring.site} and es-dss "
                 f"computes {ours:.5g}. {remedy}"
             )
-    ratios = seen.ncl_volts / np.abs(across(base.volts, feeder.branches.nodes[flow.sites]))
+    ratios = seen.ncl_volts / np.abs(across(base.volts, feeder.site_arrays.nodes[flow.sites]))
     return StateCheck(
         scenario=scenario,
         state=flow.state,

@@ -105,7 +105,7 @@ def locate(feeder: Feeder, springs: Iterable[Spring]) -> tuple[list[Spring], np.
         return [], np.zeros(0, dtype=np.int64)
     names = site_names(feeder)
     sites = [names.one(spring.site) for spring in springs]
-    proper = [feeder.branches.names[site] for site in sites]
+    proper = [feeder.site_arrays.names[site] for site in sites]
     if len(set(sites)) < len(sites):
         twice = next(name for name in proper if proper.count(name) > 1)
         raise InputError(f"The design has site {twice} twice. A site takes one spring.")

@@ -78,7 +78,7 @@ class Names:
 
 
 def site_names(feeder: Feeder) -> Names:
-    return Names(feeder, "site", feeder.branches.names, feeder.branches.nodes)
+    return Names(feeder, "site", feeder.site_arrays.names, feeder.site_arrays.nodes)
 
 
 def expand(selection: Selection, option: str) -> list[str]:
@@ -105,7 +105,7 @@ def select_sites(
     feeder: Feeder, items: list[str] | None, include_delta: bool, min_kw: float, kw: np.ndarray
 ) -> np.ndarray:
     """The numbers of the candidate sites. A line-to-line site named outright needs no flag."""
-    allowed = include_delta | ~feeder.branches.line_to_line
+    allowed = include_delta | ~feeder.site_arrays.line_to_line
     if items is not None:
         chosen, named = site_names(feeder).many(items)
         allowed = chosen & allowed | named
@@ -120,5 +120,5 @@ def select_probes(feeder: Feeder, items: list[str] | None) -> np.ndarray:
     rest = [item for item in items if item.lower() != "loads"]
     chosen = Names(feeder, "live phase node", probes.names, probes.nodes).many(rest)[0]
     if len(rest) < len(items):
-        chosen |= np.isin(probes.bus, feeder.node_bus[feeder.branches.nodes[:, 0]])
+        chosen |= np.isin(probes.bus, feeder.node_bus[feeder.site_arrays.nodes[:, 0]])
     return chosen

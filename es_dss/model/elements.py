@@ -80,7 +80,7 @@ class Network:
 
 
 @dataclass(frozen=True, eq=False)
-class Devices:
+class Injectors:
     """Loads, generators, PV systems and batteries, one row for each of their branches."""
 
     names: list[str]
@@ -101,7 +101,7 @@ class State:
     network: Network
     source_nodes: np.ndarray
     source_amps: np.ndarray  # what the sources inject into a short circuit
-    watts: np.ndarray  # nominal, drawn by each device branch
+    watts: np.ndarray  # nominal, drawn by each injector branch
     vars: np.ndarray  # [branch, 2]: below Vlowpu and above; load models 6 and 7 differ
     opendss_volts: np.ndarray
     opendss_tolerance: float

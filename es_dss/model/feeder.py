@@ -11,14 +11,14 @@ import numpy as np
 
 from es_dss.errors import require
 from es_dss.model.conditions import AS_SAVED, Condition, Source
-from es_dss.model.elements import GROUND, Devices, State
+from es_dss.model.elements import GROUND, Injectors, State
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
-class Sites:
+class SiteArrays:
     """The load branches that could take a spring."""
 
     names: list[str]
@@ -26,7 +26,7 @@ class Sites:
     base_volts: np.ndarray
     line_to_line: np.ndarray
     feed: np.ndarray  # the conductor of the one line that feeds the site, or −1
-    of_device: np.ndarray  # the site of each device branch, or −1
+    of_injector: np.ndarray  # the site of each injector branch, or −1
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +91,10 @@ class Feeder:
     node_bus: np.ndarray
     live: np.ndarray
     buses: Buses
-    devices: Devices
-    floating: np.ndarray  # non-linear device branches whose ends no metal joins
+    injectors: Injectors
+    floating: np.ndarray  # non-linear injector branches whose ends no metal joins
     state: State
-    branches: Sites
+    site_arrays: SiteArrays
     probes: Probes
     monitored: np.ndarray  # which probes count by default
     bundled: bool = False
@@ -102,7 +102,7 @@ class Feeder:
     published_qbase_kvar: float | None = None
 
     def __repr__(self) -> str:
-        return f"<Feeder {self.name}: {len(self.nodes)} nodes, {len(self.branches.names)} sites>"
+        return f"<Feeder {self.name}: {len(self.nodes)} nodes, {len(self.site_arrays.names)} sites>"
 
     def __deepcopy__(self, memo: dict[int, object]) -> Feeder:
         """Nothing in it changes, and pymoo copies a problem with each generation that it saves."""
@@ -121,10 +121,10 @@ class Feeder:
     def node_base_volts(self) -> np.ndarray:
         return self.buses.base_volts[self.node_bus]
 
-    def site_sum(self, by_device: np.ndarray) -> np.ndarray:
-        """A quantity of the device branches, pooled by site."""
-        site = self.branches.of_device
-        return np.bincount(site[site >= 0], by_device[site >= 0], len(self.branches.names))
+    def site_sum(self, by_injector: np.ndarray) -> np.ndarray:
+        """A quantity of the injector branches, pooled by site."""
+        site = self.site_arrays.of_injector
+        return np.bincount(site[site >= 0], by_injector[site >= 0], len(self.site_arrays.names))
 
     @property
     def sites(self) -> pd.DataFrame:
@@ -141,9 +141,9 @@ class Feeder:
         """As `sites`, with the line-to-line loads too."""
         import pandas as pd
 
-        sites = self.branches
+        sites = self.site_arrays
         loads: list[list[str]] = [[] for _ in sites.names]
-        for name, site in zip(self.devices.names, sites.of_device, strict=True):
+        for name, site in zip(self.injectors.names, sites.of_injector, strict=True):
             if site >= 0:
                 loads[site].append(name.split(".", 1)[1])
         columns = {

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from es_dss.errors import InputError
 from es_dss.model.conditions import Condition, Day, Scaled, Source
 from es_dss.opendss.controls import freeze_voltage_holders
-from es_dss.opendss.devices import disable_opened
 from es_dss.opendss.engine import Engine
+from es_dss.opendss.injectors import disable_opened
 from es_dss.opendss.network import refuse_unsupported
 from es_dss.opendss.script.reader import Script
 from es_dss.opendss.solving import TIGHT_TOLERANCE, settle

@@ -10,10 +10,10 @@ from es_dss.model.conditions import AS_SAVED, Condition, Day, Scaled, Source, St
 from es_dss.model.elements import Network, State
 from es_dss.opendss import conditions
 from es_dss.opendss.controls import inverter_settings, network_settings
-from es_dss.opendss.devices import DeviceReader
 from es_dss.opendss.engine import Engine
+from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.network import read_buses, read_network, read_sources, read_windings
-from es_dss.opendss.records import Circuit, Measurement, Trial
+from es_dss.opendss.records import Circuit, Installation, Measurement
 from es_dss.opendss.script.reader import Script
 from es_dss.opendss.shapes import Shapes
 from es_dss.opendss.smartloads import Bench
@@ -24,7 +24,7 @@ _Networks = dict[tuple[str, ...], Network]
 
 def read_circuit(engine: Engine, source: Source) -> Circuit:
     script = conditions.snapshot(engine, source, AS_SAVED)
-    reader = DeviceReader(engine)
+    reader = InjectorReader(engine)
     state = _read_state(engine, reader, None)
     script.place_buses()
     nodes = engine.node_names()
@@ -43,13 +43,13 @@ def read_circuit(engine: Engine, source: Source) -> Circuit:
         bus_xy=xy,
         listed_base_volts=1000 * listed_kv[listed_kv > 0] / np.sqrt(3),
         windings=read_windings(engine, state.network),
-        devices=reader.devices(),
+        injectors=reader.injectors(),
         state=state,
         warnings=engine.warnings,
     )
 
 
-def _read_state(engine: Engine, reader: DeviceReader, network: Network | None) -> State:
+def _read_state(engine: Engine, reader: InjectorReader, network: Network | None) -> State:
     tolerance = converge(engine)
     volts = engine.voltages()
     network = network or read_network(engine)
@@ -61,7 +61,7 @@ def read_snapshots(
 ) -> list[tuple[State, Condition]]:
     networks: _Networks = {}
     return [
-        (_read_scenario(engine, DeviceReader(engine), nodes, networks), condition)
+        (_read_scenario(engine, InjectorReader(engine), nodes, networks), condition)
         for condition, _ in zip(wanted, conditions.visit(engine, source, wanted), strict=True)
     ]
 
@@ -77,7 +77,7 @@ def read_day(
     steps: list[tuple[State, Condition]] = []
     reader = None
     for index in conditions.simulate(engine, day):
-        reader = reader or DeviceReader(engine)
+        reader = reader or InjectorReader(engine)
         try:
             state = _read_scenario(engine, reader, nodes, networks)
         except ConvergenceError as error:
@@ -88,7 +88,7 @@ def read_day(
 
 
 def _read_scenario(
-    engine: Engine, reader: DeviceReader, nodes: list[str], networks: _Networks
+    engine: Engine, reader: InjectorReader, nodes: list[str], networks: _Networks
 ) -> State:
     """Scenarios whose controls settle alike share one network."""
     settings = tuple(network_settings(engine).values())
@@ -103,18 +103,18 @@ def measure(
     engine: Engine,
     source: Source,
     nodes: list[str],
-    cases: Sequence[tuple[Condition, Sequence[Trial]]],
+    cases: Sequence[tuple[Condition, Sequence[Installation]]],
     controls: bool,
 ) -> list[list[Measurement]]:
-    """For each condition, OpenDSS's solution with each trial."""
+    """For each condition, OpenDSS's solution with each installation."""
     results: list[list[Measurement]] = []
     visits = conditions.visit(engine, source, [condition for condition, _ in cases])
-    for fresh, (_, trials) in zip(visits, cases, strict=True):
+    for fresh, (_, installations) in zip(visits, cases, strict=True):
         if fresh:
             bench = Bench(engine, nodes)
         results.append([])
-        for trial in trials:
-            results[-1].append(bench.measure(trial, controls))
+        for installation in installations:
+            results[-1].append(bench.measure(installation, controls))
             bench.remove()
     return results
 

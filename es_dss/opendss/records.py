@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from es_dss.model.elements import Devices, State, Winding
+from es_dss.model.elements import Injectors, State, Winding
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Circuit:
     bus_xy: np.ndarray  # NaN where the files give none
     listed_base_volts: np.ndarray
     windings: list[Winding]
-    devices: Devices
+    injectors: Injectors
     state: State
     warnings: list[str]
 
@@ -37,7 +37,7 @@ class SmartLoad:
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Installation:
     """Smart loads to solve with. OpenDSS starts from its base case unless given a guess."""
 
     loads: list[SmartLoad]

@@ -11,9 +11,9 @@ import numpy as np
 
 from es_dss.errors import CrossCheckError
 from es_dss.opendss.controls import inverter_settings, network_settings
-from es_dss.opendss.devices import DeviceReader
 from es_dss.opendss.engine import Engine, as_complex
-from es_dss.opendss.records import Measurement, SmartLoad, Trial
+from es_dss.opendss.injectors import InjectorReader
+from es_dss.opendss.records import Installation, Measurement, SmartLoad
 from es_dss.opendss.solving import converge, settle
 from es_dss.opendss.text import quote
 
@@ -27,7 +27,7 @@ class Bench:
     def __init__(self, engine: Engine, nodes: list[str]) -> None:
         self._engine = engine
         self._nodes = nodes
-        self._reader = DeviceReader(engine)
+        self._reader = InjectorReader(engine)
         self._engine_nodes = [*engine.node_names(), ""]
         self._prefix = "es"
         while any(self._prefix + "_" in name for name in self._taken_names()):
@@ -42,8 +42,8 @@ class Bench:
             if name.startswith("es") and not name.startswith("es_dead_"):
                 yield name
 
-    def measure(self, trial: Trial, controls: bool) -> Measurement:
-        engine, loads = self._engine, trial.loads
+    def measure(self, installation: Installation, controls: bool) -> Measurement:
+        engine, loads = self._engine, installation.loads
         self._before = dict(zip(engine.node_names(), engine.voltages(), strict=True))
         settings = network_settings(engine) | inverter_settings(engine)
         ohms = np.array([self._take_over_load(k, load) for k, load in enumerate(loads)])
@@ -54,8 +54,8 @@ class Bench:
             resistor_volts = np.sqrt(np.maximum(site_volts**2 - target**2, 1e-6 * site_volts**2))
             for k, load in enumerate(loads):
                 self._wire(k, load, ohms[k], target[k] / resistor_volts[k])
-            if attempt == 0 and trial.first_guess is not None:
-                engine.start_from(dict(zip(self._nodes, trial.first_guess, strict=True)))
+            if attempt == 0 and installation.first_guess is not None:
+                engine.start_from(dict(zip(self._nodes, installation.first_guess, strict=True)))
             if controls:
                 settle(engine)
             tolerance = converge(engine)

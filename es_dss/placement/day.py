@@ -8,7 +8,7 @@ from es_dss.errors import ConvergenceError
 from es_dss.inputs.designs import locate
 from es_dss.model.spring import Spring
 from es_dss.placement.problem import PlacementProblem
-from es_dss.powerflow.batch import Batch, Solver, plan_for
+from es_dss.powerflow.batch import Batch, Solver, structure_for
 from es_dss.powerflow.flow import as_designs
 from es_dss.powerflow.measures import Meter
 from es_dss.reading.loading import check_base_case
@@ -50,12 +50,12 @@ def run_day(problem: PlacementProblem, springs: list[Spring]) -> DayRun | None:
         return None
     steps, settings = problem.scenarios.day_feeders, problem.settings
     springs, sites = locate(problem.feeder, springs)
-    designs, plan = as_designs(springs, sites), plan_for(steps)
+    designs, structure = as_designs(springs, sites), structure_for(steps)
     meter = Meter(problem.feeder, problem.monitored, settings.band_pu)
     hours = [day.hour(step) - day.start_hour for step in range(len(steps))]
     figures, kvar, ncl_kw, errors, ratio = [], [], [], [], 1.0
     for hour, step in zip(hours, steps, strict=True):
-        solver = Solver(step, plan)
+        solver = Solver(step, structure)
         errors.append(check_base_case(step, solver.volts))
         smart = solver.run(designs, ["bypass", "droop"], law=settings.droop, with_volts=True)
         kvar.append(_converged(smart, hour).kvar[1, :, 0])

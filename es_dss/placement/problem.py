@@ -151,7 +151,7 @@ class PlacementProblem(Problem):
         )
 
     def _too_few_sites(self) -> str:
-        settings, between = self.settings, self.feeder.branches.line_to_line
+        settings, between = self.settings, self.feeder.site_arrays.line_to_line
         if between.all() and between.any() and not settings.include_delta:
             return f"{self.feeder.name} has only line-to-line loads; pass --include-delta."
         remedies = ["Ask for fewer springs"] * bool(len(self.candidates))
@@ -188,7 +188,7 @@ class PlacementProblem(Problem):
     @property
     def sites(self) -> list[str]:
         """The candidates' names."""
-        return [self.feeder.branches.names[site] for site in self.candidates]
+        return [self.feeder.site_arrays.names[site] for site in self.candidates]
 
     @cached_property
     def without_springs(self) -> Evaluation:
@@ -222,7 +222,7 @@ class PlacementProblem(Problem):
 
     def springs_of(self, designs: Designs, candidate: int) -> list[Spring]:
         rows = sorted(zip(*(part[:, candidate].tolist() for part in designs), strict=True))
-        names = self.feeder.branches.names
+        names = self.feeder.site_arrays.names
         return [Spring(names[site], nclp, ves) for site, nclp, ves in rows if site >= 0]
 
     def chunks(self, n: int) -> Iterator[slice]:

@@ -10,7 +10,7 @@ from es_dss.model.elements import GROUND
 from es_dss.model.feeder import Feeder, across
 from es_dss.powerflow import factor
 from es_dss.powerflow.kernel.tables import TINY_PU
-from es_dss.powerflow.plan import Plan
+from es_dss.powerflow.structure import Structure
 
 _NUDGE = 1e-6
 
@@ -18,28 +18,28 @@ _NUDGE = 1e-6
 @dataclass(frozen=True, eq=False)
 class BaseCase:
     volts: np.ndarray
-    device_pu: np.ndarray  # the voltage across each device branch, on its bus's base
-    device_ratio: np.ndarray  # the bus's base over the device's rating
-    device_current: np.ndarray
-    device_slope: np.ndarray  # [branch, α or β] of the current against the voltage
+    injector_pu: np.ndarray  # the voltage across each injector branch, on its bus's base
+    injector_ratio: np.ndarray  # the bus's base over the injector's rating
+    injector_current: np.ndarray
+    injector_slope: np.ndarray  # [branch, α or β] of the current against the voltage
     factors: np.ndarray
 
 
-class _Devices:
+class _Injectors:
     def __init__(self, feeder: Feeder) -> None:
-        self.devices, self.state = feeder.devices, feeder.state
-        self.base_volts = feeder.node_base_volts[self.devices.nodes.max(axis=1)]
-        self.ratio = self.base_volts / self.devices.rated_volts
-        self._curves = np.moveaxis(self.devices.curves, 0, -1)
-        self._shape = (*self.devices.exponents.T, self.devices.dropout_pu)
+        self.injectors, self.state = feeder.injectors, feeder.state
+        self.base_volts = feeder.node_base_volts[self.injectors.nodes.max(axis=1)]
+        self.ratio = self.base_volts / self.injectors.rated_volts
+        self._curves = np.moveaxis(self.injectors.curves, 0, -1)
+        self._shape = (*self.injectors.exponents.T, self.injectors.dropout_pu)
         self._floating = feeder.floating
         self._rare = rarity(feeder).max()
 
     def voltage_pu(self, volts: np.ndarray) -> np.ndarray:
-        return across(volts, self.devices.nodes) / self.base_volts
+        return across(volts, self.injectors.nodes) / self.base_volts
 
     def admittance(self, magnitude_pu: np.ndarray) -> np.ndarray:
-        v, edges = np.maximum(magnitude_pu, TINY_PU) * self.ratio, self.devices.edges_pu.T
+        v, edges = np.maximum(magnitude_pu, TINY_PU) * self.ratio, self.injectors.edges_pu.T
         p, q = loadmodel.admittance(v, edges, self._curves, self._shape, self._rare)
         reactive = np.where(v > edges[0], self.state.vars[:, 1], self.state.vars[:, 0])
         return (p * self.state.watts - 1j * q * reactive) * self.ratio**2
@@ -58,51 +58,51 @@ class _Devices:
 
 
 def rarity(feeder: Feeder) -> np.ndarray:
-    """For each device branch: 2 with a drop-out, 1 with a power law, and otherwise 0."""
-    devices = feeder.devices
-    return np.where(devices.dropout_pu > 0, 2, devices.curves[:, 2, :, 3].any(axis=1))
+    """For each injector branch: 2 with a drop-out, 1 with a power law, and otherwise 0."""
+    injectors = feeder.injectors
+    return np.where(injectors.dropout_pu > 0, 2, injectors.curves[:, 2, :, 3].any(axis=1))
 
 
 def imbalance_va(feeder: Feeder, volts: np.ndarray) -> np.ndarray:
     """The current that Kirchhoff's law leaves over at each node, times the node's base."""
-    state, network, devices = feeder.state, feeder.state.network, _Devices(feeder)
+    state, network, injectors = feeder.state, feeder.state.network, _Injectors(feeder)
     # Element by element, so that rounding in a stiff switch cancels between its two ends.
     amps = network.incidence.T @ (network.primitive @ (network.incidence @ volts))
     np.subtract.at(amps, state.source_nodes, state.source_amps)
-    u = devices.voltage_pu(volts)
-    current = devices.admittance(np.abs(u)) * u
+    u = injectors.voltage_pu(volts)
+    current = injectors.admittance(np.abs(u)) * u
     total = np.append(amps * feeder.node_base_volts, 0)
-    np.add.at(total, feeder.devices.nodes, np.column_stack([current, -current]))
+    np.add.at(total, feeder.injectors.nodes, np.column_stack([current, -current]))
     return total[:-1] * feeder.live
 
 
-def solve_base(feeder: Feeder, plan: Plan) -> BaseCase:
+def solve_base(feeder: Feeder, structure: Structure) -> BaseCase:
     """Starts from OpenDSS's voltages, which picks its solution where there are several.
 
     If our equations differ from OpenDSS's, the iteration leaves that start for our own solution.
     """
-    state, devices, pattern = feeder.state, _Devices(feeder), plan.pattern
+    state, injectors, pattern = feeder.state, _Injectors(feeder), structure.pattern
     volts = np.where(feeder.live, state.opendss_volts, 0)
-    place = plan.place[:-1]
+    place = structure.place[:-1]
     previous = np.inf
     for _ in range(30):
         if previous > 1e-6:
-            slope = devices.slope(devices.voltage_pu(volts))
-            factors = plan.matrix(state.network)
+            slope = injectors.slope(injectors.voltage_pu(volts))
+            factors = structure.matrix(state.network)
             for part in (0, 1):
-                plan.device_stamps.add(factors[:, part], slope[:, part])
+                structure.injector_stamps.add(factors[:, part], slope[:, part])
             factor.factorise(pattern.start, pattern.later, factors)
-        x = np.zeros(plan.size + 1, dtype=complex)
+        x = np.zeros(structure.size + 1, dtype=complex)
         x[place] = -imbalance_va(feeder, volts)
         factor.substitute(pattern.start, pattern.later, factors, x)
         step = np.where(place == GROUND, 0, x[place])
         largest = np.abs(step).max()
-        volts = volts + step * plan.base_volts
+        volts = volts + step * structure.base_volts
         # What is left after a step below 1e-8 is far smaller; rounding may stop it sooner.
         if largest < 1e-8 or previous / 2 < largest < 1e-6:
-            u = devices.voltage_pu(volts)
-            current = devices.admittance(np.abs(u)) * u
-            return BaseCase(volts, u, devices.ratio, current, slope, factors)
+            u = injectors.voltage_pu(volts)
+            current = injectors.admittance(np.abs(u)) * u
+            return BaseCase(volts, u, injectors.ratio, current, slope, factors)
         previous = largest
     raise ConvergenceError(
         f"The power flow of {feeder.name} does not converge without springs. It is worst at node "

@@ -17,7 +17,7 @@ from es_dss.powerflow.base import rarity, solve_base
 from es_dss.powerflow.kernel import droop, slots, sweep, tables
 from es_dss.powerflow.kernel.lanes import WIDTH, aligned
 from es_dss.powerflow.kernel.sweep import Designs
-from es_dss.powerflow.plan import Plan
+from es_dss.powerflow.structure import Structure
 
 TOLERANCE_PU = 1e-8
 _CODES = {**MODE_SIGNS, "droop": sweep.DROOP, "shunt": sweep.SHUNT}
@@ -47,26 +47,26 @@ class Batch:
 class Solver:
     """One operating point of a feeder, solved without springs and factorised."""
 
-    def __init__(self, feeder: Feeder, plan: Plan) -> None:
-        self._plan = plan
-        self._base = base = solve_base(feeder, plan)
+    def __init__(self, feeder: Feeder, structure: Structure) -> None:
+        self._structure = structure
+        self._base = base = solve_base(feeder, structure)
         self.volts = base.volts
         # A floating star point creeps away from balance before it settles.
         self._max_iterations = 20_000 if feeder.floating.any() else 400
-        self._factors = packing.pack_factors(plan, base.factors)
-        self._loads = packing.pack_loads(feeder, plan, base)
-        self._sites = packing.pack_sites(feeder, plan, base)
-        self._nodes = packing.pack_nodes(plan, base)
+        self._factors = packing.pack_factors(structure, base.factors)
+        self._loads = packing.pack_loads(feeder, structure, base)
+        self._sites = packing.pack_sites(feeder, structure, base)
+        self._nodes = packing.pack_nodes(structure, base)
         self.site_v_pu = (
             np.hypot(*self._sites.values[1:, :2].T) / self._sites.values[1:, tables.BASE]
         )
         # Rough counts of 2×2 blocks: they let a search bound its effort without a clock.
-        iterated = 2 * len(self._factors.lower.column) + 3 * plan.n_staying
+        iterated = 2 * len(self._factors.lower.column) + 3 * structure.n_staying
         self._iteration_work = iterated + 6 * len(self._loads.rows) + 100 * rarity(feeder).sum()
-        self._final_work = len(self._factors.upper.column) + 2 * plan.size
+        self._final_work = len(self._factors.upper.column) + 2 * structure.size
 
     def probe_table(self, feeder: Feeder, probes: Probes) -> tables.ProbeTable:
-        return packing.pack_probes(feeder, probes, self._plan, self._base)
+        return packing.pack_probes(feeder, probes, self._structure, self._base)
 
     def run(
         self,
@@ -109,7 +109,7 @@ class Solver:
             (float(tolerance_pu), self._max_iterations + extra_iterations),
         )
 
-        rows = n_blocks * len(modes) * self._plan.size
+        rows = n_blocks * len(modes) * self._structure.size
         limit = (threads or _default_threads()) if rows >= 2 * _ROWS_PER_THREAD else 1
         n_threads = max(1, min(limit, n_blocks, rows // _ROWS_PER_THREAD))
         # Threads take shares as they come free. A block's result does not depend on who runs it.
@@ -149,11 +149,11 @@ class Solver:
 
     def _workspace(self, m: int) -> sweep.Workspace:
         """Kept between calls: fresh memory costs as much as sweeping a block."""
-        key = (self._plan.size, self._plan.n_staying, len(self._sites.rows), m)
+        key = (self._structure.size, self._structure.n_staying, len(self._sites.rows), m)
         if getattr(_recent, "key", None) != key:
             _recent.room = sweep.Workspace(
-                x=aligned(2 * self._plan.size + 2),
-                w=aligned(2 * self._plan.n_staying + 2),
+                x=aligned(2 * self._structure.size + 2),
+                w=aligned(2 * self._structure.n_staying + 2),
                 slots=aligned(m * slots.SLOT_ROWS),
                 pairs=aligned(m * m * droop.PAIR_ROWS),
                 critical=aligned(m * WIDTH + 1),
@@ -164,7 +164,7 @@ class Solver:
                     lines=np.zeros(m * WIDTH, dtype=np.uint32),
                 ),
                 lane_sites=np.zeros(WIDTH, dtype=np.uint32),
-                previous=aligned(2 * self._plan.n_staying + 2),
+                previous=aligned(2 * self._structure.n_staying + 2),
             )
             _recent.key = key
         return _recent.room
@@ -188,12 +188,12 @@ def solver_of(feeder: Feeder) -> Solver:
 
 
 def solvers_of(feeders: Sequence[Feeder]) -> list[Solver]:
-    """For operating points of one feeder. Each is made once, and they share their plan."""
+    """For operating points of one feeder. Each is made once, and they share their structure."""
     if new := [feeder for feeder in feeders if feeder not in _solvers]:
-        plan = plan_for(new)
-        _solvers.update({feeder: Solver(feeder, plan) for feeder in new})
+        structure = structure_for(new)
+        _solvers.update({feeder: Solver(feeder, structure) for feeder in new})
     return [_solvers[feeder] for feeder in feeders]
 
 
-def plan_for(feeders: Sequence[Feeder]) -> Plan:
-    return Plan(feeders[0], list(dict.fromkeys(feeder.state.network for feeder in feeders)))
+def structure_for(feeders: Sequence[Feeder]) -> Structure:
+    return Structure(feeders[0], list(dict.fromkeys(feeder.state.network for feeder in feeders)))

@@ -66,7 +66,7 @@ class Flow:
 
     def spring_columns(self) -> dict[str, list]:
         feeder, sites = self.feeder, self.sites
-        base_volts = feeder.branches.base_volts[sites]
+        base_volts = feeder.site_arrays.base_volts[sites]
         nclp = np.array([spring.nclp for spring in self.design])
         siemens = ncl_conductance(nclp, feeder.site_sum(feeder.state.watts)[sites], base_volts)
         ncl_volts = self.ncl_pu * base_volts
@@ -76,7 +76,7 @@ class Flow:
             "ves": np.abs(self.signed_ves),
             "ves_set": np.array([spring.ves for spring in self.design]),
             "nclp": nclp,
-            "v_pu": np.abs(across(self.volts, feeder.branches.nodes[sites])) / base_volts,
+            "v_pu": np.abs(across(self.volts, feeder.site_arrays.nodes[sites])) / base_volts,
             "ncl_voltage_ratio": self.ncl_pu / solver_of(feeder).site_v_pu[sites],
             "theta_deg": 2 * np.degrees(np.arctan2(self.signed_ves, self.ncl_pu)),
             "volts": np.abs(self.signed_ves) * base_volts,

@@ -16,7 +16,7 @@ from es_dss.powerflow.kernel.tables import (
     SiteTable,
     Triangle,
 )
-from es_dss.powerflow.plan import Plan
+from es_dss.powerflow.structure import Structure
 
 # A site without load has no NCL to starve: measured against this, it is never near its limit.
 _NO_NCL_PU = 1e-3
@@ -28,10 +28,12 @@ def _blocks(entries: np.ndarray) -> np.ndarray:
     return np.column_stack([plus.real, -minus.imag, plus.imag, minus.real])
 
 
-def pack_factors(plan: Plan, entries: np.ndarray) -> Factors:
-    pattern = plan.pattern
-    diagonal, upper, lower = np.split(entries, [plan.size, plan.size + len(pattern.later)])
-    outer, inner = plan.row(pattern.earlier), plan.row(pattern.later)
+def pack_factors(structure: Structure, entries: np.ndarray) -> Factors:
+    pattern = structure.pattern
+    diagonal, upper, lower = np.split(
+        entries, [structure.size, structure.size + len(pattern.later)]
+    )
+    outer, inner = structure.row(pattern.earlier), structure.row(pattern.later)
 
     def triangle(row: np.ndarray, column: np.ndarray, values: np.ndarray, last: int) -> Triangle:
         kept = np.flatnonzero((outer <= last) & ((values[:, 0] != 0) | (values[:, 1] != 0)))
@@ -40,50 +42,55 @@ def pack_factors(plan: Plan, entries: np.ndarray) -> Factors:
         return Triangle(start, column[kept], _blocks(values[kept]))
 
     return Factors(
-        lower=triangle(inner, outer, lower, plan.n_staying),
-        inverse=_blocks(np.vstack([[0, 0], diagonal[::-1][: plan.n_staying]])),
-        upper=triangle(outer, inner, upper, plan.size),
-        first_recovered=plan.size - plan.n_leaving + 1,
+        lower=triangle(inner, outer, lower, structure.n_staying),
+        inverse=_blocks(np.vstack([[0, 0], diagonal[::-1][: structure.n_staying]])),
+        upper=triangle(outer, inner, upper, structure.size),
+        first_recovered=structure.size - structure.n_leaving + 1,
     )
 
 
-def pack_loads(feeder: Feeder, plan: Plan, base: BaseCase) -> LoadTable:
-    state, devices, ratio, u = feeder.state, feeder.devices, base.device_ratio, base.device_pu
+def pack_loads(feeder: Feeder, structure: Structure, base: BaseCase) -> LoadTable:
+    state, injectors, ratio, u = (
+        feeder.state,
+        feeder.injectors,
+        base.injector_ratio,
+        base.injector_pu,
+    )
     each = np.arange(len(u))
-    region = (np.abs(u)[:, None] * ratio[:, None] > devices.edges_pu).sum(axis=1)
-    edges = np.column_stack([np.zeros(len(u)), devices.edges_pu, np.full(len(u), np.inf)])
+    region = (np.abs(u)[:, None] * ratio[:, None] > injectors.edges_pu).sum(axis=1)
+    edges = np.column_stack([np.zeros(len(u)), injectors.edges_pu, np.full(len(u), np.inf)])
     bounds = (np.column_stack([edges[each, region], edges[each, region + 1]]) / ratio[:, None]) ** 2
     rare = rarity(feeder)
     bounds[rare > 0] = np.inf
     powers = np.column_stack([state.watts, state.vars[each, np.minimum(region, 1)]])
-    terms = devices.curves[each, region, :, :3] * powers[:, :, None]
+    terms = injectors.curves[each, region, :, :3] * powers[:, :, None]
     terms *= ratio[:, None, None] ** np.array([2, 1, 0])
     near = np.column_stack(
         [
             u.real, u.imag, bounds, terms.reshape(-1, 6),
-            base.device_current.real, base.device_current.imag, _blocks(base.device_slope),
+            base.injector_current.real, base.injector_current.imag, _blocks(base.injector_slope),
         ]
     )  # fmt: skip
     far = np.column_stack(
         [
             ratio, state.watts * ratio**2, state.vars * ratio[:, None] ** 2, rare,
-            devices.edges_pu, devices.exponents, devices.dropout_pu,
+            injectors.edges_pu, injectors.exponents, injectors.dropout_pu,
         ]
     )  # fmt: skip
-    site = (feeder.branches.of_device + 1).astype(np.uint32)
-    linear = ~devices.curves[..., 1:].any(axis=(1, 2, 3)) & (state.vars[:, 0] == state.vars[:, 1])
-    linear &= (devices.curves == devices.curves[:, :1]).all(axis=(1, 2, 3)) & (rare == 0)
-    rows = np.column_stack([plan.row(plan.place[devices.nodes]), site, linear])
+    site = (feeder.site_arrays.of_injector + 1).astype(np.uint32)
+    linear = ~injectors.curves[..., 1:].any(axis=(1, 2, 3)) & (state.vars[:, 0] == state.vars[:, 1])
+    linear &= (injectors.curves == injectors.curves[:, :1]).all(axis=(1, 2, 3)) & (rare == 0)
+    rows = np.column_stack([structure.row(structure.place[injectors.nodes]), site, linear])
     # In the order of the rows, memory is read from one end to the other.
     used = np.flatnonzero(rows[:, :2].any(axis=1))
     used = used[np.argsort(rows[used, 0], kind="stable")]
-    return LoadTable(*(np.ascontiguousarray(a[used]) for a in (rows, near, far, devices.curves)))
+    return LoadTable(*(np.ascontiguousarray(a[used]) for a in (rows, near, far, injectors.curves)))
 
 
-def pack_sites(feeder: Feeder, plan: Plan, base: BaseCase) -> SiteTable:
-    state, sites, network = feeder.state, feeder.branches, feeder.state.network
+def pack_sites(feeder: Feeder, structure: Structure, base: BaseCase) -> SiteTable:
+    state, sites, network = feeder.state, feeder.site_arrays, feeder.state.network
     bus_volts = feeder.node_base_volts[sites.nodes[:, 0]]
-    u, z = across(base.volts, sites.nodes) / bus_volts, plan.site_impedances(network)
+    u, z = across(base.volts, sites.nodes) / bus_volts, structure.site_impedances(network)
     fed, watts = sites.feed >= 0, feeder.site_sum(state.watts)
     line = -(network.primitive @ (network.incidence @ base.volts))[sites.feed] * bus_volts * fed
     values = np.column_stack(
@@ -94,18 +101,20 @@ def pack_sites(feeder: Feeder, plan: Plan, base: BaseCase) -> SiteTable:
     )  # fmt: skip
     empty = np.zeros(N_SITE_VALUES)
     empty[[U_RE, BASE, NCL_SCALE]] = 1, 1, 1 / _NO_NCL_PU
-    rows = np.column_stack([plan.row(plan.place[sites.nodes]), plan.row(plan.line_place)])
+    rows = np.column_stack(
+        [structure.row(structure.place[sites.nodes]), structure.row(structure.line_place)]
+    )
     return SiteTable(np.vstack([np.zeros(3, np.uint32), rows]), np.vstack([empty, values]))
 
 
-def pack_probes(feeder: Feeder, probes: Probes, plan: Plan, base: BaseCase) -> ProbeTable:
+def pack_probes(feeder: Feeder, probes: Probes, structure: Structure, base: BaseCase) -> ProbeTable:
     bus_volts = feeder.buses.base_volts[probes.bus]
     u = across(base.volts, probes.nodes) / bus_volts
-    rows = plan.row(plan.place[probes.nodes])
+    rows = structure.row(structure.place[probes.nodes])
     order = np.argsort(rows[:, 0], kind="stable")
     values = np.column_stack([u.real, u.imag, bus_volts / probes.base_volts])
     return ProbeTable(np.ascontiguousarray(rows[order]), np.ascontiguousarray(values[order]))
 
 
-def pack_nodes(plan: Plan, base: BaseCase) -> NodeTable:
-    return NodeTable(plan.row(plan.place[:-1]), plan.base_volts, base.volts)
+def pack_nodes(structure: Structure, base: BaseCase) -> NodeTable:
+    return NodeTable(structure.row(structure.place[:-1]), structure.base_volts, base.volts)

@@ -8,7 +8,7 @@ import numpy as np
 from es_dss.errors import InputError, some
 from es_dss.model import graph
 from es_dss.model.elements import GROUND
-from es_dss.model.feeder import Buses, Feeder, Probes, Sites
+from es_dss.model.feeder import Buses, Feeder, Probes, SiteArrays
 from es_dss.opendss.records import Circuit
 from es_dss.reading.levels import Levels, find_levels
 
@@ -43,12 +43,12 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
             f"{some(f'{probes.names[k]} at {v_pu[k]:.2f}' for k in odd)}. "
             "If that is not real, check the voltage bases, or leave those nodes out with --monitor."
         )
-    devices = circuit.devices
-    islands = np.append(levels.island, GROUND)[devices.nodes]
-    floating = (islands[:, 0] != islands[:, 1]) & live[devices.nodes.max(axis=1)]
-    floating &= devices.curves[:, 2, :, 1:].any(axis=(1, 2))
+    injectors = circuit.injectors
+    islands = np.append(levels.island, GROUND)[injectors.nodes]
+    floating = (islands[:, 0] != islands[:, 1]) & live[injectors.nodes.max(axis=1)]
+    floating &= injectors.curves[:, 2, :, 1:].any(axis=(1, 2))
     if floating.any():
-        names = dict.fromkeys(devices.names[branch] for branch in np.flatnonzero(floating))
+        names = dict.fromkeys(injectors.names[branch] for branch in np.flatnonzero(floating))
         warnings.append(
             f"{some(names)}: wye-connected with no return path, so any unbalance lets the star "
             "point jump to one of several solutions. Connect it in delta, or ground the section."
@@ -72,10 +72,10 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
             tree.links,
             circuit.bus_xy,
         ),
-        devices=circuit.devices,
+        injectors=circuit.injectors,
         floating=floating,
         state=circuit.state,
-        branches=_find_sites(circuit, levels, tree, live),
+        site_arrays=_find_sites(circuit, levels, tree, live),
         probes=probes,
         monitored=monitored if monitored.any() else ~monitored,
     )
@@ -115,37 +115,39 @@ def _pair_name(circuit: Circuit, first: int, second: int) -> str:
     return circuit.nodes[first] + tail
 
 
-def _find_sites(circuit: Circuit, levels: Levels, tree: graph.BusTree, live: np.ndarray) -> Sites:
-    devices = circuit.devices
+def _find_sites(
+    circuit: Circuit, levels: Levels, tree: graph.BusTree, live: np.ndarray
+) -> SiteArrays:
+    injectors = circuit.injectors
     is_phase, alive = [*levels.is_phase.tolist(), False], [*live.tolist(), True]
     pooled: dict[frozenset[int], tuple[tuple[int, int], list[int]]] = {}
-    for branch in np.flatnonzero(devices.is_load).tolist():
-        a, b = devices.nodes[branch].tolist()
+    for branch in np.flatnonzero(injectors.is_load).tolist():
+        a, b = injectors.nodes[branch].tolist()
         a, b = (a, b) if is_phase[a] else (b, a)
         if is_phase[a] and alive[b] and a != b:
             pooled.setdefault(frozenset((a, b)), ((a, b), []))[1].append(branch)
 
     names: dict[str, tuple[int, int]] = {}
-    of_device = np.full(len(devices.names), -1)
+    of_injector = np.full(len(injectors.names), -1)
     watts = circuit.state.watts.tolist()
     for (a, b), members in pooled.values():
         if sum(watts[branch] for branch in members) > 0:
             # A neutral is named only to tell its site from one to ground on the same phase.
             short = not is_phase[b] and frozenset((a, GROUND)) not in pooled
             name = _pair_name(circuit, a, GROUND if short else b)
-            of_device[members] = len(names)
+            of_injector[members] = len(names)
             names[_pair_name(circuit, a, b) if name in names else name] = a, b
 
     nodes = np.array(list(names.values()), dtype=np.int64).reshape(-1, 2)
     bus = circuit.node_bus[nodes[:, 0]]
     line_to_line = np.array(is_phase)[nodes[:, 1]] | levels.corner_grounded[bus]
-    return Sites(
+    return SiteArrays(
         names=list(names),
         nodes=nodes,
         base_volts=levels.base_volts[bus] * np.where(line_to_line, levels.line_factor[bus], 1.0),
         line_to_line=line_to_line,
         feed=np.where(line_to_line, -1, _feeding_conductors(circuit, tree)[nodes[:, 0]]),
-        of_device=of_device,
+        of_injector=of_injector,
     )
 
 

@@ -121,7 +121,7 @@ def _near(base: Any, rated: Any) -> Any:
 
 def _star_points(circuit: Circuit, number: np.ndarray) -> np.ndarray:
     """The nodes wired to the common point of a wye, where custom numbers it from 4."""
-    network, devices = circuit.state.network, circuit.devices
+    network, injectors = circuit.state.network, circuit.injectors
     stars = [
         graph.winding_nodes(network, winding)[-1]
         for winding in circuit.windings
@@ -129,7 +129,7 @@ def _star_points(circuit: Circuit, number: np.ndarray) -> np.ndarray:
         and not winding.delta
         and network.kinds[winding.element] == "transformer"
     ]
-    stars += devices.nodes[devices.to_star & (number[devices.nodes[:, 0]] <= 3), 1].tolist()
+    stars += injectors.nodes[injectors.to_star & (number[injectors.nodes[:, 0]] <= 3), 1].tolist()
     near, far = graph.conductors(network)
     lines = network.kinds[network.element[near]] == "line"
     wire = graph.components(network.n_nodes, network.node[near[lines]], network.node[far[lines]])

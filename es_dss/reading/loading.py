@@ -78,8 +78,8 @@ def check_base_case(feeder: Feeder, volts: np.ndarray) -> float:
     if not error <= CHECK_LIMIT_PU:
         # At OpenDSS's voltages our currents balance everywhere but at the culprit.
         node = np.argmax(np.abs(imbalance_va(feeder, feeder.state.opendss_volts)))
-        network, devices = feeder.state.network, feeder.devices
-        names = [devices.names[k] for k in np.flatnonzero((devices.nodes == node).any(axis=1))]
+        network, injectors = feeder.state.network, feeder.injectors
+        names = [injectors.names[k] for k in np.flatnonzero((injectors.nodes == node).any(axis=1))]
         names = names or [network.names[k] for k in network.element[network.node == node]]
         raise CrossCheckError(
             f"Our model of {feeder.name} is {error:.1e} p.u. from OpenDSS's without springs. "

@@ -73,7 +73,7 @@ class Scenarios:
 
 def power_kw(feeder: Feeder) -> tuple[float, float]:
     """The nominal load and generation."""
-    watts, is_load = feeder.state.watts, feeder.devices.is_load
+    watts, is_load = feeder.state.watts, feeder.injectors.is_load
     return float(watts[is_load].sum() / 1000), float(0.0 - watts[~is_load].sum() / 1000)
 
 

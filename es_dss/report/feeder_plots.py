@@ -47,7 +47,9 @@ def plot_feeder(feeder: Feeder, springs: Iterable[Spring] = (), *, ax: Axes | No
     ax.plot(*xy[sources].T, "s", color="black", markersize=8, label="source")
     springs, sites = locate(feeder, springs)
     at_bus: dict[int, list[str]] = {}
-    for spring, bus in zip(springs, feeder.node_bus[feeder.branches.nodes[sites, 0]], strict=True):
+    for spring, bus in zip(
+        springs, feeder.node_bus[feeder.site_arrays.nodes[sites, 0]], strict=True
+    ):
         at_bus.setdefault(int(bus), []).append(spring.site)
     if len(buses.order) <= 20:
         for bus in set(buses.order.tolist()) - set(at_bus):

@@ -18,8 +18,8 @@ from es_dss.report.page import Code, Picture, Section, render
 from es_dss.report.tables import Table
 from es_dss.report.wording import shell_line
 from es_dss.study import outcome
+from es_dss.study.cases import Case
 from es_dss.study.outcome import Study
-from es_dss.study.plan import Case
 from es_dss.system.files import write_files
 
 _FIGURE_NAME = re.compile(r"figure_\d+_.*_(runs|profile|sites|convergence)\.png")
@@ -52,11 +52,12 @@ def write_study(study: Study, cases: Sequence[Case], file: Path, out: Path) -> N
     errors += [case.median.error for case in study.cases if case.median and case.median.error]
     repeat = Code(shell_line(["es-dss", "study", str(file), "--out", str(out)]))
     versions = ", ".join(f"{name} {number}" for name, number in study.versions.items())
-    plan = Code(study.plan.model_dump_json(exclude_defaults=True))
+    settings = Code(study.plan.model_dump_json(exclude_defaults=True))
     sections += [
         Section("Failures", list(dict.fromkeys(errors))[:20]),
         Section(
-            "How to repeat this study", [repeat, "Its settings:", plan, f"Versions: {versions}."]
+            "How to repeat this study",
+            [repeat, "Its settings:", settings, f"Versions: {versions}."],
         ),
     ]
     files["report.html"] = render(f"Electric springs study: {file.stem}", headline(study), sections)

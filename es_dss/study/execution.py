@@ -13,8 +13,8 @@ import loky
 
 from es_dss.errors import EsDssError, InputError
 from es_dss.placement.methods import search
+from es_dss.study.cases import Case
 from es_dss.study.journal import Run
-from es_dss.study.plan import Case
 from es_dss.system.version import VERSION
 
 Task = tuple[Case, int]

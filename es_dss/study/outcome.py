@@ -16,8 +16,8 @@ from es_dss.placement import description
 from es_dss.placement.methods import Found
 from es_dss.placement.settings import Options
 from es_dss.study import article
+from es_dss.study.cases import Case, StudyFile
 from es_dss.study.journal import Run
-from es_dss.study.plan import Case, StudyPlan
 from es_dss.system.files import PathLike, read_text
 from es_dss.system.version import versions
 
@@ -66,7 +66,7 @@ class Study(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     format: Literal[1] = 1
-    plan: StudyPlan
+    plan: StudyFile  # the name that study.json has for it
     versions: dict[str, str]
     cases: list[CaseOutcome]
 
@@ -156,14 +156,14 @@ class Study(BaseModel):
         return pd.DataFrame(rows)
 
 
-def conclude(plan: StudyPlan, cases: Sequence[Case], runs: Mapping[tuple[str, int], Run]) -> Study:
+def conclude(asked: StudyFile, cases: Sequence[Case], runs: Mapping[tuple[str, int], Run]) -> Study:
     as_published = all(
-        getattr(plan, name) == field.default for name, field in Options.model_fields.items()
+        getattr(asked, name) == field.default for name, field in Options.model_fields.items()
     )
     outcomes = []
     for case in cases:
         problem, key = case.problem, case.key
-        own = [runs[key, seed] for seed in plan.seeds]
+        own = [runs[key, seed] for seed in asked.seeds]
         known = None
         if as_published and problem.feeder.bundled and not problem.scenarios:
             known = article.cases().get(
@@ -183,7 +183,7 @@ def conclude(plan: StudyPlan, cases: Sequence[Case], runs: Mapping[tuple[str, in
                 runs=own,
             )
         )
-    return Study(plan=plan, versions=versions(), cases=outcomes)
+    return Study(plan=asked, versions=versions(), cases=outcomes)
 
 
 def _median(case: Case, runs: list[Run]) -> Median | None:

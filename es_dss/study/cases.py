@@ -25,7 +25,7 @@ MAX_RUNS = 1_000_000
 _Some = Field(min_length=1)
 
 
-class StudyPlan(Options):
+class StudyFile(Options):
     feeders: Annotated[list[str], _Some]
     springs: Annotated[list[SpringCount], _Some]
     qt: list[BudgetShare] = Field([])
@@ -109,36 +109,36 @@ class Case:
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:20]
 
 
-def read_plan(path: Path) -> StudyPlan:
+def read_study_file(path: Path) -> StudyFile:
     text = read_text(path)
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         hint = " Put Windows paths in 'single quotes'." if "\\" in text else ""
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
-    return validated(StudyPlan, data, str(path), ("reference_pu", "slope"))
+    return validated(StudyFile, data, str(path), ("reference_pu", "slope"))
 
 
-def make_cases(plan: StudyPlan, path: Path) -> list[Case]:
+def make_cases(asked: StudyFile, path: Path) -> list[Case]:
     """Loads every feeder and builds every problem, so that a mistake shows before any run."""
-    options = {name: getattr(plan, name) for name in Options.model_fields}
+    options = {name: getattr(asked, name) for name in Options.model_fields}
     for name in ("sites", "monitor"):
         if len(items := options[name] or []) == 1:
             beside = _beside(path, items[0])
             options[name] = beside if is_file(beside) else items[0]
     cases = []
-    for name in plan.feeders:
+    for name in asked.feeders:
         try:
             feeder = load_feeder(name if name.lower() in MODELS else _beside(path, name))
-            scenarios = _scenarios(plan, path, feeder)
-            for n_springs, budget in itertools.product(plan.springs, plan.budgets):
+            scenarios = _scenarios(asked, path, feeder)
+            for n_springs, budget in itertools.product(asked.springs, asked.budgets):
                 problem = PlacementProblem(
                     feeder, n_springs, scenarios=scenarios, threads=1, **budget, **options
                 )
-                for method in plan.methods:
+                for method in asked.methods:
                     # One study can compare auto, which sizes and stops itself, with the others.
                     own = method == "auto" and problem.n_obj == 1
-                    size = (None, None) if own else (plan.population, plan.generations)
+                    size = (None, None) if own else (asked.population, asked.generations)
                     cases.append(Case(name, problem, method, *size))
         except InputError as error:
             raise InputError(f"{path}, feeder {name}: {error}") from None
@@ -151,9 +151,9 @@ def _beside(study_file: Path, name: str) -> Path:
     return study_file.parent / name.replace("\\", "/")
 
 
-def _scenarios(plan: StudyPlan, path: Path, feeder: Feeder) -> Scenarios | None:
-    if plan.scenarios is None:
+def _scenarios(asked: StudyFile, path: Path, feeder: Feeder) -> Scenarios | None:
+    if asked.scenarios is None:
         return None
-    origin = "daily" if plan.scenarios == "daily" else _beside(path, plan.scenarios)
+    origin = "daily" if asked.scenarios == "daily" else _beside(path, asked.scenarios)
     # Workers need only the kept steps.
-    return replace(load_scenarios(feeder, origin, steps=plan.steps, day=plan.day), day_feeders=())
+    return replace(load_scenarios(feeder, origin, steps=asked.steps, day=asked.day), day_feeders=())

@@ -10,7 +10,7 @@ import numpy as np
 
 from es_dss.errors import InputError
 from es_dss.model import loadmodel
-from es_dss.model.elements import GROUND, Devices
+from es_dss.model.elements import GROUND, Injectors
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.network import element_nodes
 from es_dss.opendss.shapes import Shapes
@@ -50,7 +50,7 @@ class Load:
 
 
 def disable_opened(engine: Engine) -> None:
-    """OpenDSS goes on injecting for a device whose terminal is open."""
+    """OpenDSS goes on injecting for an injector whose terminal is open."""
     element = engine.dss.CktElement
     for class_name in ("load", *_MACHINES):
         for name in engine.each(class_name):
@@ -64,8 +64,8 @@ def disable_opened(engine: Engine) -> None:
                 element.Enabled(False)
 
 
-class DeviceReader:
-    """Reads the devices once, and then their powers at any time of a simulation."""
+class InjectorReader:
+    """Reads the injectors once, and then their powers at any time of a simulation."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
@@ -81,10 +81,10 @@ class DeviceReader:
             for name in engine.each(class_name)
         ]
 
-    def devices(self) -> Devices:
+    def injectors(self) -> Injectors:
         load_branches = [branch for load in self.loads for branch in load.branches]
         branches = load_branches + [branch for machine in self._machines for branch in machine]
-        return Devices(
+        return Injectors(
             names=[branch.name for branch in branches],
             is_load=np.arange(len(branches)) < len(load_branches),
             nodes=np.array([branch.nodes for branch in branches]),

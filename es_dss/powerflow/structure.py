@@ -29,17 +29,17 @@ class Stamps:
         np.add.at(matrix, self.entry, self.sign * values[self.pair])
 
 
-class Plan:
+class Structure:
     def __init__(self, feeder: Feeder, networks: list[Network]) -> None:
         live = np.flatnonzero(feeder.live)
         self.base_volts = feeder.node_base_volts
-        self._feed = feeder.branches.feed
-        self._site_nodes = feeder.branches.nodes
+        self._feed = feeder.site_arrays.feed
+        self._site_nodes = feeder.site_arrays.nodes
         self._fed = np.flatnonzero(self._feed >= 0)
 
         number = np.full(len(feeder.nodes) + 1, GROUND)
         number[live] = np.arange(len(live))
-        ends = number[feeder.devices.nodes]
+        ends = number[feeder.injectors.nodes]
         links = [ends, *(number[np.column_stack([n.nodal.row, n.nodal.col])] for n in networks)]
         first, second = np.vstack([pairs[(pairs != GROUND).all(axis=1)] for pairs in links]).T
         loaded = np.isin(np.arange(len(live)), ends)
@@ -59,7 +59,7 @@ class Plan:
         self.pattern = factor.Pattern.of(
             self.size, *map(np.concatenate, zip(*entries, strict=True))
         )
-        self.device_stamps = self._stamps(feeder.devices.nodes)
+        self.injector_stamps = self._stamps(feeder.injectors.nodes)
         self._site_stamps = self._stamps(self._site_nodes)
         self._matrices = {network: self._assemble(network) for network in networks}
         self._impedances: dict[Network, np.ndarray] = {}
@@ -105,8 +105,8 @@ class Plan:
             if len(self._fed) < len(z):
                 entries = self.matrix(network)
                 # A trace of load keeps a star point that only loads reach from floating.
-                self.device_stamps.add(
-                    entries[:, 0], np.full(self.device_stamps.pair.max() + 1, 1e-6)
+                self.injector_stamps.add(
+                    entries[:, 0], np.full(self.injector_stamps.pair.max() + 1, 1e-6)
                 )
                 factor.factorise(self.pattern.start, self.pattern.later, entries)
                 inverse = np.zeros(len(entries), dtype=complex)
