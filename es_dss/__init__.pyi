@@ -12,6 +12,7 @@ from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .inputs.designs import read_design as read_design
 from .model.feeder import Feeder as Feeder
+from .model.scenarios import Scenarios as Scenarios
 from .model.spring import Droop as Droop
 from .model.spring import Spring as Spring
 from .placement.auto.search import AutoSearch as AutoSearch
@@ -23,7 +24,6 @@ from .placement.result import load_result as load_result
 from .powerflow.flow import Flow as Flow
 from .powerflow.flow import solve as solve
 from .reading.loading import load_feeder as load_feeder
-from .reading.scenarios import Scenarios as Scenarios
 from .reading.scenarios import load_scenarios as load_scenarios
 from .report.design_plots import plot_convergence as plot_convergence
 from .report.design_plots import plot_counts as plot_counts

@@ -11,7 +11,7 @@ import pytest
 from small_feeders import BASES, CORE, KINDS
 
 import es_dss
-from es_dss.reading.scenarios import read_multipliers
+from es_dss.inputs.multipliers import read_multipliers
 from es_dss.study.cases import read_study_file
 
 CASES = int(os.environ.get("ES_DSS_FUZZ", "400"))

@@ -8,13 +8,13 @@ import numpy as np
 from es_dss.errors import CrossCheckError, InputError, require
 from es_dss.model.conditions import Condition
 from es_dss.model.feeder import Feeder, across
+from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import MODE_SIGNS, Droop, Spring
 from es_dss.opendss import client
 from es_dss.opendss.records import Installation, Measurement, SmartLoad
 from es_dss.powerflow.flow import Flow, solve
 from es_dss.powerflow.measures import Meter
 from es_dss.reading.loading import CHECK_LIMIT_PU, error_pu
-from es_dss.reading.scenarios import Scenarios
 
 # Of the NCL's nominal kW. On a stiff feeder a wrong spring would hardly show in the voltages.
 _KVAR_LIMIT = 1e-3

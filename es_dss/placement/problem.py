@@ -13,6 +13,7 @@ from es_dss.inputs.designs import locate
 from es_dss.inputs.names import Selection, expand, select_probes, select_sites
 from es_dss.inputs.validation import validated
 from es_dss.model.feeder import Feeder, require_feeder
+from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop, Spring, capacity_kvar
 from es_dss.placement.encoding import Encoding
 from es_dss.placement.evaluation import Evaluation, Evaluator
@@ -21,7 +22,7 @@ from es_dss.powerflow.batch import solvers_of
 from es_dss.powerflow.flow import as_designs
 from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.powerflow.measures import BAND_PU
-from es_dss.reading.scenarios import Scenarios, load_scenarios
+from es_dss.reading.scenarios import load_scenarios
 from es_dss.system.files import PathLike
 
 DIVERGED_OBJECTIVE = 1e9

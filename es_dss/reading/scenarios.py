@@ -1,80 +1,27 @@
-"""Several operating points of one feeder, each with a weight."""
-
-from __future__ import annotations
+"""Loading scenarios: OpenDSS settles each, and our base case must match its own."""
 
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from es_dss.errors import FeederWarning, InputError, suggest
-from es_dss.inputs.spreadsheet import read_table
-from es_dss.model.conditions import Condition, Day, Scaled
+from es_dss.inputs.multipliers import MAX_SCENARIOS, read_multipliers
+from es_dss.model.conditions import Condition
 from es_dss.model.elements import State
 from es_dss.model.feeder import Feeder, require_feeder
+from es_dss.model.scenarios import Scenarios, power_kw
 from es_dss.opendss import client
 from es_dss.powerflow.batch import solvers_of
 from es_dss.reading.loading import check_base_case
 from es_dss.system.files import PathLike, is_file
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 DEFAULT_STEPS = 12
-MAX_SCENARIOS = 1440
-_COLUMNS = ("name", "weight", "load", "generation")
-_ALIASES = {"scenario": "name", "gen": "generation", "pv": "generation"} | {
-    f"{short}{joint}{suffix}": column
-    for short, column in (("load", "load"), ("gen", "generation"), ("generation", "generation"))
-    for joint in ("", "_")
-    for suffix in ("mult", "multiplier")
-}
 # More voltages than this tell the steps of a day apart no better.
 _MOST_FEATURES = 300
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Scenarios:
-    """Operating points with OpenDSS's controls settled in each. `load_scenarios` makes them.
-
-    feeders
-        A Feeder for each scenario's name, which `solve` and `verify` take like any other.
-    weights
-        In the same order; they add up to 1.
-    table
-        A row a scenario.
-    """
-
-    origin: str  # "daily", or the file's path
-    feeders: dict[str, Feeder]
-    weights: tuple[float, ...]
-    day: Day | None = None
-    day_feeders: tuple[Feeder, ...] = ()  # every step of the day
-
-    def __repr__(self) -> str:
-        return f"<{len(self.feeders)} scenarios from {self.origin}>"
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """Indexed by scenario: `weight`, and the nominal `load_kw` and `generation_kw`."""
-        import pandas as pd
-
-        rows = [
-            (weight, *power_kw(feeder))
-            for weight, feeder in zip(self.weights, self.feeders.values(), strict=True)
-        ]
-        index = pd.Index(self.feeders, name="scenario")
-        return pd.DataFrame(rows, index, ["weight", "load_kw", "generation_kw"])
-
-
-def power_kw(feeder: Feeder) -> tuple[float, float]:
-    """The nominal load and generation."""
-    watts, is_load = feeder.state.watts, feeder.injectors.is_load
-    return float(watts[is_load].sum() / 1000), float(0.0 - watts[~is_load].sum() / 1000)
 
 
 def load_scenarios(
@@ -109,30 +56,6 @@ def load_scenarios(
 
 def _feeders(feeder: Feeder, settled: Sequence[tuple[State, Condition]]) -> list[Feeder]:
     return [replace(feeder, state=state, condition=condition) for state, condition in settled]
-
-
-def read_multipliers(path: Path) -> dict[str, tuple[float, Scaled]]:
-    """The weight and the multipliers under each name."""
-    found: dict[str, tuple[float, Scaled]] = {}
-    for row in read_table(path, _COLUMNS, _ALIASES):
-        name, values = row.text("name"), [row.number(column) for column in _COLUMNS[1:]]
-        for column, value in zip(_COLUMNS[1:], values, strict=True):
-            most = 1e9 if column == "weight" else 10
-            if not 0 <= value <= most:
-                raise InputError(
-                    f"{row.place}: {column} is {value:g}. Give 0 to {most:g}, or a percentage "
-                    "with its % sign."
-                )
-        if found and name.lower().rstrip(":s") in ("total", "grand total", "sum"):
-            raise InputError(f"{row.place} looks like a row of totals. Delete it, or rename it.")
-        if name in found:
-            raise InputError(f"{row.place}: the name {name!r} is taken. Give each its own.")
-        found[name] = values[0], Scaled(*values[1:])
-    if not any(weight > 0 for weight, _ in found.values()):
-        raise InputError(f"{path} has no scenario with a weight above 0. Add one.")
-    if len(found) > MAX_SCENARIOS:
-        raise InputError(f"{path} has more than the limit of {MAX_SCENARIOS} scenarios.")
-    return found
 
 
 def _from_file(feeder: Feeder, path: Path) -> Scenarios:

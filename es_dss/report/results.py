@@ -9,11 +9,11 @@ import numpy as np
 from es_dss.errors import InputError, require
 from es_dss.inputs.designs import design_csv, pack
 from es_dss.inputs.spreadsheet import to_csv
+from es_dss.model.scenarios import power_kw
 from es_dss.placement.description import Flows, solve_design
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.result import Result, load_result
 from es_dss.powerflow.flow import Flow
-from es_dss.reading.scenarios import power_kw
 from es_dss.report.ahead import draw_here
 from es_dss.system.files import PathLike, write_files
 

@@ -14,11 +14,12 @@ from dss_models import MODELS
 from es_dss.errors import InputError
 from es_dss.inputs.validation import validated
 from es_dss.model.feeder import Feeder
+from es_dss.model.scenarios import Scenarios
 from es_dss.placement.methods import check_method
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.settings import BudgetShare, NotNegative, Options, SpringCount, Whole
 from es_dss.reading.loading import load_feeder
-from es_dss.reading.scenarios import DEFAULT_STEPS, Scenarios, load_scenarios
+from es_dss.reading.scenarios import DEFAULT_STEPS, load_scenarios
 from es_dss.system.files import is_file, read_text
 
 MAX_RUNS = 1_000_000

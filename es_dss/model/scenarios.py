@@ -1,0 +1,52 @@
+"""Several operating points of one feeder, each with a weight."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from es_dss.model.conditions import Day
+from es_dss.model.feeder import Feeder
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenarios:
+    """Operating points with OpenDSS's controls settled in each. `load_scenarios` makes them.
+
+    feeders
+        A Feeder for each scenario's name, which `solve` and `verify` take like any other.
+    weights
+        In the same order; they add up to 1.
+    table
+        A row a scenario.
+    """
+
+    origin: str  # "daily", or the file's path
+    feeders: dict[str, Feeder]
+    weights: tuple[float, ...]
+    day: Day | None = None
+    day_feeders: tuple[Feeder, ...] = ()  # every step of the day
+
+    def __repr__(self) -> str:
+        return f"<{len(self.feeders)} scenarios from {self.origin}>"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Indexed by scenario: `weight`, and the nominal `load_kw` and `generation_kw`."""
+        import pandas as pd
+
+        rows = [
+            (weight, *power_kw(feeder))
+            for weight, feeder in zip(self.weights, self.feeders.values(), strict=True)
+        ]
+        index = pd.Index(self.feeders, name="scenario")
+        return pd.DataFrame(rows, index, ["weight", "load_kw", "generation_kw"])
+
+
+def power_kw(feeder: Feeder) -> tuple[float, float]:
+    """The nominal load and generation."""
+    watts, is_load = feeder.state.watts, feeder.injectors.is_load
+    return float(watts[is_load].sum() / 1000), float(0.0 - watts[~is_load].sum() / 1000)
