@@ -19,6 +19,11 @@ class Scaled:
     load: float = 1.0
     generation: float = 1.0
 
+    @property
+    def key(self) -> str:
+        """Stored studies know their runs by this text, so it must never change."""
+        return f"Scaled(load={self.load!r}, generation={self.generation!r})"
+
 
 @dataclass(frozen=True)
 class Day:
@@ -44,6 +49,15 @@ class Step:
     day: Day
     index: int
     settings: tuple[str, ...] = field(repr=False)
+
+    @property
+    def key(self) -> str:
+        """As `Scaled.key`."""
+        day = self.day
+        return (
+            f"Step(day=Day(mode={day.mode!r}, start_hour={day.start_hour!r}, "
+            f"step_s={day.step_s!r}, n_steps={day.n_steps!r}), index={self.index!r})"
+        )
 
 
 Condition = Scaled | Step

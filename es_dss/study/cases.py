@@ -96,7 +96,7 @@ class Case:
         """Changes with anything that could change a run's result."""
         problem = self.problem
         settings = problem.settings.model_dump(mode="json", exclude_defaults=True)
-        scenarios = [repr(feeder.condition) for feeder in problem.feeders.values()]
+        scenarios = [feeder.condition.key for feeder in problem.feeders.values()]
         facts = (
             problem.feeder.digest,
             problem.feeder.bundled,
