@@ -1,0 +1,75 @@
+"""The command line: a module for each command, which parses, calls and prints."""
+
+import gc
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+import es_dss
+from es_dss.cli import export, flow, optimize, sites, study, verify
+from es_dss.errors import EsDssError, FeederWarning
+from es_dss.system.console import accept_any_text, say
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        say(f"es-dss {es_dss.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def root(
+    version: Annotated[
+        bool, Option("--version", callback=_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Where to put electric springs on a distribution feeder, and how large to make them.
+
+    Try: es-dss optimize ieee13-paper --springs 4 --qt 0.4
+    """
+
+
+app.command("optimize")(optimize.optimize)
+app.command("flow")(flow.flow)
+app.command("verify")(verify.verify)
+app.command("sites")(sites.list_sites)
+app.command("export")(export.export)
+app.command("study")(study.study)
+
+
+def main() -> None:
+    accept_any_text()
+    # Our matrices are tiny; starting a thread pool for them only costs time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing makes many objects and no garbage; collecting less often saves a tenth of the run.
+    gc.set_threshold(1_000_000)
+    show_others = warnings.showwarning
+
+    def show_warning(message: Warning | str, category: type[Warning], *rest: Any) -> None:
+        if issubclass(category, FeederWarning):
+            say(f"Warning: {message}", error=True)
+        else:
+            show_others(message, category, *rest)
+
+    warnings.showwarning = show_warning  # type: ignore[assignment]
+    try:
+        app(prog_name="es-dss", windows_expand_args=False)
+    except EsDssError as error:
+        say(f"Error: {error}", error=True)
+        sys.exit(error.exit_status)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    finally:
+        gc.freeze()  # spares the exit a last walk through every object

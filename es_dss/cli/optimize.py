@@ -1,0 +1,135 @@
+"""es-dss optimize"""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import es_dss
+from es_dss.cli.options import (
+    NAMES,
+    DayNumber,
+    FeederName,
+    IncludeDelta,
+    MinKw,
+    Out,
+    Pair,
+    Reference,
+    ScenarioName,
+    Sites,
+    Slope,
+    Steps,
+)
+from es_dss.cli.shared import load, operation, read_scenarios, wrote
+from es_dss.errors import InputError
+from es_dss.report.ahead import drawing_ahead
+from es_dss.system.console import say
+
+
+def optimize(
+    context: typer.Context,
+    feeder: FeederName,
+    springs: Annotated[
+        str, Option(metavar="N", help="How many, or several to compare: 1-6 or 1,2,4.")
+    ],
+    kvar: Annotated[float | None, Option(help="The budget in kvar. Default: none.")] = None,
+    qt: Annotated[
+        float | None, Option(help="The budget as a share of what all sites could give.")
+    ] = None,
+    method: Annotated[str, Option(help="auto, paper-ga, ga, de, pso or nsga2.")] = "auto",
+    seed: Annotated[int, Option(help="The same seed gives the same result.")] = 1,
+    out: Out = Path("results"),
+    sites: Sites = None,
+    include_delta: IncludeDelta = False,
+    min_kw: MinKw = 0.0,
+    monitor: Annotated[
+        str | None, Option(help=f"The voltages that count: 'loads', or {NAMES}.")
+    ] = None,
+    objective: Annotated[
+        list[str] | None,
+        Option(
+            help="deviation (default), worst-deviation, unbalance, losses, outside-band or "
+            "converter-kva. Several give a Pareto front."
+        ),
+    ] = None,
+    scenarios: ScenarioName = None,
+    steps: Steps = 12,
+    day: DayNumber = 1,
+    mode: Annotated[
+        str | None, Option(help="both (default), capacitive, inductive, or droop (with scenarios).")
+    ] = None,
+    droop_reference_pu: Reference = None,
+    droop_slope: Slope = None,
+    weights: Annotated[
+        Pair, Option(metavar="A B", help="Of the capacitive and the inductive mode.")
+    ] = (0.5, 0.5),
+    nclp_bounds: Annotated[
+        Pair, Option(metavar="A B", help="The non-critical share of a site's kW.")
+    ] = (0.1, 0.7),
+    ves_bounds: Annotated[Pair, Option(metavar="A B", help="The spring's voltage in p.u.")] = (
+        0.1,
+        0.6,
+    ),
+    ncl_limit: Annotated[float, Option(help="The share of its voltage that an NCL keeps.")] = 0.9,
+    band_pu: Annotated[Pair, Option(metavar="A B", help="The acceptable voltages.")] = (0.95, 1.05),
+    population: Annotated[int | None, Option(help="For methods other than auto.")] = None,
+    generations: Annotated[int | None, Option(help="Default: 100; auto stops itself.")] = None,
+    threads: Annotated[int | None, Option(help="Default: one a core.")] = None,
+) -> None:
+    """Find the best design, check it with OpenDSS, and report."""
+    counts = _counts(springs)
+    draw = context.with_resource(drawing_ahead())
+    loaded = load(feeder, out)
+    from es_dss.report import terminal
+    from es_dss.report.results import refuse_to_overwrite_input, write_drawn
+
+    with terminal.progress_bar("Searching") as progress:
+        problem = es_dss.PlacementProblem(
+            loaded,
+            max(counts),
+            kvar,
+            qt=qt,
+            weights=weights,
+            nclp_bounds=nclp_bounds,
+            ves_bounds=ves_bounds,
+            ncl_limit=ncl_limit,
+            sites=sites,
+            include_delta=include_delta,
+            min_kw=min_kw,
+            monitor=monitor,
+            mode=mode,
+            band_pu=band_pu,
+            threads=threads,
+            scenarios=read_scenarios(loaded, scenarios, steps, day),
+            droop=operation(None, droop_reference_pu, droop_slope)[1],
+            objectives=objective or "deviation_pu",
+        )
+        refuse_to_overwrite_input(problem.scenarios, out)
+        result = es_dss.optimize(
+            problem,
+            method,
+            seed,
+            population=population,
+            generations=generations,
+            counts=counts if len(counts) > 1 else None,
+            progress=progress,
+        )
+    written = write_drawn(problem, result, out, draw)
+    terminal.show_result(result)
+    wrote(written)
+    if (out / "springs.dss").exists():
+        say(f"Warning: {out / 'springs.dss'} is from an earlier design. Export again.", error=True)
+
+
+def _counts(text: str) -> list[int]:
+    counts: set[int] = set()
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{1,4})(?:\s*-\s*(\d{1,4}))?\s*", part, re.ASCII)
+        if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]):
+            raise InputError(
+                f"--springs is {text!r}. Give a number from 1, or a range such as 1-6."
+            )
+        counts.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+    return sorted(counts)

@@ -1,0 +1,31 @@
+"""The options that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+_BUNDLED = "ieee13, ieee13-paper, ieee34, ieee34-paper or lv-pv"
+NAMES = "names, buses or patterns such as '67*', with commas between, or a file"
+Pair = tuple[float, float]
+FeederName = Annotated[
+    str, Argument(metavar="FEEDER", help=f"An OpenDSS master file, or {_BUNDLED}.")
+]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for the files.")]
+DESIGN = Option(metavar="FILE", help="A design.csv, a result.json, or a front.csv with --point.")
+Point = Annotated[int | None, Option(help="Which design of a front.csv.")]
+Mode = Annotated[str | None, Option(help="capacitive (default), inductive, bypass or droop.")]
+Reference = Annotated[
+    float | None, Option(help="Droop: the site voltage at which a spring is idle. Default: 1.")
+]
+Slope = Annotated[
+    float | None, Option(help="Droop: spring voltage per unit of voltage error. Default: 10.")
+]
+ScenarioName = Annotated[str | None, Option(help="'daily', or a CSV file of multipliers.")]
+Steps = Annotated[int, Option(help="How many steps of the day to keep.")]
+DayNumber = Annotated[int, Option(help="Which day of longer shapes, from 1.")]
+Sites = Annotated[str | None, Option(help=f"Only these candidates: {NAMES}.")]
+IncludeDelta = Annotated[
+    bool, Option("--include-delta", help="Line-to-line loads are candidates too.")
+]
+MinKw = Annotated[float, Option(help="Leave out sites with less load than this.")]

@@ -1,0 +1,29 @@
+"""es-dss sites"""
+
+import es_dss
+from es_dss.cli.options import FeederName, IncludeDelta, MinKw, Sites
+from es_dss.cli.shared import load
+from es_dss.errors import plural
+from es_dss.system.console import say
+
+
+def list_sites(
+    feeder: FeederName,
+    sites: Sites = None,
+    include_delta: IncludeDelta = False,
+    min_kw: MinKw = 0.0,
+) -> None:
+    """List the candidate sites."""
+    loaded = load(feeder)
+    from es_dss.report import tables, terminal
+
+    problem = es_dss.PlacementProblem(
+        loaded, 1, sites=sites, include_delta=include_delta, min_kw=min_kw
+    )
+    say(
+        f"{loaded.name} has {plural(len(problem.sites), 'candidate site')}; Qbase is "
+        f"{problem.qbase_kvar:.5g} kvar."
+    )
+    terminal.show(tables.sites(loaded, problem.sites))
+    if (hidden := len(loaded.all_sites) - len(loaded.sites)) and not include_delta:
+        say("", f"--include-delta adds {hidden} line-to-line sites.")

@@ -1,0 +1,33 @@
+"""es-dss study"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import es_dss
+from es_dss.cli.options import Out
+from es_dss.cli.shared import prepare
+from es_dss.system.console import say
+
+
+def study(
+    file: Annotated[Path, Argument(metavar="FILE.toml", help="The study file.")],
+    out: Out = Path("results"),
+    jobs: Annotated[int | None, Option(help="Local processes. Default: one a core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+) -> None:
+    """Run many searches. The same command resumes an interrupted study."""
+    prepare()
+    from es_dss.report import study_files, terminal
+
+    try:
+        with terminal.progress_bar("Runs") as progress:
+            done = es_dss.run_study(file, out, jobs=jobs, scheduler=scheduler, progress=progress)
+    except KeyboardInterrupt:
+        say("Stopped. The finished runs are saved, and the same command goes on.", error=True)
+        raise typer.Exit(130) from None
+    say(*study_files.headline(done))
+    terminal.show(study_files.method_table(done))
+    say("", f"Wrote runs.csv, summary.csv, the figures and report.html to {out}")

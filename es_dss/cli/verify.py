@@ -1,0 +1,57 @@
+"""es-dss verify"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import es_dss
+from es_dss.cli.options import (
+    DESIGN,
+    DayNumber,
+    FeederName,
+    Point,
+    Reference,
+    ScenarioName,
+    Slope,
+    Steps,
+)
+from es_dss.cli.shared import load, operation, read_design, read_scenarios
+from es_dss.system.console import say
+
+
+def verify(
+    feeder: FeederName,
+    design: Annotated[Path | None, DESIGN] = None,
+    point: Point = None,
+    mode: Annotated[
+        list[str] | None,
+        Option(help="Default: bypass, capacitive and inductive; with scenarios, droop."),
+    ] = None,
+    droop_reference_pu: Reference = None,
+    droop_slope: Slope = None,
+    controls: Annotated[
+        bool, Option("--controls", help="Also let regulators and capacitors respond.")
+    ] = False,
+    scenarios: ScenarioName = None,
+    steps: Steps = 12,
+    day: DayNumber = 1,
+) -> None:
+    """Compare the base case, and a design, with OpenDSS."""
+    loaded = load(feeder)
+    from es_dss.report import tables, terminal, wording
+
+    stored_mode, droop = operation(design, droop_reference_pu, droop_slope)
+    usual = [stored_mode or "droop"] if stored_mode or scenarios else ["capacitive", "inductive"]
+    check = es_dss.verify(
+        loaded,
+        read_design(design, point),
+        modes=mode or ["bypass", *usual],
+        droop=droop,
+        controls=controls,
+        scenarios=read_scenarios(loaded, scenarios, steps, day),
+    )
+    where = "in each scenario" if scenarios else "for the feeder as saved"
+    say(wording.check_line(check), f"This compares power flows {where}, and not constraints.")
+    terminal.show(tables.check(check))
+    terminal.show(tables.controls(check))
