@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from es_dss.checking.verification import compare, measure, solve_states
+from es_dss.checking.verification import checked_measurements, solve_states
 from es_dss.errors import CrossCheckError, InputError
 from es_dss.model.conditions import AS_SAVED
 from es_dss.model.feeder import Feeder, require_feeder
@@ -38,8 +38,7 @@ def export(
     if feeder.condition != AS_SAVED:
         raise InputError("A script follows the feeder as saved. Export that, not a scenario.")
     flows = solve_states(feeder, springs, [mode], droop)
-    seen = measure([flows])
-    compare({"": flows}, seen)
+    seen = checked_measurements({"": flows})[1]
     flow, measurement = flows[-1], seen[0][-1]
     buses = feeder.buses
     bases = [

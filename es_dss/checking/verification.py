@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from es_dss.errors import CrossCheckError, InputError, require
+from es_dss.inputs.designs import locate
 from es_dss.model.conditions import Condition
-from es_dss.model.feeder import Feeder, across
+from es_dss.model.feeder import Feeder, across, require_feeder
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import MODE_SIGNS, Droop, Spring
 from es_dss.opendss import client
@@ -82,13 +83,15 @@ def verify(
     comparison is made in each of them, and not for the feeder as saved.
     """
     modes = [modes] if isinstance(modes, str) else modes
-    flows = solve_states(feeder, springs, modes, droop)
+    require_feeder(feeder)
+    springs = locate(feeder, () if springs is None else springs)[0]
     if scenarios is not None:
         require(scenarios, Scenarios, "es_dss.load_scenarios(feeder)")
         if controls:
             raise InputError("The controls can respond only as saved. Leave out the scenarios.")
         each = scenarios.feeders.items()
-        return cross_check({n: solve_states(f, flows[-1].design, modes, droop) for n, f in each})
+        return cross_check({name: solve_states(f, springs, modes, droop) for name, f in each})
+    flows = solve_states(feeder, springs, modes, droop)
     check = cross_check({"": flows})
     if not controls:
         return check
@@ -145,17 +148,26 @@ def _smart_loads(flow: Flow) -> list[SmartLoad]:
 
 def cross_check(flows: Mapping[str, Sequence[Flow]]) -> Check:
     """Check the flows of each named scenario, in which the base case comes first."""
+    return checked_measurements(flows)[0]
+
+
+def checked_measurements(
+    flows: Mapping[str, Sequence[Flow]],
+) -> tuple[Check, list[list[Measurement]]]:
+    """The cross-check, and what OpenDSS measured for it."""
     groups = list(flows.values())
     try:
-        return compare(flows, measure(groups))
+        seen = measure(groups)
+        return _compare(flows, seen), seen
     except CrossCheckError:
         if not groups[0][0].feeder.floating.any():
             raise
     # A floating star point has several solutions. Ours must still be one that OpenDSS holds.
-    return compare(flows, measure(groups, from_ours=True))
+    seen = measure(groups, from_ours=True)
+    return _compare(flows, seen), seen
 
 
-def compare(flows: Mapping[str, Sequence[Flow]], seen: Sequence[Sequence[Measurement]]) -> Check:
+def _compare(flows: Mapping[str, Sequence[Flow]], seen: Sequence[Sequence[Measurement]]) -> Check:
     states = [
         _compare_state(scenario, flow, measurement, measurements[0])
         for (scenario, group), measurements in zip(flows.items(), seen, strict=True)

@@ -41,6 +41,10 @@ class Encoding:
         return designs
 
     def encode(self, designs: Designs) -> np.ndarray:
+        """Designs with fewer than m springs have the others switched off."""
+        if missing := self._m - len(designs.site):
+            designs = Designs(*(np.pad(part, ((0, missing), (0, 0)), "edge") for part in designs))
+            designs.site[-missing:] = -1
         index = np.searchsorted(self._candidates, designs.site)
         genes = np.vstack([designs.nclp, designs.ves, index + 0.5, designs.site[1:] >= 0])
         return genes[: len(self._free)][self._free].T
