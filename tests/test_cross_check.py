@@ -72,7 +72,9 @@ def test_reads_the_files_and_not_our_feeder(ieee13):
 def test_a_design_that_breaks_a_constraint_in_opendss_fails(ieee13):
     problem = es_dss.PlacementProblem(ieee13, 2, max_kvar=50)
     with pytest.raises(es_dss.CrossCheckError, match="breaks the budget"):
-        description.check_design(problem, description.solve_design(problem, SPRINGS))
+        description.check_design(
+            problem.flows(SPRINGS), problem.settings.ncl_limit, problem.max_kvar
+        )
 
 
 def test_a_disagreement_is_exit_status_4_and_writes_nothing(cli, monkeypatch, tmp_path):

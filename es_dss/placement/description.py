@@ -1,17 +1,20 @@
 """What a design is and does: its flows, its ratings, and the constraints that it meets head on."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from es_dss.checking.verification import Check, cross_check, solve_states
 from es_dss.errors import CrossCheckError
-from es_dss.inputs.designs import locate
+from es_dss.model.feeder import Feeder
 from es_dss.model.spring import Spring
-from es_dss.placement.problem import PlacementProblem
+from es_dss.placement.settings import Options, Settings
 from es_dss.powerflow.flow import Flow
+from es_dss.powerflow.measures import Meter
 
 Flows = dict[str, list[Flow]]
+Columns = dict[str, np.ndarray]
 
 # Within this share of a limit, a design counts as at the limit.
 _NEAR = 1e-3
@@ -45,22 +48,22 @@ class StateSummary:
     total_kvar: float
 
 
-def solve_design(problem: PlacementProblem, springs: list[Spring]) -> Flows:
-    """For each scenario: the base case, bypass, and the problem's modes."""
-    modes = ["bypass", *problem.evaluator.modes]
+def solve_design(feeders: Mapping[str, Feeder], springs: list[Spring], settings: Options) -> Flows:
+    """For each scenario: the base case, bypass, and the settings' modes."""
+    modes = ["bypass", *settings.modes]
     return {
-        name: solve_states(feeder, springs, modes, problem.settings.droop)
-        for name, feeder in problem.feeders.items()
+        name: solve_states(feeder, springs, modes, settings.droop)
+        for name, feeder in feeders.items()
     }
 
 
-def check_design(problem: PlacementProblem, flows: Flows) -> Check:
+def check_design(flows: Flows, ncl_limit: float, max_kvar: float | None) -> Check:
     """The cross-check, and the constraints as OpenDSS measures them."""
     check = cross_check(flows)
-    budget = np.inf if problem.max_kvar is None else problem.max_kvar
+    budget = np.inf if max_kvar is None else max_kvar
     for state in check.states:
-        starved = state.lowest_ncl_voltage_ratio < problem.settings.ncl_limit - _CHECK_SLACK
-        if state.state in problem.evaluator.modes and (
+        starved = state.lowest_ncl_voltage_ratio < ncl_limit - _CHECK_SLACK
+        if state.state not in ("base", "bypass") and (
             starved or state.total_kvar > budget * (1 + _CHECK_SLACK) + 1e-9
         ):
             raise CrossCheckError(
@@ -70,55 +73,55 @@ def check_design(problem: PlacementProblem, flows: Flows) -> Check:
     return check
 
 
-def summarise(problem: PlacementProblem, flows: Flows) -> list[StateSummary]:
+def summarise(flows: Flows, meters: Sequence[Meter]) -> list[StateSummary]:
     return [
         StateSummary(
             name, flow.state, **meter.summary(flow.volts), total_kvar=float(abs(flow.kvar).sum())
         )
-        for (name, group), meter in zip(flows.items(), problem.evaluator.meters, strict=True)
+        for (name, group), meter in zip(flows.items(), meters, strict=True)
         for flow in group
     ]
 
 
-def _active(flows: Flows, column: str) -> np.ndarray:
-    """A column of the springs' table in every state but base and bypass: [state, spring]."""
-    return np.array(
-        [flow.spring_columns()[column] for group in flows.values() for flow in group[2:]]
-    )
+def active_columns(flows: Flows) -> Columns:
+    """The springs' table in every state but base and bypass. A column is [state, spring]."""
+    tables = [flow.spring_columns() for group in flows.values() for flow in group[2:]]
+    return {name: np.array([table[name] for table in tables]) for name in tables[0]}
 
 
-def rate(problem: PlacementProblem, springs: list[Spring], flows: Flows) -> list[Rating]:
-    sites = locate(problem.feeder, springs)[1]
-    kvar, volts, amps = (_active(flows, column) for column in ("kvar", "volts", "amps"))
+def rate(flows: Flows, active: Columns) -> list[Rating]:
+    designed = [group[-1] for group in flows.values()]
+    peak_kw = np.max([f.feeder.site_sum(f.feeder.state.watts)[f.sites] for f in designed], 0) / 1000
+    kvar, volts, amps = active["kvar"], active["volts"], active["amps"]
     return [
         Rating(
             site=spring.site,
-            ncl_kw=float(spring.nclp * problem.peak_kw[site]),
+            ncl_kw=float(spring.nclp * peak_kw[k]),
             volts=float(volts[:, k].max()),
             amps=float(amps[:, k].max()),
             capacitive_kvar=float(kvar[:, k].min(initial=0)),
             inductive_kvar=float(kvar[:, k].max(initial=0)),
             converter_kva=float(abs(kvar[:, k]).max()),
         )
-        for k, (spring, site) in enumerate(zip(springs, sites, strict=True))
+        for k, spring in enumerate(designed[0].design)
     ]
 
 
-def binding(problem: PlacementProblem, springs: list[Spring], flows: Flows) -> dict[str, list[str]]:
+def binding(
+    springs: list[Spring], active: Columns, settings: Settings, max_kvar: float | None
+) -> dict[str, list[str]]:
     """The sites at which each constraint binds."""
-    settings = problem.settings
     nclp, ves = np.array([(spring.nclp, spring.ves) for spring in springs]).T
-    total_kvar = abs(_active(flows, "kvar")).sum(axis=1).max()
+    total_kvar = abs(active["kvar"]).sum(axis=1).max()
     asked = ves
     if settings.mode == "droop":
-        error_pu = abs(_active(flows, "v_pu") - settings.droop.reference_pu)
+        error_pu = abs(active["v_pu"] - settings.droop.reference_pu)
         asked = np.minimum(ves, settings.droop.slope * error_pu)
-    spent = problem.max_kvar is not None and total_kvar > problem.max_kvar * (1 - _NEAR)
+    spent = max_kvar is not None and total_kvar > max_kvar * (1 - _NEAR)
     at = {
         "budget": np.full(len(springs), spent),
-        "ncl_limit": _active(flows, "ncl_voltage_ratio").min(axis=0)
-        < settings.ncl_limit + _NEAR / 10,
-        "angle_limit": (_active(flows, "ves") < asked - _NEAR).any(axis=0),
+        "ncl_limit": active["ncl_voltage_ratio"].min(axis=0) < settings.ncl_limit + _NEAR / 10,
+        "angle_limit": (active["ves"] < asked - _NEAR).any(axis=0),
         "nclp_max": nclp > settings.nclp_bounds[1] - _NEAR,
         "nclp_min": nclp < settings.nclp_bounds[0] + _NEAR,
         "ves_max": ves > settings.ves_bounds[1] - _NEAR,

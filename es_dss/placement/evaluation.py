@@ -48,16 +48,15 @@ class Evaluator:
         monitored: np.ndarray,
         settings: Settings,
     ) -> None:
-        self._settings, self._weights = settings, weights
+        self.settings, self._weights = settings, weights
         self._solvers = solvers_of(feeders)
         self.meters = [Meter(feeder, monitored, settings.band_pu) for feeder in feeders]
         self._probes = [
             solver.probe_table(feeder, meter.probes)
             for solver, feeder, meter in zip(self._solvers, feeders, self.meters, strict=True)
         ]
-        both = settings.mode == "both"
-        self.modes = ["capacitive", "inductive"] if both else [str(settings.mode)]
-        self.mode_weights = np.array(settings.weights if both else [1.0])
+        self.modes = settings.modes
+        self.mode_weights = np.array(settings.weights if settings.mode == "both" else [1.0])
         self._with_volts = bool(set(settings.objectives) - {"deviation_pu", "converter_kva"})
         row_bytes = 64 * len(feeders) * len(self.modes) * settings.n_springs
         row_bytes += 32 * len(self.modes) * len(feeders[0].nodes) * self._with_volts
@@ -66,7 +65,7 @@ class Evaluator:
     def __call__(
         self, designs: Designs, tolerance_pu: float = TOLERANCE_PU, threads: int | None = None
     ) -> Evaluation:
-        names = self._settings.objectives
+        names = self.settings.objectives
         totals = np.zeros((2, len(names), designs.site.shape[1]))
         parts, converged, work = [], np.ones(designs.site.shape[1], dtype=bool), 0.0
         for solver, meter, probes, weight in zip(
@@ -76,7 +75,7 @@ class Evaluator:
                 designs,
                 self.modes,
                 probes=probes,
-                law=self._settings.droop,
+                law=self.settings.droop,
                 tolerance_pu=tolerance_pu,
                 with_volts=self._with_volts,
                 threads=threads,

@@ -1,18 +1,19 @@
 """Several objectives: NSGA-II, started from good designs of every size."""
 
 import numpy as np
-from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.algorithm import Algorithm
 
 from es_dss.placement.auto import guess
 from es_dss.placement.auto.search import WORK_LIMIT
 from es_dss.placement.auto.trials import Judge
 from es_dss.placement.problem import PlacementProblem
-from es_dss.powerflow.kernel.sweep import Designs
 
 POPULATION = 100
 
 
-def nsga2(problem: PlacementProblem, population: int, seed: int) -> NSGA2:
+def nsga2(problem: PlacementProblem, population: int, seed: int) -> Algorithm:
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+
     random = np.random.default_rng(seed)
     start = random.uniform(problem.xl, problem.xu, (population, problem.n_var))
     guesses = _guesses(problem)
@@ -31,9 +32,7 @@ def _guesses(problem: PlacementProblem) -> np.ndarray:
         responses = guess.screen(judge, WORK_LIMIT / 8)
         for m in np.unique(np.linspace(1, most, min(most, 12)).round().astype(int)):
             designs = judge.make_feasible(judge(responses.best_sets(m)[0])).designs
-            padded = Designs(*(np.pad(part, ((0, most - m), (0, 0)), "edge") for part in designs))
-            padded.site[m:] = -1
-            rows.append(problem.encoding.encode(padded))
+            rows.append(problem.encoding.encode(designs))
     return np.vstack(rows)
 
 

@@ -12,7 +12,8 @@ from pymoo.optimize import minimize
 
 from es_dss.errors import InfeasibleError, InputError, suggest
 from es_dss.model.spring import Spring
-from es_dss.placement import paper_ga
+from es_dss.placement import front, paper_ga
+from es_dss.placement.auto.search import AutoSearch
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.smallest import require_enough_budget
 
@@ -66,7 +67,8 @@ def search(
             raise InputError(f"{name} is {value!r}. Give a whole number from {least}.")
     if not isinstance(method, Algorithm):
         check_method(method, problem.n_obj)
-    require_enough_budget(problem)
+    if problem.max_kvar is not None:
+        require_enough_budget(problem.smallest, problem.max_kvar, problem.qbase_kvar)
     algorithm = (
         method if isinstance(method, Algorithm) else _make(problem, method, population, seed)
     )
@@ -97,23 +99,17 @@ def search(
     evaluations = int(outcome.algorithm.evaluator.n_eval)
     if problem.n_obj == 1:
         return Found(points[0], points[1:] * has_runners_up, [], evaluations, history)
-    from es_dss.placement.front import compromise
-
     # Genes that are switched off make one design look like several.
-    front = list({tuple(point.springs): point for point in points}.values())
-    best = front[compromise(np.array([point.objectives for point in front]))]
-    return Found(best, [], front, evaluations, history)
+    distinct = list({tuple(point.springs): point for point in points}.values())
+    best = distinct[front.compromise(np.array([point.objectives for point in distinct]))]
+    return Found(best, [], distinct, evaluations, history)
 
 
 def _make(problem: PlacementProblem, method: str, population: int | None, seed: int) -> Algorithm:
-    """Each method is imported when used: pymoo's own take a second to load."""
+    """pymoo's own methods are imported when used: they take a second to load."""
     if problem.n_obj > 1:
-        from es_dss.placement import front
-
         return front.nsga2(problem, population or front.POPULATION, seed)
     if method == "auto":
-        from es_dss.placement.auto.search import AutoSearch
-
         if population is not None:
             raise InputError("The method auto sizes its own population. Leave it out.")
         return AutoSearch()

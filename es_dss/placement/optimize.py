@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pymoo.core.algorithm import Algorithm
 
 from es_dss.errors import InfeasibleError, InputError, require
+from es_dss.model.scenarios import Scenarios
 from es_dss.placement import description
 from es_dss.placement.day import run_day
 from es_dss.placement.methods import Found, Progress, search
@@ -53,25 +54,26 @@ def optimize(
             refusals.append(error)
     if not outcomes:
         raise refusals[0]
-    problem, found = min(outcomes.items(), key=lambda item: item[1].best.objectives[0])
+    chosen, found = min(outcomes.items(), key=lambda item: item[1].best.objectives[0])
 
     springs = found.best.springs
-    flows = description.solve_design(problem, springs)
-    check = description.check_design(problem, flows)
-    states = description.summarise(problem, flows)
+    flows = problem.flows(springs)
+    check = description.check_design(flows, problem.settings.ncl_limit, problem.max_kvar)
+    states = description.summarise(flows, problem.evaluator.meters)
+    active = description.active_columns(flows)
     return Result(
         objective=found.best.objectives[0],
         base_objective=problem.base_objective,
         bypass_objective=_bypass_objective(problem, states),
         springs=springs,
-        ratings=description.rate(problem, springs, flows),
-        binding=description.binding(problem, springs, flows),
+        ratings=description.rate(flows, active),
+        binding=description.binding(springs, active, problem.settings, problem.max_kvar),
         feeder=problem.feeder.reference,
         feeder_digest=problem.feeder.digest,
-        settings=problem.settings,
+        settings=chosen.settings,
         max_kvar=problem.max_kvar,
         qbase_kvar=problem.qbase_kvar,
-        scenarios=_scenario_record(problem),
+        scenarios=_scenario_record(problem.scenarios) if problem.scenarios else None,
         method=method if isinstance(method, str) else type(method).__name__,
         seed=seed,
         population=population,
@@ -103,9 +105,7 @@ def _bypass_objective(problem: PlacementProblem, states: list[description.StateS
     return mean * float(problem.evaluator.mode_weights.sum())
 
 
-def _scenario_record(problem: PlacementProblem) -> ScenarioRecord | None:
-    if not (scenarios := problem.scenarios):
-        return None
+def _scenario_record(scenarios: Scenarios) -> ScenarioRecord:
     day = round(scenarios.day.start_hour / 24) + 1 if scenarios.day else None
     weights = dict(zip(scenarios.feeders, scenarios.weights, strict=True))
     return ScenarioRecord(scenarios.origin, day, weights)

@@ -15,9 +15,11 @@ from es_dss.inputs.validation import validated
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop, Spring, capacity_kvar
+from es_dss.placement.description import Flows, solve_design
 from es_dss.placement.encoding import Encoding
 from es_dss.placement.evaluation import Evaluation, Evaluator
 from es_dss.placement.settings import Settings
+from es_dss.placement.smallest import smallest_design
 from es_dss.powerflow.batch import solvers_of
 from es_dss.powerflow.flow import as_designs
 from es_dss.powerflow.kernel.sweep import Designs
@@ -105,6 +107,7 @@ class PlacementProblem(Problem):
         }
         self.settings = settings = validated(Settings, given)
         self.feeder, self.threads = feeder, threads
+        self._last_flows: tuple[list[Spring], Flows] | None = None
         self.monitored = select_probes(feeder, settings.monitor)
         if scenarios is not None and not isinstance(scenarios, Scenarios):
             scenarios = load_scenarios(feeder, scenarios)
@@ -174,11 +177,13 @@ class PlacementProblem(Problem):
         """The same problem for another number of springs."""
         other = copy.copy(self)
         other.settings = validated(Settings, dict(self.settings) | {"n_springs": n_springs})
+        other.__dict__.pop("smallest", None)
         other._size_up()
         return other
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "evaluator"}
+        kept = {key: value for key, value in self.__dict__.items() if key != "evaluator"}
+        return kept | {"_last_flows": None}
 
     @cached_property
     def evaluator(self) -> Evaluator:
@@ -195,10 +200,22 @@ class PlacementProblem(Problem):
     def without_springs(self) -> Evaluation:
         return self.evaluator(Designs(np.full((1, 1), -1), np.zeros((1, 1)), np.zeros((1, 1))))
 
+    @cached_property
+    def smallest(self) -> tuple[Designs, float]:
+        """The design that needs the least kvar, and that kvar."""
+        m = self.settings.n_springs if self.n_obj == 1 else 1
+        return smallest_design(self.evaluator, m, self.candidates, self.peak_kw)
+
     @property
     def base_objective(self) -> float:
         """The first objective without springs."""
         return float(self.without_springs.objectives[0, 0])
+
+    def flows(self, springs: list[Spring]) -> Flows:
+        """A design in every scenario and state. The last is kept, because its files need it too."""
+        if not (self._last_flows and self._last_flows[0] == springs):
+            self._last_flows = list(springs), solve_design(self.feeders, springs, self.settings)
+        return self._last_flows[1]
 
     def decode(self, x: Any) -> list[Spring]:
         """The springs of one solution, such as pymoo's `result.X`."""
@@ -217,9 +234,7 @@ class PlacementProblem(Problem):
             raise InputError(f"This problem has {m} springs, and the design has {count}.")
         if not np.isin(designs.site, self.candidates).all():
             raise InputError("The design has a site that is no candidate of this problem.")
-        padded = Designs(*(np.pad(part, ((0, m - count), (0, 0)), "edge") for part in designs))
-        padded.site[count:] = -1
-        return self.encoding.encode(padded)[0]
+        return self.encoding.encode(designs)[0]
 
     def springs_of(self, designs: Designs, candidate: int) -> list[Spring]:
         rows = sorted(zip(*(part[:, candidate].tolist() for part in designs), strict=True))

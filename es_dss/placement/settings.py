@@ -49,6 +49,11 @@ class Options(BaseModel):
     objectives: Annotated[tuple[str, ...], Field(min_length=1)] = ("deviation_pu",)
     band_pu: tuple[_PerUnit, _PerUnit] = BAND_PU
 
+    @property
+    def modes(self) -> list[str]:
+        """The modes in which a design is solved."""
+        return ["capacitive", "inductive"] if self.mode == "both" else [str(self.mode)]
+
     @field_validator("nclp_bounds", "ves_bounds", "band_pu")
     @classmethod
     def _in_order(cls, pair: tuple[float, float]) -> tuple[float, float]:

@@ -5,26 +5,27 @@ import math
 import numpy as np
 
 from es_dss.errors import InfeasibleError
-from es_dss.placement.problem import PlacementProblem
+from es_dss.placement.evaluation import Evaluator
 from es_dss.powerflow.kernel.sweep import Designs
 
 _SITES_TRIED = 128
 
 
-def smallest_design(problem: PlacementProblem) -> tuple[Designs, float]:
-    """The smallest springs on the smallest loads, and their kvar."""
-    settings = problem.settings
-    m = settings.n_springs if problem.n_obj == 1 else 1
+def smallest_design(
+    evaluator: Evaluator, m: int, candidates: np.ndarray, peak_kw: np.ndarray
+) -> tuple[Designs, float]:
+    """The m smallest springs on the smallest loads, and their kvar."""
+    settings = evaluator.settings
 
     def sized(site: np.ndarray) -> Designs:
         ones = np.ones(site.shape)
         return Designs(site, settings.nclp_bounds[0] * ones, settings.ves_bounds[0] * ones)
 
     def kvar(site: np.ndarray) -> np.ndarray:
-        evaluation = problem.evaluator(sized(site))
+        evaluation = evaluator(sized(site))
         return np.where(evaluation.converged, evaluation.total_kvar, np.inf)
 
-    sites = problem.candidates[np.argsort(problem.peak_kw[problem.candidates], kind="stable")]
+    sites = candidates[np.argsort(peak_kw[candidates], kind="stable")]
     sites = sites[: max(_SITES_TRIED, 2 * m)]
     sites = sites[np.argsort(kvar(sites[None]), kind="stable")]
     # Springs move each other's voltages, so near ties are settled together.
@@ -35,16 +36,16 @@ def smallest_design(problem: PlacementProblem) -> tuple[Designs, float]:
     return sized(sets[int(np.argmin(totals))][:, None]), float(totals.min())
 
 
-def require_enough_budget(problem: PlacementProblem) -> None:
-    if problem.max_kvar is None:
-        return
-    design, least = smallest_design(problem)
-    if problem.max_kvar < least < math.inf:
+def require_enough_budget(
+    smallest: tuple[Designs, float], max_kvar: float, qbase_kvar: float
+) -> None:
+    design, least = smallest
+    if max_kvar < least < math.inf:
         enough = least * (1 + 1e-5)
         raise InfeasibleError(
-            f"No design of {len(design.site)} spring(s) fits in {problem.max_kvar:g} kvar. The "
+            f"No design of {len(design.site)} spring(s) fits in {max_kvar:g} kvar. The "
             f"smallest budget that would do is {_rounded_up(enough):g} kvar "
-            f"(--qt {_rounded_up(enough / problem.qbase_kvar):g}). Raise the budget, or ask for "
+            f"(--qt {_rounded_up(enough / qbase_kvar):g}). Raise the budget, or ask for "
             "fewer or smaller springs."
         )
 

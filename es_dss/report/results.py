@@ -9,8 +9,8 @@ import numpy as np
 from es_dss.errors import InputError, require
 from es_dss.inputs.designs import design_csv, pack
 from es_dss.inputs.spreadsheet import to_csv
-from es_dss.model.scenarios import power_kw
-from es_dss.placement.description import Flows, solve_design
+from es_dss.model.scenarios import Scenarios, power_kw
+from es_dss.placement.description import Flows
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.result import Result, load_result
 from es_dss.powerflow.flow import Flow
@@ -36,8 +36,8 @@ def write_drawn(
         or [*recorded] != [*problem.feeders]
     ):
         raise InputError("This result is not of this problem. Give the problem that was optimized.")
-    refuse_to_overwrite_input(problem, out)
-    flows = solve_design(problem, result.springs)
+    refuse_to_overwrite_input(problem.scenarios, out)
+    flows = problem.flows(result.springs)
     files = {
         "result.json": result.model_dump_json(indent=1) + "\n",
         "design.csv": design_csv(result.springs),
@@ -51,13 +51,10 @@ def write_drawn(
     return write_files(out, files, stale)
 
 
-def refuse_to_overwrite_input(problem: PlacementProblem, out: PathLike) -> None:
-    if (
-        problem.scenarios
-        and Path(problem.scenarios.origin) == (Path(out) / "scenarios.csv").resolve()
-    ):
+def refuse_to_overwrite_input(scenarios: Scenarios | None, out: PathLike) -> None:
+    if scenarios and Path(scenarios.origin) == (Path(out) / "scenarios.csv").resolve():
         raise InputError(
-            f"The results would overwrite {problem.scenarios.origin}. Choose another --out folder."
+            f"The results would overwrite {scenarios.origin}. Choose another --out folder."
         )
 
 

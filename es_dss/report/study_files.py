@@ -10,7 +10,6 @@ import pandas as pd
 from es_dss.errors import plural
 from es_dss.inputs.designs import pack
 from es_dss.inputs.spreadsheet import to_csv
-from es_dss.placement.description import solve_design
 from es_dss.report import study_plots, style
 from es_dss.report.design_page import picture
 from es_dss.report.feeder_plots import profile_figure
@@ -136,7 +135,7 @@ def _pictures(study: Study, cases: Sequence[Case], feeder: str) -> dict[str, Pic
     last = study_plots.largest(own)
     if last.median and not last.median.error:
         problem = next(c.problem for c, o in zip(cases, study.cases, strict=True) if o is last)
-        flows = solve_design(problem, last.median.springs).values()
+        flows = problem.flows(last.median.springs).values()
         meter = problem.evaluator.meters[0]
         base, _, *active = max(
             flows, key=lambda group: float(meter.worst_deviation_pu(group[0].volts))

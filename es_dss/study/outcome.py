@@ -195,9 +195,11 @@ def _median(case: Case, runs: list[Run]) -> Median | None:
     objective, seed, found = ranked[len(ranked) // 2]
     median = Median(seed=seed, objective=objective, springs=found.best.springs)
     try:
-        flows = description.solve_design(case.problem, median.springs)
-        median.ratings = description.rate(case.problem, median.springs, flows)
-        median.max_error_pu = description.check_design(case.problem, flows).max_error_pu
+        flows = case.problem.flows(median.springs)
+        median.ratings = description.rate(flows, description.active_columns(flows))
+        median.max_error_pu = description.check_design(
+            flows, case.problem.settings.ncl_limit, case.problem.max_kvar
+        ).max_error_pu
     except (ConvergenceError, CrossCheckError) as error:
         median.error = str(error)
     return median

@@ -11,7 +11,6 @@ from es_dss.placement.auto.polish import polish
 from es_dss.placement.auto.trials import Intent, Judge, Trials
 from es_dss.placement.lean import LeanAlgorithm
 from es_dss.placement.problem import DIVERGED_OBJECTIVE, PlacementProblem
-from es_dss.placement.smallest import smallest_design
 from es_dss.powerflow.kernel.sweep import Designs
 
 # In the sweep's units of work: 10 to 20 s of one core. Counting work, not time, keeps a seed's
@@ -55,7 +54,7 @@ class AutoSearch(LeanAlgorithm):
         self._answers: Trials | None = None
         self._stalled = 0
         # Under a very tight budget this may be the only feasible design.
-        self._remember(judge(smallest_design(self.problem)[0]))
+        self._remember(judge(self.problem.smallest[0]))
         self._explore(*guess.first_trials(judge, self._responses, m))
 
     def _advance(self, infills: Any = None, **_: Any) -> None:
