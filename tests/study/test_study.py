@@ -59,7 +59,7 @@ def running(*arguments, cwd=None):
 
 
 def test_the_bundled_studies():
-    folder = Path(__file__).parents[1] / "studies"
+    folder = Path(__file__).parents[2] / "studies"
     paper = read_study_file(folder / "paper.toml")
     assert len(paper.feeders) * len(paper.springs) * len(paper.qt) * len(paper.seeds) == 992
     assert (paper.methods, paper.population, paper.generations) == (["paper-ga"], 50, 100)
