@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from es_dss.errors import InputError
 from es_dss.model.conditions import Condition, Day, Scaled, Source
-from es_dss.opendss.controls import freeze_voltage_holders
 from es_dss.opendss.engine import Engine
+from es_dss.opendss.holders import freeze_voltage_holders
 from es_dss.opendss.injectors import disable_opened
 from es_dss.opendss.network import refuse_unsupported
 from es_dss.opendss.script.reader import Script
@@ -37,6 +37,9 @@ def snapshot(engine: Engine, source: Source, condition: Scaled) -> Script:
         dss.Solution.GenMult(dss.Solution.GenMult() * condition.generation)
         for pv in dss.PVsystems:
             pv.Irradiance(pv.Irradiance() * condition.generation)
+    if dss.Solution.ControlMode() > 0:
+        dss.Solution.ControlMode(0)
+        engine.warn("The files ask for timed controls. They are settled as static ones instead.")
     settle(engine)
     freeze_voltage_holders(engine)
     return script
@@ -79,3 +82,8 @@ def simulate(engine: Engine, day: Day) -> Iterator[int]:
         settle(engine)
         yield step
         solution.Cleanup()
+
+
+def last_warnings(engine: Engine, script: Script) -> list[str]:
+    """All that there is to say of a snapshot. Nothing may be read from the circuit after this."""
+    return engine.warnings

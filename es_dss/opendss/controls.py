@@ -1,7 +1,6 @@
 """Where the controls have left things, as commands that put them there again."""
 
-from es_dss.opendss.engine import Engine, as_complex
-from es_dss.opendss.solving import converge
+from es_dss.opendss.engine import Engine
 from es_dss.opendss.text import array, edit, quote
 
 _SWITCHING = ("swtcontrol", "relay", "recloser", "fuse")
@@ -56,21 +55,3 @@ def inverter_settings(engine: Engine, with_history: bool = False) -> dict[str, s
         for _ in engine.each("generator"):
             hold(f"kw={engine.get('kw')} kvar={engine.get('kvar')}")
     return settings
-
-
-def freeze_voltage_holders(engine: Engine) -> None:
-    """A generator that holds its voltage (model 3) keeps the kvar that it settled on."""
-    dss = engine.dss
-    holders = [dss.CktElement.Name() for machine in dss.Generators if machine.Model() == 3]
-    if not holders:
-        return
-    converge(engine)
-    edits = []
-    for name in holders:
-        dss.Circuit.SetActiveElement(name)
-        kva = -as_complex(dss.CktElement.Powers()).sum()
-        power = f"kw={float(kva.real)!r} kvar={float(kva.imag)!r}"
-        edits.append(edit(name, f"model=1 status=fixed vminpu=0 vmaxpu=9 {power}"))
-        engine.warn(f"{name} holds its voltage (model=3); its output is frozen where it settled.")
-    for command in edits:
-        engine.repair(command)

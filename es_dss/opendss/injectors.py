@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,12 +12,10 @@ from es_dss.model import loadmodel
 from es_dss.model.elements import GROUND, Injectors
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.network import element_nodes
-from es_dss.opendss.shapes import Shapes
-from es_dss.opendss.text import array, edit
+from es_dss.opendss.text import edit
 
-_VARIABLE, _FIXED = 0, 1
 _ADMITTANCE_SOLUTION = 2
-_MACHINES = ("generator", "pvsystem", "storage")
+MACHINES = ("generator", "pvsystem", "storage")
 _load_model = functools.cache(loadmodel.load)
 _generator_model = functools.cache(loadmodel.generator)
 
@@ -35,14 +32,9 @@ class Branch:
 
 @dataclass(frozen=True)
 class Load:
-    """What sets a load's power, and the settings that give another load the same curve."""
+    """A load's branches, and the settings that give another load the same curve."""
 
     branches: list[Branch]
-    nominal_va: complex
-    growth: float
-    status: int
-    fixed_vars: bool
-    shapes: dict[str, str]
     model: int
     edges_pu: tuple[float, float, float]
     exponents: tuple[float, float]
@@ -52,7 +44,7 @@ class Load:
 def disable_opened(engine: Engine) -> None:
     """OpenDSS goes on injecting for an injector whose terminal is open."""
     element = engine.dss.CktElement
-    for class_name in ("load", *_MACHINES):
+    for class_name in ("load", *MACHINES):
         for name in engine.each(class_name):
             if element.IsOpen(1, 0):
                 if not all(element.IsOpen(1, k + 1) for k in range(element.NumPhases())):
@@ -65,25 +57,21 @@ def disable_opened(engine: Engine) -> None:
 
 
 class InjectorReader:
-    """Reads the injectors once, and then their powers at any time of a simulation."""
+    """Reads how each injector is wired, and how its power follows its voltage."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._as_impedances = engine.dss.Solution.LoadModel() == _ADMITTANCE_SOLUTION
-        self.growth = functools.cache(self._growth_factor)
-        self._shapes = Shapes(engine)
-        for shape in {load.Growth() for load in engine.dss.Loads}:
-            self.growth(shape)  # moves the active element, so not inside the loop below
         self.loads = [self._read_load(load) for load in engine.dss.Loads]
-        self._machines = [
+        self.machines = [
             self._read_machine(class_name, name)
-            for class_name in _MACHINES
+            for class_name in MACHINES
             for name in engine.each(class_name)
         ]
 
     def injectors(self) -> Injectors:
         load_branches = [branch for load in self.loads for branch in load.branches]
-        branches = load_branches + [branch for machine in self._machines for branch in machine]
+        branches = load_branches + [branch for machine in self.machines for branch in machine]
         return Injectors(
             names=[branch.name for branch in branches],
             is_load=np.arange(len(branches)) < len(load_branches),
@@ -95,40 +83,6 @@ class InjectorReader:
             exponents=np.array([branch.model.exponents for branch in branches]),
             dropout_pu=np.array([branch.model.dropout_pu for branch in branches]),
         )
-
-    def powers(self) -> tuple[np.ndarray, np.ndarray]:
-        """`State.watts` and `State.vars` at the present time."""
-        rows = []
-        for load, va in zip(self.loads, self.load_va(), strict=True):
-            upper_vars = load.nominal_va.imag if load.fixed_vars else va.imag
-            for branch in load.branches:
-                rows.append([branch.share * part for part in (va.real, va.imag, upper_vars)])
-        for machine, va in zip(self._machines, self._machine_va(), strict=True):
-            for branch in machine:
-                rows.append([-branch.share * part for part in (va.real, va.imag, va.imag)])
-        table = np.array(rows)
-        return table[:, 0], table[:, 1:]
-
-    def load_va(self) -> Iterator[complex]:
-        """Each load's nominal power, with multiplier, growth and shape."""
-        solution = self._engine.dss.Solution
-        multiplier, mode, hour = solution.LoadMult(), solution.ModeID().lower(), solution.DblHour()
-        for load in self.loads:
-            va = load.nominal_va
-            if load.status != _FIXED and (shape := load.shapes.get(mode)):
-                va = self._shapes.apply(shape, hour, va)
-            # Exempt loads escape the multiplier in every mode but the yearly one.
-            scaled = load.status == _VARIABLE or (load.status != _FIXED and mode == "yearly")
-            yield va * load.growth * (multiplier if scaled else 1.0)
-
-    def _machine_va(self) -> Iterator[complex]:
-        dss = self._engine.dss
-        for machine in dss.Generators:
-            yield 1000 * complex(machine.kW(), machine.kvar())
-        for machine in dss.PVsystems:
-            yield 1000 * complex(machine.kW(), machine.kvar())
-        for _ in self._engine.each("storage"):
-            yield 1000 * complex(float(self._engine.get("kw")), float(self._engine.get("kvar")))
 
     def _read_load(self, load: Any) -> Load:
         name, delta = f"Load.{load.Name()}", load.IsDelta()
@@ -145,19 +99,8 @@ class InjectorReader:
                 f"{name} sets Rneut, which OpenDSS ignores once it has converged. Ground the "
                 "neutral with a Reactor instead, and set Rneut=-1."
             )
-        daily = load.Daily()
-        shapes = {
-            "daily": daily,
-            "yearly": load.Yearly() or daily,
-            "dutycycle": load.Duty() or daily,
-        }
         return Load(
             branches=branches,
-            nominal_va=1000 * complex(load.kW(), load.kvar()),
-            growth=self.growth(load.Growth()),
-            status=int(load.Status()),
-            fixed_vars=model in (6, 7),
-            shapes=shapes,
             model=model,
             edges_pu=edges,
             exponents=exponents,
@@ -190,23 +133,6 @@ class InjectorReader:
         volts = 1000 * kv / (math.sqrt(3) if phases in (2, 3) and not delta else 1)
         ends = [(nodes[k], nodes[(k + 1) % len(nodes) if delta else -1]) for k in range(phases)]
         return [Branch(name, pair, not delta, volts, model, 1 / phases) for pair in ends]
-
-    def _growth_factor(self, shape: str) -> float:
-        solution = self._engine.dss.Solution
-        year = solution.Year()
-        if year == 0:
-            return 1.0
-        if not shape:
-            return (1 + solution.PctGrowth() / 100) ** (year - 1)
-        self._engine.dss.Circuit.SetActiveClass("growthshape")
-        self._engine.dss.ActiveClass.Name(shape)
-        years, rates = (list(map(float, array(self._engine.get(p)))) for p in ("year", "mult"))
-        changes = dict(zip(map(round, years), rates, strict=True))
-        factor, rate = 1.0, rates[0]
-        for past in range(round(years[0]), year):
-            rate = changes.get(past, rate)
-            factor *= rate
-        return factor
 
 
 def _yes(text: str) -> bool:

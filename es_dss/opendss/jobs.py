@@ -6,54 +6,20 @@ from typing import Any
 import numpy as np
 
 from es_dss.errors import ConvergenceError, InputError
-from es_dss.model.conditions import AS_SAVED, Condition, Day, Scaled, Source, Step
+from es_dss.model.conditions import Condition, Day, Scaled, Source, Step
 from es_dss.model.elements import Network, State
 from es_dss.opendss import conditions
+from es_dss.opendss.circuit import read_circuit, read_state
 from es_dss.opendss.controls import inverter_settings, network_settings
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import InjectorReader
-from es_dss.opendss.network import read_buses, read_network, read_sources, read_windings
-from es_dss.opendss.records import Circuit, Installation, Measurement
+from es_dss.opendss.powers import PowerReader
+from es_dss.opendss.records import Installation, Measurement
 from es_dss.opendss.script.reader import Script
 from es_dss.opendss.shapes import Shapes
 from es_dss.opendss.smartloads import Bench
-from es_dss.opendss.solving import converge
 
 _Networks = dict[tuple[str, ...], Network]
-
-
-def read_circuit(engine: Engine, source: Source) -> Circuit:
-    script = conditions.snapshot(engine, source, AS_SAVED)
-    reader = InjectorReader(engine)
-    state = _read_state(engine, reader, None)
-    script.place_buses()
-    nodes = engine.node_names()
-    buses, base_volts, xy = read_buses(engine)
-    node_index = {name: k for k, name in enumerate(nodes)}
-    bus_index = {name: k for k, name in enumerate(buses)}
-    listed_kv = np.array(engine.dss.Settings.VoltageBases() if script.lists_bases else [])
-    return Circuit(
-        digest=script.digest,
-        nodes=nodes,
-        listing_order=np.array([node_index[n.lower()] for n in engine.dss.Circuit.AllNodeNames()]),
-        node_bus=np.array([bus_index[name.rsplit(".", 1)[0]] for name in nodes]),
-        buses=buses,
-        # Without a list OpenDSS picks from its own, which has nothing to do with the feeder.
-        bus_base_volts=base_volts * [script.lists_bases or b in script.based_buses for b in buses],
-        bus_xy=xy,
-        listed_base_volts=1000 * listed_kv[listed_kv > 0] / np.sqrt(3),
-        windings=read_windings(engine, state.network),
-        injectors=reader.injectors(),
-        state=state,
-        warnings=engine.warnings,
-    )
-
-
-def _read_state(engine: Engine, reader: InjectorReader, network: Network | None) -> State:
-    tolerance = converge(engine)
-    volts = engine.voltages()
-    network = network or read_network(engine)
-    return State(network, *read_sources(engine, volts), *reader.powers(), volts, tolerance)
 
 
 def read_snapshots(
@@ -61,7 +27,10 @@ def read_snapshots(
 ) -> list[tuple[State, Condition]]:
     networks: _Networks = {}
     return [
-        (_read_scenario(engine, InjectorReader(engine), nodes, networks), condition)
+        (
+            _read_scenario(engine, PowerReader(engine, InjectorReader(engine)), nodes, networks),
+            condition,
+        )
         for condition, _ in zip(wanted, conditions.visit(engine, source, wanted), strict=True)
     ]
 
@@ -77,7 +46,7 @@ def read_day(
     steps: list[tuple[State, Condition]] = []
     reader = None
     for index in conditions.simulate(engine, day):
-        reader = reader or InjectorReader(engine)
+        reader = reader or PowerReader(engine, InjectorReader(engine))
         try:
             state = _read_scenario(engine, reader, nodes, networks)
         except ConvergenceError as error:
@@ -88,13 +57,13 @@ def read_day(
 
 
 def _read_scenario(
-    engine: Engine, reader: InjectorReader, nodes: list[str], networks: _Networks
+    engine: Engine, reader: PowerReader, nodes: list[str], networks: _Networks
 ) -> State:
     """Scenarios whose controls settle alike share one network."""
     settings = tuple(network_settings(engine).values())
     if settings not in networks and engine.node_names() != nodes:
         raise InputError("The feeder has other nodes in a scenario. Remove its switching controls.")
-    state = _read_state(engine, reader, networks.get(settings))
+    state = read_state(engine, reader, networks.get(settings))
     networks[settings] = state.network
     return state
 

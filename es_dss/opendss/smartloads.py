@@ -13,6 +13,7 @@ from es_dss.errors import CrossCheckError
 from es_dss.opendss.controls import inverter_settings, network_settings
 from es_dss.opendss.engine import Engine, as_complex
 from es_dss.opendss.injectors import InjectorReader
+from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import Installation, Measurement, SmartLoad
 from es_dss.opendss.solving import converge, settle
 from es_dss.opendss.text import quote
@@ -27,7 +28,7 @@ class Bench:
     def __init__(self, engine: Engine, nodes: list[str]) -> None:
         self._engine = engine
         self._nodes = nodes
-        self._reader = InjectorReader(engine)
+        self._reader = PowerReader(engine, InjectorReader(engine))
         self._engine_nodes = [*engine.node_names(), ""]
         self._prefix = "es"
         while any(self._prefix + "_" in name for name in self._taken_names()):
@@ -106,7 +107,7 @@ class Bench:
         """Cancel the non-critical share of the site's loads. Returns the resistor's ohms."""
         site_watts = 0.0
         for j, (load, va) in enumerate(
-            zip(self._reader.loads, self._reader.load_va(), strict=True)
+            zip(self._reader.injectors.loads, self._reader.load_va(), strict=True)
         ):
             for i, branch in enumerate(load.branches):
                 if {self._engine_nodes[node] for node in branch.nodes} != set(smart.nodes):

@@ -23,9 +23,6 @@ def settle(engine: Engine) -> None:
     solution = engine.dss.Solution
     solution.MaxIterations(max(solution.MaxIterations(), MAX_ITERATIONS))
     solution.MaxControlIterations(max(solution.MaxControlIterations(), MAX_CONTROL_ITERATIONS))
-    if solution.ControlMode() > 0:
-        solution.ControlMode(0)
-        engine.warn("The files ask for timed controls. They are settled as static ones instead.")
     _solve_with_controls(engine)
     if not np.isfinite(engine.voltages()).all() and _ground_dead_nodes(engine):
         _solve_with_controls(engine)

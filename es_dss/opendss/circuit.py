@@ -1,0 +1,47 @@
+"""Reads a whole circuit, and its state at an operating point."""
+
+import numpy as np
+
+from es_dss.model.conditions import AS_SAVED, Source
+from es_dss.model.elements import Network, State
+from es_dss.opendss import conditions
+from es_dss.opendss.engine import Engine
+from es_dss.opendss.injectors import InjectorReader
+from es_dss.opendss.network import read_buses, read_network, read_sources, read_windings
+from es_dss.opendss.powers import PowerReader
+from es_dss.opendss.records import Circuit
+from es_dss.opendss.solving import converge
+
+
+def read_circuit(engine: Engine, source: Source) -> Circuit:
+    script = conditions.snapshot(engine, source, AS_SAVED)
+    reader = PowerReader(engine, InjectorReader(engine))
+    state = read_state(engine, reader, None)
+    script.place_buses()
+    nodes = engine.node_names()
+    buses, base_volts, xy = read_buses(engine)
+    node_index = {name: k for k, name in enumerate(nodes)}
+    bus_index = {name: k for k, name in enumerate(buses)}
+    listed_kv = np.array(engine.dss.Settings.VoltageBases() if script.lists_bases else [])
+    return Circuit(
+        digest=script.digest,
+        nodes=nodes,
+        listing_order=np.array([node_index[n.lower()] for n in engine.dss.Circuit.AllNodeNames()]),
+        node_bus=np.array([bus_index[name.rsplit(".", 1)[0]] for name in nodes]),
+        buses=buses,
+        # Without a list OpenDSS picks from its own, which has nothing to do with the feeder.
+        bus_base_volts=base_volts * [script.lists_bases or b in script.based_buses for b in buses],
+        bus_xy=xy,
+        listed_base_volts=1000 * listed_kv[listed_kv > 0] / np.sqrt(3),
+        windings=read_windings(engine, state.network),
+        injectors=reader.injectors.injectors(),
+        state=state,
+        warnings=conditions.last_warnings(engine, script),
+    )
+
+
+def read_state(engine: Engine, reader: PowerReader, network: Network | None) -> State:
+    tolerance = converge(engine)
+    volts = engine.voltages()
+    network = network or read_network(engine)
+    return State(network, *read_sources(engine, volts), *reader.powers(), volts, tolerance)
