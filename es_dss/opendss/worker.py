@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from es_dss.errors import EsDssError, InputError
+from es_dss.system.locales import nearest_spellable, use_utf8
 
 
 def serve() -> None:
@@ -19,6 +20,10 @@ def serve() -> None:
     os.dup2(2, 1)
     # OpenDSSDirect.py imports pandas if it can, which would double the start-up time.
     sys.modules["pandas"] = None  # type: ignore[assignment]
+    home = Path.cwd()
+    use_utf8()
+    # Each context opens the folder in which the engine was loaded, and crashes if it cannot.
+    os.chdir(nearest_spellable(home))
     from dss import DSSException
 
     from es_dss.opendss.engine import Engine, engine_message
@@ -30,7 +35,6 @@ def serve() -> None:
 
     # A large feeder makes many small objects and no cycles.
     gc.set_threshold(200_000)
-    home = Path.cwd()
     while True:
         try:
             job, arguments, trace = pickle.load(sys.stdin.buffer)
