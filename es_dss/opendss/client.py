@@ -7,22 +7,32 @@ import pickle
 import subprocess
 import tempfile
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from es_dss.errors import EsDssError, InputError
+from es_dss.opendss.worker import PLACE_FILE
+from es_dss.system.limits import Watch, bytes_held, machine_bytes
+from es_dss.system.note import read_note
 from es_dss.system.processes import python_calling
 
 TIME_LIMIT_S = 900
+# Room for a feeder of a million nodes, and too little for an array of two billion numbers.
+MEMORY_LIMIT_BYTES = 15 * 10**9
+_SHARE_OF_MACHINE = 0.8
 # The engine never frees a context, so a child does not live for ever.
 _JOBS_PER_CHILD = 40
+# Nor is an idle one left sitting on the memory that a large job took.
+_IDLE_BYTES = 10**9
+
+_Progress = Callable[[int, int], None]
 
 
 class _Child:
     def __init__(self) -> None:
         self.owner_pid = os.getpid()
         self.jobs = 0
-        self.timed_out = False
         self.folder = tempfile.TemporaryDirectory(prefix="es-dss-", ignore_cleanup_errors=True)
         self.log = Path(self.folder.name) / "engine.log"
         environment = {k: v for k, v in os.environ.items() if not k.startswith("DSS_CAPI_")}
@@ -41,34 +51,44 @@ class _Child:
         mine = self.owner_pid == os.getpid()
         return mine and self.jobs < _JOBS_PER_CHILD and self.process.poll() is None
 
-    def ask(self, job: str, arguments: tuple[Any, ...], trace: bool) -> tuple[str, Any]:
-        """("done", value), ("error", exception), or ("died", the last place reported)."""
-        assert self.process.stdin and self.process.stdout
-        self.jobs += 1
-        timer = threading.Timer(TIME_LIMIT_S, self._time_out)
-        timer.daemon = True
-        timer.start()
-        place = None
-        try:
-            pickle.dump((job, arguments, trace), self.process.stdin)
-            self.process.stdin.flush()
-            while (reply := pickle.load(self.process.stdout))[0] == "at":
-                place = reply[1]
-            return reply
-        except (EOFError, OSError, pickle.UnpicklingError):
-            self.process.wait()
-            return "died", place
-        except BaseException:
-            # After an interrupt the pipe holds half a reply.
-            self.process.kill()
-            self.process.wait()
-            raise
-        finally:
-            timer.cancel()
+    def place(self) -> str:
+        """Where in the user's files the latest job got to."""
+        return read_note(Path(self.folder.name) / PLACE_FILE)
 
-    def _time_out(self) -> None:
-        self.timed_out = True
+    def ask(
+        self, job: str, arguments: tuple[Any, ...], progress: _Progress | None
+    ) -> tuple[str, Any]:
+        """("done", value) or ("error", exception); else "time", "memory" or "died", and None."""
+        assert self.process.stdin
+        self.jobs += 1
+        try:
+            with Watch(self.process, TIME_LIMIT_S, _memory_limit()) as watch:
+                # A child that has died shows below, as the end of its replies.
+                with contextlib.suppress(OSError):
+                    pickle.dump((job, arguments), self.process.stdin, pickle.HIGHEST_PROTOCOL)
+                    self.process.stdin.flush()
+                while (reply := self._receive())[0] == "progress":
+                    with watch.restarting():
+                        if progress:
+                            progress(*reply[1])
+        except BaseException:
+            # After an interrupt the job goes on, and the pipe holds half a reply.
+            self._stop()
+            raise
+        if watch.exceeded or reply[0] in ("died", "memory"):
+            self._stop()
+        return (watch.exceeded, None) if watch.exceeded and reply[0] == "died" else reply
+
+    def _receive(self) -> tuple[str, Any]:
+        assert self.process.stdout
+        try:
+            return pickle.load(self.process.stdout)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            return "died", None
+
+    def _stop(self) -> None:
         self.process.kill()
+        self.process.wait()
 
     def close(self) -> None:
         if self.owner_pid != os.getpid():
@@ -99,23 +119,52 @@ def _close() -> None:
         _children.pop().close()
 
 
-def call(job: str, *arguments: Any) -> Any:
-    """Run one of `worker.JOBS` in the child and return its value."""
+def call(job: str, *arguments: Any, progress: _Progress | None = None) -> Any:
+    """Run one of `jobs.JOBS` in the child and return its value.
+
+    `progress` gets whatever the job gives to `Engine.progress`. Each such report restarts the
+    time limit.
+    """
     with _lock:
-        # A second run, which reports each line before the engine sees it, finds a crash's place.
-        for trace in (False, True):
+        while True:
             child = start()
-            outcome, value = child.ask(job, arguments, trace)
-            if outcome == "done":
-                return value
-            if outcome == "error":
-                raise value
-            if child.timed_out:
-                raise InputError(
-                    f"OpenDSS did not finish within the limit of {TIME_LIMIT_S} s. "
-                    "Remove long simulations from the feeder's files."
-                )
-        if value is None:
-            log = child.log.read_text(errors="replace")[-500:]
-            raise EsDssError(f"OpenDSS does not start. Reinstall opendssdirect.py.\n{log}")
-        raise InputError(f"{value}: OpenDSS crashed here. Check this place in the feeder's files.")
+            outcome, value = child.ask(job, arguments, progress)
+            # A child that has done other jobs may have died of those, or while it was idle.
+            if outcome != "died" or child.jobs == 1:
+                break
+        if outcome not in ("done", "error"):
+            raise _failure(outcome, child)
+        if bytes_held(child.process.pid) > _IDLE_BYTES:
+            _close()
+        if outcome == "error":
+            raise value
+        return value
+
+
+def _memory_limit() -> float:
+    return min(MEMORY_LIMIT_BYTES, _SHARE_OF_MACHINE * machine_bytes())
+
+
+def _failure(outcome: str, child: _Child) -> EsDssError:
+    place, limit = child.place(), f"the limit of {_memory_limit() / 1e9:.3g} GB of memory"
+    if _memory_limit() < MEMORY_LIMIT_BYTES:
+        limit += f" ({_SHARE_OF_MACHINE:.0%} of this computer's)"
+    if outcome == "time":
+        problem = (
+            f"OpenDSS did not finish within the limit of {TIME_LIMIT_S} s. "
+            "Remove long simulations from the feeder's files."
+        )
+    elif outcome == "memory":
+        problem = (
+            f"OpenDSS needs more than {limit}, or more than is free. Correct any size that is "
+            "far too large, such as npts or phases, or use a smaller feeder."
+        )
+    elif place:
+        problem = (
+            "OpenDSS crashed here. Check this place in the feeder's files: one cause is a size, "
+            f"such as npts or phases, far beyond {limit}."
+        )
+    else:
+        log = child.log.read_text(errors="replace")[-500:]
+        return EsDssError(f"OpenDSS does not start. Reinstall opendssdirect.py.\n{log}")
+    return InputError(f"{place}: {problem}" if place else problem)

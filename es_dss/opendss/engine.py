@@ -21,9 +21,18 @@ def as_complex(values: Any) -> np.ndarray:
 
 
 class Engine:
-    """A fresh context that can write only inside `scratch`."""
+    """A fresh context that can write only inside `scratch`.
 
-    def __init__(self, scratch: Path, trace: Callable[[str], None] | None) -> None:
+    `trace` is told each place in the user's files before the engine works on it. A long job calls
+    `progress(done, total)`, which the caller sees and which restarts the time limit.
+    """
+
+    def __init__(
+        self,
+        scratch: Path,
+        trace: Callable[[str], None] | None,
+        progress: Callable[[int, int], None] = lambda done, total: None,
+    ) -> None:
         for switch in ("AllowChangeDir", "AllowEditor", "AllowForms", "AllowDOScmd"):
             getattr(opendssdirect.Basic, switch)(False)
         self.dss = opendssdirect.NewContext()
@@ -31,6 +40,7 @@ class Engine:
         self.dss.Basic.DataPath(".")
         self.scratch = scratch
         self.trace = trace
+        self.progress = progress
         self.run: Callable[[str], None] = self.dss.Text.Command
         self.warnings: list[str] = []
         self.repairs: list[str] = []  # our own edits, which an exported design must repeat

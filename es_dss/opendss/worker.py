@@ -4,17 +4,25 @@ import contextlib
 import gc
 import os
 import pickle
+import signal
 import sys
 import tempfile
 import traceback
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from es_dss.errors import EsDssError, InputError
 from es_dss.system.locales import nearest_spellable, use_utf8
+from es_dss.system.note import note_writer
+
+# Holds the place that a job has reached, for the caller to read after a crash or a kill.
+PLACE_FILE = "place"
 
 
 def serve() -> None:
+    # Ctrl-C reaches every process of the terminal. The caller decides, and kills this one.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     replies = os.fdopen(os.dup(1), "wb")
     # What the engine prints must not land among the replies.
     os.dup2(2, 1)
@@ -24,32 +32,55 @@ def serve() -> None:
     use_utf8()
     # Each context opens the folder in which the engine was loaded, and crashes if it cannot.
     os.chdir(nearest_spellable(home))
+    trace = note_writer(home / PLACE_FILE)
+
+    def reply(outcome: str, value: Any) -> None:
+        # This protocol writes an array straight from its memory, and reads it straight in.
+        pickle.dump((outcome, value), replies, 5)
+        replies.flush()
+
+    # Loaded before the first job comes, while the caller is still starting.
+    import es_dss.opendss.jobs  # noqa: F401
+
+    # A large feeder makes many small objects and few cycles. Those go after each job, and
+    # freezing the modules makes that quick.
+    gc.set_threshold(200_000)
+    gc.freeze()
+    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+        with tempfile.TemporaryDirectory(dir=home, ignore_cleanup_errors=True) as scratch:
+            _answer(*pickle.load(sys.stdin.buffer), Path(scratch), trace, reply)
+            os.chdir(home)
+        gc.collect()
+
+
+def _answer(
+    job: str,
+    arguments: tuple[Any, ...],
+    scratch: Path,
+    trace: Callable[[str], None],
+    reply: Callable[[str, Any], None],
+) -> None:
     from dss import DSSException
 
     from es_dss.opendss.engine import Engine, engine_message
     from es_dss.opendss.jobs import JOBS
 
-    def reply(outcome: str, value: Any) -> None:
-        pickle.dump((outcome, value), replies, pickle.HIGHEST_PROTOCOL)
-        replies.flush()
-
-    # A large feeder makes many small objects and no cycles.
-    gc.set_threshold(200_000)
-    while True:
-        try:
-            job, arguments, trace = pickle.load(sys.stdin.buffer)
-        except EOFError:
-            return
-        with tempfile.TemporaryDirectory(dir=home, ignore_cleanup_errors=True) as scratch:
-            engine = Engine(Path(scratch), (lambda place: reply("at", place)) if trace else None)
-            try:
-                reply("done", JOBS[job](engine, *arguments))
-            except EsDssError as error:
-                reply("error", error)
-            except DSSException as error:
-                reply("error", InputError(f"{arguments[0].path}: {engine_message(error)}"))
-            except Exception:
-                reply("error", RuntimeError(traceback.format_exc()))
-            with contextlib.suppress(DSSException):
-                engine.run("clear")
-            os.chdir(home)
+    trace("")
+    engine = Engine(scratch, trace, lambda done, total: reply("progress", (done, total)))
+    try:
+        outcome = "done", JOBS[job](engine, *arguments)
+    except EsDssError as error:
+        outcome = "error", error
+    except DSSException as error:
+        outcome = "error", InputError(f"{arguments[0].path}: {engine_message(error)}")
+    except MemoryError:
+        outcome = "memory", None
+    except Exception:
+        outcome = "error", RuntimeError(traceback.format_exc())
+    try:
+        reply(*outcome)
+    except (pickle.PicklingError, TypeError, AttributeError):
+        reply("error", RuntimeError(traceback.format_exc()))
+    del outcome
+    with contextlib.suppress(DSSException):
+        engine.run("clear")
