@@ -3,16 +3,15 @@
 import gc
 import os
 import sys
-import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Option
 
 import es_dss
 from es_dss.cli import export, flow, optimize, sites, study, verify
-from es_dss.errors import EsDssError, FeederWarning
-from es_dss.system.console import accept_any_text, say
+from es_dss.errors import EsDssError
+from es_dss.system.console import accept_any_text, say, send_warnings_to
 
 app = typer.Typer(
     add_completion=False,
@@ -55,15 +54,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing makes many objects and no garbage; collecting less often saves a tenth of the run.
     gc.set_threshold(1_000_000)
-    show_others = warnings.showwarning
-
-    def show_warning(message: Warning | str, category: type[Warning], *rest: Any) -> None:
-        if issubclass(category, FeederWarning):
-            say(f"Warning: {message}", error=True)
-        else:
-            show_others(message, category, *rest)
-
-    warnings.showwarning = show_warning  # type: ignore[assignment]
+    send_warnings_to(lambda message: say(f"Warning: {message}", error=True))
     try:
         app(prog_name="es-dss", windows_expand_args=False)
     except EsDssError as error:

@@ -31,7 +31,9 @@ def read_design(path: PathLike, point: int | None = None) -> list[Spring]:
     text = read_text(path)
     if point is not None:
         rows = [
-            row for row in read_table(path, ("point", "design")) if row.number("point") == point
+            row
+            for row in read_table(path, ("point", "design"), text=text)
+            if row.number("point") == point
         ]
         if not rows:
             raise InputError(f"{path} has no point {point}. Choose one from its first column.")
@@ -44,7 +46,7 @@ def read_design(path: PathLike, point: int | None = None) -> list[Spring]:
     elif re.match(r'\s*"?point\b', text, re.IGNORECASE):
         raise InputError(f"{path} holds a whole front. Choose one of its designs with --point.")
     else:
-        rows = read_table(path, _COLUMNS)
+        rows = read_table(path, _COLUMNS, text=text)
         if any("ves_set" in row.cells for row in rows):
             raise InputError(f"{path} holds a power flow's results. Give the design.csv beside it.")
         springs = [_spring(row) for row in rows]

@@ -70,13 +70,15 @@ def read_table(
     required: Sequence[str],
     aliases: Mapping[str, str] | None = None,
     headerless: bool = False,
+    text: str | None = None,
 ) -> list[Row]:
     """The rows under the first line that names every `required` column.
 
     With `headerless`, a file that has no such line is a plain list of the first column's values.
+    `text` is the file's, if it has been read already.
     """
     path = Path(path)
-    text = read_text(path)
+    text = read_text(path) if text is None else text
     nearest: tuple[int, int, list[str]] = (0, 1, [])
     for delimiter in _DELIMITERS:
         lines = _split(path, text, delimiter)

@@ -7,11 +7,12 @@ import pickle
 import subprocess
 import tempfile
 import threading
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from es_dss.errors import EsDssError, InputError
+from es_dss.errors import EsDssError, FeederWarning, InputError
 from es_dss.opendss.worker import PLACE_FILE
 from es_dss.system.limits import Watch, bytes_held, machine_bytes
 from es_dss.system.note import read_note
@@ -67,9 +68,12 @@ class _Child:
                 with contextlib.suppress(OSError):
                     pickle.dump((job, arguments), self.process.stdin, pickle.HIGHEST_PROTOCOL)
                     self.process.stdin.flush()
-                while (reply := self._receive())[0] == "progress":
+                while (reply := self._receive())[0] in ("progress", "warnings"):
                     with watch.restarting():
-                        if progress:
+                        if reply[0] == "warnings":
+                            for message in reply[1]:
+                                warnings.warn(message, FeederWarning, stacklevel=4)
+                        elif progress:
                             progress(*reply[1])
         except BaseException:
             # After an interrupt the job goes on, and the pipe holds half a reply.

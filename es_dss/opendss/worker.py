@@ -8,11 +8,13 @@ import signal
 import sys
 import tempfile
 import traceback
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from es_dss.errors import EsDssError, InputError
+from es_dss.errors import EsDssError, FeederWarning, InputError
+from es_dss.system.console import send_warnings_to
 from es_dss.system.locales import nearest_spellable, use_utf8
 from es_dss.system.note import note_writer
 
@@ -67,9 +69,19 @@ def _answer(
 
     trace("")
     engine = Engine(scratch, trace, lambda done, total: reply("progress", (done, total)))
+    raised: dict[str, None] = {}
+
+    def warn(message: str) -> None:
+        raised[message] = None
+        engine.warn(message)
+
     try:
-        outcome = "done", JOBS[job](engine, *arguments)
+        with warnings.catch_warnings(action="always", category=FeederWarning):
+            send_warnings_to(warn)
+            outcome = "done", JOBS[job](engine, *arguments)
     except EsDssError as error:
+        # No result will carry them, and garbled text may be why a file or a name was not found.
+        reply("warnings", raised)
         outcome = "error", error
     except DSSException as error:
         outcome = "error", InputError(f"{arguments[0].path}: {engine_message(error)}")

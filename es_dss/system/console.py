@@ -4,6 +4,11 @@ import re
 import shutil
 import sys
 import textwrap
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from es_dss.errors import FeederWarning
 
 
 def printable(text: str) -> str:
@@ -20,6 +25,19 @@ def say(*lines: str, error: bool = False) -> None:
             line = textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
         stream.write(line + "\n")
     stream.flush()
+
+
+def send_warnings_to(receive: Callable[[str], None]) -> None:
+    """The text of each FeederWarning. Other warnings are shown as before."""
+    show_others = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *rest: Any) -> None:
+        if issubclass(category, FeederWarning):
+            receive(str(message))
+        else:
+            show_others(message, category, *rest)
+
+    warnings.showwarning = show  # type: ignore[assignment]
 
 
 def accept_any_text() -> None:

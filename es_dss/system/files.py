@@ -2,17 +2,25 @@
 
 import codecs
 import os
+import re
 import tempfile
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from es_dss.errors import InputError
+from es_dss.errors import FeederWarning, InputError
+from es_dss.system.codepages import as_cp1252, first_garbled
 
 PathLike = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 1 << 30
 
-_CP1252 = {0xDC00 + k: bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(128, 256)}
+_QUOTED = r""""[^"\n]*"|'[^'\n]*'"""
+# A script, or a file that it includes, can have any other suffix.
+_SCRIPT_COMMENTS = re.compile(
+    rf"{_QUOTED}|(?P<comment>(?:!|//).*|^[ \t\ufeff]*/(?=\*)(?s:.*?)(?:\*/.*|\Z))", re.MULTILINE
+)
+_COMMENTS = {".csv": None, ".json": None, ".toml": re.compile(rf"{_QUOTED}|(?P<comment>#.*)")}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -42,14 +50,24 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def read_text(path: PathLike) -> str:
-    """The text of a UTF-8, UTF-16, UTF-32 or cp1252 file, with every line ending in \\n."""
+    """The text of a UTF-8, UTF-16, UTF-32 or cp1252 file, with every line ending in \\n.
+
+    Text outside comments that seems to be in another code page gives a FeederWarning.
+    """
     text = _decode(read_bytes(path))
     # A stray NUL is common in exported files; many of them are not text.
     if text is None or (text := text.rstrip("\0\x1a")).count("\0") > 1 + len(text) / 500:
         raise InputError(f"{path} is not a text file. Save it as plain text (UTF-8).")
+    text = text.replace("\0", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if found := first_garbled(text, _COMMENTS.get(Path(path).suffix.lower(), _SCRIPT_COMMENTS)):
+        message = (
+            f"{path}, line {found[0]}: the text is not UTF-8, so it was read as Western European "
+            f"(cp1252), which gives {found[1][:40]!r}. If that is garbled, save the file as UTF-8 "
+            "(in Excel, 'CSV UTF-8')."
+        )
+        warnings.warn(message, FeederWarning, stacklevel=2)
     # Joined files carry marks in the middle; pasted text carries no-break spaces.
-    text = text.replace("\ufeff", "").replace("\xa0", " ").replace("\0", "")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return as_cp1252(text).replace("\ufeff", "").replace("\xa0", " ")
 
 
 def _decode(data: bytes) -> str | None:
@@ -58,11 +76,9 @@ def _decode(data: bytes) -> str | None:
     if encoding is None and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        text = data.decode(encoding) if encoding else data.decode("utf-8", "surrogateescape")
+        return data.decode(encoding) if encoding else data.decode("utf-8", "surrogateescape")
     except UnicodeDecodeError:
         return None
-    # Byte by byte, because a file edited over the years can hold both UTF-8 and cp1252.
-    return text if text.isascii() else text.translate(_CP1252)
 
 
 def check_writable(folder: PathLike) -> None:
