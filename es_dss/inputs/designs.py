@@ -46,7 +46,7 @@ def read_design(path: PathLike, point: int | None = None) -> list[Spring]:
     elif re.match(r'\s*"?point\b', text, re.IGNORECASE):
         raise InputError(f"{path} holds a whole front. Choose one of its designs with --point.")
     else:
-        rows = read_table(path, _COLUMNS, text=text)
+        rows = read_table(path, _COLUMNS, text=text, ratios=_COLUMNS[1:])
         if any("ves_set" in row.cells for row in rows):
             raise InputError(f"{path} holds a power flow's results. Give the design.csv beside it.")
         springs = [_spring(row) for row in rows]

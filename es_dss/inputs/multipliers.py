@@ -19,7 +19,7 @@ _ALIASES = {"scenario": "name", "gen": "generation", "pv": "generation"} | {
 def read_multipliers(path: Path) -> dict[str, tuple[float, Scaled]]:
     """The weight and the multipliers under each name."""
     found: dict[str, tuple[float, Scaled]] = {}
-    for row in read_table(path, _COLUMNS, _ALIASES):
+    for row in read_table(path, _COLUMNS, _ALIASES, ratios=_COLUMNS[2:], weights=["weight"]):
         name, values = row.text("name"), [row.number(column) for column in _COLUMNS[1:]]
         for column, value in zip(_COLUMNS[1:], values, strict=True):
             most = 1e9 if column == "weight" else 10

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from es_dss.errors import InputError, some, suggest
-from es_dss.inputs.spreadsheet import read_table
+from es_dss.inputs.spreadsheet import narrow, read_table
 from es_dss.model.elements import GROUND
 from es_dss.model.feeder import Feeder
 from es_dss.system.files import PathLike, is_file
@@ -40,7 +40,7 @@ class Names:
 
     def _matches(self, text: str) -> set[int]:
         name = text.strip().lower()
-        for form in (name, name.replace(",", ".")):
+        for form in (name, narrow(name), narrow(name).replace(",", ".")):
             if form in self._exact:
                 return {self._exact[form]}
             if form in self._aliases:
@@ -66,6 +66,9 @@ class Names:
         chosen, named = np.zeros((2, len(self._names)), dtype=bool)
         for text in items:
             name = text.strip().lower()
+            # A feeder's own names may have full-width characters.
+            if narrow(name) != name and name not in self._by_bus and not self._matches(name):
+                name = name if fnmatch.filter(self._names, name) else narrow(name)
             if name in self._by_bus and name not in self._exact:
                 chosen[self._by_bus[name]] = True
             elif not self._matches(name) and re.search(r"[*?\[]", name):

@@ -4,11 +4,13 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from es_dss.errors import InputError
+from es_dss.errors import FeederWarning, InputError
+from es_dss.inputs import units
 from es_dss.system.files import PathLike, read_text
 
 # Names that already start with apostrophes get one more, so that reading undoes it exactly.
@@ -16,6 +18,13 @@ _FORMULA = re.compile(r"'*[\t\r ]*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _DELIMITERS = ",;\t"
 _MAX_TITLE_ROWS = 50
+# Not NFKC, which would also read 0.5² as 0.52.
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x20, 0x2212: 0x2D}
+
+
+def narrow(text: str) -> str:
+    """With ASCII for the full-width digits, letters and signs of East Asian keyboards."""
+    return text.translate(_NARROW)
 
 
 def protect(text: str) -> str:
@@ -51,6 +60,7 @@ def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 class Row:
     place: str
     cells: Mapping[str, str]
+    in_percent: Collection[str] = ()
 
     def text(self, column: str) -> str:
         if not (value := self.cells.get(column, "")):
@@ -59,9 +69,10 @@ class Row:
 
     def number(self, column: str) -> float:
         text = self.text(column)
-        digits = text.removesuffix("%").strip()
+        digits = narrow(text).removesuffix("%").strip()
+        percent = narrow(text).endswith("%") or column in self.in_percent
         if _NUMBER.fullmatch(digits) and math.isfinite(value := float(digits.replace(",", "."))):
-            return value / 100 if text.endswith("%") else value
+            return value / 100 if percent else value
         raise InputError(f"{self.place}: '{column}' is {text[:40]!r}. Give a number.")
 
 
@@ -71,11 +82,16 @@ def read_table(
     aliases: Mapping[str, str] | None = None,
     headerless: bool = False,
     text: str | None = None,
+    ratios: Sequence[str] = (),
+    weights: Sequence[str] = (),
 ) -> list[Row]:
     """The rows under the first line that names every `required` column.
 
     With `headerless`, a file that has no such line is a plain list of the first column's values.
     `text` is the file's, if it has been read already.
+
+    Units may follow the names, or fill the next row. The columns `ratios` can be in p.u. or in %,
+    and `weights` in anything. The others are text.
     """
     path = Path(path)
     text = read_text(path) if text is None else text
@@ -83,10 +99,11 @@ def read_table(
     for delimiter in _DELIMITERS:
         lines = _split(path, text, delimiter)
         for position, (number, cells) in enumerate(lines[:_MAX_TITLE_ROWS]):
-            names = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
-            names = [(aliases or {}).get(name, name) for name in names]
+            names, stated = _headings(cells, aliases or {})
             if set(required) <= set(names):
-                return _rows(path, number, names, required, lines[position + 1 :])
+                rows = _rows(path, number, names, required, lines[position + 1 :], cells)
+                header = Row(f"{path}, row {number}", dict(zip(names, stated, strict=True)))
+                return _in_units(header, rows, required, ratios, weights)
             nearest = max(nearest, (len(set(required) & set(names)), number, names))
     if headerless:
         values = ((n, line.strip(' \t,;"')) for n, line in enumerate(text.split("\n"), start=1))
@@ -96,6 +113,54 @@ def read_table(
         f"{path}, row {nearest[1]}: no column {', '.join(map(repr, missing))}. "
         f"The header needs these columns: {', '.join(required)}."
     )
+
+
+def _headings(cells: list[str], aliases: Mapping[str, str]) -> tuple[list[str], list[str]]:
+    """The columns' names, and any units after them."""
+
+    def name_of(heading: str) -> str:
+        name = re.sub(r"[\s-]+", "_", heading.lower())
+        return aliases.get(name, name)
+
+    whole = [name_of(narrow(cell)) for cell in cells]
+    split = [units.split_heading(narrow(cell)) for cell in cells]
+    # Beside a column "load", one called "load (kW)" is another column.
+    names = [
+        own if name_of(name) in whole else name_of(name)
+        for own, (name, _) in zip(whole, split, strict=True)
+    ]
+    return names, [unit for _, unit in split]
+
+
+def _in_units(
+    header: Row,
+    rows: list[Row],
+    required: Sequence[str],
+    ratios: Sequence[str],
+    weights: Sequence[str],
+) -> list[Row]:
+    numbers, stating = [*ratios, *weights], [header]
+    if rows:
+        first = Row(rows[0].place, {name: narrow(cell) for name, cell in rows[0].cells.items()})
+        if units.is_units_row(first.cells, [n for n in required if n not in numbers], numbers):
+            stating, rows = [header, first], rows[1:]
+    places = {
+        name: row.place
+        for row in stating
+        for name in numbers
+        if units.is_percent(row.cells.get(name, ""), name, name in weights, row.place)
+    }
+    rows = [Row(row.place, row.cells, places) for row in rows]
+    for name in ratios:
+        if name in places and not any("%" in narrow(row.text(name)) for row in rows):
+            most = max((row.number(name) for row in rows), default=0)
+            if 0 < most <= 0.015:
+                message = (
+                    f"{places[name]}: '{name}' is in %, so its largest value is read as {most:g}. "
+                    "If the numbers are shares already, change the unit to p.u."
+                )
+                warnings.warn(message, FeederWarning, stacklevel=2)
+    return rows
 
 
 def _split(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
@@ -113,6 +178,7 @@ def _rows(
     names: list[str],
     required: Sequence[str],
     lines: list[tuple[int, list[str]]],
+    header: list[str],
 ) -> list[Row]:
     for name in required:
         if names.count(name) > 1:
@@ -127,6 +193,6 @@ def _rows(
                 f"{place} has more cells than the header. With decimal commas, separate the "
                 "columns by semicolons."
             )
-        if [cell.lower() for cell in cells] != names:
+        if cells != header and [cell.lower() for cell in cells] != names:
             rows.append(Row(place, dict(zip(names, map(unprotect, cells), strict=False))))
     return rows
