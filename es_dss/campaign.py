@@ -7,7 +7,7 @@ from es_dss.errors import CrossCheckError, InfeasibleError, InputError
 from es_dss.placement.methods import Progress
 from es_dss.report.study_files import write_study
 from es_dss.study import journal
-from es_dss.study.cases import make_cases, read_study_file
+from es_dss.study.cases import Case, make_cases, read_study_file
 from es_dss.study.execution import execute
 from es_dss.study.outcome import Study, conclude
 from es_dss.system.files import PathLike, check_writable
@@ -31,6 +31,15 @@ def run_study(
     raised if every run failed, and CrossCheckError if OpenDSS disagrees with a median run.
     """
     file, out = Path(file), Path(out)
+    study, cases = conduct(file, out, jobs, scheduler, progress)
+    publish(study, cases, file, out)
+    return study
+
+
+def conduct(
+    file: Path, out: Path, jobs: int | None, scheduler: str | None, progress: Progress | None
+) -> tuple[Study, list[Case]]:
+    """Do the missing runs. Only the journal is written."""
     if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
         raise InputError(f"jobs is {jobs!r}. Give a whole number from 1.")
     asked = read_study_file(file)
@@ -53,12 +62,19 @@ def run_study(
             runs[run.case, run.seed] = run
             done += 1
             report(done, len(wanted))
+    return conclude(asked, cases, runs), cases
 
-    study = conclude(asked, cases, runs)
-    write_study(study, cases, file, out)
+
+def publish(study: Study, cases: list[Case], file: Path, out: Path) -> None:
+    """Write the files, and then raise if the study as a whole failed."""
+    try:
+        write_study(study, cases, file, out)
+    except InputError as error:
+        raise InputError(
+            f"{error} The runs are saved, so the same command only writes the files."
+        ) from None
     medians = [case.median for case in study.cases if case.median]
     if not medians:
         raise InfeasibleError(f"Every run failed. The first said: {study.cases[0].runs[0].error}")
     if errors := [median.error for median in medians if median.error]:
         raise CrossCheckError(f"{len(errors)} median run(s) failed the cross-check. {errors[0]}")
-    return study

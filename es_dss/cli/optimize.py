@@ -116,8 +116,11 @@ def optimize(
             counts=counts if len(counts) > 1 else None,
             progress=progress,
         )
-    written = write_drawn(problem, result, out, draw)
-    terminal.show_result(result)
+    try:
+        written = write_drawn(problem, result, out, draw)
+    finally:
+        # Neither may cost the other: a file can be held by Excel, and a pipe can be closed.
+        terminal.show_result(result)
     wrote(written)
     if (out / "springs.dss").exists():
         say(f"Warning: {out / 'springs.dss'} is from an earlier design. Export again.", error=True)

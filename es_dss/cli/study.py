@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-import es_dss
 from es_dss.cli.options import Out
 from es_dss.cli.shared import prepare
 from es_dss.system.console import say
@@ -20,14 +19,19 @@ def study(
 ) -> None:
     """Run many searches. The same command resumes an interrupted study."""
     prepare()
+    from es_dss import campaign
     from es_dss.report import study_files, terminal
 
     try:
         with terminal.progress_bar("Runs") as progress:
-            done = es_dss.run_study(file, out, jobs=jobs, scheduler=scheduler, progress=progress)
+            done, cases = campaign.conduct(file, out, jobs, scheduler, progress)
+        try:
+            campaign.publish(done, cases, file, out)
+        finally:
+            # Shown even if the files cannot be written.
+            say(*study_files.headline(done))
+            terminal.show(study_files.method_table(done))
     except KeyboardInterrupt:
         say("Stopped. The finished runs are saved, and the same command goes on.", error=True)
         raise typer.Exit(130) from None
-    say(*study_files.headline(done))
-    terminal.show(study_files.method_table(done))
     say("", f"Wrote runs.csv, summary.csv, the figures and report.html to {out}")

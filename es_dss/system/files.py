@@ -1,11 +1,12 @@
 """Reading users' files however they were saved, and writing ours whole or not at all."""
 
 import codecs
+import contextlib
 import os
 import re
-import tempfile
+import shutil
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from es_dss.errors import FeederWarning, InputError
@@ -86,10 +87,10 @@ def check_writable(folder: PathLike) -> None:
     try:
         folder = Path(folder).absolute()
         nearest = next(path for path in (folder, *folder.parents) if path.exists())
-        with tempfile.TemporaryFile(dir=nearest):
+        with _scratch_in(nearest):
             pass
     except (OSError, StopIteration) as error:
-        raise _unwritable(folder, error) from None
+        raise unwritable(folder, error) from None
 
 
 def write_files(
@@ -99,16 +100,27 @@ def write_files(
     folder = Path(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as scratch:
+        with _scratch_in(folder) as scratch:
             for name, content in files.items():
-                with (Path(scratch) / name).open("wb") as file:
+                with (scratch / name).open("wb") as file:
                     file.write(content.encode() if isinstance(content, str) else content)
                     file.flush()
                     os.fsync(file.fileno())
-            _swap_in(folder, Path(scratch), dict.fromkeys([*files, *remove]))
+            _swap_in(folder, scratch, dict.fromkeys([*files, *remove]))
     except OSError as error:
-        raise _unwritable(folder, error) from None
+        raise unwritable(folder, error) from None
     return [folder / name for name in files]
+
+
+@contextlib.contextmanager
+def _scratch_in(folder: Path) -> Iterator[Path]:
+    """Not by tempfile: on Windows it takes a refusal for a name in use, and tries on and on."""
+    scratch = folder / f".writing-{os.urandom(6).hex()}"
+    scratch.mkdir()
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _swap_in(folder: Path, scratch: Path, names: Iterable[str]) -> None:
@@ -116,21 +128,23 @@ def _swap_in(folder: Path, scratch: Path, names: Iterable[str]) -> None:
     try:
         for name in names:
             if (folder / name).is_dir():
-                raise IsADirectoryError(0, f"{name} is a folder")
+                raise IsADirectoryError(0, "it is a folder")
             steps = (folder / name, scratch / f"{name}.old"), (scratch / name, folder / name)
             for source, target in steps:
                 if source.exists():
                     source.replace(target)
                     moves.append((source, target))
-    except BaseException:
+    except BaseException as error:
         # On Windows one file open in a spreadsheet stops the swap midway.
         for source, target in reversed(moves):
             target.replace(source)
+        if isinstance(error, OSError):
+            raise unwritable(folder / name, error) from None
         raise
 
 
-def _unwritable(folder: PathLike, error: Exception) -> InputError:
+def unwritable(path: PathLike, error: Exception) -> InputError:
     return InputError(
-        f"Cannot write to {folder}: {getattr(error, 'strerror', 'no such drive')}. "
+        f"Cannot write to {path}: {getattr(error, 'strerror', 'no such drive')}. "
         "Close any program that has a result open, or choose another folder."
     )
