@@ -1,10 +1,60 @@
 """Where the controls have left things, as commands that put them there again."""
 
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.text import array, edit, quote
 
 _SWITCHING = ("swtcontrol", "relay", "recloser", "fuse")
-_DISPATCHING = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
+_DISPATCHING = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher", "espvlcontrol")
+
+
+def _all(engine: Engine, classes: tuple[str, ...]) -> list[str]:
+    return [name for class_name in classes for name in engine.each(class_name)]
+
+
+def names(engine: Engine) -> list[str]:
+    return _all(engine, ("regcontrol", "capcontrol", *_SWITCHING, *_DISPATCHING))
+
+
+def dispatch(engine: Engine) -> bool:
+    """Whether a control sets the output of some generator, PV system or battery."""
+    return bool(_all(engine, _DISPATCHING))
+
+
+def with_memory(engine: Engine) -> list[str]:
+    """The elements whose state depends on the solutions before it."""
+    fuelled = [name for name in engine.each("generator") if engine.get("usefuel")[0] in "yYtT"]
+    return [*names(engine), *engine.each("storage"), *fuelled]
+
+
+def follow_mode_or_clock(engine: Engine) -> bool:
+    """Whether setting a mode or the hour can move a switch, a capacitor or a battery."""
+    timed = [name for name in engine.each("capcontrol") if engine.get("type").lower() == "time"]
+    return bool(timed or _all(engine, (*_SWITCHING, "storage")))
+
+
+def disable_all(engine: Engine, class_name: str, only: str = "") -> None:
+    for name in engine.each(class_name):
+        if not only or name.lower() == only.lower():
+            engine.dss.CktElement.Enabled(False)
+
+
+def open_switches(engine: Engine) -> set[str]:
+    """The elements that a switching control governs, and that have a conductor open."""
+    settings = network_settings(engine)
+    opened = {
+        element_of(subject) for subject, command in settings.items() if command.startswith("open")
+    }
+    return {name for name in opened if not name.lower().startswith("capacitor.")}
+
+
+def element_of(subject: str) -> str:
+    """The element that a subject of `network_settings` is about."""
+    return subject.rsplit(" ", 1 if subject.endswith(("taps", "steps")) else 4)[0]
 
 
 def network_settings(engine: Engine) -> dict[str, str]:
@@ -34,24 +84,56 @@ def network_settings(engine: Engine) -> dict[str, str]:
 
 
 def inverter_settings(engine: Engine, with_history: bool = False) -> dict[str, str]:
-    """The outputs that a control can move, or that depend on the day's earlier steps."""
+    """The outputs that a control can move, or that depend on earlier solutions."""
+    if not (with_history or dispatch(engine)):
+        return {}
+    return output_settings(engine, [complex(*read()) for _, read in machine_meters(engine)])
+
+
+def machine_meters(engine: Engine) -> list[tuple[str, Callable[[], tuple[float, float]]]]:
+    """For each generator, PV system and battery: its name, and what reads its kW and kvar."""
     dss = engine.dss
-    settings: dict[str, str] = {}
-    if not (with_history or [name for kind in _DISPATCHING for name in engine.each(kind)]):
-        return settings
 
-    def hold(properties: str) -> None:
-        name = dss.CktElement.Name()
-        settings[f"{name} output"] = edit(name, properties)
+    def meter(kind: Any, index: int) -> tuple[float, float]:
+        kind.Idx(index)
+        if kind is dss.Storages:
+            return float(engine.get("kw")), float(engine.get("kvar"))
+        return kind.kW(), kind.kvar()
 
-    for pv in dss.PVsystems:
-        percent = 100 * pv.kW() / pv.Pmpp() if pv.Pmpp() else 100
-        hold(f"%cutin=0 %cutout=0 %pmpp={percent!r} kvar={pv.kvar()!r}")
-    for _ in engine.each("storage"):
-        idle = engine.get("state").lower().startswith("i")
-        power = "state=idling" if idle else f"kw={engine.get('kw')}"
-        hold(f"dispmode=external %reserve=0 %stored=50 {power} kvar={engine.get('kvar')}")
-    if list(engine.each("gendispatcher")):
-        for _ in engine.each("generator"):
-            hold(f"kw={engine.get('kw')} kvar={engine.get('kvar')}")
+    return [
+        (dss.CktElement.Name(), partial(meter, kind, kind.Idx()))
+        for kind in (dss.Generators, dss.PVsystems, dss.Storages)
+        for _ in kind
+    ]
+
+
+def output_settings(engine: Engine, kva: Sequence[complex]) -> dict[str, str]:
+    """Commands that hold each of `machine_meters` at an output."""
+    dss, settings = engine.dss, {}
+    dispatched = bool(_all(engine, ("gendispatcher", "espvlcontrol")))
+    for (name, _), output in zip(machine_meters(engine), kva, strict=True):
+        dss.Circuit.SetActiveElement(name)
+        kw, kvar = float(output.real), float(output.imag)
+        if name.startswith("PVSystem."):
+            pmpp = float(engine.get("pmpp"))
+            held = f"%cutin=0 %cutout=0 %pmpp={100 * kw / pmpp if pmpp else 100!r} kvar={kvar!r}"
+        elif name.startswith("Storage."):
+            idle_kw = float(engine.get("%idlingkw")) * float(engine.get("kwrated")) / 100
+            power = "state=idling" if kw == 0 or math.isclose(-kw, idle_kw) else f"kw={kw!r}"
+            held = f"dispmode=external %reserve=0 %stored=50 {power} kvar={kvar!r}"
+        elif dispatched or engine.get("usefuel")[0] in "yYtT":
+            held = f"status=fixed dispvalue=0 usefuel=no refuel=yes kw={kw!r} kvar={kvar!r}"
+        else:
+            continue
+        settings[f"{name} output"] = edit(name, held)
     return settings
+
+
+def solution_settings(engine: Engine) -> list[str]:
+    """What a run in another mode can leave changed, apart from the controls."""
+    solution = engine.dss.Solution
+    return [
+        f"set loadmult={solution.LoadMult()!r} frequency={solution.Frequency()!r} "
+        f"pricesignal={engine.dss.Settings.PriceSignal()!r}",
+        *(f"enable {quote(name)}" for name in engine.each("fault")),
+    ]

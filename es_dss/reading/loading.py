@@ -1,5 +1,6 @@
 """Loading a feeder: OpenDSS reads it, and our base case must match OpenDSS's."""
 
+import os
 import re
 import warnings
 from dataclasses import replace
@@ -54,7 +55,7 @@ def load_feeder(feeder: PathLike) -> Feeder:
 def _master_file(feeder: PathLike) -> Path:
     path = Path(feeder).expanduser()
     if is_file(path):
-        return path.resolve()
+        return Path(os.path.abspath(path))  # noqa: PTH100 - a link must stay a link
     try:
         beside = [entry.name for entry in (path if path.is_dir() else path.parent).iterdir()]
         if path.is_dir():

@@ -1,15 +1,11 @@
 """Rewrites an edit so that the engine reads only our copies, writes nothing and loads nothing."""
 
-import contextlib
-import functools
 import re
 from collections.abc import Callable
 from pathlib import Path
 
-import opendssdirect
-from dss import DSSException
-
 from es_dss.errors import InputError
+from es_dss.opendss.script.spare import property_names
 from es_dss.opendss.script.syntax import Parameter, expand, named, parameters, replace, words
 from es_dss.opendss.text import quote
 from es_dss.system.files import read_bytes, read_text
@@ -26,16 +22,27 @@ _WRITING_ACTIONS = {"loadshape": "ds", "tshape": "ds", "priceshape": "ds", "ener
 
 
 class Guard:
-    """`find` turns a name in the script into a path; `record` sees each file's contents."""
+    """`find` turns a name in the script into a path, and `record` sees each file's contents.
+
+    `unwritten` hears of what is not saved: the command, and the files' names and patterns.
+    """
 
     def __init__(
-        self, scratch: Path, find: Callable[[str], Path], record: Callable[[bytes], None]
+        self,
+        scratch: Path,
+        find: Callable[[str], Path],
+        record: Callable[[bytes], None],
+        unwritten: Callable[[str, list[str], tuple[str, ...]], None],
     ) -> None:
         self._scratch, self._find, self._record = scratch, find, record
+        self._unwritten = unwritten
+        # The text files of the last line, each with the columns that are read and its first row.
+        self._tables: list[tuple[Path, slice, int]] = []
         self._copies: dict[tuple[Path, bool], str] = {}
 
     def make_safe(self, line: str, given: list[Parameter], class_name: str, element: str) -> str:
-        names = _properties(class_name) if class_name in INSPECTED else []
+        self._tables.clear()
+        names = property_names(class_name) if class_name in INSPECTED else []
         for name, parameter in reversed(list(named(given, names))):
             value = parameter.value.strip()
             if name in _LIBRARY_PROPERTIES and value.lower() not in ("", "none"):
@@ -47,8 +54,12 @@ class Guard:
                 line = replace(line, parameter, "no")
             elif name == "action" and value[:1].lower() in _WRITING_ACTIONS.get(class_name, "-"):
                 line = _without(line, parameter)
+                stem, kind = element.split(".", 1)[-1], "dbl" if value[0] in "dD" else "sng"
+                self._unwritten("action", [f"{stem}{part}.{kind}" for part in ("", "_p", "_q")], ())
             elif name in _FILE_PROPERTIES:
                 line = replace(line, parameter, self.copy(value, text="csv" in name))
+                if "csv" in name:
+                    self._tables.append((self._find(value), slice(0, 2), 1))
             elif array := self.array_from_file(value):
                 line = replace(line, parameter, array)
         return line
@@ -59,7 +70,26 @@ class Guard:
         kind = expand(inner.name, ("file", "dblfile", "sngfile")) if inner else None
         if inner is None or kind is None:
             return None
+        if kind == "file":
+            options = {p.name[:1]: p.value.lower() for p in parameters(value)}
+            column = int(options["c"]) if options.get("c", "").isdecimal() else 1
+            first_row = 1 + options.get("h", "").startswith(("y", "t"))
+            self._tables.append((self._find(inner.value), slice(column - 1, column), first_row))
         return quote(replace(value, inner, self.copy(inner.value, text=kind == "file")))
+
+    def blame_data(self) -> None:
+        """The engine refused the last line. Name the cell, if one in its files is no number."""
+        for path, columns, first_row in self._tables:
+            for number, row in enumerate(read_text(path).split("\n")[first_row - 1 :], first_row):
+                for cell in [parameter.value for parameter in parameters(row)][columns]:
+                    try:
+                        float(cell)
+                    except ValueError:
+                        raise InputError(
+                            f"{path}, line {number}: the cell {cell[:40]!r} is not a number. "
+                            "OpenDSS splits cells at spaces as well as commas, so quote any that "
+                            "holds one, or change col=. For a title row, add header=yes."
+                        ) from None
 
     def copy(self, name: str, text: bool) -> str:
         """Put a data file in the engine's folder, in the one encoding that it reads."""
@@ -77,15 +107,3 @@ def _without(line: str, parameter: Parameter) -> str:
     if parameter.name:
         head = re.sub(r"[^ \t,=]*[ \t]*=[ \t]*$", "", head)
     return (head + line[parameter.span[1] :]).strip() or "~"
-
-
-@functools.cache
-def _properties(class_name: str) -> list[str]:
-    """A class's property names in order, asked of the process's spare context."""
-    spare = opendssdirect.dss
-    spare.Text.Command("clear")
-    spare.Text.Command("new circuit.spare")
-    # A control complains that it controls nothing, yet it exists.
-    with contextlib.suppress(DSSException):
-        spare.Text.Command(f"new {class_name}.spare")
-    return [name.lower() for name in spare.Element.AllPropertyNames()]

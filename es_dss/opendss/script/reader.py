@@ -7,14 +7,18 @@ letter case, and lets us skip the commands that write files or start programs.
 import contextlib
 import hashlib
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from dss import DSSException
 
 from es_dss.errors import InputError
+from es_dss.opendss import controls
 from es_dss.opendss.engine import Engine, engine_message
-from es_dss.opendss.script import paths
+from es_dss.opendss.script import commands
 from es_dss.opendss.script.guard import INSPECTED, Guard
+from es_dss.opendss.script.paths import Finder, Folder
+from es_dss.opendss.script.solves import Solves, require_few_nodes
 from es_dss.opendss.script.syntax import (
     Parameter,
     expand,
@@ -24,7 +28,7 @@ from es_dss.opendss.script.syntax import (
     statements,
     words,
 )
-from es_dss.opendss.solving import settle
+from es_dss.opendss.solving import MAX_NODES
 from es_dss.opendss.text import quote
 from es_dss.system.files import read_text
 
@@ -32,42 +36,27 @@ MAX_INCLUDE_DEPTH = 64
 MAX_INCLUDES = 50_000
 MAX_LINES = 10_000_000
 
-
-# Commands that shape the circuit. Any other known command only reports, and is skipped.
-_EDITS = words("new edit more m ~ batchedit select")
-_OPERATIONS = words(
-    "enable disable open close calcvoltagebases setkvbase buildy init allocateloads makebuslist "
-    "makeposseq reduce reconductor setloadandgenkv reprocessbuses remove var reset"
-)
-_SOLVES = words("solve solveall")
-# Fault study, harmonics and direct: OpenDSS moves no control in these modes.
-_UNCONTROLLED = ("f", "h", "di")
-# Skipped too, but a user should know.
-_NOTEWORTHY = words("doscmd distribute rephase obfuscate capacity _docontrolactions updatestorage")
-_COORDINATES = words("buscoords latlongcoords setbusxy")
-_SKIPPED_OPTIONS = words(
-    "number hour sec time stepsize h editor tracecontrol demandinterval diverbose casename "
-    "log recorder overloadreport voltexceptionreport showexport querylog registryupdate "
-    "dssvisualizationtool showreports activeactor cpu parallel concatenatereports autobuslist"
-)
 _OBSERVERS = words("monitor energymeter sensor")
 _PLAIN_EDIT = re.compile(r"~[ \t]|new[ \t]+((\w+)\.[^ \t,=!/]*+)[ \t]++(?!=)", re.IGNORECASE)
 _NUMEROUS = words("line load transformer reactor capacitor")
 
 
 class Script:
-    """Runs a master file, and remembers what the files said about themselves."""
+    """Runs a master file, and remembers what the files said about themselves.
 
-    def __init__(self, engine: Engine, master: Path) -> None:
+    `places` has the file and line of the last "set OPTION" and "open ELEMENT" of each kind.
+    """
+
+    def __init__(self, engine: Engine, master: Path, for_series: bool = False) -> None:
         executive = engine.dss.Executive
         self._commands = [executive.Command(i + 1).lower() for i in range(executive.NumCommands())]
         self._options = [executive.Option(i + 1).lower() for i in range(executive.NumOptions())]
-        self._engine = engine
+        self._engine, self._for_series = engine, for_series
         self._hash = hashlib.sha256()
-        self._folder = master.parent
+        self._finder = Finder(master.parent, engine.warn)
         self._open_files: list[Path] = []
         self._variables: dict[str, str] = {}
-        self._guard = Guard(engine.scratch, self._find, self._hash.update)
+        self._guard = Guard(engine.scratch, self._find, self._hash.update, self._skip_writing)
         self._includes = self._lines = 0
         self._place = str(master)
         self._forget_circuit()
@@ -78,21 +67,32 @@ class Script:
             raise InputError(
                 f"{master} defines no circuit. Give the master file: the one with 'New Circuit'."
             )
-        self._disable_observers()
+        # They change no voltage, and a malformed one can stop or crash a solution.
+        controls.disable_all(engine, "monitor")
+        controls.disable_all(engine, "energymeter")
+        if self._timing and controls.follow_mode_or_clock(engine):
+            self._hash.update("\n".join(self._timing).encode())
         if engine.trace:
             engine.trace(f"{master}, on solving the circuit")
+        with _placed(str(master)):
+            require_few_nodes(engine)
 
     @property
     def digest(self) -> str:
-        """A hash of the commands and data: the same however the files were saved."""
+        """A hash of the commands and data that count: the same however the files were saved."""
         return self._hash.hexdigest()
 
     def _forget_circuit(self) -> None:
-        self._class = self._element = self._mode = ""
-        self._solve_pending = self._skipping = False
+        self._class = self._element = ""
+        self._skipping = False
+        self._just_skipped = ""  # a command since the last that named an element
         self._coordinates: list[tuple[str, str]] = []
         self._defined: set[str] = set()
+        self._count_nodes_at = MAX_NODES // 8
+        self._timing: list[str] = []
         self._engine.repairs.clear()
+        self.solves = Solves(self._engine, self._for_series)
+        self.places: dict[str, str] = {}
         self.lists_bases = False
         self.based_buses: set[str] = set()
 
@@ -105,29 +105,29 @@ class Script:
                 self._engine.warn(f"{place}: skipped the coordinates. {engine_message(error)}")
 
     def _run_file(self, path: Path) -> None:
-        lines = statements(read_text(path))
+        text = read_text(path)
+        self._lines += text.count("\n")
+        if self._lines > MAX_LINES:
+            raise _PlacedError(
+                f"{path} takes the feeder over the limit of {MAX_LINES:,} lines. Remove what the "
+                "circuit does not need."
+            )
         self._open_files.append(path)
-        self._folder = path.parent
-        for number, line in lines:
+        self._finder.folder = Folder(path.parent)
+        for number, line in statements(text):
             self._place = place = f"{path}, line {number}"
-            self._lines += 1
             if self._engine.trace:
                 self._engine.trace(place)
             try:
-                if self._lines > MAX_LINES:
-                    raise InputError(f"the feeder has more than the limit of {MAX_LINES:,} lines.")
                 self._run_line(line)
-            except _PlacedError:
-                raise
-            except InputError as error:
-                raise _PlacedError(f"{place}: {error}") from None
-            except DSSException as error:
-                raise _PlacedError(f"{place}: {engine_message(error)} Correct this line.") from None
+            except (InputError, DSSException):
+                with _placed(place):
+                    raise
         self._open_files.pop()
 
     def _run_line(self, line: str) -> None:
         # Nearly every line of a large feeder is a plain edit that needs no closer look.
-        if plain := _PLAIN_EDIT.match(line):
+        if (plain := _PLAIN_EDIT.match(line)) and not self._just_skipped:
             class_name = plain[2].lower() if plain[2] else self._class
             special = class_name in INSPECTED or class_name in _OBSERVERS
             if not special and "@" not in line and "file" not in line.lower():
@@ -144,78 +144,154 @@ class Script:
             if owner:
                 self._select(".".join(owner))
             self._edit(line, [given[0]._replace(name=property_name), *given[1:]])
-            return
-        command, arguments = expand(given[0].value, self._commands), given[1:]
-        first = arguments[0].value if arguments else ""
-        if command is None:
+        elif command := expand(given[0].value, self._commands):
+            self._run_command(command, line, given[1:])
+        else:
             raise InputError(f"{given[0].value[:60]!r} is not an OpenDSS command. Correct it.")
-        if command in ("redirect", "compile"):
+
+    def _run_command(self, command: str, line: str, arguments: list[Parameter]) -> None:
+        first = arguments[0].value if arguments else ""
+        if command in commands.BUILDING:
+            require_few_nodes(self._engine)
+        if command in commands.INCLUDES:
             self._include(first, return_to_folder=command == "redirect")
-        elif command in _EDITS:
+        elif command in commands.EDITS:
             if command not in ("more", "m", "~"):
                 self._select(first)
                 self._define(first)
                 arguments = arguments[1:]
             self._edit(line, arguments)
-        elif command == "set" or command in _SOLVES:
+        elif command == "set" or command in commands.SOLVES:
             self._set(line, arguments)
-            self._solve_pending |= command != "set" and not self._mode.startswith(_UNCONTROLLED)
-        elif command in ("clear", "clearall"):
+            if command != "set":
+                self._release_snapshot()
+                self.solves.solve(self._place)
+                self._reselect()
+        elif command in commands.CLEARS:
             self._forget_circuit()
             self._send("clear")
         elif command == "cd":
-            self._change_folder(first)
-        elif command in _COORDINATES:
+            self._finder.change_folder(first, self._place)
+        elif command in commands.COORDINATES:
             self._defer_coordinates(command, line, first)
-        elif command in _OPERATIONS:
-            if command == "var":
-                self._variables |= {p.name: p.value for p in arguments if p.name}
-            if command in ("enable", "disable", "open", "close") and "." in first:
-                self._select(first)
-            if command == "setkvbase":
-                self.based_buses |= {p.value.lower() for p in arguments if "bus".startswith(p.name)}
-            self._send(line)
-        elif command == "estimate":
-            self._send("allocateloads")  # without the report that it writes
+        elif command in commands.OPERATIONS or command == "estimate":
+            self._operate(command, line, arguments)
+        elif command in commands.STEPS:
+            self._step(command)
         elif command == "?" and "." in first:
             self._select(first.rsplit(".", 1)[0])
             self._send(line)
-        elif command in _NOTEWORTHY:
+        elif command == "get":
+            self._engine.run(line)  # for the variable @result
+        else:
+            self._skip(command, arguments)
+
+    def _operate(self, command: str, line: str, arguments: list[Parameter]) -> None:
+        if command == "var":
+            self._variables |= {p.name: p.value for p in arguments if p.name}
+        elif command == "setkvbase":
+            self.based_buses |= {p.value.lower() for p in arguments if "bus".startswith(p.name)}
+        elif command in ("enable", "disable", "open", "close"):
+            if arguments and "." in arguments[0].value:
+                self._select(arguments[0].value)
+            self.places[f"{command} {self._element.lower()}"] = self._place
+        elif command in ("allocateloads", "estimate") and self.solves.mode != "snap":
+            self._engine.warn(
+                f"{self._place}: the loads are allocated in a snapshot, where OpenDSS would run "
+                f"its {self.solves.mode} mode. Move this line above Set Mode."
+            )
+        # Estimate allocates, and writes a report.
+        self._send("allocateloads" if command == "estimate" else line)
+
+    def _step(self, command: str) -> None:
+        if self.solves.mode == "snap":
+            controls.disable_all(self._engine, "monitor")
+            self._send(command if command != "next" else self._next_time())
+        else:
+            self.solves.skip_run(self._place)
+        self._reselect()
+
+    def _next_time(self) -> str:
+        """The engine's own Next crashes it."""
+        solution = self._engine.dss.Solution
+        hour, seconds = divmod(3600 * solution.DblHour() + solution.StepSize(), 3600)
+        return f"set hour={int(hour)} sec={seconds!r}"
+
+    def _skip(self, command: str, arguments: list[Parameter]) -> None:
+        self._just_skipped = command
+        values = [parameter.value for parameter in arguments]
+        if command == "dump" and values and "." in values[0] and "*" not in values[0]:
+            self._select(values[0])
+            self._reselect()
+        elif command == "save":
+            self._skip_saving(arguments)
+        elif command in commands.WRITERS:
+            self._skip_writing(command, values[command != "rephase" :], commands.WRITERS[command])
+        if command not in commands.REPORTS and command != "?":
             what = "a shell command" if command == "doscmd" else f"the command {command}"
-            self._engine.warn(f"{self._place}: skipped {what}.")
+            self._engine.warn(f"{self._place}: skipped {what}. The circuit may differ without it.")
+
+    def _skip_saving(self, arguments: list[Parameter]) -> None:
+        given = {name: p.value for name, p in named(arguments, ("class", "file", "dir", "keep"))}
+        what, folder = given.get("class", ""), given.get("dir", "")
+        if "circuit".startswith(what.lower()) and what and self._engine.dss.Basic.NumCircuits():
+            self._skip_writing("save", [f"{folder or self._engine.dss.Circuit.Name()}/"], ())
+        else:
+            name = f"{folder or '.'}/{given.get('file', what)}"
+            self._skip_writing("save", [name, f"{name}.dss"], ())
+
+    def _skip_writing(self, command: str, names: list[str], patterns: tuple[str, ...]) -> None:
+        self._finder.skip_writing(f"{command.title()} ({self._place})", names, patterns)
 
     def _fill_variables(self, line: str) -> str:
         """Variables can hide a class or a file name, so we fill them in before looking."""
         if "@" in line:
+            if self._just_skipped and "@result" in line.lower():
+                self._engine.warn(
+                    f"{self._place}: @result lacks the answer of {self._just_skipped}, which "
+                    "es-dss skips. Write the value out."
+                )
             for parameter in reversed(list(parameters(line))):
-                name = re.split(r"[.^]", parameter.value)[0]
-                if name.lower() in self._variables:
-                    value = self._variables[name.lower()] + parameter.value[len(name) :]
+                if (value := self._filled(parameter.value)) != parameter.value:
                     line = replace(line, parameter, quote(value))
         return line
 
+    def _filled(self, value: str) -> str:
+        name = re.split(r"[.^]", value)[0]
+        return self._variables.get(name.lower(), name) + value[len(name) :]
+
+    def _find(self, name: str) -> Path:
+        return self._finder.file(self._filled(name))
+
     def _select(self, element: str) -> None:
-        self._element, self._skipping = element, False
+        self._element, self._skipping, self._just_skipped = element, False, ""
         if "." in element:
             self._class = element.split(".")[0].lower()
+
+    def _reselect(self) -> None:
+        """A following ~ means the element that the file named last, not one that we touched."""
+        with contextlib.suppress(DSSException):
+            self._engine.dss.Circuit.SetActiveClass(self._class)
+            self._engine.dss.ActiveClass.Name(self._element.split(".", 1)[-1])
 
     def _define(self, element: str) -> bool:
         """Note an element's name. True if it is of a numerous class and has not been seen."""
         name = element.lower() if "." in element else f"{self._class}.{element.lower()}"
         new = self._class in _NUMEROUS and name not in self._defined
         self._defined.add(name)
+        if len(self._defined) > self._count_nodes_at:
+            self._count_nodes_at += self._count_nodes_at // 2
+            require_few_nodes(self._engine)
         return new
 
+    def _release_snapshot(self) -> None:
+        """What stands in for a time series waits for an edit: it has no clock of its own."""
+        if self.solves.holds_a_snapshot and self.solves.release():
+            self._reselect()
+
     def _send(self, line: str, known_new: bool = False) -> None:
-        if self._solve_pending:
-            # Held back until something changes, so that a final Solve equals none at all.
-            self._solve_pending = False
-            self._disable_observers(("monitor",))
-            settle(self._engine)
-            # A following ~ means the element that the file named last, not one that we touched.
-            with contextlib.suppress(DSSException):
-                self._engine.dss.Circuit.SetActiveClass(self._class)
-                self._engine.dss.ActiveClass.Name(self._element.split(".", 1)[-1])
+        if self.solves.release():
+            self._reselect()
         self._hash.update(line.strip().encode() + b"\n")
         if not known_new or len(self._defined) < 1000:
             self._engine.run(line)
@@ -228,42 +304,30 @@ class Script:
         allow_duplicates(before)
 
     def _edit(self, line: str, given: list[Parameter]) -> None:
-        if self._class not in _OBSERVERS:
+        if self._just_skipped:
+            self._engine.warn(
+                f"{self._place}: this edits {self._element}, but in OpenDSS the command "
+                f"{self._just_skipped} before it can select another element. Name the element."
+            )
+            self._just_skipped = ""
+        if self._skipping:
+            return
+        try:
             self._send(self._guard.make_safe(line, given, self._class, self._element))
-        elif not self._skipping:
-            try:
-                self._send(self._guard.make_safe(line, given, self._class, self._element))
-            except DSSException as error:
-                self._skipping = True
-                self._engine.warn(
-                    f"{self._place}: skipped {self._element}. {engine_message(error)}"
-                )
-                if self._engine.dss.Basic.NumCircuits():
-                    self._disable_observers((self._class,), only=self._element)
-                    self._engine.recover()
-
-    def _disable_observers(
-        self, classes: tuple[str, ...] = ("monitor", "energymeter"), only: str = ""
-    ) -> None:
-        """They change no voltage, and a malformed one can stop or crash a solution."""
-        for class_name in classes:
-            for name in self._engine.each(class_name):
-                if not only or name.lower() == only.lower():
-                    self._engine.dss.CktElement.Enabled(False)
-
-    def _find(self, name: str, *fallbacks: str) -> Path:
-        for candidate in (name, *fallbacks):
-            if (path := paths.find(self._folder, candidate)) and not path.is_dir():
-                return path
-        raise InputError(
-            f"cannot find the file {name!r} in {self._folder}. Correct the name or add the file; "
-            "es-dss does not run commands that write one."
-        )
+        except DSSException as error:
+            if self._class not in _OBSERVERS:
+                self._guard.blame_data()
+                raise
+            self._skipping = True
+            self._engine.warn(f"{self._place}: skipped {self._element}. {engine_message(error)}")
+            if self._engine.dss.Basic.NumCircuits():
+                controls.disable_all(self._engine, self._class, only=self._element)
+                self._engine.recover()
 
     def _include(self, name: str, return_to_folder: bool) -> None:
-        path, folder = self._find(name, f"{name}.dss"), self._folder
+        path, folder = self._finder.file(name, f"{name}.dss"), self._finder.folder
         self._includes += 1
-        if path in self._open_files:
+        if any(path.name == file.name and path.samefile(file) for file in self._open_files):
             chain = " -> ".join(file.name for file in (*self._open_files, path))
             raise InputError(f"circular include: {chain}. Remove one of these lines.")
         if len(self._open_files) > MAX_INCLUDE_DEPTH:
@@ -271,28 +335,33 @@ class Script:
         if self._includes > MAX_INCLUDES:
             raise InputError(f"the feeder has more than the limit of {MAX_INCLUDES:,} includes.")
         self._run_file(path)
-        self._folder = folder if return_to_folder else path.parent
-
-    def _change_folder(self, name: str) -> None:
-        # A folder on the author's own computer is common, and harmless until a file is missed.
-        if (path := paths.find(self._folder, name)) and path.is_dir():
-            self._folder = path
+        self._finder.folder = folder if return_to_folder else Folder(path.parent)
 
     def _set(self, line: str, given: list[Parameter]) -> None:
         for name, parameter in named(given, self._options):
+            value = line[slice(*parameter.span)]
+            has_circuit = self._engine.dss.Basic.NumCircuits()
+            if has_circuit:
+                self.places[f"set {name}"] = self._place
             if name == "datapath":
-                self._change_folder(parameter.value)
-            elif name == "mode":
-                self._mode = parameter.value.lower()
-                if self._mode.startswith("a"):
-                    self._engine.warn(f"{self._place}: skipped AutoAdd, and whatever it would add.")
-            elif name not in _SKIPPED_OPTIONS and "mark" not in name:
+                self._finder.change_folder(parameter.value, self._place)
+            elif name == "mode" or name in commands.CLOCK_OPTIONS:
+                self._release_snapshot()
+                self._timing.append(f"{name}={value}")
+                if name == "mode":
+                    self.solves.set_mode(parameter.value)
+                    self._reselect()
+                elif has_circuit:
+                    self._engine.run(f"set {name}={value}")
+            elif name == "frequency" and self.solves.mode.startswith("harmonic"):
+                continue  # leaving that mode brings the fundamental back
+            elif name not in commands.IDLE_OPTIONS and "mark" not in name:
                 self.lists_bases |= name == "voltagebases"
                 if name in ("type", "class"):
                     self._class = parameter.value.lower()
                 elif name in ("element", "object"):
                     self._select(parameter.value)
-                value = self._guard.array_from_file(parameter.value) or line[slice(*parameter.span)]
+                value = self._guard.array_from_file(parameter.value) or value
                 self._send(f"set {name or parameter.name}={value}")
 
     def _defer_coordinates(self, command: str, line: str, name: str) -> None:
@@ -309,3 +378,15 @@ class _PlacedError(InputError):
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return InputError, self.args
+
+
+@contextlib.contextmanager
+def _placed(place: str) -> Iterator[None]:
+    try:
+        yield
+    except _PlacedError:
+        raise
+    except InputError as error:
+        raise _PlacedError(f"{place}: {error}") from None
+    except DSSException as error:
+        raise _PlacedError(f"{place}: {engine_message(error)} Correct this line.") from None
