@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -26,37 +27,43 @@ class Scaled:
 
 
 @dataclass(frozen=True)
-class Day:
-    """A simulation of one day on the feeder's own shapes."""
+class Clock:
+    """The steps of a simulation on the feeder's own shapes."""
 
     mode: str  # OpenDSS's: daily, yearly or dutycycle
     start_hour: float
     step_s: float
     n_steps: int
 
-    def hour(self, step: int) -> float:
-        """As in OpenDSS, a step is solved at its end."""
-        return self.start_hour + (step + 1) * self.step_s / 3600
+    def hour(self, step: Any) -> Any:
+        """As in OpenDSS, a step is solved at its end, and whole hours are counted apart."""
+        whole, seconds = divmod((step + 1) * self.step_s, 3600)
+        return self.start_hour + whole + seconds / 3600
+
+    @property
+    def step_h(self) -> float:
+        return self.step_s / 3600
 
 
 @dataclass(frozen=True)
 class Step:
-    """A step of a day, and the commands that put the controls where the simulation had them.
+    """A step of a simulation, with the controls where that had them.
 
-    Running the day again would not do: inverter controls magnify a change in rounding.
+    Running it again would not do: inverter controls magnify a change in rounding.
     """
 
-    day: Day
+    clock: Clock
     index: int
-    settings: tuple[str, ...] = field(repr=False)
+    settings: tuple[str, ...] = field(repr=False)  # commands for taps, capacitors and switches
+    machine_kva: tuple[complex, ...] = field(repr=False)  # of generators, PV and batteries
 
     @property
     def key(self) -> str:
         """As `Scaled.key`."""
-        day = self.day
+        clock = self.clock
         return (
-            f"Step(day=Day(mode={day.mode!r}, start_hour={day.start_hour!r}, "
-            f"step_s={day.step_s!r}, n_steps={day.n_steps!r}), index={self.index!r})"
+            f"Step(day=Day(mode={clock.mode!r}, start_hour={clock.start_hour!r}, "
+            f"step_s={clock.step_s!r}, n_steps={clock.n_steps!r}), index={self.index!r})"
         )
 
 

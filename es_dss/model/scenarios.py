@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from es_dss.model.conditions import Day
+from es_dss.model.conditions import Clock
 from es_dss.model.feeder import Feeder
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Scenarios:
     origin: str  # "daily", or the file's path
     feeders: dict[str, Feeder]
     weights: tuple[float, ...]
-    day: Day | None = None
+    day: Clock | None = None
     day_feeders: tuple[Feeder, ...] = ()  # every step of the day
 
     def __repr__(self) -> str:

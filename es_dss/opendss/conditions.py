@@ -1,36 +1,64 @@
-"""Brings a user's circuit to an operating point: a snapshot, or a step of a day."""
+"""Brings a user's circuit to an operating point: a snapshot, or a step of a simulation."""
 
 from collections.abc import Iterator, Sequence
 
-from es_dss.errors import InputError
-from es_dss.model.conditions import Condition, Day, Scaled, Source
+from es_dss.errors import InputError, some
+from es_dss.model.conditions import AS_SAVED, Clock, Condition, Scaled, Source, Step
+from es_dss.opendss import controls
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.holders import freeze_voltage_holders
 from es_dss.opendss.injectors import disable_opened
 from es_dss.opendss.network import refuse_unsupported
+from es_dss.opendss.script.commands import FREQUENCY_OPTIONS
 from es_dss.opendss.script.reader import Script
-from es_dss.opendss.solving import TIGHT_TOLERANCE, settle
+from es_dss.opendss.solving import settle
 
 
-def compile_source(engine: Engine, source: Source) -> Script:
-    script = Script(engine, source.path)
+def compile_source(engine: Engine, source: Source, for_series: bool = False) -> Script:
+    script = Script(engine, source.path, for_series)
     if source.digest not in (None, script.digest):
         raise InputError(f"{source.path} has changed since it was loaded. Load the feeder again.")
-    if not list(engine.each("vsource")):
-        raise InputError(f"{source.path} has no source. Enable a Vsource.")
+    _require_a_source(engine, source, script.places)
     if not engine.dss.Loads.First():
+        count = engine.dss.Loads.Count()
         raise InputError(
-            f"{source.path} has no loads, so there is nowhere to put a spring. Check that the "
+            f"All {count:,} loads of {source.path} are disabled. Remove the command that disables "
+            "them, or enable them again after it."
+            if count
+            else f"{source.path} has no loads, so there is nowhere to put a spring. Check that the "
             "master file includes them."
         )
     refuse_unsupported(engine)
     disable_opened(engine)
+    for subject, place in script.places.items():
+        verb, name = subject.split(" ", 1)
+        if verb == "open" and any(name in repair.lower() for repair in engine.repairs):
+            engine.warn(
+                f"{place}: {name} is open, and es-dss leaves it out. OpenDSS can go on drawing "
+                "its power; use Disable to get the same there."
+            )
     return script
+
+
+def _require_a_source(engine: Engine, source: Source, places: dict[str, str]) -> None:
+    hertz = [float(engine.get("frequency")) for _ in engine.each("vsource")]
+    if not hertz:
+        raise InputError(f"{source.path} has no source. Enable a Vsource.")
+    circuit_hz = engine.dss.Solution.Frequency()
+    late = [place for key, place in places.items() if key[4:] in FREQUENCY_OPTIONS]
+    if late and circuit_hz not in hertz:
+        raise InputError(
+            f"{late[-1]}: this sets {circuit_hz:g} Hz too late. The source was made at "
+            f"{hertz[0]:g} Hz, and gives no voltage at another frequency. Put "
+            f"'Set DefaultBaseFrequency={circuit_hz:g}' above 'New Circuit' instead."
+        )
 
 
 def snapshot(engine: Engine, source: Source, condition: Scaled) -> Script:
     script = compile_source(engine, source)
     dss = engine.dss
+    if condition != AS_SAVED:
+        script.solves.release()  # the controls start from where the files leave them
     if condition.load != 1:
         dss.Solution.LoadMult(dss.Solution.LoadMult() * condition.load)
     if condition.generation != 1:
@@ -39,51 +67,102 @@ def snapshot(engine: Engine, source: Source, condition: Scaled) -> Script:
             pv.Irradiance(pv.Irradiance() * condition.generation)
     if dss.Solution.ControlMode() > 0:
         dss.Solution.ControlMode(0)
-        engine.warn("The files ask for timed controls. They are settled as static ones instead.")
+        if controls.names(engine):
+            engine.warn(
+                f"{script.places.get('set controlmode', source.path)}: the controls are timed, so "
+                "a snapshot in OpenDSS leaves them waiting. es-dss lets them settle."
+            )
     settle(engine)
     freeze_voltage_holders(engine)
+    if script.solves.skipped_a_run or any(engine.each("storage")):
+        # An exported script follows the real run, and its Set Mode turns the clock back.
+        outputs = controls.inverter_settings(engine, with_history=True)
+        engine.repairs += [*controls.solution_settings(engine), *outputs.values()]
     return script
-
-
-def visit(engine: Engine, source: Source, conditions: Sequence[Condition]) -> Iterator[bool]:
-    """Bring the circuit to each condition in turn. Gives whether it was compiled afresh."""
-    day = None
-    for condition in conditions:
-        if isinstance(condition, Scaled):
-            snapshot(engine, source, condition)
-            day = None
-            yield True
-            continue
-        if fresh := condition.day != day:
-            day = condition.day
-            compile_source(engine, source)
-            engine.run(f"set mode={day.mode} controlmode=off")
-        engine.dss.Solution.DblHour(condition.day.hour(condition.index))
-        for command in condition.settings:
-            engine.run(command)
-        settle(engine)
-        yield fresh
-
-
-def simulate(engine: Engine, day: Day) -> Iterator[int]:
-    """OpenDSS's own time series, paused at each step: taps and stored energy carry over."""
-    solution = engine.dss.Solution
-    for machine in engine.dss.Generators:
-        if machine.Model() == 3:
-            raise InputError(
-                f"Generator.{machine.Name()} holds its voltage (model=3), which es-dss cannot "
-                "follow through a day. Use model=1, or --scenarios FILE.csv."
-            )
-    engine.run(f"set mode={day.mode} stepsize={day.step_s!r} number=1")
-    solution.IntervalHrs(day.step_s / 3600)
-    solution.Convergence(100 * TIGHT_TOLERANCE)
-    for step in range(day.n_steps):
-        solution.DblHour(day.hour(step))
-        settle(engine)
-        yield step
-        solution.Cleanup()
 
 
 def last_warnings(engine: Engine, script: Script) -> list[str]:
     """All that there is to say of a snapshot. Nothing may be read from the circuit after this."""
+    if script.solves.mode != "snap" and (moved := _set_mode(engine, "snap")):
+        engine.warn(
+            f"{script.places['set mode']}: the files end in {script.solves.mode} mode. The "
+            f"snapshot keeps {some(moved)} as they leave it, where Set Mode=Snap in OpenDSS would "
+            "put it back in its normal state."
+        )
     return engine.warnings
+
+
+def _set_mode(engine: Engine, mode: str) -> list[str]:
+    """Returns the switches that this moved."""
+    before = controls.open_switches(engine)
+    engine.run(f"set mode={mode}")
+    return sorted(before ^ controls.open_switches(engine))
+
+
+def start_clock(engine: Engine, script: Script, clock: Clock) -> None:
+    """As a user would after the files: the mode is set only if they leave another."""
+    if script.solves.holds_a_snapshot:
+        script.solves.release()
+    solution, places = engine.dss.Solution, script.places
+    if script.solves.mode != clock.mode:
+        if moved := _set_mode(engine, clock.mode):
+            engine.warn(
+                f"Setting {clock.mode} mode puts {some(moved)} back in its normal state, in "
+                f"OpenDSS too. To keep it as the files leave it, put 'Set Mode={clock.mode}' above "
+                "the line that opens or closes it."
+            )
+    elif controls.with_memory(engine):
+        for options, differs in (
+            (("stepsize", "h"), solution.StepSize() != clock.step_s),
+            (("hour", "sec", "time"), solution.DblHour() != clock.start_hour),
+        ):
+            if differs and (place := [places[f"set {o}"] for o in options if f"set {o}" in places]):
+                engine.warn(
+                    f"{place[0]}: not followed. The run starts at hour {clock.start_hour:g} in "
+                    f"steps of {clock.step_s:g} s, so the controls can take another course."
+                )
+    engine.run(f"set stepsize={clock.step_s!r} number=1")
+    solution.DblHour(clock.start_hour)
+
+
+def set_hour(engine: Engine, hour: float) -> None:
+    """Move the clock without a step. Only Solve moves prices and load levels along with it."""
+    solution = engine.dss.Solution
+    solution.DblHour(hour)
+    if any(engine.each("generator")) or any(engine.each("storage")):
+        step_s, control_mode = solution.StepSize(), solution.ControlMode()
+        solution.StepSize(0)
+        solution.ControlMode(-1)
+        solution.Solve()
+        solution.StepSize(step_s)
+        solution.ControlMode(control_mode)
+        solution.DblHour(hour)
+
+
+def visit(engine: Engine, source: Source, conditions: Sequence[Condition]) -> Iterator[bool]:
+    """Bring the circuit to each condition in turn. Gives whether it was compiled afresh."""
+    clock, applied = None, set[str]()
+    for condition in conditions:
+        if isinstance(condition, Scaled):
+            snapshot(engine, source, condition)
+            clock = None
+            yield True
+            continue
+        if fresh := condition.clock != clock:
+            clock, applied = condition.clock, set()
+            start_clock(engine, compile_source(engine, source, for_series=True), clock)
+            engine.run("set controlmode=off")
+        _replay(engine, condition, applied)
+        applied = set(condition.settings)
+        yield fresh
+
+
+def _replay(engine: Engine, step: Step, applied: set[str]) -> None:
+    set_hour(engine, step.clock.hour(step.index))
+    # An edit has the matrix built again, so what is in place stays. A capacitor's steps and its
+    # switch move each other, so it is all or none.
+    for command in () if applied == set(step.settings) else step.settings:
+        engine.run(command)
+    for command in controls.output_settings(engine, step.machine_kva).values():
+        engine.run(command)
+    settle(engine)

@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from es_dss.errors import ConvergenceError, InputError
-from es_dss.model.conditions import Condition, Day, Scaled, Source, Step
+from es_dss.errors import InputError
+from es_dss.model.conditions import Condition, Scaled, Source, Step
 from es_dss.model.elements import Network, State
 from es_dss.opendss import conditions
 from es_dss.opendss.circuit import read_circuit, read_state
-from es_dss.opendss.controls import inverter_settings, network_settings
+from es_dss.opendss.controls import network_settings
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import Installation, Measurement
 from es_dss.opendss.script.reader import Script
-from es_dss.opendss.shapes import Shapes
 from es_dss.opendss.smartloads import Bench
+from es_dss.opendss.solving import converge
+from es_dss.opendss.stepping import read_series
 
 _Networks = dict[tuple[str, ...], Network]
 
@@ -35,25 +36,17 @@ def read_snapshots(
     ]
 
 
-def read_day(
-    engine: Engine, source: Source, nodes: list[str], number: int
-) -> tuple[Day, list[tuple[State, Condition]], list[str]]:
-    """The day, each of its steps, and any warnings."""
-    conditions.compile_source(engine, source)
-    engine.warnings.clear()
-    day = Shapes(engine).day(number)
-    networks: _Networks = {}
-    steps: list[tuple[State, Condition]] = []
-    reader = None
-    for index in conditions.simulate(engine, day):
-        reader = reader or PowerReader(engine, InjectorReader(engine))
-        try:
-            state = _read_scenario(engine, reader, nodes, networks)
-        except ConvergenceError as error:
-            raise ConvergenceError(f"At hour {day.hour(index):.2f}: {error}") from None
-        settings = network_settings(engine) | inverter_settings(engine, with_history=True)
-        steps.append((state, Step(day, index, tuple(settings.values()))))
-    return day, steps, engine.warnings
+def solve_steps(
+    engine: Engine, source: Source, steps: Sequence[Step], guesses: Sequence[dict[str, complex]]
+) -> list[tuple[np.ndarray, float]]:
+    """The voltages at each step, from a first guess if there is one, and the tolerance reached."""
+    solved = []
+    for guess, _ in zip(guesses, conditions.visit(engine, source, steps), strict=True):
+        if guess:
+            engine.start_from(guess)
+        tolerance = converge(engine)
+        solved.append((engine.voltages(), tolerance))
+    return solved
 
 
 def _read_scenario(
@@ -100,5 +93,6 @@ def solve_after(
 
 
 JOBS: dict[str, Callable[..., Any]] = {
-    job.__name__: job for job in (read_circuit, read_snapshots, read_day, measure, solve_after)
+    job.__name__: job
+    for job in (read_circuit, read_snapshots, read_series, solve_steps, measure, solve_after)
 }

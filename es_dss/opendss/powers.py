@@ -1,71 +1,149 @@
-"""The nominal power of each load, generator, PV system and battery, at any time."""
+"""The nominal power of each load, generator, PV system and battery, at any time.
+
+The engine tells a machine's power but not a load's, so its rules for loads are repeated here.
+"""
 
 import functools
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from es_dss.opendss.engine import Engine
+from es_dss.model.series import Powers
+from es_dss.opendss.controls import machine_meters
+from es_dss.opendss.engine import Engine, as_complex
 from es_dss.opendss.injectors import InjectorReader
-from es_dss.opendss.shapes import Shapes
-from es_dss.opendss.text import array
+from es_dss.opendss.shapes import read_shape
+from es_dss.opendss.text import array, edit
 
 _VARIABLE, _FIXED = 0, 1
+# Above Vlowpu these keep the kvar that they were given, whatever the multipliers.
+_FIXED_VAR_MODELS = (6, 7)
+
+
+class _Load(NamedTuple):
+    va: complex
+    growth: str
+    status: int
+    shapes: dict[str, str]
+
+
+class MachineOutputs(NamedTuple):
+    """Each machine gives `factor` times the watts and vars of one that was metered."""
+
+    metered_va: np.ndarray  # [meter, step]
+    meter: np.ndarray  # by machine
+    factor: np.ndarray
 
 
 class PowerReader:
     def __init__(self, engine: Engine, injectors: InjectorReader) -> None:
         self._engine, self.injectors = engine, injectors
         self.growth = functools.cache(self._growth_factor)
-        self._shapes = Shapes(engine)
-        for shape in {load.Growth() for load in engine.dss.Loads}:
-            self.growth(shape)  # moves the active element, so not inside the loop below
+        self._shape = functools.cache(functools.partial(read_shape, engine))
         self._loads = [
-            (
+            _Load(
                 1000 * complex(load.kW(), load.kvar()),
-                self.growth(load.Growth()),
+                load.Growth(),
                 int(load.Status()),
-                {
-                    "daily": load.Daily(),
-                    "yearly": load.Yearly() or load.Daily(),
-                    "dutycycle": load.Duty() or load.Daily(),
-                },
+                # A daily shape is also made the yearly one, as it is attached.
+                {"daily": daily, "yearly": load.Yearly(), "dutycycle": load.Duty() or daily},
             )
             for load in engine.dss.Loads
+            for daily in [load.Daily()]
         ]
 
     def powers(self) -> tuple[np.ndarray, np.ndarray]:
-        """`State.watts` and `State.vars` at the present time."""
-        rows = []
-        for load, own, va in zip(self.injectors.loads, self._loads, self.load_va(), strict=True):
-            upper_vars = own[0].imag if load.model in (6, 7) else va.imag
-            for branch in load.branches:
-                rows.append([branch.share * part for part in (va.real, va.imag, upper_vars)])
-        for machine, va in zip(self.injectors.machines, self._machine_va(), strict=True):
-            for branch in machine:
-                rows.append([-branch.share * part for part in (va.real, va.imag, va.imag)])
-        table = np.array(rows)
-        return table[:, 0], table[:, 1:]
+        """`State.watts` and `State.vars` of a snapshot."""
+        va = np.array([1000 * complex(*read()) for _, read in machine_meters(self._engine)])
+        outputs = MachineOutputs(va[:, None], np.arange(len(va)), np.ones(len(va)))
+        table = self.through(np.zeros(1), outputs).at(0)
+        return np.ascontiguousarray(table[:, 0]), table[:, 1:]
 
-    def load_va(self) -> Iterator[complex]:
-        """Each load's nominal power, with multiplier, growth and shape."""
+    def load_watts(self, index: int) -> float:
+        """Of one load, at the present time."""
         solution = self._engine.dss.Solution
-        multiplier, mode, hour = solution.LoadMult(), solution.ModeID().lower(), solution.DblHour()
-        for va, growth, status, shapes in self._loads:
-            if status != _FIXED and (shape := shapes.get(mode)):
-                va = self._shapes.apply(shape, hour, va)
-            # Exempt loads escape the multiplier in every mode but the yearly one.
-            scaled = status == _VARIABLE or (status != _FIXED and mode == "yearly")
-            yield va * growth * (multiplier if scaled else 1.0)
+        load, mode = self._loads[index], solution.ModeID().lower()
+        watts = load.va.real * self._factor(load, mode, solution.LoadMult())
+        if not (name := self._shape_name(load, mode)):
+            return watts
+        value = float(self._shape(name).at(np.array([solution.DblHour()]))[0][0])
+        return value * (1000 if self._shape(name).actual else watts)
 
-    def _machine_va(self) -> Iterator[complex]:
+    def through(self, hours: np.ndarray, outputs: MachineOutputs) -> Powers:
+        """At these hours of the present mode. With actual shapes this spoils the circuit."""
+        solution = self._engine.dss.Solution
+        mode, multiplier = solution.ModeID().lower(), solution.LoadMult()
+        profiles = [np.ones(len(hours))]
+
+        def add(values: np.ndarray) -> int:
+            profiles.append(values)
+            return len(profiles) - 1
+
+        @functools.cache
+        def of_shape(name: str) -> tuple[int, int]:
+            p, q = self._shape(name).at(hours) if name else (None, None)
+            first = 0 if p is None else add(p)
+            return first, first if q is p or q is None else add(q)
+
+        @functools.cache
+        def filled_in(name: str, var_per_watt: float) -> int:
+            p, q = (profiles[k] for k in of_shape(name))
+            return add(np.where(q == 0, var_per_watt * p, q))
+
+        names = [self._shape_name(load, mode) for load in self._loads]
+        ratios = self._var_per_watt(
+            {k: n for k, n in enumerate(names) if n and self._shape(n).actual}
+        )
+        rows = []
+        for k, (load, wiring) in enumerate(zip(self._loads, self.injectors.loads, strict=True)):
+            (p, q), va = of_shape(names[k]), load.va * self._factor(load, mode, multiplier)
+            if k in ratios and self._shape(names[k]).q is None:
+                q, va = p, 1000 * complex(1, ratios[k])
+            elif k in ratios:
+                q, va = filled_in(names[k], ratios[k]), 1000 + 1000j
+            high, var = (0, load.va.imag) if wiring.model in _FIXED_VAR_MODELS else (q, va.imag)
+            for branch in wiring.branches:
+                share = branch.share
+                rows.append((p, q, high, share * va.real, share * va.imag, share * var))
+        metered = [(add(va.real), add(va.imag)) for va in outputs.metered_va]
+        for machine, meter, factor in zip(
+            self.injectors.machines, outputs.meter, outputs.factor, strict=True
+        ):
+            p, q = metered[meter]
+            rows += [(p, q, q, *[-branch.share * factor] * 3) for branch in machine]
+        table = np.array(rows)
+        return Powers(np.array(profiles), table[:, :3].astype(np.int64), table[:, 3:].copy())
+
+    def _shape_name(self, load: _Load, mode: str) -> str:
+        return "" if load.status == _FIXED else load.shapes.get(mode, "")
+
+    def _factor(self, load: _Load, mode: str, multiplier: float) -> float:
+        # Exempt loads escape the multiplier in every mode but the yearly one.
+        scaled = load.status == _VARIABLE or (load.status != _FIXED and mode == "yearly")
+        return self.growth(load.growth) * (multiplier if scaled else 1.0)
+
+    def _var_per_watt(self, shapes: dict[int, str]) -> dict[int, float]:
+        """What each of these loads draws where its actual shape gives no Q.
+
+        That depends on the order of its properties, so the engine is asked: with a shape of
+        1 kW, a load's admittance shows it.
+        """
+        if not shapes:
+            return {}
         dss = self._engine.dss
-        for machine in dss.Generators:
-            yield 1000 * complex(machine.kW(), machine.kvar())
-        for machine in dss.PVsystems:
-            yield 1000 * complex(machine.kW(), machine.kvar())
-        for _ in self._engine.each("storage"):
-            yield 1000 * complex(float(self._engine.get("kw")), float(self._engine.get("kvar")))
+        for name in set(shapes.values()):
+            self._shape(name)  # kept, before it is overwritten
+            self._engine.run(edit(f"loadshape.{name}", "npts=1 interval=1 mult=[1] qmult=[0]"))
+        names = {k: self.injectors.loads[k].branches[0].name for k in shapes}
+        for name in names.values():
+            self._engine.run(edit(name, "enabled=yes"))  # any edit has its admittance redone
+        dss.Solution.BuildYMatrix(2, False)
+        ratios = {}
+        for k, name in names.items():
+            dss.Circuit.SetActiveElement(name)
+            siemens = as_complex(dss.CktElement.YPrim())[0]
+            ratios[k] = float(-siemens.imag / siemens.real) if siemens.real else 0.0
+        return ratios
 
     def _growth_factor(self, shape: str) -> float:
         solution = self._engine.dss.Solution

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from es_dss.model.elements import Injectors, State, Winding
+from es_dss.model.feeder import Probes
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,18 @@ class Circuit:
     injectors: Injectors
     state: State
     warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Watch:
+    """What a simulation must know of the feeder as saved."""
+
+    nodes: list[str]
+    live: np.ndarray
+    probes: Probes  # the monitored ones
+    jumping_nodes: np.ndarray  # [branch, 2], of the branches whose model jumps at an edge
+    jumping_edges_volts: np.ndarray  # [branch, 3]
+    opendss_tolerance: float
 
 
 @dataclass(frozen=True)

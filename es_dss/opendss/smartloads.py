@@ -106,14 +106,13 @@ class Bench:
     def _take_over_load(self, k: int, smart: SmartLoad) -> float:
         """Cancel the non-critical share of the site's loads. Returns the resistor's ohms."""
         site_watts = 0.0
-        for j, (load, va) in enumerate(
-            zip(self._reader.injectors.loads, self._reader.load_va(), strict=True)
-        ):
+        for j, load in enumerate(self._reader.injectors.loads):
             for i, branch in enumerate(load.branches):
                 if {self._engine_nodes[node] for node in branch.nodes} != set(smart.nodes):
                     continue
-                site_watts += va.real * branch.share
-                kw = -smart.nclp * va.real * branch.share / 1000 / self._reader.growth("")
+                watts = self._reader.load_watts(j) * branch.share
+                site_watts += watts
+                kw = -smart.nclp * watts / 1000 / self._reader.growth("")
                 zipv = f" zipv=[{' '.join(map(repr, load.zipv))}]" if load.model == 8 else ""
                 self._put(
                     f"load.{self._prefix}_{k + 1}_cancel_{j}_{i}",

@@ -13,15 +13,16 @@ from es_dss.inputs.multipliers import MAX_SCENARIOS, read_multipliers
 from es_dss.model.conditions import Condition
 from es_dss.model.elements import State
 from es_dss.model.feeder import Feeder, require_feeder
+from es_dss.model.jumps import jumping_branches
 from es_dss.model.scenarios import Scenarios, power_kw
+from es_dss.model.series import Series
 from es_dss.opendss import client
+from es_dss.opendss.records import Watch
 from es_dss.powerflow.batch import solvers_of
 from es_dss.reading.loading import check_base_case
 from es_dss.system.files import PathLike, is_file
 
 DEFAULT_STEPS = 12
-# More voltages than this tell the steps of a day apart no better.
-_MOST_FEATURES = 300
 
 
 def load_scenarios(
@@ -66,12 +67,29 @@ def _from_file(feeder: Feeder, path: Path) -> Scenarios:
     return Scenarios(str(path.resolve()), feeders, tuple(w / sum(weights) for w in weights))
 
 
+def watch(feeder: Feeder) -> Watch:
+    injectors, jumping = feeder.injectors, jumping_branches(feeder.injectors)
+    return Watch(
+        feeder.nodes,
+        feeder.live,
+        feeder.probes.take(feeder.monitored),
+        injectors.nodes[jumping],
+        injectors.edges_pu[jumping] * injectors.rated_volts[jumping, None],
+        feeder.state.opendss_tolerance,
+    )
+
+
 def _from_day(feeder: Feeder, count: int, number: int) -> Scenarios:
-    day, settled, messages = client.call("read_day", feeder.source, feeder.nodes, number)
+    series, messages = client.call("read_series", feeder.source, watch(feeder), number)
     for message in messages:
         warnings.warn(message, FeederWarning, stacklevel=3)
-    steps = _feeders(feeder, settled)
-    kept, weights = _reduce(steps, count)
+    day = series.clock
+    wanted = [series.condition(step) for step in range(day.n_steps)]
+    solved = client.call("solve_steps", feeder.source, wanted, [{}] * len(wanted))
+    networks = [series.network_at(k) for k in range(len(series.positions))]
+    states = [series.state(k, networks[series.position[k]], *one) for k, one in enumerate(solved)]
+    steps = _feeders(feeder, list(zip(states, wanted, strict=True)))
+    kept, weights = _reduce(series, np.array([power_kw(step) for step in steps]), count)
     feeders = {_clock(day.hour(index) - day.start_hour): steps[index] for index in kept}
     return Scenarios("daily", feeders, tuple(weights.tolist()), day, tuple(steps))
 
@@ -80,20 +98,17 @@ def _clock(hour: float) -> str:
     return "{:02d}h{:02d}".format(*divmod(round(60 * hour), 60))
 
 
-def _reduce(steps: list[Feeder], count: int) -> tuple[list[int], np.ndarray]:
+def _reduce(series: Series, power: np.ndarray, count: int) -> tuple[list[int], np.ndarray]:
     """The extremes, then each step that brings the rest closest to a kept one."""
-    probes = steps[0].probes.take(steps[0].monitored)
-    v_pu = np.array([np.abs(probes.phasors_pu(step.state.opendss_volts)) for step in steps])
-    power = np.array([power_kw(step) for step in steps])
-    extremes = [v_pu.max(axis=1), -v_pu.min(axis=1), *power.T]
+    extremes = [series.seen_pu[:, 1], -series.seen_pu[:, 0], *power.T]
     kept = list(dict.fromkeys(int(np.argmax(x)) for x in extremes if np.ptp(x) > 0))[:count]
 
     # Voltages and powers count alike: springs depend on both.
-    blocks = [v_pu[:, :: max(1, v_pu.shape[1] // _MOST_FEATURES)], power]
+    blocks = [series.sampled_pu, power]
     points = np.hstack([(b - b.mean(axis=0)) / (np.sqrt(b.var(axis=0).sum()) or 1) for b in blocks])
     squares = (points**2).sum(axis=1)
     distance = np.sqrt(np.maximum(squares[:, None] + squares - 2 * points @ points.T, 0))
-    while len(kept) < min(count, len(steps)):
+    while len(kept) < min(count, len(power)):
         nearest = distance[kept].min(axis=0, initial=np.inf)
         remaining = np.minimum(distance, nearest).sum(axis=1)
         remaining[kept] = np.inf
@@ -101,4 +116,4 @@ def _reduce(steps: list[Feeder], count: int) -> tuple[list[int], np.ndarray]:
     kept.sort()
     owner = distance[kept].argmin(axis=0)
     owner[kept] = np.arange(len(kept))
-    return kept, np.bincount(owner) / len(steps)
+    return kept, np.bincount(owner) / len(power)

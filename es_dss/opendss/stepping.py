@@ -1,0 +1,195 @@
+"""OpenDSS's own time series, of which only what moves is kept."""
+
+from collections.abc import Callable
+
+import numpy as np
+from dss import DSSException
+
+from es_dss.errors import ConvergenceError, InputError, some
+from es_dss.model.conditions import Clock, Source
+from es_dss.model.feeder import across
+from es_dss.model.series import Series
+from es_dss.opendss import conditions, controls
+from es_dss.opendss.engine import Engine
+from es_dss.opendss.injectors import InjectorReader
+from es_dss.opendss.machines import MachineLog
+from es_dss.opendss.network import read_sources
+from es_dss.opendss.positions import PositionLog
+from es_dss.opendss.powers import PowerReader
+from es_dss.opendss.records import Watch
+from es_dss.opendss.shapes import find_clock
+from es_dss.opendss.solving import MAX_CONTROL_ITERATIONS, MAX_ITERATIONS, converge, settle
+
+MAX_VALUES = 100_000_000
+_CONTROL_LIMIT_ERROR = 485
+# Up to this many nodes times steps, stepping through takes about a second.
+_SHORT_RUN = 1_000_000
+# More voltages than this tell the steps of a day apart no better.
+_MOST_SAMPLED = 300
+
+
+def read_series(
+    engine: Engine, source: Source, watch: Watch, day: int | None
+) -> tuple[Series, list[str]]:
+    """Day number `day`, or the whole of the yearly shapes, and any warnings."""
+    script = conditions.compile_source(engine, source, for_series=True)
+    engine.warnings.clear()
+    clock = find_clock(engine, day)
+    conditions.start_clock(engine, script, clock)
+    return record(engine, watch, clock, day is not None, _own_step), engine.warnings
+
+
+def record(
+    engine: Engine, watch: Watch, clock: Clock, in_full: bool, step: Callable[[Engine, float], None]
+) -> Series:
+    """Take each `step`. Where nothing remembers the last, only the machines need stepping."""
+    _refuse_what_cannot_be_followed(engine)
+    solution, remembers = engine.dss.Solution, controls.with_memory(engine)
+    machines = MachineLog(engine)
+    if (size := 2 * len(machines.metered) * clock.n_steps) > MAX_VALUES:
+        raise InputError(
+            f"{len(machines.metered):,} generators, PV systems and batteries through "
+            f"{clock.n_steps:,} steps make {size:,} values, and the limit is {MAX_VALUES:,}. Use "
+            "coarser shapes, or --scenarios daily with --day."
+        )
+    shaped_sources = any(
+        engine.get(kind)
+        for class_name in ("vsource", "isource")
+        for _ in engine.each(class_name)
+        for kind in ("daily", "yearly", "duty")
+    )
+    short = clock.n_steps * len(watch.nodes) <= _SHORT_RUN
+    stepped = bool(in_full or remembers or shaped_sources or short)
+    # Inverter controls magnify what is left of the error. Taps only compare it with a band.
+    wanted = 1e-8 if in_full or short or controls.dispatch(engine) else 1e-7
+    tolerance = max(wanted, 10 * watch.opendss_tolerance)
+    solution.Convergence(tolerance)
+    solution.MaxIterations(max(solution.MaxIterations(), MAX_ITERATIONS))
+    solution.MaxControlIterations(max(solution.MaxControlIterations(), MAX_CONTROL_ITERATIONS))
+    # A step ends by charging the batteries, and solving again would see their next state.
+    polish = in_full and not any(engine.each("storage")) and step is _own_step
+
+    hours = clock.hour(np.arange(clock.n_steps))
+    metered_va = np.empty((len(machines.metered), clock.n_steps), dtype=complex)
+    position, amps = np.zeros(clock.n_steps, dtype=np.int64), []
+    voltages = _VoltageLog(watch, sample=in_full)
+    for k, hour in enumerate(hours[: None if stepped else 1].tolist()):
+        step(engine, hour)
+        moved = solution.ControlIterations() > 1
+        if not k:
+            if engine.node_names()[: len(watch.nodes)] != watch.nodes:
+                raise InputError(
+                    "The feeder has other nodes in time. Remove its switching controls."
+                )
+            positions, reader = PositionLog(engine), PowerReader(engine, InjectorReader(engine))
+        position[k] = positions.read() if k and moved else position[k - 1]
+        metered_va[:, k] = machines.read()
+        if polish:
+            converge(engine)
+        volts = engine.voltages()
+        if not k or shaped_sources:
+            source_nodes, now = read_sources(engine, volts)
+            amps.append(now)
+        if stepped:
+            voltages.read(volts, hour)
+        engine.progress(k + 1, clock.n_steps)
+    if not stepped and machines.metered:
+        _step_machines_alone(engine, machines, clock, metered_va)
+
+    counts = np.array([len(machine) for machine in reader.injectors.machines], dtype=np.int64)
+    powers = reader.through(hours, machines.outputs(metered_va))
+    first = len(powers.scale) - counts.sum() + np.cumsum(counts) - counts
+    return Series(
+        clock=clock,
+        network=positions.network,
+        settings=positions.settings,
+        positions=positions.positions,
+        position=position,
+        powers=powers,
+        machines=np.column_stack([first, counts]),
+        source_nodes=source_nodes,
+        source_amps=np.array(amps),
+        regions=np.array([np.frombuffer(row, np.uint8) for row in voltages.regions], np.uint8),
+        region_row=np.array(voltages.region_row, dtype=np.int64),
+        seen_pu=np.array(voltages.extremes).reshape(-1, 2),
+        sampled_pu=np.array(voltages.sampled),
+        opendss_tolerance=tolerance,
+    )
+
+
+def _refuse_what_cannot_be_followed(engine: Engine) -> None:
+    for machine in engine.dss.Generators:
+        if machine.Model() == 3:
+            raise InputError(
+                f"Generator.{machine.Name()} holds its voltage (model=3), which es-dss cannot "
+                "follow through time. Use model=1, or --scenarios FILE.csv."
+            )
+    if engine.dss.Solution.ControlMode() > 0 and (faults := list(engine.each("fault"))):
+        raise InputError(f"es-dss cannot follow {some(faults)} under timed controls. Disable it.")
+
+
+def _own_step(engine: Engine, hour: float) -> None:
+    solution = engine.dss.Solution
+    try:
+        solution.Solve()
+    except DSSException as error:
+        if error.args[0] != _CONTROL_LIMIT_ERROR:
+            raise
+        engine.recover()
+        if not any("controls still moved" in warning for warning in engine.warnings):
+            engine.warn(
+                f"The controls still moved after {MAX_CONTROL_ITERATIONS} rounds, first at hour "
+                f"{hour:,.6g}, and were left where they stopped. Widen the band of any that hunts."
+            )
+    if not solution.Converged():
+        # An island may need grounding, or the step may only be slow. If not, this says where.
+        try:
+            settle(engine)
+            converge(engine)
+        except ConvergenceError as error:
+            raise ConvergenceError(f"At hour {hour:,.6g}: {error}") from None
+
+
+def _step_machines_alone(
+    engine: Engine, machines: MachineLog, clock: Clock, metered_va: np.ndarray
+) -> None:
+    """Without controls their nominal outputs do not depend on the network, so that can go."""
+    dss = engine.dss
+    dss.Circuit.SetActiveElement(next(engine.each("vsource")))
+    bus, metered = dss.CktElement.BusNames()[0].split(".")[0], set(machines.metered)
+    for name in dss.Circuit.AllElementNames():
+        dss.Circuit.SetActiveElement(name)
+        if name in metered:
+            dss.CktElement.BusNames([bus])
+        elif not name.startswith("Vsource."):
+            dss.CktElement.Enabled(False)
+    dss.Solution.MaxIterations(2)
+    for k in range(1, clock.n_steps):
+        dss.Solution.Solve()
+        metered_va[:, k] = machines.read()
+        engine.progress(k + 1, clock.n_steps)
+
+
+class _VoltageLog:
+    def __init__(self, watch: Watch, sample: bool) -> None:
+        self._watch, self._sample = watch, sample
+        self._dead = np.flatnonzero(~watch.live)
+        self.extremes: list[tuple[float, float]] = []
+        self.sampled: list[np.ndarray] = []
+        self.regions: dict[bytes, int] = {}
+        self.region_row: list[int] = []
+
+    def read(self, volts: np.ndarray, hour: float) -> None:
+        watch = self._watch
+        if len(woken := self._dead[np.abs(volts[self._dead]) > 1]):
+            raise InputError(
+                f"At hour {hour:,.6g} a switch feeds {some(watch.nodes[k] for k in woken)}, which "
+                "the feeder as saved leaves dead. Close that switch in the files, or keep it open."
+            )
+        v_pu = np.abs(watch.probes.phasors_pu(volts))
+        self.extremes.append((v_pu.min(), v_pu.max()))
+        if self._sample:
+            self.sampled.append(v_pu[:: max(1, len(v_pu) // _MOST_SAMPLED)].copy())
+        above = np.abs(across(volts, watch.jumping_nodes))[:, None] > watch.jumping_edges_volts
+        row = above.sum(axis=1, dtype=np.uint8).tobytes()
+        self.region_row.append(self.regions.setdefault(row, len(self.regions)))
