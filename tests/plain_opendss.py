@@ -1,5 +1,9 @@
 """OpenDSS as a user would drive it, sharing no code with es_dss."""
 
+import shutil
+import tempfile
+from pathlib import Path
+
 import numpy as np
 from opendssdirect import dss
 
@@ -16,6 +20,26 @@ def run(*commands):
 
 def redirect(*paths):
     run("clear", "set defaultbasefrequency=60", *(f'redirect "{path}"' for path in paths))
+
+
+def compile_copy(master):
+    """OpenDSS alone runs a copy of the master's folder, in which it may write what it likes."""
+    master = Path(master)
+    copy = Path(tempfile.mkdtemp(dir=Path.cwd().parent), "copy")
+    shutil.copytree(master.parent, copy, copy_function=shutil.copyfile)
+    run("clear", "set defaultbasefrequency=60", f'compile "{copy / master.name}"')
+
+
+def steps(mode, step_s, count, start_hour=0):
+    """After the files, each step of OpenDSS's own simulation. Gives the voltages."""
+    if dss.Solution.ModeID().lower() != mode:
+        run(f"set mode={mode}")
+    run(f"set stepsize={step_s} number=1 hour={start_hour} sec=0")
+    run("set tolerance=1e-8 maxiterations=1000 maxcontroliter=1000")
+    for _ in range(count):
+        run("solve")
+        assert dss.Solution.Converged()
+        yield voltages()
 
 
 def voltages():
