@@ -1,5 +1,8 @@
 """A small feeder for each kind of thing that a network can hold."""
 
+from pathlib import Path
+
+CASES = Path(__file__).parent / "cases"
 CORE = """\
 Clear
 New Circuit.small bus1=src basekv=12.47 pu=1.02 mvasc3=200 mvasc1=180
@@ -27,6 +30,11 @@ _REGULATOR = (
 _PV = "New PVSystem.pv bus1=b kv=12.47 kva=3300 pmpp=3000\n"
 
 KINDS = {
+    "balanced_inverters": (
+        "New PVSystem.pv bus1=b kv=12.47 kva=3300 pmpp=3000 pf=0.95 balanced=yes\n"
+        "New Generator.ignores bus1=a kv=12.47 kw=500 balanced=yes\n"
+        "New PVSystem.single bus1=a.2 phases=1 kv=7.2 kva=90 pmpp=90 balanced=yes\n"
+    ),
     "wye_wye": _TWO_WINDINGS.format("wye wye") + _WYE_LOAD,
     "delta_wye": _TWO_WINDINGS.format("delta wye") + _WYE_LOAD,
     "wye_delta": _TWO_WINDINGS.format("wye delta") + _DELTA_LOADS,

@@ -87,6 +87,7 @@ class Injectors:
     is_load: np.ndarray
     nodes: np.ndarray  # [branch, 2]
     to_star: np.ndarray  # the second node is the common point of a wye
+    balanced: np.ndarray  # in threes: each follows its share of their positive-sequence voltage
     rated_volts: np.ndarray
     edges_pu: np.ndarray  # these four are the fields of loadmodel.LoadModel
     curves: np.ndarray

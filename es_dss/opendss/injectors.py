@@ -28,6 +28,7 @@ class Branch:
     rated_volts: float
     model: loadmodel.LoadModel
     share: float  # of the element's power
+    balanced: bool
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ class InjectorReader:
             is_load=np.arange(len(branches)) < len(load_branches),
             nodes=np.array([branch.nodes for branch in branches]),
             to_star=np.array([branch.to_star for branch in branches]),
+            balanced=np.array([branch.balanced for branch in branches]),
             rated_volts=np.array([branch.rated_volts for branch in branches]),
             edges_pu=np.array([branch.model.edges_pu for branch in branches]),
             curves=np.array([branch.model.curves for branch in branches]),
@@ -114,16 +116,18 @@ class InjectorReader:
         phases, delta = self._engine.dss.CktElement.NumPhases(), get("conn").lower()[0] == "d"
         if model not in known:
             raise InputError(f"es-dss cannot represent {name} with model={model}. Use model=1.")
-        if phases == 3 and _yes(get("balanced")) and (class_name != "generator" or model == 7):
-            raise InputError(f"es-dss cannot represent {name} with Balanced=yes. Set it to no.")
+        balanced = phases == 3 and _yes(get("balanced")) and not self._as_impedances
+        balanced &= class_name != "generator" or model == 7
         limit_current = class_name != "generator" and model == 1 and _yes(get("limitcurrent"))
         if class_name != "generator" and get("controlmode").lower() == "gfm":
             raise InputError(f"es-dss cannot represent {name} forming a grid. Use a Vsource.")
         band = float(get("vminpu")), float(get("vmaxpu"))
         curve = _generator_model(model, *band, delta and phases == 1, limit_current)
-        return self._branches(name, float(get("kv")), delta, curve)
+        return self._branches(name, float(get("kv")), delta, curve, balanced)
 
-    def _branches(self, name: str, kv: float, delta: bool, model: Any) -> list[Branch]:
+    def _branches(
+        self, name: str, kv: float, delta: bool, model: Any, balanced: bool = False
+    ) -> list[Branch]:
         nodes, phases = (
             element_nodes(self._engine).tolist(),
             self._engine.dss.CktElement.NumPhases(),
@@ -132,7 +136,7 @@ class InjectorReader:
             raise InputError(f"{name} has kV={kv}. Give it its rated voltage.")
         volts = 1000 * kv / (math.sqrt(3) if phases in (2, 3) and not delta else 1)
         ends = [(nodes[k], nodes[(k + 1) % len(nodes) if delta else -1]) for k in range(phases)]
-        return [Branch(name, pair, not delta, volts, model, 1 / phases) for pair in ends]
+        return [Branch(name, pair, not delta, volts, model, 1 / phases, balanced) for pair in ends]
 
 
 def _yes(text: str) -> bool:

@@ -13,12 +13,14 @@ from es_dss.powerflow.kernel.tables import TINY_PU
 from es_dss.powerflow.structure import Structure
 
 _NUDGE = 1e-6
+_TURN = np.exp(2j * np.pi / 3 * np.arange(3))
+_POSITIVE_SEQUENCE = np.outer(_TURN, _TURN.conj()) / 3
 
 
 @dataclass(frozen=True, eq=False)
 class BaseCase:
     volts: np.ndarray
-    injector_pu: np.ndarray  # the voltage across each injector branch, on its bus's base
+    injector_pu: np.ndarray  # the voltage that each injector branch follows, on its bus's base
     injector_ratio: np.ndarray  # the bus's base over the injector's rating
     injector_current: np.ndarray
     injector_slope: np.ndarray  # [branch, α or β] of the current against the voltage
@@ -36,7 +38,9 @@ class _Injectors:
         self._rare = rarity(feeder).max()
 
     def voltage_pu(self, volts: np.ndarray) -> np.ndarray:
-        return across(volts, self.injectors.nodes) / self.base_volts
+        u, balanced = across(volts, self.injectors.nodes) / self.base_volts, self.injectors.balanced
+        u[balanced] = (u[balanced].reshape(-1, 3) @ _POSITIVE_SEQUENCE).ravel()
+        return u
 
     def admittance(self, magnitude_pu: np.ndarray) -> np.ndarray:
         v, edges = np.maximum(magnitude_pu, TINY_PU) * self.ratio, self.injectors.edges_pu.T
@@ -50,6 +54,8 @@ class _Injectors:
         # Some models jump at an edge; the gentler side is the true slope.
         change = np.where(abs(above - y) < abs(y - below), above - y, y - below) / (2 * _NUDGE)
         slope = np.column_stack([y + change, change * np.exp(2j * np.angle(u))])
+        # A balanced inverter's slope couples its phases. The iteration does well without it.
+        slope[self.injectors.balanced] = 0
         # At a floating star point the true slope is singular. The nominal admittance, which
         # OpenDSS iterates on too, leads to the solution that OpenDSS finds.
         nominal = (self.state.watts - 1j * self.state.vars[:, 0]) * self.ratio**2

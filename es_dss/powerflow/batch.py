@@ -149,11 +149,13 @@ class Solver:
 
     def _workspace(self, m: int) -> sweep.Workspace:
         """Kept between calls: fresh memory costs as much as sweeping a block."""
-        key = (self._structure.size, self._structure.n_staying, len(self._sites.rows), m)
+        n_balanced = len(self._loads.balanced.rows)
+        n_rows = self._structure.size + n_balanced
+        key = (n_rows, n_balanced, self._structure.n_staying, len(self._sites.rows), m)
         if getattr(_recent, "key", None) != key:
             _recent.room = sweep.Workspace(
-                x=aligned(2 * self._structure.size + 2),
-                w=aligned(2 * self._structure.n_staying + 2),
+                x=aligned(2 * n_rows + 2),
+                w=aligned(2 * (n_rows if n_balanced else self._structure.n_staying) + 2),
                 slots=aligned(m * slots.SLOT_ROWS),
                 pairs=aligned(m * m * droop.PAIR_ROWS),
                 critical=aligned(m * WIDTH + 1),

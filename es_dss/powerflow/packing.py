@@ -9,6 +9,7 @@ from es_dss.powerflow.kernel.tables import (
     N_SITE_VALUES,
     NCL_SCALE,
     U_RE,
+    BalancedTable,
     Factors,
     LoadTable,
     NodeTable,
@@ -65,10 +66,12 @@ def pack_loads(feeder: Feeder, structure: Structure, base: BaseCase) -> LoadTabl
     powers = np.column_stack([state.watts, state.vars[each, np.minimum(region, 1)]])
     terms = injectors.curves[each, region, :, :3] * powers[:, :, None]
     terms *= ratio[:, None, None] ** np.array([2, 1, 0])
+    balanced = _pack_balanced(feeder, structure, base)
+    slope = _blocks(base.injector_slope) * ~injectors.balanced[:, None]
     near = np.column_stack(
         [
             u.real, u.imag, bounds, terms.reshape(-1, 6),
-            base.injector_current.real, base.injector_current.imag, _blocks(base.injector_slope),
+            base.injector_current.real, base.injector_current.imag, slope,
         ]
     )  # fmt: skip
     far = np.column_stack(
@@ -81,10 +84,22 @@ def pack_loads(feeder: Feeder, structure: Structure, base: BaseCase) -> LoadTabl
     linear = ~injectors.curves[..., 1:].any(axis=(1, 2, 3)) & (state.vars[:, 0] == state.vars[:, 1])
     linear &= (injectors.curves == injectors.curves[:, :1]).all(axis=(1, 2, 3)) & (rare == 0)
     rows = np.column_stack([structure.row(structure.place[injectors.nodes]), site, linear])
+    rows[injectors.balanced] = balanced.rows[:, :1] * [1, 0, 0, 0]
     # In the order of the rows, memory is read from one end to the other.
     used = np.flatnonzero(rows[:, :2].any(axis=1))
     used = used[np.argsort(rows[used, 0], kind="stable")]
-    return LoadTable(*(np.ascontiguousarray(a[used]) for a in (rows, near, far, injectors.curves)))
+    rows, near, far, curves = (
+        np.ascontiguousarray(a[used]) for a in (rows, near, far, injectors.curves)
+    )
+    return LoadTable(rows, near, far, curves, balanced)
+
+
+def _pack_balanced(feeder: Feeder, structure: Structure, base: BaseCase) -> BalancedTable:
+    chosen = feeder.injectors.balanced
+    ends = structure.row(structure.place[feeder.injectors.nodes[chosen]]).reshape(-1, 3, 2)
+    phases = [np.roll(ends, -k, axis=1).reshape(-1, 2) for k in range(3)]
+    own = structure.size + 1 + np.arange(chosen.sum(), dtype=np.uint32)
+    return BalancedTable(np.column_stack([own, *phases]), _blocks(base.injector_slope[chosen]))
 
 
 def pack_sites(feeder: Feeder, structure: Structure, base: BaseCase) -> SiteTable:

@@ -97,7 +97,6 @@ def test_a_floating_star_point_is_solved_as_opendss_does_and_warned_of(write):
     [
         ("New IndMach012.motor bus1=b kv=12.47 kw=100", "IndMach012.motor"),
         ("New Generator.g bus1=b kv=12.47 kw=100 model=6", "Generator.g"),
-        ("New PVSystem.p bus1=b kv=12.47 balanced=yes", "PVSystem.p"),
         ("New Load.n bus1=b.1.2.3.4 kv=12.47 kw=10 model=2 rneut=5", "Load.n"),
         ("New Load.o bus1=b kv=12.47 kw=10\nOpen Load.o 1 2", "Load.o"),
     ],

@@ -13,6 +13,8 @@ from es_dss.powerflow.kernel import tables as t
 from es_dss.powerflow.kernel.compiling import called, inlined
 from es_dss.powerflow.kernel.lanes import any_of, load, spread, store
 
+_SIN_120 = 0.75**0.5
+
 for _function in (loadmodel.polynomial, loadmodel.admittance, loadmodel._region):
     inlined(_function)
 
@@ -144,6 +146,34 @@ def load_currents(
         put(w, a, load(w, 2 * a) + i_re, load(w, 2 * a + 1) + i_im)
         if b:
             put(w, b, load(w, 2 * b) - i_re, load(w, 2 * b + 1) - i_im)
+
+
+@called
+def sense_balanced(balanced: t.BalancedTable, x: np.ndarray, w: np.ndarray) -> None:
+    """Before `load_currents`: fill each branch's own row with its positive-sequence voltage."""
+    rows = balanced.rows
+    for k in range(len(rows)):
+        a_re, a_im = _difference(x, rows[k, 1], rows[k, 2])
+        b_re, b_im = _difference(x, rows[k, 3], rows[k, 4])
+        c_re, c_im = _difference(x, rows[k, 5], rows[k, 6])
+        re = a_re - 0.5 * (b_re + c_re) - _SIN_120 * (b_im - c_im)
+        im = a_im - 0.5 * (b_im + c_im) + _SIN_120 * (b_re - c_re)
+        put(x, rows[k, 0], re / 3.0, im / 3.0)
+        put(w, rows[k, 0], 0.0, 0.0)
+
+
+@called
+def draw_balanced(balanced: t.BalancedTable, x: np.ndarray, w: np.ndarray) -> None:
+    """After `load_currents`: move each branch's current from its own row to its nodes."""
+    rows, slope = balanced
+    for k in range(len(rows)):
+        a, b = rows[k, 1], rows[k, 2]
+        d_re, d_im = _difference(x, a, b)
+        i_re, i_im = get(w, rows[k, 0])
+        i_re = i_re + slope[k, 0] * d_re + slope[k, 1] * d_im
+        i_im = i_im + slope[k, 2] * d_re + slope[k, 3] * d_im
+        put(w, a, load(w, 2 * a) + i_re, load(w, 2 * a + 1) + i_im)
+        put(w, b, load(w, 2 * b) - i_re, load(w, 2 * b + 1) - i_im)
 
 
 @called

@@ -166,7 +166,9 @@ def _iterate(
             moved = 1e-3 * droop.control(m, slots, pairs, law, damping)
         for j in range(m):
             s.scatter(wiring, j, slots, w)
+        passes.sense_balanced(loads.balanced, x, w)
         passes.load_currents(loads, slot_of_site, critical, x, w, iteration == 0)
+        passes.draw_balanced(loads.balanced, x, w)
         passes.backward(factors, w)
         damped = any_of(spread(1.0) > damping)
         if damped:

@@ -31,11 +31,19 @@ class Factors(NamedTuple):
     first_recovered: int
 
 
+class BalancedTable(NamedTuple):
+    """Branches that follow a positive-sequence voltage, which has a row after the network's."""
+
+    rows: np.ndarray  # [branch, 7]: that row, then the two nodes of this phase and of the next two
+    slope: np.ndarray  # the 2×2 block that stands for the branch in the factors
+
+
 class LoadTable(NamedTuple):
     rows: np.ndarray  # [branch, 4]: two nodes, the site counted from 1, and 1 for an impedance
     near: np.ndarray  # the curve in the base case's region
     far: np.ndarray  # what the other regions need
     curves: np.ndarray
+    balanced: BalancedTable
 
 
 class SiteTable(NamedTuple):
