@@ -28,6 +28,7 @@ class Network:
     siemens: np.ndarray  # the matrices, row by row, one after another
     is_switch: np.ndarray
     is_shunt: np.ndarray  # sources and shunt elements: outside OpenDSS's count of losses
+    positive_sequence: bool  # one phase stands for three, and OpenDSS triples the losses
 
     @cached_property
     def kinds(self) -> np.ndarray:

@@ -54,6 +54,7 @@ def read_network(engine: Engine) -> Network:
         siemens=siemens,
         is_switch=np.array([n.startswith("Line.") and n[5:] in switches for n in names]),
         is_shunt=np.array(is_shunt),
+        positive_sequence=bool(engine.dss.Settings.CktModel()),
     )
 
 

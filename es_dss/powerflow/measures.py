@@ -71,7 +71,7 @@ class Meter:
     def _loss_terms(self) -> tuple[np.ndarray, Any, float]:
         network = self._feeder.state.network
         series = network.primitive.multiply(~network.is_shunt[network.element, None]).tocsr()
-        hermitian = (series + series.conj().T) / 2
+        hermitian = (series + series.conj().T) / 2 * (3 if network.positive_sequence else 1)
         volts = network.incidence @ self._feeder.state.opendss_volts
         amps = hermitian @ volts
         curvature = (network.incidence.T @ hermitian @ network.incidence).T.tocsc()

@@ -31,6 +31,11 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
     if not live.all():
         dead = [circuit.nodes[node] for node in np.flatnonzero(~live)]
         warnings.append(f"No source reaches {len(dead)} node(s), which are left out: {some(dead)}.")
+    if network.positive_sequence:
+        warnings.append(
+            "With CktModel=Positive one phase stands for three. Loads, springs and the budget are "
+            "for one phase, as in the files; losses are for all three, as OpenDSS reports them."
+        )
     if (tolerance := circuit.state.opendss_tolerance) > 1e-9:
         warnings.append(
             f"OpenDSS stalls at a tolerance of {tolerance:.0e} on this ill-conditioned feeder, so "
