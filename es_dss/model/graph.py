@@ -1,6 +1,6 @@
 """Connectivity: which nodes are alive, which are grounded, and what feeds each bus."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +10,8 @@ from es_dss.model.elements import GROUND, Network, Winding, distinct_pairs
 
 # OpenDSS leaves about 1e-12 S at an open conductor.
 _CLOSED_SIEMENS = 1e-10
+# The capacitance of about 300 m of line: its current moves no voltage that matters.
+_STRAY_SIEMENS = 1e-6
 WOUND = ("transformer", "autotrans")
 
 
@@ -40,6 +42,48 @@ def conductors(network: Network) -> tuple[np.ndarray, np.ndarray]:
     across = network.siemens[network.offset[element] + position * 2 * half + position + half]
     closed = np.abs(across) > _CLOSED_SIEMENS
     return near[closed], (near + half)[closed]
+
+
+def floating_wires(network: Network) -> np.ndarray:
+    """A label for each node of a wire that ends nowhere and whose level is lost in rounding.
+
+    The other nodes have −1. Injectors are not in `network`, so one may still hold such a wire.
+    """
+    near, far = conductors(network)
+    first, second = network.node[near], network.node[far]
+    wire = components(network.n_nodes, first, second)
+    size, y = wire.max() + 1, network.nodal
+    inside = wire[y.row] == wire[y.col]
+    to_rest, stiffest = np.zeros(size, dtype=complex), np.zeros(size)
+    np.add.at(to_rest, wire[y.row[inside]], y.data[inside])
+    np.maximum.at(stiffest, wire, np.abs(y.diagonal()))
+    floats = np.abs(to_rest) < np.clip(1e-9 * stiffest, _CLOSED_SIEMENS, _STRAY_SIEMENS)
+    held = np.concatenate(
+        [
+            network.node[np.isin(network.kinds, (*WOUND, "vsource"))[network.element]],
+            first[second == GROUND],
+            second[first == GROUND],
+        ]
+    )
+    floats[wire[held[held != GROUND]]] = False
+    return np.where(floats[wire], wire, -1)
+
+
+def without_wires(network: Network, gone: np.ndarray) -> Network:
+    """The network with no current in the conductors on the nodes that `gone` marks."""
+    on_gone = np.append(gone, False)[network.node]
+    far = conductors(network)[1]
+    network = replace(network, siemens=network.siemens.copy())
+    # Kron's reduction: merely zeroing a wire would short what its neighbours induce in it.
+    for conductor in far[on_gone[far]]:
+        element = network.element[conductor]
+        y, k = network.matrix(element), conductor - network.start[element]
+        y -= np.outer(y[:, k], y[k] / y[k, k])
+    for conductor in np.flatnonzero(on_gone):
+        element = network.element[conductor]
+        y, k = network.matrix(element), conductor - network.start[element]
+        y[k] = y[:, k] = 0
+    return network
 
 
 def metal_islands(network: Network, windings: list[Winding]) -> np.ndarray:

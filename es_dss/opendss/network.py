@@ -3,6 +3,7 @@
 import numpy as np
 
 from es_dss.errors import InputError, some
+from es_dss.model import graph
 from es_dss.model.elements import GROUND, Network, Winding
 from es_dss.opendss.engine import Engine, as_complex
 from es_dss.opendss.text import array
@@ -12,6 +13,9 @@ _LINEAR = (
     "gictransformer",
 )  # fmt: skip
 _UNSUPPORTED = ("vccs", "upfc", "indmach012", "gicsource", "gicline", "vsconverter")
+INJECTING = ("isource", "load", "pvsystem", "storage", "generator")
+# Our own reactors, which give a floating wire a level in OpenDSS and carry no current.
+WIRE_ANCHOR = "Reactor.es_dead_wire_"
 
 
 def refuse_unsupported(engine: Engine) -> None:
@@ -27,10 +31,30 @@ def element_nodes(engine: Engine) -> np.ndarray:
 
 
 def read_network(engine: Engine) -> Network:
+    """The linear elements, less any spare conductors that float."""
+    network = read_elements(engine)
+    gone = spare_wires(engine, network) >= 0
+    return graph.without_wires(network, gone) if gone.any() else network
+
+
+def spare_wires(engine: Engine, network: Network) -> np.ndarray:
+    """As `graph.floating_wires`, less those that an injector is on."""
+    wire = graph.floating_wires(network)
+    if (wire >= 0).any():
+        used = np.concatenate(
+            [[GROUND], *(element_nodes(engine) for kind in INJECTING for _ in engine.each(kind))]
+        )
+        wire[np.isin(wire, wire[used[used != GROUND]])] = -1
+    return wire
+
+
+def read_elements(engine: Engine) -> Network:
     element = engine.dss.CktElement
     names, n_terminals, nodes, matrices, is_shunt = [], [], [], [], []
     for class_name in _LINEAR:
         for name in engine.each(class_name):
+            if name.startswith(WIRE_ANCHOR):
+                continue
             names.append(name)
             n_terminals.append(element.NumTerminals())
             nodes.append(element.NodeRef())

@@ -6,7 +6,7 @@ from dss import DSSException
 from es_dss.errors import ConvergenceError, InputError
 from es_dss.model.graph import live_nodes
 from es_dss.opendss.engine import Engine
-from es_dss.opendss.network import read_network
+from es_dss.opendss.network import WIRE_ANCHOR, read_elements, read_network, spare_wires
 from es_dss.opendss.text import quote
 
 MAX_NODES = 1_000_000
@@ -24,7 +24,11 @@ def settle(engine: Engine) -> None:
     solution.MaxIterations(max(solution.MaxIterations(), MAX_ITERATIONS))
     solution.MaxControlIterations(max(solution.MaxControlIterations(), MAX_CONTROL_ITERATIONS))
     _solve_with_controls(engine)
-    if not np.isfinite(engine.voltages()).all() and _ground_dead_nodes(engine):
+    if not np.isfinite(engine.voltages()).all():
+        if _ground_dead_nodes(engine):
+            _solve_with_controls(engine)
+    # Rounding alone moves a floating wire, and the controls wait for it to come to rest.
+    elif not solution.Converged() and _anchor_spare_wires(engine):
         _solve_with_controls(engine)
 
 
@@ -45,21 +49,50 @@ def _solve_with_controls(engine: Engine) -> None:
 
 def _ground_dead_nodes(engine: Engine) -> bool:
     """An island with no path to ground makes OpenDSS's matrix singular."""
+    spare = spare_wires(engine, read_elements(engine)) >= 0
+    dead = np.flatnonzero(~live_nodes(read_network(engine)) & ~spare)
+    anchored = _anchor_spare_wires(engine)
+    _ground(engine, dead, "reactor.es_dead_")
+    return anchored or len(dead) > 0
 
+
+def _anchor_spare_wires(engine: Engine) -> bool:
+    """Each at one node only, so that no current can be induced in it."""
+    if any(WIRE_ANCHOR in command for command in engine.repairs):
+        return False
+    labels, nodes = np.unique(spare_wires(engine, read_elements(engine)), return_index=True)
+    if found := bool((labels >= 0).any()):
+        _ground(engine, nodes[labels >= 0], WIRE_ANCHOR)
+    return found
+
+
+def _ground(engine: Engine, nodes: np.ndarray, prefix: str) -> None:
     names = engine.node_names()
-    dead = np.flatnonzero(~live_nodes(read_network(engine)))
-    for node in dead:
+    for node in nodes:
         engine.repair(
-            f"new reactor.es_dead_{len(engine.repairs)} phases=1 bus1={quote(names[node])} r=1 x=0"
+            f"new {prefix}{len(engine.repairs)} phases=1 bus1={quote(names[node])} r=1 x=0"
         )
     engine.run("makebuslist")
     engine.dss.Solution.BuildYMatrix(2, True)
     engine.dss.YMatrix.SolutionInitialized(False)
-    return len(dead) > 0
 
 
 def converge(engine: Engine) -> float:
     """Solve with the controls at rest, as tightly as OpenDSS can. Returns the tolerance."""
+    step = _iterate(engine)
+    if not step.max() <= _LOOSEST_TOLERANCE and _anchor_spare_wires(engine):
+        step = _iterate(engine)
+    if not (worst := float(step.max())) <= _LOOSEST_TOLERANCE:
+        raise ConvergenceError(
+            "OpenDSS finds no solution for this feeder. It is worst at node "
+            f"{engine.node_names()[int(np.argmax(step))]}, which still moves by {worst:.2g} p.u. "
+            "an iteration. Check the loads, line lengths and units near that node."
+        )
+    return max(worst, TIGHT_TOLERANCE)
+
+
+def _iterate(engine: Engine) -> np.ndarray:
+    """Until the steps stop shrinking. Returns the last, by node."""
     solution = engine.dss.Solution
     settings = solution.Convergence(), solution.MaxIterations()
     solution.Convergence(TIGHT_TOLERANCE)
@@ -79,13 +112,7 @@ def converge(engine: Engine) -> float:
     finally:
         solution.Convergence(settings[0])
         solution.MaxIterations(settings[1])
-    if not worst <= _LOOSEST_TOLERANCE:
-        raise ConvergenceError(
-            "OpenDSS finds no solution for this feeder. It is worst at node "
-            f"{engine.node_names()[int(np.argmax(step))]}, which still moves by {worst:.2g} p.u. "
-            "an iteration. Check the loads, line lengths and units near that node."
-        )
-    return max(worst, TIGHT_TOLERANCE)
+    return step
 
 
 def _next_step_pu(engine: Engine) -> np.ndarray:

@@ -18,7 +18,10 @@ _PLAUSIBLE_PU = 0.35
 def build_feeder(circuit: Circuit, path: Path) -> Feeder:
     network = circuit.state.network
     # A load can carry voltage to a node that no line reaches, such as its own star point.
-    live = graph.live_nodes(network) | (np.abs(circuit.state.opendss_volts) > 1e-3)
+    wired = (network.nodal.diagonal() != 0) | np.isin(
+        np.arange(network.n_nodes), circuit.injectors.nodes
+    )
+    live = graph.live_nodes(network) | wired & (np.abs(circuit.state.opendss_volts) > 1e-3)
     if not np.abs(circuit.state.opendss_volts).max() > 1e-3:
         raise InputError(
             f"{path} has no source that gives any voltage. Check the Vsource's basekv and pu, and "
