@@ -3,10 +3,19 @@
 import numpy as np
 from dss import DSSException
 
-from es_dss.errors import ConvergenceError, InputError
-from es_dss.model.graph import live_nodes
-from es_dss.opendss.engine import Engine
-from es_dss.opendss.network import WIRE_ANCHOR, read_elements, read_network, spare_wires
+from es_dss.errors import ConvergenceError, InputError, some
+from es_dss.model.elements import GROUND
+from es_dss.model.graph import live_nodes, metal_islands
+from es_dss.opendss.engine import Engine, as_complex
+from es_dss.opendss.network import (
+    INJECTING,
+    WIRE_ANCHOR,
+    element_nodes,
+    read_elements,
+    read_network,
+    read_windings,
+    spare_wires,
+)
 from es_dss.opendss.text import quote
 
 MAX_NODES = 1_000_000
@@ -82,6 +91,8 @@ def converge(engine: Engine) -> float:
     step = _iterate(engine)
     if not step.max() <= _LOOSEST_TOLERANCE and _anchor_spare_wires(engine):
         step = _iterate(engine)
+    if not np.isfinite(step).all():
+        raise ConvergenceError(f"OpenDSS gives NaN for this feeder. {_first_nan(engine)}")
     if not (worst := float(step.max())) <= _LOOSEST_TOLERANCE:
         raise ConvergenceError(
             "OpenDSS finds no solution for this feeder. It is worst at node "
@@ -127,3 +138,46 @@ def _next_step_pu(engine: Engine) -> np.ndarray:
     solution.MinIterations(least)
     # No phase of a real feeder is below 100 V; neutrals are, and need a scale too.
     return np.abs(engine.voltages() - before) / np.maximum(np.abs(before), 100.0)
+
+
+def _first_nan(engine: Engine) -> str:
+    """Repeats OpenDSS's iteration from no voltage, since one step spreads a NaN everywhere."""
+    network = read_network(engine)  # names a linear element that is at fault
+    element, matrix = engine.dss.CktElement, engine.dss.YMatrix
+    engine.start_from({})
+    for kind in INJECTING:
+        for name in engine.each(kind):
+            if not np.isfinite(element.YPrim()).all():
+                return f"{name} has no finite admittance. Check its kV, kW, kvar and pf."
+    for iteration in range(MAX_ITERATIONS):
+        matrix.ZeroInjCurr()
+        matrix.GetSourceInjCurrents()
+        if iteration:
+            matrix.GetPCInjCurr()
+        if len(nodes := np.flatnonzero(~np.isfinite(as_complex(matrix.getI())[1:]))):
+            if name := _nan_injector(engine, nodes):
+                if not np.append(live_nodes(network), False)[element_nodes(engine)].any():
+                    return f"{name} divides by zero, as no source reaches it. Disable it."
+                return f"The first is the current of {name}. Check its ratings and its model."
+            break
+        matrix.SolveSystem()
+        if not np.isfinite(engine.voltages()).all():
+            island = np.append(metal_islands(network, read_windings(engine, network)), GROUND)
+            loose = dict.fromkeys(network.element[island[network.node] != GROUND])
+            if iteration or not loose:
+                break
+            return (
+                f"There is no path to ground at {some(network.names[k] for k in loose)}. "
+                "Ground that section, or keep its transformer's ppm_antifloat above 0."
+            )
+    return "No one element gives it. Check for extreme impedances, and for controls that run away."
+
+
+def _nan_injector(engine: Engine, nodes: np.ndarray) -> str | None:
+    """The first on these nodes whose current is not finite. It is left active."""
+    for kind in ("vsource", *INJECTING):
+        for name in engine.each(kind):
+            there = np.isin(element_nodes(engine), nodes).any()
+            if there and not np.isfinite(engine.dss.CktElement.Currents()).all():
+                return name
+    return None
