@@ -14,13 +14,12 @@ import loky
 from es_dss.errors import EsDssError, InputError
 from es_dss.placement.methods import search
 from es_dss.study.cases import Case
+from es_dss.study.cluster import Cluster, connected
 from es_dss.study.journal import Run
 from es_dss.system.version import VERSION
 
 Task = tuple[Case, int]
 
-_CONNECT_S = 10
-_WAIT_FOR_WORKERS_S = 60
 # Workers whose parent was killed leave after this long.
 _IDLE_S = 20
 
@@ -61,8 +60,6 @@ def execute(
                     yield future.result()
                 elif isinstance(failure, BrokenExecutor) and queue is waiting:
                     suspects.append((case, seed))
-                elif isinstance(failure, concurrent.futures.CancelledError | OSError):
-                    raise _lost(scheduler)
                 else:
                     version, error = VERSION, f"The worker died: {failure!r}"[:300]
                     yield Run(case=case.key, seed=seed, version=version, seconds=0, error=error)
@@ -73,26 +70,40 @@ def _drain(
 ) -> Iterator[tuple[Task, Future]]:
     """Keeps `width` runs in flight until the queue is empty or the executor breaks."""
     pending: dict[Future, Task] = {}
-    while True:
-        with contextlib.suppress(BrokenExecutor):
-            while queue and len(pending) < width:
-                case, seed = queue[0]
-                future = executor.submit(run_one, pack(case), case.key, seed)
-                pending[future] = queue.popleft()
-        if not pending:
-            return
-        # The time-out lets Ctrl-C through on Windows.
-        concurrent.futures.wait(pending, 1.0, concurrent.futures.FIRST_COMPLETED)
-        for future in [future for future in pending if future.done()]:
-            if future.cancelled():
-                raise _lost(None)
-            yield pending.pop(future), future
+    try:
+        while True:
+            with contextlib.suppress(BrokenExecutor):
+                while queue and len(pending) < width:
+                    case, seed = queue[0]
+                    future = executor.submit(run_one, pack(case), case.key, seed)
+                    pending[future] = queue.popleft()
+            if not pending:
+                return
+            # The time-out lets Ctrl-C through on Windows.
+            concurrent.futures.wait(pending, 1.0, concurrent.futures.FIRST_COMPLETED)
+            for future in [future for future in pending if future.done()]:
+                if _is_cut_off(future):
+                    raise _lost(executor)
+                yield pending.pop(future), future
+            if isinstance(executor, Cluster):
+                executor.check()
+    except InputError:
+        # Runs that had already come back are kept.
+        yield from ((task, f) for f, task in pending.items() if f.done() and not _is_cut_off(f))
+        raise
 
 
-def _lost(scheduler: str | None) -> InputError:
+def _is_cut_off(future: Future) -> bool:
+    kinds = concurrent.futures.CancelledError, OSError
+    return future.cancelled() or isinstance(future.exception(), kinds)
+
+
+def _lost(executor: Executor) -> InputError:
+    if isinstance(executor, Cluster):
+        return executor.lost()
     return InputError(
-        f"Lost the connection to the {scheduler or 'workers'}. The finished runs are saved: "
-        "run the same command again."
+        "Lost the connection to the workers. The finished runs are saved: run the same command "
+        "again."
     )
 
 
@@ -110,22 +121,5 @@ def _processes(jobs: int) -> Iterator[tuple[Executor, int]]:
 
 @contextlib.contextmanager
 def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError('--scheduler needs Dask: pip install "es-dss[cluster]".') from None
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError, TypeError):
-        raise InputError(
-            f"No Dask scheduler answers at {address}. Start one with 'dask scheduler', and give "
-            "the address that it prints."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_S)
-        except TimeoutError:
-            raise InputError(
-                f"The scheduler has no workers. Run 'dask worker {address}'."
-            ) from None
-        yield client.get_executor(pure=False), max(16, 4 * sum(client.nthreads().values()))
+    with connected(address) as cluster:
+        yield cluster, max(16, 4 * cluster.threads())

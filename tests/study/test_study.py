@@ -213,7 +213,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(study_file, tmp
 
 
 def test_a_scheduler_that_does_not_answer(study_file, tmp_path, monkeypatch):
-    monkeypatch.setattr("es_dss.study.execution._CONNECT_S", 1)
+    monkeypatch.setattr("es_dss.study.cluster._CONNECT_S", 1)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(es_dss.InputError, match="No Dask scheduler answers"):
