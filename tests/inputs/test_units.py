@@ -67,4 +67,4 @@ def test_full_width_buses_and_patterns(ieee13):
         es_dss.PlacementProblem(ieee13, 1, sites=sites).sites
         for sites in (["６７５", "６３＊", "６１１．３"], ["675", "63*", "611.3"])
     )
-    assert wide.equals(plain)
+    assert wide == plain
