@@ -6,11 +6,11 @@ import math
 import re
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from es_dss.errors import FeederWarning, InputError
-from es_dss.inputs import units
+from es_dss.inputs import thousands, units
 from es_dss.system.files import PathLike, read_text
 
 # Names that already start with apostrophes get one more, so that reading undoes it exactly.
@@ -103,7 +103,8 @@ def read_table(
             if set(required) <= set(names):
                 rows = _rows(path, number, names, required, lines[position + 1 :], cells)
                 header = Row(f"{path}, row {number}", dict(zip(names, stated, strict=True)))
-                return _in_units(header, rows, required, ratios, weights)
+                rows = _in_units(header, rows, required, ratios, weights)
+                return _ungrouped(rows, ratios, weights, delimiter)
             nearest = max(nearest, (len(set(required) & set(names)), number, names))
     if headerless:
         values = ((n, line.strip(' \t,;"')) for n, line in enumerate(text.split("\n"), start=1))
@@ -161,6 +162,26 @@ def _in_units(
                 )
                 warnings.warn(message, FeederWarning, stacklevel=2)
     return rows
+
+
+def _ungrouped(
+    rows: list[Row], ratios: Sequence[str], weights: Sequence[str], delimiter: str
+) -> list[Row]:
+    """Only a weight can run to thousands."""
+    if not weights:
+        return rows
+    cells = (narrow(row.cells.get(name, "")) for row in rows for name in (*ratios, *weights))
+    marks = thousands.decimal_marks(cells)
+    # Commas between the columns mean decimal points, unless the file shows otherwise.
+    points = {"."} if delimiter == "," else set()
+
+    def plain(row: Row, name: str) -> str:
+        cell = narrow(row.cells.get(name, ""))
+        return thousands.ungrouped(cell, marks or points & set(cell), row.place)
+
+    return [
+        replace(r, cells={**r.cells, **{name: plain(r, name) for name in weights}}) for r in rows
+    ]
 
 
 def _split(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
