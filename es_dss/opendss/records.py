@@ -27,7 +27,7 @@ class Circuit:
 
 
 @dataclass(frozen=True, eq=False)
-class Watch:
+class Outline:
     """What a simulation must know of the feeder as saved."""
 
     nodes: list[str]

@@ -16,7 +16,7 @@ from es_dss.opendss.machines import MachineLog
 from es_dss.opendss.network import read_sources
 from es_dss.opendss.positions import PositionLog
 from es_dss.opendss.powers import PowerReader
-from es_dss.opendss.records import Watch
+from es_dss.opendss.records import Outline
 from es_dss.opendss.shapes import find_clock
 from es_dss.opendss.solving import MAX_CONTROL_ITERATIONS, MAX_ITERATIONS, converge, settle
 
@@ -29,18 +29,22 @@ _MOST_SAMPLED = 300
 
 
 def read_series(
-    engine: Engine, source: Source, watch: Watch, day: int | None
+    engine: Engine, source: Source, outline: Outline, day: int | None
 ) -> tuple[Series, list[str]]:
     """Day number `day`, or the whole of the yearly shapes, and any warnings."""
     script = conditions.compile_source(engine, source, for_series=True)
     engine.warnings.clear()
     clock = find_clock(engine, day)
     conditions.start_clock(engine, script, clock)
-    return record(engine, watch, clock, day is not None, _own_step), engine.warnings
+    return record(engine, outline, clock, day is not None, _own_step), engine.warnings
 
 
 def record(
-    engine: Engine, watch: Watch, clock: Clock, in_full: bool, step: Callable[[Engine, float], None]
+    engine: Engine,
+    outline: Outline,
+    clock: Clock,
+    in_full: bool,
+    step: Callable[[Engine, float], None],
 ) -> Series:
     """Take each `step`. Where nothing remembers the last, only the machines need stepping."""
     _refuse_what_cannot_be_followed(engine)
@@ -58,11 +62,11 @@ def record(
         for _ in engine.each(class_name)
         for kind in ("daily", "yearly", "duty")
     )
-    short = clock.n_steps * len(watch.nodes) <= _SHORT_RUN
+    short = clock.n_steps * len(outline.nodes) <= _SHORT_RUN
     stepped = bool(in_full or remembers or shaped_sources or short)
     # Inverter controls magnify what is left of the error. Taps only compare it with a band.
     wanted = 1e-8 if in_full or short or controls.dispatch(engine) else 1e-7
-    tolerance = max(wanted, 10 * watch.opendss_tolerance)
+    tolerance = max(wanted, 10 * outline.opendss_tolerance)
     solution.Convergence(tolerance)
     solution.MaxIterations(max(solution.MaxIterations(), MAX_ITERATIONS))
     solution.MaxControlIterations(max(solution.MaxControlIterations(), MAX_CONTROL_ITERATIONS))
@@ -72,12 +76,12 @@ def record(
     hours = clock.hour(np.arange(clock.n_steps))
     metered_va = np.empty((len(machines.metered), clock.n_steps), dtype=complex)
     position, amps = np.zeros(clock.n_steps, dtype=np.int64), []
-    voltages = _VoltageLog(watch, sample=in_full)
+    voltages = _VoltageLog(outline, sample=in_full)
     for k, hour in enumerate(hours[: None if stepped else 1].tolist()):
         step(engine, hour)
         moved = solution.ControlIterations() > 1
         if not k:
-            if engine.node_names()[: len(watch.nodes)] != watch.nodes:
+            if engine.node_names()[: len(outline.nodes)] != outline.nodes:
                 raise InputError(
                     "The feeder has other nodes in time. Remove its switching controls."
                 )
@@ -171,25 +175,25 @@ def _step_machines_alone(
 
 
 class _VoltageLog:
-    def __init__(self, watch: Watch, sample: bool) -> None:
-        self._watch, self._sample = watch, sample
-        self._dead = np.flatnonzero(~watch.live)
+    def __init__(self, outline: Outline, sample: bool) -> None:
+        self._outline, self._sample = outline, sample
+        self._dead = np.flatnonzero(~outline.live)
         self.extremes: list[tuple[float, float]] = []
         self.sampled: list[np.ndarray] = []
         self.regions: dict[bytes, int] = {}
         self.region_row: list[int] = []
 
     def read(self, volts: np.ndarray, hour: float) -> None:
-        watch = self._watch
+        outline = self._outline
         if len(woken := self._dead[np.abs(volts[self._dead]) > 1]):
             raise InputError(
-                f"At hour {hour:,.6g} a switch feeds {some(watch.nodes[k] for k in woken)}, which "
-                "the feeder as saved leaves dead. Close that switch in the files, or keep it open."
+                f"At hour {hour:,.6g} a switch feeds {some(outline.nodes[k] for k in woken)}, "
+                "which the feeder as saved leaves dead. Close it in the files, or keep it open."
             )
-        v_pu = np.abs(watch.probes.phasors_pu(volts))
+        v_pu = np.abs(outline.probes.phasors_pu(volts))
         self.extremes.append((v_pu.min(), v_pu.max()))
         if self._sample:
             self.sampled.append(v_pu[:: max(1, len(v_pu) // _MOST_SAMPLED)].copy())
-        above = np.abs(across(volts, watch.jumping_nodes))[:, None] > watch.jumping_edges_volts
+        above = np.abs(across(volts, outline.jumping_nodes))[:, None] > outline.jumping_edges_volts
         row = above.sum(axis=1, dtype=np.uint8).tobytes()
         self.region_row.append(self.regions.setdefault(row, len(self.regions)))

@@ -17,7 +17,7 @@ from es_dss.model.jumps import jumping_branches
 from es_dss.model.scenarios import Scenarios, power_kw
 from es_dss.model.series import Series
 from es_dss.opendss import client
-from es_dss.opendss.records import Watch
+from es_dss.opendss.records import Outline
 from es_dss.powerflow.batch import solvers_of
 from es_dss.reading.loading import check_base_case
 from es_dss.system.files import PathLike, is_file
@@ -67,9 +67,9 @@ def _from_file(feeder: Feeder, path: Path) -> Scenarios:
     return Scenarios(str(path.resolve()), feeders, tuple(w / sum(weights) for w in weights))
 
 
-def watch(feeder: Feeder) -> Watch:
+def outline(feeder: Feeder) -> Outline:
     injectors, jumping = feeder.injectors, jumping_branches(feeder.injectors)
-    return Watch(
+    return Outline(
         feeder.nodes,
         feeder.live,
         feeder.probes.take(feeder.monitored),
@@ -80,7 +80,7 @@ def watch(feeder: Feeder) -> Watch:
 
 
 def _from_day(feeder: Feeder, count: int, number: int) -> Scenarios:
-    series, messages = client.call("read_series", feeder.source, watch(feeder), number)
+    series, messages = client.call("read_series", feeder.source, outline(feeder), number)
     for message in messages:
         warnings.warn(message, FeederWarning, stacklevel=3)
     day = series.clock
