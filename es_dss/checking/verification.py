@@ -1,7 +1,7 @@
 """The cross-check: OpenDSS solves the user's files with smart loads built from their parts."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from es_dss.opendss import client
 from es_dss.opendss.records import Installation, Measurement, SmartLoad
 from es_dss.powerflow.flow import Flow, solve
 from es_dss.powerflow.measures import Meter
-from es_dss.reading.loading import CHECK_LIMIT_PU, error_pu
+from es_dss.reading.loading import CHECK_LIMIT_PU, distance_pu, limit_pu
 
 # Of the NCL's nominal kW. On a stiff feeder a wrong spring would hardly show in the voltages.
 _KVAR_LIMIT = 1e-3
@@ -59,12 +59,16 @@ class Check:
     controls
         If asked for, each state with the controls free: `state`, `deviation_pu`, `lowest_pu`,
         `highest_pu`, and what `moved`.
+    limit_pu
+        The largest distance allowed: 1e-5, unless rounding in a stiff feeder leaves OpenDSS less
+        precise than that.
     """
 
     max_error_pu: float
     opendss_tolerance: float
     states: tuple[StateCheck, ...]
     controls: tuple[ControlResponse, ...] = ()
+    limit_pu: float = CHECK_LIMIT_PU
 
 
 def verify(
@@ -78,9 +82,9 @@ def verify(
 ) -> Check:
     """Compare the base case, and the design in each of `modes`, with OpenDSS.
 
-    Raises CrossCheckError if any node differs by more than 1e-5 p.u. With `controls`, OpenDSS
-    also solves each mode with the feeder's controls free to respond. With `scenarios` the
-    comparison is made in each of them, and not for the feeder as saved.
+    Raises CrossCheckError if any node differs by more than `Check.limit_pu`, as a rule 1e-5 p.u.
+    With `controls`, OpenDSS also solves each mode with the feeder's controls free to respond. With
+    `scenarios` the comparison is made in each of them, and not for the feeder as saved.
     """
     modes = [modes] if isinstance(modes, str) else modes
     require_feeder(feeder)
@@ -102,7 +106,7 @@ def verify(
         v_pu, deviation = meter.v_pu(seen.volts).tolist(), float(meter.deviation_pu(seen.volts))
         moved = tuple(seen.control_moves)
         responses.append(ControlResponse(flow.state, deviation, min(v_pu), max(v_pu), moved))
-    return Check(check.max_error_pu, check.opendss_tolerance, check.states, tuple(responses))
+    return replace(check, controls=tuple(responses))
 
 
 def solve_states(
@@ -174,19 +178,20 @@ def _compare(flows: Mapping[str, Sequence[Flow]], seen: Sequence[Sequence[Measur
         for flow, measurement in zip(group, measurements, strict=True)
     ]
     tolerance = max(measurement.tolerance for group in seen for measurement in group)
-    return Check(max(state.error_pu for state in states), tolerance, tuple(states))
+    limit = max(float(limit_pu(group[0].feeder).max()) for group in flows.values())
+    return Check(max(state.error_pu for state in states), tolerance, tuple(states), limit_pu=limit)
 
 
 def _compare_state(scenario: str, flow: Flow, seen: Measurement, base: Measurement) -> StateCheck:
     feeder = flow.feeder
-    errors = error_pu(feeder, flow.volts, seen.volts)
-    worst = int(np.argmax(errors))
+    errors, limits = distance_pu(feeder, flow.volts, seen.volts), limit_pu(feeder)
+    worst = int(np.argmax(errors / limits))
     where = f"the {flow.state} state" + (f" of scenario {scenario}" if scenario else "")
     remedy = "Do not use this result; please report it with the feeder's files."
-    if not errors[worst] <= CHECK_LIMIT_PU:
+    if not errors[worst] <= limits[worst]:
         raise CrossCheckError(
             f"OpenDSS disagrees with {where} by {errors[worst]:.1e} p.u. at node "
-            f"{feeder.nodes[worst]}; the limit is {CHECK_LIMIT_PU:.0e}. {remedy}"
+            f"{feeder.nodes[worst]}; the limit is {limits[worst]:.0e}. {remedy}"
         )
     site_kw = np.abs(feeder.site_sum(feeder.state.watts)[flow.sites]) / 1000
     for spring, ours, theirs, kw in zip(
@@ -201,8 +206,8 @@ def _compare_state(scenario: str, flow: Flow, seen: Measurement, base: Measureme
     return StateCheck(
         scenario=scenario,
         state=flow.state,
-        error_pu=float(errors[worst]),
-        worst_node=feeder.nodes[worst],
+        error_pu=float(errors.max()),
+        worst_node=feeder.nodes[int(np.argmax(errors))],
         total_kvar=float(np.abs(seen.spring_kvar).sum()),
         lowest_ncl_voltage_ratio=float(ratios.min()) if len(ratios) else 1.0,
         losses_kw=seen.losses_kw,

@@ -70,6 +70,23 @@ class Network:
         """The nodal admittance matrix."""
         return (self.incidence.T @ self.primitive @ self.incidence).tocoo()
 
+    def amps(self, volts: np.ndarray) -> np.ndarray:
+        """Into each conductor. Taken from the drops, or rounding would swamp a busbar's."""
+        common, to_ground = self._common_mode
+        on_conductors = self.incidence @ volts
+        return self.primitive @ (on_conductors - common @ on_conductors) + to_ground @ on_conductors
+
+    @cached_property
+    def _common_mode(self) -> tuple[Any, Any]:
+        """What takes both ends of each wire to the first's voltage, and the currents from that."""
+        from scipy import sparse
+
+        each = np.arange(len(self.node))
+        width = (np.diff(self.start) // self.n_terminals)[self.element]
+        first = self.start[self.element] + (each - self.start[self.element]) % width
+        common = sparse.csr_array((np.ones(len(each)), (each, first)), (len(each),) * 2)
+        return common, self.primitive @ common
+
     def matrix(self, element: int) -> np.ndarray:
         size = self.start[element + 1] - self.start[element]
         return self.siemens[self.offset[element] : self.offset[element + 1]].reshape(size, size)

@@ -62,7 +62,7 @@ class Measurement:
     """OpenDSS's solution with smart loads in place."""
 
     volts: np.ndarray
-    tolerance: float
+    tolerance: float  # what the solution, or else the trimming of the reactances, reached
     losses_kw: float
     spring_kvar: np.ndarray
     ncl_volts: np.ndarray

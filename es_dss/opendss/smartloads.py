@@ -20,6 +20,8 @@ from es_dss.opendss.text import quote
 
 # Less than this share of the resistance is left out: it would only make the matrix stiff.
 _NEGLIGIBLE = 1e-9
+# Of the site's voltage. Rounding may stall the trimming below this; more is a wrong spring.
+_LARGEST_MISS = 1e-4
 
 
 class Bench:
@@ -50,6 +52,7 @@ class Bench:
         ohms = np.array([self._take_over_load(k, load) for k, load in enumerate(loads)])
         target = np.array([load.spring_volts for load in loads])
         site_volts = self._site_volts(loads)
+        best, rounds_without_gain = math.inf, 0
         for attempt in range(100):
             # The resistor and the reactance share one current, so their voltages are as R to X.
             resistor_volts = np.sqrt(np.maximum(site_volts**2 - target**2, 1e-6 * site_volts**2))
@@ -64,7 +67,15 @@ class Bench:
             spring_volts, kvar, ncl_volts = self._read_meters(site_volts)
             wired = np.isfinite(ohms) & (np.abs(target) > _NEGLIGIBLE * resistor_volts)
             miss = np.where(wired, np.abs(spring_volts - np.abs(target)) / site_volts, 0.0)
-            if np.all(miss < 10 * tolerance):
+            worst = float(miss.max(initial=0))
+            if worst < 10 * tolerance:
+                break
+            # Each new reactance is rounded anew into a stiff matrix, which the tolerance misses.
+            best, rounds_without_gain = (
+                (worst, 0) if worst < best else (best, rounds_without_gain + 1)
+            )
+            if rounds_without_gain >= 3 and worst < _LARGEST_MISS:
+                tolerance = worst
                 break
         else:
             raise CrossCheckError(

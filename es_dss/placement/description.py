@@ -61,10 +61,12 @@ def check_design(flows: Flows, ncl_limit: float, max_kvar: float | None) -> Chec
     """The cross-check, and the constraints as OpenDSS measures them."""
     check = cross_check(flows)
     budget = np.inf if max_kvar is None else max_kvar
+    # OpenDSS measures no better than it solves. A ratio, or a kvar, takes two voltages' errors.
+    slack = _CHECK_SLACK + 4 * max(check.max_error_pu, check.opendss_tolerance)
     for state in check.states:
-        starved = state.lowest_ncl_voltage_ratio < ncl_limit - _CHECK_SLACK
+        starved = state.lowest_ncl_voltage_ratio < ncl_limit - slack
         if state.state not in ("base", "bypass") and (
-            starved or state.total_kvar > budget * (1 + _CHECK_SLACK) + 1e-9
+            starved or state.total_kvar > budget * (1 + slack) + 1e-9
         ):
             raise CrossCheckError(
                 f"In OpenDSS the design breaks {'the NCL limit' if starved else 'the budget'} in "

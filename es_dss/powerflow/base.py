@@ -25,6 +25,7 @@ class BaseCase:
     injector_current: np.ndarray
     injector_slope: np.ndarray  # [branch, α or β] of the current against the voltage
     factors: np.ndarray
+    rounding_pu: np.ndarray  # by node: how far rounding may put OpenDSS from the true solution
 
 
 class _Injectors:
@@ -73,7 +74,7 @@ def imbalance_va(feeder: Feeder, volts: np.ndarray) -> np.ndarray:
     """The current that Kirchhoff's law leaves over at each node, times the node's base."""
     state, network, injectors = feeder.state, feeder.state.network, _Injectors(feeder)
     # Element by element, so that rounding in a stiff switch cancels between its two ends.
-    amps = network.incidence.T @ (network.primitive @ (network.incidence @ volts))
+    amps = network.incidence.T @ network.amps(volts)
     np.subtract.at(amps, state.source_nodes, state.source_amps)
     u = injectors.voltage_pu(volts)
     current = injectors.admittance(np.abs(u)) * u
@@ -108,9 +109,45 @@ def solve_base(feeder: Feeder, structure: Structure) -> BaseCase:
         if largest < 1e-8 or previous / 2 < largest < 1e-6:
             u = injectors.voltage_pu(volts)
             current = injectors.admittance(np.abs(u)) * u
-            return BaseCase(volts, u, injectors.ratio, current, slope, factors)
+            rounding_pu = _rounding_pu(feeder, structure, factors, volts)
+            return BaseCase(volts, u, injectors.ratio, current, slope, factors, rounding_pu)
         previous = largest
+    if not _rounding_pu(feeder, structure, factors, state.opendss_volts).max() < 0.01:
+        raise ConvergenceError(
+            f"Rounding swamps the power flow of {feeder.name}. {stiffest_element(feeder)}"
+        )
     raise ConvergenceError(
         f"The power flow of {feeder.name} does not converge without springs. It is worst at node "
         f"{feeder.nodes[int(np.argmax(np.abs(step)))]}. Check the loads and the grounding near it."
+    )
+
+
+def _rounding_pu(
+    feeder: Feeder, structure: Structure, factors: np.ndarray, volts: np.ndarray
+) -> np.ndarray:
+    """OpenDSS adds up the admittances at each node, so their last digit acts as a stray load."""
+    pattern, place = structure.pattern, structure.place[:-1]
+    # Once in the sum, and once more in the factors.
+    siemens = 2 * np.finfo(float).eps * np.abs(feeder.state.network.nodal.diagonal())
+    va = siemens * volts * structure.base_volts
+    worst = np.zeros(len(va))
+    # The stray currents may be of any sequence.
+    for stray in (va, va.conj(), np.abs(va)):
+        x = np.zeros(structure.size + 1, dtype=complex)
+        x[place] = stray
+        factor.substitute(pattern.start, pattern.later, factors, x)
+        worst = np.maximum(worst, np.abs(x[place]))
+    return worst * feeder.live
+
+
+def stiffest_element(feeder: Feeder) -> str:
+    """Two sentences: the element that adds most to the rounding, and the remedy."""
+    network = feeder.state.network
+    siemens = np.abs(network.primitive.diagonal())
+    base_volts = np.append(feeder.node_base_volts * feeder.live, 0)[network.node]
+    # A source's own stiffness is harmless: it holds its node.
+    k = np.argmax(siemens * base_volts**2 * ~network.is_shunt[network.element])
+    return (
+        f"The stiffest element is {network.names[network.element[k]]}, at {1 / siemens[k]:.0e} "
+        "ohm. Give it more impedance, or ground its section better."
     )

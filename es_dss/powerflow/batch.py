@@ -50,7 +50,7 @@ class Solver:
     def __init__(self, feeder: Feeder, structure: Structure) -> None:
         self._structure = structure
         self._base = base = solve_base(feeder, structure)
-        self.volts = base.volts
+        self.volts, self.rounding_pu = base.volts, base.rounding_pu
         # A floating star point creeps away from balance before it settles.
         self._max_iterations = 20_000 if feeder.floating.any() else 400
         self._factors = packing.pack_factors(structure, base.factors)

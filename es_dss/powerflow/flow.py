@@ -136,6 +136,6 @@ def solve(
         worst = np.argmax(change / feeder.node_base_volts)
     raise ConvergenceError(
         f"The power flow with these springs does not converge in {mode} mode. It is worst at node "
-        f"{feeder.nodes[worst]}. Lower nclp or ves there, or check for a load model that jumps at "
-        "its Vminpu."
+        f"{feeder.nodes[worst]}. Lower nclp or ves there. If a load there sits at its Vminpu or "
+        "Vmaxpu, where its power can jump, widen that band."
     )

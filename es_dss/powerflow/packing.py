@@ -107,7 +107,7 @@ def pack_sites(feeder: Feeder, structure: Structure, base: BaseCase) -> SiteTabl
     bus_volts = feeder.node_base_volts[sites.nodes[:, 0]]
     u, z = across(base.volts, sites.nodes) / bus_volts, structure.site_impedances(network)
     fed, watts = sites.feed >= 0, feeder.site_sum(state.watts)
-    line = -(network.primitive @ (network.incidence @ base.volts))[sites.feed] * bus_volts * fed
+    line = -network.amps(base.volts)[sites.feed] * bus_volts * fed
     values = np.column_stack(
         [
             u.real, u.imag, watts, sites.base_volts / bus_volts, z.real, z.imag,

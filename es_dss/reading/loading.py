@@ -13,12 +13,14 @@ from es_dss.errors import CrossCheckError, FeederWarning, InputError, some, sugg
 from es_dss.model.conditions import Source
 from es_dss.model.feeder import Feeder
 from es_dss.opendss import client
-from es_dss.powerflow.base import imbalance_va
+from es_dss.powerflow.base import imbalance_va, stiffest_element
 from es_dss.powerflow.batch import solver_of
 from es_dss.reading.build import build_feeder
 from es_dss.system.files import PathLike, is_file
 
 CHECK_LIMIT_PU = 1e-5
+# No rounding excuses more: springs move voltages by about this much.
+_LOOSEST_LIMIT_PU = 1e-3
 _EXPECTED_ERROR_PU = 1e-6
 
 
@@ -26,8 +28,8 @@ def load_feeder(feeder: PathLike) -> Feeder:
     """Read a feeder: a bundled name such as "ieee13-paper", or the path of an OpenDSS master file.
 
     OpenDSS settles the controls, which then stay frozen. Our solution without springs is compared
-    with OpenDSS's, and a difference over 1e-5 p.u. raises CrossCheckError. Whatever was skipped
-    or worked out is issued as a FeederWarning.
+    with OpenDSS's, and a difference over 1e-5 p.u. raises CrossCheckError, unless rounding in a
+    stiff feeder explains it. Whatever was skipped or worked out is issued as a FeederWarning.
     """
     name = str(feeder).lower()
     model = MODELS.get(name) if isinstance(feeder, str) and not is_file(feeder) else None
@@ -44,9 +46,17 @@ def load_feeder(feeder: PathLike) -> Feeder:
         )
     for message in loaded.warnings:
         warnings.warn(message, FeederWarning, stacklevel=2)
-    if (error_pu := check_base_case(loaded, solver_of(loaded).volts)) > _EXPECTED_ERROR_PU:
+    error = check_base_case(loaded, solver_of(loaded).volts)
+    if (limit := limit_pu(loaded).max()) > CHECK_LIMIT_PU:
         message = (
-            f"Our base case is {error_pu:.1e} p.u. from OpenDSS's: the feeder is ill-conditioned."
+            f"Rounding limits the precision of OpenDSS's voltages to about {limit:.0e} p.u., so "
+            f"the cross-check can be no tighter. {stiffest_element(loaded)}"
+        )
+        warnings.warn(message, FeederWarning, stacklevel=2)
+        return replace(loaded, warnings=(*loaded.warnings, message))
+    if error > _EXPECTED_ERROR_PU:
+        message = (
+            f"Our base case is {error:.1e} p.u. from OpenDSS's: the feeder is ill-conditioned."
         )
         warnings.warn(message, FeederWarning, stacklevel=2)
     return loaded
@@ -69,22 +79,40 @@ def _master_file(feeder: PathLike) -> Path:
     )
 
 
-def error_pu(feeder: Feeder, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+def distance_pu(feeder: Feeder, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     """The distance between two solutions' phasors at each live node."""
     return np.where(feeder.live, np.abs(ours - theirs) / feeder.node_base_volts, 0.0)
 
 
+def limit_pu(feeder: Feeder) -> np.ndarray:
+    """The distance allowed at each node. It follows from the admittances, not from any result."""
+    return np.clip(solver_of(feeder).rounding_pu, CHECK_LIMIT_PU, _LOOSEST_LIMIT_PU)
+
+
+def error_pu(feeder: Feeder, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """The distance, less what a stiff feeder is allowed beyond CHECK_LIMIT_PU."""
+    return distance_pu(feeder, ours, theirs) - (limit_pu(feeder) - CHECK_LIMIT_PU)
+
+
 def check_base_case(feeder: Feeder, volts: np.ndarray) -> float:
-    error = float(error_pu(feeder, volts, feeder.state.opendss_volts).max())
-    if not error <= CHECK_LIMIT_PU:
-        # At OpenDSS's voltages our currents balance everywhere but at the culprit.
-        node = np.argmax(np.abs(imbalance_va(feeder, feeder.state.opendss_volts)))
-        network, injectors = feeder.state.network, feeder.injectors
-        names = [injectors.names[k] for k in np.flatnonzero((injectors.nodes == node).any(axis=1))]
-        names = names or [network.names[k] for k in network.element[network.node == node]]
-        raise CrossCheckError(
-            f"Our model of {feeder.name} is {error:.1e} p.u. from OpenDSS's without springs. "
-            f"es-dss cannot represent what is at node {feeder.nodes[node]}: "
-            f"{some(dict.fromkeys(names))}. Give it a standard model, or disable it."
-        )
-    return error
+    """Returns the largest distance from OpenDSS's voltages."""
+    theirs = feeder.state.opendss_volts
+    distance = distance_pu(feeder, volts, theirs)
+    if (distance <= limit_pu(feeder)).all():
+        return float(distance.max())
+    found = (
+        f"Our model of {feeder.name} is {distance.max():.1e} p.u. from OpenDSS's without springs"
+    )
+    if (distance <= np.maximum(solver_of(feeder).rounding_pu, CHECK_LIMIT_PU)).all():
+        raise CrossCheckError(f"{found}: rounding swamps the check. {stiffest_element(feeder)}")
+    # At OpenDSS's voltages our currents balance everywhere but at the culprit, and for rounding.
+    network, injectors = feeder.state.network, feeder.injectors
+    rounding_va = 1e-15 * np.abs(network.nodal.diagonal()) * feeder.node_base_volts**2
+    node = np.argmax(np.abs(imbalance_va(feeder, theirs)) - rounding_va)
+    names = [injectors.names[k] for k in np.flatnonzero((injectors.nodes == node).any(axis=1))]
+    names = names or [network.names[k] for k in network.element[network.node == node]]
+    raise CrossCheckError(
+        f"{found}. The currents differ most at node {feeder.nodes[node]}: "
+        f"{some(dict.fromkeys(names))}. Please report it with the feeder's files; disabling what "
+        "is there may get you past it."
+    )

@@ -143,8 +143,10 @@ def day_remarks(result: Result) -> list[str]:
 def check_line(check: Check) -> str:
     line = (
         f"OpenDSS agrees: the largest error is {check.max_error_pu:.1e} p.u. over "
-        f"{plural(len(check.states), 'state')} (limit {CHECK_LIMIT_PU:.0e})."
+        f"{plural(len(check.states), 'state')} (limit {check.limit_pu:.0e})."
     )
+    if check.limit_pu > CHECK_LIMIT_PU:
+        line += " Rounding in this stiff feeder allows no tighter limit."
     if check.opendss_tolerance > 1e-9:
         line += f" OpenDSS itself stalls at a tolerance of {check.opendss_tolerance:.0e}."
     return line
