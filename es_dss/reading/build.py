@@ -61,6 +61,7 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
             f"{some(names)}: wye-connected with no return path, so any unbalance lets the star "
             "point jump to one of several solutions. Connect it in delta, or ground the section."
         )
+    base_volts = levels.base_volts[: len(circuit.buses)]
     monitored = tree.parent[probes.bus] >= 0
     return Feeder(
         name=path.name,
@@ -73,8 +74,8 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
         live=live,
         buses=Buses(
             circuit.buses,
-            levels.base_volts,
-            levels.base_volts != circuit.bus_base_volts,
+            base_volts,
+            base_volts != circuit.bus_base_volts,
             tree.parent,
             tree.order,
             tree.links,
@@ -92,13 +93,13 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
 def _find_probes(circuit: Circuit, levels: Levels) -> Probes:
     phases = defaultdict(list)
     for node in circuit.listing_order[levels.is_phase[circuit.listing_order]].tolist():
-        phases[int(circuit.node_bus[node])].append(node)
+        phases[int(levels.part[node])].append(node)
     pairs = []
-    for bus, nodes in phases.items():
-        if levels.corner_grounded[bus]:
+    for part, nodes in phases.items():
+        if levels.corner_grounded[part]:
             pairs += list(zip(nodes, [*nodes[1:], GROUND], strict=True))
             pairs += [(nodes[0], GROUND)] * (len(nodes) > 1)
-        elif not levels.between_lines[bus] or (
+        elif not levels.between_lines[part] or (
             len(nodes) == 1 and levels.island[nodes[0]] == GROUND
         ):
             pairs += [(node, GROUND) for node in nodes]
@@ -110,12 +111,12 @@ def _find_probes(circuit: Circuit, levels: Levels) -> Probes:
             "No node is anywhere near its rated voltage. Check the source's basekv and pu."
         )
     ends = np.array(pairs)
-    buses = circuit.node_bus[ends[:, 0]]
+    parts = levels.part[ends[:, 0]]
     factor = np.where(
-        (ends[:, 1] == GROUND) & ~levels.corner_grounded[buses], 1.0, levels.line_factor[buses]
+        (ends[:, 1] == GROUND) & ~levels.corner_grounded[parts], 1.0, levels.line_factor[parts]
     )
     names = [_pair_name(circuit, *pair) for pair in pairs]
-    return Probes(names, ends, levels.base_volts[buses] * factor, buses)
+    return Probes(names, ends, levels.base_volts[parts] * factor, circuit.node_bus[ends[:, 0]])
 
 
 def _pair_name(circuit: Circuit, first: int, second: int) -> str:
@@ -147,12 +148,12 @@ def _find_sites(
             names[_pair_name(circuit, a, b) if name in names else name] = a, b
 
     nodes = np.array(list(names.values()), dtype=np.int64).reshape(-1, 2)
-    bus = circuit.node_bus[nodes[:, 0]]
-    line_to_line = np.array(is_phase)[nodes[:, 1]] | levels.corner_grounded[bus]
+    part = levels.part[nodes[:, 0]]
+    line_to_line = np.array(is_phase)[nodes[:, 1]] | levels.corner_grounded[part]
     return SiteArrays(
         names=list(names),
         nodes=nodes,
-        base_volts=levels.base_volts[bus] * np.where(line_to_line, levels.line_factor[bus], 1.0),
+        base_volts=levels.base_volts[part] * np.where(line_to_line, levels.line_factor[part], 1.0),
         line_to_line=line_to_line,
         feed=np.where(line_to_line, -1, _feeding_conductors(circuit, tree)[nodes[:, 0]]),
         of_injector=of_injector,

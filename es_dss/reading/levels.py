@@ -1,7 +1,6 @@
 """Voltage levels: each bus's base, and which of its nodes are phases."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -9,10 +8,9 @@ from es_dss.errors import some
 from es_dss.model import graph
 from es_dss.model.elements import GROUND, Winding
 from es_dss.opendss.records import Circuit
+from es_dss.reading.phases import find_phases
+from es_dss.reading.zones import NEUTRAL_BELOW_PU, Zones, find_zones, largest, near
 
-# Ratings and nominal voltages differ by up to 14% (433 V on a 380 V system); more is a mistake.
-_FAR_OFF = 1.15
-_NEUTRAL_BELOW_PU = 0.35
 _DISPLACED_PU = 1.45
 _SQRT3 = np.sqrt(3)
 # What a connection can do to a turns ratio, line to neutral.
@@ -21,54 +19,54 @@ _WIRINGS = np.array([1, _SQRT3, 1 / _SQRT3, 2, 0.5, 3])
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    base_volts: np.ndarray  # by bus, line to neutral
-    line_factor: np.ndarray  # by bus: line to line over line to neutral, √3 or 2
-    between_lines: np.ndarray  # by bus: voltages to ground say nothing about it
-    corner_grounded: np.ndarray  # by bus: ground is its third phase
+    part: np.ndarray  # by node: its bus, but for the second level of a wired autotransformer
+    base_volts: np.ndarray  # by part, line to neutral
+    line_factor: np.ndarray  # by part: line to line over line to neutral, √3 or 2
+    between_lines: np.ndarray  # by part: voltages to ground say nothing about it
+    corner_grounded: np.ndarray  # by part: ground is its third phase
     is_phase: np.ndarray  # by node: alive, and not a neutral
     island: np.ndarray  # by node: see graph.metal_islands
     warnings: list[str]
 
 
 def find_levels(circuit: Circuit, tree: graph.BusTree, live: np.ndarray) -> Levels:
-    network, node_bus = circuit.state.network, circuit.node_bus
     volts = np.where(live, circuit.state.opendss_volts, 0)
-    near, far = graph.conductors(network)
-    bus_of = np.append(node_bus, GROUND)
-    zone = graph.components(
-        len(circuit.buses), bus_of[network.node[near]], bus_of[network.node[far]]
-    )
-    island = graph.metal_islands(network, circuit.windings)
+    zones = find_zones(circuit, tree, volts)
+    part, zone, wire = zones.part, zones.zone, zones.wire
+    island = graph.metal_islands(circuit.state.network, circuit.windings)
     grounded = island == GROUND
-    rated, factor, between_lines = _rate_zones(circuit, tree, zone, grounded, volts)
-    base_volts, warnings = _choose_bases(circuit, rated[zone])
+    given = np.pad(circuit.bus_base_volts, (0, len(zone) - len(circuit.buses)))
+    rated, factor, between_lines = _rate_zones(circuit, zones, given, grounded, volts)
+    # The highest along a bus's wires, which is its level however far the bus itself has sagged.
+    seen = largest(largest(np.abs(volts), wire, len(wire))[wire], part, len(zone))
+    base_volts, warnings = _choose_bases(circuit, given, rated[zone], seen * ~between_lines[zone])
 
-    v_pu = np.abs(volts) / base_volts[node_bus]
-    number = np.array([int(name.rsplit(".", 1)[1]) for name in circuit.nodes])
-    floating = between_lines[zone][node_bus]
-    neutral = (number > 3) & (v_pu < 0.7) | (v_pu < _NEUTRAL_BELOW_PU) & ~floating
-    is_phase = live & ~neutral & ~_star_points(circuit, number)
+    v_pu = np.abs(volts) / base_volts[part]
+    is_phase = find_phases(circuit, wire, live, v_pu, between_lines[zone][part])
     # Where ground is a corner of the delta, the other two phases stand a line voltage above it.
     high = is_phase & grounded & (v_pu > _DISPLACED_PU)
-    corner = np.isin(zone, zone[np.bincount(node_bus, high) == 2]) & (factor[zone] != 2)
-    corner &= ~np.isin(zone, zone[np.bincount(node_bus, is_phase) > 2])
-    return Levels(base_volts, factor[zone], between_lines[zone], corner, is_phase, island, warnings)
+    corner = np.isin(zone, zone[np.bincount(part, high) == 2]) & (factor[zone] != 2)
+    corner &= ~np.isin(zone, zone[np.bincount(part, is_phase) > 2])
+    return Levels(
+        part, base_volts, factor[zone], between_lines[zone], corner, is_phase, island, warnings
+    )
 
 
 def _rate_zones(
-    circuit: Circuit, tree: graph.BusTree, zone: np.ndarray, grounded: np.ndarray, volts: np.ndarray
+    circuit: Circuit, zones: Zones, given: np.ndarray, grounded: np.ndarray, volts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each stretch between transformers, what the windings that feed it imply."""
-    network, node_bus = circuit.state.network, circuit.node_bus
-    rank = np.full(len(circuit.buses), len(circuit.buses))
-    rank[tree.order] = np.arange(len(tree.order))
+    """For each zone, what the windings that feed it imply."""
+    network, node_bus, zone, rank = circuit.state.network, zones.part, zones.zone, zones.rank
+    in_series = {(each.winding.element, each.winding.terminal) for each in zones.series}
+    series = sorted(zones.series, key=lambda each: rank[node_bus[each.high]])
     at_bus: dict[int, list[tuple[Winding, list[int]]]] = {}
     first_bus: dict[int, tuple[int, Winding]] = {}
     for winding in circuit.windings:
         nodes = graph.winding_nodes(network, winding)
         if max(nodes) != GROUND:
             bus = node_bus[next(node for node in nodes if node != GROUND)]
-            at_bus.setdefault(bus, []).append((winding, nodes))
+            if (winding.element, winding.terminal) not in in_series:
+                at_bus.setdefault(bus, []).append((winding, nodes))
             if winding.element not in first_bus or rank[bus] < rank[first_bus[winding.element][0]]:
                 first_bus[winding.element] = bus, winding
 
@@ -89,7 +87,7 @@ def _rate_zones(
         rated[here] = min(_rating(w, to_ground[n], floating) for w, n in feeding)
         upstream, primary = first_bus[feeding[0][0].element]
         ratio = min(winding.kv for winding, _ in feeding) / primary.kv
-        if upstream != bus and abs(ratio - 1) < 0.02 and _near(rated[zone[upstream]], rated[here]):
+        if upstream != bus and abs(ratio - 1) < 0.02 and near(rated[zone[upstream]], rated[here]):
             rated[here] = rated[zone[upstream]]  # a regulator, however its rating was rounded
         phasors = volts[nodes]
         spread = np.abs(phasors[:, None] - phasors).max()
@@ -99,41 +97,30 @@ def _rate_zones(
         # A nameplate can be far from the voltage in use; then the files or the turns ratio know.
         if not 0.88 < seen / rated[here] / level_pu[zone[upstream]] < 1.14:
             stepped = rated[zone[upstream]] * ratio * _WIRINGS * (upstream != bus)
-            for other in (circuit.bus_base_volts[bus], *stepped):
+            # Behind a primary that suits its supply, a low voltage is a real one.
+            wound_for = 1000 * primary.kv / (_SQRT3 if primary.phases > 1 else 1)
+            sagging = seen < rated[here] and near(wound_for, rated[zone[upstream]])
+            for other in (given[bus], *stepped * (not sagging)):
                 if other and 0.92 < seen / other / level_pu[zone[upstream]] < 1.08:
                     rated[here] = other
                     break
         level_pu[here] = seen / rated[here] if seen else 1.0
 
-        hot = phasors[np.abs(phasors) > _NEUTRAL_BELOW_PU * rated[here]]
+        hot = phasors[np.abs(phasors) > NEUTRAL_BELOW_PU * rated[here]]
         split = np.abs(np.angle(hot[:, None] * hot.conj())).max(initial=0) > np.radians(165)
         factor[here] = (
             2 if split and not floating and max(w.phases for w, _ in feeding) < 3 else _SQRT3
         )
         # A delta grounded at a corner or a centre tap has phases far above its base.
         between_lines[here] = floating or np.abs(hot).max(initial=0) > _DISPLACED_PU * rated[here]
+        for each in series:
+            high, low = zone[node_bus[[each.high, each.low]]]
+            for known, new, step in ((high, low, 1 / each.ratio), (low, high, each.ratio)):
+                if rated[known] and not rated[new]:
+                    rated[new] = rated[known] * step
+                    for values in (factor, between_lines, level_pu):
+                        values[new] = values[known]
     return rated, factor, between_lines
-
-
-def _near(base: Any, rated: Any) -> Any:
-    return (base * _FAR_OFF > rated) & (base < rated * _FAR_OFF)
-
-
-def _star_points(circuit: Circuit, number: np.ndarray) -> np.ndarray:
-    """The nodes wired to the common point of a wye, where custom numbers it from 4."""
-    network, injectors = circuit.state.network, circuit.injectors
-    stars = [
-        graph.winding_nodes(network, winding)[-1]
-        for winding in circuit.windings
-        if winding.phases > 1
-        and not winding.delta
-        and network.kinds[winding.element] == "transformer"
-    ]
-    stars += injectors.nodes[injectors.to_star & (number[injectors.nodes[:, 0]] <= 3), 1].tolist()
-    near, far = graph.conductors(network)
-    lines = network.kinds[network.element[near]] == "line"
-    wire = graph.components(network.n_nodes, network.node[near[lines]], network.node[far[lines]])
-    return (number > 3) & np.isin(wire, [wire[n] for n in stars if n != GROUND and number[n] > 3])
 
 
 def _rating(winding: Winding, node_volts: np.ndarray, floating: bool) -> float:
@@ -142,22 +129,25 @@ def _rating(winding: Winding, node_volts: np.ndarray, floating: bool) -> float:
     if winding.phases > 1 or floating:
         return volts / _SQRT3
     low, high = sorted(np.abs(node_volts[[0, -1]])) if len(node_volts) > 1 else (0, 1)
-    if low < _NEUTRAL_BELOW_PU * high or high == 0:
+    if low < NEUTRAL_BELOW_PU * high or high == 0:
         return volts
     across = abs(node_volts[0] - node_volts[-1]) / low
     return volts / (2 if across > 1.87 else _SQRT3)
 
 
-def _choose_bases(circuit: Circuit, rated: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    given = circuit.bus_base_volts
-
+def _choose_bases(
+    circuit: Circuit, given: np.ndarray, rated: np.ndarray, seen: np.ndarray
+) -> tuple[np.ndarray, list[str]]:
     worked_out = rated
     if len(listed := circuit.listed_base_volts):
         nearest = listed[np.abs(listed - rated[:, None]).argmin(axis=1)]
-        worked_out = np.where(_near(nearest, rated), nearest, rated)
-    base = np.where(_near(given, rated) | (rated == 0), given, worked_out)
+        worked_out = np.where(near(nearest, rated), nearest, rated)
+    # Windings can be wired in more ways than we know: a base that the voltage bears out stands.
+    believed = near(given, rated) | (rated == 0) | near(given, seen) & ~near(worked_out, seen)
+    base = np.where(believed, given, worked_out)
+    is_bus = np.arange(len(given)) < len(circuit.buses)
     warnings = []
-    if (missing := (given == 0) & (rated > 0)).any():
+    if (missing := (given == 0) & (rated > 0) & is_bus).any():
         levels = ", ".join(f"{kv:.4g}" for kv in np.unique(base[missing] * _SQRT3 / 1000)[::-1])
         warnings.append(
             f"The files give no voltage base for {missing.sum()} bus(es). Worked out from the "
