@@ -28,5 +28,6 @@ def validated(model: type[Model], data: Any, where: str = "", keys: Iterable[str
     elif error["type"] == "value_error":
         problem = f"{key}: " * bool(key) + error["msg"].removeprefix("Value error, ")
     else:
-        problem = f"{key} is {str(error['input'])[:60]}. {error['msg'].replace('Input', 'It', 1)}."
+        value = str(error["input"])[:60].strip() or "empty"
+        problem = f"{key} is {value}. {error['msg'].replace('Input', 'It', 1)}."
     raise InputError(f"{where}: {problem}" if where else problem)

@@ -68,7 +68,15 @@ def read_text(path: PathLike) -> str:
         )
         warnings.warn(message, FeederWarning, stacklevel=2)
     # Joined files carry marks in the middle; pasted text carries no-break spaces.
-    return as_cp1252(text).replace("\ufeff", "").replace("\xa0", " ")
+    return _unfenced(as_cp1252(text).replace("\ufeff", "").replace("\xa0", " "))
+
+
+def _unfenced(text: str) -> str:
+    """Without the Markdown fence that comes along when a whole file is pasted. Lines stay put."""
+    opening = re.match(r"(\s*)```\w*[ \t]*(?=\n)", text)
+    if opening and (body := text[opening.end() :].rstrip()).endswith("\n```"):
+        return opening[1] + body.removesuffix("```")
+    return text
 
 
 def _decode(data: bytes) -> str | None:
