@@ -48,16 +48,15 @@ def serve() -> None:
     # freezing the modules makes that quick.
     gc.set_threshold(200_000)
     gc.freeze()
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         with tempfile.TemporaryDirectory(dir=home, ignore_cleanup_errors=True) as scratch:
-            _answer(*pickle.load(sys.stdin.buffer), Path(scratch), trace, reply)
+            _answer(pickle.load(sys.stdin.buffer), Path(scratch), trace, reply)
             os.chdir(home)
         gc.collect()
 
 
 def _answer(
-    job: str,
-    arguments: tuple[Any, ...],
+    request: tuple[str, tuple[Any, ...]],
     scratch: Path,
     trace: Callable[[str], None],
     reply: Callable[[str, Any], None],
@@ -67,6 +66,7 @@ def _answer(
     from es_dss.opendss.engine import Engine, engine_message
     from es_dss.opendss.jobs import JOBS
 
+    job, arguments = request
     trace("")
     engine = Engine(scratch, trace, lambda done, total: reply("progress", (done, total)))
     raised: dict[str, None] = {}

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal, Self
 
-import psutil
+import psutil  # type: ignore[import-untyped]
 
 _LOOK_EVERY_S = 0.05
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
