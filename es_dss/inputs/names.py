@@ -1,5 +1,6 @@
 """From the names and patterns that users type to a feeder's sites and monitored voltages."""
 
+import contextlib
 import fnmatch
 import re
 from collections.abc import Iterable, Sequence
@@ -89,6 +90,9 @@ def expand(selection: Selection, option: str) -> list[str]:
     if isinstance(selection, str) and not is_file(selection):
         if selection.lower().endswith((".csv", ".txt")):
             raise InputError(f"{option}: the file {selection} does not exist. Check the path.")
+        # In an ASCII locale the command line's accents arrive as escaped bytes.
+        with contextlib.suppress(UnicodeError):
+            selection = selection.encode(errors="surrogateescape").decode()
         items = [item.strip() for item in re.split("[,;]", selection)]
     elif isinstance(selection, Iterable) and not isinstance(selection, str):
         items = list(selection)

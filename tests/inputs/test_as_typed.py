@@ -43,3 +43,7 @@ def test_a_file_pasted_with_its_markdown_fence(write):
 def test_an_empty_value_is_called_empty(write):
     with pytest.raises(es_dss.InputError, match=r"droop\.slope is empty"):
         read_study_file(write('feeders = "a"\nsprings = 1\n[droop]\nslope = ""\n', "s.toml"))
+
+
+def test_accents_typed_in_an_ascii_locale():
+    assert expand("caf\udcc3\udca9,a", "sites") == ["café", "a"]
