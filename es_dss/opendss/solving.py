@@ -155,10 +155,10 @@ def _first_nan(engine: Engine) -> str:
         if iteration:
             matrix.GetPCInjCurr()
         if len(nodes := np.flatnonzero(~np.isfinite(as_complex(matrix.getI())[1:]))):
-            if name := _nan_injector(engine, nodes):
+            if culprit := _nan_injector(engine, nodes):
                 if not np.append(live_nodes(network), False)[element_nodes(engine)].any():
-                    return f"{name} divides by zero, as no source reaches it. Disable it."
-                return f"The first is the current of {name}. Check its ratings and its model."
+                    return f"{culprit} divides by zero, as no source reaches it. Disable it."
+                return f"The first is the current of {culprit}. Check its ratings and its model."
             break
         matrix.SolveSystem()
         if not np.isfinite(engine.voltages()).all():
