@@ -111,12 +111,21 @@ def expand(selection: Selection, option: str) -> list[str]:
 def select_sites(
     feeder: Feeder, items: list[str] | None, include_delta: bool, min_kw: float, kw: np.ndarray
 ) -> np.ndarray:
-    """The numbers of the candidate sites. A line-to-line site named outright needs no flag."""
-    allowed = include_delta | ~feeder.site_arrays.line_to_line
+    """The numbers of the candidate sites. One named outright may be line-to-line, or misrated."""
+    sites = feeder.site_arrays
+    allowed, named = include_delta | ~sites.line_to_line, np.zeros(len(kw), dtype=bool)
     if items is not None:
         chosen, named = site_names(feeder).many(items)
         allowed = chosen & allowed | named
-    return np.flatnonzero(allowed & (kw >= min_kw) & (kw > 0))
+    allowed &= (kw >= min_kw) & (kw > 0)
+    candidates = np.flatnonzero(allowed & (named | ~sites.misrated))
+    if allowed.any() and not len(candidates):
+        raise InputError(
+            "Every site that is left has a load whose kV is far from its bus's: "
+            f"{some(sites.names[k] for k in np.flatnonzero(allowed))}. Correct the loads' kV, or "
+            "name the sites one by one with --sites."
+        )
+    return candidates
 
 
 def select_probes(feeder: Feeder, items: list[str] | None) -> np.ndarray:

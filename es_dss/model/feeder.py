@@ -25,6 +25,7 @@ class SiteArrays:
     nodes: np.ndarray  # [site, 2]
     base_volts: np.ndarray
     line_to_line: np.ndarray
+    misrated: np.ndarray  # a load there has a kV far from the bus's
     feed: np.ndarray  # the conductor of the one line that feeds the site, or −1
     of_injector: np.ndarray  # the site of each injector branch, or −1
 
@@ -128,7 +129,9 @@ class Feeder:
 
     @property
     def sites(self) -> pd.DataFrame:
-        """The default candidates, loads to neutral or ground, indexed by site.
+        """The loads to neutral or ground, indexed by site.
+
+        They are the default candidates, but for any whose kV is far from its bus's.
 
         Columns: `bus`; nominal `kw` and `kvar`; `base_volts`; `v_pu` without springs;
         `line_to_line`; and `loads`, the names pooled on the branch.

@@ -11,6 +11,7 @@ from es_dss.model.elements import GROUND
 from es_dss.model.feeder import Buses, Feeder, Probes, SiteArrays
 from es_dss.opendss.records import Circuit
 from es_dss.reading.levels import Levels, find_levels
+from es_dss.reading.loads import review_loads
 
 _PLAUSIBLE_PU = 0.35
 
@@ -30,7 +31,8 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
     tree = graph.bus_tree(network, circuit.node_bus, len(circuit.buses))
     levels = find_levels(circuit, tree, live)
     probes = _find_probes(circuit, levels)
-    warnings = [*circuit.warnings, *levels.warnings]
+    misrated, load_warnings = review_loads(circuit, levels)
+    warnings = [*circuit.warnings, *levels.warnings, *load_warnings]
     if not live.all():
         dead = [circuit.nodes[node] for node in np.flatnonzero(~live)]
         warnings.append(f"No source reaches {len(dead)} node(s), which are left out: {some(dead)}.")
@@ -84,7 +86,7 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
         injectors=circuit.injectors,
         floating=floating,
         state=circuit.state,
-        site_arrays=_find_sites(circuit, levels, tree, live),
+        site_arrays=_find_sites(circuit, levels, tree, live, misrated),
         probes=probes,
         monitored=monitored if monitored.any() else ~monitored,
     )
@@ -125,7 +127,7 @@ def _pair_name(circuit: Circuit, first: int, second: int) -> str:
 
 
 def _find_sites(
-    circuit: Circuit, levels: Levels, tree: graph.BusTree, live: np.ndarray
+    circuit: Circuit, levels: Levels, tree: graph.BusTree, live: np.ndarray, misrated: np.ndarray
 ) -> SiteArrays:
     injectors = circuit.injectors
     is_phase, alive = [*levels.is_phase.tolist(), False], [*live.tolist(), True]
@@ -155,6 +157,7 @@ def _find_sites(
         nodes=nodes,
         base_volts=levels.base_volts[part] * np.where(line_to_line, levels.line_factor[part], 1.0),
         line_to_line=line_to_line,
+        misrated=np.isin(np.arange(len(nodes)), of_injector[misrated]),
         feed=np.where(line_to_line, -1, _feeding_conductors(circuit, tree)[nodes[:, 0]]),
         of_injector=of_injector,
     )
