@@ -1,29 +1,34 @@
-"""Designs: reading them from files, and fitting them to a feeder."""
+"""Designs as files."""
 
+import contextlib
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import MISSING, fields
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from es_dss.errors import InputError
-from es_dss.inputs.names import site_names
-from es_dss.inputs.spreadsheet import Row, read_table, to_csv
-from es_dss.model.feeder import Feeder
-from es_dss.model.spring import Spring
+from es_dss.errors import InputError, suggest
+from es_dss.inputs.spreadsheet import Row, narrow, read_table, to_csv
+from es_dss.model.design import KINDS, Design, Device, Operation, check_choice
+from es_dss.model.spring import MODES, Droop, Spring
 from es_dss.system.files import PathLike, is_file, read_text
 
 RESULT_FORMAT = 1
 _COLUMNS = ("site", "nclp", "ves")
+_RATIOS = ("nclp", "ves", "span_pu")
+_OPERATION = ("mode", "ncl_model", "droop_reference_pu", "droop_slope", "controls")
+_CONTROLS = ("frozen", "respond")
+_HAS_DEVICES = re.compile(r"^(?=.*\bsite\b)(.*[,;\t])? *\"?device\"? *([,;\t]|$)", re.I | re.M)
 _PACKED = re.compile(r"\s*([^\s:][^\n]{0,255}?):([\d.e+-]{1,40}):([\d.e+-]{1,40})(?:\s+|$)")
 
 
-def read_design(path: PathLike, point: int | None = None) -> list[Spring]:
-    """The springs in a `design.csv`, in a `result.json`, or at `point` of a `front.csv`.
+def read_design(path: PathLike, point: int | None = None) -> list[Device]:
+    """The devices in a `design.csv`, `result.json` or `plan.json`, or at `point` of a `front.csv`.
 
     A design file has the columns site, nclp (a share) and ves (p.u.), saved in any way that
-    Excel saves CSV.
+    Excel saves CSV. With a column device, a row can also be a capacitor or a statcom with its kva.
+    The list remembers what the file says of how the design is run.
     """
     path = Path(path)
     if not is_file(path) and is_file(path / "design.csv"):
@@ -37,22 +42,104 @@ def read_design(path: PathLike, point: int | None = None) -> list[Spring]:
         ]
         if not rows:
             raise InputError(f"{path} has no point {point}. Choose one from its first column.")
-        springs = _unpack(rows[0])
+        design = Design(_unpack(rows[0]))
     elif text.lstrip().startswith("{"):
+        data = parse_result(path, text)
         try:
-            springs = [Spring(**spring) for spring in parse_result(path, text)["springs"]]
-        except (KeyError, TypeError):
+            design = _of_plan(data) if "devices" in data else _of_result(data)
+        except (KeyError, TypeError, AttributeError):
             raise InputError(f"{path} holds no springs. Give a result.json from es-dss.") from None
+        if "devices" in data:
+            return design
     elif re.match(r'\s*"?point\b', text, re.IGNORECASE):
         raise InputError(f"{path} holds a whole front. Choose one of its designs with --point.")
     else:
-        rows = read_table(path, _COLUMNS, text=text, ratios=_COLUMNS[1:])
+        mixed = bool(_HAS_DEVICES.search(narrow(text[:20_000])))
+        required = ("device", "site") if mixed else _COLUMNS
+        rows = read_table(path, required, text=text, ratios=_RATIOS, weights=["kva"] * mixed)
         if any("ves_set" in row.cells for row in rows):
             raise InputError(f"{path} holds a power flow's results. Give the design.csv beside it.")
-        springs = [_spring(row) for row in rows]
-    if not springs:
+        design = Design(map(_device, rows), _operation(rows))
+        if mixed:  # a plan that needs nothing is a design too
+            return design
+    if not design:
         raise InputError(f"{path} holds no springs. Add a row for each: site, nclp, ves.")
-    return springs
+    return design
+
+
+def _of_result(data: dict) -> Design:
+    settings = data.get("settings", {})
+    searched = {"droop": Droop(**settings["droop"])} if "droop" in settings else {}
+    searched |= {"mode": settings["mode"]} if settings.get("mode") in MODES else {}
+    model = settings.get("ncl_model", "article")
+    stated = {} if model == "article" else {"ncl_model": model}
+    return Design([Spring(**spring) for spring in data["springs"]], stated, searched)
+
+
+def _of_plan(data: dict) -> Design:
+    stored = data["operation"]
+    operation = Operation(**stored | {"droop": Droop(**stored["droop"])})
+    return Design.run_as(map(device_of, data["devices"]), operation)
+
+
+def device_of(record: Mapping[str, Any]) -> Device:
+    """From the fields of a plan's device."""
+    kind = KINDS[record["device"]]
+    return kind(**{field.name: record[field.name] for field in fields(kind)})
+
+
+def device_kind(row: Row) -> str:
+    name = narrow(row.text("device")).lower().removesuffix("s")
+    if name not in KINDS:
+        hint = suggest(name, KINDS) or f" Choose from {', '.join(KINDS)}."
+        raise InputError(f"{row.place}: there is no device {row.text('device')[:40]!r}.{hint}")
+    return name
+
+
+def _device(row: Row) -> Device:
+    kind = KINDS[device_kind(row)] if "device" in row.cells else Spring
+    values = {
+        field.name: row.number(field.name)
+        for field in fields(kind)[1:]
+        if field.default is MISSING or row.cells.get(field.name)
+    }
+    site = row.text("site")
+    with _at(row):
+        return kind(site, **values)
+
+
+def _operation(rows: list[Row]) -> dict[str, Any]:
+    """From the columns that say how the design is run. Each must be the same in every row."""
+    stated: dict[str, Any] = {}
+    for row in rows:
+        for column in _OPERATION:
+            if not (cell := row.cells.get(column, "").lower()):
+                continue
+            value = row.number(column) if column.startswith("droop") else cell
+            if stated.setdefault(column, value) != value:
+                raise InputError(f"{row.place}: '{column}' differs from the rows above. Use one.")
+            with _at(row):
+                _as_fields({column: value})
+    return _as_fields(stated)
+
+
+def _as_fields(stated: dict[str, Any]) -> dict[str, Any]:
+    given = {name: value for name, value in stated.items() if name in ("mode", "ncl_model")}
+    if droop := {k.removeprefix("droop_"): v for k, v in stated.items() if "droop" in k}:
+        given["droop"] = Droop(**droop)
+    if "controls" in stated:
+        check_choice(stated["controls"], _CONTROLS, "setting of the controls")
+        given["controls"] = stated["controls"] == _CONTROLS[True]
+    Operation(**given)
+    return given
+
+
+@contextlib.contextmanager
+def _at(row: Row) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{row.place}: {error}") from None
 
 
 def parse_result(path: Path, text: str) -> dict:
@@ -69,16 +156,19 @@ def parse_result(path: Path, text: str) -> dict:
     return data
 
 
-def _spring(row: Row) -> Spring:
-    site, nclp, ves = row.text("site"), row.number("nclp"), row.number("ves")
-    try:
-        return Spring(site, nclp, ves)
-    except InputError as error:
-        raise InputError(f"{row.place}: {error}") from None
+def design_csv(springs: Iterable[Spring], ncl_model: str = "article") -> str:
+    tail = [ncl_model] * (ncl_model != "article")
+    rows = [(spring.site, spring.nclp, spring.ves, *tail) for spring in springs]
+    return to_csv([*_COLUMNS, *["ncl_model"] * len(tail)], rows)
 
 
-def design_csv(springs: Iterable[Spring]) -> str:
-    return to_csv(_COLUMNS, [(spring.site, spring.nclp, spring.ves) for spring in springs])
+def mixed_design_csv(records: Iterable[Mapping[str, Any]], operation: Operation) -> str:
+    """A plan's devices, each row with all that replays it."""
+    columns = ["device", "site", "kva", "nclp", "ves", "phases", "span_pu", "cost"]
+    droop, controls = operation.droop, _CONTROLS[operation.controls]
+    tail = operation.mode, operation.ncl_model, droop.reference_pu, droop.slope, controls
+    rows = [(*(record[column] for column in columns), *tail) for record in records]
+    return to_csv([*columns, *_OPERATION], rows)
 
 
 def pack(springs: Iterable[Spring]) -> str:
@@ -86,30 +176,13 @@ def pack(springs: Iterable[Spring]) -> str:
     return " ".join(f"{spring.site}:{spring.nclp!r}:{spring.ves!r}" for spring in springs)
 
 
-def _unpack(row: Row) -> list[Spring]:
+def _unpack(row: Row) -> list[Device]:
     text, position, springs = row.text("design"), 0, []
     while position < len(text):
         if not (match := _PACKED.match(text, position)):
             raise InputError(
                 f"{row.place}: write the design as site:nclp:ves, with spaces between."
             )
-        springs.append(_spring(Row(row.place, dict(zip(_COLUMNS, match.groups(), strict=True)))))
+        springs.append(_device(Row(row.place, dict(zip(_COLUMNS, match.groups(), strict=True)))))
         position = match.end()
     return springs
-
-
-def locate(feeder: Feeder, springs: Iterable[Spring]) -> tuple[list[Spring], np.ndarray]:
-    """The springs under their sites' proper names, and the sites' numbers."""
-    springs = list(springs) if isinstance(springs, Iterable) else [springs]
-    if not all(isinstance(spring, Spring) for spring in springs):
-        raise InputError("A design is a list of Spring(site, nclp, ves). read_design reads a file.")
-    if not springs:
-        return [], np.zeros(0, dtype=np.int64)
-    names = site_names(feeder)
-    sites = [names.one(spring.site) for spring in springs]
-    proper = [feeder.site_arrays.names[site] for site in sites]
-    if len(set(sites)) < len(sites):
-        twice = next(name for name in proper if proper.count(name) > 1)
-        raise InputError(f"The design has site {twice} twice. A site takes one spring.")
-    located = [Spring(name, s.nclp, s.ves) for name, s in zip(proper, springs, strict=True)]
-    return located, np.array(sites)

@@ -3,6 +3,7 @@
 import contextlib
 import fnmatch
 import re
+import weakref
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from es_dss.errors import InputError, some, suggest
 from es_dss.inputs.spreadsheet import narrow, read_table
 from es_dss.model.elements import GROUND
-from es_dss.model.feeder import Feeder
+from es_dss.model.feeder import Feeder, Probes, SiteArrays
 from es_dss.system.files import PathLike, is_file
 
 Selection = str | PathLike | Sequence[str]
@@ -22,7 +23,7 @@ class Names:
     """Looks up pairs of nodes under each way of writing them."""
 
     def __init__(self, feeder: Feeder, kind: str, names: list[str], nodes: np.ndarray) -> None:
-        self._feeder, self._kind, self._names = feeder, kind, names
+        self._feeder_name, self._kind, self._names = feeder.name, kind, names
         self._exact = {name: k for k, name in enumerate(names)}
         self._aliases: dict[str, set[int]] = {}
         self._by_bus: dict[str, list[int]] = {}
@@ -58,9 +59,20 @@ class Names:
         on_bus = self._by_bus.get(text.strip().lower().split(".")[0])
         hint = f" That bus has {some(self._names[k] for k in on_bus)}." if on_bus else ""
         raise InputError(
-            f"{self._feeder.name} has no {self._kind} {text!r}.{hint or suggest(text, self._names)}"
+            f"{self._feeder_name} has no {self._kind} {text!r}.{hint or suggest(text, self._names)}"
             + (" 'es-dss sites' lists them all." if self._kind == "site" else "")
         )
+
+    def three_phases(self, text: str) -> tuple[str, list[int]]:
+        """A bus's name, and its three pairs."""
+        bus = text.strip().lower().removesuffix(".1.2.3")
+        if len(on_bus := self._by_bus.get(bus, [])) != 3:
+            hint = f" It has {some(self._names[k] for k in on_bus)}." if on_bus else ""
+            raise InputError(
+                f"{self._feeder_name} has no three-phase bus {text!r}."
+                f"{hint or suggest(bus, self._by_bus)} With three phases, give the bus alone."
+            )
+        return bus, on_bus
 
     def many(self, items: Iterable[str]) -> tuple[np.ndarray, np.ndarray]:
         """Two masks: all that the names, buses and patterns select, and those named one by one."""
@@ -81,8 +93,22 @@ class Names:
         return chosen | named, named
 
 
+_known: weakref.WeakKeyDictionary[object, Names] = weakref.WeakKeyDictionary()
+
+
+def _names(feeder: Feeder, kind: str, arrays: SiteArrays | Probes) -> Names:
+    """Kept, since listing every spelling takes longer than a power flow."""
+    if arrays not in _known:
+        _known[arrays] = Names(feeder, kind, arrays.names, arrays.nodes)
+    return _known[arrays]
+
+
 def site_names(feeder: Feeder) -> Names:
-    return Names(feeder, "site", feeder.site_arrays.names, feeder.site_arrays.nodes)
+    return _names(feeder, "site", feeder.site_arrays)
+
+
+def probe_names(feeder: Feeder) -> Names:
+    return _names(feeder, "live phase node", feeder.probes)
 
 
 def expand(selection: Selection, option: str) -> list[str]:
@@ -134,7 +160,7 @@ def select_probes(feeder: Feeder, items: list[str] | None) -> np.ndarray:
         return feeder.monitored
     probes = feeder.probes
     rest = [item for item in items if item.lower() != "loads"]
-    chosen = Names(feeder, "live phase node", probes.names, probes.nodes).many(rest)[0]
+    chosen = probe_names(feeder).many(rest)[0]
     if len(rest) < len(items):
         chosen |= np.isin(probes.bus, feeder.node_bus[feeder.site_arrays.nodes[:, 0]])
     return chosen

@@ -153,8 +153,8 @@ def _in_units(
     }
     rows = [Row(row.place, row.cells, places) for row in rows]
     for name in ratios:
-        if name in places and not any("%" in narrow(row.text(name)) for row in rows):
-            most = max((row.number(name) for row in rows), default=0)
+        if name in places and not any("%" in narrow(row.cells.get(name, "")) for row in rows):
+            most = max((row.number(name) for row in rows if row.cells.get(name)), default=0)
             if 0 < most <= 0.015:
                 message = (
                     f"{places[name]}: '{name}' is in %, so its largest value is read as {most:g}. "

@@ -19,6 +19,10 @@ from es_dss.errors import InputError
 # OM in the article.
 MODE_SIGNS = {"bypass": 0.0, "capacitive": -1.0, "inductive": 1.0}
 MODES = (*MODE_SIGNS, "droop")
+# How the NCL is counted: in place of its share of the load, as a resistor that the load always
+# held, or as a heater whose thermostat restores its kW.
+NCL_MODELS = ("article", "resistor", "thermostat")
+ARTICLE, RESISTOR, THERMOSTAT = range(3)
 
 
 def is_number(value: Any) -> bool:
@@ -119,9 +123,24 @@ def admittance(g: Any, sine: Any, cosine: Any) -> tuple[Any, Any]:
     return g * cosine * cosine, g * cosine * sine
 
 
-def admittance_slope(g: Any, sine: Any, cosine: Any) -> tuple[Any, Any]:
-    """The derivative of `admittance` with respect to the sine."""
-    return -2.0 * g * sine, g * (1.0 - 2.0 * sine * sine) / np.maximum(cosine, 0.1)
+def drawn(model: int, g: Any, sine: Any, cosine: Any, per_v_pu: Any) -> tuple[Any, Any]:
+    """P/v² and Q/v² that a site draws on top of its load.
+
+    In the article's model that load is the critical share alone, and otherwise the whole.
+    Under a thermostat Q = nclp·P·tan(θ/2), and nclp·P is g·V_b².
+    """
+    if model == THERMOSTAT:
+        return 0.0 * g, g * per_v_pu * per_v_pu * sine / np.maximum(cosine, 1e-3)
+    p, q = admittance(g, sine, cosine)
+    return (p - g if model == RESISTOR else p), q
+
+
+def drawn_slope(model: int, g: Any, sine: Any, cosine: Any, per_v_pu: Any) -> tuple[Any, Any]:
+    """The derivative of `drawn` with respect to the sine."""
+    cosine = np.maximum(cosine, 0.1)
+    if model == THERMOSTAT:
+        return 0.0 * g, g * per_v_pu * per_v_pu / (cosine * cosine * cosine)
+    return -2.0 * g * sine, g * (1.0 - 2.0 * sine * sine) / cosine
 
 
 def droop_voltage(v: Any, reference: Any, slope: Any) -> Any:
