@@ -28,6 +28,8 @@ class Network:
     siemens: np.ndarray  # the matrices, row by row, one after another
     is_switch: np.ndarray
     is_shunt: np.ndarray  # sources and shunt elements: outside OpenDSS's count of losses
+    n_phases: np.ndarray
+    normal_amps: np.ndarray  # of lines and transformers, and otherwise 0
     positive_sequence: bool  # one phase stands for three, and OpenDSS triples the losses
 
     @cached_property
@@ -86,6 +88,13 @@ class Network:
         first = self.start[self.element] + (each - self.start[self.element]) % width
         common = sparse.csr_array((np.ones(len(each)), (each, first)), (len(each),) * 2)
         return common, self.primitive @ common
+
+    @cached_property
+    def rated(self) -> np.ndarray:
+        """The conductors whose current counts as loading: the phases of the first terminal."""
+        position = np.arange(len(self.node)) - self.start[self.element]
+        first = position < self.n_phases[self.element]
+        return np.flatnonzero(first & (self.normal_amps[self.element] > 0))
 
     def matrix(self, element: int) -> np.ndarray:
         size = self.start[element + 1] - self.start[element]

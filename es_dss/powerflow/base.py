@@ -45,7 +45,7 @@ class _Injectors:
 
     def admittance(self, magnitude_pu: np.ndarray) -> np.ndarray:
         v, edges = np.maximum(magnitude_pu, TINY_PU) * self.ratio, self.injectors.edges_pu.T
-        p, q = loadmodel.admittance(v, edges, self._curves, self._shape, self._rare)
+        p, q = loadmodel.admittance(v, v, edges, self._curves, self._shape, self._rare)
         reactive = np.where(v > edges[0], self.state.vars[:, 1], self.state.vars[:, 0])
         return (p * self.state.watts - 1j * q * reactive) * self.ratio**2
 

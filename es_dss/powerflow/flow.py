@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from es_dss.errors import ConvergenceError, InputError, require, suggest
-from es_dss.inputs.designs import locate
+from es_dss.errors import ConvergenceError, plural
+from es_dss.inputs.layout import lay_out
+from es_dss.model.design import Device, Layout, Operation, kind_of
 from es_dss.model.feeder import Feeder, across, require_feeder
-from es_dss.model.spring import MODES, Droop, Spring, ncl_conductance
-from es_dss.powerflow.batch import TOLERANCE_PU, solver_of
-from es_dss.powerflow.kernel.sweep import Designs
+from es_dss.model.spring import Droop, ncl_conductance
+from es_dss.powerflow.batch import TOLERANCE_PU, Batch, Solver, solver_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,19 +24,35 @@ TIGHT_TOLERANCE_PU = 1e-11
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Flow:
-    """A solved power flow: see `voltages` and `springs`. `state` is "base" or the springs' mode."""
+    """A solved power flow: see `voltages`, `springs` and `shunts`.
+
+    `state` is "base", the springs' mode, or "design" for a design without springs.
+    """
 
     feeder: Feeder
     state: str
-    design: list[Spring]
-    sites: np.ndarray
+    layout: Layout
+    operation: Operation
     volts: np.ndarray
     signed_ves: np.ndarray
     ncl_pu: np.ndarray
-    kvar: np.ndarray
+    slot_kvar: np.ndarray
 
     def __repr__(self) -> str:
-        return f"<Flow of {self.feeder.name}: {self.state}, {len(self.design)} springs>"
+        return f"<Flow of {self.feeder.name}: {self.state}, {plural(len(self.design), 'device')}>"
+
+    @property
+    def design(self) -> list[Device]:
+        return self.layout.design
+
+    @property
+    def sites(self) -> np.ndarray:
+        return self.layout.sites
+
+    @property
+    def kvar(self) -> np.ndarray:
+        """Of each spring."""
+        return self.slot_kvar[: len(self.sites)]
 
     @property
     def voltages(self) -> pd.DataFrame:
@@ -54,6 +70,25 @@ class Flow:
         """
         return _table(self.spring_columns(), "site")
 
+    @property
+    def shunts(self) -> pd.DataFrame:
+        """Capacitors and STATCOMs, a row a phase, indexed by site.
+
+        Columns: `device`, the phase's rating `kva`, the `kvar` that it draws, and its `v_pu`.
+        """
+        return _table(self.shunt_columns(), "site")
+
+    def shunt_columns(self) -> dict[str, list]:
+        layout, first = self.layout, len(self.sites)
+        v_pu = np.abs(across(self.volts, layout.nodes)) / layout.base_volts
+        return {
+            "site": [self.feeder.probes.names[probe] for probe in layout.probes],
+            "device": [kind_of(layout.design[k]) for k in layout.owner[first:]],
+            "kva": (layout.sizes[0, first:] / 1000).tolist(),
+            "kvar": self.slot_kvar[first:].tolist(),
+            "v_pu": v_pu[first:].tolist(),
+        }
+
     def node_columns(self) -> dict[str, list]:
         order = self.feeder.listing_order
         volts = self.volts[order]
@@ -67,14 +102,15 @@ class Flow:
     def spring_columns(self) -> dict[str, list]:
         feeder, sites = self.feeder, self.sites
         base_volts = feeder.site_arrays.base_volts[sites]
-        nclp = np.array([spring.nclp for spring in self.design])
+        nclp = np.array([spring.nclp for spring in self.layout.springs])
         siemens = ncl_conductance(nclp, feeder.site_sum(feeder.state.watts)[sites], base_volts)
         ncl_volts = self.ncl_pu * base_volts
+        mean_volts = base_volts if self.operation.ncl_model == "thermostat" else ncl_volts
         columns = {
             "kvar": self.kvar,
-            "ncl_kw": siemens * ncl_volts**2 / 1000,
+            "ncl_kw": siemens * mean_volts**2 / 1000,
             "ves": np.abs(self.signed_ves),
-            "ves_set": np.array([spring.ves for spring in self.design]),
+            "ves_set": np.array([spring.ves for spring in self.layout.springs]),
             "nclp": nclp,
             "v_pu": np.abs(across(self.volts, feeder.site_arrays.nodes[sites])) / base_volts,
             "ncl_voltage_ratio": self.ncl_pu / solver_of(feeder).site_v_pu[sites],
@@ -82,7 +118,7 @@ class Flow:
             "volts": np.abs(self.signed_ves) * base_volts,
             "amps": siemens * ncl_volts,
         }
-        names = [spring.site for spring in self.design]
+        names = [spring.site for spring in self.layout.springs]
         return {"site": names, **{name: values.tolist() for name, values in columns.items()}}
 
 
@@ -92,50 +128,63 @@ def _table(columns: dict[str, list], index: str) -> pd.DataFrame:
     return pd.DataFrame(columns).set_index(index)
 
 
-def check_mode(mode: str) -> None:
-    if mode not in MODES:
-        hint = suggest(str(mode), MODES) or f" Choose from {', '.join(MODES)}."
-        raise InputError(f"There is no mode {mode!r}.{hint}")
-
-
-def as_designs(springs: list[Spring], sites: np.ndarray) -> Designs:
-    settings = np.array([(spring.nclp, spring.ves) for spring in springs]).reshape(-1, 2)
-    return Designs(sites[:, None], settings[:, :1], settings[:, 1:])
-
-
 def solve(
     feeder: Feeder,
-    springs: Iterable[Spring] | None = None,
+    springs: Iterable[Device] | None = None,
     mode: str = "capacitive",
     *,
     droop: Droop | None = None,
+    ncl_model: str | None = None,
 ) -> Flow:
-    """The power flow with every spring in `mode`; without springs, the base case.
+    """The power flow with a design, its springs all in `mode`; without one, the base case.
 
-    `mode` is "capacitive", "inductive", "bypass" or "droop", for which `droop` gives the settings.
+    `springs` may hold capacitors and STATCOMs too. `mode` is "capacitive", "inductive", "bypass"
+    or "droop", for which `droop` gives the settings. `ncl_model` is "article", "resistor" or
+    "thermostat". Those two default to what the design's file says, or else to Droop() and
+    "article".
     """
-    check_mode(mode)
+    operation = Operation().for_design(springs, mode=mode, droop=droop, ncl_model=ncl_model)
     require_feeder(feeder)
-    require(droop or Droop(), Droop, "droop=es_dss.Droop(reference_pu, slope)")
-    design, sites = locate(feeder, () if springs is None else springs)
-    solver = solver_of(feeder)
-    if not design:
-        return Flow(feeder, "base", [], sites, solver.volts, *np.zeros((3, 0)))
-    run = partial(
-        solver.run, as_designs(design, sites), [mode], law=droop or Droop(), with_volts=True
+    return solve_layout(feeder, lay_out(feeder, springs), operation)
+
+
+def flow_of(feeder: Feeder, layout: Layout, operation: Operation, batch: Batch, k: int) -> Flow:
+    """Candidate k of a batch that has its voltages."""
+    n_springs = len(layout.sites)
+    state = operation.mode if n_springs else "design" if layout.design else "base"
+    ves, ncl_pu = batch.ves[0, :n_springs, k], batch.ncl_pu[0, :n_springs, k]
+    return Flow(
+        feeder, state, layout, operation, batch.volts[0, k], ves, ncl_pu, batch.kvar[0, :, k]
     )
+
+
+def run_layout(solver: Solver, layout: Layout, operation: Operation, n: int, **more: Any) -> Batch:
+    return solver.run(
+        solver.designs_of(layout, n),
+        [operation.mode],
+        law=operation.droop,
+        ncl_model=operation.ncl_model,
+        shunts=(layout.n_statcoms, len(layout.probes) - layout.n_statcoms),
+        **more,
+    )
+
+
+def solve_layout(feeder: Feeder, layout: Layout, operation: Operation) -> Flow:
+    solver = solver_of(feeder, whole=len(layout.probes) > 0)
+    if not layout.design:
+        return Flow(feeder, "base", layout, operation, solver.volts, *np.zeros((3, 0)))
+    run = partial(run_layout, solver, layout, operation, 1, with_volts=True)
     for tolerance in (TIGHT_TOLERANCE_PU, TOLERANCE_PU):
         batch = run(tolerance_pu=tolerance)
         if batch.converged.all():
-            ves, ncl_pu, kvar = (array[0, :, 0] for array in (batch.ves, batch.ncl_pu, batch.kvar))
-            return Flow(feeder, mode, design, sites, batch.volts[0, 0], ves, ncl_pu, kvar)
+            return flow_of(feeder, layout, operation, batch, 0)
     with np.errstate(all="ignore"):
         step_volts = np.abs(run(extra_iterations=1).volts - batch.volts)[0, 0]
         # A flow that has blown up stops at once, and then lies furthest from the base case.
         change = step_volts if step_volts.any() else np.abs(batch.volts[0, 0] - solver.volts)
         worst = np.argmax(change / feeder.node_base_volts)
     raise ConvergenceError(
-        f"The power flow with these springs does not converge in {mode} mode. It is worst at node "
-        f"{feeder.nodes[worst]}. Lower nclp or ves there. If a load there sits at its Vminpu or "
-        "Vmaxpu, where its power can jump, widen that band."
+        f"The power flow with this design does not converge in {operation.mode} mode. It is worst "
+        f"at node {feeder.nodes[worst]}. Use smaller devices there. If a load there sits at its "
+        "Vminpu or Vmaxpu, where its power can jump, widen that band."
     )

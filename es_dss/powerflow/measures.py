@@ -4,7 +4,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from es_dss.model.elements import Network
 from es_dss.model.feeder import Feeder
 
 BAND_PU = (0.95, 1.05)
@@ -43,18 +45,17 @@ class Meter:
         """Negative over positive sequence, averaged over the monitored three-phase buses."""
         if not len(self.three_phase_nodes):
             return np.zeros(volts.shape[:-1])
-        a, b, c = (volts[..., nodes] for nodes in self.three_phase_nodes.T)
-        one, other = (np.abs(a + _TURN[k] * b + _TURN[-k] * c) for k in (1, 2))
+        sequences = sequence_matrix(self.three_phase_nodes, volts.shape[-1])
+        both = np.abs(volts @ sequences.T)
+        one, other = both[..., ::2], both[..., 1::2]
         # The smaller is the negative sequence, whichever way the phases are numbered.
         return (np.minimum(one, other) / np.maximum(one, other)).mean(axis=-1)
 
     def losses_kw(self, volts: np.ndarray) -> np.ndarray:
         """In lines, transformers and series elements, as OpenDSS counts them."""
-        gradient, curvature, base_watts = self._loss_terms
-        # About the base case: stiff switches would drown whole voltages in rounding.
-        change = (volts - self._feeder.state.opendss_volts).reshape(-1, volts.shape[-1])
-        watts = (change.conj() * (gradient + change @ curvature)).real.sum(axis=-1)
-        return (base_watts + watts).reshape(volts.shape[:-1]) / 1000
+        network = self._feeder.state.network
+        each = volts.reshape(-1, volts.shape[-1])
+        return np.reshape([_losses(network, one)[0] for one in each], volts.shape[:-1])
 
     def summary(self, volts: np.ndarray) -> dict[str, float]:
         v_pu = self.v_pu(volts)
@@ -67,12 +68,33 @@ class Meter:
         whole = (np.bincount(probes.bus)[probes.bus] == 3) & np.isin(probes.bus, self.probes.bus)
         return probes.nodes[whole, 0].reshape(-1, 3)
 
-    @cached_property
-    def _loss_terms(self) -> tuple[np.ndarray, Any, float]:
-        network = self._feeder.state.network
-        series = network.primitive.multiply(~network.is_shunt[network.element, None]).tocsr()
-        hermitian = (series + series.conj().T) / 2 * (3 if network.positive_sequence else 1)
-        volts = network.incidence @ self._feeder.state.opendss_volts
-        amps = hermitian @ volts
-        curvature = (network.incidence.T @ hermitian @ network.incidence).T.tocsc()
-        return 2 * (network.incidence.T @ amps), curvature, float(np.vdot(volts, amps).real)
+
+def sequence_matrix(three_phase_nodes: np.ndarray, n_nodes: int) -> Any:
+    """Takes node voltages to each bus's two rotating sequences, times three."""
+    n = len(three_phase_nodes)
+    values, columns = np.tile([*_TURN, *_TURN.conj()], n), np.tile(three_phase_nodes, 2).ravel()
+    return sparse.csr_array((values, columns, 3 * np.arange(2 * n + 1)), (2 * n, n_nodes))
+
+
+def _counted(network: Network) -> np.ndarray:
+    """By conductor: the kW that OpenDSS counts for each watt into it."""
+    return ~network.is_shunt[network.element] * (3 if network.positive_sequence else 1) / 1000
+
+
+def _losses(network: Network, volts: np.ndarray) -> tuple[float, np.ndarray]:
+    currents = _counted(network) * network.amps(volts)
+    return float(np.vdot(network.incidence @ volts, currents).real), currents
+
+
+def loss_terms(network: Network, volts: np.ndarray) -> tuple[np.ndarray, Any, float]:
+    """With a change d, the kW lost are base + Re(dᴴ·(gradient + curvature·d)).
+
+    Stiff switches would drown whole voltages in rounding.
+    """
+    series = sparse.diags_array(_counted(network)) @ network.primitive
+    base_kw, currents = _losses(network, volts)
+    # A reciprocal element's matrix is symmetric, so its transpose needs no sum of its own.
+    back = (_counted(network) * network.amps(volts.conj())).conj()
+    back += (series.T - series).conj() @ (network.incidence @ volts)
+    curvature = network.incidence.T @ ((series + series.conj().T) / 2) @ network.incidence
+    return network.incidence.T @ (currents + back), curvature, base_kw

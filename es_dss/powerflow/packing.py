@@ -2,8 +2,12 @@
 
 import numpy as np
 
-from es_dss.model.feeder import Feeder, Probes, across
+from es_dss.model.feeder import Feeder, across
+from es_dss.model.jumps import jumping_branches
+from es_dss.model.series import Powers
 from es_dss.powerflow.base import BaseCase, rarity
+from es_dss.powerflow.kernel import tables as t
+from es_dss.powerflow.kernel.loads import SERIES_REACH
 from es_dss.powerflow.kernel.tables import (
     BASE,
     N_SITE_VALUES,
@@ -13,7 +17,6 @@ from es_dss.powerflow.kernel.tables import (
     Factors,
     LoadTable,
     NodeTable,
-    ProbeTable,
     SiteTable,
     Triangle,
 )
@@ -23,7 +26,7 @@ from es_dss.powerflow.structure import Structure
 _NO_NCL_PU = 1e-3
 
 
-def _blocks(entries: np.ndarray) -> np.ndarray:
+def blocks(entries: np.ndarray) -> np.ndarray:
     alpha, beta = entries.T
     plus, minus = alpha + beta, alpha - beta
     return np.column_stack([plus.real, -minus.imag, plus.imag, minus.real])
@@ -40,34 +43,44 @@ def pack_factors(structure: Structure, entries: np.ndarray) -> Factors:
         kept = np.flatnonzero((outer <= last) & ((values[:, 0] != 0) | (values[:, 1] != 0)))
         kept = kept[np.argsort(row[kept], kind="stable")]
         start = np.searchsorted(row[kept], np.arange(last + 2)).astype(np.uint32)
-        return Triangle(start, column[kept], _blocks(values[kept]))
+        return Triangle(start, column[kept], blocks(values[kept]))
 
     return Factors(
         lower=triangle(inner, outer, lower, structure.n_staying),
-        inverse=_blocks(np.vstack([[0, 0], diagonal[::-1][: structure.n_staying]])),
+        inverse=blocks(np.vstack([[0, 0], diagonal[::-1][: structure.n_staying]])),
         upper=triangle(outer, inner, upper, structure.size),
         first_recovered=structure.size - structure.n_leaving + 1,
     )
 
 
-def pack_loads(feeder: Feeder, structure: Structure, base: BaseCase) -> LoadTable:
-    state, injectors, ratio, u = (
-        feeder.state,
-        feeder.injectors,
-        base.injector_ratio,
-        base.injector_pu,
-    )
-    each = np.arange(len(u))
-    region = (np.abs(u)[:, None] * ratio[:, None] > injectors.edges_pu).sum(axis=1)
+def pack_loads(
+    feeder: Feeder, structure: Structure, base: BaseCase, powers: Powers | None = None
+) -> LoadTable:
+    """With `powers`, the table holds their scales, which each step's profiles multiply."""
+    state, injectors = feeder.state, feeder.injectors
+    ratio, u = base.injector_ratio, base.injector_pu
+    each, v = np.arange(len(u)), np.abs(u) * ratio
+    nominal = powers.scale if powers else np.column_stack([state.watts, state.vars])
+    region = (v[:, None] > injectors.edges_pu).sum(axis=1)
     edges = np.column_stack([np.zeros(len(u)), injectors.edges_pu, np.full(len(u), np.inf)])
     bounds = (np.column_stack([edges[each, region], edges[each, region + 1]]) / ratio[:, None]) ** 2
     rare = rarity(feeder)
-    bounds[rare > 0] = np.inf
-    powers = np.column_stack([state.watts, state.vars[each, np.minimum(region, 1)]])
-    terms = injectors.curves[each, region, :, :3] * powers[:, :, None]
+    own = np.column_stack([nominal[:, 0], nominal[each, 1 + np.minimum(region, 1)]])
+    terms = injectors.curves[each, region, :, :3] * own[:, :, None]
     terms *= ratio[:, None, None] ** np.array([2, 1, 0])
+
+    law = (rare == 1) & (region == 2)
+    exponents, u2 = injectors.exponents[law] - 2, np.abs(u[law, None]) ** 2
+    terms[law, :, 0] = own[law] * ratio[law, None] ** 2 * v[law, None] ** exponents
+    terms[law, :, 1], terms[law, :, 2] = exponents / 2, u2
+    reach = u2 * np.exp(
+        [-SERIES_REACH, SERIES_REACH] / np.abs(exponents / 2).max(1, initial=1)[:, None]
+    )
+    bounds[law] = np.clip(reach, bounds[law, :1], bounds[law, 1:])
+    bounds[(rare > 1) | (region == 0) & bool(powers)] = np.inf
+
     balanced = _pack_balanced(feeder, structure, base)
-    slope = _blocks(base.injector_slope) * ~injectors.balanced[:, None]
+    slope = blocks(base.injector_slope) * ~injectors.balanced[:, None]
     near = np.column_stack(
         [
             u.real, u.imag, bounds, terms.reshape(-1, 6),
@@ -76,15 +89,21 @@ def pack_loads(feeder: Feeder, structure: Structure, base: BaseCase) -> LoadTabl
     )  # fmt: skip
     far = np.column_stack(
         [
-            ratio, state.watts * ratio**2, state.vars * ratio[:, None] ** 2, rare,
+            ratio, nominal * ratio[:, None] ** 2, rare,
             injectors.edges_pu, injectors.exponents, injectors.dropout_pu,
         ]
     )  # fmt: skip
-    site = (feeder.site_arrays.of_injector + 1).astype(np.uint32)
-    linear = ~injectors.curves[..., 1:].any(axis=(1, 2, 3)) & (state.vars[:, 0] == state.vars[:, 1])
+    linear = ~injectors.curves[..., 1:].any(axis=(1, 2, 3)) & (nominal[:, 1] == nominal[:, 2])
     linear &= (injectors.curves == injectors.curves[:, :1]).all(axis=(1, 2, 3)) & (rare == 0)
-    rows = np.column_stack([structure.row(structure.place[injectors.nodes]), site, linear])
-    rows[injectors.balanced] = balanced.rows[:, :1] * [1, 0, 0, 0]
+    rows = np.zeros((len(u), t.JUMP + 1), dtype=np.uint32)
+    rows[:, : t.SITE] = structure.row(structure.place[injectors.nodes])
+    rows[:, t.SITE] = feeder.site_arrays.of_injector + 1
+    rows[:, t.KIND] = np.where(law, t.POWER_LAW, linear * t.IMPEDANCE)
+    rows[injectors.balanced, : t.P_PROFILE] = balanced.rows[:, :1] * [1, 0, 0, 0]
+    if powers:
+        jumping = jumping_branches(injectors)
+        rows[:, t.P_PROFILE : t.JUMP] = powers.profile
+        rows[jumping, t.JUMP] = 1 + np.arange(len(jumping))
     # In the order of the rows, memory is read from one end to the other.
     used = np.flatnonzero(rows[:, :2].any(axis=1))
     used = used[np.argsort(rows[used, 0], kind="stable")]
@@ -99,7 +118,7 @@ def _pack_balanced(feeder: Feeder, structure: Structure, base: BaseCase) -> Bala
     ends = structure.row(structure.place[feeder.injectors.nodes[chosen]]).reshape(-1, 3, 2)
     phases = [np.roll(ends, -k, axis=1).reshape(-1, 2) for k in range(3)]
     own = structure.size + 1 + np.arange(chosen.sum(), dtype=np.uint32)
-    return BalancedTable(np.column_stack([own, *phases]), _blocks(base.injector_slope[chosen]))
+    return BalancedTable(np.column_stack([own, *phases]), blocks(base.injector_slope[chosen]))
 
 
 def pack_sites(feeder: Feeder, structure: Structure, base: BaseCase) -> SiteTable:
@@ -122,13 +141,20 @@ def pack_sites(feeder: Feeder, structure: Structure, base: BaseCase) -> SiteTabl
     return SiteTable(np.vstack([np.zeros(3, np.uint32), rows]), np.vstack([empty, values]))
 
 
-def pack_probes(feeder: Feeder, probes: Probes, structure: Structure, base: BaseCase) -> ProbeTable:
+def with_probes(
+    sites: SiteTable, feeder: Feeder, structure: Structure, base: BaseCase
+) -> SiteTable:
+    """The sites, followed by every probe as a place for a shunt device."""
+    probes = feeder.probes
     bus_volts = feeder.buses.base_volts[probes.bus]
     u = across(base.volts, probes.nodes) / bus_volts
-    rows = structure.row(structure.place[probes.nodes])
-    order = np.argsort(rows[:, 0], kind="stable")
-    values = np.column_stack([u.real, u.imag, bus_volts / probes.base_volts])
-    return ProbeTable(np.ascontiguousarray(rows[order]), np.ascontiguousarray(values[order]))
+    values = np.zeros((len(u), N_SITE_VALUES))
+    values[:, [U_RE, t.U_IM, BASE]] = np.column_stack(
+        [u.real, u.imag, probes.base_volts / bus_volts]
+    )
+    rows = np.zeros((len(u), 3), dtype=np.uint32)
+    rows[:, :2] = structure.row(structure.place[probes.nodes])
+    return SiteTable(np.vstack([sites.rows, rows]), np.vstack([sites.values, values]))
 
 
 def pack_nodes(structure: Structure, base: BaseCase) -> NodeTable:

@@ -5,7 +5,9 @@ unknown for the current in each site's feeding line: elimination then expresses 
 which the angle limit needs, in the nodes that stay in the iteration.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -30,7 +32,12 @@ class Stamps:
 
 
 class Structure:
-    def __init__(self, feeder: Feeder, networks: list[Network]) -> None:
+    """It serves any network whose entries are among those of `networks`.
+
+    With `whole` no node leaves the iteration, so that a current can be drawn anywhere.
+    """
+
+    def __init__(self, feeder: Feeder, networks: list[Network], whole: bool = False) -> None:
         live = np.flatnonzero(feeder.live)
         self.base_volts = feeder.node_base_volts
         self._feed = feeder.site_arrays.feed
@@ -42,7 +49,7 @@ class Structure:
         ends = number[feeder.injectors.nodes]
         links = [ends, *(number[np.column_stack([n.nodal.row, n.nodal.col])] for n in networks)]
         first, second = np.vstack([pairs[(pairs != GROUND).all(axis=1)] for pairs in links]).T
-        loaded = np.isin(np.arange(len(live)), ends)
+        loaded = np.isin(np.arange(len(live)), ends) | whole
         leaving, staying = elimination_order(feeder.node_bus[live], loaded, first, second)
 
         self.size = len(live) + len(self._fed)
@@ -59,10 +66,10 @@ class Structure:
         self.pattern = factor.Pattern.of(
             self.size, *map(np.concatenate, zip(*entries, strict=True))
         )
-        self.injector_stamps = self._stamps(feeder.injectors.nodes)
-        self._site_stamps = self._stamps(self._site_nodes)
-        self._matrices = {network: self._assemble(network) for network in networks}
-        self._impedances: dict[Network, np.ndarray] = {}
+        self.injector_stamps = self.stamps(feeder.injectors.nodes)
+        self._site_stamps = self.stamps(self._site_nodes)
+        self._matrices: WeakKeyDictionary[Network, np.ndarray] = WeakKeyDictionary()
+        self._impedances: WeakKeyDictionary[Network, np.ndarray] = WeakKeyDictionary()
 
     def row(self, place: np.ndarray) -> np.ndarray:
         """The sweep counts from the source outward, and keeps row 0 for ground."""
@@ -70,11 +77,13 @@ class Structure:
 
     def matrix(self, network: Network) -> np.ndarray:
         """A fresh copy of the network's entries, ready for loads to be added."""
+        if network not in self._matrices:
+            self._matrices[network] = self._assemble(network)
         entries = np.zeros((self.pattern.n_entries, 2), dtype=complex)
         entries[:, 0] = self._matrices[network]
         return entries
 
-    def _stamps(self, nodes: np.ndarray) -> Stamps:
+    def stamps(self, nodes: np.ndarray) -> Stamps:
         rows, columns = self.place[nodes[:, [0, 0, 1, 1]]], self.place[nodes[:, [0, 1, 0, 1]]]
         pair, corner = np.nonzero((rows != GROUND) & (columns != GROUND))
         entry = self.pattern.entry(rows[pair, corner], columns[pair, corner])
@@ -132,3 +141,27 @@ def _self_impedances(network: Network, conductors: np.ndarray) -> np.ndarray:
         wire = (conductors[these] - network.start[element[these]]) % n
         ohms[these] = series[np.arange(len(these)), wire, wire]
     return ohms
+
+
+_known: dict[bool, WeakKeyDictionary[Network, Structure]] = {
+    False: WeakKeyDictionary(),
+    True: WeakKeyDictionary(),
+}
+
+
+def structure_for(feeders: Sequence[Feeder], whole: bool = False) -> Structure:
+    """One that serves all these operating points of a feeder."""
+    networks = list(dict.fromkeys(feeder.state.network for feeder in feeders))
+    found = {_known[whole].get(network) for network in networks}
+    if len(found) > 1 or not (structure := found.pop()):
+        structure = Structure(feeders[0], networks, whole)
+        _known[whole].update(dict.fromkeys(networks, structure))
+    return structure
+
+
+def share_structure(feeder: Feeder, network: Network, whole: bool) -> None:
+    """Let `network` use the feeder's structure, if that has room for its entries."""
+    own = feeder.state.network
+    fits = len(own.siemens) == len(network.siemens) and np.array_equal(own.node, network.node)
+    if fits and not network.siemens[own.siemens == 0].any():
+        _known[whole].setdefault(network, structure_for([feeder], whole))

@@ -1,15 +1,16 @@
-"""Voltage control inside the sweep.
+"""Voltage control inside the sweep, of springs in droop and of STATCOMs.
 
-A steep slope on a weak feeder has a loop gain far above one, so feeding each spring its own
-voltage would oscillate. Each iteration instead solves the springs' control laws together, on the
-network's linear response between their sites.
+A steep slope on a weak feeder has a loop gain far above one, so feeding each device its own
+voltage would oscillate. `control_together` solves the laws on the network's linear response
+between the sites, at a cost that grows with the square of their number. `control_in_step` moves
+all by one share of their misses, estimated from the last move, which suits many small devices.
 """
 
 from typing import Any
 
 import numpy as np
 
-from es_dss.model import spring
+from es_dss.model import shunts, spring
 from es_dss.powerflow.kernel import passes
 from es_dss.powerflow.kernel import slots as s
 from es_dss.powerflow.kernel import tables as t
@@ -18,48 +19,90 @@ from es_dss.powerflow.kernel.lanes import any_of, load, spread, store
 from es_dss.powerflow.kernel.slots import read, write
 
 # For each pair of slots: the voltage at one per real and imaginary ampere at the other, and the
-# change in its magnitude per volt of the other spring.
+# change in its magnitude per unit of the other's setting.
 PAIR_ROWS, _SENSITIVITY = 5, 4
 _MAX_ROUNDS = 2000
+_LEAST_SHARE = 0.005
+
+inlined(shunts.statcom_demand)
+
+
+@inlined
+def _gain(slots: np.ndarray, j: int, rules: s.Rules) -> Any:
+    """The setting that the law asks for, per unit of voltage on the bus's base."""
+    if j < rules.n_springs:
+        return spread(rules.slope)
+    return 1.0 / (read(slots, j, s.SET_POINT) * read(slots, j, t.BASE))
+
+
+@inlined
+def _asked(slots: np.ndarray, j: int, rules: s.Rules, v: Any) -> Any:
+    base = read(slots, j, t.BASE)
+    if j < rules.n_springs:
+        return spring.droop_voltage(v, rules.reference_pu * base, rules.slope)
+    return shunts.statcom_demand(v / base, rules.reference_pu, read(slots, j, s.SET_POINT))
+
+
+@inlined
+def _within_reach(slots: np.ndarray, j: int, rules: s.Rules, setting: Any) -> Any:
+    if j >= rules.n_springs:
+        return np.maximum(np.minimum(setting, 1.0), -1.0)
+    v, limited = read(slots, j, s.V), rules.ncl_model != spring.THERMOSTAT
+    setting = np.minimum(setting, v * s.full_sine(slots, j, 1.0, limited))
+    return np.maximum(setting, v * s.full_sine(slots, j, -1.0, limited))
+
+
+@inlined
+def _apply(slots: np.ndarray, j: int, rules: s.Rules, setting: Any) -> None:
+    if j < rules.n_springs:
+        s.act(slots, j, setting * read(slots, j, s.PER_V), rules.ncl_model)
+    else:
+        s.draw_var(slots, j, setting * read(slots, j, s.G))
 
 
 @called
 def find_transfers(
     factors: t.Factors,
     wiring: s.Wiring,
-    m: int,
+    controlled: tuple[int, int],
     slots: np.ndarray,
     pairs: np.ndarray,
     x: np.ndarray,
     w: np.ndarray,
 ) -> None:
+    first, m = controlled[0], controlled[1] - controlled[0]
     for j in range(m):
         for part in range(2):
-            write(slots, j, s.I_RE, 1.0 - part)
-            write(slots, j, s.I_IM, float(part))
-            s.scatter(wiring, j, slots, w)
+            write(slots, first + j, s.I_RE, 1.0 - part)
+            write(slots, first + j, s.I_IM, float(part))
+            s.scatter(wiring, first + j, slots, w)
             passes.backward(factors, w)
             passes.forward(factors, w, x)
             for i in range(m):
-                re, im = s.gather_voltage(wiring, i, x)
+                re, im = s.gather_voltage(wiring, first + i, x)
                 store(pairs, (i * m + j) * PAIR_ROWS + 2 * part, re)
                 store(pairs, (i * m + j) * PAIR_ROWS + 2 * part + 1, im)
 
 
 @inlined
-def _linearise(m: int, slots: np.ndarray, pairs: np.ndarray, j: int) -> None:
-    p, q = spring.admittance_slope(
-        read(slots, j, s.G), read(slots, j, s.SINE), read(slots, j, s.COSINE)
-    )
-    re, im = s.site_voltage(slots, j)
-    per_v = read(slots, j, s.PER_V)
+def _linearise(
+    first: int, m: int, slots: np.ndarray, pairs: np.ndarray, j: int, rules: s.Rules
+) -> None:
+    k = first + j
+    g, per_v = read(slots, k, s.G), read(slots, k, s.PER_V)
+    if k < rules.n_springs:
+        sine, cosine = read(slots, k, s.SINE), read(slots, k, s.COSINE)
+        p, q = spring.drawn_slope(rules.ncl_model, g, sine, cosine, read(slots, k, t.BASE) * per_v)
+    else:
+        p, q = spread(0.0), g * per_v
+    re, im = s.site_voltage(slots, k)
     i_re, i_im = (p * re + q * im) * per_v, (p * im - q * re) * per_v
     for i in range(m):
         row = (i * m + j) * PAIR_ROWS
         d_re = load(pairs, row) * i_re + load(pairs, row + 2) * i_im
         d_im = load(pairs, row + 1) * i_re + load(pairs, row + 3) * i_im
-        re, im = s.site_voltage(slots, i)
-        store(pairs, row + _SENSITIVITY, (d_re * re + d_im * im) * read(slots, i, s.PER_V))
+        re, im = s.site_voltage(slots, first + i)
+        store(pairs, row + _SENSITIVITY, (d_re * re + d_im * im) * read(slots, first + i, s.PER_V))
     # A spring that pushes its own voltage the wrong way runs to a limit, and needs no model.
     own = load(pairs, (j * m + j) * PAIR_ROWS + _SENSITIVITY)
     for i in range(m):
@@ -68,41 +111,68 @@ def _linearise(m: int, slots: np.ndarray, pairs: np.ndarray, j: int) -> None:
 
 
 @inlined
-def _relax(m: int, slots: np.ndarray, pairs: np.ndarray, i: int, law: tuple[float, float]) -> Any:
-    """Give spring i the step that meets its law, the others' steps being as they are."""
-    v, limit, set_point = read(slots, i, s.V), read(slots, i, s.LIMIT), read(slots, i, s.SET_POINT)
-    expected = v
+def _relax(first: int, m: int, slots: np.ndarray, pairs: np.ndarray, i: int, rules: s.Rules) -> Any:
+    """Give device i the step that meets its law, the others' steps being as they are."""
+    k = first + i
+    expected = read(slots, k, s.V)
     for j in range(m):
         sensitivity = load(pairs, (i * m + j) * PAIR_ROWS + _SENSITIVITY)
-        expected = expected + sensitivity * read(slots, j, s.STEP)
-    old = read(slots, i, s.VOLTS) + read(slots, i, s.STEP)
-    asked = spring.droop_voltage(expected, law[0] * read(slots, i, t.BASE), law[1])
-    new = old + (asked - old) / (1.0 - law[1] * load(pairs, (i * m + i) * PAIR_ROWS + _SENSITIVITY))
-    per_v = read(slots, i, s.PER_V)
-    new = np.minimum(new, v * spring.half_angle_sine(set_point, per_v, limit, 1.0))
-    new = np.maximum(new, v * spring.half_angle_sine(set_point, per_v, limit, -1.0))
-    write(slots, i, s.STEP, new - read(slots, i, s.VOLTS))
+        expected = expected + sensitivity * read(slots, first + j, s.STEP)
+    old = read(slots, k, s.VOLTS) + read(slots, k, s.STEP)
+    loop_gain = _gain(slots, k, rules) * load(pairs, (i * m + i) * PAIR_ROWS + _SENSITIVITY)
+    new = old + (_asked(slots, k, rules, expected) - old) / (1.0 - loop_gain)
+    new = _within_reach(slots, k, rules, new)
+    write(slots, k, s.STEP, new - read(slots, k, s.VOLTS))
     return abs(new - old)
 
 
 @called
-def control(
-    m: int, slots: np.ndarray, pairs: np.ndarray, law: tuple[float, float], damping: Any
+def control_together(
+    controlled: tuple[int, int], slots: np.ndarray, pairs: np.ndarray, rules: s.Rules, damping: Any
 ) -> Any:
-    """Set each spring's current; `law` is the reference and the slope. Returns the largest step."""
+    """Set each controlled slot's current. Returns the largest step."""
+    first, m = controlled[0], controlled[1] - controlled[0]
     for j in range(m):
-        _linearise(m, slots, pairs, j)
-        write(slots, j, s.STEP, 0.0)
+        _linearise(first, m, slots, pairs, j, rules)
+        write(slots, first + j, s.STEP, 0.0)
     largest = spread(0.0)
     for _ in range(_MAX_ROUNDS):
         change = largest = spread(0.0)
         for i in range(m):
-            change = np.maximum(change, _relax(m, slots, pairs, i, law))
-            largest = np.maximum(largest, abs(read(slots, i, s.STEP)))
+            change = np.maximum(change, _relax(first, m, slots, pairs, i, rules))
+            largest = np.maximum(largest, abs(read(slots, first + i, s.STEP)))
         if not any_of(change > 1e-4 * largest + 1e-14):
             break
-    for j in range(m):
+    for j in range(first, first + m):
         volts, step = read(slots, j, s.VOLTS), read(slots, j, s.STEP)
-        s.act(slots, j, (volts + step) * read(slots, j, s.PER_V))
+        _apply(slots, j, rules, volts + step)
         write(slots, j, s.VOLTS, volts + damping * step)
     return largest
+
+
+@called
+def control_in_step(
+    controlled: tuple[int, int], slots: np.ndarray, rules: s.Rules
+) -> tuple[Any, Any]:
+    """As `control_together`. Returns the largest miss, and the share of it that was taken.
+
+    The share is Barzilai and Borwein's: the last move over the change that it made in the misses.
+    """
+    largest, along, square = spread(0.0), spread(1e-100), spread(1e-100)
+    for j in range(controlled[0], controlled[1]):
+        asked = _within_reach(slots, j, rules, _asked(slots, j, rules, read(slots, j, s.V)))
+        miss = asked - read(slots, j, s.VOLTS)
+        change, step = read(slots, j, s.MISS) - miss, read(slots, j, s.STEP)
+        # With these weights the devices' effects on each other are nearly symmetric.
+        weighted = np.where(abs(step) > 0.0, change, 0.0) * read(slots, j, s.G)
+        weighted = weighted / _gain(slots, j, rules)
+        along, square = along + weighted * step, square + weighted * change
+        largest = np.maximum(abs(miss), largest)
+        write(slots, j, s.MISS, miss)
+    share = np.where(along > 0.0, np.minimum(np.maximum(along / square, _LEAST_SHARE), 1.0), 0.5)
+    for j in range(controlled[0], controlled[1]):
+        step = share * read(slots, j, s.MISS)
+        write(slots, j, s.STEP, step)
+        write(slots, j, s.VOLTS, read(slots, j, s.VOLTS) + step)
+        _apply(slots, j, rules, read(slots, j, s.VOLTS))
+    return largest, share

@@ -4,6 +4,7 @@ With it, a formula written for floats compiles to vector instructions whatever t
 vectoriser decides. LLVM splits it to fit the processor: AVX-512, AVX2, SSE or NEON.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +18,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 WIDTH = 16
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_WHOLE = ir.VectorType(ir.IntType(64), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
@@ -71,6 +73,36 @@ def _llvm(name: str) -> Callable[..., Any]:
     return emit
 
 
+def _series(builder: Any, x: Any, terms: list[float]) -> Any:
+    total = _all(terms[-1])
+    for term in reversed(terms[:-1]):
+        total = builder.fadd(builder.fmul(total, x, flags=_FUSE), _all(term), flags=_FUSE)
+    return total
+
+
+def _all(value: float) -> Any:
+    return (_WHOLE if isinstance(value, int) else _VECTOR)([value] * WIDTH)
+
+
+def _exp(b: Any, x: Any) -> Any:
+    """2ⁿ·eʳ with |r| ≤ ½·ln 2. LLVM's own exp and pow call the C library once a lane."""
+    x = _llvm("minnum")(b, _llvm("maxnum")(b, x, _all(-700.0)), _all(700.0))
+    n = _llvm("floor")(b, b.fadd(b.fmul(x, _all(1 / math.log(2))), _all(0.5)))
+    rest = b.fsub(x, b.fmul(n, _all(math.log(2))))
+    scale = b.bitcast(b.shl(b.add(b.fptosi(n, _WHOLE), _all(1023)), _all(52)), _VECTOR)
+    return b.fmul(scale, _series(b, rest, [1 / math.factorial(k) for k in range(13)]))
+
+
+def _log(b: Any, x: Any) -> Any:
+    """n·ln 2 + 2·atanh(z) with |z| < 0.18, for x above 0."""
+    bits = b.bitcast(x, _WHOLE)
+    n = b.ashr(b.sub(bits, b.bitcast(_all(0.5**0.5), _WHOLE)), _all(52))
+    near_one = b.bitcast(b.sub(bits, b.shl(n, _all(52))), _VECTOR)
+    z = b.fdiv(b.fsub(near_one, _all(1.0)), b.fadd(near_one, _all(1.0)))
+    odd = b.fmul(z, _series(b, b.fmul(z, z), [2 / (2 * k + 1) for k in range(10)]))
+    return b.fadd(odd, b.fmul(b.sitofp(n, _VECTOR), _all(math.log(2))))
+
+
 _ONE = [(_lanes,)]
 _TWO = [(_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)]
 _FUSE = ("contract",)
@@ -78,7 +110,7 @@ _define(operator.add, lambda b, x, y: b.fadd(x, y, flags=_FUSE), _TWO)
 _define(operator.sub, lambda b, x, y: b.fsub(x, y, flags=_FUSE), _TWO)
 _define(operator.mul, lambda b, x, y: b.fmul(x, y, flags=_FUSE), _TWO)
 _define(operator.truediv, lambda b, x, y: b.fdiv(x, y), _TWO)
-_define(operator.pow, _llvm("pow"), _TWO)
+_define(operator.pow, lambda b, x, y: _exp(b, b.fmul(y, _log(b, x))), _TWO)
 _define(operator.gt, lambda b, x, y: b.fcmp_ordered(">", x, y), _TWO, _mask)
 _define(operator.or_, lambda b, x, y: b.or_(x, y), [(_mask, _mask)], _mask)
 # These two give their first argument if either is NaN.
@@ -86,7 +118,7 @@ _define(np.minimum, lambda b, x, y: b.select(b.fcmp_ordered("<", y, x), y, x), _
 _define(np.maximum, lambda b, x, y: b.select(b.fcmp_ordered(">", y, x), y, x), _TWO)
 _define(np.where, lambda b, c, x, y: b.select(c, x, y), [(_mask, *pair) for pair in _TWO])
 _define(np.sqrt, _llvm("sqrt"), _ONE)
-_define(np.exp, _llvm("exp"), _ONE)
+_define(np.exp, _exp, _ONE)
 _define(abs, _llvm("fabs"), _ONE)
 
 

@@ -1,7 +1,7 @@
-"""The springs inside the sweep.
+"""The devices inside the sweep.
 
-Slot j holds the j-th spring of each of the WIDTH candidates. Their sites differ, so values move
-between the network and a slot one lane at a time; the spring's equations then run on vectors.
+Slot j holds the j-th device of each of the WIDTH candidates. Their sites differ, so values move
+between the network and a slot one lane at a time; the equations then run on vectors.
 """
 
 from typing import Any, NamedTuple
@@ -20,22 +20,34 @@ for _function in (
     spring.half_angle_sine,
     spring.half_angle_cosine,
     spring.admittance,
-    spring.admittance_slope,
+    spring.drawn,
+    spring.drawn_slope,
     spring.droop_voltage,
 ):
     inlined(_function)
 
-# A slot's rows: the site's values, and then these.
+# A slot's rows: the site's values, and then these. For a shunt device G is its VA, SET_POINT its
+# span, and VOLTS the share of its VA that it draws.
 (
     G, SET_POINT, D_RE, D_IM, D_LINE_RE, D_LINE_IM, I_RE, I_IM, V, PER_V, LIMIT, SINE, COSINE,
-    VOLTS, STEP, SLOT_ROWS,
-) = range(t.N_SITE_VALUES, t.N_SITE_VALUES + 16)  # fmt: skip
+    Q, VOLTS, STEP, MISS, SLOT_ROWS,
+) = range(t.N_SITE_VALUES, t.N_SITE_VALUES + 18)  # fmt: skip
 
 # What the sweep reports for each spring.
 OUT_V_PU, OUT_VES, OUT_NCL_PU, OUT_NCL_RATIO, OUT_KVAR, N_OUTPUTS = range(6)
 
 # A site's places in the network, which are also the columns of SiteTable.rows.
 FIRST, SECOND, LINE, N_TERMINALS = range(4)
+
+
+class Rules(NamedTuple):
+    """How the devices work. Their slots hold the springs, then STATCOMs, then capacitors."""
+
+    n_springs: int
+    n_statcoms: int
+    ncl_model: int
+    reference_pu: float
+    slope: float
 
 
 class Wiring(NamedTuple):
@@ -98,18 +110,34 @@ def scatter(wiring: Wiring, j: int, slots: np.ndarray, w: np.ndarray) -> None:
 
 @inlined
 def sense(slots: np.ndarray, j: int) -> None:
-    """The site's voltage and the angle limit, from the gathered values."""
+    """The site's voltage, from the gathered values."""
     re, im = site_voltage(slots, j)
     v = np.sqrt(re * re + im * im)
-    per_v = 1.0 / v
+    write(slots, j, V, v)
+    write(slots, j, PER_V, 1.0 / v)
+
+
+@inlined
+def find_limit(slots: np.ndarray, j: int, ncl_model: int) -> None:
+    """The angle limit, after `sense`."""
+    (re, im), g = site_voltage(slots, j), read(slots, j, G)
     rest_re = read(slots, j, t.LINE_RE) + read(slots, j, D_LINE_RE) - read(slots, j, I_RE)
     rest_im = read(slots, j, t.LINE_IM) + read(slots, j, D_LINE_IM) - read(slots, j, I_IM)
-    scale = read(slots, j, t.FED) * per_v
+    if ncl_model == spring.RESISTOR:  # the slot draws only the change in the NCL's current
+        rest_re, rest_im = rest_re - g * re, rest_im - g * im
+    scale = read(slots, j, t.FED) * read(slots, j, PER_V)
     along, ahead = (rest_re * re + rest_im * im) * scale, (rest_im * re - rest_re * im) * scale
     r, x = read(slots, j, t.R), read(slots, j, t.X)
-    write(slots, j, LIMIT, spring.angle_limit(v, read(slots, j, G), r, x, along, ahead))
-    write(slots, j, V, v)
-    write(slots, j, PER_V, per_v)
+    write(slots, j, LIMIT, spring.angle_limit(read(slots, j, V), g, r, x, along, ahead))
+
+
+@inlined
+def full_sine(slots: np.ndarray, j: int, sign: float, limited: bool) -> Any:
+    """The spring at its set point, within the angle limit if that is followed."""
+    set_point, per_v = read(slots, j, SET_POINT), read(slots, j, PER_V)
+    if limited:
+        return spring.half_angle_sine(set_point, per_v, read(slots, j, LIMIT), sign)
+    return sign * np.minimum(set_point * per_v, 1.0)
 
 
 @inlined
@@ -118,12 +146,22 @@ def draw(slots: np.ndarray, j: int, p: Any, q: Any) -> None:
     re, im = site_voltage(slots, j)
     write(slots, j, I_RE, p * re + q * im)
     write(slots, j, I_IM, p * im - q * re)
+    write(slots, j, Q, q)
 
 
 @inlined
-def act(slots: np.ndarray, j: int, sine: Any) -> None:
-    cosine = spring.half_angle_cosine(sine)
-    p, q = spring.admittance(read(slots, j, G), sine, cosine)
+def draw_var(slots: np.ndarray, j: int, var: Any) -> None:
+    per_v = read(slots, j, PER_V)
+    draw(slots, j, 0.0, var * per_v * per_v)
+
+
+@inlined
+def act(slots: np.ndarray, j: int, sine: Any, ncl_model: int) -> None:
+    cosine, per_v_pu = (
+        spring.half_angle_cosine(sine),
+        read(slots, j, t.BASE) * read(slots, j, PER_V),
+    )
+    p, q = spring.drawn(ncl_model, read(slots, j, G), sine, cosine, per_v_pu)
     draw(slots, j, p, q)
     write(slots, j, SINE, sine)
     write(slots, j, COSINE, cosine)
@@ -137,5 +175,4 @@ def report(slots: np.ndarray, j: int, out: np.ndarray, row: int, stride: int) ->
     store(out, row + OUT_VES * stride, v_pu * sine)
     store(out, row + OUT_NCL_PU * stride, v_pu * cosine)
     store(out, row + OUT_NCL_RATIO * stride, v * cosine * read(slots, j, t.NCL_SCALE))
-    q = spring.admittance(read(slots, j, G), sine, cosine)[1]
-    store(out, row + OUT_KVAR * stride, q * v * v * 1e-3)
+    store(out, row + OUT_KVAR * stride, read(slots, j, Q) * v * v * 1e-3)

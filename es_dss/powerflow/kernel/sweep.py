@@ -8,21 +8,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from es_dss.model import spring
-from es_dss.powerflow.kernel import droop, passes
+from es_dss.model import shunts, spring
+from es_dss.powerflow.kernel import droop, loads, meters, passes
 from es_dss.powerflow.kernel import slots as s
 from es_dss.powerflow.kernel import tables as t
-from es_dss.powerflow.kernel.compiling import called, kernel, source_stamp
-from es_dss.powerflow.kernel.lanes import WIDTH, any_of, pick, spread, store
+from es_dss.powerflow.kernel.compiling import called, inlined, kernel, source_stamp
+from es_dss.powerflow.kernel.lanes import WIDTH, any_of, load, pick, spread, store
 from es_dss.powerflow.kernel.slots import at, read, write
 
 # The first three are OM. In SHUNT the load is untouched and `ves` is the var of a shunt element.
 CAPACITIVE, BYPASS, INDUCTIVE, DROOP, SHUNT = -1, 0, 1, 2, 3
 _DIVERGED_PU = 100.0
 
+inlined(shunts.capacitor_draw)
+
 
 class Designs(NamedTuple):
-    """Each array is [spring, candidate]. A site of −1 is no spring."""
+    """Each array is [slot, candidate]. A site of −1 is no device.
+
+    For a shunt device `nclp` holds its VA and `ves` its span.
+    """
 
     site: np.ndarray
     nclp: np.ndarray
@@ -33,29 +38,39 @@ class Workspace(NamedTuple):
     x: np.ndarray
     w: np.ndarray
     slots: np.ndarray
-    pairs: np.ndarray
+    pairs: np.ndarray  # empty where the controlled devices move in step
     critical: np.ndarray
     slot_of_site: np.ndarray  # zeros between blocks
     wiring: s.Wiring
     lane_sites: np.ndarray  # scratch: each lane's offset into the site table
     previous: np.ndarray  # x before a damped step
+    sides: np.ndarray
 
 
 class Outputs(NamedTuple):
     """Candidates run along the last axis, padded to whole blocks; in `volts`, the middle one."""
 
-    springs: np.ndarray  # [output, mode, spring, candidate]
-    deviation: np.ndarray  # [mode, candidate]
+    springs: np.ndarray  # [output, mode, slot, candidate]
+    measures: np.ndarray  # [measure, mode, candidate]
+    gauged: np.ndarray  # [gauge, mode, candidate]
     step2: np.ndarray  # the last step², which shows convergence
     iterations: np.ndarray  # [mode, block]
     volts: np.ndarray  # [mode, candidate, node], or empty
 
 
 @called
-def _install(sites: t.SiteTable, designs: Designs, first: int, shunt: bool, room: Workspace) -> int:
-    """Put a block's springs into the slots. Returns the number of distinct sites."""
+def _install(
+    sites: t.SiteTable,
+    designs: Designs,
+    site_watts: np.ndarray,
+    first: int,
+    n_springs: int,
+    replacing: bool,
+    room: Workspace,
+) -> int:
+    """Put a block's devices into the slots. Returns the number of distinct sites."""
     site, nclp, ves = designs
-    _, _, slots, _, critical, slot_of_site, wiring, lane_sites, _ = room
+    _, _, slots, _, critical, slot_of_site, wiring, lane_sites, _, _ = room
     store(critical, 0, 1.0)
     used = 0
     for j in range(len(site)):
@@ -75,11 +90,13 @@ def _install(sites: t.SiteTable, designs: Designs, first: int, shunt: bool, room
                 used += 1
                 slot_of_site[k] = used
                 store(critical, used, 1.0)
-            if k and not shunt:
+            if k and replacing and j < n_springs:
                 critical[at(slot_of_site[k], lane)] = 1.0 - nclp[j, candidate]
         for column in range(t.N_SITE_VALUES):
             write(slots, j, column, pick(sites.values, lane_sites, 0, column))
-        if not shunt:
+        if j < n_springs:
+            if len(site_watts):
+                write(slots, j, t.SITE_WATTS, load(site_watts[j], first // WIDTH))
             base = read(slots, j, t.BASE)
             g = spring.ncl_conductance(read(slots, j, s.G), read(slots, j, t.SITE_WATTS), base)
             write(slots, j, s.G, g)
@@ -104,89 +121,111 @@ def _read_network(factors: t.Factors, m: int, n_sites: int, room: Workspace) -> 
 
 
 @called
-def _meets_limit(factors: t.Factors, m: int, n_sites: int, room: Workspace) -> bool:
-    """Whether the limit held a capacitive spring back, or would with the true line current."""
+def _meets_limit(factors: t.Factors, rules: s.Rules, n_sites: int, room: Workspace) -> bool:
+    """Whether the angle limit would hold a capacitive spring back."""
     slots = room.slots
-    for fresh in (False, True):
-        if fresh:
-            _read_network(factors, m, n_sites, room)
-        for j in range(m):
-            if fresh:
-                s.sense(slots, j)
-            asked = read(slots, j, s.SET_POINT) * read(slots, j, s.PER_V)
-            if any_of(asked > spring.largest_sine(read(slots, j, s.LIMIT), -1.0)):
-                return True
+    _read_network(factors, rules.n_springs, n_sites, room)
+    for j in range(rules.n_springs):
+        s.find_limit(slots, j, rules.ncl_model)
+        asked = read(slots, j, s.SET_POINT) * read(slots, j, s.PER_V)
+        if any_of(asked > spring.largest_sine(read(slots, j, s.LIMIT), -1.0)):
+            return True
     return False
 
 
 @called
-def _drive_springs(m: int, mode: int, slots: np.ndarray) -> None:
-    # Two loops, so that the springs' square roots overlap in the processor.
+def _drive(m: int, mode: int, rules: s.Rules, limited: bool, slots: np.ndarray) -> None:
+    """Set the currents of the devices that are not under voltage control."""
+    # Separate loops, so that the devices' square roots overlap in the processor.
     for j in range(m):
         s.sense(slots, j)
-    for j in range(m):
-        set_point, per_v = read(slots, j, s.SET_POINT), read(slots, j, s.PER_V)
+    for j in range(rules.n_springs if limited else 0):
+        s.find_limit(slots, j, rules.ncl_model)
+    for j in range(rules.n_springs):
         if mode == SHUNT:
-            s.draw(slots, j, 0.0, set_point * per_v * per_v)
+            s.draw_var(slots, j, read(slots, j, s.SET_POINT))
         elif mode != DROOP:
-            limit = read(slots, j, s.LIMIT)
-            s.act(slots, j, spring.half_angle_sine(set_point, per_v, limit, float(mode)))
+            s.act(slots, j, s.full_sine(slots, j, float(mode), limited), rules.ncl_model)
+    for j in range(rules.n_springs + rules.n_statcoms, m):
+        v_pu = read(slots, j, s.V) / read(slots, j, t.BASE)
+        s.draw_var(slots, j, shunts.capacitor_draw(read(slots, j, s.G), v_pu))
 
 
 @called
 def _iterate(
     factors: t.Factors,
-    loads: t.LoadTable,
-    counts: tuple[int, int],
+    injectors: t.LoadTable,
+    moments: t.Moments,
+    counts: tuple[int, int, int],
     mode: int,
-    law: tuple[float, float],
+    rules: s.Rules,
     stop: tuple[float, int],
     room: Workspace,
 ) -> tuple[Any, int]:
-    (m, n_sites), (tolerance, max_iterations), n_nodes = counts, stop, len(factors.inverse)
-    x, w, slots, pairs, critical, slot_of_site, wiring, _, previous = room
+    (block, m, n_sites), (tolerance, max_iterations), n_nodes = counts, stop, len(factors.inverse)
+    x, w, slots, pairs, critical, slot_of_site, wiring, _, previous, sides = room
+    size = len(moments.profiles) * WIDTH // max(len(moments.region_row), 1)
+    profiles = moments.profiles[block * size : (block + 1) * size]
+    holding = len(moments.regions) > 0
+    controlled = (0 if mode == DROOP else rules.n_springs, rules.n_springs + rules.n_statcoms)
+    under_control = controlled[1] > controlled[0]
     passes.clear(w, n_nodes)
     passes.clear(x, n_nodes)
-    if mode == DROOP:
-        droop.find_transfers(factors, wiring, m, slots, pairs, x, w)
+    if under_control and len(pairs):
+        droop.find_transfers(factors, wiring, controlled, slots, pairs, x, w)
         passes.clear(x, n_nodes)
     for j in range(m):
-        for row in range(s.D_RE, s.V if mode != DROOP else s.SLOT_ROWS):
+        for row in range(s.D_RE, s.SLOT_ROWS if under_control or mode == SHUNT else s.V):
             write(slots, j, row, 1.0 if row == s.COSINE else 0.0)
     step2, damping, iteration = spread(np.inf), spread(1.0), 0
+    has_limit = rules.ncl_model != spring.THERMOSTAT and rules.n_springs > 0
     # A capacitive spring hardly ever meets its angle limit, so that is checked once, at the end.
-    follow_lines = mode in (INDUCTIVE, DROOP)
+    limited = has_limit and mode in (INDUCTIVE, DROOP)
+    slow = 20 if len(pairs) or not under_control else 100
     while iteration < max_iterations:
         if iteration:
-            _read_network(factors, m, n_sites if follow_lines else 0, room)
-        _drive_springs(m, mode, slots)
-        moved = spread(0.0)
-        if mode == DROOP:
-            # A small spring hardly moves a voltage, so its own setting has to come to rest too.
-            moved = 1e-3 * droop.control(m, slots, pairs, law, damping)
+            _read_network(factors, m, n_sites if limited else 0, room)
+        _drive(m, mode, rules, limited, slots)
+        # A small device hardly moves a voltage, so its own setting has to come to rest too.
+        moved, share = spread(0.0), spread(1.0)
+        if under_control and len(pairs):
+            moved = droop.control_together(controlled, slots, pairs, rules, damping)
+        elif under_control:
+            moved, share = droop.control_in_step(controlled, slots, rules)
         for j in range(m):
             s.scatter(wiring, j, slots, w)
-        passes.sense_balanced(loads.balanced, x, w)
-        passes.load_currents(loads, slot_of_site, critical, x, w, iteration == 0)
-        passes.draw_balanced(loads.balanced, x, w)
+        loads.source_currents(moments, block, w)
+        loads.sense_balanced(injectors.balanced, x, w)
+        holds = sides[: len(sides) * holding]
+        held = loads.load_currents(
+            injectors, slot_of_site, critical, profiles, holds, x, w, iteration == 0
+        )
+        loads.draw_balanced(injectors.balanced, x, w)
         passes.backward(factors, w)
         damped = any_of(spread(1.0) > damping)
         if damped:
             passes.copy(x, previous, n_nodes)
-        before, step2 = step2, np.maximum(passes.forward(factors, w, x), moved * moved)
+        before, step2 = step2, passes.forward(factors, w, x)
         if damped:
             passes.hold_back(x, previous, n_nodes, damping)
         iteration += 1
         # Near voltage collapse the full step overshoots: large steps that grow, or slow ones.
-        damping = np.where(
-            step2 > np.maximum(before, 1e-4), np.maximum(0.5 * damping, 0.06), damping
-        )
-        if iteration == 20 or iteration == 80:
-            damping = np.minimum(damping, 0.5 if iteration == 20 else 0.25)
+        if iteration > 1 and (len(pairs) or not under_control):
+            growing = step2 > np.maximum(before, 1e-4)
+            damping = np.where(growing, np.maximum(0.5 * damping, 0.06), damping)
+        if iteration == slow or iteration == 4 * slow:
+            damping = np.minimum(damping, 0.5 if iteration == slow else 0.25)
+        if under_control:
+            step2 = np.maximum(step2 / (share * share), 1e-6 * moved * moved)
         if not any_of(np.where(step2 > _DIVERGED_PU**2, 0.0, step2) > tolerance * tolerance):
-            if follow_lines or mode != CAPACITIVE or not _meets_limit(factors, m, n_sites, room):
+            if held:
+                holding = False  # the sides only pick the solution to start from
+                continue
+            if limited or not has_limit or mode != CAPACITIVE:
                 break
-            follow_lines = True
+            limited = _meets_limit(factors, rules, n_sites, room)
+            if not limited:
+                break
     for k in range(factors.first_recovered, len(factors.upper.start) - 1):
         passes.recover(factors.upper, k, x)
     return step2, iteration
@@ -206,13 +245,14 @@ def _write_volts(nodes: t.NodeTable, x: np.ndarray, first: int, volts: np.ndarra
 def _build(stamp: int) -> Any:
     def sweep(
         factors: t.Factors,
-        loads: t.LoadTable,
+        injectors: t.LoadTable,
         sites: t.SiteTable,
-        probes: t.ProbeTable,
+        gauges: t.Meters,
         nodes: t.NodeTable,
+        moments: t.Moments,
         designs: Designs,
         modes: np.ndarray,
-        law: tuple[float, float],
+        rules: s.Rules,
         stop: tuple[float, int],
         blocks: tuple[int, int],
         room: Workspace,
@@ -220,14 +260,20 @@ def _build(stamp: int) -> Any:
     ) -> int:
         m, n = designs.site.shape
         n_blocks = out.iterations.shape[1]
+        n_springs = rules.n_springs if modes[0] != SHUNT else 0
+        replacing = rules.ncl_model == spring.ARTICLE
         for block in range(blocks[0], blocks[1]):
             first = block * WIDTH
-            counts = m, _install(sites, designs, first, modes[0] == SHUNT, room)
+            used = _install(sites, designs, moments.site_watts, first, n_springs, replacing, room)
+            if len(moments.regions):
+                loads.hold_sides(injectors, moments, first, room.sides)
             for i in range(len(modes)):
-                step2, count = _iterate(factors, loads, counts, modes[i], law, stop, room)
-                out.iterations[i, block] = count
-                store(out.step2, i * n_blocks + block, step2)
-                store(out.deviation, i * n_blocks + block, passes.mean_deviation(probes, room.x))
+                step2, out.iterations[i, block] = _iterate(
+                    factors, injectors, moments, (block, m, used), modes[i], rules, stop, room
+                )
+                row = i * n_blocks + block
+                store(out.step2, row, step2)
+                meters.measure(gauges, room.x, out.measures, out.gauged, row, len(modes) * n_blocks)
                 for j in range(m):
                     row = (i * m + j) * n_blocks + block
                     s.report(room.slots, j, out.springs, row, len(modes) * m * n_blocks)

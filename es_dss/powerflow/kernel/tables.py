@@ -4,7 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Columns of LoadTable.near.
+# Columns of LoadTable.rows. The site and the jump count from 1; the profiles are of P and of Q
+# below and above Vlowpu.
+NODE, BACK, SITE, KIND, P_PROFILE, LOW_Q_PROFILE, Q_PROFILE, JUMP = range(8)
+POLYNOMIAL, IMPEDANCE, POWER_LAW = range(3)
+# Columns of LoadTable.near. For a power law P1 and Q1 are the exponents of v², and P2 is v² in
+# the base case.
 U_RE, U_IM, LOW2, HIGH2, P0, P1, P2, Q0, Q1, Q2, I_RE, I_IM, SLOPE = range(13)
 # Columns of LoadTable.far.
 RATIO, WATTS, VARS_LOW, VARS, RARE, EDGES, SHAPE = 0, 1, 2, 3, 4, 5, 8
@@ -39,7 +44,7 @@ class BalancedTable(NamedTuple):
 
 
 class LoadTable(NamedTuple):
-    rows: np.ndarray  # [branch, 4]: two nodes, the site counted from 1, and 1 for an impedance
+    rows: np.ndarray
     near: np.ndarray  # the curve in the base case's region
     far: np.ndarray  # what the other regions need
     curves: np.ndarray
@@ -47,7 +52,7 @@ class LoadTable(NamedTuple):
 
 
 class SiteTable(NamedTuple):
-    """Site 0 is an empty one, for candidates with fewer springs."""
+    """Site 0 is an empty one, for candidates with fewer springs. Probes may follow the sites."""
 
     rows: np.ndarray  # [site, 3]: two nodes, and the feeding line's current
     values: np.ndarray
@@ -62,3 +67,39 @@ class NodeTable(NamedTuple):
     rows: np.ndarray
     base_volts: np.ndarray
     volts: np.ndarray
+
+
+class Gauges(NamedTuple):
+    """Row k measures |offset[k] + the sum of its blocks times the nodes' changes|."""
+
+    rows: Triangle
+    offset: np.ndarray  # [row, 2]
+
+
+class Losses(NamedTuple):
+    """base_kw + Σ x[k]·(gradient[k] + row k of `curvature`), over the real and imaginary parts."""
+
+    curvature: Triangle
+    gradient: np.ndarray
+    base_kw: float
+
+
+class Meters(NamedTuple):
+    """What to measure in each solution. An empty table is left out."""
+
+    probes: ProbeTable
+    band_pu: tuple[float, float]  # with an upper edge of 0, only the mean deviation is measured
+    sequences: Gauges  # two rows a three-phase bus
+    losses: Losses
+    gauges: Gauges
+
+
+class Moments(NamedTuple):
+    """With a time axis the candidates are steps, padded to whole blocks."""
+
+    profiles: np.ndarray  # [block, profile, lane], flat; empty without a time axis
+    site_watts: np.ndarray  # [spring, step]
+    source_rows: np.ndarray
+    source_change: np.ndarray  # [block, source, real or imaginary, lane]
+    regions: np.ndarray  # as in Series
+    region_row: np.ndarray  # by step, even without regions
