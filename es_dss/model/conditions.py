@@ -6,11 +6,23 @@ from typing import Any
 
 
 @dataclass(frozen=True)
+class Growth:
+    """Factors on every load, and on the panels and the inverter of every PV system."""
+
+    load: float = 1.0
+    pv: float = 1.0
+
+
+NO_GROWTH = Growth()
+
+
+@dataclass(frozen=True)
 class Source:
     """A master file, and the hash that its contents must still have, if known."""
 
     path: Path
     digest: str | None = None
+    growth: Growth = NO_GROWTH
 
 
 @dataclass(frozen=True)
@@ -67,5 +79,17 @@ class Step:
         )
 
 
-Condition = Scaled | Step
+@dataclass(frozen=True)
+class Held:
+    """A snapshot with the controls where a design left them."""
+
+    scaled: Scaled
+    settings: tuple[str, ...] = field(repr=False)  # commands
+
+    @property
+    def key(self) -> str:
+        return f"Held({self.scaled.key}, {self.settings})"
+
+
+Condition = Scaled | Step | Held
 AS_SAVED = Scaled()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from es_dss.errors import require
-from es_dss.model.conditions import AS_SAVED, Condition, Source
+from es_dss.model.conditions import AS_SAVED, NO_GROWTH, Condition, Growth, Source
 from es_dss.model.elements import GROUND, Injectors, State
 
 if TYPE_CHECKING:
@@ -98,7 +98,9 @@ class Feeder:
     site_arrays: SiteArrays
     probes: Probes
     monitored: np.ndarray  # which probes count by default
+    controls: tuple[str, ...]  # those that are free to act
     bundled: bool = False
+    growth: Growth = NO_GROWTH
     condition: Condition = AS_SAVED  # how OpenDSS reaches `state` from the files
     published_qbase_kvar: float | None = None
 
@@ -111,7 +113,7 @@ class Feeder:
 
     @property
     def source(self) -> Source:
-        return Source(self.path, self.digest)
+        return Source(self.path, self.digest, self.growth)
 
     @property
     def reference(self) -> str:

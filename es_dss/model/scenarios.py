@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from es_dss.model.conditions import Clock
 from es_dss.model.feeder import Feeder
+from es_dss.model.series import Series
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,11 +25,12 @@ class Scenarios:
         A row a scenario.
     """
 
-    origin: str  # "daily", or the file's path
+    origin: str  # "daily", "yearly", or the file's path
     feeders: dict[str, Feeder]
     weights: tuple[float, ...]
-    day: Clock | None = None
-    day_feeders: tuple[Feeder, ...] = ()  # every step of the day
+    series: Series | None = None  # every step; a study's workers go without
+    clock: Clock | None = None
+    warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<{len(self.feeders)} scenarios from {self.origin}>"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from es_dss.model.conditions import Clock, Step
+from es_dss.model.conditions import Clock, Condition, Step
 from es_dss.model.elements import Network, State
 
 
@@ -20,14 +20,18 @@ class Powers:
     def at(self, step: int) -> np.ndarray:
         return self.scale * self.profiles[self.profile, step]
 
-    def total_watts(self, branches: np.ndarray, steps: Any = slice(None)) -> np.ndarray:
-        """Of some branches, at each of the steps."""
-        used, index = np.unique(self.profile[branches, 0], return_inverse=True)
-        weights = np.bincount(index, self.scale[branches, 0], len(used))
-        return sum(
-            (weight * self.profiles[k, steps] for k, weight in zip(used, weights, strict=True)),
-            np.zeros_like(self.profiles[0, steps]),
-        )
+    def of(self, branches: np.ndarray) -> "Powers":
+        """Those of some branches, without the profiles that only the others follow."""
+        used, profile = np.unique(self.profile[branches], return_inverse=True)
+        return Powers(self.profiles[used], profile.reshape(-1, 3), self.scale[branches])
+
+    def pooling(self, group: np.ndarray, n_groups: int) -> Any:
+        """Takes profiles to the watts of groups of branches. A branch of group −1 is in none."""
+        from scipy import sparse
+
+        kept = group >= 0
+        entries = self.scale[kept, 0], (group[kept], self.profile[kept, 0])
+        return sparse.csr_array(entries, (n_groups, len(self.profiles)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +44,9 @@ class Position:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Every step of a simulation."""
+    """Every step of a simulation, or else a list of snapshots."""
 
-    clock: Clock
+    clock: Clock | None
     network: Network  # at the first step
     settings: dict[str, str]  # likewise
     positions: list[Position]
@@ -57,6 +61,22 @@ class Series:
     seen_pu: np.ndarray  # [step, 2]: OpenDSS's lowest and highest monitored voltage, or empty
     sampled_pu: np.ndarray  # [step, probe]: some of those voltages, or empty
     opendss_tolerance: float
+    snapshots: tuple[Condition, ...] = ()
+    snapshot_hours: tuple[float, ...] = ()  # how long each stands for
+
+    @property
+    def n_steps(self) -> int:
+        return len(self.position)
+
+    @property
+    def hours(self) -> np.ndarray:
+        """When each step ends. Snapshots are numbered instead: from 1, or 0 for a single one."""
+        steps = np.arange(self.n_steps)
+        return self.clock.hour(steps) if self.clock else steps + float(self.n_steps > 1)
+
+    @property
+    def durations_h(self) -> np.ndarray:
+        return np.full(self.n_steps, self.clock.step_h if self.clock else self.snapshot_hours)
 
     def network_at(self, position: int) -> Network:
         if not (changed := self.positions[position].siemens):
@@ -66,7 +86,9 @@ class Series:
             siemens[offset[element] : offset[element + 1]] = matrix
         return replace(self.network, siemens=siemens)
 
-    def condition(self, step: int) -> Step:
+    def condition(self, step: int) -> Condition:
+        if not self.clock:
+            return self.snapshots[step]
         settings = self.settings | self.positions[self.position[step]].settings
         first, count = self.machines.T
         watts, vars_, _ = -self.powers.at(step)[first].T * count

@@ -4,7 +4,7 @@ import numpy as np
 
 from es_dss.model.conditions import AS_SAVED, Source
 from es_dss.model.elements import Network, State
-from es_dss.opendss import conditions
+from es_dss.opendss import conditions, controls
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.network import read_buses, read_network, read_sources, read_windings
@@ -36,6 +36,7 @@ def read_circuit(engine: Engine, source: Source) -> Circuit:
         windings=read_windings(engine, state.network),
         injectors=reader.injectors.injectors(),
         state=state,
+        controls=controls.names(engine) if engine.dss.Solution.ControlMode() >= 0 else [],
         warnings=conditions.last_warnings(engine, script),
     )
 

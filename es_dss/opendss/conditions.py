@@ -3,9 +3,19 @@
 from collections.abc import Iterator, Sequence
 
 from es_dss.errors import InputError, some
-from es_dss.model.conditions import AS_SAVED, Clock, Condition, Scaled, Source, Step
+from es_dss.model.conditions import (
+    AS_SAVED,
+    NO_GROWTH,
+    Clock,
+    Condition,
+    Held,
+    Scaled,
+    Source,
+    Step,
+)
 from es_dss.opendss import controls
 from es_dss.opendss.engine import Engine
+from es_dss.opendss.growth import grow
 from es_dss.opendss.holders import freeze_voltage_holders
 from es_dss.opendss.injectors import disable_opened
 from es_dss.opendss.network import refuse_unsupported
@@ -37,6 +47,10 @@ def compile_source(engine: Engine, source: Source, for_series: bool = False) -> 
                 f"{place}: {name} is open, and es-dss leaves it out. OpenDSS can go on drawing "
                 "its power; use Disable to get the same there."
             )
+    if source.growth != NO_GROWTH:
+        if script.solves.holds_a_snapshot:
+            script.solves.release()
+        grow(engine, source.growth)
     return script
 
 
@@ -54,10 +68,10 @@ def _require_a_source(engine: Engine, source: Source, places: dict[str, str]) ->
         )
 
 
-def snapshot(engine: Engine, source: Source, condition: Scaled) -> Script:
+def snapshot(engine: Engine, source: Source, condition: Scaled, settled: bool = True) -> Script:
     script = compile_source(engine, source)
     dss = engine.dss
-    if condition != AS_SAVED:
+    if condition != AS_SAVED and settled:
         script.solves.release()  # the controls start from where the files leave them
     if condition.load != 1:
         dss.Solution.LoadMult(dss.Solution.LoadMult() * condition.load)
@@ -72,7 +86,10 @@ def snapshot(engine: Engine, source: Source, condition: Scaled) -> Script:
                 f"{script.places.get('set controlmode', source.path)}: the controls are timed, so "
                 "a snapshot in OpenDSS leaves them waiting. es-dss lets them settle."
             )
+    control_mode = dss.Solution.ControlMode()
+    dss.Solution.ControlMode(control_mode if settled else -1)
     settle(engine)
+    dss.Solution.ControlMode(control_mode)
     freeze_voltage_holders(engine)
     if script.solves.skipped_a_run or any(engine.each("storage")):
         # An exported script follows the real run, and its Set Mode turns the clock back.
@@ -143,8 +160,12 @@ def visit(engine: Engine, source: Source, conditions: Sequence[Condition]) -> It
     """Bring the circuit to each condition in turn. Gives whether it was compiled afresh."""
     clock, applied = None, set[str]()
     for condition in conditions:
-        if isinstance(condition, Scaled):
-            snapshot(engine, source, condition)
+        if not isinstance(condition, Step):
+            snapshot(engine, source, condition.scaled if isinstance(condition, Held) else condition)
+            if isinstance(condition, Held):
+                for command in ("set controlmode=off", *condition.settings):
+                    engine.run(command)
+                settle(engine)
             clock = None
             yield True
             continue

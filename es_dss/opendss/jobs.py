@@ -15,6 +15,7 @@ from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import Installation, Measurement
+from es_dss.opendss.responding import respond_in, respond_through, respond_without_each
 from es_dss.opendss.script.reader import Script
 from es_dss.opendss.smartloads import Bench
 from es_dss.opendss.solving import converge
@@ -37,13 +38,12 @@ def read_snapshots(
 
 
 def solve_steps(
-    engine: Engine, source: Source, steps: Sequence[Step], guesses: Sequence[dict[str, complex]]
+    engine: Engine, source: Source, steps: Sequence[Step], nodes: list[str], guesses: np.ndarray
 ) -> list[tuple[np.ndarray, float]]:
-    """The voltages at each step, from a first guess if there is one, and the tolerance reached."""
+    """The voltages at each step, from a first guess, and the tolerance reached."""
     solved = []
     for guess, _ in zip(guesses, conditions.visit(engine, source, steps), strict=True):
-        if guess:
-            engine.start_from(guess)
+        engine.start_from(dict(zip(nodes, guess, strict=True)))
         tolerance = converge(engine)
         solved.append((engine.voltages(), tolerance))
     return solved
@@ -66,7 +66,6 @@ def measure(
     source: Source,
     nodes: list[str],
     cases: Sequence[tuple[Condition, Sequence[Installation]]],
-    controls: bool,
 ) -> list[list[Measurement]]:
     """For each condition, OpenDSS's solution with each installation."""
     results: list[list[Measurement]] = []
@@ -76,8 +75,9 @@ def measure(
             bench = Bench(engine, nodes)
         results.append([])
         for installation in installations:
-            results[-1].append(bench.measure(installation, controls))
             bench.remove()
+            results[-1].append(bench.measure(installation))
+        bench.remove(solve=False)
     return results
 
 
@@ -94,5 +94,15 @@ def solve_after(
 
 JOBS: dict[str, Callable[..., Any]] = {
     job.__name__: job
-    for job in (read_circuit, read_snapshots, read_series, solve_steps, measure, solve_after)
+    for job in (
+        read_circuit,
+        read_snapshots,
+        read_series,
+        solve_steps,
+        respond_through,
+        respond_in,
+        respond_without_each,
+        measure,
+        solve_after,
+    )
 }

@@ -50,7 +50,7 @@ def spare_wires(engine: Engine, network: Network) -> np.ndarray:
 
 def read_elements(engine: Engine) -> Network:
     element = engine.dss.CktElement
-    names, n_terminals, nodes, matrices, is_shunt = [], [], [], [], []
+    names, n_terminals, nodes, matrices, is_shunt, ratings = [], [], [], [], [], []
     for class_name in _LINEAR:
         for name in engine.each(class_name):
             if name.startswith(WIRE_ANCHOR):
@@ -62,6 +62,8 @@ def read_elements(engine: Engine) -> Network:
                 class_name in ("capacitor", "reactor", "fault") and engine.dss.PDElements.IsShunt()
             )
             is_shunt.append(shunt or class_name == "vsource")
+            rated = class_name in ("line", *graph.WOUND)
+            ratings.append((element.NumPhases(), element.NormalAmps()) if rated else (0, 0.0))
             size = len(nodes[-1])
             matrices.append(as_complex(element.YPrim()).reshape(size, size).T.ravel())
     siemens = np.concatenate(matrices)
@@ -78,6 +80,8 @@ def read_elements(engine: Engine) -> Network:
         siemens=siemens,
         is_switch=np.array([n.startswith("Line.") and n[5:] in switches for n in names]),
         is_shunt=np.array(is_shunt),
+        n_phases=np.array([phases for phases, _ in ratings]),
+        normal_amps=np.array([amps for _, amps in ratings]),
         positive_sequence=bool(engine.dss.Settings.CktModel()),
     )
 

@@ -23,6 +23,7 @@ class Circuit:
     windings: list[Winding]
     injectors: Injectors
     state: State
+    controls: list[str]
     warnings: list[str]
 
 
@@ -47,13 +48,26 @@ class SmartLoad:
     nclp: float
     base_volts: float
     spring_volts: float  # as delivered; negative when capacitive
+    ncl_model: str
+    site_volts: float  # where the trimming starts
+
+
+@dataclass(frozen=True)
+class ShuntPart:
+    """One phase of a capacitor or of a STATCOM, and its kvar at `rated_volts`."""
+
+    nodes: tuple[str, str]
+    rated_volts: float
+    is_capacitor: bool
+    kvar: float
 
 
 @dataclass(frozen=True, eq=False)
 class Installation:
-    """Smart loads to solve with. OpenDSS starts from its base case unless given a guess."""
+    """Devices to solve with. OpenDSS starts from its base case unless given a guess."""
 
     loads: list[SmartLoad]
+    shunts: list[ShuntPart]
     first_guess: np.ndarray | None = None
 
 
@@ -65,7 +79,7 @@ class Measurement:
     tolerance: float  # what the solution, or else the trimming of the reactances, reached
     losses_kw: float
     spring_kvar: np.ndarray
+    shunt_kvar: np.ndarray
     ncl_volts: np.ndarray
     settings: list[str]  # commands that put the controls where they are
-    parts: list[str]  # commands that add the smart loads
-    control_moves: list[str]
+    parts: list[str]  # commands that add the devices

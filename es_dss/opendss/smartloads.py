@@ -1,7 +1,7 @@
-"""The cross-check: smart loads built in OpenDSS from a resistor and a reactance.
+"""The cross-check: a design built from OpenDSS's own elements.
 
-Nothing here knows the spring's equations. Each reactance is trimmed until the voltage measured
-across it is the one that the spring is said to deliver.
+Nothing here knows a device's equations. A spring is a reactance in series with a resistor, trimmed
+until the voltage measured across it is the one that the spring is said to deliver.
 """
 
 import math
@@ -14,9 +14,9 @@ from es_dss.opendss.controls import inverter_settings, network_settings
 from es_dss.opendss.engine import Engine, as_complex
 from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.powers import PowerReader
-from es_dss.opendss.records import Installation, Measurement, SmartLoad
-from es_dss.opendss.solving import converge, settle
-from es_dss.opendss.text import quote
+from es_dss.opendss.records import Installation, Measurement, ShuntPart, SmartLoad
+from es_dss.opendss.solving import converge
+from es_dss.opendss.text import STEADY_POWER, quote, terminal
 
 # Less than this share of the resistance is left out: it would only make the matrix stiff.
 _NEGLIGIBLE = 1e-9
@@ -32,6 +32,11 @@ class Bench:
         self._nodes = nodes
         self._reader = PowerReader(engine, InjectorReader(engine))
         self._engine_nodes = [*engine.node_names(), ""]
+        self._branches: dict[frozenset[str], list[tuple[int, int]]] = {}
+        for j, load in enumerate(self._reader.injectors.loads):
+            for i, branch in enumerate(load.branches):
+                ends = frozenset(self._engine_nodes[node] for node in branch.nodes)
+                self._branches.setdefault(ends, []).append((j, i))
         self._prefix = "es"
         while any(self._prefix + "_" in name for name in self._taken_names()):
             self._prefix += "x"
@@ -41,32 +46,40 @@ class Bench:
 
     def _taken_names(self) -> Iterator[str]:
         yield from (name[:20] for name in self._engine_nodes if name.startswith("es"))
-        for name in (*self._engine.dss.Loads.AllNames(), *self._engine.dss.Reactors.AllNames()):
+        dss = self._engine.dss
+        for name in (*dss.Loads.AllNames(), *dss.Reactors.AllNames(), *dss.Capacitors.AllNames()):
             if name.startswith("es") and not name.startswith("es_dead_"):
                 yield name
 
-    def measure(self, installation: Installation, controls: bool) -> Measurement:
+    def measure(self, installation: Installation) -> Measurement:
         engine, loads = self._engine, installation.loads
         self._before = dict(zip(engine.node_names(), engine.voltages(), strict=True))
         settings = network_settings(engine) | inverter_settings(engine)
-        ohms = np.array([self._take_over_load(k, load) for k, load in enumerate(loads)])
+        for k, shunt in enumerate(installation.shunts):
+            self._add_shunt(k, shunt)
+        watts = np.array([self._take_over_load(k, load) for k, load in enumerate(loads)])
         target = np.array([load.spring_volts for load in loads])
-        site_volts = self._site_volts(loads)
+        site_volts = np.array([load.site_volts for load in loads])
+        base_volts = np.array([load.base_volts for load in loads])
+        # A thermostat runs the heater for longer, as if its resistance were lower.
+        restored = np.array([load.ncl_model == "thermostat" for load in loads], dtype=bool)
         best, rounds_without_gain = math.inf, 0
         for attempt in range(100):
             # The resistor and the reactance share one current, so their voltages are as R to X.
             resistor_volts = np.sqrt(np.maximum(site_volts**2 - target**2, 1e-6 * site_volts**2))
+            with np.errstate(divide="ignore"):
+                ohms = np.where(restored, resistor_volts, base_volts) ** 2 / watts
             for k, load in enumerate(loads):
                 self._wire(k, load, ohms[k], target[k] / resistor_volts[k])
             if attempt == 0 and installation.first_guess is not None:
                 engine.start_from(dict(zip(self._nodes, installation.first_guess, strict=True)))
-            if controls:
-                settle(engine)
             tolerance = converge(engine)
             site_volts = self._site_volts(loads)
             spring_volts, kvar, ncl_volts = self._read_meters(site_volts)
             wired = np.isfinite(ohms) & (np.abs(target) > _NEGLIGIBLE * resistor_volts)
             miss = np.where(wired, np.abs(spring_volts - np.abs(target)) / site_volts, 0.0)
+            heating = restored & np.isfinite(ohms)
+            miss = np.maximum(miss, heating * np.abs(ncl_volts - resistor_volts) / site_volts)
             worst = float(miss.max(initial=0))
             if worst < 10 * tolerance:
                 break
@@ -82,7 +95,6 @@ class Bench:
                 f"No reactance in OpenDSS gives the spring at {loads[int(np.argmax(miss))].site} "
                 "the voltage that es-dss computed. Do not use this result."
             )
-        now = network_settings(engine) | inverter_settings(engine) if controls else settings
         parts = [f"new {name} {properties}" for name, properties in self._parts.items()]
         bases = [
             f"setkvbase bus={self._prefix}_{k + 1} kvln={load.base_volts / 1000!r}"
@@ -94,19 +106,20 @@ class Bench:
             tolerance=tolerance,
             losses_kw=self._losses_kw(),
             spring_kvar=kvar,
+            shunt_kvar=np.array([self._kvar(name) for name in self._parts if "_shunt_" in name]),
             ncl_volts=np.where(np.isfinite(ohms), ncl_volts, resistor_volts),
             settings=[*engine.repairs, *settings.values()],
             parts=[*parts, "makebuslist", *bases],
-            control_moves=[subject for subject in now if now[subject] != settings[subject]],
         )
 
-    def remove(self) -> None:
+    def remove(self, solve: bool = True) -> None:
         for name in self._parts:
             self._engine.run(f"disable {name}")
         if self._parts:
             self._parts.clear()
             self._engine.start_from(self._before)
-            converge(self._engine)
+            if solve:
+                converge(self._engine)
 
     def _put(self, name: str, properties: str) -> None:
         verb = "edit" if name in self._created else "new"
@@ -114,25 +127,49 @@ class Bench:
         self._created.add(name)
         self._parts[name] = properties
 
+    def _add_shunt(self, k: int, shunt: ShuntPart) -> None:
+        first, second = shunt.nodes
+        name, kv = f"{self._prefix}_shunt_{k + 1}", f"kv={shunt.rated_volts / 1000!r}"
+        if shunt.is_capacitor:
+            back = second or first.split(".")[0] + ".0"
+            self._put(
+                f"capacitor.{name}",
+                f"phases=1 bus1={quote(first)} bus2={quote(back)} {kv} kvar={shunt.kvar!r} "
+                f"basefreq={self._engine.dss.Solution.Frequency()!r}",
+            )
+        else:
+            # An impedance, on which OpenDSS converges whatever its size. Its kvar are measured.
+            power = f"kw=0 kvar={shunt.kvar / self._reader.growth('')!r} status=fixed model=2"
+            self._put(f"load.{name}", f"phases=1 bus1={terminal(first, second)} {kv} {power}")
+
+    def _kvar(self, name: str) -> float:
+        element = self._engine.dss.CktElement
+        self._engine.dss.Circuit.SetActiveElement(name)
+        return np.vdot(as_complex(element.Currents()), as_complex(element.Voltages())).imag / 1000
+
     def _take_over_load(self, k: int, smart: SmartLoad) -> float:
-        """Cancel the non-critical share of the site's loads. Returns the resistor's ohms."""
-        site_watts = 0.0
-        for j, load in enumerate(self._reader.injectors.loads):
-            for i, branch in enumerate(load.branches):
-                if {self._engine_nodes[node] for node in branch.nodes} != set(smart.nodes):
-                    continue
-                watts = self._reader.load_watts(j) * branch.share
-                site_watts += watts
-                kw = -smart.nclp * watts / 1000 / self._reader.growth("")
+        """Cancel the non-critical share of the site's loads. Returns its nominal watts."""
+        ncl_watts = 0.0
+        for j, i in self._branches.get(frozenset(smart.nodes), []):
+            load = self._reader.injectors.loads[j]
+            watts = smart.nclp * self._reader.load_watts(j) * load.branches[i].share
+            ncl_watts += watts
+            volts, curve = smart.base_volts, STEADY_POWER
+            if smart.ncl_model == "resistor":
+                curve = "status=fixed model=2"
+            elif smart.ncl_model == "article":
                 zipv = f" zipv=[{' '.join(map(repr, load.zipv))}]" if load.model == 8 else ""
-                self._put(
-                    f"load.{self._prefix}_{k + 1}_cancel_{j}_{i}",
-                    f"phases=1 bus1={_terminal(*smart.nodes)} kv={branch.rated_volts / 1000!r} "
-                    f"kw={kw!r} pf=1 status=fixed model={load.model} vlowpu={load.edges_pu[0]!r} "
-                    f"vminpu={load.edges_pu[1]!r} vmaxpu={load.edges_pu[2]!r} "
-                    f"cvrwatts={load.exponents[0]!r}{zipv}",
+                volts, (low, least, most) = load.branches[i].rated_volts, load.edges_pu
+                curve = (
+                    f"status=fixed model={load.model} vlowpu={low!r} vminpu={least!r} "
+                    f"vmaxpu={most!r} cvrwatts={load.exponents[0]!r}{zipv}"
                 )
-        return smart.base_volts**2 / (smart.nclp * site_watts) if site_watts else math.inf
+            self._put(
+                f"load.{self._prefix}_{k + 1}_cancel_{j}_{i}",
+                f"phases=1 bus1={terminal(*smart.nodes)} kv={volts / 1000!r} "
+                f"kw={-watts / 1000 / self._reader.growth('')!r} pf=1 {curve}",
+            )
+        return ncl_watts
 
     def _wire(self, k: int, smart: SmartLoad, ohms: float, x_over_r: float) -> None:
         if math.isinf(ohms):
@@ -168,9 +205,7 @@ class Bench:
                     dss.Circuit.SetActiveElement(name)
                     ends = as_complex(dss.CktElement.Voltages())
                     readings[row, k] = abs(ends[0] - ends[1])
-                    readings[1, k] += (
-                        np.vdot(as_complex(dss.CktElement.Currents()), ends).imag / 1000
-                    )
+                    readings[1, k] += self._kvar(name)
         return readings
 
     def _losses_kw(self) -> float:
@@ -181,7 +216,3 @@ class Bench:
             if name.startswith("reactor") and not dss.PDElements.IsShunt():
                 watts -= dss.CktElement.Losses()[0]
         return float(watts) / 1000
-
-
-def _terminal(first: str, second: str) -> str:
-    return quote(f"{first}.{second.rsplit('.', 1)[1] if second else 0}")

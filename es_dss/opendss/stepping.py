@@ -36,17 +36,23 @@ def read_series(
     engine.warnings.clear()
     clock = find_clock(engine, day)
     conditions.start_clock(engine, script, clock)
-    return record(engine, outline, clock, day is not None, _own_step), engine.warnings
+    reader = PowerReader(engine, InjectorReader(engine))
+    return record(engine, outline, clock, reader, None, day is not None), engine.warnings
 
 
 def record(
     engine: Engine,
     outline: Outline,
     clock: Clock,
-    in_full: bool,
-    step: Callable[[Engine, float], None],
+    reader: PowerReader,
+    step: Callable[[int, float], None] | None,
+    in_full: bool = False,
 ) -> Series:
-    """Take each `step`. Where nothing remembers the last, only the machines need stepping."""
+    """Take each step, by default with OpenDSS's own Solve.
+
+    Where nothing remembers the step before, only the machines need stepping. With `in_full`
+    the whole network is stepped all the same, and a sample of its voltages is kept.
+    """
     _refuse_what_cannot_be_followed(engine)
     solution, remembers = engine.dss.Solution, controls.with_memory(engine)
     machines = MachineLog(engine)
@@ -63,7 +69,7 @@ def record(
         for kind in ("daily", "yearly", "duty")
     )
     short = clock.n_steps * len(outline.nodes) <= _SHORT_RUN
-    stepped = bool(in_full or remembers or shaped_sources or short)
+    stepped = bool(in_full or step or remembers or shaped_sources or short)
     # Inverter controls magnify what is left of the error. Taps only compare it with a band.
     wanted = 1e-8 if in_full or short or controls.dispatch(engine) else 1e-7
     tolerance = max(wanted, 10 * outline.opendss_tolerance)
@@ -71,21 +77,24 @@ def record(
     solution.MaxIterations(max(solution.MaxIterations(), MAX_ITERATIONS))
     solution.MaxControlIterations(max(solution.MaxControlIterations(), MAX_CONTROL_ITERATIONS))
     # A step ends by charging the batteries, and solving again would see their next state.
-    polish = in_full and not any(engine.each("storage")) and step is _own_step
+    polish = in_full and not any(engine.each("storage"))
 
     hours = clock.hour(np.arange(clock.n_steps))
     metered_va = np.empty((len(machines.metered), clock.n_steps), dtype=complex)
     position, amps = np.zeros(clock.n_steps, dtype=np.int64), []
     voltages = _VoltageLog(outline, sample=in_full)
     for k, hour in enumerate(hours[: None if stepped else 1].tolist()):
-        step(engine, hour)
+        if step:
+            step(k, hour)
+        else:
+            _own_step(engine, hour)
         moved = solution.ControlIterations() > 1
         if not k:
             if engine.node_names()[: len(outline.nodes)] != outline.nodes:
                 raise InputError(
                     "The feeder has other nodes in time. Remove its switching controls."
                 )
-            positions, reader = PositionLog(engine), PowerReader(engine, InjectorReader(engine))
+            positions = PositionLog(engine)
         position[k] = positions.read() if k and moved else position[k - 1]
         metered_va[:, k] = machines.read()
         if polish:

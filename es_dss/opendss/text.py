@@ -2,6 +2,8 @@
 
 from es_dss.errors import InputError
 
+# A load that keeps its power at any voltage and any time.
+STEADY_POWER = "status=fixed model=1 vlowpu=0 vminpu=0.05 vmaxpu=9"
 QUOTES = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 
 
@@ -20,3 +22,8 @@ def edit(element: str, properties: str) -> str:
 def array(text: str) -> list[str]:
     """The items of an array property."""
     return text.strip("[] ").replace(",", " ").split()
+
+
+def terminal(first: str, second: str) -> str:
+    """A single-phase connection between two nodes of one bus. An empty name is ground."""
+    return quote(f"{first}.{second.rsplit('.', 1)[1] if second else 0}")

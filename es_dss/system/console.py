@@ -10,6 +10,9 @@ from typing import Any
 
 from es_dss.errors import FeederWarning
 
+# Done so far, and the total if it is known.
+Progress = Callable[[int, int | None], None]
+
 
 def printable(text: str) -> str:
     """Control characters in a name must not steer the terminal."""

@@ -1,0 +1,166 @@
+"""OpenDSS's controls, responding to a design.
+
+A device answers within cycles and a regulator in tens of seconds, so the devices meet their laws
+before each round of the controls. Each is a load whose power we set; only the controls' settings
+are taken from here, and the cross-check then builds the devices from their parts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from es_dss.errors import ConvergenceError
+from es_dss.model.conditions import Clock, Held, Scaled, Source
+from es_dss.model.draws import Bank
+from es_dss.model.elements import GROUND, State
+from es_dss.model.feeder import across
+from es_dss.model.series import Series
+from es_dss.opendss import conditions, controls, stepping
+from es_dss.opendss.circuit import read_state
+from es_dss.opendss.engine import Engine
+from es_dss.opendss.injectors import InjectorReader
+from es_dss.opendss.powers import PowerReader
+from es_dss.opendss.records import Outline
+from es_dss.opendss.solving import MAX_CONTROL_ITERATIONS, MAX_ITERATIONS
+from es_dss.opendss.text import STEADY_POWER, terminal
+
+_MAX_ROUNDS = 3000
+# The network and the laws are iterated together for so long, and then in turn.
+_TOGETHER = 15
+
+
+class Responder:
+    def __init__(self, engine: Engine, outline: Outline, bank: Bank, growth: float) -> None:
+        self._engine, self.bank, self._growth = engine, bank, growth
+        self._tolerance = max(1e-7, 10 * outline.opendss_tolerance)
+        self._va = np.zeros(len(bank.nodes), dtype=complex)
+        self._first = engine.dss.Loads.Count() + 1
+        self.hunted = False
+        for k, (pair, volts) in enumerate(zip(bank.nodes, bank.base_volts.tolist(), strict=True)):
+            ends = ["" if node == GROUND else outline.nodes[node] for node in pair]
+            engine.run(
+                f"new load.es_responding_{k} phases=1 bus1={terminal(*ends)} kv={volts / 1000!r} "
+                f"kw=0 kvar=0 {STEADY_POWER}"
+            )
+
+    def draw(self, va: np.ndarray) -> None:
+        loads = self._engine.dss.Loads
+        for k in np.flatnonzero(va != self._va).tolist():
+            loads.Idx(self._first + k)
+            loads.kW(va[k].real / 1000 / self._growth)
+            loads.kvar(va[k].imag / 1000 / self._growth)
+        self._va = va
+
+    def settle(self, step: int) -> None:
+        """What OpenDSS's SolveSnap does, with the devices' laws met in each round."""
+        solution = self._engine.dss.Solution
+        solution.InitSnap()
+        for count in range(1, MAX_CONTROL_ITERATIONS + 1):
+            solution.ControlIterations(count)
+            self._meet_laws(step)
+            solution.Converged(True)
+            solution.CheckControls()
+            if solution.ControlActionsDone():
+                return
+        self.hunted = True
+        self._meet_laws(step)
+
+    def step(self, index: int, hour: float) -> None:
+        solution = self._engine.dss.Solution
+        conditions.set_hour(self._engine, hour)
+        self.settle(index)
+        solution.IntervalHrs(solution.StepSize() / 3600)
+        solution.Cleanup()
+
+    def _meet_laws(self, step: int) -> None:
+        engine, bank, solution = self._engine, self.bank, self._engine.dss.Solution
+        solution.Convergence(self._tolerance)
+        solution.MinIterations(1)
+        volts, move, last_miss = engine.voltages(), 0 * self._va, 0 * self._va
+        for count in range(_MAX_ROUNDS):
+            solution.MaxIterations(1 if count < _TOGETHER else MAX_ITERATIONS)
+            solution.SolveNoControl()
+            before, volts = volts, engine.voltages()
+            asked = bank.va(step, np.abs(across(volts, bank.nodes)) / bank.base_volts)
+            miss = asked - self._va
+            change_pu = np.abs(volts - before) / np.maximum(np.abs(volts), 100)
+            met = np.abs(miss).sum() <= 100 * self._tolerance * np.abs(asked).sum() + 1e-3
+            if met and change_pu.max() < 10 * self._tolerance:
+                return
+            # Barzilai and Borwein's share of the miss, which keeps steep laws from oscillating.
+            answer = last_miss - miss
+            along, square = np.vdot(answer, move).real, np.vdot(answer, answer).real
+            share = np.clip(along / square, 1e-3, 1) if along > 0 else 0.5 if count else 1.0
+            move, last_miss = share * miss, miss
+            self.draw(self._va + move)
+        raise ConvergenceError(
+            "OpenDSS finds no solution with this design while the controls respond to it. Use "
+            "smaller devices, or a gentler droop."
+        )
+
+
+def respond_through(
+    engine: Engine, source: Source, outline: Outline, clock: Clock, bank: Bank
+) -> tuple[Series, bool]:
+    """The series with the design in, and whether any control hunted."""
+    conditions.start_clock(engine, conditions.compile_source(engine, source, True), clock)
+    reader = PowerReader(engine, InjectorReader(engine))
+    responder = Responder(engine, outline, bank, reader.growth(""))
+    return stepping.record(engine, outline, clock, reader, responder.step), responder.hunted
+
+
+def respond_in(
+    engine: Engine,
+    source: Source,
+    outline: Outline,
+    wanted: Sequence[Scaled],
+    bank: Bank,
+    from_files: bool,
+) -> list[tuple[State, Held, np.ndarray, bool]]:
+    """Each snapshot once the controls have settled without the design and then with it.
+
+    That is: its state without the design, how to get there again, the voltages with the design,
+    and whether any control hunted. With `from_files` the controls do not settle first.
+    """
+    found = []
+    for index, scaled in enumerate(wanted):
+        conditions.snapshot(engine, source, scaled, settled=not from_files)
+        reader = PowerReader(engine, InjectorReader(engine))
+        responder = Responder(engine, outline, bank, reader.growth(""))
+        responder.settle(index)
+        volts = engine.voltages()
+        settings = controls.network_settings(engine) | controls.inverter_settings(engine)
+        responder.draw(np.zeros(len(bank.nodes), dtype=complex))
+        state = read_state(engine, reader, None)
+        found.append((state, Held(scaled, tuple(settings.values())), volts, responder.hunted))
+    return found
+
+
+def respond_without_each(
+    engine: Engine,
+    source: Source,
+    outline: Outline,
+    scaled: Scaled,
+    index: int,
+    bank: Bank,
+    gone: Sequence[np.ndarray],
+) -> list[tuple[float, float]]:
+    """The lowest and highest voltage of one snapshot, with each set of slots left out in turn."""
+    conditions.snapshot(engine, source, scaled)
+    settings = controls.network_settings(engine)
+    responder = Responder(
+        engine, outline, bank, PowerReader(engine, InjectorReader(engine)).growth("")
+    )
+    extremes = []
+    for slots in gone:
+        now = controls.network_settings(engine)
+        for command in settings.values() if now != settings else ():
+            engine.run(command)
+        sizes = bank.sizes.copy()
+        sizes[0, slots] = 0
+        responder.bank = replace(bank, sizes=sizes)
+        responder.settle(index)
+        v_pu = np.abs(outline.probes.phasors_pu(engine.voltages()))
+        extremes.append((float(v_pu.min()), float(v_pu.max())))
+    return extremes
