@@ -88,6 +88,7 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
         state=circuit.state,
         site_arrays=_find_sites(circuit, levels, tree, live, misrated),
         probes=probes,
+        controls=tuple(circuit.controls),
         monitored=monitored if monitored.any() else ~monitored,
     )
 

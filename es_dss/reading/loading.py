@@ -10,8 +10,9 @@ import numpy as np
 
 from dss_models import MODELS
 from es_dss.errors import CrossCheckError, FeederWarning, InputError, some, suggest
-from es_dss.model.conditions import Source
+from es_dss.model.conditions import Growth, Source
 from es_dss.model.feeder import Feeder
+from es_dss.model.spring import is_number
 from es_dss.opendss import client
 from es_dss.powerflow.base import imbalance_va, stiffest_element
 from es_dss.powerflow.batch import solver_of
@@ -24,24 +25,34 @@ _LOOSEST_LIMIT_PU = 1e-3
 _EXPECTED_ERROR_PU = 1e-6
 
 
-def load_feeder(feeder: PathLike) -> Feeder:
+def load_feeder(feeder: PathLike, *, grow_load: float = 1.0, grow_pv: float = 1.0) -> Feeder:
     """Read a feeder: a bundled name such as "ieee13-paper", or the path of an OpenDSS master file.
 
     OpenDSS settles the controls, which then stay frozen. Our solution without springs is compared
     with OpenDSS's, and a difference over 1e-5 p.u. raises CrossCheckError, unless rounding in a
     stiff feeder explains it. Whatever was skipped or worked out is issued as a FeederWarning.
+
+    `grow_load` multiplies every load, and `grow_pv` the panels and the inverter of every PV system.
+    The controls settle on the grown feeder, and its scenarios are grown too.
     """
+    for option, factor in (("grow_load", grow_load), ("grow_pv", grow_pv)):
+        if not (is_number(factor) and 0 <= factor <= 100 and (factor or option == "grow_pv")):
+            raise InputError(
+                f"{option} is {factor!r}. Give a factor, such as 1.5 for half as much again."
+            )
+    growth = Growth(float(grow_load), float(grow_pv))
     name = str(feeder).lower()
     model = MODELS.get(name) if isinstance(feeder, str) and not is_file(feeder) else None
     path = model.master if model else _master_file(feeder)
-    loaded = build_feeder(client.call("read_circuit", Source(path)), path)
+    circuit = client.call("read_circuit", Source(path, None, growth))
+    loaded = replace(build_feeder(circuit, path), growth=growth)
     if model:
         counts = [bool(re.fullmatch(model.monitored_buses, bus)) for bus in loaded.buses.names]
         loaded = replace(
             loaded,
             name=name,
             bundled=True,
-            published_qbase_kvar=model.qbase_kvar,
+            published_qbase_kvar=model.qbase_kvar and model.qbase_kvar * growth.load,
             monitored=loaded.monitored & np.array(counts)[loaded.probes.bus],
         )
     for message in loaded.warnings:

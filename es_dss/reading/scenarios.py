@@ -9,111 +9,152 @@ from pathlib import Path
 import numpy as np
 
 from es_dss.errors import FeederWarning, InputError, suggest
+from es_dss.inputs.layout import lay_out
 from es_dss.inputs.multipliers import MAX_SCENARIOS, read_multipliers
-from es_dss.model.conditions import Condition
-from es_dss.model.elements import State
+from es_dss.model.design import Operation
 from es_dss.model.feeder import Feeder, require_feeder
-from es_dss.model.jumps import jumping_branches
-from es_dss.model.scenarios import Scenarios, power_kw
+from es_dss.model.scenarios import Scenarios
 from es_dss.model.series import Series
 from es_dss.opendss import client
-from es_dss.opendss.records import Outline
 from es_dss.powerflow.batch import solvers_of
+from es_dss.powerflow.passage import Passage
+from es_dss.powerflow.tally import base_tally
 from es_dss.reading.loading import check_base_case
+from es_dss.reading.reduction import representative_steps
+from es_dss.reading.responses import outline
+from es_dss.reading.snapshots import series_of
+from es_dss.system.console import Progress
 from es_dss.system.files import PathLike, is_file
 
 DEFAULT_STEPS = 12
+SIMULATIONS = ("daily", "yearly")
 
 
 def load_scenarios(
-    feeder: Feeder, scenarios: PathLike = "daily", *, steps: int = DEFAULT_STEPS, day: int = 1
+    feeder: Feeder,
+    scenarios: PathLike = "daily",
+    *,
+    steps: int = DEFAULT_STEPS,
+    day: int = 1,
+    progress: Progress | None = None,
 ) -> Scenarios:
-    """Scenarios from the feeder's own shapes ("daily"), or from a CSV file.
+    """Scenarios from the feeder's own shapes ("daily" or "yearly"), or from a CSV file.
 
-    "daily" simulates day number `day` (from 1) and keeps `steps` weighted steps of it, the highest
-    and lowest voltage and the peaks of load and generation among them. A file has the columns
-    name, weight, load and generation; the last two are multipliers.
+    "daily" simulates day number `day` (from 1), and "yearly" the whole length of the yearly shapes.
+    `assess` and `plan` use every step. A search uses `steps` weighted ones, the highest and lowest
+    voltage and the peaks of load and generation among them. A file has the columns name, weight,
+    load and generation; the last two are multipliers. `progress` is called with the steps done and
+    their total.
     """
     require_feeder(feeder)
     if not isinstance(scenarios, str | os.PathLike):
-        raise InputError("Scenarios are 'daily', or the path of a CSV file.")
+        raise InputError("Scenarios are 'daily', 'yearly', or the path of a CSV file.")
     for name, value, most in (("steps", steps, MAX_SCENARIOS), ("day", day, 36_600)):
         if not (isinstance(value, int | np.integer) and 1 <= value <= most):
             raise InputError(f"{name} is {value!r}. Give a whole number from 1 to {most}.")
-    if scenarios == "daily":
-        loaded = _from_day(feeder, int(steps), int(day))
-    elif is_file(scenarios):
-        loaded = _from_file(feeder, Path(scenarios))
-    else:
-        raise InputError(
-            f"There is no scenario file {str(scenarios)!r}.{suggest(str(scenarios), ['daily'])} "
-            "Give 'daily' or the path of a CSV file."
-        )
-    feeders = list(loaded.feeders.values())
+    if scenarios == "yearly" and day != 1:
+        raise InputError("'yearly' is always the whole year. For one day of it, use 'daily'.")
+    if scenarios in SIMULATIONS:
+        return _simulated(feeder, str(scenarios), int(steps), int(day), progress)
+    if is_file(scenarios):
+        return _from_file(feeder, Path(scenarios))
+    raise InputError(
+        f"There is no scenario file {str(scenarios)!r}.{suggest(str(scenarios), SIMULATIONS)} "
+        "Give 'daily', 'yearly' or the path of a CSV file."
+    )
+
+
+def scenarios_for(
+    feeder: Feeder, given: Scenarios | PathLike | None, progress: Progress | None = None
+) -> Scenarios | None:
+    """What a caller gave as `scenarios`, loaded if need be."""
+    if given is None or not isinstance(given, Scenarios):
+        return None if given is None else load_scenarios(feeder, given, progress=progress)
+    for each in given.feeders.values():
+        if (each.digest, each.growth) != (feeder.digest, feeder.growth):
+            raise InputError(
+                f"These scenarios are not {feeder.name}'s. Load them from this feeder."
+            )
+    return given
+
+
+def every_step(feeder: Feeder, scenarios: Scenarios | None) -> Series:
+    """The feeder as saved counts as one step of an hour."""
+    return scenarios.series if scenarios and scenarios.series else series_of([feeder], [1.0])
+
+
+def _checked(feeders: Sequence[Feeder]) -> Sequence[Feeder]:
     for each, solver in zip(feeders, solvers_of(feeders), strict=True):
         check_base_case(each, solver.volts)
-    return loaded
-
-
-def _feeders(feeder: Feeder, settled: Sequence[tuple[State, Condition]]) -> list[Feeder]:
-    return [replace(feeder, state=state, condition=condition) for state, condition in settled]
+    return feeders
 
 
 def _from_file(feeder: Feeder, path: Path) -> Scenarios:
     found = read_multipliers(path)
     weights, conditions = zip(*found.values(), strict=True)
+    messages = []
+    has_pv = any(name.startswith("PVSystem.") for name in feeder.injectors.names)
+    if has_pv and (most := max(condition.generation for condition in conditions)) > 1:
+        messages.append(
+            f"{path}: a generation of {most:g} is more sunshine on the same inverters, which clip "
+            "it at their ratings. For more PV, use --grow-pv."
+        )
+        warnings.warn(messages[0], FeederWarning, stacklevel=3)
     settled = client.call("read_snapshots", feeder.source, feeder.nodes, conditions)
-    feeders = dict(zip(found, _feeders(feeder, settled), strict=True))
-    return Scenarios(str(path.resolve()), feeders, tuple(w / sum(weights) for w in weights))
-
-
-def outline(feeder: Feeder) -> Outline:
-    injectors, jumping = feeder.injectors, jumping_branches(feeder.injectors)
-    return Outline(
-        feeder.nodes,
-        feeder.live,
-        feeder.probes.take(feeder.monitored),
-        injectors.nodes[jumping],
-        injectors.edges_pu[jumping] * injectors.rated_volts[jumping, None],
-        feeder.state.opendss_tolerance,
+    feeders = _checked([replace(feeder, state=state, condition=c) for state, c in settled])
+    shares = tuple(weight / sum(weights) for weight in weights)
+    named = dict(zip(found, feeders, strict=True))
+    return Scenarios(
+        str(path.resolve()), named, shares, series_of(feeders, weights), None, tuple(messages)
     )
 
 
-def _from_day(feeder: Feeder, count: int, number: int) -> Scenarios:
-    series, messages = client.call("read_series", feeder.source, outline(feeder), number)
+def _simulated(
+    feeder: Feeder, origin: str, count: int, day: int, progress: Progress | None
+) -> Scenarios:
+    number = day if origin == "daily" else None
+    series, messages = client.call(
+        "read_series", feeder.source, outline(feeder), number, progress=progress
+    )
     for message in messages:
         warnings.warn(message, FeederWarning, stacklevel=3)
-    day = series.clock
-    wanted = [series.condition(step) for step in range(day.n_steps)]
-    solved = client.call("solve_steps", feeder.source, wanted, [{}] * len(wanted))
-    networks = [series.network_at(k) for k in range(len(series.positions))]
-    states = [series.state(k, networks[series.position[k]], *one) for k, one in enumerate(solved)]
-    steps = _feeders(feeder, list(zip(states, wanted, strict=True)))
-    kept, weights = _reduce(series, np.array([power_kw(step) for step in steps]), count)
-    feeders = {_clock(day.hour(index) - day.start_hour): steps[index] for index in kept}
-    return Scenarios("daily", feeders, tuple(weights.tolist()), day, tuple(steps))
+    extremes_pu, v_pu = series.seen_pu, series.sampled_pu
+    if not len(v_pu):
+        tally = base_tally(feeder, series, feeder.monitored, progress=progress)
+        extremes_pu = np.column_stack([tally.lowest_pu, tally.highest_pu])
+        v_pu = np.column_stack([extremes_pu, tally.deviation_pu])
+    kept, weights = representative_steps(extremes_pu, v_pu, _power_kw(feeder, series), count)
+    feeders = step_feeders(feeder, series, kept)
+    return Scenarios(
+        origin, feeders, tuple(weights.tolist()), series, series.clock, tuple(messages)
+    )
 
 
-def _clock(hour: float) -> str:
-    return "{:02d}h{:02d}".format(*divmod(round(60 * hour), 60))
+def _power_kw(feeder: Feeder, series: Series) -> np.ndarray:
+    """[step, load or generation]"""
+    powers, is_load = series.powers, feeder.injectors.is_load
+    rows = (powers.scale[:, 0] * values[powers.profile[:, 0]] for values in powers.profiles.T)
+    return np.array([(row[is_load].sum() / 1000, 0.0 - row[~is_load].sum() / 1000) for row in rows])
 
 
-def _reduce(series: Series, power: np.ndarray, count: int) -> tuple[list[int], np.ndarray]:
-    """The extremes, then each step that brings the rest closest to a kept one."""
-    extremes = [series.seen_pu[:, 1], -series.seen_pu[:, 0], *power.T]
-    kept = list(dict.fromkeys(int(np.argmax(x)) for x in extremes if np.ptp(x) > 0))[:count]
+def step_feeders(feeder: Feeder, series: Series, steps: Sequence[int]) -> dict[str, Feeder]:
+    """Steps of a simulation by name, each solved by OpenDSS too and checked against it."""
+    passage, guesses = Passage(feeder, series), dict[int, np.ndarray]()
+    for stretch in passage.stretches(np.array(steps)):
+        batch = stretch.run(lay_out(feeder, []), Operation(), with_volts=True)
+        guesses |= dict(zip(stretch.steps.tolist(), batch.volts[0], strict=True))
+    conditions = [series.condition(step) for step in steps]
+    starts = np.array([guesses[step] for step in steps])
+    solved = client.call("solve_steps", feeder.source, conditions, feeder.nodes, starts)
+    feeders = [passage.feeder_at(step, *one) for step, one in zip(steps, solved, strict=True)]
+    return dict(zip((step_name(series, step) for step in steps), _checked(feeders), strict=True))
 
-    # Voltages and powers count alike: springs depend on both.
-    blocks = [series.sampled_pu, power]
-    points = np.hstack([(b - b.mean(axis=0)) / (np.sqrt(b.var(axis=0).sum()) or 1) for b in blocks])
-    squares = (points**2).sum(axis=1)
-    distance = np.sqrt(np.maximum(squares[:, None] + squares - 2 * points @ points.T, 0))
-    while len(kept) < min(count, len(power)):
-        nearest = distance[kept].min(axis=0, initial=np.inf)
-        remaining = np.minimum(distance, nearest).sum(axis=1)
-        remaining[kept] = np.inf
-        kept.append(int(np.argmin(remaining)))
-    kept.sort()
-    owner = distance[kept].argmin(axis=0)
-    owner[kept] = np.arange(len(kept))
-    return kept, np.bincount(owner) / len(power)
+
+def step_name(series: Series, step: int) -> str:
+    """Such as 19h00, counted from the start of the run."""
+    assert series.clock
+    seconds = (step + 1) * series.clock.step_s
+    if series.clock.step_s >= 60:
+        return "{:02d}h{:02d}".format(*divmod(round(seconds / 60), 60))
+    hours, minutes = divmod(int(seconds // 60), 60)
+    return f"{hours:02d}h{minutes:02d}m{seconds % 60:06.3f}"

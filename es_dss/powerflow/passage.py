@@ -1,0 +1,155 @@
+"""The time axis: steps that share a network go through the sweep together."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from es_dss.errors import ConvergenceError
+from es_dss.model.design import Layout, Operation
+from es_dss.model.feeder import Feeder
+from es_dss.model.series import Series
+from es_dss.powerflow.batch import Batch, Solver
+from es_dss.powerflow.flow import run_layout
+from es_dss.powerflow.kernel.lanes import WIDTH
+from es_dss.powerflow.kernel.tables import Moments
+from es_dss.powerflow.structure import Structure, share_structure, structure_for
+
+# A stretch gives about this many voltages, and so many solvers' nodes are kept.
+_STRETCH_VALUES = 1_000_000
+_KEPT_NODES = 100_000
+
+
+class Passage:
+    """A series on its feeder. With `whole`, shunt devices can go anywhere."""
+
+    def __init__(self, feeder: Feeder, series: Series, whole: bool = False) -> None:
+        self.feeder, self.series = feeder, series
+        self._whole = whole or np.ptp(series.source_amps, axis=0).any()
+        most = max(2, _KEPT_NODES // len(feeder.nodes))
+        self.network = functools.lru_cache(most)(self._network)
+        self.solver = functools.lru_cache(most)(self._solver)
+
+    @functools.cached_property
+    def structure(self) -> Structure:
+        """It has room for the entries of every position."""
+        network = self.series.network
+        siemens = np.abs(network.siemens)
+        for position in self.series.positions:
+            for element, matrix in position.siemens.items():
+                siemens[network.offset[element] : network.offset[element + 1]] += np.abs(matrix)
+        widest = replace(network, siemens=siemens)
+        share_structure(self.feeder, widest, self._whole)
+        state = replace(self.feeder.state, network=widest)
+        return structure_for([replace(self.feeder, state=state)], self._whole)
+
+    def _network(self, position: int) -> Any:
+        network = self.series.network_at(position)
+        for whole in {False, bool(self._whole)}:
+            share_structure(self.feeder, network, whole)
+        return network
+
+    def _solver(self, position: int) -> tuple[Solver, np.ndarray]:
+        """About the mean of the position's steps. Also gives the sources' currents there."""
+        series, powers = self.series, self.series.powers
+        share = series.position == position
+        share = share / share.sum()
+        mean = powers.scale * (powers.profiles @ share)[powers.profile]
+        amps = share @ series.source_amps if len(series.source_amps) > 1 else series.source_amps[0]
+        state = replace(
+            self.feeder.state,
+            network=self.network(position),
+            source_nodes=series.source_nodes,
+            source_amps=amps,
+        )
+
+        def about(load: np.ndarray) -> Solver:
+            loaded = replace(state, watts=load[:, 0], vars=load[:, 1:])
+            return Solver(replace(self.feeder, state=loaded), self.structure, powers)
+
+        try:
+            return about(mean), amps
+        except ConvergenceError:
+            # No step need be at the mean. Without load there is always a solution.
+            return about(0 * mean), amps
+
+    def stretches(self, steps: np.ndarray | None = None) -> Iterator["Stretch"]:
+        """Every step once, position by position."""
+        steps = np.arange(self.series.n_steps) if steps is None else np.asarray(steps)
+        steps = steps[np.argsort(self.series.position[steps], kind="stable")]
+        positions, starts = np.unique(self.series.position[steps], return_index=True)
+        # An odd number of blocks keeps the rows of a result from sharing their cache lines.
+        size = WIDTH * (_STRETCH_VALUES // WIDTH // len(self.feeder.nodes) | 1)
+        for position, own in zip(positions.tolist(), np.split(steps, starts[1:]), strict=True):
+            for start in range(0, len(own), size):
+                yield Stretch(self, position, own[start : start + size])
+
+    def feeder_at(self, step: int, volts: np.ndarray, tolerance: float) -> Feeder:
+        """One step as a feeder of its own. `volts` solve it without a design."""
+        network = self.network(int(self.series.position[step]))
+        state = self.series.state(step, network, volts, tolerance)
+        return replace(self.feeder, state=state, condition=self.series.condition(step))
+
+    def name(self, step: int) -> str:
+        hour = self.series.hours[step]
+        if self.series.clock:
+            return f"hour {hour:,.6g}"
+        return f"scenario {hour:.0f}" if hour else "the snapshot"
+
+
+class Stretch:
+    """Some steps with one position of the controls."""
+
+    def __init__(self, passage: Passage, position: int, steps: np.ndarray) -> None:
+        self._passage, self.steps, series = passage, steps, passage.series
+        self.solver, amps = passage.solver(position)
+        padded = np.pad(steps, (0, -len(steps) % WIDTH), "edge")
+        self._profiles = series.powers.profiles[:, padded]
+        structure, varying = passage.structure, len(series.source_amps) > 1
+        nodes = series.source_nodes[
+            : None if varying and np.ptp(series.source_amps, 0).any() else 0
+        ]
+        change = (series.source_amps[padded * varying] - amps)[:, : len(nodes)]
+        change = np.ascontiguousarray(change * structure.base_volts[nodes])
+        self._moments = Moments(
+            _in_blocks(self._profiles),
+            np.zeros((0, 0)),
+            structure.row(structure.place[nodes]),
+            _in_blocks(change.view(float).T),
+            series.regions if series.regions.size else np.zeros((0, 0), np.uint8),
+            series.region_row[padded] if series.regions.size else 0 * padded,
+        )
+
+    def site_watts(self, layout: Layout, padded: bool = False) -> np.ndarray:
+        """[spring, step]"""
+        feeder, powers = self._passage.feeder, self._passage.series.powers
+        spring = layout.spring_of(feeder.site_arrays.of_injector)
+        watts = powers.pooling(spring, len(layout.sites)) @ self._profiles
+        return np.ascontiguousarray(watts if padded else watts[:, : len(self.steps)])
+
+    def moments(self, layout: Layout) -> Moments:
+        if not len(layout.sites):
+            return self._moments
+        return self._moments._replace(site_watts=self.site_watts(layout, padded=True))
+
+    def run(self, layout: Layout, operation: Operation, **more: Any) -> Batch:
+        moments, n = self.moments(layout), len(self.steps)
+        batch = run_layout(self.solver, layout, operation, n, moments=moments, threads=None, **more)
+        return self.converged(batch, "with the design" if layout.design else "without a design")
+
+    def converged(self, batch: Batch, how: str) -> Batch:
+        if not batch.converged.all():
+            step = self.steps[~batch.converged.all(axis=0)].min()
+            raise ConvergenceError(
+                f"The power flow {how} does not converge at {self._passage.name(step)}. Check the "
+                "load there, or use smaller devices or a gentler --droop-slope."
+            )
+        return batch
+
+
+def _in_blocks(by_step: np.ndarray) -> np.ndarray:
+    """From [row, step] to a flat [block, row, lane]."""
+    rows, n = by_step.shape
+    return by_step.reshape(rows, n // WIDTH, WIDTH).transpose(1, 0, 2).ravel()

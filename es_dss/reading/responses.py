@@ -1,0 +1,129 @@
+"""The feeder once its own controls have responded to a design."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from es_dss.errors import FeederWarning, InputError
+from es_dss.model.conditions import Held, Scaled
+from es_dss.model.design import Layout, Operation
+from es_dss.model.draws import Bank, SiteLoads
+from es_dss.model.feeder import Feeder
+from es_dss.model.jumps import jumping_branches
+from es_dss.model.series import Series
+from es_dss.opendss import client
+from es_dss.opendss.records import Outline
+from es_dss.powerflow.structure import share_structure, structure_for
+from es_dss.reading.snapshots import series_of
+from es_dss.system.console import Progress
+
+
+def outline(feeder: Feeder) -> Outline:
+    injectors, jumping = feeder.injectors, jumping_branches(feeder.injectors)
+    return Outline(
+        feeder.nodes,
+        feeder.live,
+        feeder.probes.take(feeder.monitored),
+        injectors.nodes[jumping],
+        injectors.edges_pu[jumping] * injectors.rated_volts[jumping, None],
+        feeder.state.opendss_tolerance,
+    )
+
+
+def site_impedances_pu(feeder: Feeder) -> np.ndarray:
+    """Z of each site's angle limit, in p.u. of the site's own base per VA."""
+    sites = feeder.site_arrays
+    z = structure_for([feeder]).site_impedances(feeder.state.network)
+    return z * (feeder.node_base_volts[sites.nodes[:, 0]] / sites.base_volts) ** 2
+
+
+def bank_of(feeder: Feeder, series: Series, layout: Layout, operation: Operation) -> Bank:
+    spring = layout.spring_of(feeder.site_arrays.of_injector)
+    return Bank(
+        operation,
+        layout.nodes,
+        layout.base_volts,
+        layout.sizes,
+        layout.n_statcoms,
+        site_impedances_pu(feeder)[layout.sites] if len(layout.sites) else np.zeros(0, complex),
+        SiteLoads.of(feeder.injectors, series.powers, spring, layout.base_volts),
+    )
+
+
+def responding_series(
+    feeder: Feeder,
+    series: Series,
+    layout: Layout,
+    operation: Operation,
+    progress: Progress | None = None,
+    from_files: bool = False,
+) -> Series:
+    """The series with its controls where the design takes them.
+
+    Its `seen_pu` are OpenDSS's with the design in. With `from_files`, a snapshot's controls start
+    where the files put them, and not where they settle without the design.
+    """
+    if series.clock:
+        bank = bank_of(feeder, series, layout, operation)
+        found, hunted = client.call(
+            "respond_through", feeder.source, outline(feeder), series.clock, bank, progress=progress
+        )
+        _warn_of_hunting(hunted)
+        return found
+    settled = _settle(feeder, series, layout, operation, from_files)
+    # The voltages with the design pick the side of any load's jump.
+    seen = [replace(f, state=replace(f.state, opendss_volts=volts)) for f, volts in settled]
+    return series_of(seen, series.snapshot_hours)
+
+
+def responding_feeder(
+    feeder: Feeder, layout: Layout, operation: Operation
+) -> tuple[Feeder, np.ndarray | None]:
+    """One snapshot; and OpenDSS's voltages with the design, unless no control could move."""
+    if not (feeder.controls and layout.design):
+        return feeder, None
+    return _settle(feeder, series_of([feeder], [1.0]), layout, operation, False)[0]
+
+
+def _settle(
+    feeder: Feeder, series: Series, layout: Layout, operation: Operation, from_files: bool
+) -> list[tuple[Feeder, np.ndarray]]:
+    if not all(isinstance(condition, Scaled) for condition in series.snapshots):
+        raise InputError("The controls respond through a whole day, not at one step. Use assess.")
+    bank = bank_of(feeder, series, layout, operation)
+    found = client.call(
+        "respond_in", feeder.source, outline(feeder), series.snapshots, bank, from_files
+    )
+    _warn_of_hunting(any(hunted for *_, hunted in found))
+    for state, *_ in found:
+        for whole in {False, len(layout.probes) > 0}:
+            share_structure(feeder, state.network, whole)
+    return [(replace(feeder, state=s, condition=held), volts) for s, held, volts, _ in found]
+
+
+def _warn_of_hunting(hunted: bool) -> None:
+    if hunted:
+        message = (
+            "With this design a control never settles, and is left where it stopped. Widen the "
+            "band of any regulator or capacitor that hunts."
+        )
+        warnings.warn(message, FeederWarning, stacklevel=4)
+
+
+def what_moved(feeder: Feeder, settled: Feeder) -> list[str]:
+    """The elements that differ between two operating points."""
+    if not isinstance(settled.condition, Held):
+        return []
+    network, injectors = feeder.state.network, feeder.injectors
+    entries = np.flatnonzero(
+        ~np.isclose(settled.state.network.siemens, network.siemens, 1e-9, 1e-11)
+    )
+    what = {"transformer": "taps", "autotrans": "taps", "capacitor": "steps"}
+    moved = [
+        f"{network.names[k]} {what.get(network.kinds[k], 'switch')}"
+        for k in np.unique(np.searchsorted(network.offset, entries, "right") - 1)
+    ]
+    before, after = (state.watts + 1j * state.vars[:, 1] for state in (feeder.state, settled.state))
+    outputs = np.flatnonzero(~np.isclose(after, before, 1e-6, 1e-3))
+    return [*moved, *dict.fromkeys(f"{injectors.names[k]} output" for k in outputs)]
