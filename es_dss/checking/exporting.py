@@ -6,38 +6,49 @@ import numpy as np
 
 from es_dss.checking.verification import checked_measurements, solve_states
 from es_dss.errors import CrossCheckError, InputError
+from es_dss.inputs.layout import lay_out
 from es_dss.model.conditions import AS_SAVED
+from es_dss.model.design import Device, Operation
 from es_dss.model.feeder import Feeder, require_feeder
-from es_dss.model.spring import Droop, Spring
+from es_dss.model.spring import Droop
 from es_dss.opendss import client
 from es_dss.opendss.text import quote
 from es_dss.reading.loading import CHECK_LIMIT_PU, error_pu
+from es_dss.reading.responses import responding_feeder
 
 _HEADER = """\
-! Electric springs in {mode} mode, written by es-dss. Redirect this file after the master file.
+! A design, written by es-dss. Redirect this file after the master file.
 !
 ! Each spring is a reactance in series with the resistor of its non-critical load, and a negative
-! load takes that share out of the site's own loads. The reactances give the springs' voltages at
-! this operating point only, so the controls are frozen where they settled without springs.
+! load takes that share out of the site's own loads. They are in {mode} mode, and the NCL model is
+! {model}. A STATCOM is a reactance that draws its kvar. Springs and STATCOMs are right at this
+! operating point only, so the controls are frozen where they settled {when} the design.
 !
 """
 
 
 def export(
     feeder: Feeder,
-    springs: Iterable[Spring],
+    springs: Iterable[Device],
     mode: str = "capacitive",
     *,
     droop: Droop | None = None,
+    ncl_model: str | None = None,
 ) -> str:
     """The text of a script that, redirected after the master file, gives our voltages in `mode`.
 
-    OpenDSS runs it first, and a difference over 1e-5 p.u. raises CrossCheckError.
+    OpenDSS runs it first, and a difference over 1e-5 p.u. raises CrossCheckError. The design,
+    `droop` and `ncl_model` are as in `solve`. For a plan's design the controls are set where they
+    settle with it.
     """
     require_feeder(feeder)
     if feeder.condition != AS_SAVED:
         raise InputError("A script follows the feeder as saved. Export that, not a scenario.")
-    flows = solve_states(feeder, springs, [mode], droop)
+    operation = Operation().for_design(springs, mode=mode, droop=droop, ncl_model=ncl_model)
+    layout = lay_out(feeder, springs)
+    if operation.controls:
+        feeder = responding_feeder(feeder, layout, operation)[0]
+    flows = solve_states(feeder, layout, [mode], operation)
     seen = checked_measurements({"": flows})[1]
     flow, measurement = flows[-1], seen[0][-1]
     buses = feeder.buses
@@ -72,6 +83,13 @@ def export(
     listing = "".join(
         f"! es_{k}: site {spring.site!a}, nclp {spring.nclp:.4f}, ves {spring.ves:.4f}, "
         f"{kvar:.3f} kvar\n"
-        for k, (spring, kvar) in enumerate(zip(flow.design, flow.kvar, strict=True), start=1)
+        for k, (spring, kvar) in enumerate(zip(layout.springs, flow.kvar, strict=True), start=1)
     )
-    return _HEADER.format(mode=mode) + listing + "\n" + "\n".join(commands) + "\n"
+    shunts = zip(*flow.shunt_columns().values(), strict=True)
+    listing += "".join(
+        f"! es_shunt_{k}: {device} at {site!a}, {kva:.3f} kVA, {kvar:.3f} kvar\n"
+        for k, (site, device, kva, kvar, _) in enumerate(shunts, start=1)
+    )
+    when = "with" if operation.controls else "without"
+    header = _HEADER.format(mode=mode, model=operation.ncl_model, when=when)
+    return header + listing + "\n" + "\n".join(commands) + "\n"

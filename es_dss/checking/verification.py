@@ -1,21 +1,24 @@
-"""The cross-check: OpenDSS solves the user's files with smart loads built from their parts."""
+"""The cross-check: OpenDSS solves the user's files with a design built from its parts."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from es_dss.checking.laws import check_laws
 from es_dss.errors import CrossCheckError, InputError, require
-from es_dss.inputs.designs import locate
-from es_dss.model.conditions import Condition
+from es_dss.inputs.layout import lay_out
+from es_dss.model.design import Device, Layout, Operation
 from es_dss.model.feeder import Feeder, across, require_feeder
+from es_dss.model.jumps import jumping_branches
 from es_dss.model.scenarios import Scenarios
-from es_dss.model.spring import MODE_SIGNS, Droop, Spring
+from es_dss.model.spring import MODE_SIGNS, Droop
 from es_dss.opendss import client
-from es_dss.opendss.records import Installation, Measurement, SmartLoad
-from es_dss.powerflow.flow import Flow, solve
+from es_dss.opendss.records import Installation, Measurement, ShuntPart, SmartLoad
+from es_dss.powerflow.flow import Flow, solve, solve_layout
 from es_dss.powerflow.measures import Meter
 from es_dss.reading.loading import CHECK_LIMIT_PU, distance_pu, limit_pu
+from es_dss.reading.responses import responding_feeder, what_moved
 
 # Of the NCL's nominal kW. On a stiff feeder a wrong spring would hardly show in the voltages.
 _KVAR_LIMIT = 1e-3
@@ -73,81 +76,90 @@ class Check:
 
 def verify(
     feeder: Feeder,
-    springs: Iterable[Spring] | None = None,
+    springs: Iterable[Device] | None = None,
     *,
     modes: Sequence[str] = tuple(MODE_SIGNS),
     droop: Droop | None = None,
     controls: bool = False,
     scenarios: Scenarios | None = None,
+    ncl_model: str | None = None,
 ) -> Check:
     """Compare the base case, and the design in each of `modes`, with OpenDSS.
 
-    Raises CrossCheckError if any node differs by more than `Check.limit_pu`, as a rule 1e-5 p.u.
-    With `controls`, OpenDSS also solves each mode with the feeder's controls free to respond. With
-    `scenarios` the comparison is made in each of them, and not for the feeder as saved.
+    Raises CrossCheckError if any node differs by more than `Check.limit_pu`, as a rule 1e-5 p.u.,
+    or if a device does not follow its law at the voltage that OpenDSS measures. With `controls`,
+    OpenDSS also solves each mode with the feeder's controls free to respond. With `scenarios` the
+    comparison is made in each of them, and not for the feeder as saved. The design, `droop` and
+    `ncl_model` are as in `solve`.
     """
     modes = [modes] if isinstance(modes, str) else modes
     require_feeder(feeder)
-    springs = locate(feeder, () if springs is None else springs)[0]
+    operation = Operation().for_design(springs, droop=droop, ncl_model=ncl_model)
+    layout = lay_out(feeder, springs)
     if scenarios is not None:
         require(scenarios, Scenarios, "es_dss.load_scenarios(feeder)")
         if controls:
             raise InputError("The controls can respond only as saved. Leave out the scenarios.")
         each = scenarios.feeders.items()
-        return cross_check({name: solve_states(f, springs, modes, droop) for name, f in each})
-    flows = solve_states(feeder, springs, modes, droop)
+        return cross_check({name: solve_states(f, layout, modes, operation) for name, f in each})
+    flows = solve_states(feeder, layout, modes, operation)
     check = cross_check({"": flows})
-    if not controls:
-        return check
-    meter, responses = Meter(feeder, feeder.monitored), []
-    for flow in flows:
-        # A call each, so that no mode inherits another's taps.
-        seen = measure([[flow]], controls=bool(flow.design))[0][0]
-        v_pu, deviation = meter.v_pu(seen.volts).tolist(), float(meter.deviation_pu(seen.volts))
-        moved = tuple(seen.control_moves)
-        responses.append(ControlResponse(flow.state, deviation, min(v_pu), max(v_pu), moved))
-    return replace(check, controls=tuple(responses))
+    return replace(check, controls=tuple(map(_response, flows))) if controls else check
+
+
+def _response(flow: Flow) -> ControlResponse:
+    feeder, meter = flow.feeder, Meter(flow.feeder, flow.feeder.monitored)
+    settled, volts = responding_feeder(feeder, flow.layout, flow.operation)
+    v_pu = meter.v_pu(flow.volts if volts is None else volts)
+    deviation, moved = float(np.abs(1 - v_pu).mean()), tuple(what_moved(feeder, settled))
+    return ControlResponse(flow.state, deviation, float(v_pu.min()), float(v_pu.max()), moved)
 
 
 def solve_states(
-    feeder: Feeder, springs: Iterable[Spring] | None, modes: Sequence[str], droop: Droop | None
+    feeder: Feeder, layout: Layout, modes: Sequence[str], operation: Operation
 ) -> list[Flow]:
-    """The base case, and then the design in each mode."""
-    flows = [solve(feeder)]
-    for mode in modes:
-        flow = solve(feeder, springs, mode, droop=droop)
-        springs = flow.design
-        flows += [flow] * bool(springs)
-    return flows
+    """The base case, and then the design in each mode. Without springs the modes are alike."""
+    operations = [replace(operation, mode=mode) for mode in modes]
+    count = len(operations) if layout.springs else len(layout.design) > 0
+    return [solve(feeder), *(solve_layout(feeder, layout, each) for each in operations[:count])]
 
 
-def measure(
-    groups: Sequence[Sequence[Flow]], controls: bool = False, from_ours: bool = False
-) -> list[list[Measurement]]:
+def measure(groups: Sequence[Sequence[Flow]], from_ours: bool) -> list[list[Measurement]]:
     """OpenDSS's counterpart of each flow. The flows of a group share their operating point."""
     feeder = groups[0][0].feeder
-    cases: list[tuple[Condition, list[Installation]]] = [
-        (
-            flows[0].feeder.condition,
-            [Installation(_smart_loads(flow), flow.volts if from_ours else None) for flow in flows],
-        )
+    cases = [
+        (flows[0].feeder.condition, [_installation(flow, from_ours) for flow in flows])
         for flows in groups
     ]
-    return client.call("measure", feeder.source, feeder.nodes, cases, controls)
+    return client.call("measure", feeder.source, feeder.nodes, cases)
 
 
-def _smart_loads(flow: Flow) -> list[SmartLoad]:
-    sites, names = flow.feeder.site_arrays, [*flow.feeder.nodes, ""]
-    return [
+def _installation(flow: Flow, from_ours: bool) -> Installation:
+    layout, names, n = flow.layout, [*flow.feeder.nodes, ""], len(flow.sites)
+    ends = [(names[a], names[b]) for a, b in layout.nodes.tolist()]
+    base_volts, volts = layout.base_volts.tolist(), np.abs(across(flow.volts, layout.nodes))
+    loads = [
         SmartLoad(
             site=spring.site,
-            nodes=(names[sites.nodes[site, 0]], names[sites.nodes[site, 1]]),
+            nodes=ends[k],
             nclp=spring.nclp,
-            base_volts=float(sites.base_volts[site]),
-            spring_volts=float(ves * sites.base_volts[site]),
+            base_volts=base_volts[k],
+            spring_volts=float(flow.signed_ves[k]) * base_volts[k],
+            ncl_model=flow.operation.ncl_model,
+            site_volts=float(volts[k]),
         )
-        for spring, site, ves in zip(flow.design, flow.sites, flow.signed_ves, strict=True)
+        for k, spring in enumerate(layout.springs)
     ]
+    shunts = []
+    for k in range(n, len(ends)):
+        is_capacitor = k >= n + layout.n_statcoms
+        at = (
+            (base_volts[k], layout.sizes[0, k] / 1000)
+            if is_capacitor
+            else (volts[k], flow.slot_kvar[k])
+        )
+        shunts.append(ShuntPart(ends[k], float(at[0]) or 1.0, is_capacitor, float(at[1])))
+    return Installation(loads, shunts, flow.volts if from_ours else None)
 
 
 def cross_check(flows: Mapping[str, Sequence[Flow]]) -> Check:
@@ -160,13 +172,15 @@ def checked_measurements(
 ) -> tuple[Check, list[list[Measurement]]]:
     """The cross-check, and what OpenDSS measured for it."""
     groups = list(flows.values())
+    feeder = groups[0][0].feeder
     try:
-        seen = measure(groups)
+        seen = measure(groups, from_ours=False)
         return _compare(flows, seen), seen
     except CrossCheckError:
-        if not groups[0][0].feeder.floating.any():
+        if not (feeder.floating.any() or len(jumping_branches(feeder.injectors))):
             raise
-    # A floating star point has several solutions. Ours must still be one that OpenDSS holds.
+    # A floating star point has several solutions, and so has a load at a jump of its model.
+    # Ours must still be one that OpenDSS holds.
     seen = measure(groups, from_ours=True)
     return _compare(flows, seen), seen
 
@@ -186,7 +200,7 @@ def _compare_state(scenario: str, flow: Flow, seen: Measurement, base: Measureme
     feeder = flow.feeder
     errors, limits = distance_pu(feeder, flow.volts, seen.volts), limit_pu(feeder)
     worst = int(np.argmax(errors / limits))
-    where = f"the {flow.state} state" + (f" of scenario {scenario}" if scenario else "")
+    where = f"the {flow.state} state" + (f" ({scenario})" if scenario else "")
     remedy = "Do not use this result; please report it with the feeder's files."
     if not errors[worst] <= limits[worst]:
         raise CrossCheckError(
@@ -195,20 +209,21 @@ def _compare_state(scenario: str, flow: Flow, seen: Measurement, base: Measureme
         )
     site_kw = np.abs(feeder.site_sum(feeder.state.watts)[flow.sites]) / 1000
     for spring, ours, theirs, kw in zip(
-        flow.design, flow.kvar, seen.spring_kvar, site_kw, strict=True
+        flow.layout.springs, flow.kvar, seen.spring_kvar, site_kw, strict=True
     ):
         if not abs(ours - theirs) <= _KVAR_LIMIT * spring.nclp * kw + 1e-9:
             raise CrossCheckError(
                 f"In {where}, OpenDSS measures {theirs:.5g} kvar at {spring.site} and es-dss "
                 f"computes {ours:.5g}. {remedy}"
             )
+    check_laws(flow, seen, float(errors.max()), where)
     ratios = seen.ncl_volts / np.abs(across(base.volts, feeder.site_arrays.nodes[flow.sites]))
     return StateCheck(
         scenario=scenario,
         state=flow.state,
         error_pu=float(errors.max()),
         worst_node=feeder.nodes[int(np.argmax(errors))],
-        total_kvar=float(np.abs(seen.spring_kvar).sum()),
+        total_kvar=float(np.abs(seen.spring_kvar).sum() + np.abs(seen.shunt_kvar).sum()),
         lowest_ncl_voltage_ratio=float(ratios.min()) if len(ratios) else 1.0,
         losses_kw=seen.losses_kw,
     )

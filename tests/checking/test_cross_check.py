@@ -39,7 +39,7 @@ def test_fails_on_a_wrong_spring_model(ieee13):
     """A model that forgets the load that a spring sheds: the resistor, plus a shunt's kvar."""
     right = es_dss.solve(ieee13, SPRINGS)
     bypass, base = es_dss.solve(ieee13, SPRINGS, "bypass"), es_dss.solve(ieee13)
-    designs = es_dss.powerflow.flow.as_designs(right.design, right.sites)
+    designs = solver_of(ieee13).designs_of(right.layout)
     shunt = solver_of(ieee13).run(
         designs._replace(ves=1000 * right.kvar[:, None]), ["shunt"], with_volts=True
     )
@@ -57,7 +57,7 @@ def test_fails_on_the_wrong_sign_or_size_of_the_spring_voltage(ieee13):
 def test_fails_on_wrong_kvar(ieee13):
     flow = es_dss.solve(ieee13, SPRINGS)
     with pytest.raises(es_dss.CrossCheckError, match="OpenDSS measures"):
-        check(ieee13, replace(flow, kvar=1.01 * flow.kvar))
+        check(ieee13, replace(flow, slot_kvar=1.01 * flow.kvar))
 
 
 def test_reads_the_files_and_not_our_feeder(ieee13):

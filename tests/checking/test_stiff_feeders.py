@@ -73,7 +73,7 @@ def test_a_wrong_model_still_fails(name):
         replace(flow, signed_ves=-flow.signed_ves),
         replace(flow, signed_ves=1.01 * flow.signed_ves),
         replace(flow, signed_ves=3 * flow.signed_ves),
-        replace(flow, kvar=1.01 * flow.kvar),
+        replace(flow, slot_kvar=1.01 * flow.kvar),
     ):
         with pytest.raises(es_dss.CrossCheckError):
             cross_check({"": [base, wrong]})

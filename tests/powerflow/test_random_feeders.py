@@ -3,36 +3,12 @@
 import numpy as np
 import plain_opendss as plain
 import pytest
+from small_feeders import random_feeder
 
 import es_dss
 from es_dss.powerflow.measures import Meter
 
 SEEDS = range(12)
-
-
-def random_feeder(seed, km=1.0):
-    """Constant-power loads on one-, two- and three-phase lines."""
-    random = np.random.default_rng(seed)
-    lines, phases = ["New Circuit.r bus1=n0 basekv=12.47 mvasc3=300 mvasc1=250"], {0: [1, 2, 3]}
-    for bus in range(1, random.integers(8, 40)):
-        parent = int(random.integers(max(0, bus - 4), bus))
-        count = len(phases[parent]) if bus < 4 or random.random() < 0.7 else random.integers(1, 3)
-        phases[bus] = own = random.permutation(phases[parent])[:count].tolist()
-        nodes = "".join(f".{phase}" for phase in own)
-        r, x = random.uniform(0.1, 0.6, 2)
-        lines.append(
-            f"New Line.l{bus} phases={len(own)} bus1=n{parent}{nodes} bus2=n{bus}{nodes} "
-            f"r1={r} x1={x} r0={2 * r} x0={3 * x} c1=10 c0=5 length={km * random.uniform(0.2, 1.5)}"
-        )
-        across = (
-            f".{own[0]}.{own[1]} kv=12.47" if len(own) > 1 and bus % 3 == 0 else f".{own[0]} kv=7.2"
-        )
-        if bus < 6 or random.random() < 0.7:
-            lines.append(
-                f"New Load.d{bus} phases=1 bus1=n{bus}{across} kw={random.uniform(20, 200)} "
-                f"pf={random.uniform(0.85, 1)} vminpu=0.4 vlowpu=0.3 vmaxpu=1.5"
-            )
-    return "\n".join([*lines, "Set VoltageBases=[12.47]", "CalcVoltageBases", ""])
 
 
 @pytest.fixture(params=SEEDS)

@@ -1,0 +1,63 @@
+"""What each device's law asks for at the voltages that OpenDSS measured.
+
+These are the laws as they are published, in angles, and share no code with the sweep's.
+"""
+
+import numpy as np
+
+from es_dss.errors import CrossCheckError
+from es_dss.model.feeder import across
+from es_dss.opendss.records import Measurement
+from es_dss.powerflow.batch import solver_of
+from es_dss.powerflow.flow import Flow
+
+# Of a spring's base voltage, or of a shunt's rating, besides what the law makes of a voltage error.
+_LIMIT = 1e-4
+
+
+def check_laws(flow: Flow, seen: Measurement, error_pu: float, where: str) -> None:
+    layout, droop, n = flow.layout, flow.operation.droop, len(flow.sites)
+    v_pu = np.abs(across(seen.volts, layout.nodes)) / layout.base_volts
+    size, setting = layout.sizes
+    asked, gain = -(v_pu**2), np.zeros(len(v_pu))  # a capacitor's, as a share of its rating
+    statcoms = slice(n, n + layout.n_statcoms)
+    gain[statcoms] = 1 / setting[statcoms]
+    asked[statcoms] = np.clip(gain[statcoms] * (v_pu[statcoms] - droop.reference_pu), -1, 1)
+    if flow.state == "droop":
+        gain[:n] = droop.slope
+        asked[:n] = np.clip(
+            droop.slope * (v_pu[:n] - droop.reference_pu), -setting[:n], setting[:n]
+        )
+    else:
+        asked[:n] = {"capacitive": -1, "inductive": 1}.get(flow.state, 0) * setting[:n]
+    asked[:n] = np.clip(asked[:n], -v_pu[:n], v_pu[:n])
+    if n and flow.operation.ncl_model != "thermostat":
+        asked[:n] = np.clip(asked[:n], *(v_pu[:n] * np.sin(_angle_limits(flow, seen.volts) / 2)))
+    given = np.concatenate([flow.signed_ves, 1000 * seen.shunt_kvar / size[n:]])
+    miss = np.abs(given - asked) - gain * (2 * error_pu + 1e-8)
+    if len(wrong := np.flatnonzero(~(miss <= _LIMIT))):
+        k = wrong[0]
+        site = layout.design[layout.owner[k]].site
+        unit = "p.u." if k < n else "of its rating"
+        raise CrossCheckError(
+            f"In {where}, OpenDSS measures {v_pu[k]:.5f} p.u. at {site}. "
+            f"The device's law then asks for {asked[k]:.4f} {unit}, and es-dss gives "
+            f"{given[k]:.4f}. Do not use this result; please report it with the feeder's files."
+        )
+
+
+def _angle_limits(flow: Flow, volts: np.ndarray) -> np.ndarray:
+    """The least and the most θ of each spring: (3) to (9), with φ0 = atan(R/X)."""
+    feeder, sites, network = flow.feeder, flow.sites, flow.feeder.state.network
+    arrays = feeder.site_arrays
+    v, feed = across(volts, arrays.nodes[sites]), arrays.feed[sites]
+    z = solver_of(feeder, len(flow.layout.probes) > 0).structure.site_impedances(network)[sites]
+    z = z * feeder.node_base_volts[arrays.nodes[sites, 0]] ** 2
+    watts = flow.layout.sizes[0, : len(sites)] * feeder.site_sum(feeder.state.watts)[sites]
+    siemens, half = watts / arrays.base_volts[sites] ** 2, np.arctan2(flow.signed_ves, flow.ncl_pu)
+    rest = -network.amps(volts)[feed] - siemens * v * np.cos(half) * np.exp(-1j * half)
+    source = np.abs(v) + z * (feed >= 0) * rest * np.exp(-1j * np.angle(v))
+    turn = np.arctan2(z.real, z.imag) + np.angle(source)
+    a = np.maximum(np.abs(source) * np.cos(turn), 0)
+    b = np.abs(v * z) * siemens / 2 + np.abs(source) * np.sin(turn)
+    return np.array([[-np.pi / 2], [np.pi / 2]]) - np.arctan2(b, a)
