@@ -1,17 +1,19 @@
-"""A design through every step of the day, next to no springs and to plain shunt compensation."""
+"""A design through every step of a day or a year, next to no springs and to plain shunts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from es_dss.errors import ConvergenceError
-from es_dss.inputs.designs import locate
-from es_dss.model.spring import Spring
-from es_dss.placement.problem import PlacementProblem
-from es_dss.powerflow.batch import Batch, Solver, structure_for
-from es_dss.powerflow.flow import as_designs
-from es_dss.powerflow.measures import Meter
-from es_dss.reading.loading import check_base_case
+from es_dss.assessment.runs import Route
+from es_dss.checking.steps import check_extremes
+from es_dss.model.design import Layout, Operation
+from es_dss.powerflow.instruments import NO_METERS
+from es_dss.powerflow.tally import base_pu
+
+# A result keeps every spring's kvar at every step only up to this many values.
+_MOST_KEPT = 200_000
+_SLACK = 1e-6
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,12 @@ class DayRun:
     hours: list[float]
     step_h: float
     courses: dict[str, Course]
-    kvar: dict[str, list[float]]  # by site; negative when capacitive
+    kvar: dict[str, list[float]]  # by site; negative when capacitive. Empty in a very long run.
     ncl_kwh: dict[str, float]  # what each NCL takes with its spring bypassed
     ncl_kwh_forgone: dict[str, float]
     lowest_ncl_voltage_ratio: float
     max_error_pu: float  # of the day without springs, against OpenDSS
+    hours_by_mode: dict[str, tuple[float, float]] = field(default_factory=dict)  # capacitive first
 
     def hours_outside(self, state: str) -> float:
         """For how long any monitored voltage is outside the band."""
@@ -45,62 +48,68 @@ class DayRun:
         return self.step_h * sum(self.courses[state].outside_band)
 
 
-def run_day(problem: PlacementProblem, springs: list[Spring]) -> DayRun | None:
-    if not (problem.scenarios and (day := problem.scenarios.day) and problem.scenarios.day_feeders):
-        return None
-    steps, settings = problem.scenarios.day_feeders, problem.settings
-    springs, sites = locate(problem.feeder, springs)
-    designs, structure = as_designs(springs, sites), structure_for(steps)
-    meter = Meter(problem.feeder, problem.monitored, settings.band_pu)
-    hours = [day.hour(step) - day.start_hour for step in range(len(steps))]
-    figures, kvar, ncl_kw, errors, ratio = [], [], [], [], 1.0
-    for hour, step in zip(hours, steps, strict=True):
-        solver = Solver(step, structure)
-        errors.append(check_base_case(step, solver.volts))
-        smart = solver.run(designs, ["bypass", "droop"], law=settings.droop, with_volts=True)
-        kvar.append(_converged(smart, hour).kvar[1, :, 0])
-        shunt = solver.run(
-            designs._replace(ves=1000 * kvar[-1][:, None]), ["shunt"], with_volts=True
+def run_day(route: Route, layout: Layout, operation: Operation, kept_error_pu: float) -> DayRun:
+    """`kept_error_pu` is that of the steps which the search kept."""
+    series, base, passage = route.series, route.base.tally, route.base.passage
+    assert series.clock
+    step_h, (low, high), m = series.clock.step_h, route.band_pu, len(layout.sites)
+    figures = np.zeros((4, 4, series.n_steps))
+    figures[0] = base.lowest_pu, base.highest_pu, base.deviation_pu, base.n_outside
+    kvar = np.zeros((m, series.n_steps * (m * series.n_steps <= _MOST_KEPT)))
+    site_pu = base_pu(passage, layout.nodes, layout.base_volts)
+    kwh, by_mode, ratio = np.zeros((2, m)), np.zeros((2, m)), 1.0
+    for stretch in passage.stretches():
+        solver, steps = stretch.solver, stretch.steps
+        gauges = solver.instruments.gauges(base.probes.nodes, base.probes.base_volts)
+        designs = solver.designs_of(layout, len(steps))
+        run = partial(
+            solver.run, meters=NO_METERS._replace(gauges=gauges), moments=stretch.moments(layout)
         )
-        volts = np.vstack([solver.volts, smart.volts[:, 0], _converged(shunt, hour).volts[:, 0]])
-        v_pu = meter.v_pu(volts)
-        figures.append(
-            [
-                v_pu.min(axis=1),
-                v_pu.max(axis=1),
-                meter.deviation_pu(volts),
-                meter.outside_band(volts),
-            ]
+        smart = run(
+            designs, ["bypass", "droop"], law=operation.droop, ncl_model=operation.ncl_model
         )
-        nominal_kw = designs.nclp[:, 0] * step.site_sum(step.state.watts)[sites] / 1000
-        ncl_kw.append(nominal_kw * smart.ncl_pu[:, :, 0] ** 2)
-        ratio = smart.ncl_ratio[1].min(initial=ratio)
+        drawn = stretch.converged(smart, "with the design").kvar[1]
+        shunt = stretch.converged(run(designs._replace(ves=1000 * drawn), ["shunt"]), "with shunts")
+        v_pu = np.concatenate([smart.gauged, shunt.gauged], axis=1)
+        outside = ((v_pu < low) | (v_pu > high)).sum(axis=0)
+        by_figure = [v_pu.min(axis=0), v_pu.max(axis=0), np.abs(1 - v_pu).mean(axis=0), outside]
+        figures[1:, :, steps] = np.swapaxes(by_figure, 0, 1)
+        if kvar.size:
+            kvar[:, steps] = drawn
+        by_mode += step_h * np.array([(drawn < 0).sum(axis=1), (drawn > 0).sum(axis=1)])
+        nominal_kw = layout.sizes[0, :, None] * stretch.site_watts(layout) / 1000
+        taken = 1.0 if operation.ncl_model == "thermostat" else smart.ncl_pu**2
+        kwh += step_h * (nominal_kw * taken).sum(axis=-1)
+        ratio = (smart.ncl_pu[1] / site_pu[:, steps]).min(initial=ratio, where=nominal_kw > 0)
 
-    step_h, names = day.step_s / 3600, [spring.site for spring in springs]
-    bypassed_kwh, kwh = step_h * np.sum(ncl_kw, axis=0)
-    by_state = np.transpose(figures, (2, 1, 0)).tolist()
+    names = [spring.site for spring in layout.springs]
     courses = {
         state: Course(lowest, highest, deviation, [int(count) for count in outside])
         for state, (lowest, highest, deviation, outside) in zip(
-            ("base", "bypass", "droop", "shunt"), by_state, strict=True
+            ("base", "bypass", "droop", "shunt"), figures.tolist(), strict=True
         )
     }
     return DayRun(
-        hours=hours,
+        hours=(series.hours - series.clock.start_hour).tolist(),
         step_h=step_h,
         courses=courses,
-        kvar=dict(zip(names, np.transpose(kvar).tolist(), strict=True)),
-        ncl_kwh=dict(zip(names, bypassed_kwh.tolist(), strict=True)),
-        ncl_kwh_forgone=dict(zip(names, (bypassed_kwh - kwh).tolist(), strict=True)),
+        kvar=dict(zip(names, kvar.tolist(), strict=True)) if kvar.size else {},
+        ncl_kwh=dict(zip(names, kwh[0].tolist(), strict=True)),
+        ncl_kwh_forgone=dict(zip(names, (kwh[0] - kwh[1]).tolist(), strict=True)),
         lowest_ncl_voltage_ratio=float(ratio),
-        max_error_pu=max(errors),
+        max_error_pu=max(check_extremes(passage, base) or 0.0, kept_error_pu),
+        hours_by_mode={
+            name: (a, b) for name, (a, b) in zip(names, by_mode.T.tolist(), strict=True)
+        },
     )
 
 
-def _converged(batch: Batch, hour: float) -> Batch:
-    if not batch.converged.all():
-        raise ConvergenceError(
-            f"The design's power flow does not converge at hour {hour:.2f} of the day. "
-            "Use a gentler --droop-slope, or more --steps."
-        )
-    return batch
+def broken_steps(
+    route: Route, layout: Layout, operation: Operation, ncl_limit: float, max_kvar: float | None
+) -> set[int]:
+    """The step at which each constraint is broken most."""
+    tally = route.frozen(layout, operation).tally
+    steps = set(tally.ncl_shortfall.step[-tally.ncl_shortfall.value < ncl_limit - _SLACK].tolist())
+    if max_kvar is not None and tally.total_kvar.max() > max_kvar * (1 + _SLACK):
+        steps.add(int(np.argmax(tally.total_kvar)))
+    return steps

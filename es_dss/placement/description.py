@@ -7,6 +7,7 @@ import numpy as np
 
 from es_dss.checking.verification import Check, cross_check, solve_states
 from es_dss.errors import CrossCheckError
+from es_dss.inputs.layout import lay_out
 from es_dss.model.feeder import Feeder
 from es_dss.model.spring import Spring
 from es_dss.placement.settings import Options, Settings
@@ -50,9 +51,9 @@ class StateSummary:
 
 def solve_design(feeders: Mapping[str, Feeder], springs: list[Spring], settings: Options) -> Flows:
     """For each scenario: the base case, bypass, and the settings' modes."""
-    modes = ["bypass", *settings.modes]
+    modes, layout = ["bypass", *settings.modes], lay_out(next(iter(feeders.values())), springs)
     return {
-        name: solve_states(feeder, springs, modes, settings.droop)
+        name: solve_states(feeder, layout, modes, settings.operation)
         for name, feeder in feeders.items()
     }
 
@@ -105,7 +106,7 @@ def rate(flows: Flows, active: Columns) -> list[Rating]:
             inductive_kvar=float(kvar[:, k].max(initial=0)),
             converter_kva=float(abs(kvar[:, k]).max()),
         )
-        for k, spring in enumerate(designed[0].design)
+        for k, spring in enumerate(designed[0].layout.springs)
     ]
 
 

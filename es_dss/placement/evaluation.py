@@ -7,14 +7,21 @@ import numpy as np
 
 from es_dss.model.feeder import Feeder
 from es_dss.placement.settings import Settings
-from es_dss.powerflow.batch import TOLERANCE_PU, Batch, solvers_of
+from es_dss.powerflow.batch import TOLERANCE_PU, Solver, solvers_of
+from es_dss.powerflow.instruments import NO_METERS
+from es_dss.powerflow.kernel import meters as kernel
 from es_dss.powerflow.kernel.sweep import Designs
+from es_dss.powerflow.kernel.tables import Meters
 from es_dss.powerflow.measures import Meter
 
 _CHUNK_BYTES = 32e6
 _MAX_CHUNK = 2048
-# The width of the soft edge that guides a search where a count of nodes is flat.
-_SOFT_EDGE_PU = 0.003
+_ROWS = {
+    "deviation_pu": kernel.DEVIATION,
+    "worst_deviation_pu": kernel.WORST,
+    "unbalance_pu": kernel.UNBALANCE,
+    "losses_kw": kernel.LOSSES,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,15 +58,13 @@ class Evaluator:
         self.settings, self._weights = settings, weights
         self._solvers = solvers_of(feeders)
         self.meters = [Meter(feeder, monitored, settings.band_pu) for feeder in feeders]
-        self._probes = [
-            solver.probe_table(feeder, meter.probes)
-            for solver, feeder, meter in zip(self._solvers, feeders, self.meters, strict=True)
+        self._instruments = [
+            _instruments(solver, meter, settings.objectives)
+            for solver, meter in zip(self._solvers, self.meters, strict=True)
         ]
         self.modes = settings.modes
         self.mode_weights = np.array(settings.weights if settings.mode == "both" else [1.0])
-        self._with_volts = bool(set(settings.objectives) - {"deviation_pu", "converter_kva"})
         row_bytes = 64 * len(feeders) * len(self.modes) * settings.n_springs
-        row_bytes += 32 * len(self.modes) * len(feeders[0].nodes) * self._with_volts
         self.chunk = int(np.clip(_CHUNK_BYTES // row_bytes // 32 * 32, 32, _MAX_CHUNK))
 
     def __call__(
@@ -68,21 +73,21 @@ class Evaluator:
         names = self.settings.objectives
         totals = np.zeros((2, len(names), designs.site.shape[1]))
         parts, converged, work = [], np.ones(designs.site.shape[1], dtype=bool), 0.0
-        for solver, meter, probes, weight in zip(
-            self._solvers, self.meters, self._probes, self._weights, strict=True
+        for solver, meters, weight in zip(
+            self._solvers, self._instruments, self._weights, strict=True
         ):
             batch = solver.run(
                 designs,
                 self.modes,
-                probes=probes,
+                meters=meters,
+                ncl_model=self.settings.ncl_model,
                 law=self.settings.droop,
                 tolerance_pu=tolerance_pu,
-                with_volts=self._with_volts,
                 threads=threads,
             )
             for k, name in enumerate(names):
                 if name != "converter_kva":
-                    by_mode = _measure(name, meter, batch)
+                    by_mode = _measure(name, batch.measures)
                     totals[:, k] += weight * (by_mode * self.mode_weights[:, None]).sum(axis=-2)
             kvar = np.abs(batch.kvar, out=batch.kvar)
             parts.append((batch.v_pu, batch.ves, batch.ncl_pu, batch.ncl_ratio, kvar))
@@ -95,14 +100,20 @@ class Evaluator:
         return Evaluation(totals[0], totals[1], v_pu, ves, ncl_pu, ratios, kvar, converged, work)
 
 
-def _measure(name: str, meter: Meter, batch: Batch) -> np.ndarray:
+def _instruments(solver: Solver, meter: Meter, objectives: Sequence[str]) -> Meters:
+    """Only what the objectives need."""
+    pack = solver.instruments
+    meters = NO_METERS._replace(probes=pack.probes(meter.probes))
+    if "outside_band" in objectives:
+        meters = meters._replace(band_pu=(float(meter.band_pu[0]), float(meter.band_pu[1])))
+    if "unbalance_pu" in objectives:
+        meters = meters._replace(sequences=pack.sequences(meter.three_phase_nodes))
+    return meters._replace(losses=pack.losses()) if "losses_kw" in objectives else meters
+
+
+def _measure(name: str, measures: np.ndarray) -> np.ndarray:
     """[mode, candidate]; where the guide differs, the measure and then its guide."""
-    if name == "deviation_pu":
-        return batch.deviation_pu
-    with np.errstate(all="ignore"):  # a diverged flow is marked, and its values are replaced
-        if name != "outside_band":
-            return getattr(meter, name)(batch.volts)
-        excess = meter.excess_pu(batch.volts)
-        soft = 0.5 + 0.5 * excess / (np.abs(excess) + _SOFT_EDGE_PU)
-        count = (excess > 0).sum(axis=-1)
-        return np.array([count, count + soft.sum(axis=-1)])
+    if name != "outside_band":
+        return measures[_ROWS[name]]
+    count = measures[kernel.OUTSIDE]
+    return np.array([count, count + measures[kernel.SOFT_COUNT]])

@@ -2,7 +2,6 @@
 
 import importlib
 import numbers
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,9 +15,7 @@ from es_dss.placement import front, paper_ga
 from es_dss.placement.auto.search import AutoSearch
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.smallest import require_enough_budget
-
-# Done so far, and the total if it is known.
-Progress = Callable[[int, int | None], None]
+from es_dss.system.console import Progress
 
 _STOCK = {"ga": "GA", "de": "DE", "pso": "PSO"}
 METHODS = ("auto", "paper-ga", *_STOCK, "nsga2")

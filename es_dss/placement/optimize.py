@@ -1,16 +1,23 @@
 """The main job: search, cross-check, and describe."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 
 from pymoo.core.algorithm import Algorithm
 
+from es_dss.assessment.runs import Route
 from es_dss.errors import InfeasibleError, InputError, require
-from es_dss.model.scenarios import Scenarios
+from es_dss.inputs.layout import lay_out
+from es_dss.model.design import Layout
 from es_dss.placement import description
-from es_dss.placement.day import run_day
-from es_dss.placement.methods import Found, Progress, search
+from es_dss.placement.day import broken_steps, run_day
+from es_dss.placement.evaluation import Evaluator
+from es_dss.placement.methods import Found, Point, search
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.result import Count, Result, ScenarioRecord
+from es_dss.powerflow.kernel.sweep import Designs
+from es_dss.system.console import Progress
 from es_dss.system.version import versions
 
 
@@ -36,28 +43,39 @@ def optimize(
     progress
         Called with the generations done, and their total if that is known.
 
+    With a day or a year, the design is then run through every step. Any step at which it breaks a
+    constraint joins the scenarios, with no weight, and the search is made again.
+
     Raises InfeasibleError if no design meets the constraints, and CrossCheckError if OpenDSS
     disagrees by more than 1e-5 p.u.
     """
     require(problem, PlacementProblem, "es_dss.PlacementProblem(feeder, n_springs)")
-    problems = [problem] if counts is None else [problem.with_springs(n) for n in counts]
-    if not problems:
+    counts = [problem.settings.n_springs] if counts is None else list(counts)
+    if not counts:
         raise InputError("counts is empty. Give numbers of springs, such as range(1, 7).")
-    if len(problems) > 1 and problem.n_obj > 1:
+    if len(counts) > 1 and problem.n_obj > 1:
         raise InputError("A front already covers every number of springs. Give only the largest.")
-    outcomes: dict[PlacementProblem, Found] = {}
-    refusals = []
-    for each in problems:
-        try:
-            outcomes[each] = search(each, method, seed, population, generations, progress)
-        except InfeasibleError as error:
-            refusals.append(error)
-    if not outcomes:
-        raise refusals[0]
-    chosen, found = min(outcomes.items(), key=lambda item: item[1].best.objectives[0])
+    run = partial(
+        search,
+        method=method,
+        seed=seed,
+        population=population,
+        generations=generations,
+        progress=progress,
+    )
+    route, evaluations = _route(problem), 0
+    while True:
+        outcomes = _search_each(problem, counts, run)
+        evaluations += sum(outcome.evaluations for outcome in outcomes.values())
+        offered = [point for each in outcomes.values() for point in (each.best, *each.front)]
+        broken = {step for point in offered for step in _broken(problem, route, point)}
+        if (wider := problem.with_steps(sorted(broken))) is problem:
+            break
+        problem = wider
+    n_springs, found = min(outcomes.items(), key=lambda item: item[1].best.objectives[0])
 
     springs = found.best.springs
-    flows = problem.flows(springs)
+    flows, layout = problem.flows(springs), lay_out(problem.feeder, springs)
     check = description.check_design(flows, problem.settings.ncl_limit, problem.max_kvar)
     states = description.summarise(flows, problem.evaluator.meters)
     active = description.active_columns(flows)
@@ -70,27 +88,34 @@ def optimize(
         binding=description.binding(springs, active, problem.settings, problem.max_kvar),
         feeder=problem.feeder.reference,
         feeder_digest=problem.feeder.digest,
-        settings=chosen.settings,
+        settings=problem.with_springs(n_springs).settings,
         max_kvar=problem.max_kvar,
         qbase_kvar=problem.qbase_kvar,
-        scenarios=_scenario_record(problem.scenarios) if problem.scenarios else None,
+        scenarios=_scenario_record(problem),
         method=method if isinstance(method, str) else type(method).__name__,
         seed=seed,
         population=population,
         generations=generations,
         versions=versions(),
-        warnings=list(problem.feeder.warnings),
+        warnings=[
+            *problem.feeder.warnings,
+            *(problem.scenarios.warnings if problem.scenarios else ()),
+        ],
         check=check,
         states=states,
-        runners_up=found.runners_up,
+        runners_up=[point for point in found.runners_up if not _broken(problem, route, point)],
         counts=[
-            Count(each.settings.n_springs, outcomes[each].best if each in outcomes else None)
-            for each in problems * (len(problems) > 1)
+            Count(n, outcomes[n].best if n in outcomes else None)
+            for n in counts * (len(counts) > 1)
         ],
         front=found.front,
-        day=run_day(problem, springs),
-        evaluations=sum(outcome.evaluations for outcome in outcomes.values()),
+        day=run_day(route, layout, problem.settings.operation, check.max_error_pu)
+        if route
+        else None,
+        evaluations=evaluations,
         history=found.history,
+        growth=problem.feeder.growth,
+        lasting_gain=_lasting_gain(problem, layout),
     )
 
 
@@ -105,7 +130,54 @@ def _bypass_objective(problem: PlacementProblem, states: list[description.StateS
     return mean * float(problem.evaluator.mode_weights.sum())
 
 
-def _scenario_record(scenarios: Scenarios) -> ScenarioRecord:
-    day = round(scenarios.day.start_hour / 24) + 1 if scenarios.day else None
-    weights = dict(zip(scenarios.feeders, scenarios.weights, strict=True))
-    return ScenarioRecord(scenarios.origin, day, weights)
+def _scenario_record(problem: PlacementProblem) -> ScenarioRecord | None:
+    if not (scenarios := problem.scenarios):
+        return None
+    daily = scenarios.clock if scenarios.origin == "daily" else None
+    weights = dict(zip(problem.feeders, problem.scenario_weights, strict=True))
+    day = round(daily.start_hour / 24) + 1 if daily else None
+    return ScenarioRecord(scenarios.origin, day, weights, tuple(problem.added_steps))
+
+
+def _search_each(
+    problem: PlacementProblem, counts: list[int], run: Callable[[PlacementProblem], Found]
+) -> dict[int, Found]:
+    same = {problem.settings.n_springs: problem}
+    outcomes, refusals = {}, []
+    for each in [same.get(n) or problem.with_springs(n) for n in counts]:
+        try:
+            outcomes[each.settings.n_springs] = run(each)
+        except InfeasibleError as error:
+            refusals.append(error)
+    if not outcomes:
+        raise refusals[0]
+    return outcomes
+
+
+def _route(problem: PlacementProblem) -> Route | None:
+    """Every step, where the scenarios are only some of a simulation's."""
+    series = problem.scenarios.series if problem.scenarios else None
+    if not (series and series.clock):
+        return None
+    return Route(problem.feeder, series, problem.monitored, problem.settings.band_pu)
+
+
+def _broken(problem: PlacementProblem, route: Route | None, point: Point) -> set[int]:
+    if route is None:
+        return set()
+    settings, layout = problem.settings, lay_out(problem.feeder, point.springs)
+    operations = [replace(settings.operation, mode=mode) for mode in settings.modes]
+    limits = settings.ncl_limit, problem.max_kvar
+    return {step for each in operations for step in broken_steps(route, layout, each, *limits)}
+
+
+def _lasting_gain(problem: PlacementProblem, layout: Layout) -> float | None:
+    if problem.settings.objectives[0] == "converter_kva":
+        return None
+    settings = problem.settings.model_copy(update={"ncl_model": "thermostat"})
+    feeders = list(problem.feeders.values())
+    evaluator = Evaluator(feeders, problem.scenario_weights, problem.monitored, settings)
+    lasting = evaluator(Designs(layout.sites[:, None], *layout.sizes[:, :, None]))
+    return (
+        problem.base_objective - float(lasting.objectives[0, 0]) if lasting.converged[0] else None
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from es_dss.errors import InputError, plural
-from es_dss.inputs.designs import locate
+from es_dss.inputs.layout import lay_out
 from es_dss.inputs.names import Selection, expand, select_probes, select_sites
 from es_dss.inputs.validation import validated
 from es_dss.model.feeder import Feeder, require_feeder
@@ -21,10 +21,9 @@ from es_dss.placement.evaluation import Evaluation, Evaluator
 from es_dss.placement.settings import Settings
 from es_dss.placement.smallest import smallest_design
 from es_dss.powerflow.batch import solvers_of
-from es_dss.powerflow.flow import as_designs
 from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.powerflow.measures import BAND_PU
-from es_dss.reading.scenarios import load_scenarios
+from es_dss.reading.scenarios import scenarios_for, step_feeders
 from es_dss.system.files import PathLike
 
 DIVERGED_OBJECTIVE = 1e9
@@ -47,7 +46,7 @@ class PlacementProblem(Problem):
     monitor
         The voltages that count: "loads", or names, buses, patterns or a file.
     scenarios
-        "daily", a CSV file, or what `load_scenarios` returns.
+        "daily", "yearly", a CSV file, or what `load_scenarios` returns.
     mode, droop
         "both" solves all springs capacitive and then all inductive, and is the default;
         "capacitive" and "inductive" solve one. "droop", the default with scenarios, lets each
@@ -57,6 +56,8 @@ class PlacementProblem(Problem):
         (nodes outside `band_pu`) and converter_kva. With several, `n_springs` is only a limit.
     threads
         The most that a large batch may use; by default every core.
+    ncl_model
+        How the non-critical load is counted: "article", "resistor" or "thermostat".
 
     `F` holds the objectives as they are. `G` has a column for each spring's NCL limit and one for
     the budget, as relative violations. A flow that diverges gets large finite values in both.
@@ -84,6 +85,7 @@ class PlacementProblem(Problem):
         objectives: str | Sequence[str] = "deviation_pu",
         band_pu: tuple[float, float] = BAND_PU,
         threads: int | None = None,
+        ncl_model: str = "article",
     ) -> None:
         require_feeder(feeder)
         if threads is not None and not (isinstance(threads, int) and threads >= 1):
@@ -104,20 +106,16 @@ class PlacementProblem(Problem):
             "droop": droop or Droop(),
             "objectives": objectives,
             "band_pu": band_pu,
+            "ncl_model": ncl_model,
         }
         self.settings = settings = validated(Settings, given)
         self.feeder, self.threads = feeder, threads
         self._last_flows: tuple[list[Spring], Flows] | None = None
         self.monitored = select_probes(feeder, settings.monitor)
-        if scenarios is not None and not isinstance(scenarios, Scenarios):
-            scenarios = load_scenarios(feeder, scenarios)
-        self.scenarios = scenarios
+        self.scenarios = scenarios = scenarios_for(feeder, scenarios)
         self.feeders = scenarios.feeders if scenarios else {"": feeder}
         self.scenario_weights = scenarios.weights if scenarios else (1.0,)
-        if any(each.digest != feeder.digest for each in self.feeders.values()):
-            raise InputError(
-                f"These scenarios are not {feeder.name}'s. Load them from this feeder."
-            )
+        self.added_steps: list[int] = []
 
         kw = np.array([each.site_sum(each.state.watts) for each in self.feeders.values()]) / 1000
         self.peak_kw = kw.max(axis=0)
@@ -181,6 +179,21 @@ class PlacementProblem(Problem):
         other._size_up()
         return other
 
+    def with_steps(self, steps: Iterable[int]) -> "PlacementProblem":
+        """The same problem, with its constraints also held at these steps of its simulation."""
+        series = self.scenarios.series if self.scenarios else None
+        if not (new := [step for step in steps if step not in self.added_steps]):
+            return self
+        if not (series and series.clock and 0 <= min(new) <= max(new) < series.n_steps):
+            raise InputError("This result is not of this problem. Give the one that was optimized.")
+        other = copy.copy(self)
+        for name in ("smallest", "without_springs"):
+            other.__dict__.pop(name, None)
+        other.added_steps = [*self.added_steps, *new]
+        other.feeders = self.feeders | step_feeders(self.feeder, series, new)
+        other.scenario_weights += (0.0,) * (len(other.feeders) - len(self.feeders))
+        return other
+
     def __getstate__(self) -> dict[str, Any]:
         kept = {key: value for key, value in self.__dict__.items() if key != "evaluator"}
         return kept | {"_last_flows": None}
@@ -228,7 +241,10 @@ class PlacementProblem(Problem):
 
     def encode(self, springs: Iterable[Spring]) -> np.ndarray:
         """The solution that decodes to these springs."""
-        designs = as_designs(*locate(self.feeder, springs))
+        layout = lay_out(self.feeder, springs)
+        if len(layout.probes):
+            raise InputError("This problem places springs alone. Leave out the other devices.")
+        designs = Designs(layout.sites[:, None], *layout.sizes[:, :, None])
         m, count = self.settings.n_springs, len(designs.site)
         if not (count == m or (self.n_obj > 1 and 0 < count < m)):
             raise InputError(f"This problem has {m} springs, and the design has {count}.")

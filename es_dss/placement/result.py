@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict
 from es_dss.checking.verification import Check
 from es_dss.inputs.designs import parse_result
 from es_dss.inputs.validation import validated
+from es_dss.model.conditions import NO_GROWTH, Growth
 from es_dss.model.spring import Spring
 from es_dss.placement.day import DayRun
 from es_dss.placement.description import Rating, StateSummary
@@ -22,6 +23,7 @@ class ScenarioRecord:
     origin: str
     day: int | None
     weights: dict[str, float]
+    added_steps: tuple[int, ...] = ()  # where a constraint broke; they have no weight
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Result(BaseModel):
     objective, base_objective, bypass_objective, gain
         The first objective, in its own unit: with the springs, without them, with them bypassed,
         and what they take off it.
+    lasting_gain
+        The gain that is left once thermostats have restored the loads' kW.
     states
         Every measure in each scenario and state.
     binding
@@ -51,11 +55,11 @@ class Result(BaseModel):
         Other site sets; the Pareto front, if there are several objectives; the best design for
         each number of springs, if several were tried. A point has `springs` and `objectives`.
     day
-        The design through every step of the day, with daily scenarios.
+        The design through every step, with daily or yearly scenarios.
     evaluations, history
         The search's effort, and (evaluations, best objective) at each improvement.
 
-    The other fields record the feeder, settings, method, seed and versions.
+    The other fields record the feeder, its growth, the settings, method, seed and versions.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -87,6 +91,8 @@ class Result(BaseModel):
     day: DayRun | None
     evaluations: int
     history: list[tuple[int, float]]
+    growth: Growth = NO_GROWTH
+    lasting_gain: float | None = None
 
     @property
     def gain(self) -> float:

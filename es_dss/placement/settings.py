@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from es_dss.errors import suggest
+from es_dss.model.design import Operation
 from es_dss.model.spring import Droop
 from es_dss.powerflow.measures import BAND_PU, MEASURES
 
@@ -48,11 +49,16 @@ class Options(BaseModel):
     droop: Droop = Droop()
     objectives: Annotated[tuple[str, ...], Field(min_length=1)] = ("deviation_pu",)
     band_pu: tuple[_PerUnit, _PerUnit] = BAND_PU
+    ncl_model: Literal["article", "resistor", "thermostat"] = "article"
 
     @property
     def modes(self) -> list[str]:
         """The modes in which a design is solved."""
         return ["capacitive", "inductive"] if self.mode == "both" else [str(self.mode)]
+
+    @property
+    def operation(self) -> Operation:
+        return Operation(self.modes[0], self.ncl_model, self.droop)
 
     @field_validator("nclp_bounds", "ves_bounds", "band_pu")
     @classmethod

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import json
 import tomllib
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -13,13 +13,14 @@ from pydantic import Field, field_validator, model_validator
 from dss_models import MODELS
 from es_dss.errors import InputError
 from es_dss.inputs.validation import validated
+from es_dss.model.conditions import NO_GROWTH
 from es_dss.model.feeder import Feeder
 from es_dss.model.scenarios import Scenarios
 from es_dss.placement.methods import check_method
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.settings import BudgetShare, NotNegative, Options, SpringCount, Whole
 from es_dss.reading.loading import load_feeder
-from es_dss.reading.scenarios import DEFAULT_STEPS, load_scenarios
+from es_dss.reading.scenarios import DEFAULT_STEPS, SIMULATIONS, load_scenarios
 from es_dss.system.files import is_file, read_text
 
 MAX_RUNS = 1_000_000
@@ -38,6 +39,8 @@ class StudyFile(Options):
     scenarios: str | None = None
     steps: Whole = DEFAULT_STEPS
     day: Whole = 1
+    grow_load: NotNegative = 1.0
+    grow_pv: NotNegative = 1.0
 
     @field_validator(
         "feeders", "springs", "qt", "max_kvar", "methods", "sites", "monitor", mode="before"
@@ -106,6 +109,8 @@ class Case:
             self.method,
             self.population,
             self.generations,
+            # Left out by default, as in the keys of runs that were stored before it could be set.
+            *(astuple(problem.feeder.growth) if problem.feeder.growth != NO_GROWTH else ()),
         )
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:20]
 
@@ -130,7 +135,11 @@ def make_cases(asked: StudyFile, path: Path) -> list[Case]:
     cases = []
     for name in asked.feeders:
         try:
-            feeder = load_feeder(name if name.lower() in MODELS else _beside(path, name))
+            feeder = load_feeder(
+                name if name.lower() in MODELS else _beside(path, name),
+                grow_load=asked.grow_load,
+                grow_pv=asked.grow_pv,
+            )
             scenarios = _scenarios(asked, path, feeder)
             for n_springs, budget in itertools.product(asked.springs, asked.budgets):
                 problem = PlacementProblem(
@@ -155,6 +164,6 @@ def _beside(study_file: Path, name: str) -> Path:
 def _scenarios(asked: StudyFile, path: Path, feeder: Feeder) -> Scenarios | None:
     if asked.scenarios is None:
         return None
-    origin = "daily" if asked.scenarios == "daily" else _beside(path, asked.scenarios)
+    origin = asked.scenarios if asked.scenarios in SIMULATIONS else _beside(path, asked.scenarios)
     # Workers need only the kept steps.
-    return replace(load_scenarios(feeder, origin, steps=asked.steps, day=asked.day), day_feeders=())
+    return replace(load_scenarios(feeder, origin, steps=asked.steps, day=asked.day), series=None)

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict
 from es_dss.errors import ConvergenceError, CrossCheckError
 from es_dss.inputs.designs import pack, parse_result
 from es_dss.inputs.validation import validated
+from es_dss.model.conditions import NO_GROWTH
 from es_dss.model.spring import Spring
 from es_dss.placement import description
 from es_dss.placement.methods import Found
@@ -165,7 +166,12 @@ def conclude(asked: StudyFile, cases: Sequence[Case], runs: Mapping[tuple[str, i
         problem, key = case.problem, case.key
         own = [runs[key, seed] for seed in asked.seeds]
         known = None
-        if as_published and problem.feeder.bundled and not problem.scenarios:
+        if (
+            as_published
+            and problem.feeder.bundled
+            and not problem.scenarios
+            and problem.feeder.growth == NO_GROWTH
+        ):
             known = article.cases().get(
                 (problem.feeder.name, problem.settings.n_springs, problem.settings.qt)
             )

@@ -7,6 +7,7 @@ import plain_opendss as plain
 import pytest
 
 import es_dss
+from es_dss.reading.scenarios import step_feeders
 
 IEEE = "official/IEEETestCases/"
 NANDO = "third_party/nando_lv28/Master.txt"
@@ -104,12 +105,14 @@ def test_a_real_day(name, mode, step_s, other_feeder):
     scenarios = es_dss.load_scenarios(feeder)
     problem = es_dss.PlacementProblem(feeder, 2, scenarios=scenarios)
     result = es_dss.optimize(problem, "paper-ga", generations=3)
-    assert len(result.check.states) == 36
+    assert len(result.check.states) == 3 * (12 + len(result.scenarios.added_steps))
     assert max(result.check.max_error_pu, result.day.max_error_pu) < 1e-6
 
     plain.redirect(feeder.path)
     plain.run(f"set mode={mode} stepsize={step_s} number=1 tolerance=1e-8 maxiterations=1000")
-    for index, step in enumerate(scenarios.day_feeders):
+    indices = range(0, scenarios.series.n_steps, 24)
+    steps = iter(step_feeders(feeder, scenarios.series, indices).values())
+    for index in range(scenarios.series.n_steps):
         plain.run("solve")
-        if index % 24 == 0:
-            assert plain.error_pu(es_dss.solve(step), plain.voltages()) < 1e-6
+        if index in indices:
+            assert plain.error_pu(es_dss.solve(next(steps)), plain.voltages()) < 1e-6

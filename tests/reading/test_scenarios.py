@@ -73,13 +73,14 @@ def test_our_day_is_opendss_own_simulation(kind, write):
     master = write(CORE + text + BASES)
     feeder = es_dss.load_feeder(master)
     scenarios = es_dss.load_scenarios(feeder, steps=5)
-    assert len(scenarios.day_feeders) == 86400 / step_s
+    every = es_dss.load_scenarios(feeder, steps=1440).feeders.values()
+    assert len(every) == 86400 / step_s
     plain.redirect(master)
     plain.run(
         f"set mode={mode} stepsize={step_s} number=1 tolerance=1e-8 "
         "maxiterations=99 maxcontroliter=99"
     )
-    for step in scenarios.day_feeders:
+    for step in every:
         plain.run("solve")
         assert plain.error_pu(es_dss.solve(step), plain.voltages()) < 1e-6
     result = es_dss.optimize(
@@ -170,7 +171,7 @@ def test_the_whole_day_and_the_shunt_comparison(street, write):
     assert day.hours == list(range(1, 25))
 
     forgone = 0
-    for k, step in enumerate(scenarios.day_feeders):
+    for k, step in enumerate(es_dss.load_scenarios(street, steps=24).feeders.values()):
         flow, bypass = (es_dss.solve(step, result.springs, mode) for mode in ("droop", "bypass"))
         assert day.courses["droop"].lowest_pu[k] == pytest.approx(
             flow.voltages["v_pu"][monitored].min(), abs=1e-7
@@ -219,3 +220,18 @@ def test_scenario_files_as_excel_saves_them(text, street, write):
 def test_bad_scenario_files(text, message, street, write):
     with pytest.raises(es_dss.InputError, match=message):
         es_dss.load_scenarios(street, write(text, "s.csv"))
+
+
+def test_a_constraint_that_breaks_between_the_kept_steps_joins_them(street):
+    problem = PlacementProblem(
+        street, 3, max_kvar=2, scenarios=es_dss.load_scenarios(street, steps=1)
+    )
+    result = es_dss.optimize(problem)
+    assert result.scenarios.added_steps
+    assert sorted(result.scenarios.weights.values())[-2:] == [0, 1]
+    for step in es_dss.load_scenarios(street, steps=24).feeders.values():
+        for point in (result, *result.runners_up):
+            springs = es_dss.solve(step, point.springs, "droop").springs
+            assert springs["kvar"].abs().sum() <= 2 + 1e-5
+            assert springs["ncl_voltage_ratio"].min() >= 0.9 - 1e-5
+    assert len(es_dss.write_results(problem, result, "out")) == 7

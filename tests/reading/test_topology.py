@@ -6,7 +6,7 @@ from small_feeders import BASES, CORE, KINDS
 
 import es_dss
 from es_dss import PlacementProblem
-from es_dss.powerflow.batch import structure_for
+from es_dss.powerflow.structure import structure_for
 
 
 @pytest.fixture
