@@ -1,0 +1,99 @@
+"""The first question: what is wrong with this feeder, with or without a design?"""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+
+from es_dss.assessment.findings import Assessment, Evidence
+from es_dss.assessment.runs import Outcome, Route
+from es_dss.checking.steps import check_extremes, check_steps, steps_to_check
+from es_dss.errors import InputError
+from es_dss.inputs.designs import read_design
+from es_dss.inputs.layout import lay_out
+from es_dss.inputs.names import Selection, expand, select_probes
+from es_dss.model.design import LASTING, Device
+from es_dss.model.feeder import Feeder, require_feeder
+from es_dss.model.scenarios import Scenarios
+from es_dss.model.spring import Droop, is_number
+from es_dss.powerflow.measures import BAND_PU
+from es_dss.reading.scenarios import every_step, scenarios_for
+from es_dss.system.console import Progress
+from es_dss.system.files import PathLike
+
+
+def assess(
+    feeder: Feeder,
+    design: Iterable[Device] | PathLike | None = None,
+    *,
+    scenarios: Scenarios | PathLike | None = None,
+    mode: str | None = None,
+    droop: Droop | None = None,
+    ncl_model: str | None = None,
+    controls: bool | None = None,
+    band_pu: tuple[float, float] = BAND_PU,
+    monitor: Selection | None = None,
+    seed: int = 1,
+    progress: Progress | None = None,
+) -> Assessment:
+    """Run a feeder through every step, without a design and with any that is given.
+
+    design
+        A list of devices, or the path of a design's file.
+    scenarios
+        "daily", "yearly", a CSV file, or what `load_scenarios` returns. By default the feeder as
+        saved, which counts as one hour. A file's weights count as hours.
+    mode, droop, ncl_model, controls
+        As the design's file says; or else springs in "droop", a "thermostat", and the feeder's
+        controls left where they settle without the design. With `controls` they respond to it.
+    band_pu, monitor
+        The acceptable voltages, and which voltages count.
+    seed
+        Picks the steps that OpenDSS checks besides the extreme ones.
+    progress
+        Called with the steps done and their total, for each pass.
+
+    Raises CrossCheckError if OpenDSS disagrees, and ConvergenceError with the hour of a step that
+    has no solution.
+    """
+    require_feeder(feeder)
+    if isinstance(design, str | os.PathLike):
+        design = read_design(design)
+    given = {"mode": mode, "droop": droop, "ncl_model": ncl_model, "controls": controls}
+    operation = LASTING.as_searched(design).for_design(design, **given)
+    if not (isinstance(seed, int) and seed >= 0):
+        raise InputError(f"seed is {seed!r}. Give a whole number from 0.")
+    layout, band_pu = lay_out(feeder, design), checked_band(band_pu)
+    monitored = select_probes(feeder, None if monitor is None else expand(monitor, "monitor"))
+    scenarios = scenarios_for(feeder, scenarios, progress)
+    route = Route(feeder, every_step(feeder, scenarios), monitored, band_pu, progress)
+    outcome = None if design is None else route.run(layout, operation)
+    return conclude(route, scenarios, outcome, seed)
+
+
+def checked_band(band_pu: tuple[float, float]) -> tuple[float, float]:
+    edges = list(band_pu) if isinstance(band_pu, Iterable) else []
+    if not (len(edges) == 2 and all(map(is_number, edges)) and 0 < edges[0] < edges[1] <= 2):
+        raise InputError(f"band_pu is {band_pu!r}. Give two p.u., the lower first: 0.95 and 1.05.")
+    return float(edges[0]), float(edges[1])
+
+
+def conclude(
+    route: Route, scenarios: Scenarios | None, design: Outcome | None, seed: int
+) -> Assessment:
+    """Have OpenDSS check the runs."""
+    base, last = route.base, design or route.base
+    steps = steps_to_check([base.tally, last.tally], len(route.feeder.nodes), seed)
+    check = check_steps(last.passage, last.tally.layout, last.tally.operation, steps)
+    errors = [check_extremes(base.passage, base.tally)]
+    if last.responded:
+        # Those states without the design have the design's taps, so the base case is due too.
+        own = check_steps(base.passage, base.tally.layout, base.tally.operation, steps)
+        designed = [state for state in check.states if state.state != "base"]
+        error_pu = max(check.max_error_pu, own.max_error_pu)
+        check = replace(check, max_error_pu=error_pu, states=(*own.states, *designed))
+        # While the controls respond, a spring's angle limit is only estimated.
+        if last.tally.operation.ncl_model == "thermostat" or not last.tally.layout.springs:
+            errors.append(check_extremes(last.passage, last.tally))
+    every_pu = max((error for error in errors if error is not None), default=None)
+    evidence = Evidence(tuple(route.series.hours[steps].tolist()), every_pu)
+    return Assessment(route.feeder, scenarios, base, design, check, evidence)

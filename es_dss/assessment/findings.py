@@ -1,0 +1,311 @@
+"""What an assessment found, as tables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from es_dss.assessment.runs import Outcome
+from es_dss.checking.verification import Check
+from es_dss.model.design import kind_of
+from es_dss.model.feeder import Feeder
+from es_dss.model.scenarios import Scenarios
+from es_dss.powerflow.tally import Tally
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Columns = dict[str, list]
+# OpenDSS's rating for a line that is given none.
+DEFAULT_AMPS = 400.0
+
+
+@dataclass(frozen=True)
+class Evidence:
+    hours: tuple[float, ...]  # of the steps that OpenDSS checked at every node
+    every_step_pu: float | None  # the largest error in any step's lowest and highest voltage
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One state over the whole run."""
+
+    lowest_pu: float
+    lowest_node: str
+    lowest_hour: float
+    highest_pu: float
+    highest_node: str
+    highest_hour: float
+    hours_outside: float
+    hours_below: float
+    hours_above: float
+    voltages_outside: int
+    voltage_hours: float
+    pu_hours: float
+    customers_outside: int
+    customer_share: float
+    peak_loading_percent: float
+    elements_over: int
+    losses_kwh: float
+
+
+@dataclass(frozen=True)
+class Shift:
+    """Voltages that a design takes out of the band at some step, and that it brings in for good."""
+
+    pushed_out: list[str]
+    pushed_out_hours: float  # summed over the voltages
+    brought_in: list[str]
+    brought_in_hours: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assessment:
+    """Who is outside the limits, when, and for how long. `state` is "base" or "design".
+
+    steps, violations, loading, duty, summary
+        Tables: see each.
+    pushed_out, brought_in
+        The voltages that the design takes out of the band at some step, and those that were
+        outside without it and never are with it.
+    check, checked_hours
+        The cross-check against OpenDSS, and the steps at which it compared every node.
+    controls_respond
+        Whether the feeder's controls answered the design, or stayed where they settle without it.
+    """
+
+    feeder: Feeder
+    scenarios: Scenarios | None
+    base: Outcome
+    design: Outcome | None
+    check: Check
+    evidence: Evidence
+
+    def __repr__(self) -> str:
+        hours = ", ".join(f"{s} {x.hours_outside:g} h" for s, x in self.summaries.items())
+        return f"<Assessment of {self.feeder.name}: outside the band, {hours}>"
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """A row a state and step.
+
+        `hour` is when it ends. Then come `lowest_pu`, `highest_pu`, the number of voltages
+        `outside_band`, `losses_kw`, and the highest `loading_percent`.
+        """
+        return _frame(self.step_columns())
+
+    @property
+    def violations(self) -> pd.DataFrame:
+        """A row a state and voltage that is ever outside the band, the worst first.
+
+        Columns: `node`, `lowest_pu`, `highest_pu`, `hours_outside`, `worst_hour`, and the loads
+        there as `customers`.
+        """
+        return _frame(self.violation_columns())
+
+    @property
+    def loading(self) -> pd.DataFrame:
+        """A row a state and line or transformer that is ever over 100% of its normal rating.
+
+        Columns: `element`, `peak_percent`, `hours_over`, `peak_hour` and `normal_amps`.
+        """
+        return _frame(self.loading_columns())
+
+    @property
+    def duty(self) -> pd.DataFrame:
+        """A row a device.
+
+        Columns: `device`, `site`, its largest `capacitive_kvar` and `inductive_kvar`,
+        `hours_capacitive`, `hours_inductive` and `kvarh`; and for a spring,
+        `lowest_ncl_voltage_ratio` and `ncl_kwh_forgone`.
+        """
+        return _frame(self.duty_columns())
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """Indexed by state: the extremes, the hours and customers outside, loading and losses."""
+        columns = self._by_state(
+            lambda state, _: {k: [v] for k, v in vars(self.summaries[state]).items()}
+        )
+        return _frame(columns).set_index("state")
+
+    @property
+    def pushed_out(self) -> list[str]:
+        return self.shift.pushed_out
+
+    @property
+    def brought_in(self) -> list[str]:
+        return self.shift.brought_in
+
+    @property
+    def checked_hours(self) -> tuple[float, ...]:
+        return self.evidence.hours
+
+    @property
+    def controls_respond(self) -> bool:
+        return bool(self.design and self.design.tally.operation.controls)
+
+    @property
+    def notes(self) -> list[str]:
+        return list(
+            dict.fromkeys(
+                [*self.feeder.warnings, *(self.scenarios.warnings if self.scenarios else ())]
+            )
+        )
+
+    @property
+    def tallies(self) -> dict[str, Tally]:
+        return {"base": self.base.tally} | ({"design": self.design.tally} if self.design else {})
+
+    @cached_property
+    def hours(self) -> np.ndarray:
+        return self.base.passage.series.hours
+
+    @cached_property
+    def customers(self) -> list[list[str]]:
+        """For each monitored voltage, the loads on its nodes."""
+        injectors, at_node = self.feeder.injectors, dict[int, dict[str, None]]()
+        for branch in np.flatnonzero(injectors.is_load).tolist():
+            for node in injectors.nodes[branch].tolist():
+                at_node.setdefault(node, {})[injectors.names[branch].split(".", 1)[1]] = None
+        at_node.pop(-1, None)
+        pairs = self.base.tally.probes.nodes.tolist()
+        return [list(at_node.get(a, {}) | at_node.get(b, {})) for a, b in pairs]
+
+    @cached_property
+    def n_customers(self) -> int:
+        return len({name for names in self.customers for name in names})
+
+    @cached_property
+    def summaries(self) -> dict[str, Summary]:
+        return {state: self._summarise(tally) for state, tally in self.tallies.items()}
+
+    def _summarise(self, tally: Tally) -> Summary:
+        (low, high), hours = tally.band_pu, tally.durations_h
+        lowest, highest = int(np.argmax(tally.depth.value)), int(np.argmax(tally.height.value))
+        outside = _ever_outside(tally)
+        customers = len({name for k in outside for name in self.customers[k]})
+        return Summary(
+            lowest_pu=float(tally.lowest_pu.min()),
+            lowest_node=tally.probes.names[lowest],
+            lowest_hour=float(self.hours[tally.depth.step[lowest]]),
+            highest_pu=float(tally.highest_pu.max()),
+            highest_node=tally.probes.names[highest],
+            highest_hour=float(self.hours[tally.height.step[highest]]),
+            hours_outside=float(hours[tally.n_outside > 0].sum()),
+            hours_below=float(hours[tally.lowest_pu < low].sum()),
+            hours_above=float(hours[tally.highest_pu > high].sum()),
+            voltages_outside=len(outside),
+            voltage_hours=float(tally.hours_outside.sum()),
+            pu_hours=tally.pu_hours,
+            customers_outside=customers,
+            customer_share=customers / max(self.n_customers, 1),
+            peak_loading_percent=float(tally.loading_percent.max()),
+            elements_over=int((tally.loading.value > 100).sum()),
+            losses_kwh=float(tally.losses_kw @ hours),
+        )
+
+    @cached_property
+    def shift(self) -> Shift:
+        before, after = self.base.tally, (self.design or self.base).tally
+        names, hours = before.probes.names, before.durations_h
+        out, back = after.outside & ~before.outside, before.outside & ~after.outside
+        pushed = np.flatnonzero(np.unpackbits(np.bitwise_or.reduce(out), count=len(names)))
+        brought = np.setdiff1d(_ever_outside(before), _ever_outside(after))
+        out_h, back_h = (float(np.bitwise_count(bits).sum(axis=1) @ hours) for bits in (out, back))
+        return Shift([names[k] for k in pushed], out_h, [names[k] for k in brought], back_h)
+
+    def _by_state(self, columns_of: Callable[[str, Tally], dict[str, Any]]) -> Columns:
+        joined: Columns = {"state": []}
+        for state, tally in self.tallies.items():
+            for name, values in columns_of(state, tally).items():
+                joined.setdefault(name, []).extend(
+                    values if isinstance(values, list) else values.tolist()
+                )
+            joined["state"] += [state] * len(values)
+        return joined
+
+    def step_columns(self) -> Columns:
+        named = self.scenarios and not self.scenarios.clock
+        tail = {"scenario": list(self.scenarios.feeders)} if self.scenarios and named else {}
+        return self._by_state(
+            lambda _, tally: {
+                "hour": self.hours,
+                "lowest_pu": tally.lowest_pu,
+                "highest_pu": tally.highest_pu,
+                "outside_band": tally.n_outside,
+                "losses_kw": tally.losses_kw,
+                "loading_percent": tally.loading_percent,
+                **tail,
+            }
+        )
+
+    def violation_columns(self) -> Columns:
+        def columns(_: str, tally: Tally) -> dict[str, Any]:
+            below, above = (
+                tally.band_pu[0] + tally.depth.value,
+                tally.height.value - tally.band_pu[1],
+            )
+            own = _ever_outside(tally)
+            own = own[np.argsort(-np.maximum(below, above)[own], kind="stable")]
+            return {
+                "node": [tally.probes.names[k] for k in own],
+                "lowest_pu": -tally.depth.value[own],
+                "highest_pu": tally.height.value[own],
+                "hours_outside": tally.hours_outside[own],
+                "worst_hour": self.hours[
+                    np.where(below > above, tally.depth.step, tally.height.step)[own]
+                ],
+                "customers": [" ".join(self.customers[k]) for k in own],
+            }
+
+        return self._by_state(columns)
+
+    def loading_columns(self) -> Columns:
+        network = self.base.passage.series.network
+
+        def columns(_: str, tally: Tally) -> dict[str, Any]:
+            peak = tally.loading.value
+            own = np.argsort(-peak, kind="stable")[: (peak > 100).sum()]
+            return {
+                "element": [network.names[k] for k in tally.elements[own]],
+                "peak_percent": peak[own],
+                "hours_over": tally.hours_over[own],
+                "peak_hour": self.hours[tally.loading.step[own]],
+                "normal_amps": network.normal_amps[tally.elements[own]],
+            }
+
+        return self._by_state(columns)
+
+    def duty_columns(self) -> Columns:
+        tally = (self.design or self.base).tally
+        layout = tally.layout
+        ratio, forgone = np.full((2, len(layout.design)), np.nan)
+        springs = layout.owner[: len(layout.sites)]
+        ratio[springs], forgone[springs] = -tally.ncl_shortfall.value, tally.ncl_kwh_forgone
+        return {
+            "device": [kind_of(device) for device in layout.design],
+            "site": [device.site for device in layout.design],
+            "capacitive_kvar": (0.0 - np.maximum(tally.capacitive_kvar.value, 0)).tolist(),
+            "inductive_kvar": np.maximum(tally.inductive_kvar.value, 0).tolist(),
+            "hours_capacitive": tally.hours_capacitive.tolist(),
+            "hours_inductive": tally.hours_inductive.tolist(),
+            "kvarh": tally.kvarh.tolist(),
+            "lowest_ncl_voltage_ratio": np.where(ratio > 5, np.nan, ratio).tolist(),
+            "ncl_kwh_forgone": forgone.tolist(),
+        }
+
+
+def _ever_outside(tally: Tally) -> np.ndarray:
+    low, high = tally.band_pu
+    return np.flatnonzero((-tally.depth.value < low) | (tally.height.value > high))
+
+
+def _frame(columns: Columns) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(columns)
