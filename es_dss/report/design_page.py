@@ -1,27 +1,19 @@
 """report.html for one design."""
 
-from collections.abc import Callable
 from functools import partial
 
 from es_dss.placement.description import Flows
 from es_dss.placement.methods import METHODS
 from es_dss.placement.result import Result
 from es_dss.report import design_plots, style, tables, wording
-from es_dss.report.feeder_plots import plot_feeder, profile_figure
-from es_dss.report.page import Code, Picture, Section, render
+from es_dss.report.feeder_plots import profile_figure
+from es_dss.report.maps import plot_feeder
+from es_dss.report.page import Code, Picture, Section, picture, render
 
 _GLOSSARY = (
     "A spring is a converter in series with a non-critical load (NCL). nclp is the NCL's share of "
     "the site's kW, and ves the spring's voltage set point. Capacitive kvar are negative."
 )
-
-
-def picture(
-    caption: str, plot: Callable[..., object], height_in: float, **margins: float
-) -> Picture:
-    figure = style.canvas(height_in, **margins)
-    plot(ax=figure.subplots())
-    return Picture(caption, style.png(figure))
 
 
 def design_page(result: Result, flows: Flows) -> str:
@@ -49,7 +41,7 @@ def design_page(result: Result, flows: Flows) -> str:
                 Picture(f"Monitored voltages{when}. Bypass is the NCL alone.", style.png(profile)),
             ],
         ),
-        Section("The whole day", _day(result)),
+        Section("Every step", _day(result)),
         Section("Constraints that bind", wording.constraints(result)),
         Section("Alternatives", _alternatives(result)),
         Section(
@@ -81,12 +73,20 @@ def _day(result: Result) -> list:
     return [
         *wording.day_remarks(result),
         tables.day(result),
-        picture("Voltages through the day.", partial(design_plots.plot_day, result), 4),
         picture(
-            "Each spring's mode.",
-            partial(design_plots.plot_day_modes, result),
-            modes_in,
-            left_in=names_in,
+            "The lowest and highest voltage at every step.",
+            partial(design_plots.plot_day, result),
+            4,
+        ),
+        *(
+            picture(
+                "Each spring's mode.",
+                partial(design_plots.plot_day_modes, result),
+                modes_in,
+                left_in=names_in,
+            )
+            for _ in [1]
+            if 0 < len(result.day.kvar) <= 60
         ),
         tables.day_springs(result),
     ]

@@ -86,22 +86,23 @@ def plot_day(result: Result, *, ax: Axes | None = None) -> Axes:
         ax.plot(run.hours, course.highest_pu, color=colour, linewidth=1.1, label=label)
         ax.plot(run.hours, course.lowest_pu, color=colour, linewidth=1.1)
     ax.set(
-        xlabel="Hour",
         ylabel="Lowest and highest voltage (p.u.)",
-        xlim=(0, 24),
-        xticks=range(0, 25, 3),
     )
+    style.hour_axis(ax, run.hours[-1])
     style.legend_above(ax)
     return ax
 
 
 def plot_day_modes(result: Result, *, ax: Axes | None = None) -> Axes:
     """Each spring's kvar through the day: blue when capacitive, red when inductive."""
-    run, ax = _day(result), style.axes(ax)
-    edges = np.linspace(0, 24, len(run.hours) + 1)
+    if not (run := _day(result)).kvar:
+        raise InputError("This run is too long to keep every kvar. es_dss.assess gives the duty.")
+    ax = style.axes(ax)
+    edges = np.linspace(0, run.hours[-1], len(run.hours) + 1)
     rows = np.arange(len(run.kvar) + 1) - 0.5
     cells = ax.pcolormesh(edges, rows, list(run.kvar.values()), cmap="RdBu_r", norm=CenteredNorm())
     ax.figure.colorbar(cells, ax=ax, fraction=0.03, pad=0.02, label="kvar (capacitive below 0)")
     ax.set_yticks(range(len(run.kvar)), [style.plain(site) for site in run.kvar], fontsize=8)
-    ax.set(xlabel="Hour", xticks=range(0, 25, 3), ylim=(rows[-1], rows[0]))
+    ax.set_ylim(rows[-1], rows[0])
+    style.hour_axis(ax, run.hours[-1])
     return ax

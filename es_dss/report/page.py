@@ -1,11 +1,12 @@
 """The HTML page: one file, with its pictures inside."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import jinja2
 
+from es_dss.report import style
 from es_dss.report.tables import Table
 
 
@@ -36,3 +37,11 @@ def render(title: str, lead: Sequence[str], sections: Sequence[Section]) -> str:
     )
     template = environment.get_template("page.html")
     return template.render(title=title, lead=lead, sections=[s for s in sections if s.parts])
+
+
+def picture(
+    caption: str, plot: Callable[..., object], height_in: float, **margins: float
+) -> Picture:
+    figure = style.canvas(height_in, **margins)
+    plot(ax=figure.subplots())
+    return Picture(caption, style.png(figure))

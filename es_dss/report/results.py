@@ -29,10 +29,12 @@ def write_drawn(
     problem: PlacementProblem, result: Result, out: PathLike, draw: Callable[[Result, Flows], str]
 ) -> list[Path]:
     recorded = result.scenarios.weights if result.scenarios else [""]
+    if result.scenarios and result.scenarios.added_steps:
+        problem = problem.with_steps(result.scenarios.added_steps)
     same = dict(problem.settings) | {"n_springs": 0} == dict(result.settings) | {"n_springs": 0}
     if (
         not same
-        or result.feeder_digest != problem.feeder.digest
+        or (result.feeder_digest, result.growth) != (problem.feeder.digest, problem.feeder.growth)
         or [*recorded] != [*problem.feeders]
     ):
         raise InputError("This result is not of this problem. Give the problem that was optimized.")
@@ -40,7 +42,7 @@ def write_drawn(
     flows = problem.flows(result.springs)
     files = {
         "result.json": result.model_dump_json(indent=1) + "\n",
-        "design.csv": design_csv(result.springs),
+        "design.csv": design_csv(result.springs, result.settings.ncl_model),
         **flow_files(flows),
         **{name: make(result, flows) for name, make in _extras(result).items()},
         "report.html": draw(result, flows),
@@ -63,6 +65,7 @@ def flow_files(flows: Flows) -> dict[str, str]:
     for name, columns_of in (
         ("voltages.csv", Flow.node_columns),
         ("springs.csv", Flow.spring_columns),
+        ("shunts.csv", Flow.shunt_columns),
     ):
         rows = []
         for scenario, group in flows.items():

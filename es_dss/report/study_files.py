@@ -11,9 +11,8 @@ from es_dss.errors import plural
 from es_dss.inputs.designs import pack
 from es_dss.inputs.spreadsheet import to_csv
 from es_dss.report import study_plots, style
-from es_dss.report.design_page import picture
 from es_dss.report.feeder_plots import profile_figure
-from es_dss.report.page import Code, Picture, Section, render
+from es_dss.report.page import Code, Picture, Section, picture, render
 from es_dss.report.tables import Table
 from es_dss.report.wording import shell_line
 from es_dss.study import outcome

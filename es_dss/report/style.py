@@ -2,9 +2,13 @@
 
 import io
 import warnings
+from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import MultipleLocator, ScalarFormatter
 
 # Colours that stay apart for colour-blind readers (Okabe and Ito).
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
@@ -15,7 +19,10 @@ STATE_COLOURS = {
     "inductive": PALETTE[1],
     "droop": PALETTE[2],
     "shunt": PALETTE[3],
+    "design": PALETTE[2],
 }
+_SCALE_PU = (0.9, 1.1)
+_SCALE_COLOURS = ("#5c1a00", "#e05a00", "#eec79a", "#c4c4c4", "#a3c9e6", "#1478c8", "#061e4d")
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -25,6 +32,9 @@ def axes(ax: Axes | None) -> Axes:
 
         ax = pyplot.subplots(figsize=(9, 4.5), layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
+    for axis in (ax.xaxis, ax.yaxis):
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            formatter.set_useOffset(False)  # or an axis reads 1e-10+9.4e-2
     return ax
 
 
@@ -38,6 +48,29 @@ def shade_band(ax: Axes, band_pu: tuple[float, float]) -> None:
     ax.axhspan(*band_pu, color="#009e73", alpha=0.09, linewidth=0, label=label)
 
 
+def voltage_scale(band_pu: tuple[float, float]) -> dict[str, Any]:
+    """The one scale: grey at 1 p.u., orange below, blue above, and strong outside the band."""
+    low, high = np.clip((np.array(band_pu) - _SCALE_PU[0]) / np.ptp(_SCALE_PU), 0.01, 0.99)
+    edges = [0, low, low, np.clip(0.5, low, high), high, high, 1]
+    stops = list(zip(edges, _SCALE_COLOURS, strict=True))
+    colours = LinearSegmentedColormap.from_list("voltage", stops, 2000).with_extremes(bad="#e3e3e3")
+    return {"cmap": colours, "norm": Normalize(*_SCALE_PU)}
+
+
+def voltage_bar(drawn: Any, ax: Axes, band_pu: tuple[float, float], label: str) -> None:
+    ticks = sorted({*_SCALE_PU, 1.0, *np.clip(band_pu, *_SCALE_PU).tolist()})
+    bar = ax.figure.colorbar(drawn, ax=ax, fraction=0.03, pad=0.02, extend="both", ticks=ticks)
+    bar.set_label(label)
+    for edge in band_pu:
+        bar.ax.axhline(edge, color="black", linewidth=1)
+
+
+def hour_axis(ax: Axes, last_hour: float, first_hour: float = 0.0) -> None:
+    ax.set(xlabel="Hour", xlim=(first_hour, last_hour))
+    if last_hour - first_hour <= 48:
+        ax.xaxis.set_major_locator(MultipleLocator(3))
+
+
 def legend_above(ax: Axes) -> None:
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False, fontsize=9)
 
@@ -46,7 +79,7 @@ def canvas(height_in: float, bottom_in: float = 0.55, left_in: float = 0.95) -> 
     """Margins are fixed: working them out would draw every figure twice."""
     figure = Figure(figsize=(9, height_in), dpi=110)
     top = 1 - 0.4 / height_in
-    figure.subplots_adjust(left_in / 9, bottom_in / height_in, 0.92, top, hspace=0.12)
+    figure.subplots_adjust(left_in / 9, bottom_in / height_in, 0.91, top, hspace=0.12)
     return figure
 
 

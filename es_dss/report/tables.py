@@ -188,11 +188,11 @@ def day_springs(result: Result) -> Table:
         rows = [
             [
                 site,
-                *(f"{run.step_h * sum(sign * q > 0 for q in kvar):.1f}" for sign in (-1, 1)),
+                *(f"{hours:.1f}" for hours in run.hours_by_mode.get(site, (np.nan, np.nan))),
                 figure(run.ncl_kwh[site]),
                 figure(run.ncl_kwh_forgone[site]),
             ]
-            for site, kvar in run.kvar.items()
+            for site in run.ncl_kwh
         ]
     return Table("The springs' day", header, rows)
 
@@ -211,7 +211,7 @@ def check(found: Check) -> Table:
                 f"{worst.error_pu:.1e}",
                 worst.worst_node,
                 total_kvar,
-                f"{ratio:.4f}" * (name != "base"),
+                f"{ratio:.4f}" * (name not in ("base", "design")),
             ]
         )
     header = ["State", "Largest error p.u.", "At node", "Total kvar", "Lowest NCL voltage ratio"]
@@ -243,9 +243,19 @@ def flow(solved: Flow) -> list[Table]:
             *(columns[name] for name in ("site", "kvar", "ncl_kw", "ves", "v_pu")), strict=True
         )
     ]
+    shunts = [
+        [site, device, figure(kva), figure(kvar), f"{v_pu:.4f}"]
+        for site, device, kva, kvar, v_pu in zip(*solved.shunt_columns().values(), strict=True)
+    ]
     return [
         states([StateSummary("", solved.state, **summary, total_kvar=0.0)]),
         Table("Springs", ["Site", "kvar", "NCL kW", "Delivered ves", "Site p.u."], rows),
+        Table(
+            "Capacitors and STATCOMs",
+            ["Site", "Device", "kVA", "kvar", "Site p.u."],
+            shunts,
+            (0, 1),
+        ),
     ]
 
 

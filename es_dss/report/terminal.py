@@ -12,11 +12,11 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from es_dss.placement.methods import Progress
+from es_dss.assessment.findings import Assessment
 from es_dss.placement.result import Result
-from es_dss.report import tables, wording
+from es_dss.report import assessment_words, tables, wording
 from es_dss.report.tables import Table
-from es_dss.system.console import printable, say
+from es_dss.system.console import Progress, printable, say
 
 _LOG_EVERY_S = 10
 
@@ -55,6 +55,15 @@ def show_result(result: Result) -> None:
     say("", wording.check_line(result.check))
 
 
+def show_assessment(found: Assessment) -> None:
+    words = assessment_words
+    say(*words.verdict(found), *words.assumptions(found))
+    worst = [*words.customer_tables(found, 8), *words.loading_tables(found, 5)]
+    for table in (words.summary_table(found), *worst, words.duty_table(found, 20)):
+        show(table)
+    say("", *words.check_lines(found))
+
+
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
     """A bar on a terminal; in a log, a line now and then."""
@@ -77,12 +86,14 @@ def progress_bar(label: str) -> Iterator[Progress]:
 
 def _logger(label: str) -> Progress:
     first: list[tuple[float, int]] = []
-    logged = time.monotonic()
+    logged, latest = time.monotonic(), 0
 
     def log(done: int, total: int | None) -> None:
-        nonlocal logged
+        nonlocal logged, latest
         now = time.monotonic()
-        first[:] = first or [(now, done)]
+        if not first or done < latest:  # a new pass
+            first[:] = [(now, done)]
+        latest = done
         started, done_before = first[0]
         if total and done > done_before and now - logged > _LOG_EVERY_S:
             left_s, logged = (now - started) * (total - done) / (done - done_before), now

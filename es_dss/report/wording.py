@@ -97,7 +97,7 @@ def day_remarks(result: Result) -> list[str]:
     base, droop, shunt = (run.courses[state] for state in ("base", "droop", "shunt"))
     low, high = result.settings.band_pu
     lines = [
-        f"Over all {len(run.hours)} steps of the day, some voltage is outside {low:g} to {high:g} "
+        f"Over all {len(run.hours)} steps, some voltage is outside {low:g} to {high:g} "
         f"p.u. for {run.hours_outside('base'):.1f} h without springs and "
         f"{run.hours_outside('droop'):.1f} h with them."
     ]
@@ -120,22 +120,15 @@ def day_remarks(result: Result) -> list[str]:
     )
     lines.append(
         f"The same kvar as plain shunt compensation at the same sites takes {theirs:.2g} p.u. "
-        f"off the day's mean deviation, against {ours:.2g} for the springs, and leaves "
+        f"off the run's mean deviation, against {ours:.2g} for the springs, and leaves "
         f"{run.hours_outside('shunt'):.1f} h outside the band."
     )
     forgone, whole = sum(run.ncl_kwh_forgone.values()), sum(run.ncl_kwh.values())
     lines.append(f"The non-critical loads go without {figure(forgone)} of {figure(whole)} kWh.")
-    if run.lowest_ncl_voltage_ratio < result.settings.ncl_limit - 1e-4:
+    if result.scenarios and (added := len(result.scenarios.added_steps)):
         lines.append(
-            "Between the scenarios a non-critical load falls to "
-            f"{run.lowest_ncl_voltage_ratio:.3f} "
-            "of its voltage, below the limit. Use more --steps."
-        )
-    peak_kvar = float(np.abs(list(run.kvar.values())).sum(axis=0).max())
-    if result.max_kvar is not None and peak_kvar > result.max_kvar * (1 + 1e-4):
-        lines.append(
-            f"Between the scenarios the springs use {figure(peak_kvar)} kvar, over the budget. "
-            "Use more --steps."
+            f"{plural(added, 'step')} at which an earlier design broke a constraint joined the "
+            "scenarios. The constraints now hold at every step."
         )
     return lines
 
@@ -169,7 +162,9 @@ def command(result: Result) -> str:
             given["objective" if name == "objectives" else name.replace("_", "-")] = value
     if scenarios := result.scenarios:
         given["scenarios"] = scenarios.origin
-        given |= {"steps": len(scenarios.weights), "day": scenarios.day} if scenarios.day else {}
+        steps = sum(weight > 0 for weight in scenarios.weights.values())
+        given |= {"steps": steps, "day": scenarios.day} if result.day else {}
+    given |= {f"grow-{name}": f for name, f in vars(result.growth).items() if f != 1}
     given |= {"population": result.population, "generations": result.generations}
     given |= {"method": result.method if result.method in METHODS else None, "seed": result.seed}
     for name, value in given.items():

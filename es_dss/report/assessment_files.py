@@ -1,0 +1,75 @@
+"""The files and the page of an assessment."""
+
+from pathlib import Path
+
+from es_dss.assessment.findings import Assessment, Columns
+from es_dss.errors import require
+from es_dss.inputs.spreadsheet import to_csv
+from es_dss.report import assessment_plots as plots
+from es_dss.report import assessment_words as words
+from es_dss.report import tables
+from es_dss.report.page import Code, Section, render
+from es_dss.system.files import PathLike, write_files
+from es_dss.system.version import versions
+
+_GLOSSARY = (
+    "A voltage in p.u. is a share of its nominal value. A customer is a load in the files. "
+    "Loading is a line's or transformer's current over its normal rating."
+)
+
+
+def write_assessment(assessment: Assessment, out: PathLike) -> list[Path]:
+    """Write steps.csv, violations.csv, loading.csv, any duty.csv and report.html: all, or none."""
+    require(assessment, Assessment, "what es_dss.assess returns")
+    return write_with_command(assessment, out, "")
+
+
+def write_with_command(found: Assessment, out: PathLike, command: str) -> list[Path]:
+    lead = [*words.verdict(found), *words.assumptions(found), words.check_lines(found)[0]]
+    parts = [*sections(found), last_section(found, command)]
+    files = table_files(found) | {
+        "report.html": render(f"Assessment of {found.feeder.name}", lead, parts)
+    }
+    return write_files(out, files, stale_files(files, out))
+
+
+def table_files(found: Assessment) -> dict[str, str]:
+    files = {
+        "steps.csv": found.step_columns(),
+        "violations.csv": found.violation_columns(),
+        "loading.csv": found.loading_columns(),
+    } | ({"duty.csv": found.duty_columns()} if found.design else {})
+    return {name: as_csv(columns) for name, columns in files.items()}
+
+
+def stale_files(files: dict[str, str], out: PathLike) -> list[str]:
+    """An earlier assessment's duty would pass for this one's."""
+    return ["duty.csv"] * ("duty.csv" not in files and (Path(out) / "steps.csv").is_file())
+
+
+def as_csv(columns: Columns) -> str:
+    return to_csv(list(columns), zip(*columns.values(), strict=True))
+
+
+def sections(found: Assessment) -> list[Section]:
+    return [
+        Section("Summary", [words.summary_table(found), _GLOSSARY]),
+        Section("Where", [*_filled(words.customer_tables(found)), *plots.maps(found)]),
+        Section("When", plots.through_time(found)),
+        Section("Loading", _filled(words.loading_tables(found))),
+        Section("Each device's duty", _filled([words.duty_table(found)])),
+        Section("The OpenDSS check", [*words.check_lines(found), tables.check(found.check)]),
+        Section("Notes on the feeder", found.notes),
+    ]
+
+
+def last_section(found: Assessment, command: str) -> Section:
+    listed = ", ".join(f"{name} {number}" for name, number in versions().items())
+    digest = f"SHA-256 of the feeder's commands and data: {found.feeder.digest}"
+    return Section(
+        "How to repeat this run", [*[Code(command)] * bool(command), f"Versions: {listed}.", digest]
+    )
+
+
+def _filled(found: list[tables.Table]) -> list:
+    return [table for table in found if table.rows]

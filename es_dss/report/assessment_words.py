@@ -1,0 +1,287 @@
+"""An assessment in a planner's words, and its tables."""
+
+import math
+
+from es_dss.assessment.findings import DEFAULT_AMPS, Assessment, Summary
+from es_dss.errors import plural, some
+from es_dss.report.tables import Table, figure
+
+_MOST_ROWS = 15
+_MODELS = {
+    "article": "the non-critical loads as resistors in place of their share of the load",
+    "resistor": "thermostats not yet making up the heat, as in the first minutes",
+    "thermostat": "thermostats making up the heat",
+}
+
+
+def hours_text(hours: float) -> str:
+    return f"{round(hours, 2):,g} hour{'s' * (hours != 1)}"
+
+
+def subject(found: Assessment) -> str:
+    growth = found.feeder.growth
+    grown = [
+        f"{name} times {f:g}" for name, f in (("load", growth.load), ("PV", growth.pv)) if f != 1
+    ]
+    return found.feeder.name + f" ({' and '.join(grown)})" * bool(grown)
+
+
+def period(found: Assessment) -> str:
+    scenarios, total = found.scenarios, float(found.base.tally.durations_h.sum())
+    if not scenarios:
+        return "as saved"
+    if not scenarios.clock:
+        return f"in {plural(len(found.hours), 'scenario')}, whose weights count as hours"
+    if scenarios.origin == "daily":
+        return f"through day {round(scenarios.clock.start_hour / 24) + 1}"
+    return f"through {hours_text(total)}"
+
+
+def when(found: Assessment, hour: float) -> str:
+    if not found.scenarios:
+        return ""
+    if found.scenarios.clock:
+        return f" at hour {hour:,.6g}"
+    return f" in scenario {list(found.scenarios.feeders)[max(round(hour) - 1, 0)]}"
+
+
+def band_text(found: Assessment) -> str:
+    return "{:g} to {:g} p.u.".format(*found.base.tally.band_pu)
+
+
+def verdict(found: Assessment) -> list[str]:
+    base, where = found.summaries["base"], f"{subject(found)}, {period(found)},"
+    inside = "outside" if base.voltages_outside else "within"
+    if not found.design:
+        lines = [f"{where} is {inside} the band of {band_text(found)}"]
+        return [*lines, *voltage_lines(found, base), *loading_lines(found, "base")]
+    after = found.summaries["design"]
+    outcome = ("is within it", "is outside it")[bool(after.voltages_outside)]
+    still = " still" * (bool(after.voltages_outside) == bool(base.voltages_outside))
+    return [
+        f"{where} is {inside} the band of {band_text(found)} without the design, and"
+        f"{still} {outcome} with it.".replace("still is", "is still"),
+        "Without the design: "
+        + _joined([*voltage_lines(found, base), *loading_lines(found, "base")]),
+        "With the design: "
+        + _joined([*voltage_lines(found, after), *loading_lines(found, "design")]),
+        *shift_lines(found),
+    ]
+
+
+def _joined(lines: list[str]) -> str:
+    text = " ".join(lines)
+    return text[0].lower() + text[1:]
+
+
+def voltage_lines(found: Assessment, summary: Summary) -> list[str]:
+    (low, high), lines = found.base.tally.band_pu, []
+    if not summary.voltages_outside:
+        return [f"Voltages stay between {summary.lowest_pu:.4f} and {summary.highest_pu:.4f} p.u."]
+    for side, edge, hours, worst, hour, node in (
+        (
+            "below",
+            low,
+            summary.hours_below,
+            summary.lowest_pu,
+            summary.lowest_hour,
+            summary.lowest_node,
+        ),
+        (
+            "above",
+            high,
+            summary.hours_above,
+            summary.highest_pu,
+            summary.highest_hour,
+            summary.highest_node,
+        ),
+    ):
+        if (worst < low) if side == "below" else (worst > high):
+            long = f" for {hours_text(hours)}" * bool(found.scenarios)
+            lines.append(
+                f"Voltages are {side} {edge:g} p.u.{long}, at worst {worst:.5f}"
+                f"{when(found, hour)}, at {node}."
+            )
+    return [
+        *lines,
+        f"That is {summary.voltages_outside:,} of {len(found.customers):,} monitored voltages, and "
+        f"{summary.customers_outside:,} of {plural(found.n_customers, 'customer')} "
+        f"({100 * summary.customer_share:.3g}%).",
+    ]
+
+
+def loading_lines(found: Assessment, state: str) -> list[str]:
+    columns = found.loading_columns()
+    rows = [row for row in zip(*columns.values(), strict=True) if row[0] == state]
+    if not rows:
+        peak = found.summaries[state].peak_loading_percent
+        return [f"No line or transformer is over its rating; the highest is at {peak:.0f}%."]
+    n_lines = sum(row[1].startswith("Line.") for row in rows)
+    counts = [
+        plural(n, noun)
+        for n, noun in ((len(rows) - n_lines, "transformer"), (n_lines, "line"))
+        if n
+    ]
+    _, name, peak, *_ = rows[0]
+    lines = [
+        f"{' and '.join(counts)} {'is' if len(rows) == 1 else 'are'} over the normal rating, at "
+        f"worst {name} with {peak:.0f}%."
+    ]
+    if unrated := sum(row[1].startswith("Line.") and row[-1] == DEFAULT_AMPS for row in rows):
+        lines.append(
+            f"{unrated:,} of those lines {'has' if unrated == 1 else 'have'} OpenDSS's default "
+            "rating of 400 A, which may only mean that the files give none."
+        )
+    return lines
+
+
+def shift_lines(found: Assessment) -> list[str]:
+    shift, lines = found.shift, []
+    if shift.brought_in:
+        lines.append(f"The design brings {plural(len(shift.brought_in), 'voltage')} into the band.")
+    if shift.pushed_out:
+        long = f", for {hours_text(shift.pushed_out_hours)} in all" * bool(found.scenarios)
+        lines.append(
+            f"Worse: it pushes {plural(len(shift.pushed_out), 'voltage')} out of the band{long}: "
+            f"{some(shift.pushed_out)}."
+        )
+    return lines or ["The design brings no voltage into the band for good, and pushes none out."]
+
+
+def assumptions(found: Assessment) -> list[str]:
+    if not found.design:
+        return []
+    tally, lines = found.design.tally, []
+    if tally.layout.springs:
+        operation = tally.operation
+        lines.append(
+            f"The springs are in {operation.mode} mode, with {_MODELS[operation.ncl_model]}."
+        )
+    if found.feeder.controls and tally.layout.design:
+        lines.append(
+            "The feeder's own controls respond to the design, in OpenDSS."
+            if found.controls_respond
+            else "The feeder's own controls stay where they settle without the design; --controls "
+            "lets them respond."
+        )
+    return lines
+
+
+def check_lines(found: Assessment) -> list[str]:
+    check, evidence, n = found.check, found.evidence, len(found.hours)
+    both = ", with and without the design" * bool(found.design and found.design.tally.layout.design)
+    if len(evidence.hours) == n:
+        which = f" at all {n:,} steps" * (n > 1)
+    else:
+        unit = "hours" if found.base.passage.series.clock else "scenarios"
+        listed = "; ".join(f"{hour:,.6g}" for hour in evidence.hours)
+        which = f" at {len(evidence.hours)} of {n:,} steps"
+        which += f", the extreme ones and a sample ({unit} {listed})"
+    lines = [
+        f"OpenDSS agrees at every node{which}{both}: the largest error is "
+        f"{check.max_error_pu:.1e} p.u. (limit {check.limit_pu:.0e})."
+    ]
+    if evidence.every_step_pu is not None and len(evidence.hours) < n:
+        lines.append(
+            "On its own way through every step, its lowest and highest voltages are within "
+            f"{evidence.every_step_pu:.1e} p.u. of ours."
+        )
+    return lines
+
+
+def summary_table(found: Assessment) -> Table:
+    timed = bool(found.scenarios)
+    rows = [
+        ("Lowest voltage, p.u.", "lowest_pu", ".4f", True),
+        ("Highest voltage, p.u.", "highest_pu", ".4f", True),
+        ("Hours with any voltage outside", "hours_outside", ",.6g", timed),
+        ("Hours outside, summed over the voltages", "voltage_hours", ",.6g", timed),
+        ("Voltages outside", "voltages_outside", ",d", True),
+        ("Customers outside", "customers_outside", ",d", True),
+        ("Highest loading, %", "peak_loading_percent", ".1f", True),
+        ("Lines and transformers over their rating", "elements_over", ",d", True),
+        ("Losses, kWh" if timed else "Losses, kW", "losses_kwh", "", True),
+    ]
+    cells = [
+        [
+            label,
+            *(
+                format(v, spec) if spec else figure(v)
+                for s in found.summaries.values()
+                for v in [getattr(s, name)]
+            ),
+        ]
+        for label, name, spec, shown in rows
+        if shown
+    ]
+    names = ["Without the design", "With it"] if found.design else ["Value"]
+    return Table("Summary", ["", *names], cells)
+
+
+def _worst(
+    title: str, state: str, found: Assessment, rows: list, most: int, file: str
+) -> tuple[str, list]:
+    own = [row[1:] for row in rows if row[0] == state]
+    title += f", {'with' if state == 'design' else 'without'} the design" * bool(found.design)
+    return title + f" (the worst {most} of {len(own):,}; all are in {file})" * (
+        len(own) > most
+    ), own[:most]
+
+
+def customer_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
+    """Voltages with customers come first."""
+    every = sorted(zip(*found.violation_columns().values(), strict=True), key=lambda r: not r[-1])
+    tables, timed = [], bool(found.scenarios)
+    for state in found.tallies:
+        title, rows = _worst("Outside the band", state, found, every, most, "violations.csv")
+        cells = [
+            [
+                node,
+                some(loads.split(), 3),
+                f"{low:.4f}",
+                f"{high:.4f}",
+                *[f"{hours:,.6g}", f"{at:,.6g}"] * timed,
+            ]
+            for node, low, high, hours, at, loads in rows
+        ]
+        header = ["Voltage", "Customers", "Lowest p.u.", "Highest p.u."]
+        tables.append(
+            Table(title, [*header, *["Hours outside", "Worst at"] * timed], cells, (0, 1))
+        )
+    return tables
+
+
+def loading_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
+    every = list(zip(*found.loading_columns().values(), strict=True))
+    tables, timed = [], bool(found.scenarios)
+    for state in found.tallies:
+        title, rows = _worst("Over the rating", state, found, every, most, "loading.csv")
+        cells = [
+            [name, figure(amps), f"{peak:.1f}", *[f"{hours:,.6g}", f"{at:,.6g}"] * timed]
+            for name, peak, hours, at, amps in rows
+        ]
+        header = ["Element", "Rating A", "Peak %", *["Hours over", "Peak at"] * timed]
+        tables.append(Table(title, header, cells))
+    return tables
+
+
+def duty_table(found: Assessment, most: int | None = None) -> Table:
+    columns = found.duty_columns()
+    headings = {"capacitive_kvar": "Capacitive kvar", "inductive_kvar": "Inductive kvar"}
+    if found.scenarios:
+        headings |= {"hours_capacitive": "Hours capacitive", "hours_inductive": "Hours inductive"}
+        headings["kvarh"] = "kvarh"
+    if "spring" in columns["device"]:
+        headings["lowest_ncl_voltage_ratio"] = "Lowest NCL voltage ratio"
+    rows = [
+        [device, site, *("" if math.isnan(value) else figure(value) for value in values)]
+        for device, site, *values in zip(
+            *(columns[name] for name in ("device", "site", *headings)), strict=True
+        )
+    ]
+    cut = f" (the first {most} of {len(rows):,}; all are in duty.csv)" * (
+        len(rows) > (most or len(rows))
+    )
+    return Table(
+        f"Each device's duty{cut}", ["Device", "Site", *headings.values()], rows[:most], (0, 1)
+    )

@@ -1,0 +1,138 @@
+"""A feeder's map, coloured by voltage, with a design's devices on it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from es_dss.inputs.layout import lay_out
+from es_dss.model.design import Device, Layout, kind_of
+from es_dss.model.feeder import Feeder, Probes, require_feeder
+from es_dss.powerflow.measures import BAND_PU
+from es_dss.report import style
+from es_dss.report.geometry import positions
+
+_MARKERS = {"spring": "o", "capacitor": "^", "statcom": "D"}
+# With more devices than this their names would hide the feeder.
+_NAMED_UP_TO = 12
+
+
+def plot_feeder(feeder: Feeder, springs: Iterable[Device] = (), *, ax: Axes | None = None) -> Axes:
+    """The feeder, coloured by its voltage in p.u. without a design, with the devices marked.
+
+    It is drawn from its bus coordinates, or else as a tree.
+    """
+    require_feeder(feeder)
+    v_pu = np.abs(feeder.probes.phasors_pu(feeder.state.opendss_volts))
+    layout = lay_out(feeder, springs)
+    return draw_map(feeder, feeder.probes, v_pu, v_pu, BAND_PU, layout, ax=style.axes(ax))
+
+
+def draw_map(
+    feeder: Feeder,
+    probes: Probes,
+    lowest_pu: np.ndarray,
+    highest_pu: np.ndarray,
+    band_pu: tuple[float, float],
+    layout: Layout,
+    *,
+    ax: Axes,
+) -> Axes:
+    """A bus has the colour of the voltage that is furthest out of the band, or nearest to it."""
+    buses = feeder.buses
+    xy, to_scale = positions(buses)
+    below, above = band_pu[0] - lowest_pu, highest_pu - band_pu[1]
+    order = np.argsort(np.maximum(below, above))
+    v_pu, excess = np.full(len(xy), np.nan), np.full(len(xy), -np.inf)
+    v_pu[probes.bus[order]] = np.where(below > above, lowest_pu, highest_pu)[order]
+    excess[probes.bus[order]] = np.maximum(below, above)[order]
+
+    links = buses.links[np.isin(buses.links, buses.order).all(axis=1)]
+    outer = np.where(buses.parent[links[:, 0]] == links[:, 1], links[:, 0], links[:, 1])
+    on_top = np.argsort(excess[outer], kind="stable")
+    small, scale = len(links) < 300, style.voltage_scale(band_pu)
+    lines = LineCollection(list(xy[links[on_top]]), linewidths=2.6 if small else 1.1, **scale)
+    lines.set_array(v_pu[outer[on_top]])
+    ax.add_collection(lines)
+    style.voltage_bar(lines, ax, band_pu, "Worst voltage (p.u.)")
+    # A service drop is too short to see, so its end gets a dot.
+    out = np.argsort(excess)[len(excess) - (excess > 0).sum() :]
+    ax.scatter(
+        xy[out, 0], xy[out, 1], 30 if small else 12, v_pu[out], linewidths=0, zorder=2.5, **scale
+    )
+
+    sources = buses.order[buses.parent[buses.order] < 0]
+    ax.plot(*xy[sources].T, "s", color="black", markersize=8, label="source")
+    at_bus = _mark_devices(ax, xy, feeder, layout)
+    if len(buses.order) <= 20:
+        for bus in sorted(set(buses.order.tolist()) - set(at_bus)):
+            _label(ax, buses.names[bus], xy[bus], (5, 4), color="#666666", fontsize=8)
+    if len(layout.design) <= _NAMED_UP_TO:
+        _label_devices(ax, xy, buses.order, at_bus)
+    ax.margins(0.08)
+    if to_scale:
+        ax.set_aspect("equal", adjustable="datalim")
+    ax.set_axis_off()
+    style.legend_above(ax)
+    return ax
+
+
+def _mark_devices(ax: Axes, xy: np.ndarray, feeder: Feeder, layout: Layout) -> dict[int, list[str]]:
+    """Returns the sites at each bus."""
+    bus = np.zeros(len(layout.design), dtype=np.int64)
+    bus[layout.owner] = feeder.node_bus[layout.nodes[:, 0]]
+    kinds = np.array([kind_of(device) for device in layout.design])
+    size = float(np.clip(36 / np.sqrt(len(bus) + 1), 2.5, 11))
+    for kind, marker in _MARKERS.items():
+        if (own := kinds == kind).any():
+            # Hollow, so that the voltage shows through.
+            look: dict[str, Any] = {
+                "ms": size,
+                "mfc": "none",
+                "mec": "black",
+                "mew": size / 8,
+                "zorder": 3,
+            }
+            ax.plot(*xy[bus[own]].T, marker, label=f"{kind} ({own.sum()})", **look)
+    at_bus: dict[int, list[str]] = {}
+    for device, number in zip(layout.design, bus.tolist(), strict=True):
+        at_bus.setdefault(number, []).append(device.site)
+    return at_bus
+
+
+def _label(ax: Axes, text: str, xy: np.ndarray, offset: tuple[float, float], **look: Any) -> None:
+    ax.annotate(style.plain(text), (xy[0], xy[1]), offset, textcoords="offset points", **look)
+
+
+def _label_devices(
+    ax: Axes, xy: np.ndarray, live: np.ndarray, at_bus: dict[int, list[str]]
+) -> None:
+    """Devices that lie close together share a label, so that no two labels overlap."""
+    size = np.ptp(xy[live], axis=0) + 1e-12
+    clusters: list[list[int]] = []
+    for bus in at_bus:
+        near = (c for c in clusters if (np.abs(xy[c[0]] - xy[bus]) < size * (0.2, 0.1)).all())
+        if cluster := next(near, None):
+            cluster.append(bus)
+        else:
+            clusters.append([bus])
+    for cluster in clusters:
+        centre = xy[cluster].mean(axis=0)
+        right, high = centre > xy[live].min(axis=0) + size / 2
+        anchor = centre + size * (-0.04 if right else 0.04, -0.08 if high else 0.08)
+        for bus in cluster:
+            ax.plot(*np.transpose([anchor, xy[bus]]), color="black", linewidth=0.6)
+        _label(
+            ax,
+            "\n".join(name for bus in cluster for name in at_bus[bus]),
+            anchor,
+            (0, 0),
+            ha="right" if right else "left",
+            va="top" if high else "bottom",
+            bbox={"facecolor": "white", "alpha": 0.8, "edgecolor": "none", "pad": 1},
+            color="black",
+            fontsize=9,
+            fontweight="bold",
+        )
