@@ -22,6 +22,14 @@ def official(name: str) -> Path:
     return Path(os.environ["ES_DSS_FEEDERS"]).resolve() / "official" / "IEEETestCases" / name
 
 
+def epri(name: str) -> Path:
+    return official("").parent / "EPRITestCircuits" / name
+
+
+def ckt5() -> Path:
+    return epri("ckt5/Master_ckt5.dss")
+
+
 def random_designs(problem: es_dss.PlacementProblem, count: int) -> np.ndarray:
     return np.random.default_rng(1).uniform(problem.xl, problem.xu, (count, problem.n_var))
 

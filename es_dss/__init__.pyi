@@ -1,5 +1,7 @@
 # The public names. Editors and mypy read them here, and __init__.py loads them from here.
 
+from .assessment.assess import assess as assess
+from .assessment.findings import Assessment as Assessment
 from .campaign import run_study as run_study
 from .checking.exporting import export as export
 from .checking.verification import Check as Check
@@ -13,6 +15,8 @@ from .errors import InputError as InputError
 from .inputs.designs import read_design as read_design
 from .model.feeder import Feeder as Feeder
 from .model.scenarios import Scenarios as Scenarios
+from .model.shunts import Capacitor as Capacitor
+from .model.shunts import Statcom as Statcom
 from .model.spring import Droop as Droop
 from .model.spring import Spring as Spring
 from .placement.auto.search import AutoSearch as AutoSearch
@@ -25,13 +29,15 @@ from .powerflow.flow import Flow as Flow
 from .powerflow.flow import solve as solve
 from .reading.loading import load_feeder as load_feeder
 from .reading.scenarios import load_scenarios as load_scenarios
+from .report.assessment_files import write_assessment as write_assessment
+from .report.assessment_plots import plot_assessment as plot_assessment
 from .report.design_plots import plot_convergence as plot_convergence
 from .report.design_plots import plot_counts as plot_counts
 from .report.design_plots import plot_day as plot_day
 from .report.design_plots import plot_day_modes as plot_day_modes
 from .report.design_plots import plot_front as plot_front
-from .report.feeder_plots import plot_feeder as plot_feeder
 from .report.feeder_plots import plot_profile as plot_profile
+from .report.maps import plot_feeder as plot_feeder
 from .report.results import write_results as write_results
 from .report.study_plots import plot_runs as plot_runs
 from .report.study_plots import plot_site_frequency as plot_site_frequency

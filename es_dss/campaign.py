@@ -4,12 +4,12 @@ import contextlib
 from pathlib import Path
 
 from es_dss.errors import CrossCheckError, InfeasibleError, InputError
-from es_dss.placement.methods import Progress
 from es_dss.report.study_files import write_study
 from es_dss.study import journal
 from es_dss.study.cases import Case, make_cases, read_study_file
 from es_dss.study.execution import execute
 from es_dss.study.outcome import Study, conclude
+from es_dss.system.console import Progress
 from es_dss.system.files import PathLike, check_writable
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -16,9 +17,13 @@ HERE = Path(__file__).parent
 STORED = HERE / "stored" / "format-1"
 MEMBERS = {
     "Feeder": "name path digest warnings sites all_sites",
-    "Flow": "state voltages springs",
+    "Flow": "state voltages springs shunts",
     "Scenarios": "feeders weights table",
-    "Check": "max_error_pu opendss_tolerance states controls",
+    "Check": "max_error_pu opendss_tolerance states controls limit_pu",
+    "Assessment": (
+        "steps violations loading duty summary pushed_out brought_in check checked_hours "
+        "controls_respond"
+    ),
     "PlacementProblem": "decode encode sites base_objective with_springs",
     "Study": "runs summary designs",
     "Result": " ".join([*es_dss.Result.model_fields, "gain"]),
@@ -49,7 +54,17 @@ def surface():
 
 
 def test_signatures_and_flags_are_pinned():
-    assert list(surface()) == (HERE / "surface.txt").read_text().splitlines()
+    """A signature that has grown keeps its earlier lines, and must still serve them."""
+    now, pinned = list(surface()), (HERE / "surface.txt").read_text().splitlines()
+    assert [line for line in pinned if line in now] == now
+    for line in set(pinned) - set(now):
+        assert any(has_grown(line, later) for later in now), line
+
+
+def has_grown(earlier, later):
+    """By keywords with defaults, after the earlier parameters."""
+    added = later.removeprefix(earlier.removesuffix(")"))
+    return added != later and bool(re.fullmatch(r"(, \*)?(, \w+=[^=]+)+\)", added))
 
 
 def test_every_public_name_has_its_own_docstring():

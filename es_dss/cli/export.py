@@ -4,7 +4,18 @@ from pathlib import Path
 from typing import Annotated
 
 import es_dss
-from es_dss.cli.options import DESIGN, FeederName, Mode, Out, Point, Reference, Slope
+from es_dss.cli.options import (
+    DESIGN,
+    FeederName,
+    GrowLoad,
+    GrowPv,
+    Mode,
+    NclModel,
+    Out,
+    Point,
+    Reference,
+    Slope,
+)
 from es_dss.cli.shared import load, operation, read_design, wrote
 from es_dss.system.console import say
 
@@ -17,18 +28,21 @@ def export(
     droop_reference_pu: Reference = None,
     droop_slope: Slope = None,
     out: Out = Path("results"),
+    ncl_model: NclModel = None,
+    grow_load: GrowLoad = 1.0,
+    grow_pv: GrowPv = 1.0,
 ) -> None:
     """Write a design as an OpenDSS script."""
-    loaded = load(feeder, out)
+    loaded = load(feeder, out, grow_load, grow_pv)
     from es_dss.system.files import write_files
 
-    stored_mode, droop = operation(design, droop_reference_pu, droop_slope)
-    mode = mode or stored_mode or "capacitive"
-    script = es_dss.export(loaded, read_design(design, point), mode, droop=droop)
+    devices = read_design(design, point)
+    run = operation(devices, droop_reference_pu, droop_slope, mode=mode, ncl_model=ncl_model)
+    script = es_dss.export(loaded, devices, run.mode, droop=run.droop, ncl_model=run.ncl_model)
     written = write_files(out, {"springs.dss": script})
     wrote(written)
     say(
-        f"For {mode} mode, in OpenDSS:",
+        f"For {run.mode} mode, in OpenDSS:",
         f'  Redirect "{loaded.path}"',
         f'  Redirect "{written[0].resolve()}"',
     )

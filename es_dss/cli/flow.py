@@ -6,7 +6,17 @@ from typing import Annotated
 from typer import Option
 
 import es_dss
-from es_dss.cli.options import DESIGN, FeederName, Mode, Point, Reference, Slope
+from es_dss.cli.options import (
+    DESIGN,
+    FeederName,
+    GrowLoad,
+    GrowPv,
+    Mode,
+    NclModel,
+    Point,
+    Reference,
+    Slope,
+)
 from es_dss.cli.shared import load, operation, read_design, wrote
 from es_dss.errors import plural
 from es_dss.system.console import say
@@ -20,17 +30,27 @@ def flow(
     droop_reference_pu: Reference = None,
     droop_slope: Slope = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="The folder for the files.")] = None,
+    ncl_model: NclModel = None,
+    grow_load: GrowLoad = 1.0,
+    grow_pv: GrowPv = 1.0,
 ) -> None:
-    """Solve one power flow, with or without springs."""
-    loaded = load(feeder, out)
+    """Solve one power flow, with or without a design."""
+    loaded = load(feeder, out, grow_load, grow_pv)
+    from es_dss.inputs.layout import lay_out
+    from es_dss.reading.responses import responding_feeder
     from es_dss.report import tables, terminal
     from es_dss.report.results import flow_files
     from es_dss.system.files import write_files
 
-    stored_mode, droop = operation(design, droop_reference_pu, droop_slope)
-    mode = mode or stored_mode or "capacitive"
-    solved = es_dss.solve(loaded, read_design(design, point), mode, droop=droop)
-    say(f"{loaded.name}: {len(loaded.nodes):,} nodes, {plural(len(solved.design), 'spring')}.")
+    devices = read_design(design, point)
+    run = operation(devices, droop_reference_pu, droop_slope, mode=mode, ncl_model=ncl_model)
+    if run.controls:
+        loaded = responding_feeder(loaded, lay_out(loaded, devices), run)[0]
+    solved = es_dss.solve(loaded, devices, run.mode, droop=run.droop, ncl_model=run.ncl_model)
+    noun = "device" if len(solved.layout.probes) else "spring"
+    say(f"{loaded.name}: {len(loaded.nodes):,} nodes, {plural(len(solved.design), noun)}.")
+    if run.controls and loaded.controls:
+        say("The feeder's own controls have responded to the design, as its file asks.")
     for table in tables.flow(solved):
         terminal.show(table)
     if out:

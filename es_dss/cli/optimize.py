@@ -9,11 +9,15 @@ from typer import Option
 
 import es_dss
 from es_dss.cli.options import (
-    NAMES,
+    NCL_MODELS,
+    Band,
     DayNumber,
     FeederName,
+    GrowLoad,
+    GrowPv,
     IncludeDelta,
     MinKw,
+    Monitor,
     Out,
     Pair,
     Reference,
@@ -22,7 +26,7 @@ from es_dss.cli.options import (
     Slope,
     Steps,
 )
-from es_dss.cli.shared import load, operation, read_scenarios, wrote
+from es_dss.cli.shared import droop_of, load, read_scenarios, wrote
 from es_dss.errors import InputError
 from es_dss.report.ahead import drawing_ahead
 from es_dss.system.console import say
@@ -44,9 +48,7 @@ def optimize(
     sites: Sites = None,
     include_delta: IncludeDelta = False,
     min_kw: MinKw = 0.0,
-    monitor: Annotated[
-        str | None, Option(help=f"The voltages that count: 'loads', or {NAMES}.")
-    ] = None,
+    monitor: Monitor = None,
     objective: Annotated[
         list[str] | None,
         Option(
@@ -73,18 +75,22 @@ def optimize(
         0.6,
     ),
     ncl_limit: Annotated[float, Option(help="The share of its voltage that an NCL keeps.")] = 0.9,
-    band_pu: Annotated[Pair, Option(metavar="A B", help="The acceptable voltages.")] = (0.95, 1.05),
+    band_pu: Band = (0.95, 1.05),
     population: Annotated[int | None, Option(help="For methods other than auto.")] = None,
     generations: Annotated[int | None, Option(help="Default: 100; auto stops itself.")] = None,
     threads: Annotated[int | None, Option(help="Default: one a core.")] = None,
+    ncl_model: Annotated[str, Option(help=NCL_MODELS)] = "article",
+    grow_load: GrowLoad = 1.0,
+    grow_pv: GrowPv = 1.0,
 ) -> None:
     """Find the best design, check it with OpenDSS, and report."""
     counts = _counts(springs)
     draw = context.with_resource(drawing_ahead())
-    loaded = load(feeder, out)
+    loaded = load(feeder, out, grow_load, grow_pv)
     from es_dss.report import terminal
     from es_dss.report.results import refuse_to_overwrite_input, write_drawn
 
+    conditions = read_scenarios(loaded, scenarios, steps, day)
     with terminal.progress_bar("Searching") as progress:
         problem = es_dss.PlacementProblem(
             loaded,
@@ -102,8 +108,9 @@ def optimize(
             mode=mode,
             band_pu=band_pu,
             threads=threads,
-            scenarios=read_scenarios(loaded, scenarios, steps, day),
-            droop=operation(None, droop_reference_pu, droop_slope)[1],
+            scenarios=conditions,
+            droop=droop_of(droop_reference_pu, droop_slope),
+            ncl_model=ncl_model,
             objectives=objective or "deviation_pu",
         )
         refuse_to_overwrite_input(problem.scenarios, out)

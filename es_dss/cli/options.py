@@ -12,7 +12,9 @@ FeederName = Annotated[
     str, Argument(metavar="FEEDER", help=f"An OpenDSS master file, or {_BUNDLED}.")
 ]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the files.")]
-DESIGN = Option(metavar="FILE", help="A design.csv, a result.json, or a front.csv with --point.")
+DESIGN = Option(
+    metavar="FILE", help="A design.csv, result.json or plan.json, or a front.csv with --point."
+)
 Point = Annotated[int | None, Option(help="Which design of a front.csv.")]
 Mode = Annotated[str | None, Option(help="capacitive (default), inductive, bypass or droop.")]
 Reference = Annotated[
@@ -21,11 +23,19 @@ Reference = Annotated[
 Slope = Annotated[
     float | None, Option(help="Droop: spring voltage per unit of voltage error. Default: 10.")
 ]
-ScenarioName = Annotated[str | None, Option(help="'daily', or a CSV file of multipliers.")]
-Steps = Annotated[int, Option(help="How many steps of the day to keep.")]
+ScenarioName = Annotated[
+    str | None, Option(help="'daily', 'yearly', or a CSV file of multipliers.")
+]
+Steps = Annotated[int, Option(help="How many steps of the day or year to keep.")]
 DayNumber = Annotated[int, Option(help="Which day of longer shapes, from 1.")]
 Sites = Annotated[str | None, Option(help=f"Only these candidates: {NAMES}.")]
 IncludeDelta = Annotated[
     bool, Option("--include-delta", help="Line-to-line loads are candidates too.")
 ]
 MinKw = Annotated[float, Option(help="Leave out sites with less load than this.")]
+GrowLoad = Annotated[float, Option(metavar="F", help="Multiply every load by this.")]
+GrowPv = Annotated[float, Option(metavar="F", help="Multiply every PV system's size by this.")]
+NCL_MODELS = "How the tolerant load is counted: article, resistor or thermostat."
+NclModel = Annotated[str | None, Option(help=f"{NCL_MODELS} Default: the design's, or article.")]
+Monitor = Annotated[str | None, Option(help=f"The voltages that count: 'loads', or {NAMES}.")]
+Band = Annotated[Pair, Option(metavar="A B", help="The acceptable voltages.")]

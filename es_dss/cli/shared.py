@@ -1,38 +1,63 @@
 """From options to the things that they name. Heavy modules load on use, to keep --help quick."""
 
-import contextlib
+import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import es_dss
 from es_dss.errors import InputError
 from es_dss.system.console import say
 
+if TYPE_CHECKING:
+    from es_dss.model.design import Device, Operation
 
-def read_design(path: Path | None, point: int | None) -> "list[es_dss.Spring]":
+
+def read_design(path: Path | None, point: int | None) -> "list[Device]":
     if path is None and point is not None:
         raise InputError("--point picks a design from a front. Give the front with --design.")
     return es_dss.read_design(path, point) if path else []
 
 
+def droop_of(
+    reference_pu: float | None, slope: float | None, usual: "es_dss.Droop | None" = None
+) -> "es_dss.Droop":
+    usual = usual or es_dss.Droop()
+    reference_pu = usual.reference_pu if reference_pu is None else reference_pu
+    return es_dss.Droop(reference_pu, usual.slope if slope is None else slope)
+
+
 def operation(
-    design: Path | None, reference_pu: float | None, slope: float | None
-) -> "tuple[str | None, es_dss.Droop]":
-    """A result.json brings its own mode and droop settings; options override them."""
-    mode, droop = None, es_dss.Droop()
-    if design and design.suffix.lower() == ".json":
-        with contextlib.suppress(InputError):
-            settings = es_dss.load_result(design).settings
-            mode, droop = None if settings.mode == "both" else settings.mode, settings.droop
-    reference_pu = droop.reference_pu if reference_pu is None else reference_pu
-    return mode, es_dss.Droop(reference_pu, droop.slope if slope is None else slope)
+    design: "list[Device]", reference_pu: float | None, slope: float | None, **given: object
+) -> "Operation":
+    """What the options say, or else the design's file."""
+    from es_dss.model.design import Operation
+
+    stored = Operation().as_searched(design).for_design(design)
+    return stored.for_design([], droop=droop_of(reference_pu, slope, stored.droop), **given)
 
 
 def read_scenarios(
-    feeder: "es_dss.Feeder", name: str | None, steps: int, day: int
+    feeder: "es_dss.Feeder", name: str | None, steps: int | None, day: int
 ) -> "es_dss.Scenarios | None":
-    if name != "daily" and (steps, day) != (12, 1):
+    """Without `steps` no search needs weighted ones, so one will do."""
+    if name != "daily" and day != 1:
+        raise InputError("--day needs --scenarios daily; yearly is always the whole year.")
+    if name not in ("daily", "yearly") and steps not in (12, None):
         raise InputError("--steps and --day need --scenarios daily. Add it, or leave them out.")
-    return es_dss.load_scenarios(feeder, name, steps=steps, day=day) if name else None
+    if not name:
+        return None
+    from es_dss.report.terminal import progress_bar
+
+    with progress_bar("Steps") as progress:
+        return es_dss.load_scenarios(
+            feeder, name, steps=1 if steps is None else steps, day=day, progress=progress
+        )
+
+
+def typed_command() -> str:
+    from es_dss.report.wording import shell_line
+
+    return shell_line(["es-dss", *sys.argv[1:]])
 
 
 def prepare() -> None:
@@ -45,13 +70,15 @@ def prepare() -> None:
     on_first_compile(lambda: say(notice, error=True))
 
 
-def load(feeder: str, out: Path | None = None) -> "es_dss.Feeder":
+def load(
+    feeder: str, out: Path | None = None, grow_load: float = 1.0, grow_pv: float = 1.0
+) -> "es_dss.Feeder":
     from es_dss.system.files import check_writable
 
     if out:
         check_writable(out)
     prepare()
-    return es_dss.load_feeder(feeder)
+    return es_dss.load_feeder(feeder, grow_load=grow_load, grow_pv=grow_pv)
 
 
 def wrote(paths: list[Path]) -> None:

@@ -10,6 +10,9 @@ from es_dss.cli.options import (
     DESIGN,
     DayNumber,
     FeederName,
+    GrowLoad,
+    GrowPv,
+    NclModel,
     Point,
     Reference,
     ScenarioName,
@@ -36,19 +39,26 @@ def verify(
     scenarios: ScenarioName = None,
     steps: Steps = 12,
     day: DayNumber = 1,
+    ncl_model: NclModel = None,
+    grow_load: GrowLoad = 1.0,
+    grow_pv: GrowPv = 1.0,
 ) -> None:
     """Compare the base case, and a design, with OpenDSS."""
-    loaded = load(feeder)
+    loaded = load(feeder, None, grow_load, grow_pv)
     from es_dss.report import tables, terminal, wording
 
-    stored_mode, droop = operation(design, droop_reference_pu, droop_slope)
+    devices = read_design(design, point)
+    run = operation(devices, droop_reference_pu, droop_slope, ncl_model=ncl_model)
+    stated = getattr(devices, "searched", {}) | getattr(devices, "operation", {})
+    stored_mode = stated.get("mode")
     usual = [stored_mode or "droop"] if stored_mode or scenarios else ["capacitive", "inductive"]
     check = es_dss.verify(
         loaded,
-        read_design(design, point),
+        devices,
         modes=mode or ["bypass", *usual],
-        droop=droop,
-        controls=controls,
+        droop=run.droop,
+        ncl_model=run.ncl_model,
+        controls=controls or (run.controls and not scenarios),
         scenarios=read_scenarios(loaded, scenarios, steps, day),
     )
     where = "in each scenario" if scenarios else "for the feeder as saved"

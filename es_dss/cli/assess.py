@@ -1,0 +1,92 @@
+"""es-dss assess"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import es_dss
+from es_dss.cli.options import (
+    DESIGN,
+    NCL_MODELS,
+    Band,
+    DayNumber,
+    FeederName,
+    GrowLoad,
+    GrowPv,
+    Monitor,
+    Out,
+    Point,
+    Reference,
+    ScenarioName,
+    Slope,
+)
+from es_dss.cli.shared import load, operation, read_design, read_scenarios, typed_command, wrote
+from es_dss.system.console import say
+
+
+def assess(
+    feeder: FeederName,
+    design: Annotated[Path | None, DESIGN] = None,
+    point: Point = None,
+    scenarios: ScenarioName = None,
+    day: DayNumber = 1,
+    controls: Annotated[
+        bool | None,
+        Option(
+            "--controls/--frozen",
+            help="Whether the feeder's controls respond to the design. Default: only to a plan.",
+        ),
+    ] = None,
+    out: Out = Path("results"),
+    mode: Annotated[
+        str | None, Option(help="droop (default), capacitive, inductive or bypass.")
+    ] = None,
+    ncl_model: Annotated[str | None, Option(help=f"{NCL_MODELS} Default: thermostat.")] = None,
+    droop_reference_pu: Reference = None,
+    droop_slope: Slope = None,
+    band_pu: Band = (0.95, 1.05),
+    monitor: Monitor = None,
+    grow_load: GrowLoad = 1.0,
+    grow_pv: GrowPv = 1.0,
+    seed: Annotated[int, Option(help="Picks the steps that OpenDSS checks.")] = 1,
+) -> None:
+    """Who is outside the limits, when, and for how long."""
+    loaded = load(feeder, out, grow_load, grow_pv)
+    from es_dss.assessment.assess import checked_band
+    from es_dss.inputs.layout import lay_out
+    from es_dss.report import terminal
+    from es_dss.report.assessment_files import write_with_command
+
+    # Mistakes show before the year is run.
+    devices = read_design(design, point)
+    droop = operation(
+        devices, droop_reference_pu, droop_slope, mode=mode, ncl_model=ncl_model
+    ).droop
+    lay_out(loaded, devices)
+    checked_band(band_pu)
+    try:
+        conditions = read_scenarios(loaded, scenarios, None, day)
+        with terminal.progress_bar("Steps") as progress:
+            found = es_dss.assess(
+                loaded,
+                devices if design else None,
+                scenarios=conditions,
+                mode=mode,
+                droop=droop,
+                ncl_model=ncl_model,
+                controls=controls,
+                band_pu=band_pu,
+                monitor=monitor,
+                seed=seed,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        say("Stopped. Nothing was written.", error=True)
+        raise typer.Exit(130) from None
+    try:
+        written = write_with_command(found, out, typed_command())
+    finally:
+        terminal.show_assessment(found)
+    wrote(written)
