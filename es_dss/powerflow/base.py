@@ -1,5 +1,6 @@
 """The solution without springs, by Newton's method, and the matrix that the sweep reuses."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,11 +51,7 @@ class _Injectors:
         return (p * self.state.watts - 1j * q * reactive) * self.ratio**2
 
     def slope(self, u: np.ndarray) -> np.ndarray:
-        """I = y(|u|)·u moves by α·Δu + β·conj(Δu)."""
-        y, below, above = (self.admittance(np.abs(u) * k) for k in (1, 1 - _NUDGE, 1 + _NUDGE))
-        # Some models jump at an edge; the gentler side is the true slope.
-        change = np.where(abs(above - y) < abs(y - below), above - y, y - below) / (2 * _NUDGE)
-        slope = np.column_stack([y + change, change * np.exp(2j * np.angle(u))])
+        slope = current_slope(self.admittance, u)
         # A balanced inverter's slope couples its phases. The iteration does well without it.
         slope[self.injectors.balanced] = 0
         # At a floating star point the true slope is singular. The nominal admittance, which
@@ -62,6 +59,26 @@ class _Injectors:
         nominal = (self.state.watts - 1j * self.state.vars[:, 0]) * self.ratio**2
         slope[self._floating] = nominal[self._floating, None] * [1, 0]
         return slope
+
+
+def current_slope(admittance: Callable[[np.ndarray], np.ndarray], u: np.ndarray) -> np.ndarray:
+    """[branch, α or β]: I = y(|u|)·u moves by α·Δu + β·conj(Δu)."""
+    y, below, above = (admittance(np.abs(u) * k) for k in (1, 1 - _NUDGE, 1 + _NUDGE))
+    # Some models jump at an edge; the gentler side is the true slope.
+    change = np.where(abs(above - y) < abs(y - below), above - y, y - below) / (2 * _NUDGE)
+    return np.column_stack([y + change, change * np.exp(2j * np.angle(u))])
+
+
+def linearised(feeder: Feeder, structure: Structure, volts: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The matrix at these voltages, not yet factorised, and the injectors' slopes in it."""
+    injectors = _Injectors(feeder)
+    slope, entries = (
+        injectors.slope(injectors.voltage_pu(volts)),
+        structure.matrix(feeder.state.network),
+    )
+    for part in (0, 1):
+        structure.injector_stamps.add(entries[:, part], slope[:, part])
+    return entries, slope
 
 
 def rarity(feeder: Feeder) -> np.ndarray:
@@ -94,10 +111,7 @@ def solve_base(feeder: Feeder, structure: Structure) -> BaseCase:
     previous = np.inf
     for _ in range(30):
         if previous > 1e-6:
-            slope = injectors.slope(injectors.voltage_pu(volts))
-            factors = structure.matrix(state.network)
-            for part in (0, 1):
-                structure.injector_stamps.add(factors[:, part], slope[:, part])
+            factors, slope = linearised(feeder, structure, volts)
             factor.factorise(pattern.start, pattern.later, factors)
         x = np.zeros(structure.size + 1, dtype=complex)
         x[place] = -imbalance_va(feeder, volts)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from es_dss.model.elements import GROUND, Network
+from es_dss.model.elements import Network
 from es_dss.model.feeder import Probes, across
 from es_dss.powerflow.kernel.tables import Gauges, Losses, Meters, ProbeTable, Triangle
-from es_dss.powerflow.measures import loss_terms, sequence_matrix
+from es_dss.powerflow.measures import across_matrix, loss_terms, sequence_matrix
 from es_dss.powerflow.packing import blocks
 from es_dss.powerflow.structure import Structure
 
@@ -21,13 +21,6 @@ NO_METERS = Meters(
     Losses(_NO_ROWS, np.zeros((0, 2)), 0.0),
     _NO_GAUGES,
 )
-
-
-def across_matrix(nodes: np.ndarray, base_volts: np.ndarray, n_nodes: int) -> Any:
-    """Takes node voltages to the p.u. across each pair."""
-    pair, end = np.nonzero(nodes != GROUND)
-    values = (1 - 2 * end) / base_volts[pair]
-    return sparse.csr_array((values, (pair, nodes[pair, end])), (len(nodes), n_nodes))
 
 
 def loading_matrix(network: Network) -> tuple[Any, np.ndarray]:

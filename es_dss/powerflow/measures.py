@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from es_dss.model.elements import Network
+from es_dss.model.elements import GROUND, Network
 from es_dss.model.feeder import Feeder
 
 BAND_PU = (0.95, 1.05)
@@ -57,6 +57,23 @@ class Meter:
         each = volts.reshape(-1, volts.shape[-1])
         return np.reshape([_losses(network, one)[0] for one in each], volts.shape[:-1])
 
+    def gradient(self, name: str, volts: np.ndarray) -> np.ndarray:
+        """Of a measure at one solution: it changes by Re(gradient·ΔV). A count has none."""
+        if name == "losses_kw":
+            return loss_terms(self._feeder.state.network, volts)[0].conj()
+        if name == "unbalance_pu":
+            matrix = sequence_matrix(self.three_phase_nodes, len(volts))
+            size = np.abs(matrix @ volts).reshape(-1, 2)
+            small, large = size.min(axis=1, keepdims=True), size.max(axis=1, keepdims=True)
+            weights = np.where(size < large, 1 / large, -small / large**2).ravel() / len(size)
+        else:
+            matrix = across_matrix(self.probes.nodes, self.probes.base_volts, len(volts))
+            error = self.v_pu(volts) - 1
+            weights = np.sign(error) / len(error)
+            if name == "worst_deviation_pu":
+                weights = np.sign(error) * (np.arange(len(error)) == np.argmax(np.abs(error)))
+        return (weights * np.exp(-1j * np.angle(matrix @ volts))) @ matrix
+
     def summary(self, volts: np.ndarray) -> dict[str, float]:
         v_pu = self.v_pu(volts)
         measures = {name: float(getattr(self, name)(volts)) for name in MEASURES}
@@ -67,6 +84,13 @@ class Meter:
         probes = self._feeder.probes
         whole = (np.bincount(probes.bus)[probes.bus] == 3) & np.isin(probes.bus, self.probes.bus)
         return probes.nodes[whole, 0].reshape(-1, 3)
+
+
+def across_matrix(nodes: np.ndarray, base_volts: np.ndarray, n_nodes: int) -> Any:
+    """Takes node voltages to the p.u. across each pair."""
+    pair, end = np.nonzero(nodes != GROUND)
+    values = (1 - 2 * end) / base_volts[pair]
+    return sparse.csr_array((values, (pair, nodes[pair, end])), (len(nodes), n_nodes))
 
 
 def sequence_matrix(three_phase_nodes: np.ndarray, n_nodes: int) -> Any:

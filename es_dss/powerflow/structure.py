@@ -48,6 +48,7 @@ class Structure:
         number[live] = np.arange(len(live))
         ends = number[feeder.injectors.nodes]
         links = [ends, *(number[np.column_stack([n.nodal.row, n.nodal.col])] for n in networks)]
+        links += [number[feeder.probes.nodes]] * whole
         first, second = np.vstack([pairs[(pairs != GROUND).all(axis=1)] for pairs in links]).T
         loaded = np.isin(np.arange(len(live)), ends) | whole
         leaving, staying = elimination_order(feeder.node_bus[live], loaded, first, second)
@@ -67,7 +68,6 @@ class Structure:
             self.size, *map(np.concatenate, zip(*entries, strict=True))
         )
         self.injector_stamps = self.stamps(feeder.injectors.nodes)
-        self._site_stamps = self.stamps(self._site_nodes)
         self._matrices: WeakKeyDictionary[Network, np.ndarray] = WeakKeyDictionary()
         self._impedances: WeakKeyDictionary[Network, np.ndarray] = WeakKeyDictionary()
 
@@ -107,21 +107,25 @@ class Structure:
         entries[self.line_place[self._fed]] = 1
         return entries
 
+    def driving_points(self, network: Network, nodes: np.ndarray) -> np.ndarray:
+        """The impedance across each of these pairs of linked nodes, without the loads."""
+        entries = self.matrix(network)
+        # A trace of load keeps a star point that only loads reach from floating.
+        trace = np.full(self.injector_stamps.pair.max() + 1, 1e-6)
+        self.injector_stamps.add(entries[:, 0], trace)
+        factor.factorise(self.pattern.start, self.pattern.later, entries)
+        inverse, z = np.zeros(len(entries), dtype=complex), np.zeros(len(nodes), dtype=complex)
+        factor.invert_on_pattern(self.pattern.start, self.pattern.later, entries, inverse)
+        stamps = self.stamps(nodes)
+        np.add.at(z, stamps.pair, stamps.sign * inverse[stamps.entry])
+        return z
+
     def site_impedances(self, network: Network) -> np.ndarray:
         """Z of the angle limit: the feeding line's self-impedance, or else the driving point's."""
         if network not in self._impedances:
             z = np.zeros(len(self._feed), dtype=complex)
             if len(self._fed) < len(z):
-                entries = self.matrix(network)
-                # A trace of load keeps a star point that only loads reach from floating.
-                self.injector_stamps.add(
-                    entries[:, 0], np.full(self.injector_stamps.pair.max() + 1, 1e-6)
-                )
-                factor.factorise(self.pattern.start, self.pattern.later, entries)
-                inverse = np.zeros(len(entries), dtype=complex)
-                factor.invert_on_pattern(self.pattern.start, self.pattern.later, entries, inverse)
-                stamps = self._site_stamps
-                np.add.at(z, stamps.pair, stamps.sign * inverse[stamps.entry])
+                z = self.driving_points(network, self._site_nodes)
             base_ohms = self.base_volts[self._site_nodes[self._fed, 0]] ** 2
             z[self._fed] = _self_impedances(network, self._feed[self._fed]) / base_ohms
             self._impedances[network] = z
