@@ -28,7 +28,7 @@ ScenarioName = Annotated[
 ]
 Steps = Annotated[int, Option(help="How many steps of the day or year to keep.")]
 DayNumber = Annotated[int, Option(help="Which day of longer shapes, from 1.")]
-Sites = Annotated[str | None, Option(help=f"Only these candidates: {NAMES}.")]
+Sites = Annotated[str | None, Option(help=f"Only these sites or loads take springs: {NAMES}.")]
 IncludeDelta = Annotated[
     bool, Option("--include-delta", help="Line-to-line loads are candidates too.")
 ]
@@ -39,3 +39,6 @@ NCL_MODELS = "How the tolerant load is counted: article, resistor or thermostat.
 NclModel = Annotated[str | None, Option(help=f"{NCL_MODELS} Default: the design's, or article.")]
 Monitor = Annotated[str | None, Option(help=f"The voltages that count: 'loads', or {NAMES}.")]
 Band = Annotated[Pair, Option(metavar="A B", help="The acceptable voltages.")]
+NclpBounds = Annotated[Pair, Option(metavar="A B", help="The non-critical share of a site's kW.")]
+VesBounds = Annotated[Pair, Option(metavar="A B", help="A spring's voltage in p.u.")]
+NclLimit = Annotated[float, Option(help="The share of its voltage that an NCL keeps.")]

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from es_dss.errors import InputError, some, suggest
-from es_dss.inputs.spreadsheet import narrow, read_table
+from es_dss.inputs.spreadsheet import Row, narrow, read_table
 from es_dss.model.elements import GROUND
 from es_dss.model.feeder import Feeder, Probes, SiteArrays
 from es_dss.system.files import PathLike, is_file
@@ -62,6 +62,10 @@ class Names:
             f"{self._feeder_name} has no {self._kind} {text!r}.{hint or suggest(text, self._names)}"
             + (" 'es-dss sites' lists them all." if self._kind == "site" else "")
         )
+
+    def knows(self, text: str) -> bool:
+        """Whether `text` is a name or a bus here."""
+        return bool(self._matches(text)) or text.strip().lower() in self._by_bus
 
     def three_phases(self, text: str) -> tuple[str, list[int]]:
         """A bus's name, and its three pairs."""
@@ -125,8 +129,8 @@ def expand(selection: Selection, option: str) -> list[str]:
     elif isinstance(selection, int | float):
         items = [selection]
     else:
-        aliases = dict.fromkeys(("sites", "node", "nodes"), "site")
-        items = [row.text("site") for row in read_table(selection, ["site"], aliases, True)]
+        aliases = dict.fromkeys(("sites", "node", "nodes"), "site") | {"kw": "ncl_kw"}
+        items = [_item(row, option) for row in read_table(selection, ["site"], aliases, True)]
     if not all(isinstance(item, str) for item in items):
         raise InputError(f"{option}: names are text, so write '675.1' in quotes.")
     if not any(items):
@@ -134,24 +138,15 @@ def expand(selection: Selection, option: str) -> list[str]:
     return [item for item in items if item]
 
 
-def select_sites(
-    feeder: Feeder, items: list[str] | None, include_delta: bool, min_kw: float, kw: np.ndarray
-) -> np.ndarray:
-    """The numbers of the candidate sites. One named outright may be line-to-line, or misrated."""
-    sites = feeder.site_arrays
-    allowed, named = include_delta | ~sites.line_to_line, np.zeros(len(kw), dtype=bool)
-    if items is not None:
-        chosen, named = site_names(feeder).many(items)
-        allowed = chosen & allowed | named
-    allowed &= (kw >= min_kw) & (kw > 0)
-    candidates = np.flatnonzero(allowed & (named | ~sites.misrated))
-    if allowed.any() and not len(candidates):
+def _item(row: Row, option: str) -> str:
+    """A site's cap on its non-critical load travels with its name, as NAME=KW."""
+    if option != "sites" or not row.cells.get("ncl_kw"):
+        return row.text("site")
+    if (kw := row.number("ncl_kw")) < 0:
         raise InputError(
-            "Every site that is left has a load whose kV is far from its bus's: "
-            f"{some(sites.names[k] for k in np.flatnonzero(allowed))}. Correct the loads' kV, or "
-            "name the sites one by one with --sites."
+            f"{row.place}: the kW are {kw:g}. Give 0 or more, or leave the cell empty."
         )
-    return candidates
+    return f"{row.text('site')}={kw!r}"
 
 
 def select_probes(feeder: Feeder, items: list[str] | None) -> np.ndarray:

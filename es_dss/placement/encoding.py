@@ -21,8 +21,10 @@ class Encoding:
         nclp_bounds: tuple[float, float],
         ves_bounds: tuple[float, float],
         free_count: bool,
+        most_nclp: np.ndarray,
     ) -> None:
         self._m, self._candidates = m, candidates
+        self._most_nclp = most_nclp if np.isfinite(most_nclp).any() else None
         bounds = [nclp_bounds] * m + [ves_bounds] * m + [(0, len(candidates))] * m
         self._low, self._high = np.array(bounds + [(0, 1)] * (m - 1) * free_count, dtype=float).T
         self._free = self._low < self._high
@@ -38,7 +40,13 @@ class Encoding:
             fits and _decode(rows, self._column, self._low, self._high, self._candidates, *designs)
         ):
             raise InputError(f"A solution of this problem is {len(self.lower)} numbers, none NaN.")
-        return designs
+        return self.capped(designs)
+
+    def capped(self, designs: Designs) -> Designs:
+        """With no more non-critical load than each site has."""
+        if self._most_nclp is None:
+            return designs
+        return designs._replace(nclp=np.minimum(designs.nclp, self._most_nclp[designs.site]))
 
     def encode(self, designs: Designs) -> np.ndarray:
         """Designs with fewer than m springs have the others switched off."""

@@ -10,7 +10,8 @@ from pymoo.core.problem import Problem
 
 from es_dss.errors import InputError, plural
 from es_dss.inputs.layout import lay_out
-from es_dss.inputs.names import Selection, expand, select_probes, select_sites
+from es_dss.inputs.names import Selection, expand, select_probes
+from es_dss.inputs.sites import select_sites
 from es_dss.inputs.validation import validated
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.scenarios import Scenarios
@@ -42,7 +43,8 @@ class PlacementProblem(Problem):
     ncl_limit
         Each non-critical load keeps at least this share of its site's voltage without springs.
     sites, include_delta, min_kw
-        The candidates: names, buses, patterns or a file; line-to-line loads too; a least size.
+        The candidates: names of sites or loads, buses, patterns or a file; line-to-line loads too;
+        a least size. A file's column ncl_kw, or NAME=KW, caps the non-critical load at a site.
     monitor
         The voltages that count: "loads", or names, buses, patterns or a file.
     scenarios
@@ -119,12 +121,18 @@ class PlacementProblem(Problem):
 
         kw = np.array([each.site_sum(each.state.watts) for each in self.feeders.values()]) / 1000
         self.peak_kw = kw.max(axis=0)
-        self.candidates = select_sites(
+        choice = select_sites(
             feeder, settings.sites, settings.include_delta, settings.min_kw, self.peak_kw
         )
+        self.candidates, self.most_nclp = choice.candidates, choice.most_nclp
         solvers = solvers_of(list(self.feeders.values()))
         self.site_v_pu = np.array([solver.site_v_pu for solver in solvers])
-        capacity = capacity_kvar(settings.nclp_bounds[1], kw, self.site_v_pu, settings.ncl_limit)
+        capacity = capacity_kvar(
+            np.minimum(settings.nclp_bounds[1], self.most_nclp),
+            kw,
+            self.site_v_pu,
+            settings.ncl_limit,
+        )
         self.qbase_kvar = feeder.published_qbase_kvar or float(
             capacity[:, self.candidates].sum(axis=1).max()
         )
@@ -141,7 +149,7 @@ class PlacementProblem(Problem):
             raise InputError(self._too_few_sites())
         n_obj = len(settings.objectives)
         self.encoding = Encoding(
-            m, self.candidates, settings.nclp_bounds, settings.ves_bounds, n_obj > 1
+            m, self.candidates, settings.nclp_bounds, settings.ves_bounds, n_obj > 1, self.most_nclp
         )
         super().__init__(
             n_var=len(self.encoding.lower),
@@ -217,7 +225,7 @@ class PlacementProblem(Problem):
     def smallest(self) -> tuple[Designs, float]:
         """The design that needs the least kvar, and that kvar."""
         m = self.settings.n_springs if self.n_obj == 1 else 1
-        return smallest_design(self.evaluator, m, self.candidates, self.peak_kw)
+        return smallest_design(self.evaluator, m, self.candidates, self.peak_kw, self.most_nclp)
 
     @property
     def base_objective(self) -> float:

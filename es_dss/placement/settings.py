@@ -32,12 +32,11 @@ _Share = Annotated[Number, Field(gt=0, le=1)]
 _BelowOne = Annotated[Number, Field(ge=0, lt=1)]
 
 
-class Options(BaseModel):
-    """The settings that every case of a study shares."""
+class Candidates(BaseModel):
+    """Where springs may go and how large they may be, and the voltages that count."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    weights: tuple[NotNegative, NotNegative] = (0.5, 0.5)
     nclp_bounds: tuple[_Share, _Share] = (0.1, 0.7)
     ves_bounds: tuple[_BelowOne, _BelowOne] = (0.1, 0.6)
     ncl_limit: _BelowOne = 0.9
@@ -45,10 +44,23 @@ class Options(BaseModel):
     include_delta: bool = False
     min_kw: NotNegative = 0.0
     monitor: list[str] | None = None
+    band_pu: tuple[_PerUnit, _PerUnit] = BAND_PU
+
+    @field_validator("nclp_bounds", "ves_bounds", "band_pu")
+    @classmethod
+    def _in_order(cls, pair: tuple[float, float]) -> tuple[float, float]:
+        if pair[0] > pair[1]:
+            raise ValueError(f"{pair[0]:g} is above {pair[1]:g}. Give the lower value first.")
+        return pair
+
+
+class Options(Candidates):
+    """The settings that every case of a study shares."""
+
+    weights: tuple[NotNegative, NotNegative] = (0.5, 0.5)
     mode: Literal["both", "capacitive", "inductive", "droop"] | None = None
     droop: Droop = Droop()
     objectives: Annotated[tuple[str, ...], Field(min_length=1)] = ("deviation_pu",)
-    band_pu: tuple[_PerUnit, _PerUnit] = BAND_PU
     ncl_model: Literal["article", "resistor", "thermostat"] = "article"
 
     @property
@@ -59,13 +71,6 @@ class Options(BaseModel):
     @property
     def operation(self) -> Operation:
         return Operation(self.modes[0], self.ncl_model, self.droop)
-
-    @field_validator("nclp_bounds", "ves_bounds", "band_pu")
-    @classmethod
-    def _in_order(cls, pair: tuple[float, float]) -> tuple[float, float]:
-        if pair[0] > pair[1]:
-            raise ValueError(f"{pair[0]:g} is above {pair[1]:g}. Give the lower value first.")
-        return pair
 
     @field_validator("weights")
     @classmethod

@@ -12,20 +12,21 @@ _SITES_TRIED = 128
 
 
 def smallest_design(
-    evaluator: Evaluator, m: int, candidates: np.ndarray, peak_kw: np.ndarray
+    evaluator: Evaluator, m: int, candidates: np.ndarray, peak_kw: np.ndarray, most_nclp: np.ndarray
 ) -> tuple[Designs, float]:
     """The m smallest springs on the smallest loads, and their kvar."""
     settings = evaluator.settings
+    least_nclp = np.minimum(settings.nclp_bounds[0], most_nclp)
 
     def sized(site: np.ndarray) -> Designs:
         ones = np.ones(site.shape)
-        return Designs(site, settings.nclp_bounds[0] * ones, settings.ves_bounds[0] * ones)
+        return Designs(site, least_nclp[site], settings.ves_bounds[0] * ones)
 
     def kvar(site: np.ndarray) -> np.ndarray:
         evaluation = evaluator(sized(site))
         return np.where(evaluation.converged, evaluation.total_kvar, np.inf)
 
-    sites = candidates[np.argsort(peak_kw[candidates], kind="stable")]
+    sites = candidates[np.argsort((least_nclp * peak_kw)[candidates], kind="stable")]
     sites = sites[: max(_SITES_TRIED, 2 * m)]
     sites = sites[np.argsort(kvar(sites[None]), kind="stable")]
     # Springs move each other's voltages, so near ties are settled together.

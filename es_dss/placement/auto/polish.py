@@ -5,21 +5,22 @@ import warnings
 
 import numpy as np
 from scipy.optimize import minimize
-from threadpoolctl import ThreadpoolController
 
 from es_dss.placement.auto.trials import MARGIN, Judge, Trials
 from es_dss.powerflow.flow import TIGHT_TOLERANCE_PU
 from es_dss.powerflow.kernel.sweep import Designs
+from es_dss.system.threads import one_blas_thread
 
 _STEP = 1e-5
 _MAX_ITERATIONS = 20
-_LIBRARIES = ThreadpoolController()
 
 
 def polish(judge: Judge, start: Trials, gain_scale: float) -> Trials:
     """From one design to a feasible local optimum. `gain_scale` is a typical gain."""
     problem, m = judge.problem, len(start.site)
     low, high = np.repeat([problem.settings.nclp_bounds, problem.settings.ves_bounds], m, axis=0).T
+    most = np.append(problem.most_nclp[start.site[:, 0]], np.full(m, np.inf))
+    low, high = np.minimum(low, most), np.minimum(high, most)
     site = np.repeat(start.site, 2 * m + 1, axis=1)
     nudges = _STEP * np.eye(2 * m, 2 * m + 1, k=1)
 
@@ -35,8 +36,7 @@ def polish(judge: Judge, start: Trials, gain_scale: float) -> Trials:
     def part(which: int, rows: int | slice) -> object:
         return lambda x: values_and_slopes(x.tobytes())[which][rows]
 
-    # BLAS rounds differently with more threads, and a seed must give one result.
-    with warnings.catch_warnings(), _LIBRARIES.limit(limits=1, user_api="blas"):
+    with warnings.catch_warnings(), one_blas_thread():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
         found = minimize(
             part(0, 0),

@@ -82,7 +82,7 @@ class Judge:
         self.tolerance_pu = 1e-8
 
     def __call__(self, designs: Designs, tolerance_pu: float | None = None) -> Trials:
-        parts = []
+        designs, parts = self.problem.encoding.capped(designs), []
         for chunk in self.problem.chunks(designs.site.shape[1]):
             some = Designs(*(part[:, chunk] for part in designs))
             parts.append(self._condense(some, self.evaluate(some, tolerance_pu)))
