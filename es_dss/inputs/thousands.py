@@ -28,3 +28,17 @@ def ungrouped(cell: str, marks: set[str], place: str) -> str:
                 "with a fourth decimal."
             )
     return whole.replace(mark, "") + fraction
+
+
+def implied_decimal_mark(cell: str) -> set[str]:
+    """That of a number with its thousands marked, if it can be told."""
+    if not (match := _GROUPED.fullmatch(cell)):
+        return set()
+    whole, mark, fraction = match.groups("")
+    return (
+        {fraction[0]}
+        if fraction
+        else {".", ","} - {mark}
+        if whole.count(mark) > 1 and mark in ".,"
+        else set()
+    )
