@@ -37,7 +37,7 @@ class Route:
         self.band_pu, self.progress = band_pu, progress
         tally = base_tally(feeder, series, monitored, band_pu, progress)
         self.base = Outcome(Passage(feeder, series), tally)
-        self._whole = Passage(feeder, series, whole=True)
+        self.whole = Passage(feeder, series, whole=True)
 
     def run(self, layout: Layout, operation: Operation, from_files: bool = False) -> Outcome:
         """With the controls as `operation` says."""
@@ -49,12 +49,11 @@ class Route:
         passage = Passage(self.feeder, series, whole=len(layout.probes) > 0)
         return Outcome(passage, self._tally(passage, layout, operation), responded=True)
 
-    def frozen(self, layout: Layout, operation: Operation, series: Series | None = None) -> Outcome:
-        """With the controls where `series` has them: by default, without the design."""
-        if series is None or series is self.series:
-            passage = self._whole if len(layout.probes) else self.base.passage
-        else:
-            passage = Passage(self.feeder, series, whole=len(layout.probes) > 0)
+    def frozen(
+        self, layout: Layout, operation: Operation, passage: Passage | None = None
+    ) -> Outcome:
+        """With the controls where `passage` has them: by default, as without the design."""
+        passage = passage or (self.whole if len(layout.probes) else self.base.passage)
         return Outcome(passage, self._tally(passage, layout, operation))
 
     def _tally(self, passage: Passage, layout: Layout, operation: Operation) -> Tally:

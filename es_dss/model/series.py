@@ -86,6 +86,17 @@ class Series:
             siemens[offset[element] : offset[element + 1]] = matrix
         return replace(self.network, siemens=siemens)
 
+    def same_controls(self, other: "Series") -> bool:
+        """Whether the taps, switches and outputs are the same at every step."""
+        if other is self:
+            return True
+        pairs = set(zip(self.position.tolist(), other.position.tolist(), strict=True))
+        sample = range(0, self.n_steps, max(1, self.n_steps // 200))
+        return all(
+            np.allclose(self.network_at(a).siemens, other.network_at(b).siemens, 1e-9, 1e-11)
+            for a, b in pairs
+        ) and all(np.allclose(self.powers.at(k), other.powers.at(k), 1e-4, 1e-2) for k in sample)
+
     def condition(self, step: int) -> Condition:
         if not self.clock:
             return self.snapshots[step]

@@ -9,7 +9,7 @@ from es_dss.errors import FeederWarning, InputError
 from es_dss.model.conditions import Held, Scaled
 from es_dss.model.design import Layout, Operation
 from es_dss.model.draws import Bank, SiteLoads
-from es_dss.model.feeder import Feeder
+from es_dss.model.feeder import Feeder, Probes
 from es_dss.model.jumps import jumping_branches
 from es_dss.model.series import Series
 from es_dss.opendss import client
@@ -84,6 +84,24 @@ def responding_feeder(
     if not (feeder.controls and layout.design):
         return feeder, None
     return _settle(feeder, series_of([feeder], [1.0]), layout, operation, False)[0]
+
+
+def extremes_without_each(
+    feeder: Feeder, series: Series, probes: Probes, layout: Layout, operation: Operation
+) -> np.ndarray:
+    """[device, 2]: the lowest and highest voltage in any snapshot once that device is taken out."""
+    bank, watched = (
+        bank_of(feeder, series, layout, operation),
+        replace(outline(feeder), probes=probes),
+    )
+    gone = [np.flatnonzero(layout.owner == k) for k in range(len(layout.design))]
+    found = np.array(
+        [
+            client.call("respond_without_each", feeder.source, watched, scaled, index, bank, gone)
+            for index, scaled in enumerate(series.snapshots)
+        ]
+    )
+    return np.column_stack([found[..., 0].min(axis=0), found[..., 1].max(axis=0)])
 
 
 def _settle(

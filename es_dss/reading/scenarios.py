@@ -11,6 +11,7 @@ import numpy as np
 from es_dss.errors import FeederWarning, InputError, suggest
 from es_dss.inputs.layout import lay_out
 from es_dss.inputs.multipliers import MAX_SCENARIOS, read_multipliers
+from es_dss.model.conditions import Scaled
 from es_dss.model.design import Operation
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.scenarios import Scenarios
@@ -89,6 +90,11 @@ def _checked(feeders: Sequence[Feeder]) -> Sequence[Feeder]:
     return feeders
 
 
+def snapshot_feeders(feeder: Feeder, conditions: Sequence[Scaled]) -> Sequence[Feeder]:
+    settled = client.call("read_snapshots", feeder.source, feeder.nodes, conditions)
+    return _checked([replace(feeder, state=state, condition=c) for state, c in settled])
+
+
 def _from_file(feeder: Feeder, path: Path) -> Scenarios:
     found = read_multipliers(path)
     weights, conditions = zip(*found.values(), strict=True)
@@ -100,8 +106,7 @@ def _from_file(feeder: Feeder, path: Path) -> Scenarios:
             "it at their ratings. For more PV, use --grow-pv."
         )
         warnings.warn(messages[0], FeederWarning, stacklevel=3)
-    settled = client.call("read_snapshots", feeder.source, feeder.nodes, conditions)
-    feeders = _checked([replace(feeder, state=state, condition=c) for state, c in settled])
+    feeders = snapshot_feeders(feeder, conditions)
     shares = tuple(weight / sum(weights) for weight in weights)
     named = dict(zip(found, feeders, strict=True))
     return Scenarios(

@@ -6,8 +6,8 @@ VERSION = "1.0.0"
 _LIBRARIES = ("numba", "numpy", "opendssdirect.py", "pymoo", "scipy")
 
 
-def versions() -> dict[str, str]:
+def versions(*more: str) -> dict[str, str]:
     from importlib.metadata import version  # slow, and --help does not need it
 
     own = {"es-dss": VERSION, "python": platform.python_version()}
-    return own | {name: version(name) for name in _LIBRARIES}
+    return own | {name: version(name) for name in (*_LIBRARIES, *more)}

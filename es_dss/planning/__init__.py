@@ -1,0 +1,1 @@
+"""The cheapest design that brings a feeder within its limits."""

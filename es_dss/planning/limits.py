@@ -1,0 +1,85 @@
+"""The limits that a plan must keep, and how a design stands against them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from es_dss.assessment.runs import Outcome
+from es_dss.planning.offers import Choice, Offers
+from es_dss.powerflow.tally import Tally
+
+# What is over the limit already may gain this many points.
+_OVERLOAD_ALLOWANCE = 1.0
+# Two designs are as close to the band as each other within this share.
+_AS_CLOSE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    band_pu: tuple[float, float]
+    loading_percent: np.ndarray  # by element of a Tally
+    ncl_limit: float
+    ves_bounds: tuple[float, float]
+    max_cost: float
+
+
+def loading_limits(base: Tally, max_loading: float) -> np.ndarray:
+    peak = base.loading.value
+    return np.where(peak > max_loading, peak + _OVERLOAD_ALLOWANCE, max_loading)
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """`harm` is above 0 if the design overloads, starves a load, or costs too much."""
+
+    choice: Choice
+    cost: float
+    pu_hours: float
+    harm: float
+    outcome: Outcome | None = None  # through every step
+
+    @property
+    def within_limits(self) -> bool:
+        return not (self.harm or self.pu_hours)
+
+    def beats(self, other: "Standing") -> bool:
+        if self.harm or other.harm:
+            return self.harm < other.harm
+        if abs(self.pu_hours - other.pu_hours) > _AS_CLOSE * min(self.pu_hours, other.pu_hours):
+            return self.pu_hours < other.pu_hours
+        return self.cost < other.cost
+
+
+def stand(
+    offers: Offers,
+    limits: Limits,
+    choice: Choice,
+    pu_hours: float,
+    loading_percent: np.ndarray,
+    ncl_ratio: np.ndarray,
+    peak_kvar: np.ndarray,
+    outcome: Outcome | None = None,
+) -> Standing:
+    """From the peaks by element, by spring and by device."""
+    kva, costs = offers.bill(choice, peak_kvar)
+    cost = float(costs.sum())
+    over = (
+        (loading_percent - limits.loading_percent) / 100,
+        limits.ncl_limit - ncl_ratio,
+        kva / offers.max_kva[sorted(choice)] - 1 - 1e-9,
+        np.array([cost - limits.max_cost]) / max(cost, 1e-9),
+    )
+    harm = float(sum(np.maximum(excess, 0).sum() for excess in over))
+    return Standing(choice, cost, pu_hours, harm, outcome)
+
+
+def standing_of(offers: Offers, limits: Limits, choice: Choice, outcome: Outcome) -> Standing:
+    tally = outcome.tally
+    # A scenario without weight must be within the band too.
+    pu_hours = float(tally.excess_pu @ counted_hours(tally.durations_h))
+    peaks = tally.loading.value, -tally.ncl_shortfall.value, tally.peak_kvar
+    return stand(offers, limits, choice, pu_hours, *peaks, outcome)
+
+
+def counted_hours(durations_h: np.ndarray) -> np.ndarray:
+    return np.maximum(durations_h, 1e-6 * durations_h.max())

@@ -1,0 +1,176 @@
+"""The limits as linear rows about a solved design. A row is made only once it is needed."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from es_dss.model.feeder import across
+from es_dss.planning.columns import Columns
+from es_dss.planning.points import Point, Solved
+from es_dss.powerflow.slopes import Slopes, magnitude_gradients
+
+# A row is known by its step, one of these, and the number of its voltage or conductor.
+LOW, HIGH, LOADING = range(3)
+Key = tuple[int, int, int]
+
+# Rows are in hundredths of a p.u., or in points of loading.
+_PER_PU = 100.0
+# No round aims to move a voltage further: the model would not hold.
+_REACH_PU = 0.08
+_LOADING_MARGIN = 0.01
+# An overload is never traded for a voltage.
+_LOADING_WEIGHT = 300.0
+_NEW_ROWS, _MOST_ROWS, _SUMS = 48, 420, 60
+
+
+class Linear:
+    """`matrix` @ kva ≥ `bound`, and each unit short of that counts `weight` times."""
+
+    def __init__(self, solved: Solved, columns: Columns, margin_pu: Any, feedback: bool) -> None:
+        """`margin_pu` narrows the band, as a number or as [side, voltage].
+
+        With `feedback` the present devices follow their laws; without, they hold their draw.
+        """
+        self.ground, self.columns, self.points = solved.ground, columns, solved.points
+        ground, layout = solved.ground, solved.layout
+        self._places = np.unique(
+            np.concatenate([draws.indices for draws in columns.draws] + [self._slots(solved)])
+        )
+        self._nodes = ground.offers.nodes[self._places]
+        self._draws = [draws[self._places] for draws in columns.draws]
+        self._slopes, self._present = [], []
+        for point in self.points:
+            v_pu = np.abs(across(point.volts, layout.nodes)) / layout.base_volts
+            va = solved.bank.va(point.step, v_pu)
+
+            def law(volts: np.ndarray, step: int = point.step, held: np.ndarray = va) -> np.ndarray:
+                return solved.bank.va(step, volts / layout.base_volts) if feedback else held
+
+            self._slopes.append(
+                Slopes(point.feeder, point.passage.structure, point.volts, (layout.nodes, law))
+            )
+            self._present.append(np.zeros(len(self._places), dtype=complex))
+            np.add.at(self._present[-1], np.searchsorted(self._places, self._slots(solved)), va)
+        low, high = ground.limits.band_pu
+        margins = np.broadcast_to(margin_pu, (2, len(ground.probes.names)))
+        self._band_pu = low + margins[LOW], high - margins[HIGH]
+        self._most_percent = ground.limits.loading_percent[ground.rated_element] - _LOADING_MARGIN
+        self._least_hours = max(
+            min(point.hours for point in self.points), 1e-3 * max(p.hours for p in self.points)
+        )
+        self._taken = np.zeros((len(self.points), 2, len(ground.probes.names)), dtype=bool)
+        self._tangents: dict[tuple[int, int], list[complex]] = {}
+        self._summed = False
+        self.keys: list[Key | None] = []
+        self.matrix = np.zeros((0, len(columns.offer)))
+        self.bound, self.weight = np.zeros(0), np.zeros(0)
+
+    @staticmethod
+    def _slots(solved: Solved) -> np.ndarray:
+        n_sites = len(solved.ground.feeder.site_arrays.names)
+        return np.append(solved.layout.sites, n_sites + solved.layout.probes)
+
+    def seed(self, keys: list[Key]) -> None:
+        """Make the rows that an earlier model needed."""
+        known, rows = np.array(keys, dtype=np.int64).reshape(-1, 3), []
+        for k, point in enumerate(self.points):
+            for kind in (LOW, HIGH, LOADING):
+                own = np.unique(known[(known[:, 0] == point.step) & (known[:, 1] == kind), 2])
+                if len(own) and kind == LOADING:
+                    rows.append(self._loading_rows(k, own, point.percent[own]))
+                elif len(own):
+                    rows.append(self._voltage_rows(k, kind, own))
+        self._append(rows)
+
+    def binding(self, kva: np.ndarray, within: float = 0.05) -> list[Key]:
+        room = self.matrix @ kva - self.bound
+        near = np.argsort(np.abs(room), kind="stable")[: _MOST_ROWS // 2]
+        return [key for k in near if room[k] < within and (key := self.keys[k])]
+
+    def cut(self, kva: np.ndarray) -> bool:
+        """Add rows for limits that these sizes would break. False if there are none to add."""
+        short, rows = np.zeros(self._taken.shape), []
+        for k, point in enumerate(self.points):
+            change = self._slopes[k].change(self._nodes, self._draws[k] @ kva - self._present[k])
+            turn = np.exp(-1j * np.angle(point.phasors_pu))
+            v_pu = np.abs(point.phasors_pu) + (turn * (self.ground.probe_matrix @ change)).real
+            low, high = self._targets(point)
+            short[k] = low - v_pu, v_pu - high
+            if len(self.bound) < 2 * _MOST_ROWS:
+                rows += self._overloads(k, point.percent + point.loading_matrix @ change)
+        broken = np.flatnonzero((short > 2e-7) & ~self._taken)
+        if len(self.bound) < _MOST_ROWS:
+            # The worst of each stretch, since neighbours say much the same.
+            parts = np.array_split(broken, min(len(broken), _NEW_ROWS) or 1)
+            worst = [part[np.argmax(short.flat[part])] for part in parts if len(part)]
+            case, kind, probe = np.unravel_index(np.array(worst, dtype=np.int64), short.shape)
+            for k, side in dict.fromkeys(zip(case.tolist(), kind.tolist(), strict=True)):
+                rows.append(self._voltage_rows(k, side, probe[(case == k) & (kind == side)]))
+        elif len(broken) and not self._summed:
+            self._summed = True
+            case, kind, probe = np.unravel_index(broken, short.shape)
+            for k, side in dict.fromkeys(zip(case.tolist(), kind.tolist(), strict=True)):
+                own = probe[(case == k) & (kind == side)]
+                rows.append(self._voltage_rows(k, side, own, -(-_SUMS * len(own) // len(broken))))
+        self._append(rows)
+        return bool(rows)
+
+    def _targets(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        v_pu, (low, high) = np.abs(point.phasors_pu), self._band_pu
+        return np.minimum(low, v_pu + _REACH_PU), np.maximum(high, v_pu - _REACH_PU)
+
+    def _overloads(self, k: int, percent: np.ndarray) -> list[tuple]:
+        """A current's limit is a circle, which tangents enclose ever more closely."""
+        over = np.abs(percent) - self._most_percent
+        worst = np.argsort(-over, kind="stable")[
+            : min((over > _LOADING_MARGIN / 2).sum(), 4 * _NEW_ROWS)
+        ]
+        new = [
+            c
+            for c in worst.tolist()
+            if all(
+                (percent[c] / tangent).real < self._most_percent[c] + _LOADING_MARGIN / 4
+                for tangent in self._tangents.get((k, c), ())
+            )
+        ]
+        new = new[:: -(-len(new) * 2 // _NEW_ROWS) or 1]
+        return [self._loading_rows(k, np.array(new), percent[new])] if new else []
+
+    def _loading_rows(self, k: int, conductors: np.ndarray, toward: np.ndarray) -> tuple:
+        point, tangents = self.points[k], np.exp(1j * np.angle(toward))
+        for conductor, tangent in zip(conductors.tolist(), tangents, strict=True):
+            self._tangents.setdefault((k, conductor), []).append(tangent)
+        gradients = -magnitude_gradients(point.loading_matrix[conductors], tangents)
+        short = (point.percent[conductors] / tangents).real - self._most_percent[conductors]
+        keys = [(point.step, LOADING, c) for c in conductors.tolist()]
+        return *self._rows(k, gradients, short), np.full(len(keys), _LOADING_WEIGHT), keys
+
+    def _voltage_rows(self, k: int, side: int, probes: np.ndarray, sums: int = 0) -> tuple:
+        """With `sums`, so many rows that each add up some of the voltages."""
+        point, sign = self.points[k], _PER_PU * (1 - 2 * side)
+        self._taken[k, side, probes] = True
+        gradients = sign * magnitude_gradients(
+            self.ground.probe_matrix[probes], point.phasors_pu[probes]
+        )
+        short = sign * (self._targets(point)[side] - np.abs(point.phasors_pu))[probes]
+        keys: list[Key | None] = [(point.step, side, probe) for probe in probes.tolist()]
+        if sums:
+            each = np.arange(len(probes))
+            adding = sparse.csr_array((np.ones(len(each)), (each * sums // len(each), each)))
+            gradients, short, keys = adding @ gradients, adding @ short, [None] * adding.shape[0]
+        weight = np.full(len(keys), max(point.hours / self._least_hours, 1.0))
+        return *self._rows(k, gradients, short), weight, keys
+
+    def _rows(self, k: int, gradients: Any, short: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Quantities that must rise by `short`, in terms of the design and not of its change."""
+        slopes = self._slopes[k].of(gradients, self._nodes).conj()
+        return (slopes @ self._draws[k]).real, short + (slopes @ self._present[k]).real
+
+    def _append(self, rows: list[tuple]) -> None:
+        if rows:
+            matrices, bounds, weights, keys = zip(*rows, strict=True)
+            self.matrix = np.vstack([self.matrix, *matrices])
+            self.bound = np.concatenate([self.bound, *bounds])
+            self.weight = np.concatenate([self.weight, *weights])
+            self.keys += [key for own in keys for key in own]

@@ -1,0 +1,238 @@
+"""The linear model as programs for HiGHS. Slack has a price, so there is always an answer."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from es_dss.planning.linear import Linear
+from es_dss.system.console import stray_output_hidden
+
+# For a hundredth of a p.u., in units of the dearest small device.
+_SLACK_PRICE = 2e4
+_NEW_COLUMNS = 60
+_SUBSEARCHES = ("rens", "rins", "root_reduced_cost")
+_SMALL = 1e-9
+_INFINITY = highspy.kHighsInf
+
+
+class _Program:
+    """Holds some of the model's columns, and all of its rows."""
+
+    def __init__(self, model: Linear) -> None:
+        self.model, self.offers, self.columns = model, model.ground.offers, model.columns
+        own = self.columns.offer
+        self.unit = max(
+            float((self.offers.fixed_cost + 10 * self.offers.cost_per_kva)[own].max(initial=0)),
+            1e-6,
+        )
+        # A trace of cost keeps a device that is free by the kVA from growing for nothing.
+        self.per_kva = np.maximum(self.offers.cost_per_kva / self.unit, 1e-7)
+        self.fixed = self.offers.fixed_cost / self.unit
+        self.budget = model.ground.limits.max_cost * (1 - 1e-4) / self.unit
+        self.highs = highspy.Highs()
+        # Limits on work and never on time, so that the answer does not depend on the machine.
+        self.set(output_flag=False, threads=1, random_seed=0)
+        self.variable = np.full(len(own), -1)
+        self._rows = np.zeros(0, dtype=np.int32)
+
+    def set(self, **options: Any) -> None:
+        for name, value in options.items():
+            self.highs.setOptionValue(name, value)
+
+    def _add_variables(self, cost: Any, most: Any, matrix: Any = None) -> np.ndarray:
+        first, n = self.highs.getNumCol(), len(cost)
+        m = sparse.csc_array(
+            (0, n) if matrix is None else np.where(np.abs(matrix) > _SMALL, matrix, 0)
+        )
+        self.highs.addCols(
+            n, cost, np.zeros(n), most, m.nnz, m.indptr[:-1], self._rows[m.indices], m.data
+        )
+        return np.arange(first, first + n, dtype=np.int32)
+
+    def _add_rows(self, least: Any, most: Any, matrix: Any, variables: np.ndarray) -> np.ndarray:
+        first, m = self.highs.getNumRow(), sparse.csr_array(matrix)
+        n, indices = m.shape[0], variables[m.indices].astype(np.int32)
+        bounds = np.broadcast_to(least, n).astype(float), np.broadcast_to(most, n).astype(float)
+        self.highs.addRows(n, *bounds, m.nnz, m.indptr[:-1], indices, m.data)
+        return np.arange(first, first + n, dtype=np.int32)
+
+    def _take_columns(self, columns: np.ndarray, cost: np.ndarray, most: np.ndarray) -> None:
+        matrix = self.model.matrix[: len(self._rows), columns]
+        self.variable[columns] = self._add_variables(cost, most, matrix)
+
+    def _take_rows(self) -> None:
+        model, new, held = (
+            self.model,
+            slice(len(self._rows), None),
+            np.flatnonzero(self.variable >= 0),
+        )
+        if n := len(model.bound[new]):
+            slack = self._add_variables(_SLACK_PRICE * model.weight[new], np.full(n, _INFINITY))
+            matrix = model.matrix[new][:, held]
+            matrix = np.hstack([np.where(np.abs(matrix) > _SMALL, matrix, 0), np.eye(n)])
+            rows = self._add_rows(
+                model.bound[new], _INFINITY, matrix, np.append(self.variable[held], slack)
+            )
+            self._rows = np.append(self._rows, rows)
+
+    def _summing(self, columns: np.ndarray, groups: np.ndarray, weights: Any) -> Any:
+        """A row for each of the distinct `groups`, in rising order, over these columns."""
+        row = np.unique(groups, return_inverse=True)[1]
+        return sparse.csr_array((weights * np.ones(len(columns)), (row, np.arange(len(columns)))))
+
+    def _run(self) -> np.ndarray:
+        """The kVA by column."""
+        with stray_output_hidden():
+            self.highs.run()
+        values = np.append(self.highs.getSolution().col_value, 0.0)
+        return np.maximum(np.nan_to_num(values[self.variable]), 0)
+
+    def shortfall(self, kva: np.ndarray) -> float:
+        return float(
+            self.model.weight @ np.maximum(self.model.bound - self.model.matrix @ kva - 1e-6, 0)
+        )
+
+    def merit(self, kva: np.ndarray) -> float:
+        """The true cost and the price of the slack."""
+        size = self.columns.by_offer(kva)
+        cost = self.fixed @ (size > 1e-7) + self.per_kva @ size
+        return float(
+            cost + _SLACK_PRICE * self.shortfall(kva) + 1e12 * (cost > self.budget * (1 + 1e-6))
+        )
+
+
+class Relaxation(_Program):
+    """Without whole numbers: each fixed cost is spread over a size that the caller expects."""
+
+    def __init__(self, model: Linear) -> None:
+        super().__init__(model)
+        self.set(presolve="off")
+        self._cost = self.per_kva[self.columns.offer]
+        self._budget_row = self._add_rows(-_INFINITY, self.budget, np.zeros((1, 0)), np.zeros(0))[0]
+        self.reduced_cost = np.zeros(len(self._cost))
+        self.take(np.flatnonzero(self.columns.present_kva > 0))
+
+    def take(self, offers: np.ndarray) -> None:
+        """Add these offers' columns, with those of their rivals for the same stand."""
+        columns, stand = self.columns, self.offers.stand[self.columns.offer]
+        new = np.flatnonzero(np.isin(stand, self.offers.stand[offers]) & (self.variable < 0))
+        if not len(new):
+            return
+        self._take_columns(new, self._cost[new], columns.most_kva[new])
+        self._spend(new)
+        if len(shared := new[np.bincount(stand)[stand[new]] > 1]):
+            sums = self._summing(shared, stand[shared], 1 / columns.most_kva[shared])
+            self._add_rows(-_INFINITY, 1.0, sums, self.variable[shared])
+
+    def _spend(self, columns: np.ndarray) -> None:
+        for column in columns.tolist() if np.isfinite(self.budget) else ():
+            self.highs.changeCoeff(self._budget_row, self.variable[column], self._cost[column])
+
+    def solve(self, expected_kva: np.ndarray, passes: int) -> np.ndarray:
+        """`expected_kva` is by offer. Each pass adds the rows and columns that are due."""
+        own = self.columns.offer
+        expected = np.minimum(expected_kva[own], self.columns.most_kva).clip(1e-6)
+        self._cost = self.per_kva[own] + self.fixed[own] / expected
+        held = np.flatnonzero(self.variable >= 0)
+        self.highs.changeColsCost(len(held), self.variable[held].astype(np.int32), self._cost[held])
+        self._spend(held)
+        for _ in range(passes):
+            self._take_rows()
+            kva = self._run()
+            duals = np.array(self.highs.getSolution().row_dual)
+            worth = duals[self._rows] @ self.model.matrix / (1 - duals[self._budget_row])
+            self.reduced_cost = 1 - worth / self._cost
+            due = np.flatnonzero((self.reduced_cost < -1e-4) & (self.variable < 0))
+            # Spread out, since neighbours do much the same.
+            parts = np.array_split(
+                due, min(len(due), max(_NEW_COLUMNS, (self.variable >= 0).sum() // 4)) or 1
+            )
+            self.take(
+                own[[part[np.argmin(self.reduced_cost[part])] for part in parts if len(part)]]
+            )
+            if not self.model.cut(kva) and not len(due):
+                break
+        return kva
+
+
+class Selection(_Program):
+    """Some offers with their fixed costs and their steps. With `held`, every one is bought."""
+
+    def __init__(self, model: Linear, offers: np.ndarray, most_kva: np.ndarray, held: bool) -> None:
+        super().__init__(model)
+        columns, all_offers = self.columns, self.offers
+        own = np.flatnonzero(np.isin(columns.offer, offers))
+        self.shortlist = offers = np.unique(columns.offer[own])
+        self.gap = 0.0
+        if not len(own):
+            return
+        of, step = columns.offer[own], all_offers.step_kva[offers]
+        most_kva = np.minimum(np.maximum(most_kva[offers], step), all_offers.max_kva[offers])
+        most = np.minimum(most_kva[np.searchsorted(offers, of)], columns.most_kva[own])
+        self._take_columns(own, np.where(all_offers.step_kva[of], 0, self.per_kva[of]), most)
+        kva, n = self.variable[own], len(offers)
+        self._bought = bought = self._add_variables(self.fixed[offers], np.ones(n))
+        both, eye = np.append(kva, bought), sparse.diags_array
+        sizes, kvas = self._summing(own, of, columns.use[own]), self._summing(own, of, 1.0)
+        shares = self._summing(own, of, 1 / np.maximum(most, 1e-9))
+        self._add_rows(0.0, _INFINITY, sparse.hstack([sizes, eye(-columns.least[offers])]), both)
+        self._add_rows(-_INFINITY, 0.0, sparse.hstack([shares, eye(-np.ones(n))]), both)
+        self._add_rows(
+            -_INFINITY, 1.0, self._summing(offers, all_offers.stand[offers], 1.0), bought
+        )
+        stepped = np.flatnonzero(step)
+        steps = self._add_variables(
+            (self.per_kva[offers] * step)[stepped],
+            np.floor(most_kva[stepped] / step[stepped] + 1e-9),
+        )
+        if len(stepped):
+            # A spring may use less than it is bought for.
+            least = np.where(all_offers.is_spring[offers[stepped]], -_INFINITY, 0.0)
+            self._add_rows(
+                least,
+                0.0,
+                sparse.hstack([kvas[stepped], eye(-step[stepped])]),
+                np.append(kva, steps),
+            )
+        if np.isfinite(self.budget):
+            every = np.arange(self.highs.getNumCol())
+            self._add_rows(-_INFINITY, self.budget, np.array([self.highs.getLp().col_cost_]), every)
+        whole = steps if held else np.append(bought, steps)
+        if held:
+            self.highs.changeColsBounds(n, bought, np.ones(n), np.ones(n))
+        kinds = np.full(len(whole), highspy.HighsVarType.kInteger)
+        self.highs.changeColsIntegrality(len(whole), whole, kinds)
+        self._is_whole = len(whole) > 0
+
+    def solve(self, nodes: int, passes: int, start: np.ndarray | None = None) -> np.ndarray | None:
+        """The kVA by column, or None if the budget allows none. `start` has the kVA by offer."""
+        if not len(self.shortlist):
+            return np.zeros(len(self.variable))
+        self.set(
+            mip_max_nodes=nodes,
+            mip_rel_gap=1e-4 if nodes > 500 else 2e-3,
+            mip_feasibility_tolerance=1e-7,
+        )
+        self.set(mip_allow_restart=False, mip_detect_symmetry=False, mip_pscost_minreliable=0)
+        # Its searches within the search know no node limit, and `start` is good already.
+        self.set(**{f"mip_heuristic_run_{name}": False for name in _SUBSEARCHES})
+        for _ in range(passes):
+            self._take_rows()
+            if start is not None:
+                self.highs.setSolution(
+                    len(self._bought), self._bought, 1.0 * (start[self.shortlist] > 1e-7)
+                )
+            kva = self._run()
+            if (
+                not self.highs.getSolution().value_valid
+                or self.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
+            ):
+                return None
+            bought = np.array(self.highs.getSolution().col_value)[self._bought] > 0.5
+            kva *= np.isin(self.columns.offer, self.shortlist[bought])
+            self.gap = float(self.highs.getInfo().mip_gap) if self._is_whole else 0.0
+            if not self.model.cut(kva):
+                break
+        return kva
