@@ -1,0 +1,296 @@
+"""The search for one set of offers. HiGHS chooses on a linear model, and the exact flow decides."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from es_dss.assessment.runs import Outcome
+from es_dss.errors import ConvergenceError
+from es_dss.inputs.layout import lay_out
+from es_dss.model.design import Operation
+from es_dss.planning.choosing import choose, resize
+from es_dss.planning.columns import Columns
+from es_dss.planning.limits import Standing, counted_hours, standing_of
+from es_dss.planning.linear import Key, Linear
+from es_dss.planning.offers import Choice, Size
+from es_dss.planning.points import Case, Ground, Solved
+from es_dss.powerflow.passage import Passage
+
+# Sizes aim this far inside the band, so that OpenDSS finds them inside too.
+MARGIN_PU = 1e-5
+_MOST_ROUNDS, _PATIENCE = 14, 2
+_RADII = (1.0, 0.6, 0.3, 0.15, 0.08, 0.04, 0.02, 0.01)
+_LEANING_PU, _MOST_LEANING = 0.03, 4
+_MOST_SETTLINGS, _MOST_STEPS = 6, 36
+# Up to this many nodes times steps, OpenDSS is asked about its controls in every round.
+QUICK_RESPONSE = 60_000
+
+
+class Search:
+    """`best` is the best design that has been through every step with the controls responding."""
+
+    def __init__(
+        self, ground: Ground, operation: Operation, allowed: np.ndarray, tick: Callable[[], None]
+    ) -> None:
+        self.ground, self.operation, self.allowed, self._tick = ground, operation, allowed, tick
+        route = ground.route
+        self.best = standing_of(ground.offers, ground.limits, {}, route.base)
+        self.gap: float | None = None
+        self.responds_quickly = len(route.feeder.nodes) * route.series.n_steps <= QUICK_RESPONSE
+        # The controls' positions that a design is sized for, the latest last.
+        self._passages = [ground.passage]
+        self._steps: dict[int, float] = {}
+        self._keys: list[Key] = []
+        self._judged: dict[tuple, Standing] = {}
+        self._note_steps(route.base)
+
+    def run(self, start: Standing | None = None) -> Standing:
+        if start and start.outcome:
+            self.best = start
+            self._follow(start.outcome)
+        if not len(self.allowed) or (self.best.within_limits and not self.best.choice):
+            return self.best
+        leader = self._round(self.best.choice, self.responds_quickly)
+        if self.ground.feeder.controls and self.responds_quickly and not start:
+            leader = _better(self._lean_on_the_controls(), leader)
+            self._follow(leader.outcome)
+        choice, stalled, seen = leader.choice, 0, {frozenset(leader.choice)}
+        leader = _better(leader, self.best)
+        for _ in range(_MOST_ROUNDS):
+            latest = self._round(choice, self.responds_quickly)
+            choice, repeated = latest.choice, frozenset(latest.choice) in seen
+            seen.add(frozenset(choice))
+            stalled = 0 if _much_better(latest, leader) else stalled + 1
+            leader = _better(latest, leader)
+            patience = _PATIENCE if leader.within_limits or len(choice) > 20 else 2 * _PATIENCE
+            if stalled >= patience or (repeated and stalled):
+                break
+        if self.gap is None and leader.choice:
+            self._follow(leader.outcome)
+            leader = _better(
+                self._round(leader.choice, self.responds_quickly, thorough=True), leader
+            )
+        # In a long run the controls have their say only now. Where they spoil it, plan again.
+        for count in range(1, 4):
+            if leader is self.best or not leader.beats(judged := self.judge(leader.choice)):
+                break
+            self._follow(judged.outcome, keep=count > 1)
+            leader = self._round(leader.choice, False, margin_pu=MARGIN_PU * 5**count)
+        if leader is not self.best:
+            self.judge(leader.choice)
+        return self.best
+
+    def _round(
+        self, choice: Choice, respond: bool, thorough: bool = False, margin_pu: float = MARGIN_PU
+    ) -> Standing:
+        return self._settle(self._choose(choice, thorough, margin_pu), respond, margin_pu)
+
+    def _choose(self, choice: Choice, thorough: bool, margin_pu: Any) -> Solved:
+        self._tick()
+        solved = self._step_toward(None, choice)
+        model = self._model(solved, None, margin_pu)
+        kva, self.gap = choose(model, thorough)
+        self._keys = model.binding(kva)
+        return self._step_toward(solved, model.columns.choice(kva))
+
+    def _lean_on_the_controls(self) -> Standing:
+        """With frozen taps the model pays to hold voltages that a regulator would hold for nothing.
+
+        So start again, and let each voltage that is inside the band leave it, until OpenDSS shows
+        that no control brings it back.
+        """
+        self._passages, (low, high) = [self.ground.passage], self.ground.limits.band_pu
+        choice: Choice = {}
+        outcome: Outcome | None = self.ground.route.base
+        margins = np.full((2, len(self.ground.probes.names)), -_LEANING_PU)
+        for count in range(_MOST_LEANING):
+            assert outcome
+            margins[
+                np.array([-outcome.tally.depth.value < low, outcome.tally.height.value > high])
+            ] = MARGIN_PU
+            standing = self.judge(choice := self._choose(choice, False, margins).choice)
+            if not (outcome := standing.outcome):
+                return standing
+            self._follow(outcome)
+            if standing.within_limits or outcome.passage.series.same_controls(
+                self.ground.route.series
+            ):
+                if not count:
+                    return standing
+                break
+        return _better(self._round(choice, respond=True), standing)
+
+    def judge(self, choice: Choice) -> Standing:
+        """Through every step, with the controls responding."""
+        if (key := tuple(sorted(choice.items()))) not in self._judged:
+            ground = self.ground
+            layout = lay_out(ground.feeder, ground.offers.devices(choice))
+            try:
+                outcome = ground.route.run(layout, self.operation) if choice else ground.route.base
+                standing = standing_of(ground.offers, ground.limits, choice, outcome)
+            except ConvergenceError:
+                standing = Standing(choice, np.inf, np.inf, np.inf)
+            self._judged = {**dict(list(self._judged.items())[-2:]), key: standing}
+            self.best = standing if standing.beats(self.best) else self.best
+        return self._judged[key]
+
+    def at_cases(self, choice: Choice) -> Standing:
+        """A quick look: the steps that matter, with the controls where they were last seen."""
+        try:
+            return self._solve(choice).standing
+        except ConvergenceError:
+            return Standing(choice, np.inf, np.inf, np.inf)
+
+    def return_to_best(self) -> None:
+        self._follow(self.best.outcome)
+
+    @property
+    def cases(self) -> list[Case]:
+        return [
+            (p, step, h / len(self._passages))
+            for p in self._passages
+            for step, h in self._steps.items()
+        ]
+
+    def _solve(self, choice: Choice) -> Solved:
+        return Solved(self.ground, self.operation, choice, self.cases)
+
+    def _model(self, solved: Solved, radius: float | None, margin_pu: Any) -> Linear:
+        allowed = (
+            self.allowed if radius is None else np.array(sorted(solved.choice), dtype=np.int64)
+        )
+        model = Linear(
+            solved, Columns(solved, allowed, radius), margin_pu, feedback=radius is not None
+        )
+        model.seed(self._keys)
+        return model
+
+    def _step_toward(self, solved: Solved | None, choice: Choice) -> Solved:
+        """Part of the way, if the whole has no solution."""
+        offers = self.ground.offers
+        for _ in range(5):
+            try:
+                return self._solve(choice)
+            except ConvergenceError:
+                choice = {
+                    k: Size(
+                        max(size / 2, offers.least[k])
+                        if not offers.step_kva[k]
+                        else offers.step_kva[k] * np.ceil(size / 2 / offers.step_kva[k]),
+                        ves,
+                    )
+                    for k, (size, ves) in choice.items()
+                }
+        return solved or self._solve({})
+
+    def _refine(self, solved: Solved, margin_pu: float) -> Solved:
+        """Hold the places and the controls, and bring the sizes to the limits."""
+        best = solved
+        for count, radius in enumerate(_RADII if solved.choice else ()):
+            model = self._model(solved, radius, margin_pu)
+            if (kva := resize(model)) is None:
+                break
+            self._keys = model.binding(kva)
+            before, solved = solved.standing, self._step_toward(solved, model.columns.choice(kva))
+            now = solved.standing
+            best = solved if now.beats(best.standing) or not count else best
+            steady = abs(now.cost - before.cost) < 1e-3 * now.cost
+            stuck = not now.harm and now.pu_hours > 0.97 * before.pu_hours > 0 and count > 0
+            if (steady and now.within_limits) or stuck or not solved.choice:
+                break
+        return best
+
+    def _settle(self, solved: Solved, respond: bool, margin_pu: float = MARGIN_PU) -> Standing:
+        """Size the design, run it through every step, and size it again for what that shows."""
+        ground, found = self.ground, []
+        for count in range(_MOST_SETTLINGS):
+            expected = self._refine(solved, margin_pu).standing
+            if respond or not ground.feeder.controls:
+                standing = self.judge(expected.choice)
+            else:
+                standing = self._frozen(expected.choice)
+            found.append(standing)
+            if not standing.outcome:
+                break
+            # Controls that keep undoing a design are met by sizing it for two of their positions.
+            changed = self._follow(standing.outcome, keep=count >= 2 or not respond)
+            if (
+                not changed
+                or (count and standing.within_limits)
+                or (count and not expected.within_limits)
+            ):
+                break
+            margin_pu *= 1 if count < 2 else 8
+            solved = self._step_toward(None, standing.choice)
+        best = functools.reduce(_better, found)
+        return best if best.outcome else self.best
+
+    def _frozen(self, choice: Choice) -> Standing:
+        ground = self.ground
+        layout = lay_out(ground.feeder, ground.offers.devices(choice))
+        try:
+            outcome = ground.route.frozen(layout, self.operation, self._passages[-1])
+        except ConvergenceError:
+            return Standing(choice, np.inf, np.inf, np.inf)
+        return standing_of(ground.offers, ground.limits, choice, outcome)
+
+    def _follow(self, outcome: Outcome | None, keep: bool = False) -> bool:
+        """Take up an outcome's controls and worst steps. Returns whether any is new."""
+        if outcome is None:
+            return False
+        series, latest = outcome.passage.series, self._passages[-1]
+        moved = not series.same_controls(latest.series)
+        if moved:
+            self._passages = [*[latest] * keep, Passage(self.ground.feeder, series, whole=True)]
+        elif not keep:
+            self._passages = [latest]
+        return self._note_steps(outcome) or moved
+
+    def _note_steps(self, outcome: Outcome) -> bool:
+        tally, limits = outcome.tally, self.ground.limits
+        hours, bad = counted_hours(tally.durations_h), np.flatnonzero(tally.n_outside)
+        below, above = limits.band_pu[0] + tally.depth.value, tally.height.value - limits.band_pu[1]
+        wanted = [np.argmin(tally.lowest_pu), np.argmax(tally.highest_pu)]
+        for excess, steps in (
+            (below, tally.depth.step),
+            (above, tally.height.step),
+            (tally.loading.value - limits.loading_percent, tally.loading.step),
+            (limits.ncl_limit + tally.ncl_shortfall.value, tally.ncl_shortfall.step),
+        ):
+            worst = steps[np.argsort(-excess, kind="stable")[: (excess > 0).sum()]].tolist()
+            wanted += [step for step in dict.fromkeys(worst) if step not in self._steps][:3]
+        # A spring is priced by its largest kvar, wherever that comes.
+        springs = tally.layout.owner[: len(tally.layout.sites)]
+        peaks = np.where(
+            tally.capacitive_kvar.value > tally.inductive_kvar.value,
+            tally.capacitive_kvar.step,
+            tally.inductive_kvar.step,
+        )
+        wanted += [
+            step for step in dict.fromkeys(peaks[springs].tolist()) if step not in self._steps
+        ][:2]
+        if tally.layout.design and len(bad):
+            # What cannot be mended is weighed by its hours, so its milder steps count too.
+            ranked = bad[np.argsort(tally.excess_pu[bad], kind="stable")]
+            wanted += [part[len(part) // 2] for part in np.array_split(ranked, min(len(ranked), 8))]
+        new = [int(step) for step in dict.fromkeys(wanted) if step not in self._steps]
+        new = new[: max(_MOST_STEPS - len(self._steps), 1)]
+        steps = np.array([*self._steps, *new])
+        among = np.isin(steps, bad)
+        scale = hours[bad].sum() / hours[steps[among]].sum() if among.any() else 1.0
+        self._steps = dict(
+            zip(steps.tolist(), (hours[steps] * np.where(among, scale, 1)).tolist(), strict=True)
+        )
+        return bool(new)
+
+
+def _better(one: Standing, other: Standing) -> Standing:
+    return one if one.beats(other) else other
+
+
+def _much_better(one: Standing, other: Standing) -> bool:
+    if one.within_limits and other.within_limits:
+        return one.cost < 0.998 * other.cost
+    return one.beats(other) and (one.harm < other.harm or one.pu_hours < 0.98 * other.pu_hours)
