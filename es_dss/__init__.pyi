@@ -25,6 +25,9 @@ from .placement.paper_ga import PaperGA as PaperGA
 from .placement.problem import PlacementProblem as PlacementProblem
 from .placement.result import Result as Result
 from .placement.result import load_result as load_result
+from .planning.plan import plan as plan
+from .planning.record import Plan as Plan
+from .planning.record import load_plan as load_plan
 from .powerflow.flow import Flow as Flow
 from .powerflow.flow import solve as solve
 from .reading.loading import load_feeder as load_feeder
@@ -38,6 +41,7 @@ from .report.design_plots import plot_day_modes as plot_day_modes
 from .report.design_plots import plot_front as plot_front
 from .report.feeder_plots import plot_profile as plot_profile
 from .report.maps import plot_feeder as plot_feeder
+from .report.plan_files import write_plan as write_plan
 from .report.results import write_results as write_results
 from .report.study_plots import plot_runs as plot_runs
 from .report.study_plots import plot_site_frequency as plot_site_frequency

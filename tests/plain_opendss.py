@@ -70,3 +70,50 @@ def some_springs(feeder, count=3, seed=0):
     return [
         es_dss.Spring(sites[k], random.uniform(0.1, 0.7), random.uniform(0.1, 0.6)) for k in chosen
     ]
+
+
+class Shunts:
+    """Single-phase capacitors and STATCOMs, built by hand in the circuit that is open."""
+
+    def __init__(self, devices):
+        self.statcoms, self.kvar = [], {}
+        for k, device in enumerate(devices):
+            dss.Circuit.SetActiveBus(device.site.split(".")[0])
+            where = f"bus1={device.site} phases=1 kv={dss.Bus.kVBase()}"
+            if isinstance(device, es_dss.Capacitor):
+                run(f"new capacitor.added{k} {where} kvar={device.kva}")
+            else:
+                run(f"new load.added{k} {where} kw=0 kvar=0 status=fixed vminpu=0.1 vmaxpu=2")
+                self.statcoms.append((f"added{k}", device))
+
+    def settle(self):
+        """Solve the present instant until each STATCOM draws what its voltage asks for."""
+        for _ in range(500):
+            dss.Solution.SolveSnap()
+            assert dss.Solution.Converged()
+            v_pu, moved = magnitudes_pu(), 0
+            for name, device in self.statcoms:
+                asked = device.kva * np.clip((v_pu[device.site] - 1) / 0.04, -1, 1)
+                step = asked - self.kvar.get(name, 0)
+                self.kvar[name], moved = asked - step / 2, max(moved, abs(step) / device.kva)
+                run(f"load.{name}.kvar={self.kvar[name]}")
+            if moved < 1e-6:
+                return v_pu
+        raise AssertionError("The STATCOMs did not settle.")
+
+
+def magnitudes_pu():
+    return dict(zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusMagPu(), strict=True))
+
+
+def span_pu(master, devices, names, hours=None):
+    """The extremes among the named nodes, with the devices added and the controls free."""
+    redirect(master)
+    run("set mode=snap tolerance=1e-9 maxiterations=1000 maxcontroliter=1000", "solve")
+    shunts, seen = Shunts(devices), []
+    for hour in hours or [None]:
+        if hour:
+            run(f"set mode=daily stepsize=1h number=1 hour={hour} tolerance=1e-9")
+        v_pu = shunts.settle()
+        seen += [v_pu[name] for name in names]
+    return min(seen), max(seen)

@@ -1,0 +1,243 @@
+"""The third question: what is the cheapest way into the limits, and are springs part of it?"""
+
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from es_dss.assessment.assess import checked_band, conclude
+from es_dss.assessment.runs import Route
+from es_dss.inputs.names import Selection, expand, select_probes
+from es_dss.inputs.prices import PLACEHOLDERS, offered, read_prices
+from es_dss.inputs.sites import select_sites
+from es_dss.inputs.validation import validated
+from es_dss.model.design import KINDS, LASTING, Operation, kind_of
+from es_dss.model.feeder import Feeder, require_feeder
+from es_dss.model.scenarios import Scenarios
+from es_dss.model.series import Series
+from es_dss.model.spring import Droop
+from es_dss.planning import asides
+from es_dss.planning.limits import Limits, Standing, loading_limits
+from es_dss.planning.offers import Offers
+from es_dss.planning.points import Ground
+from es_dss.planning.record import Item, Option, Plan, Terms
+from es_dss.planning.search import Search
+from es_dss.planning.thrift import prune, try_all_cheaper
+from es_dss.powerflow.measures import BAND_PU
+from es_dss.reading.scenarios import every_step, scenarios_for
+from es_dss.system.console import Progress
+from es_dss.system.files import PathLike
+from es_dss.system.threads import one_blas_thread
+from es_dss.system.version import versions
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    option: str
+    operation: Operation
+    standing: Standing
+    gap: float | None = None
+    all_cheaper_tried: bool = False
+
+
+def plan(
+    feeder: Feeder,
+    prices: PathLike | None = None,
+    *,
+    scenarios: Scenarios | PathLike | None = None,
+    devices: str | Iterable[str] | None = None,
+    max_loading: float = 100.0,
+    max_cost: float | None = None,
+    band_pu: tuple[float, float] = BAND_PU,
+    monitor: Selection | None = None,
+    ncl_model: str = "thermostat",
+    droop: Droop | None = None,
+    sites: Selection | None = None,
+    include_delta: bool = False,
+    min_kw: float = 0.0,
+    nclp_bounds: tuple[float, float] = (0.1, 0.7),
+    ves_bounds: tuple[float, float] = (0.1, 0.6),
+    ncl_limit: float = 0.9,
+    progress: Progress | None = None,
+) -> Plan:
+    """The cheapest design found that keeps the limits at every step, with the controls responding.
+
+    prices, devices
+        A CSV price list, by default placeholders; and which of "spring", "capacitor" and "statcom"
+        to consider, by default all that have a price.
+    scenarios, band_pu, monitor
+        As in `assess`.
+    max_loading
+        In percent of each line's or transformer's normal rating. What is above it already may gain
+        one point.
+    max_cost
+        With this, the design that comes closest for the sum.
+    ncl_model, droop
+        Springs are in droop. STATCOMs share its reference.
+    sites, include_delta, min_kw, nclp_bounds, ves_bounds, ncl_limit
+        For springs, as in `PlacementProblem`.
+    progress
+        Called with the steps done and their total, or with the rounds done and None.
+
+    Where the limits cannot be met, `within_limits` is false and the design is the closest found:
+    the least p.u.-hours outside the band, and then the least cost.
+    """
+    require_feeder(feeder)
+    given = {
+        "max_loading": max_loading,
+        "max_cost": max_cost,
+        "band_pu": checked_band(band_pu),
+        "monitor": None if monitor is None else expand(monitor, "monitor"),
+        "sites": None if sites is None else expand(sites, "sites"),
+        "include_delta": include_delta,
+        "min_kw": min_kw,
+        "nclp_bounds": nclp_bounds,
+        "ves_bounds": ves_bounds,
+        "ncl_limit": ncl_limit,
+    }
+    terms = validated(Terms, given)
+    operation = LASTING.for_design([], ncl_model=ncl_model, droop=droop, controls=True)
+    rows = offered(PLACEHOLDERS if prices is None else read_prices(prices), devices)
+    monitored = select_probes(feeder, terms.monitor)
+    scenarios = scenarios_for(feeder, scenarios, progress)
+    series = every_step(feeder, scenarios)
+    choice = select_sites(
+        feeder, terms.sites, terms.include_delta, terms.min_kw, _peak_kw(feeder, series)
+    )
+    with one_blas_thread():
+        route = Route(
+            feeder, series, monitored, terms.band_pu, progress if series.n_steps > 1440 else None
+        )
+        loading = loading_limits(route.base.tally, terms.max_loading)
+        budget = math.inf if terms.max_cost is None else terms.max_cost
+        limits = Limits(terms.band_pu, loading, terms.ncl_limit, terms.ves_bounds, budget)
+        ground = Ground(route, Offers(feeder, rows, choice, terms.nclp_bounds, monitored), limits)
+        kinds = [kind for kind in KINDS if any(row.device == kind for row in rows)]
+        found = _options(ground, kinds, operation, progress)
+
+    best = found[-1]
+    standing, outcome = best.standing, best.standing.outcome
+    assert outcome
+    if not standing.choice:
+        outcome = route.frozen(outcome.tally.layout, operation)
+    assessment = conclude(route, scenarios, outcome, seed=1)
+    clock = series.clock if scenarios and scenarios.origin == "daily" else None
+    made = Plan(
+        cost=standing.cost,
+        within_limits=standing.within_limits,
+        devices=_bill(ground.offers, standing),
+        operation=operation,
+        options=[_option(ground.offers, one) for one in found],
+        break_even=_break_even(found),
+        gap=best.gap,
+        all_cheaper_tried=best.all_cheaper_tried,
+        reasons=asides.reasons(ground, np.arange(len(ground.offers)), standing),
+        binding=asides.binding_elements(ground, outcome),
+        before=assessment.summaries["base"],
+        after=assessment.summaries["design"],
+        light_load=asides.light_load(route, outcome) if standing.choice else None,
+        from_files=asides.from_files(route, outcome) if standing.choice else None,
+        check=assessment.check,
+        feeder=feeder.reference,
+        feeder_digest=feeder.digest,
+        growth=feeder.growth,
+        scenarios=scenarios.origin if scenarios else None,
+        day=round(clock.start_hour / 24) + 1 if clock else None,
+        terms=terms,
+        prices=rows,
+        price_file=None if prices is None else str(Path(prices).resolve()),
+        versions=versions("highspy"),
+        warnings=assessment.notes,
+    )
+    made._assessment = assessment
+    return made
+
+
+def _peak_kw(feeder: Feeder, series: Series) -> np.ndarray:
+    sites, profiles = feeder.site_arrays, series.powers.profiles
+    pooling = series.powers.pooling(sites.of_injector, len(sites.names))
+    parts = (pooling @ profiles[:, start : start + 500] for start in range(0, series.n_steps, 500))
+    return np.max([part.max(axis=1) for part in parts], axis=0) / 1000
+
+
+def _options(
+    ground: Ground, kinds: list[str], operation: Operation, progress: Progress | None
+) -> list[_Found]:
+    """Nothing, each kind alone, and last the best mix."""
+    rounds = itertools.count(1)
+
+    def find(option: str, among: list[str], how: Operation, start: _Found | None = None) -> _Found:
+        allowed = np.flatnonzero(np.isin(ground.offers.kind, among))
+        search = Search(
+            ground, how, allowed, lambda: progress(next(rounds), None) if progress else None
+        )
+        search.run(start.standing if start else None)
+        if start and search.best is start.standing:
+            search.gap = start.gap
+        else:
+            prune(search)
+        tried = bool(len(allowed) and search.best.choice) or not search.best.within_limits
+        tried = tried and len(allowed) > 0 and try_all_cheaper(search)
+        return _Found(option, how, search.best, search.gap, tried)
+
+    found = [find("nothing", [], operation), *(find(kind, [kind], operation) for kind in kinds)]
+    best = found[0]
+    for one in found[1:]:
+        best = one if one.standing.beats(best.standing) else best
+    mix = (
+        find("mix", kinds, operation, best) if len(kinds) > 1 else replace(found[-1], option="mix")
+    )
+    if "spring" in kinds and operation.ncl_model != "resistor":
+        found.insert(2, find("spring", ["spring"], replace(operation, ncl_model="resistor")))
+    return [*found, mix]
+
+
+def _bill(offers: Offers, standing: Standing) -> list[Item]:
+    assert standing.outcome
+    tally = standing.outcome.tally
+    kva, costs = offers.bill(standing.choice, tally.peak_kvar)
+    return [
+        Item(**{"device": kind_of(device), **vars(device), "kva": size, "cost": cost})
+        for device, size, cost in zip(
+            tally.layout.design, kva.tolist(), costs.tolist(), strict=True
+        )
+    ]
+
+
+def _option(offers: Offers, found: _Found) -> Option:
+    standing, bill = found.standing, _bill(offers, found.standing)
+    assert standing.outcome
+    tally = standing.outcome.tally
+    with_springs = found.option == "spring" or bool(tally.layout.springs)
+    return Option(
+        option=found.option,
+        ncl_model=found.operation.ncl_model * with_springs,
+        within_limits=standing.within_limits,
+        cost=standing.cost,
+        devices=len(bill),
+        kva=sum((item.kva for item in bill), 0.0),
+        lowest_pu=float(tally.lowest_pu.min()),
+        highest_pu=float(tally.highest_pu.max()),
+        hours_outside=float(tally.durations_h[tally.n_outside > 0].sum()),
+        pu_hours_outside=tally.pu_hours,
+    )
+
+
+def _break_even(found: list[_Found]) -> float | None:
+    springs = next((one.standing for one in found if one.option == "spring"), None)
+    rivals = [
+        one.standing.cost
+        for one in found
+        if one.option != "spring"
+        and one.standing.within_limits
+        and one.standing.outcome
+        and not one.standing.outcome.tally.layout.springs
+    ]
+    return (
+        min(rivals) / springs.cost
+        if springs and springs.within_limits and springs.cost and rivals
+        else None
+    )

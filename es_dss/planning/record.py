@@ -1,0 +1,168 @@
+"""A plan, which is also the content of plan.json."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator
+
+from es_dss.assessment.findings import Assessment, Summary
+from es_dss.checking.verification import Check
+from es_dss.errors import InputError
+from es_dss.inputs.designs import device_of, parse_result
+from es_dss.inputs.prices import Price
+from es_dss.inputs.validation import validated
+from es_dss.model.conditions import Growth
+from es_dss.model.design import Design, Device, Operation
+from es_dss.placement.settings import Candidates, NotNegative, Number
+from es_dss.system.files import PathLike, read_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Terms(Candidates):
+    """The limits, and the springs that are on offer."""
+
+    max_loading: Annotated[Number, Field(ge=5)] = 100.0
+    max_cost: NotNegative | None = None
+
+
+@dataclass(frozen=True)
+class Item:
+    """A line of the bill of materials."""
+
+    device: Literal["spring", "capacitor", "statcom"]
+    site: str
+    kva: float
+    cost: float
+    phases: int = 1
+    nclp: float | None = None
+    ves: float | None = None
+    span_pu: float | None = None
+
+
+@dataclass(frozen=True)
+class Option:
+    """The best design that was found with some kinds of device."""
+
+    option: str
+    ncl_model: str
+    within_limits: bool
+    cost: float
+    devices: int
+    kva: float
+    lowest_pu: float
+    highest_pu: float
+    hours_outside: float
+    pu_hours_outside: float
+
+
+@dataclass(frozen=True)
+class Aside:
+    """The design in a state that it was not made for."""
+
+    lowest_pu: float
+    highest_pu: float
+    pushed_out: list[str]
+    within_band: bool
+
+
+class Plan(BaseModel):
+    """The cheapest design that was found, and what it was compared with.
+
+    devices, bill
+        The design, which `assess`, `solve`, `verify` and `export` take; and a line for each device
+        with its `device`, `site`, `kva` and `cost`.
+    cost, within_limits
+        In the price list's currency; and whether every limit holds at every step, with the feeder's
+        controls responding. If not, this is the design that comes closest.
+    options
+        A table: nothing, each kind of device alone, and the best mix.
+    break_even
+        The factor on both spring prices at which springs alone cost what the best design without
+        springs does. None if either cannot meet the limits, or is not offered.
+    gap
+        The solver's gap on its last linear model and shortlist: an estimate, and no bound.
+    check
+        The cross-check against OpenDSS.
+    assessment
+        The design through every step. A plan that was read from its file has none.
+
+    The other fields record the results before and after, and all that repeats the run.
+    """
+
+    model_config = ConfigDict(frozen=True, serialize_by_alias=True)
+
+    format: Literal[1] = 1
+    cost: float
+    within_limits: bool
+    bill: list[Item] = Field(alias="devices")
+    operation: Operation
+    alternatives: list[Option] = Field(alias="options")
+    break_even: float | None
+    gap: float | None
+    all_cheaper_tried: bool
+    reasons: list[str]  # why the limits are not met
+    binding: list[str]  # the elements whose loading limit the design reaches
+    before: Summary
+    after: Summary
+    light_load: Aside | None
+    from_files: Aside | None
+    check: Check
+    feeder: str
+    feeder_digest: str
+    growth: Growth
+    scenarios: str | None
+    day: int | None
+    terms: Terms
+    prices: list[Price]
+    price_file: str | None  # None for the placeholders
+    versions: dict[str, str]
+    warnings: list[str]
+    _assessment: Assessment | None = PrivateAttr(None)
+
+    @field_validator("bill")
+    @classmethod
+    def _are_devices(cls, bill: list[Item]) -> list[Item]:
+        for item in bill:
+            device_of(vars(item))
+        return bill
+
+    @property
+    def devices(self) -> list[Device]:
+        return Design.run_as((device_of(vars(item)) for item in self.bill), self.operation)
+
+    @property
+    def options(self) -> pd.DataFrame:
+        """As in options.csv, a row an option."""
+        import pandas as pd
+
+        return pd.DataFrame(self.option_columns())
+
+    @property
+    def assessment(self) -> Assessment | None:
+        return self._assessment
+
+    def option_columns(self) -> dict[str, list]:
+        return {f.name: [getattr(one, f.name) for one in self.alternatives] for f in fields(Option)}
+
+    def __eq__(self, other: Any) -> bool:
+        return isinstance(other, Plan) and self.__dict__ == other.__dict__
+
+    def __repr__(self) -> str:
+        verdict = f"cost={self.cost:.6g}, within_limits={self.within_limits}"
+        return f"Plan({verdict}, devices={self.devices})"
+
+    __str__ = __repr__
+
+
+def load_plan(path: PathLike) -> Plan:
+    """Read a `plan.json`, given its path or its folder's."""
+    path = Path(path)
+    path = path / "plan.json" if path.is_dir() else path
+    if "devices" not in (data := parse_result(path, read_text(path))):
+        raise InputError(f"{path} is not a plan. Give the plan.json that es-dss plan wrote.")
+    return validated(Plan, data, str(path))
