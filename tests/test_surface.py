@@ -24,6 +24,7 @@ MEMBERS = {
         "steps violations loading duty summary pushed_out brought_in check checked_hours "
         "controls_respond"
     ),
+    "Plan": "devices bill cost within_limits options break_even gap check assessment",
     "PlacementProblem": "decode encode sites base_objective with_springs",
     "Study": "runs summary designs",
     "Result": " ".join([*es_dss.Result.model_fields, "gain"]),
@@ -80,6 +81,16 @@ def test_stored_results_open_whole(name):
     result = es_dss.load_result(path)
     assert contains(result.model_dump(mode="json"), json.loads(path.read_text()))
     assert es_dss.read_design(STORED / name / "design.csv") == result.springs
+
+
+def test_a_stored_plan_opens_whole_and_still_holds(street):
+    plan = es_dss.load_plan(STORED / "plan")
+    stored = json.loads((STORED / "plan" / "plan.json").read_text())
+    assert contains(plan.model_dump(mode="json"), stored)
+    assert es_dss.read_design(STORED / "plan" / "design.csv") == plan.devices
+    assert {type(d) for d in plan.devices} == {es_dss.Spring, es_dss.Capacitor, es_dss.Statcom}
+    steps = es_dss.assess(street, plan.devices, scenarios="daily").steps
+    assert steps["highest_pu"].iloc[-24:].max() == pytest.approx(plan.after.highest_pu, abs=1e-7)
 
 
 def contains(loaded, stored):

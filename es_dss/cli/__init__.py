@@ -9,7 +9,7 @@ import typer
 from typer import Option
 
 import es_dss
-from es_dss.cli import assess, export, flow, optimize, sites, study, verify
+from es_dss.cli import assess, export, flow, optimize, plan, sites, study, verify
 from es_dss.errors import EsDssError
 from es_dss.system.console import accept_any_text, say, send_warnings_to
 
@@ -41,6 +41,7 @@ def root(
 
 
 app.command("assess")(assess.assess)
+app.command("plan")(plan.plan)
 app.command("optimize")(optimize.optimize)
 app.command("flow")(flow.flow)
 app.command("verify")(verify.verify)

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from typer import Option
 
 import es_dss
@@ -22,8 +21,15 @@ from es_dss.cli.options import (
     ScenarioName,
     Slope,
 )
-from es_dss.cli.shared import load, operation, read_design, read_scenarios, typed_command, wrote
-from es_dss.system.console import say
+from es_dss.cli.shared import (
+    load,
+    operation,
+    read_design,
+    read_scenarios,
+    stopping_cleanly,
+    typed_command,
+    wrote,
+)
 
 
 def assess(
@@ -66,7 +72,7 @@ def assess(
     ).droop
     lay_out(loaded, devices)
     checked_band(band_pu)
-    try:
+    with stopping_cleanly():
         conditions = read_scenarios(loaded, scenarios, None, day)
         with terminal.progress_bar("Steps") as progress:
             found = es_dss.assess(
@@ -82,9 +88,6 @@ def assess(
                 seed=seed,
                 progress=progress,
             )
-    except KeyboardInterrupt:
-        say("Stopped. Nothing was written.", error=True)
-        raise typer.Exit(130) from None
     try:
         written = write_with_command(found, out, typed_command())
     finally:

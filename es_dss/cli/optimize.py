@@ -18,6 +18,8 @@ from es_dss.cli.options import (
     IncludeDelta,
     MinKw,
     Monitor,
+    NclLimit,
+    NclpBounds,
     Out,
     Pair,
     Reference,
@@ -25,6 +27,7 @@ from es_dss.cli.options import (
     Sites,
     Slope,
     Steps,
+    VesBounds,
 )
 from es_dss.cli.shared import droop_of, load, read_scenarios, wrote
 from es_dss.errors import InputError
@@ -67,14 +70,9 @@ def optimize(
     weights: Annotated[
         Pair, Option(metavar="A B", help="Of the capacitive and the inductive mode.")
     ] = (0.5, 0.5),
-    nclp_bounds: Annotated[
-        Pair, Option(metavar="A B", help="The non-critical share of a site's kW.")
-    ] = (0.1, 0.7),
-    ves_bounds: Annotated[Pair, Option(metavar="A B", help="The spring's voltage in p.u.")] = (
-        0.1,
-        0.6,
-    ),
-    ncl_limit: Annotated[float, Option(help="The share of its voltage that an NCL keeps.")] = 0.9,
+    nclp_bounds: NclpBounds = (0.1, 0.7),
+    ves_bounds: VesBounds = (0.1, 0.6),
+    ncl_limit: NclLimit = 0.9,
     band_pu: Band = (0.95, 1.05),
     population: Annotated[int | None, Option(help="For methods other than auto.")] = None,
     generations: Annotated[int | None, Option(help="Default: 100; auto stops itself.")] = None,

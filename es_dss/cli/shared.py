@@ -1,8 +1,12 @@
 """From options to the things that they name. Heavy modules load on use, to keep --help quick."""
 
+import contextlib
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+import typer
 
 import es_dss
 from es_dss.errors import InputError
@@ -83,3 +87,12 @@ def load(
 
 def wrote(paths: list[Path]) -> None:
     say(f"Wrote {', '.join(path.name for path in paths)} to {paths[0].parent}")
+
+
+@contextlib.contextmanager
+def stopping_cleanly() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        say("Stopped. Nothing was written.", error=True)
+        raise typer.Exit(130) from None

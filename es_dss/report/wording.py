@@ -11,6 +11,8 @@ import numpy as np
 
 from es_dss.checking.verification import Check
 from es_dss.errors import plural, some
+from es_dss.model.conditions import Growth
+from es_dss.model.spring import Droop
 from es_dss.placement.methods import METHODS
 from es_dss.placement.result import Result
 from es_dss.placement.settings import Options
@@ -153,27 +155,43 @@ def command(result: Result) -> str:
     given: dict[str, Any] = {"kvar": settings.max_kvar, "qt": settings.qt}
     for name, field in Options.model_fields.items():
         value = getattr(settings, name)
-        if name == "droop" and value != field.default:
-            given |= {"droop-reference-pu": value.reference_pu, "droop-slope": value.slope}
+        if name == "droop":
+            given |= droop_flags(value)
         elif value != field.default and (name, value) != (
             "mode",
             "droop" if result.scenarios else "both",
         ):
-            given["objective" if name == "objectives" else name.replace("_", "-")] = value
+            given["objective" if name == "objectives" else name] = value
     if scenarios := result.scenarios:
         given["scenarios"] = scenarios.origin
         steps = sum(weight > 0 for weight in scenarios.weights.values())
         given |= {"steps": steps, "day": scenarios.day} if result.day else {}
-    given |= {f"grow-{name}": f for name, f in vars(result.growth).items() if f != 1}
+    given |= growth_flags(result.growth)
     given |= {"population": result.population, "generations": result.generations}
     given |= {"method": result.method if result.method in METHODS else None, "seed": result.seed}
+    if "objective" in given:
+        given["objective"] = list(given["objective"])
+    return shell_line([*words, *flag_words(given)])
+
+
+def droop_flags(droop: Droop) -> dict[str, float]:
+    return {f"droop_{name}": value for name, value in vars(droop).items() if droop != Droop()}
+
+
+def growth_flags(growth: Growth) -> dict[str, float]:
+    return {f"grow_{name}": factor for name, factor in vars(growth).items() if factor != 1}
+
+
+def flag_words(given: dict[str, Any]) -> list[str]:
+    words = []
     for name, value in given.items():
-        if isinstance(value, list) or name == "objective":
-            words.append(f"--{name}={','.join(value)}")
+        flag = "--" + name.replace("_", "-")
+        if isinstance(value, list):
+            words.append(f"{flag}={','.join(value)}")
         elif value is not None:
             values = () if value is True else value if isinstance(value, tuple) else (value,)
-            words += [f"--{name}", *map(str, values)]
-    return shell_line(words)
+            words += [flag, *map(str, values)]
+    return words
 
 
 def shell_line(words: list[str]) -> str:

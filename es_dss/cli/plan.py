@@ -1,0 +1,99 @@
+"""es-dss plan"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import es_dss
+from es_dss.cli.options import (
+    NCL_MODELS,
+    Band,
+    DayNumber,
+    FeederName,
+    GrowLoad,
+    GrowPv,
+    IncludeDelta,
+    MinKw,
+    Monitor,
+    NclLimit,
+    NclpBounds,
+    Out,
+    Reference,
+    ScenarioName,
+    Sites,
+    Slope,
+    VesBounds,
+)
+from es_dss.cli.shared import droop_of, load, read_scenarios, stopping_cleanly, wrote
+
+
+def plan(
+    feeder: FeederName,
+    prices: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="A CSV file: device,fixed_cost,cost_per_kva. Default: placeholders.",
+        ),
+    ] = None,
+    devices: Annotated[
+        str | None,
+        Option(
+            metavar="LIST", help="Of spring, capacitor and statcom. Default: all that have a price."
+        ),
+    ] = None,
+    scenarios: ScenarioName = None,
+    day: DayNumber = 1,
+    max_loading: Annotated[
+        float, Option(metavar="PERCENT", help="Of each line's and transformer's normal rating.")
+    ] = 100.0,
+    max_cost: Annotated[float | None, Option(help="Find the best that this sum buys.")] = None,
+    out: Out = Path("results"),
+    band_pu: Band = (0.95, 1.05),
+    monitor: Monitor = None,
+    grow_load: GrowLoad = 1.0,
+    grow_pv: GrowPv = 1.0,
+    ncl_model: Annotated[str, Option(help=NCL_MODELS)] = "thermostat",
+    droop_reference_pu: Reference = None,
+    droop_slope: Slope = None,
+    sites: Sites = None,
+    include_delta: IncludeDelta = False,
+    min_kw: MinKw = 0.0,
+    nclp_bounds: NclpBounds = (0.1, 0.7),
+    ves_bounds: VesBounds = (0.1, 0.6),
+    ncl_limit: NclLimit = 0.9,
+) -> None:
+    """The cheapest design that brings the feeder within its limits."""
+    loaded = load(feeder, out, grow_load, grow_pv)
+    from es_dss.inputs.prices import PLACEHOLDERS, offered, read_prices
+    from es_dss.report import terminal
+
+    offered(read_prices(prices) if prices else PLACEHOLDERS, devices)  # before the year is run
+    with stopping_cleanly():
+        conditions = read_scenarios(loaded, scenarios, None, day)
+        with terminal.progress_bar("Planning") as progress:
+            made = es_dss.plan(
+                loaded,
+                prices,
+                scenarios=conditions,
+                devices=devices,
+                max_loading=max_loading,
+                max_cost=max_cost,
+                band_pu=band_pu,
+                monitor=monitor,
+                ncl_model=ncl_model,
+                droop=droop_of(droop_reference_pu, droop_slope),
+                sites=sites,
+                include_delta=include_delta,
+                min_kw=min_kw,
+                nclp_bounds=nclp_bounds,
+                ves_bounds=ves_bounds,
+                ncl_limit=ncl_limit,
+                progress=progress,
+            )
+    try:
+        written = es_dss.write_plan(made, out)
+    finally:
+        terminal.show_plan(made)
+    wrote(written)

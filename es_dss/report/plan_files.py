@@ -1,0 +1,49 @@
+"""The files and the page of a plan."""
+
+from pathlib import Path
+
+from es_dss.errors import InputError, require
+from es_dss.inputs.designs import mixed_design_csv
+from es_dss.planning.record import Plan
+from es_dss.report import assessment_files, assessment_words
+from es_dss.report import plan_words as words
+from es_dss.report.page import Section, render
+from es_dss.system.files import PathLike, write_files
+
+_GLOSSARY = (
+    "A spring is a converter in series with a tolerant load: nclp is that load's share of the "
+    "site's kW, ves the spring's largest voltage, and its kVA the most that it delivers. A STATCOM "
+    "is a converter of its own that answers its voltage. A capacitor is always on."
+)
+_MODELS = (
+    "Under 'thermostat' a heater runs longer to make up what the spring sheds, which is true over "
+    "hours. Under 'resistor' it does not, which is true for the first minutes. An option that is "
+    "outside the limits shows the design that came closest."
+)
+
+
+def write_plan(plan: Plan, out: PathLike) -> list[Path]:
+    """Write plan.json, design.csv, options.csv, the other tables and report.html: all, or none."""
+    require(plan, Plan, "what es_dss.plan returns")
+    if not (found := plan.assessment):
+        raise InputError("A plan that was read from its file has no steps. Run es_dss.plan again.")
+    lead = [*words.verdict(plan, found), assessment_words.check_lines(found)[0]]
+    with_springs = any(one.option == "spring" for one in plan.alternatives)
+    sections = [
+        Section("Bill of materials", [words.bill_table(plan), _GLOSSARY] * bool(plan.bill)),
+        Section("Options", [words.options_table(plan), *[_MODELS] * with_springs]),
+        Section("What is assumed", [*words.small_print(plan, found), words.prices_table(plan)]),
+        *assessment_files.sections(found),
+        assessment_files.last_section(found, words.command(plan)),
+    ]
+    files = {
+        "plan.json": plan.model_dump_json(indent=1) + "\n",
+        "design.csv": mixed_design_csv(map(vars, plan.bill), plan.operation),
+        "options.csv": assessment_files.as_csv(plan.option_columns()),
+        **assessment_files.table_files(found),
+        "report.html": render(f"Plan for {found.feeder.name}", lead, sections),
+    }
+    for given in filter(None, (plan.price_file, plan.scenarios)):
+        if Path(given) in [(Path(out) / name).resolve() for name in files]:
+            raise InputError(f"The results would overwrite {given}. Choose another --out folder.")
+    return write_files(out, files)

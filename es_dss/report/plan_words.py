@@ -1,0 +1,229 @@
+"""A plan in a planner's words, and its tables."""
+
+from collections import Counter
+
+from es_dss.assessment.findings import Assessment
+from es_dss.errors import plural, some
+from es_dss.inputs.prices import PLACEHOLDERS
+from es_dss.planning.asides import LIGHT_LOAD
+from es_dss.planning.record import Option, Plan, Terms
+from es_dss.report import assessment_words as words
+from es_dss.report.tables import Table, figure
+from es_dss.report.wording import droop_flags, flag_words, growth_flags, shell_line
+
+NOUNS = {"spring": "spring", "capacitor": "capacitor", "statcom": "STATCOM"}
+NOT_CONSIDERED = (
+    "Tap settings, rephasing and new conductors were not considered, and any of them may be "
+    "cheaper."
+)
+
+
+def money(cost: float) -> str:
+    return f"{cost:,.0f}" if cost >= 100 or not cost else f"{cost:.3g}"
+
+
+def verdict(plan: Plan, found: Assessment) -> list[str]:
+    counts = Counter(item.device for item in plan.bill)
+    kinds = [plural(count, NOUNS[kind]) for kind, count in counts.items()]
+    what = " and ".join(filter(None, [", ".join(kinds[:-1]), *kinds[-1:]]))
+    what += f" of {figure(sum(item.kva for item in plan.bill))} kVA in all, for {money(plan.cost)}"
+    where, band = f"{words.subject(found)}, {words.period(found)},", words.band_text(found)
+    at_every = " at every step" * (len(found.hours) > 1)
+    before, after = (" ".join(words.voltage_lines(found, s)) for s in (plan.before, plan.after))
+    if plan.within_limits and not plan.bill:
+        lines = [f"Install nothing: {where} is within the band of {band}{at_every} already."]
+        return [*lines, before, *words.loading_lines(found, "base")]
+    if plan.within_limits:
+        lines = [
+            f"Install {what}. Every voltage of {where} is then within the band of {band}{at_every}"
+        ]
+        lines[0] += "." * bool(at_every)
+    else:
+        best = f"The closest is {what}." if plan.bill else "Nothing on offer brings it closer."
+        lines = [f"No design was found that brings {where} within the band of {band} {best}"]
+    lines += (
+        [f"Without it: {before}", f"{'With it' if plan.within_limits else 'Left'}: {after}"]
+        if plan.bill
+        else [before]
+    )
+    lines += plan.reasons
+    lines += words.shift_lines(found)[-1:] * bool(found.pushed_out)
+    if plan.after.elements_over:
+        lines += [
+            "Overloads remain, and a plan does not mend them: "
+            + " ".join(words.loading_lines(found, "design"))
+        ]
+    if plan.binding and plan.within_limits:
+        lines.append(f"The loading limit binds at {some(plan.binding, 3)}.")
+    return [*lines, *springs_or_not(plan), *cautions(plan)]
+
+
+def springs_or_not(plan: Plan) -> list[str]:
+    alone = next((one for one in plan.alternatives if one.option == "spring"), None)
+    if alone is None:
+        return []
+    bought = sum(item.device == "spring" for item in plan.bill)
+    has_rival = any(one.option in ("capacitor", "statcom") for one in plan.alternatives)
+    first = "Springs are part of this design. " if bought else "Do not buy springs here. "
+    first *= has_rival
+    if not alone.within_limits:
+        return [
+            f"{first}Springs alone were not found to meet the limits, so there is no price at "
+            "which they break even."
+        ]
+    if plan.break_even is None:
+        return [
+            f"{first}Springs alone meet the limits for {money(alone.cost)}"
+            + ", and no other device alone does" * has_rival
+            + "."
+        ]
+    return [
+        f"{first}Springs alone meet the limits for {money(alone.cost)}. They break even with the "
+        f"best design without springs at {plan.break_even:.3g} times both of their prices."
+    ]
+
+
+def cautions(plan: Plan) -> list[str]:
+    lines = []
+    if light := plan.light_load:
+        span = f"{light.lowest_pu:.4f} to {light.highest_pu:.4f} p.u."
+        text = f"this plan is for one snapshot. At light load, {LIGHT_LOAD:.0%} of it, "
+        text += f"voltages span {span}"
+        if light.pushed_out:
+            cause = " A fixed capacitor can cause that." * any(
+                i.device == "capacitor" for i in plan.bill
+            )
+            pushed = plural(len(light.pushed_out), "voltage")
+            text += f" The design then pushes {pushed} out of the band.{cause}"
+        start = "Note" if light.within_band else "Warning"
+        lines.append(f"{start}: {text} To hold at other loads, plan with --scenarios.")
+    if cold := plan.from_files:
+        span = f"{cold.lowest_pu:.4f} to {cold.highest_pu:.4f} p.u."
+        text = (
+            f"the controls start from the files' own taps, with the design in, voltages span {span}"
+        )
+        failing = plan.within_limits and not cold.within_band
+        lines.append(
+            f"Warning: if {text} A regulator's dead band makes its start matter."
+            if failing
+            else f"If {text}"
+        )
+    return lines
+
+
+def small_print(plan: Plan, found: Assessment) -> list[str]:
+    lines = []
+    if plan.price_file is None:
+        lines.append("The prices are placeholders, and not quotes. Give your own with --prices.")
+    lines += [*words.assumptions(found), NOT_CONSIDERED]
+    if plan.all_cheaper_tried and plan.within_limits:
+        lines.append("Every cheaper design of these sizes was tried, and none meets the limits.")
+    elif plan.gap is not None and plan.bill:
+        lines.append(
+            f"The solver's gap is {100 * plan.gap:.2g}% on its last linear model and shortlist. "
+            "That is an estimate, and no proof that nothing is cheaper."
+        )
+    elif plan.bill:
+        lines.append("The design was too large for the solver to estimate its gap.")
+    return lines
+
+
+def bill_table(plan: Plan, most: int | None = None) -> Table:
+    with_springs = any(item.device == "spring" for item in plan.bill)
+    rows = [
+        [
+            NOUNS[item.device] + " (three-phase)" * (item.phases == 3),
+            item.site,
+            figure(item.kva),
+            *(
+                "" if value is None else f"{value:.3f}"
+                for value in (item.nclp, item.ves) * with_springs
+            ),
+            money(item.cost),
+        ]
+        for item in plan.bill
+    ]
+    title = "Bill of materials"
+    if most and len(rows) > most:
+        title, rows = (
+            f"{title} (the first {most} of {len(rows):,}; all are in design.csv)",
+            rows[:most],
+        )
+    total = [
+        "Total",
+        "",
+        figure(sum(item.kva for item in plan.bill)),
+        *["", ""] * with_springs,
+        money(plan.cost),
+    ]
+    header = ["Device", "Site", "kVA", *["nclp", "ves p.u."] * with_springs, "Cost"]
+    return Table(title, header, [*rows, *[total] * bool(rows)], (0, 1))
+
+
+def options_table(plan: Plan) -> Table:
+    timed = plan.scenarios is not None
+
+    def label(one: Option) -> str:
+        if one.option not in NOUNS:
+            return {"nothing": "Nothing", "mix": "The best mix"}[one.option]
+        noun = NOUNS[one.option]
+        return f"{noun[0].upper()}{noun[1:]}s alone" + f" ({one.ncl_model})" * bool(one.ncl_model)
+
+    rows = [
+        [
+            label(one),
+            "yes" if one.within_limits else "no",
+            money(one.cost),
+            f"{one.devices:,}",
+            figure(one.kva) if one.kva else "0",
+            f"{one.lowest_pu:.4f}",
+            f"{one.highest_pu:.4f}",
+            *[f"{one.hours_outside:,.6g}"] * timed,
+        ]
+        for one in plan.alternatives
+    ]
+    header = ["Option", "Within limits", "Cost", "Devices", "kVA", "Lowest p.u.", "Highest p.u."]
+    return Table("Options", [*header, *["Hours outside"] * timed], rows, (0, 1))
+
+
+def prices_table(plan: Plan) -> Table:
+    rows = [
+        [
+            NOUNS[price.device],
+            *(
+                "" if value is None else f"{value:,.10g}"
+                for value in list(vars(price).values())[1:]
+            ),
+        ]
+        for price in plan.prices
+    ]
+    header = [
+        "Device",
+        "Fixed cost",
+        "Cost a kVA",
+        "Step kVA",
+        "Largest kVA",
+        "Phases",
+        "From kV",
+        "To kV",
+    ]
+    return Table("Placeholder prices" if plan.price_file is None else "Prices", header, rows)
+
+
+def command(plan: Plan) -> str:
+    """The command that repeats the run."""
+    kinds = list(dict.fromkeys(price.device for price in plan.prices))
+    given: dict[str, object] = {
+        "prices": plan.price_file,
+        "devices": kinds if len(kinds) < len(PLACEHOLDERS) else None,
+    }
+    given |= {"scenarios": plan.scenarios, "day": plan.day if plan.day != 1 else None}
+    given |= {
+        n: getattr(plan.terms, n)
+        for n, f in Terms.model_fields.items()
+        if getattr(plan.terms, n) != f.default
+    }
+    model = plan.operation.ncl_model
+    given |= {"ncl_model": model} if model != "thermostat" else {}
+    given |= droop_flags(plan.operation.droop) | growth_flags(plan.growth)
+    return shell_line(["es-dss", "plan", plan.feeder, *flag_words(given)])
