@@ -1,0 +1,35 @@
+"""`es-dss plan` on the cases with a known cost: the cost, the time and the memory."""
+
+import tempfile
+
+from commands import timed
+from common import ckt5, machine, official
+
+import es_dss
+
+UNLIMITED = ["--max-loading", "10000", "--devices"]
+
+
+def cases() -> list[tuple[str, list, int | None]]:
+    """The references are from a separate prototype, and are not proven optimal."""
+    large, day = official("8500-Node/Master-unbal.dss"), ["lv-pv", "--scenarios", "daily"]
+    return [
+        ("ieee13-paper, capacitors", ["ieee13-paper", *UNLIMITED, "capacitor"], 22_009),
+        ("IEEE 34, capacitors", [official("34Bus/ieee34Mod2.dss"), *UNLIMITED, "capacitor"], 8_845),
+        ("lv-pv for a day, STATCOMs", [*day, *UNLIMITED, "statcom"], 2_833),
+        ("lv-pv for a day, all options", day, None),
+        ("8500 nodes, STATCOMs", [large, *UNLIMITED, "statcom"], 97_568),
+        ("ckt5 for a year, STATCOMs", [ckt5(), "--scenarios=yearly", *UNLIMITED, "statcom"], 3_358),
+        ("8500 nodes, all options", [large], None),
+    ]
+
+
+if __name__ == "__main__":
+    print(machine())
+    for label, arguments, reference in cases():
+        with tempfile.TemporaryDirectory() as out:
+            timed(label, "plan", *arguments, "--out", out)
+            plan = es_dss.load_plan(out)
+        ratio = f", {plan.cost / reference:.4f} of the reference" if reference else ""
+        verdict = "within" if plan.within_limits else "OUTSIDE"
+        print(f"    {verdict} the limits, {len(plan.bill)} devices for {plan.cost:,.0f}{ratio}")
