@@ -159,7 +159,8 @@ def parse_result(path: Path, text: str) -> dict:
 def design_csv(springs: Iterable[Spring], ncl_model: str = "article") -> str:
     tail = [ncl_model] * (ncl_model != "article")
     rows = [(spring.site, spring.nclp, spring.ves, *tail) for spring in springs]
-    return to_csv([*_COLUMNS, *["ncl_model"] * len(tail)], rows)
+    # The column "device" tells a design that is meant to be empty from a file that lost its rows.
+    return to_csv([*["device"] * (not rows), *_COLUMNS, *["ncl_model"] * len(tail)], rows)
 
 
 def mixed_design_csv(records: Iterable[Mapping[str, Any]], operation: Operation) -> str:

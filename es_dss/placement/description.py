@@ -1,7 +1,7 @@
 """What a design is and does: its flows, its ratings, and the constraints that it meets head on."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,15 +52,18 @@ class StateSummary:
 def solve_design(feeders: Mapping[str, Feeder], springs: list[Spring], settings: Options) -> Flows:
     """For each scenario: the base case, bypass, and the settings' modes."""
     modes, layout = ["bypass", *settings.modes], lay_out(next(iter(feeders.values())), springs)
-    return {
+    flows = {
         name: solve_states(feeder, layout, modes, settings.operation)
         for name, feeder in feeders.items()
     }
+    for group in () if springs else flows.values():
+        group += [replace(group[0], state=mode) for mode in modes]  # no mode changes anything
+    return flows
 
 
 def check_design(flows: Flows, ncl_limit: float, max_kvar: float | None) -> Check:
     """The cross-check, and the constraints as OpenDSS measures them."""
-    check = cross_check(flows)
+    check = cross_check({name: g if g[-1].design else g[:1] for name, g in flows.items()})
     budget = np.inf if max_kvar is None else max_kvar
     # OpenDSS measures no better than it solves. A ratio, or a kvar, takes two voltages' errors.
     slack = _CHECK_SLACK + 4 * max(check.max_error_pu, check.opendss_tolerance)
@@ -114,7 +117,7 @@ def binding(
     springs: list[Spring], active: Columns, settings: Settings, max_kvar: float | None
 ) -> dict[str, list[str]]:
     """The sites at which each constraint binds."""
-    nclp, ves = np.array([(spring.nclp, spring.ves) for spring in springs]).T
+    nclp, ves = np.reshape([(spring.nclp, spring.ves) for spring in springs], (-1, 2)).T
     total_kvar = abs(active["kvar"]).sum(axis=1).max()
     asked = ves
     if settings.mode == "droop":

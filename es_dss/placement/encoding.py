@@ -8,10 +8,10 @@ from es_dss.powerflow.kernel.sweep import Designs
 
 
 class Encoding:
-    """A row holds m genes each of nclp, ves and site, and then m − 1 switches if m is only a limit.
+    """A row holds m genes each of nclp, ves and site, and then a switch for each optional spring.
 
-    Genes whose bounds are equal are left out. A site gene's whole part counts the candidates; a
-    site that is taken passes to the next free one, so every row is a design.
+    Those are the last springs. Genes whose bounds are equal are left out. A site gene's whole part
+    counts the candidates; one that is taken passes to the next free one, so every row is a design.
     """
 
     def __init__(
@@ -20,13 +20,13 @@ class Encoding:
         candidates: np.ndarray,
         nclp_bounds: tuple[float, float],
         ves_bounds: tuple[float, float],
-        free_count: bool,
+        n_optional: int,
         most_nclp: np.ndarray,
     ) -> None:
-        self._m, self._candidates = m, candidates
+        self._m, self._candidates, self._n_fixed = m, candidates, m - n_optional
         self._most_nclp = most_nclp if np.isfinite(most_nclp).any() else None
         bounds = [nclp_bounds] * m + [ves_bounds] * m + [(0, len(candidates))] * m
-        self._low, self._high = np.array(bounds + [(0, 1)] * (m - 1) * free_count, dtype=float).T
+        self._low, self._high = np.array(bounds + [(0, 1)] * n_optional, dtype=float).T
         self._free = self._low < self._high
         self._column = np.where(self._free, np.cumsum(self._free) - 1, -1)
         self.lower, self.upper = self._low[self._free], self._high[self._free]
@@ -36,9 +36,8 @@ class Encoding:
         designs = Designs(np.empty(shape, dtype=np.int64), np.empty(shape), np.empty(shape))
         fits = rows.ndim == 2 and rows.shape[1] == len(self.lower)
         rows = np.require(rows, float, ["C", "W"])
-        if not (
-            fits and _decode(rows, self._column, self._low, self._high, self._candidates, *designs)
-        ):
+        genes, taken_by = (self._column, self._low, self._high), np.full(len(self._candidates), -1)
+        if not (fits and _decode(rows, *genes, self._candidates, taken_by, *designs)):
             raise InputError(f"A solution of this problem is {len(self.lower)} numbers, none NaN.")
         return self.capped(designs)
 
@@ -54,8 +53,10 @@ class Encoding:
             designs = Designs(*(np.pad(part, ((0, missing), (0, 0)), "edge") for part in designs))
             designs.site[-missing:] = -1
         index = np.searchsorted(self._candidates, designs.site)
-        genes = np.vstack([designs.nclp, designs.ves, index + 0.5, designs.site[1:] >= 0])
-        return genes[: len(self._free)][self._free].T
+        genes = np.vstack(
+            [designs.nclp, designs.ves, index + 0.5, designs.site[self._n_fixed :] >= 0]
+        )
+        return genes[self._free].T
 
 
 @inlined
@@ -70,11 +71,13 @@ def _decode(
     low: np.ndarray,
     high: np.ndarray,
     candidates: np.ndarray,
+    taken_by: np.ndarray,
     site: np.ndarray,
     nclp: np.ndarray,
     ves: np.ndarray,
 ) -> bool:
     m = len(site)
+    n_fixed = 4 * m - len(column)
     for i in range(len(rows)):
         row = rows[i]
         for k in range(len(row)):
@@ -84,12 +87,10 @@ def _decode(
             nclp[j, i] = _gene(row, column[j], low[j], high[j])
             ves[j, i] = _gene(row, column[m + j], low[m + j], high[m + j])
             site[j, i] = -1
-            if j and len(column) > 3 * m and row[column[3 * m + j - 1]] < 0.5:
+            if j >= n_fixed and row[column[3 * m + j - n_fixed]] < 0.5:
                 continue
-            index, other = int(_gene(row, column[2 * m + j], 0.0, len(candidates) - 1.0)), 0
-            while other < j:
-                other += 1
-                if site[other - 1, i] == candidates[index]:
-                    index, other = (index + 1) % len(candidates), 0
-            site[j, i] = candidates[index]
+            index = int(_gene(row, column[2 * m + j], 0.0, len(candidates) - 1.0))
+            while taken_by[index] == i:
+                index = index + 1 if index + 1 < len(candidates) else 0
+            site[j, i], taken_by[index] = candidates[index], i
     return True

@@ -1,18 +1,21 @@
 """Objectives and constraints of a batch of designs, over every scenario and mode."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from es_dss.model.feeder import Feeder
-from es_dss.placement.settings import Settings
-from es_dss.powerflow.batch import TOLERANCE_PU, Solver, solvers_of
+from es_dss.placement import criteria
+from es_dss.placement.criteria import Criteria
+from es_dss.placement.settings import KEEP_BAND_PU, Settings
+from es_dss.powerflow.batch import TOLERANCE_PU, Batch, Solver, solvers_of
 from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.kernel import meters as kernel
 from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.powerflow.kernel.tables import Meters
-from es_dss.powerflow.measures import Meter
+from es_dss.powerflow.measures import MEASURES, Meter
 
 _CHUNK_BYTES = 32e6
 _MAX_CHUNK = 2048
@@ -35,6 +38,7 @@ class Evaluation:
     ncl_pu: np.ndarray
     ncl_ratios: np.ndarray
     kvar: np.ndarray  # without sign
+    further: np.ndarray  # [constraint, candidate]: keep_band's, and then the user's
     converged: np.ndarray
     work: float
 
@@ -50,59 +54,128 @@ class Evaluation:
 class Evaluator:
     def __init__(
         self,
-        feeders: Sequence[Feeder],
+        feeders: Mapping[str, Feeder],
         weights: Sequence[float],
         monitored: np.ndarray,
         settings: Settings,
+        criteria: Criteria,
     ) -> None:
-        self.settings, self._weights = settings, weights
-        self._solvers = solvers_of(feeders)
-        self.meters = [Meter(feeder, monitored, settings.band_pu) for feeder in feeders]
+        self.settings, self._weights, self._criteria = settings, weights, criteria
+        self._solvers = solvers_of(list(feeders.values()))
+        self.meters = [Meter(feeder, monitored, settings.band_pu) for feeder in feeders.values()]
         self._instruments = [
-            _instruments(solver, meter, settings.objectives)
+            _instruments(solver, meter, settings)
             for solver, meter in zip(self._solvers, self.meters, strict=True)
         ]
         self.modes = settings.modes
         self.mode_weights = np.array(settings.weights if settings.mode == "both" else [1.0])
-        row_bytes = 64 * len(feeders) * len(self.modes) * settings.n_springs
+        self._feeder = next(iter(feeders.values()))
+        self._states = [(scenario, mode) for scenario in feeders for mode in self.modes]
+        n_gauged = len(self.meters[0].probes.names) * bool(criteria or settings.keep_band)
+        row_bytes = len(self._states) * (64 * settings.n_springs + 8 * n_gauged)
         self.chunk = int(np.clip(_CHUNK_BYTES // row_bytes // 32 * 32, 32, _MAX_CHUNK))
 
     def __call__(
-        self, designs: Designs, tolerance_pu: float = TOLERANCE_PU, threads: int | None = None
+        self,
+        designs: Designs,
+        tolerance_pu: float = TOLERANCE_PU,
+        threads: int | None = None,
+        excused: bool = False,
     ) -> Evaluation:
-        names = self.settings.objectives
-        totals = np.zeros((2, len(names), designs.site.shape[1]))
-        parts, converged, work = [], np.ones(designs.site.shape[1], dtype=bool), 0.0
-        for solver, meters, weight in zip(
-            self._solvers, self._instruments, self._weights, strict=True
-        ):
+        """Designs that are `excused`, or have too few slots, face no further constraints."""
+        settings, (m, n) = self.settings, designs.site.shape
+        totals, work = np.zeros((2, len(settings.objectives), n)), 0.0
+        whole = m >= settings.n_springs and not excused
+
+        def run(solver: Solver, meters: Meters) -> Batch:
+            nonlocal work
             batch = solver.run(
                 designs,
                 self.modes,
                 meters=meters,
-                ncl_model=self.settings.ncl_model,
-                law=self.settings.droop,
+                ncl_model=settings.ncl_model,
+                law=settings.droop,
                 tolerance_pu=tolerance_pu,
                 threads=threads,
             )
-            for k, name in enumerate(names):
-                if name != "converter_kva":
+            work += batch.work
+            return batch
+
+        keeping = settings.keep_band and whole
+        batches = list(map(run, self._solvers, self._gauging if keeping else self._instruments))
+        for batch, weight in zip(batches, self._weights, strict=True):
+            for k, name in enumerate(settings.objectives):
+                if name in MEASURES:
                     by_mode = _measure(name, batch.measures)
                     totals[:, k] += weight * (by_mode * self.mode_weights[:, None]).sum(axis=-2)
-            kvar = np.abs(batch.kvar, out=batch.kvar)
-            parts.append((batch.v_pu, batch.ves, batch.ncl_pu, batch.ncl_ratio, kvar))
-            converged, work = converged & batch.converged.all(axis=0), work + batch.work
-        v_pu, ves, ncl_pu, ratios, kvar = (
+        parts = [(b.v_pu, b.ves, b.ncl_pu, b.ncl_ratio, b.kvar, b.converged) for b in batches]
+        v_pu, ves, ncl_pu, ratios, kvar, by_state = (
             parts[0] if len(parts) == 1 else map(np.vstack, zip(*parts, strict=True))
         )
-        if "converter_kva" in names:
-            totals[:, names.index("converter_kva")] = kvar.max(axis=0).sum(axis=0)
-        return Evaluation(totals[0], totals[1], v_pu, ves, ncl_pu, ratios, kvar, converged, work)
+        converged = np.asarray(by_state.all(axis=0))
+        further = np.zeros((settings.keep_band + len(settings.constraints), n))
+        if keeping:
+            further[0] = np.max([*map(_breach_pu, batches, self._kept_bands)], axis=0)
+        if self._criteria:
+
+            def voltages() -> np.ndarray:
+                gauged = batches if keeping else map(run, self._solvers, self._gauging)
+                return np.vstack([batch.gauged.swapaxes(0, 1) for batch in gauged])
+
+            names = self._site_names, self._states, list(self.meters[0].probes.names)
+            offered = criteria.Batch(designs, settings.n_springs, *names, kvar, voltages)
+            counted = converged & whole & (designs.site >= 0).any(axis=0)
+            for name, function in self._criteria.objectives.items():
+                values = criteria.value_of("objective", name, function, offered, counted)
+                totals[:, settings.objectives.index(name)] = values
+            for k, item in enumerate(self._criteria.constraints.items() if whole else ()):
+                values = criteria.value_of("constraint", *item, offered, counted)
+                further[settings.keep_band + k] = values
+        kvar = np.abs(kvar, out=None if self._criteria else kvar)
+        if "converter_kva" in settings.objectives:
+            totals[:, settings.objectives.index("converter_kva")] = kvar.max(axis=0).sum(axis=0)
+        return Evaluation(
+            totals[0], totals[1], v_pu, ves, ncl_pu, ratios, kvar, further, converged, work
+        )
+
+    @cached_property
+    def _site_names(self) -> np.ndarray:
+        return np.array(["", *self._feeder.site_arrays.names])
+
+    @cached_property
+    def _gauging(self) -> list[Meters]:
+        """The instruments, with every monitored voltage read out."""
+        probes = self.meters[0].probes
+        return [
+            meters._replace(gauges=solver.instruments.gauges(probes.nodes, probes.base_volts))
+            for solver, meters in zip(self._solvers, self._instruments, strict=True)
+        ]
+
+    @cached_property
+    def _kept_bands(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [
+            kept_band(meter.v_pu(solver.volts), self.settings.band_pu)
+            for solver, meter in zip(self._solvers, self.meters, strict=True)
+        ]
 
 
-def _instruments(solver: Solver, meter: Meter, objectives: Sequence[str]) -> Meters:
+def kept_band(base_pu: np.ndarray, band_pu: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest that `keep_band` allows each voltage."""
+    low, high = band_pu
+    return (
+        np.where(base_pu < low, base_pu - KEEP_BAND_PU, low),
+        np.where(base_pu > high, base_pu + KEEP_BAND_PU, high),
+    )
+
+
+def _breach_pu(batch: Batch, band_pu: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    below = (band_pu[0][:, None] - batch.gauged.min(axis=1)).max(axis=0)
+    return np.maximum(below, (batch.gauged.max(axis=1) - band_pu[1][:, None]).max(axis=0))
+
+
+def _instruments(solver: Solver, meter: Meter, settings: Settings) -> Meters:
     """Only what the objectives need."""
-    pack = solver.instruments
+    pack, objectives = solver.instruments, settings.objectives
     meters = NO_METERS._replace(probes=pack.probes(meter.probes))
     if "outside_band" in objectives:
         meters = meters._replace(band_pu=(float(meter.band_pu[0]), float(meter.band_pu[1])))

@@ -13,9 +13,11 @@ from es_dss.inputs.layout import lay_out
 from es_dss.inputs.names import Selection, expand, select_probes
 from es_dss.inputs.sites import select_sites
 from es_dss.inputs.validation import validated
+from es_dss.model.design import Layout
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop, Spring, capacity_kvar
+from es_dss.placement.criteria import Criterion, named
 from es_dss.placement.description import Flows, solve_design
 from es_dss.placement.encoding import Encoding
 from es_dss.placement.evaluation import Evaluation, Evaluator
@@ -29,6 +31,7 @@ from es_dss.system.files import PathLike
 
 DIVERGED_OBJECTIVE = 1e9
 DIVERGED_VIOLATION = 1e3
+NO_SPRINGS = Designs(np.full((1, 1), -1), np.zeros((1, 1)), np.zeros((1, 1)))
 
 
 class PlacementProblem(Problem):
@@ -55,14 +58,25 @@ class PlacementProblem(Problem):
         spring follow its own voltage as `droop` says.
     objectives, band_pu
         One or more of deviation_pu, worst_deviation_pu, unbalance_pu, losses_kw, outside_band
-        (nodes outside `band_pu`) and converter_kva. With several, `n_springs` is only a limit.
+        (nodes outside `band_pu`) and converter_kva, or functions as in `constraints`, to be made
+        least. With several, `n_springs` is only a limit.
     threads
         The most that a large batch may use; by default every core.
     ncl_model
         How the non-critical load is counted: "article", "resistor" or "thermostat".
+    up_to
+        Allows fewer springs than `n_springs`, or none.
+    keep_band
+        In every mode and scenario, no voltage inside `band_pu` leaves it, and one that is outside
+        gets worse by at most 0.001 p.u.
+    constraints
+        Functions that take a batch of designs and return a number for each, met where it is at
+        most 0. A batch has `sites`, `nclp` and `ves` as [design, spring], `kvar` as
+        [design, state, spring], and the monitored `voltages` in p.u. as [design, state, node].
 
     `F` holds the objectives as they are. `G` has a column for each spring's NCL limit and one for
-    the budget, as relative violations. A flow that diverges gets large finite values in both.
+    the budget, as relative violations; then one for `keep_band`, in p.u., and for each of
+    `constraints`. A flow that diverges gets large finite values in both.
     The attributes `max_kvar` and `qbase_kvar` hold the budget and its base, in kvar.
     """
 
@@ -84,14 +98,18 @@ class PlacementProblem(Problem):
         scenarios: Scenarios | PathLike | None = None,
         mode: str | None = None,
         droop: Droop | None = None,
-        objectives: str | Sequence[str] = "deviation_pu",
+        objectives: str | Criterion | Sequence[str | Criterion] = "deviation_pu",
         band_pu: tuple[float, float] = BAND_PU,
         threads: int | None = None,
         ncl_model: str = "article",
+        up_to: bool = False,
+        keep_band: bool = False,
+        constraints: Criterion | Sequence[Criterion] = (),
     ) -> None:
         require_feeder(feeder)
         if threads is not None and not (isinstance(threads, int) and threads >= 1):
             raise InputError(f"threads is {threads!r}. Give a whole number from 1.")
+        objectives, self.criteria = named(objectives, constraints)
         given = {
             "n_springs": n_springs,
             "max_kvar": max_kvar,
@@ -109,6 +127,10 @@ class PlacementProblem(Problem):
             "objectives": objectives,
             "band_pu": band_pu,
             "ncl_model": ncl_model,
+            "up_to": up_to,
+            "keep_band": keep_band,
+            "functions": tuple(self.criteria.objectives),
+            "constraints": tuple(self.criteria.constraints),
         }
         self.settings = settings = validated(Settings, given)
         self.feeder, self.threads = feeder, threads
@@ -137,6 +159,9 @@ class PlacementProblem(Problem):
             capacity[:, self.candidates].sum(axis=1).max()
         )
         self.max_kvar = settings.max_kvar if settings.qt is None else settings.qt * self.qbase_kvar
+        self.n_further = settings.keep_band + len(settings.constraints)
+        if settings.up_to and len(self.candidates):
+            self.settings = self._settings_for(settings.n_springs)
         self._size_up()
         if "unbalance_pu" in settings.objectives and not len(
             self.evaluator.meters[0].three_phase_nodes
@@ -148,13 +173,14 @@ class PlacementProblem(Problem):
         if m > len(self.candidates):
             raise InputError(self._too_few_sites())
         n_obj = len(settings.objectives)
-        self.encoding = Encoding(
-            m, self.candidates, settings.nclp_bounds, settings.ves_bounds, n_obj > 1, self.most_nclp
-        )
+        self.n_optional = m if settings.up_to else (m - 1) * (n_obj > 1)
+        bounds = settings.nclp_bounds, settings.ves_bounds
+        self.encoding = Encoding(m, self.candidates, *bounds, self.n_optional, self.most_nclp)
+        self._n_columns = m + (self.max_kvar is not None) + self.n_further
         super().__init__(
             n_var=len(self.encoding.lower),
             n_obj=n_obj,
-            n_ieq_constr=m + (self.max_kvar is not None),
+            n_ieq_constr=self._n_columns,
             xl=self.encoding.lower,
             xu=self.encoding.upper,
             vtype=float,
@@ -182,10 +208,27 @@ class PlacementProblem(Problem):
     def with_springs(self, n_springs: int) -> "PlacementProblem":
         """The same problem for another number of springs."""
         other = copy.copy(self)
-        other.settings = validated(Settings, dict(self.settings) | {"n_springs": n_springs})
-        other.__dict__.pop("smallest", None)
+        other.settings = self._settings_for(n_springs)
+        for name in ("smallest", "evaluator"):
+            other.__dict__.pop(name, None)
         other._size_up()
+        # A subclass may have added columns of its own.
+        other.n_obj, other.n_eq_constr = self.n_obj, self.n_eq_constr
+        other.n_ieq_constr += self.n_ieq_constr - self._n_columns
         return other
+
+    def _settings_for(self, n_springs: int) -> Settings:
+        settings = validated(Settings, dict(self.settings) | {"n_springs": n_springs})
+        most = len(self.candidates) if settings.up_to else n_springs
+        return settings.model_copy(update={"n_springs": min(settings.n_springs, most)})
+
+    @property
+    def is_overridden(self) -> bool:
+        """Whether a subclass or a wrapper has its own way to F and G."""
+        return any(
+            getattr(getattr(self, name), "__func__", None) is not getattr(PlacementProblem, name)
+            for name in ("_evaluate", "do", "evaluate")
+        )
 
     def with_steps(self, steps: Iterable[int]) -> "PlacementProblem":
         """The same problem, with its constraints also held at these steps of its simulation."""
@@ -208,8 +251,11 @@ class PlacementProblem(Problem):
 
     @cached_property
     def evaluator(self) -> Evaluator:
+        return self.evaluator_with(self.settings)
+
+    def evaluator_with(self, settings: Settings) -> Evaluator:
         return Evaluator(
-            list(self.feeders.values()), self.scenario_weights, self.monitored, self.settings
+            self.feeders, self.scenario_weights, self.monitored, settings, self.criteria
         )
 
     @property
@@ -219,12 +265,13 @@ class PlacementProblem(Problem):
 
     @cached_property
     def without_springs(self) -> Evaluation:
-        return self.evaluator(Designs(np.full((1, 1), -1), np.zeros((1, 1)), np.zeros((1, 1))))
+        return self.evaluator(NO_SPRINGS)
 
     @cached_property
     def smallest(self) -> tuple[Designs, float]:
         """The design that needs the least kvar, and that kvar."""
-        m = self.settings.n_springs if self.n_obj == 1 else 1
+        if not (m := self.settings.n_springs - self.n_optional):
+            return self.designs_of(lay_out(self.feeder, [])), 0.0
         return smallest_design(self.evaluator, m, self.candidates, self.peak_kw, self.most_nclp)
 
     @property
@@ -252,13 +299,21 @@ class PlacementProblem(Problem):
         layout = lay_out(self.feeder, springs)
         if len(layout.probes):
             raise InputError("This problem places springs alone. Leave out the other devices.")
-        designs = Designs(layout.sites[:, None], *layout.sizes[:, :, None])
-        m, count = self.settings.n_springs, len(designs.site)
-        if not (count == m or (self.n_obj > 1 and 0 < count < m)):
+        m, count = self.settings.n_springs, len(layout.sites)
+        if not m - self.n_optional <= count <= m:
             raise InputError(f"This problem has {m} springs, and the design has {count}.")
-        if not np.isin(designs.site, self.candidates).all():
+        if not np.isin(layout.sites, self.candidates).all():
             raise InputError("The design has a site that is no candidate of this problem.")
-        return self.encoding.encode(designs)[0]
+        return self.encoding.encode(self.designs_of(layout))[0]
+
+    def designs_of(self, layout: Layout) -> Designs:
+        """One design, with a slot for each of the problem's springs."""
+        missing = self.settings.n_springs - len(layout.sites)
+        parts = (layout.sites, *layout.sizes)
+        empty = (-1, self.settings.nclp_bounds[0], self.settings.ves_bounds[0])
+        return Designs(
+            *(np.append(a, np.full(missing, e))[:, None] for a, e in zip(parts, empty, strict=True))
+        )
 
     def springs_of(self, designs: Designs, candidate: int) -> list[Spring]:
         rows = sorted(zip(*(part[:, candidate].tolist() for part in designs), strict=True))
@@ -275,10 +330,12 @@ class PlacementProblem(Problem):
         rows = [np.maximum(self.settings.ncl_limit - evaluation.ncl_ratio, -1.0)]
         if self.max_kvar is not None:
             rows.append([(evaluation.total_kvar - self.max_kvar) / max(self.max_kvar, 1e-9)])
+        rows.append(evaluation.further)
         return np.where(evaluation.converged, np.concatenate(rows), DIVERGED_VIOLATION)
 
     def _evaluate(self, x: np.ndarray, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        out["F"], out["G"] = np.empty((len(x), self.n_obj)), np.empty((len(x), self.n_ieq_constr))
+        out["F"] = np.empty((len(x), len(self.settings.objectives)))
+        out["G"] = np.empty((len(x), self._n_columns))
         for part in self.chunks(len(x)):
             designs = self.encoding.decode(np.asarray(x[part], dtype=float))
             evaluation = self.evaluator(designs, threads=self.threads)

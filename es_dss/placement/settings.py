@@ -2,7 +2,15 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from es_dss.errors import suggest
 from es_dss.model.design import Operation
@@ -10,7 +18,8 @@ from es_dss.model.spring import Droop
 from es_dss.powerflow.measures import BAND_PU, MEASURES
 
 OBJECTIVES = (*MEASURES, "converter_kva")
-MAX_SPRINGS = 200
+# How much worse `keep_band` lets a voltage get that is outside the band already.
+KEEP_BAND_PU = 0.001
 
 
 def _no_truth_values(value: Any) -> Any:
@@ -27,7 +36,7 @@ Whole = Annotated[int, BeforeValidator(_no_truth_values)]
 _PerUnit = Annotated[Number, Field(gt=0, le=2)]
 BudgetShare = Annotated[Number, Field(ge=0, le=5)]
 NotNegative = Annotated[Number, Field(ge=0)]
-SpringCount = Annotated[Whole, Field(ge=1, le=MAX_SPRINGS)]
+SpringCount = Annotated[Whole, Field(ge=1)]
 _Share = Annotated[Number, Field(gt=0, le=1)]
 _BelowOne = Annotated[Number, Field(ge=0, lt=1)]
 
@@ -62,6 +71,8 @@ class Options(Candidates):
     droop: Droop = Droop()
     objectives: Annotated[tuple[str, ...], Field(min_length=1)] = ("deviation_pu",)
     ncl_model: Literal["article", "resistor", "thermostat"] = "article"
+    up_to: bool = False
+    keep_band: bool = False
 
     @property
     def modes(self) -> list[str]:
@@ -81,15 +92,22 @@ class Options(Candidates):
 
     @field_validator("objectives", mode="before")
     @classmethod
-    def _full_names(cls, given: Any) -> Any:
-        given = [given] if isinstance(given, str) else given
+    def _full_names(cls, given: Any, info: ValidationInfo) -> Any:
+        given, own = [given] if isinstance(given, str) else given, info.data.get("functions", ())
         if not (isinstance(given, list | tuple) and all(isinstance(text, str) for text in given)):
             return given
-        names = [_objective(part) for text in given for part in text.split(",")]
-        return tuple(dict.fromkeys(names))
+        parts = [part for text in given for part in text.split(",")]
+        return tuple(dict.fromkeys(part if part in own else _objective(part) for part in parts))
 
 
-class Settings(Options):
+class _Functions(BaseModel):
+    """The names of a user's own criteria. They are validated before the objectives."""
+
+    functions: tuple[str, ...] = ()  # the objectives that are such
+    constraints: tuple[str, ...] = ()
+
+
+class Settings(Options, _Functions):
     n_springs: SpringCount
     max_kvar: NotNegative | None = None
     qt: BudgetShare | None = None
