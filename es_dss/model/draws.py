@@ -21,16 +21,21 @@ def spring_va(
     """
     model, g = spring.NCL_MODELS.index(operation.ncl_model), nclp * watts
     v_pu = np.maximum(v_pu, 1e-3)
+    sine = spring_sine(operation, g, ves, v_pu, z_pu)
+    p, q = spring.drawn(model, g, sine, spring.half_angle_cosine(sine), 1 / v_pu)
+    return (p + 1j * q) * v_pu * v_pu - (model == spring.ARTICLE) * nclp * load_watts
+
+
+def spring_sine(operation: Operation, g: Any, ves: Any, v_pu: Any, z_pu: Any) -> Any:
+    """sin(θ/2), where `g` is the NCL's nominal watts."""
     if operation.mode == "droop":
         asked = spring.droop_voltage(v_pu, operation.droop.reference_pu, operation.droop.slope)
     else:
         asked = spring.MODE_SIGNS[operation.mode] * ves
     sign, most = np.sign(asked), 1.0
-    if model != spring.THERMOSTAT:
+    if operation.ncl_model != "thermostat":
         most = spring.largest_sine(spring.angle_limit(v_pu, g, z_pu.real, z_pu.imag, 0, 0), sign)
-    sine = sign * np.minimum(np.minimum(np.abs(asked), ves) / v_pu, most)
-    p, q = spring.drawn(model, g, sine, spring.half_angle_cosine(sine), 1 / v_pu)
-    return (p + 1j * q) * v_pu * v_pu - (model == spring.ARTICLE) * nclp * load_watts
+    return sign * np.minimum(np.minimum(np.abs(asked), ves) / v_pu, most)
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,22 +57,43 @@ class Meter:
         each = volts.reshape(-1, volts.shape[-1])
         return np.reshape([_losses(network, one)[0] for one in each], volts.shape[:-1])
 
-    def gradient(self, name: str, volts: np.ndarray) -> np.ndarray:
-        """Of a measure at one solution: it changes by Re(gradient·ΔV). A count has none."""
+    def tangent(
+        self, name: str, volts: np.ndarray, softness_pu: float = 1e-12
+    ) -> tuple[float, np.ndarray]:
+        """A measure at one solution, and its gradient: it changes by Re(gradient·ΔV).
+
+        Corners are rounded over `softness_pu`, and the tangent then lies below the measure.
+        """
         if name == "losses_kw":
-            return loss_terms(self._feeder.state.network, volts)[0].conj()
+            gradient, _, kw = loss_terms(self._feeder.state.network, volts)
+            return kw, gradient.conj()
         if name == "unbalance_pu":
             matrix = sequence_matrix(self.three_phase_nodes, len(volts))
-            size = np.abs(matrix @ volts).reshape(-1, 2)
+            size = np.abs(phasors := matrix @ volts).reshape(-1, 2)
             small, large = size.min(axis=1, keepdims=True), size.max(axis=1, keepdims=True)
-            weights = np.where(size < large, 1 / large, -small / large**2).ravel() / len(size)
+            share = np.minimum(small / large / softness_pu, 1) / len(size)
+            weights = (share * np.where(size < large, 1 / large, -small / large**2)).ravel()
+            value = (share * small / large).sum()
         else:
-            matrix = across_matrix(self.probes.nodes, self.probes.base_volts, len(volts))
-            error = self.v_pu(volts) - 1
-            weights = np.sign(error) / len(error)
+            matrix = self._probe_matrix
+            error = np.abs(phasors := matrix @ volts) - 1
+            weights = np.clip(error / softness_pu, -1, 1) / len(error)
             if name == "worst_deviation_pu":
-                weights = np.sign(error) * (np.arange(len(error)) == np.argmax(np.abs(error)))
-        return (weights * np.exp(-1j * np.angle(matrix @ volts))) @ matrix
+                odds = np.exp((np.abs(error) - np.abs(error).max()) / softness_pu)
+                weights = np.sign(error) * odds / odds.sum()
+            value = (weights * error).sum()
+            if name == "outside_band":
+                excess, middle = self.excess_pu(volts), sum(self.band_pu) / 2
+                side = np.sign(1 + error - middle)
+                weights = side * softness_pu / 2 / (np.abs(excess) + softness_pu) ** 2
+                value = (excess > 0).sum()
+        return float(value), (
+            weights * phasors.conj() / np.maximum(np.abs(phasors), 1e-12)
+        ) @ matrix
+
+    @cached_property
+    def _probe_matrix(self) -> Any:
+        return across_matrix(self.probes.nodes, self.probes.base_volts, len(self._feeder.nodes))
 
     def summary(self, volts: np.ndarray) -> dict[str, float]:
         v_pu = self.v_pu(volts)

@@ -35,7 +35,7 @@ def test_slopes_match_finite_differences(seed, write):
         loading_matrix(feeder.state.network)[0],
     ]
     gradients = [magnitude_gradients(matrix, matrix @ volts) for matrix in matrices]
-    gradients += [meter.gradient(name, volts)[None] for name in MEASURES]
+    gradients += [meter.tangent(name, volts)[1][None] for name in MEASURES]
     slopes = Slopes(feeder, Structure(feeder, [feeder.state.network]), volts)
 
     def quantities(v):

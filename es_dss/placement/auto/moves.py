@@ -17,6 +17,7 @@ _SIZE_ODDS = (0.12, 0.2, 0.05, 0.2, 0.1, 0.08, 0.25)
 _RANDOM = 5
 # The chance that a neighbour has a first, second and third move.
 _MOVE_CHANCES = (0.95, 0.5, 0.15)
+_EMPTIED = 0.15
 
 
 def neighbours(
@@ -39,12 +40,15 @@ def neighbours(
         filler[moved] = np.where(hands_over[moved], spring, filler[moved])
         new = random.choice(len(odds), len(moved), p=odds)
         free = (site[:, moved] != responses.sites[new]).all(axis=0)
-        relocates = free & (random.random(len(moved)) < 0.6)
-        where = np.where(relocates, new, np.searchsorted(responses.sites, site[spring, moved]))
-        site[spring, moved] = responses.sites[where]
+        relocates = free & ((random.random(len(moved)) < 0.6) | (site[spring, moved] < 0))
+        site[spring, moved] = np.where(relocates, responses.sites[new], site[spring, moved])
+        if settings.up_to:
+            emptied = random.random(len(moved)) < _EMPTIED
+            site[spring[emptied], moved[emptied]] = -1
+        where = np.searchsorted(responses.sites[:-1], site[spring, moved])
 
         size = random.choice(len(_SIZE_ODDS), len(moved), p=_SIZE_ODDS)
-        screened = size < _RANDOM
+        screened = (size < _RANDOM) & (responses.sites[where] == site[spring, moved])
         cell, source = (spring[screened], moved[screened]), (size[screened], where[screened])
         nclp[cell], ves[cell] = responses.nclp[source], responses.ves[source]
         at_limit[cell] = responses.at_limit[source]
@@ -54,3 +58,14 @@ def neighbours(
         at_limit[cell] = False
 
     return Designs(site, nclp, ves), Intent(at_limit, filler, np.less(random.random(n), 0.5))
+
+
+def shrunk(parents: Trials, settings: Settings, random: Generator) -> Designs:
+    """Each parent with its nclp, its ves or both made smaller."""
+    site, *sizes = parents.designs
+    share, which = random.random(len(parents)), random.integers(3, size=len(parents))
+    for k, (least, _) in enumerate((settings.nclp_bounds, settings.ves_bounds)):
+        sizes[k] = least + (sizes[k] - least) * np.where(which == k, 1, share)
+    if settings.up_to:
+        site = np.where(random.random(site.shape) < np.sqrt(random.random(len(parents))), site, -1)
+    return Designs(site, *sizes)

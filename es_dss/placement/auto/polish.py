@@ -30,7 +30,9 @@ def polish(judge: Judge, start: Trials, gain_scale: float) -> Trials:
         x = np.frombuffer(point)[:, None] + nudges
         evaluation = judge.evaluate(Designs(site, x[:m], x[m:]), TIGHT_TOLERANCE_PU)
         gain = np.where(evaluation.converged, judge.base - evaluation.guides[0], -10 * gain_scale)
-        rows = np.vstack([-gain / gain_scale, -MARGIN - problem.violations(evaluation)])
+        violations = problem.violations(evaluation)
+        # A user's constraint may be exactly 0 wherever it is met, and so have no margin to give.
+        rows = np.vstack([-gain / gain_scale, np.where(violations, -MARGIN - violations, 0)])
         return rows[:, 0], (rows[:, 1:] - rows[:, :1]) / _STEP
 
     def part(which: int, rows: int | slice) -> object:

@@ -7,11 +7,13 @@ from pymoo.core.termination import NoTermination
 
 from es_dss.errors import InputError
 from es_dss.placement.auto import guess, moves
+from es_dss.placement.auto.exchange import Exchange
 from es_dss.placement.auto.polish import polish
 from es_dss.placement.auto.trials import Intent, Judge, Trials
 from es_dss.placement.lean import LeanAlgorithm
 from es_dss.placement.problem import DIVERGED_OBJECTIVE, PlacementProblem
 from es_dss.powerflow.kernel.sweep import Designs
+from es_dss.powerflow.measures import MEASURES
 
 # In the sweep's units of work: 10 to 20 s of one core. Counting work, not time, keeps a seed's
 # result the same on any machine.
@@ -21,6 +23,10 @@ _POLISHED_PER_GENERATION = 2
 _AT_BOUND = 0.01
 # A share of the gain: less than this is no progress.
 _PROGRESS = 1e-4
+# From so many springs the slopes guide each generation. Beyond the second number they alone do:
+# a random move then changes too little, and polishing costs too much.
+_MANY, _VERY_MANY = 10, 24
+_PATIENCE = 16
 
 
 class AutoSearch(LeanAlgorithm):
@@ -28,7 +34,8 @@ class AutoSearch(LeanAlgorithm):
 
     It starts from single-site responses and a knapsack over the budget. Each generation swaps
     sites and sizes in the best designs so far, fits the results to the constraints, and polishes
-    the most promising. Its final population is the best design for each of the best site sets.
+    the most promising. With many springs, slopes choose the swaps, and many are made at once.
+    Its final population is the best design for each of the best site sets.
     """
 
     ranks_site_sets = True
@@ -39,6 +46,12 @@ class AutoSearch(LeanAlgorithm):
     def _setup(self, problem: Any, **_: Any) -> None:
         if not isinstance(problem, PlacementProblem) or problem.n_obj > 1:
             raise InputError("AutoSearch takes a PlacementProblem with one objective.")
+        if problem.is_overridden:
+            raise InputError(
+                f"{type(problem).__name__} has its own _evaluate, which the method auto would not "
+                "call. Give your functions to PlacementProblem as objectives= or constraints=, or "
+                "choose another method, such as ga."
+            )
 
     def _initialize_advance(self, infills: Any = None, **_: Any) -> None:
         m = self.problem.settings.n_springs
@@ -53,6 +66,8 @@ class AutoSearch(LeanAlgorithm):
         self._elite: Trials | None = None
         self._answers: Trials | None = None
         self._stalled = 0
+        sloped = m >= _MANY and judge.name in MEASURES
+        self._exchange = Exchange(judge, self.random_state) if sloped else None
         # Under a very tight budget this may be the only feasible design.
         self._remember(judge(self.problem.smallest[0]))
         self._explore(*guess.first_trials(judge, self._responses, m))
@@ -64,12 +79,19 @@ class AutoSearch(LeanAlgorithm):
         # At least some forty generations must fit in the limit.
         affordable = WORK_LIMIT / 40 / (2.5 * judge.work / judge.evaluations)
         n = int(np.clip(min(256 * (m + 1), affordable), 32, 2048))
-        parents = self._elite[(len(self._elite) * random.random(n) ** 3).astype(int)]
-        self._explore(*moves.neighbours(parents, self._responses, self._odds, settings, random))
+        patience = 256 * (m + 1) * (m + 4)
+        exchanging = self._exchange and np.isfinite(self._elite.guide[0])
+        if self._exchange and exchanging:
+            self._explore(*self._exchange(self._elite[:1]))
+        if exchanging and m > _VERY_MANY:
+            patience = _PATIENCE * n
+        else:
+            parents = self._elite[(len(self._elite) * random.random(n) ** 3).astype(int)]
+            self._explore(*moves.neighbours(parents, self._responses, self._odds, settings, random))
         gain = max(abs(judge.base - self._best_guide()), 0.01 * self._gain_scale)
         improved = self._best_guide() < before - _PROGRESS * min(gain, self._gain_scale)
         self._stalled = 0 if improved else self._stalled + n
-        if self._stalled >= 256 * (m + 1) * (m + 4) or judge.work > WORK_LIMIT:
+        if self._stalled >= patience or judge.work > WORK_LIMIT:
             self._finish()
 
     def _best_guide(self) -> float:
@@ -81,19 +103,39 @@ class AutoSearch(LeanAlgorithm):
         excess = trials.excess
         return trials.guide + self._gain_scale * excess * np.where(excess < 0.02, 3, 100)
 
+    def _order(self, trials: Trials) -> np.ndarray:
+        """The other constraints have no known scale, so they come first."""
+        if self.problem.n_further:
+            return np.lexsort((self._merit(trials), trials.further_excess))
+        return np.argsort(self._merit(trials), kind="stable")
+
     def _explore(self, designs: Designs, intent: Intent) -> None:
         judge = self._judge
         trials = judge(judge.fit(judge(designs), intent))
         best = self._distinct(trials, self._kinds(trials), max(len(trials) // 8, _ELITE))
         self._remember(judge(judge.fit(trials[best], intent[best])))
+        if self.problem.n_further:
+            self._shrink(trials)
         assert self._elite is not None
+        if len(designs.site) > _VERY_MANY:
+            self._remember(judge.make_feasible(self._elite[:2]))
         kinds = [kind.tobytes() for kind in self._kinds(self._elite).T]
         fresh = [k for k, kind in enumerate(kinds[: _ELITE // 4]) if kind not in self._polished]
         self._polished.update(kinds[k] for k in fresh[:_POLISHED_PER_GENERATION])
         self._polish(self._elite[fresh[:_POLISHED_PER_GENERATION]])
 
+    def _shrink(self, trials: Trials) -> None:
+        """Good designs that break another constraint often meet it when they are smaller."""
+        order = np.argsort(self._merit(trials), kind="stable")
+        if len(broken := order[trials.further_excess[order] > 0][: _ELITE // 4]):
+            parents = trials[broken.repeat(6)]
+            self._remember(
+                self._judge(moves.shrunk(parents, self.problem.settings, self.random_state))
+            )
+
     def _polish(self, starts: Trials) -> None:
-        found = [polish(self._judge, starts[[k]], self._gain_scale) for k in range(len(starts))]
+        count = len(starts) * (len(starts.site) <= _VERY_MANY)
+        found = [polish(self._judge, starts[[k]], self._gain_scale) for k in range(count)]
         if found:
             self._remember(Trials.join(found))
         self._publish()
@@ -103,7 +145,26 @@ class AutoSearch(LeanAlgorithm):
         assert self._elite is not None and self._answers is not None
         pool = Trials.join([self._elite, self._answers])
         self._polish(pool[self._distinct(pool, np.sort(pool.site, axis=0), _SITE_SETS)])
+        if self.problem.settings.up_to:
+            self._drop_needless()
         self.termination.terminate()
+
+    def _drop_needless(self) -> None:
+        """Take out each spring without which the design is no worse."""
+        assert self._answers is not None
+        while len(used := np.flatnonzero((best := self._answers[:1]).site[:, 0] >= 0)):
+            fewer = best[np.zeros(len(used), dtype=int)]
+            fewer.site[used, np.arange(len(used))] = -1
+            trials = self._judge(fewer.designs)
+            spare = used[trials.feasible & (trials.objective <= best.objective)]
+            # Runs of them, since one at a time would be slow for hundreds.
+            fewer = best[np.zeros(len(spare), dtype=int)]
+            fewer.site[spare] = np.where(np.tri(len(spare), dtype=bool).T, -1, fewer.site[spare])
+            if len(spare):
+                self._remember(self._judge(fewer.designs))
+            if (self._answers.site[:, 0] >= 0).sum() >= len(used):
+                break
+        self._publish()
 
     def _kinds(self, trials: Trials) -> np.ndarray:
         """Designs of one kind have the same sites, and the same sizes at their bounds."""
@@ -115,13 +176,14 @@ class AutoSearch(LeanAlgorithm):
             (trials.ves, settings.ves_bounds[0], most_ves),
         ):
             key = 3 * key + (size > least + _AT_BOUND) + (size > most - _AT_BOUND)
+        key = np.maximum(key, -1)
         return np.sort(key, axis=0)
 
     def _distinct(
         self, trials: Trials, keys: np.ndarray, count: int, order: np.ndarray | None = None
     ) -> np.ndarray:
         """The best `count` trials, no two with the same column of `keys`."""
-        order = np.argsort(self._merit(trials), kind="stable") if order is None else order
+        order = self._order(trials) if order is None else order
         rows = np.ascontiguousarray(keys.T[order])
         first = np.unique(rows.view(f"V{rows.strides[0]}").ravel(), return_index=True)[1]
         return order[np.sort(first)[:count]]
@@ -131,11 +193,10 @@ class AutoSearch(LeanAlgorithm):
         # Half by site set, or variations on the leader would crowd out every other.
         keys = (self._kinds(pool), np.sort(pool.site, axis=0))
         elite = pool[np.union1d(*(self._distinct(pool, key, _ELITE // 2) for key in keys))]
-        self._elite = elite[np.argsort(self._merit(elite), kind="stable")]
+        self._elite = elite[self._order(elite)]
         pool = trials if self._answers is None else Trials.join([self._answers, trials])
-        order = np.lexsort(
-            (pool.guide, pool.objective, np.where(pool.feasible, 0, 1 + pool.excess))
-        )
+        breach = np.where(pool.feasible, 0, 1 + pool.excess + pool.further_excess)
+        order = np.lexsort((pool.guide, (pool.site >= 0).sum(axis=0), pool.objective, breach))
         self._answers = pool[self._distinct(pool, np.sort(pool.site, axis=0), _SITE_SETS, order)]
 
     def _publish(self) -> None:
@@ -143,4 +204,8 @@ class AutoSearch(LeanAlgorithm):
         answers = self._answers
         self.evaluator.n_eval = self._judge.evaluations
         f = np.minimum(answers.objective, DIVERGED_OBJECTIVE)[:, None]
-        self.publish(self.problem.encoding.encode(answers.designs), f, answers.violations.T)
+        self.publish(
+            self.problem.encoding.encode(answers.designs),
+            f,
+            np.vstack([answers.violations, answers.further]).T,
+        )

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
 from es_dss.placement.evaluation import Evaluation
+from es_dss.placement.linear import Sites
 from es_dss.placement.problem import PlacementProblem
 from es_dss.powerflow.kernel.sweep import Designs
 
@@ -24,7 +26,8 @@ class Trials:
     ves: np.ndarray
     objective: np.ndarray
     guide: np.ndarray
-    violations: np.ndarray
+    violations: np.ndarray  # of the NCL limits and the budget, which `Judge.fit` can mend
+    further: np.ndarray  # of the other constraints
     ves_room: np.ndarray  # the most that the NCL limit allows
     kvar: np.ndarray  # these three in the state that uses the most kvar
     v_pu: np.ndarray
@@ -49,7 +52,15 @@ class Trials:
 
     @property
     def feasible(self) -> np.ndarray:
+        return self.fits & (self.further_excess == 0)
+
+    @property
+    def fits(self) -> np.ndarray:
         return self.violations.max(axis=0) <= -MARGIN / 2
+
+    @property
+    def further_excess(self) -> np.ndarray:
+        return np.maximum(self.further, 0).sum(axis=0)
 
     @property
     def excess(self) -> np.ndarray:
@@ -77,9 +88,14 @@ class Judge:
 
     def __init__(self, problem: PlacementProblem, objective: int = 0) -> None:
         self.problem, self._objective = problem, objective
+        self.name = problem.settings.objectives[objective]
         self.base = float(problem.without_springs.guides[objective, 0])
         self.evaluations, self.work = 0, 0.0
         self.tolerance_pu = 1e-8
+
+    @cached_property
+    def sites(self) -> Sites:
+        return Sites(self.problem)
 
     def __call__(self, designs: Designs, tolerance_pu: float | None = None) -> Trials:
         designs, parts = self.problem.encoding.capped(designs), []
@@ -105,12 +121,17 @@ class Judge:
             kvar, v_pu, ves = (
                 np.take_along_axis(a, fullest, 0)[0] for a in (e.kvar, e.v_pu, e.ves)
             )
-            room = np.where(np.isinf(room2), designs.ves, np.sqrt(np.maximum(room2, 0)))
+            room = np.where(
+                np.isinf(room2) | (designs.site < 0), designs.ves, np.sqrt(np.maximum(room2, 0))
+            )
+        violations = self.problem.violations(e)
+        n_own = len(violations) - len(e.further)
         return Trials(
             *designs,
             np.where(e.converged, e.objectives[self._objective], np.inf),
             np.where(e.converged, e.guides[self._objective], np.inf),
-            self.problem.violations(e),
+            violations[:n_own],
+            violations[n_own:],
             *(np.where(e.converged, a, 0.5) for a in (room, kvar, v_pu, np.abs(ves))),
         )
 
@@ -160,7 +181,7 @@ class Judge:
 
     def make_feasible(self, trials: Trials, tolerance_pu: float | None = None) -> Trials:
         for _ in range(8):
-            if trials.feasible.all():
+            if trials.fits.all():
                 break
             trials = self(self.fit(trials, Intent.only_repair(trials.site.shape)), tolerance_pu)
         return trials
