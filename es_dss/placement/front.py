@@ -3,10 +3,15 @@
 import numpy as np
 from pymoo.core.algorithm import Algorithm
 
+from es_dss.inputs.layout import lay_out
+from es_dss.model.spring import Spring
 from es_dss.placement.auto import guess
 from es_dss.placement.auto.search import WORK_LIMIT
 from es_dss.placement.auto.trials import Judge
+from es_dss.placement.criteria import Criteria
+from es_dss.placement.evaluation import Evaluator
 from es_dss.placement.problem import PlacementProblem
+from es_dss.powerflow.kernel.sweep import Designs
 
 POPULATION = 100
 
@@ -33,10 +38,21 @@ def _guesses(problem: PlacementProblem) -> np.ndarray:
         for m in np.unique(np.linspace(1, most, min(most, 12)).round().astype(int)):
             designs = judge.make_feasible(judge(responses.best_sets(m)[0])).designs
             rows.append(problem.encoding.encode(designs))
-    return np.vstack(rows)
+    return np.vstack([np.empty((0, problem.n_var)), *rows])
 
 
-def compromise(objectives: np.ndarray) -> int:
+def within_band(problem: PlacementProblem, designs: list[list[Spring]]) -> np.ndarray:
+    """Whether each design has every voltage in the band, in every mode and scenario."""
+    counting = {"objectives": ("outside_band",), "weights": (1.0, 1.0)}
+    weights = [1.0] * len(problem.feeders)
+    settings = problem.settings.model_copy(update=counting)
+    evaluator = Evaluator(problem.feeders, weights, problem.monitored, settings, Criteria())
+    each = [problem.designs_of(lay_out(problem.feeder, springs)) for springs in designs]
+    together = Designs(*map(np.hstack, zip(*each, strict=True)))
+    return evaluator(together, excused=True).objectives[0] == 0
+
+
+def compromise(objectives: np.ndarray, preferred: np.ndarray) -> int:
     """The point nearest to the best of every objective, each scaled to its range."""
     scaled = (objectives - objectives.min(axis=0)) / (np.ptp(objectives, axis=0) + 1e-300)
-    return int(np.argmin((scaled**2).sum(axis=1)))
+    return int(np.lexsort(((scaled**2).sum(axis=1), ~preferred))[0])

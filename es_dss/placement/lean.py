@@ -1,11 +1,23 @@
 """A base for pymoo algorithms that keep their population in arrays."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.population import Population
 from pymoo.util.display.single import SingleObjectiveOutput
+
+_HONOURED = (
+    "termination",
+    "output",
+    "display",
+    "callback",
+    "return_least_infeasible",
+    "save_history",
+    "verbose",
+    "seed",
+)
 
 
 class LeanAlgorithm(Algorithm):
@@ -18,27 +30,32 @@ class LeanAlgorithm(Algorithm):
 
     def __init__(self, **options: Any) -> None:
         self._arrays: tuple[np.ndarray, ...] | None = None
+        if unused := [name for name in options if name not in _HONOURED]:
+            warnings.warn(f"{type(self).__name__} does not use {', '.join(unused)}.", stacklevel=3)
         super().__init__(**{"output": SingleObjectiveOutput(), **options})
 
-    def publish(self, x: np.ndarray, f: np.ndarray, g: np.ndarray) -> None:
-        """Set the population, best first."""
-        if self.opt is None or not np.array_equal(self.opt[0].X, x[0]):
-            self.opt = _population(x[:1], f[:1], g[:1])
-        self._arrays, self._pop = (x, f, g), None
+    def publish(self, *arrays: np.ndarray, n_best: int = 1) -> None:
+        """Set the population's X, F, G and any H, best first."""
+        best = [part[:n_best] for part in arrays]
+        if self.opt is None or n_best > 1 or not np.array_equal(self.opt.get("X"), best[0]):
+            self.opt = population(*best)
+        self._arrays, self._pop = arrays, None
 
     @property
     def pop(self) -> Population | None:
         if self._pop is None and self._arrays is not None:
-            self._pop = _population(*self._arrays)
+            self._pop = population(*self._arrays)
         return self._pop
 
     @pop.setter
-    def pop(self, population: Population | None) -> None:
-        self._pop = population
+    def pop(self, given: Population | None) -> None:
+        self._pop = given
 
     def _set_optimum(self) -> None:
         """`publish` has done it."""
 
 
-def _population(x: np.ndarray, f: np.ndarray, g: np.ndarray) -> Population:
-    return Population.new(X=x, F=f, G=g, H=np.zeros((len(x), 0)))
+def population(
+    x: np.ndarray, f: np.ndarray, g: np.ndarray, h: np.ndarray | None = None
+) -> Population:
+    return Population.new(X=x, F=f, G=g, H=np.zeros((len(x), 0)) if h is None else h)

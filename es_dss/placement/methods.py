@@ -2,14 +2,23 @@
 
 import importlib
 import numbers
+import pickle
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from pymoo.core.algorithm import Algorithm
+from pymoo.core.termination import NoTermination, Termination
 from pymoo.optimize import minimize
+from pymoo.termination.default import (
+    DefaultMultiObjectiveTermination,
+    DefaultSingleObjectiveTermination,
+)
+from pymoo.termination.max_gen import MaximumGenerationTermination
+from pymoo.util.misc import termination_from_tuple
 
-from es_dss.errors import InfeasibleError, InputError, suggest
+from es_dss.errors import InfeasibleError, InputError, plural, some, suggest
 from es_dss.model.spring import Spring
 from es_dss.placement import front, paper_ga
 from es_dss.placement.auto.search import AutoSearch
@@ -18,6 +27,7 @@ from es_dss.placement.smallest import require_enough_budget
 from es_dss.system.console import Progress
 
 _STOCK = {"ga": "GA", "de": "DE", "pso": "PSO"}
+_DEFAULT_TERMINATIONS = DefaultSingleObjectiveTermination, DefaultMultiObjectiveTermination
 METHODS = ("auto", "paper-ga", *_STOCK, "nsga2")
 
 
@@ -70,8 +80,11 @@ def search(
         method if isinstance(method, Algorithm) else _make(problem, method, population, seed)
     )
     has_runners_up = getattr(algorithm, "ranks_site_sets", False)
-    if generations is None and not has_runners_up:
+    own_stop = _own_termination(algorithm)
+    if generations is None and not (has_runners_up or own_stop):
         generations = paper_ga.GENERATIONS
+    if isinstance(method, Algorithm) and population is not None:
+        warnings.warn("population is not used: give the algorithm its pop_size.", stacklevel=4)
     history: list[tuple[int, float]] = []
 
     def record(running: Any) -> None:
@@ -80,16 +93,14 @@ def search(
             history.append((int(running.evaluator.n_eval), float(best)))
         if progress:
             progress(running.n_gen, generations)
+        algorithm.callback(running)  # the caller's own, and not the copy's
 
-    stop = ("n_gen", generations) if generations else None
-    outcome = minimize(problem, algorithm, stop, seed=int(seed), callback=record)
-    if outcome.opt is None:
-        remedy = "" if method == "auto" else "use the method auto, "
-        raise InfeasibleError(
-            f"The search found no design of {problem.settings.n_springs} spring(s) that converges "
-            f"and meets the constraints. To find one, {remedy}raise the budget, lower the NCL "
-            "limit, or allow a lower ves."
-        )
+    stops = [MaximumGenerationTermination(generations)] if generations else []
+    stop = _FirstOf(*stops, own_stop) if own_stop else stops[0] if stops else None
+    given = {"seed": int(seed), "callback": record, "verbose": algorithm.verbose}
+    outcome = minimize(problem, algorithm, stop, **given)
+    if outcome.opt is None or not (outcome.opt.get("G") <= 0).all(axis=1).any():
+        raise InfeasibleError(_nothing_feasible(problem, method))
     x, f, g = (outcome.pop if has_runners_up else outcome.opt).get("X", "F", "G")
     order = [k for k in np.lexsort(f.T[::-1]) if (g[k] <= 0).all()]
     points = [Point(problem.decode(x[k]), f[k].tolist()) for k in order]
@@ -98,8 +109,47 @@ def search(
         return Found(points[0], points[1:] * has_runners_up, [], evaluations, history)
     # Genes that are switched off make one design look like several.
     distinct = list({tuple(point.springs): point for point in points}.values())
-    best = distinct[front.compromise(np.array([point.objectives for point in distinct]))]
+    inside = front.within_band(problem, [point.springs for point in distinct])
+    best = distinct[front.compromise(np.array([point.objectives for point in distinct]), inside)]
     return Found(best, [], distinct, evaluations, history)
+
+
+class _FirstOf(Termination):
+    def __init__(self, *stops: Termination) -> None:
+        super().__init__()
+        self.stops = stops
+
+    def _update(self, algorithm: Algorithm) -> float:
+        return max(stop.update(algorithm) for stop in self.stops)
+
+
+def _own_termination(algorithm: Algorithm) -> Termination | None:
+    """One that the caller chose, and not the algorithm's default."""
+    if algorithm.termination is None:
+        return None
+    stop = termination_from_tuple(algorithm.termination)
+    defaults = [NoTermination(), *(kind() for kind in _DEFAULT_TERMINATIONS)]
+    if isinstance(algorithm, paper_ga.PaperGA):
+        defaults.append(paper_ga.PaperGA().termination)
+    alike = [default for default in defaults if type(default) is type(stop)]
+    return None if any(pickle.dumps(default) == pickle.dumps(stop) for default in alike) else stop
+
+
+def _nothing_feasible(problem: PlacementProblem, method: object) -> str:
+    settings = problem.settings
+    remedies = ["use the method auto"] * (method != "auto" and not problem.is_overridden)
+    hint = ""
+    if settings.keep_band:
+        remedies += ["allow fewer springs with --up-to"] * (not settings.up_to)
+        if settings.mode != "droop":
+            hint = " A fixed mode pushes some voltages the wrong way: try --mode droop."
+    remedies += [f"loosen {some(settings.constraints)}"] * bool(settings.constraints)
+    remedies += ["raise the budget"] * (problem.max_kvar is not None)
+    return (
+        f"The search found no design of {plural(settings.n_springs, 'spring')} that converges"
+        f"{', keeps the band' * settings.keep_band} and meets the constraints.{hint} To find one, "
+        f"{', '.join([*remedies, 'lower the NCL limit'])}, or allow a lower ves."
+    )
 
 
 def _make(problem: PlacementProblem, method: str, population: int | None, seed: int) -> Algorithm:
