@@ -4,19 +4,21 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 from pymoo.core.algorithm import Algorithm
 
 from es_dss.assessment.runs import Route
 from es_dss.errors import InfeasibleError, InputError, require
 from es_dss.inputs.layout import lay_out
-from es_dss.model.design import Layout
 from es_dss.placement import description
+from es_dss.placement.band import band_changes, breaching_steps
+from es_dss.placement.ceiling import estimate_ceiling
 from es_dss.placement.day import broken_steps, run_day
-from es_dss.placement.evaluation import Evaluator
 from es_dss.placement.methods import Found, Point, search
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.result import Count, Result, ScenarioRecord
 from es_dss.powerflow.kernel.sweep import Designs
+from es_dss.powerflow.measures import MEASURES
 from es_dss.system.console import Progress
 from es_dss.system.version import versions
 
@@ -35,7 +37,9 @@ def optimize(
 
     method
         "auto", "paper-ga", pymoo's stock "ga", "de" or "pso", or any pymoo Algorithm. With several
-        objectives "auto" is "nsga2", and the design is the front's best compromise.
+        objectives "auto" is "nsga2", and the design is the front's best compromise, among its
+        points within the band if it has any. An Algorithm keeps its own termination and callback,
+        and its own seed unless `seed` is changed.
     population, generations
         50 and 100 by default (100 and 100 for NSGA-II). "auto" sizes and stops itself.
     counts
@@ -55,6 +59,8 @@ def optimize(
         raise InputError("counts is empty. Give numbers of springs, such as range(1, 7).")
     if len(counts) > 1 and problem.n_obj > 1:
         raise InputError("A front already covers every number of springs. Give only the largest.")
+    if isinstance(method, Algorithm) and method.seed is not None and seed == 1:
+        seed = method.seed
     run = partial(
         search,
         method=method,
@@ -73,22 +79,25 @@ def optimize(
             break
         problem = wider
     n_springs, found = min(outcomes.items(), key=lambda item: item[1].best.objectives[0])
+    if n_springs != problem.settings.n_springs:
+        problem = problem.with_springs(n_springs)
 
     springs = found.best.springs
     flows, layout = problem.flows(springs), lay_out(problem.feeder, springs)
     check = description.check_design(flows, problem.settings.ncl_limit, problem.max_kvar)
     states = description.summarise(flows, problem.evaluator.meters)
-    active = description.active_columns(flows)
+    active, design = description.active_columns(flows), problem.designs_of(layout)
+    gain = problem.base_objective - found.best.objectives[0]
     return Result(
         objective=found.best.objectives[0],
         base_objective=problem.base_objective,
-        bypass_objective=_bypass_objective(problem, states),
+        bypass_objective=_bypass_objective(problem, design, states),
         springs=springs,
         ratings=description.rate(flows, active),
         binding=description.binding(springs, active, problem.settings, problem.max_kvar),
         feeder=problem.feeder.reference,
         feeder_digest=problem.feeder.digest,
-        settings=problem.with_springs(n_springs).settings,
+        settings=problem.settings,
         max_kvar=problem.max_kvar,
         qbase_kvar=problem.qbase_kvar,
         scenarios=_scenario_record(problem),
@@ -115,14 +124,23 @@ def optimize(
         evaluations=evaluations,
         history=found.history,
         growth=problem.feeder.growth,
-        lasting_gain=_lasting_gain(problem, layout),
+        lasting_gain=_lasting_gain(problem, design),
+        gain_ceiling=estimate_ceiling(problem, design, gain),
+        band=band_changes(problem, layout, route),
+        objective_is_overridden=problem.is_overridden
+        and not np.isclose(problem.evaluator(design).objectives[0, 0], found.best.objectives[0]),
     )
 
 
-def _bypass_objective(problem: PlacementProblem, states: list[description.StateSummary]) -> float:
+def _bypass_objective(
+    problem: PlacementProblem, design: Designs, states: list[description.StateSummary]
+) -> float:
     name = problem.settings.objectives[0]
     if name == "converter_kva":
         return 0.0
+    if name not in MEASURES:
+        idle = problem.evaluator(design._replace(ves=0 * design.ves), excused=True)
+        return float(idle.objectives[0, 0])
     values = [getattr(state, name) for state in states if state.state == "bypass"]
     mean = sum(
         value * weight for value, weight in zip(values, problem.scenario_weights, strict=True)
@@ -168,16 +186,16 @@ def _broken(problem: PlacementProblem, route: Route | None, point: Point) -> set
     settings, layout = problem.settings, lay_out(problem.feeder, point.springs)
     operations = [replace(settings.operation, mode=mode) for mode in settings.modes]
     limits = settings.ncl_limit, problem.max_kvar
-    return {step for each in operations for step in broken_steps(route, layout, each, *limits)}
+    steps = {step for each in operations for step in broken_steps(route, layout, each, *limits)}
+    for each in operations if settings.keep_band else ():
+        steps |= breaching_steps(route, layout, each)
+    return steps
 
 
-def _lasting_gain(problem: PlacementProblem, layout: Layout) -> float | None:
-    if problem.settings.objectives[0] == "converter_kva":
+def _lasting_gain(problem: PlacementProblem, design: Designs) -> float | None:
+    if problem.settings.objectives[0] not in MEASURES:
         return None
     settings = problem.settings.model_copy(update={"ncl_model": "thermostat"})
-    feeders = list(problem.feeders.values())
-    evaluator = Evaluator(feeders, problem.scenario_weights, problem.monitored, settings)
-    lasting = evaluator(Designs(layout.sites[:, None], *layout.sizes[:, :, None]))
-    return (
-        problem.base_objective - float(lasting.objectives[0, 0]) if lasting.converged[0] else None
-    )
+    lasting = problem.evaluator_with(settings)(design)
+    gain = problem.base_objective - float(lasting.objectives[0, 0])
+    return gain if lasting.converged[0] else None

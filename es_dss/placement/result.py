@@ -11,6 +11,7 @@ from es_dss.inputs.designs import parse_result
 from es_dss.inputs.validation import validated
 from es_dss.model.conditions import NO_GROWTH, Growth
 from es_dss.model.spring import Spring
+from es_dss.placement.band import BandChange
 from es_dss.placement.day import DayRun
 from es_dss.placement.description import Rating, StateSummary
 from es_dss.placement.methods import Point
@@ -45,6 +46,11 @@ class Result(BaseModel):
         and what they take off it.
     lasting_gain
         The gain that is left once thermostats have restored the loads' kW.
+    gain_ceiling
+        With ten springs or more, an estimate of the most that any design could gain, or None.
+    band
+        For the base case and each mode: how many voltages are `outside` the band, and which are
+        `pushed_out`.
     states
         Every measure in each scenario and state.
     binding
@@ -93,6 +99,9 @@ class Result(BaseModel):
     history: list[tuple[int, float]]
     growth: Growth = NO_GROWTH
     lasting_gain: float | None = None
+    gain_ceiling: float | None = None
+    band: list[BandChange] = []
+    objective_is_overridden: bool = False  # by a subclass, so that there is no gain to speak of
 
     @property
     def gain(self) -> float:

@@ -1,0 +1,74 @@
+"""What a design does to the voltages' standing in the band, mode by mode."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from es_dss.assessment.runs import Route
+from es_dss.inputs.layout import lay_out
+from es_dss.model.design import Layout, Operation
+from es_dss.placement.evaluation import kept_band
+from es_dss.placement.problem import PlacementProblem
+from es_dss.powerflow.instruments import NO_METERS
+
+_SLACK_PU = 1e-6
+
+
+@dataclass(frozen=True)
+class BandChange:
+    """A voltage counts once, however many scenarios or steps it is outside in."""
+
+    state: str
+    outside_before: int
+    outside: int
+    pushed_out: list[str]  # outside at some time when it was not without springs
+    lowest_pu: float
+    highest_pu: float
+
+
+def band_changes(
+    problem: PlacementProblem, layout: Layout, route: Route | None
+) -> list[BandChange]:
+    """For the base case and each mode; through every step if there is a `route`."""
+    settings, meters = problem.settings, problem.evaluator.meters
+    names, states = meters[0].probes.names, ["base", *settings.modes]
+    if route:
+        runs = [route.frozen(layout, replace(settings.operation, mode=m)) for m in settings.modes]
+        tallies = [run.tally for run in (route.base, *runs)]
+        outside = [tally.outside for tally in tallies]
+        spans = [(tally.lowest_pu.min(), tally.highest_pu.max()) for tally in tallies]
+    else:
+        groups = problem.flows(layout.springs).values()
+        v_pu = [
+            np.array(
+                [meters[0].v_pu(f.volts) for group in groups for f in group if f.state == state]
+            )
+            for state in states
+        ]
+        low, high = settings.band_pu
+        outside = [np.packbits((v < low) | (v > high), axis=1) for v in v_pu]
+        spans = [(v.min(), v.max()) for v in v_pu]
+
+    def ever(bits: np.ndarray) -> list[str]:
+        return [names[k] for k in np.flatnonzero(np.unpackbits(np.bitwise_or.reduce(bits)))]
+
+    before = len(ever(outside[0]))
+    return [
+        BandChange(state, before, len(ever(bits)), ever(bits & ~outside[0]), *map(float, span))
+        for state, bits, span in zip(states, outside, spans, strict=True)
+    ]
+
+
+def breaching_steps(route: Route, layout: Layout, operation: Operation) -> set[int]:
+    """The step at which a design is furthest from keeping the band, if it fails to anywhere."""
+    probes, nothing = route.base.tally.probes, lay_out(route.feeder, [])
+    breach_pu = np.zeros(route.series.n_steps)
+    for stretch in route.base.passage.stretches():
+        gauges = stretch.solver.instruments.gauges(probes.nodes, probes.base_volts)
+        before, after = (
+            stretch.run(each, operation, meters=NO_METERS._replace(gauges=gauges)).gauged[:, 0]
+            for each in (nothing, layout)
+        )
+        low, high = kept_band(before, route.band_pu)
+        breach_pu[stretch.steps] = np.maximum(low - after, after - high).max(axis=0)
+    return {int(step) for step in np.argsort(-breach_pu)[:4] if breach_pu[step] > _SLACK_PU}
