@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import sys
 from typing import Annotated
 
@@ -12,6 +13,14 @@ import es_dss
 from es_dss.cli import assess, export, flow, optimize, plan, sites, study, verify
 from es_dss.errors import EsDssError
 from es_dss.system.console import accept_any_text, say, send_warnings_to
+
+_RENAMED = {
+    "n_springs": "--springs",
+    "max_kvar": "--kvar",
+    "objectives": "--objective",
+    "The droop reference": "--droop-reference-pu",
+    "The droop slope": "--droop-slope",
+}
 
 app = typer.Typer(
     add_completion=False,
@@ -34,9 +43,9 @@ def root(
         bool, Option("--version", callback=_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Where to put electric springs on a distribution feeder, and how large to make them.
+    """Where to put electric springs on a distribution feeder, and whether to buy them at all.
 
-    Try: es-dss optimize ieee13-paper --springs 4 --qt 0.4
+    Try: es-dss plan lv-pv --scenarios daily
     """
 
 
@@ -50,6 +59,15 @@ app.command("export")(export.export)
 app.command("study")(study.study)
 
 
+def _with_flag(message: str) -> str:
+    """A message about an argument starts with its name in Python. One about a file does not."""
+    match = re.match(r"\w+(?= is |: | has )|The droop (?:reference|slope)", message)
+    commands = typer.main.get_command(app).commands.values()  # type: ignore[attr-defined]
+    flags = {p.name: p.opts[0] for c in commands for p in c.params if p.opts[0].startswith("--")}
+    flag = (flags | _RENAMED).get(match[0]) if match else None
+    return flag + message[match.end() :] if match and flag else message
+
+
 def main() -> None:
     accept_any_text()
     # Our matrices are tiny; starting a thread pool for them only costs time.
@@ -60,7 +78,7 @@ def main() -> None:
     try:
         app(prog_name="es-dss", windows_expand_args=False)
     except EsDssError as error:
-        say(f"Error: {error}", error=True)
+        say(f"Error: {_with_flag(str(error))}", error=True)
         sys.exit(error.exit_status)
     except KeyboardInterrupt:
         sys.exit(130)

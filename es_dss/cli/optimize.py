@@ -80,8 +80,16 @@ def optimize(
     ncl_model: Annotated[str, Option(help=NCL_MODELS)] = "article",
     grow_load: GrowLoad = 1.0,
     grow_pv: GrowPv = 1.0,
+    up_to: Annotated[bool, Option("--up-to", help="Allow fewer springs, or none.")] = False,
+    keep_band: Annotated[
+        bool,
+        Option(
+            "--keep-band",
+            help="Let no voltage leave the band, or get over 0.001 p.u. further outside it.",
+        ),
+    ] = False,
 ) -> None:
-    """Find the best design, check it with OpenDSS, and report."""
+    """The best sites and sizes for a given number of springs."""
     counts = _counts(springs)
     draw = context.with_resource(drawing_ahead())
     loaded = load(feeder, out, grow_load, grow_pv)
@@ -109,6 +117,8 @@ def optimize(
             scenarios=conditions,
             droop=droop_of(droop_reference_pu, droop_slope),
             ncl_model=ncl_model,
+            up_to=up_to,
+            keep_band=keep_band,
             objectives=objective or "deviation_pu",
         )
         refuse_to_overwrite_input(problem.scenarios, out)
@@ -134,7 +144,7 @@ def optimize(
 def _counts(text: str) -> list[int]:
     counts: set[int] = set()
     for part in text.split(","):
-        match = re.fullmatch(r"\s*(\d{1,4})(?:\s*-\s*(\d{1,4}))?\s*", part, re.ASCII)
+        match = re.fullmatch(r"\s*(\d{1,6})(?:\s*-\s*(\d{1,6}))?\s*", part, re.ASCII)
         if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]):
             raise InputError(
                 f"--springs is {text!r}. Give a number from 1, or a range such as 1-6."

@@ -2,13 +2,19 @@
 
 from functools import partial
 
+import numpy as np
+
+from es_dss.inputs.layout import lay_out
+from es_dss.inputs.names import select_probes
 from es_dss.placement.description import Flows
 from es_dss.placement.methods import METHODS
 from es_dss.placement.result import Result
+from es_dss.powerflow.flow import Flow
 from es_dss.report import design_plots, style, tables, wording
 from es_dss.report.feeder_plots import profile_figure
-from es_dss.report.maps import plot_feeder
+from es_dss.report.maps import draw_map
 from es_dss.report.page import Code, Picture, Section, picture, render
+from es_dss.report.verdict import verdict
 
 _GLOSSARY = (
     "A spring is a converter in series with a non-critical load (NCL). nclp is the NCL's share of "
@@ -21,17 +27,15 @@ def design_page(result: Result, flows: Flows) -> str:
     # The scenario with the worst voltage is the one to look at.
     scenario = max(result.states, key=lambda state: state.worst_deviation_pu).scenario
     shown, when = flows[scenario], f" in scenario {scenario}" * bool(scenario)
-    map_plot = partial(plot_feeder, shown[0].feeder, result.springs)
     profile = profile_figure(shown, result.settings.monitor, result.settings.band_pu)
     sections = [
         Section(
             "Springs",
             [
-                tables.springs(result),
+                tables.springs(result, 30),
                 _GLOSSARY,
-                picture(
-                    f"The feeder without springs{when}.", map_plot, 5.2, left_in=0.2, bottom_in=0.2
-                ),
+                _map(f"Without springs{when}.", result, shown[:1]),
+                _map(f"With them{when}, at the worst of their modes.", result, shown[2:]),
             ],
         ),
         Section(
@@ -42,6 +46,7 @@ def design_page(result: Result, flows: Flows) -> str:
             ],
         ),
         Section("Every step", _day(result)),
+        Section("All the springs", [tables.springs(result)] * (len(result.springs) > 30)),
         Section("Constraints that bind", wording.constraints(result)),
         Section("Alternatives", _alternatives(result)),
         Section(
@@ -58,18 +63,28 @@ def design_page(result: Result, flows: Flows) -> str:
         Section("How to repeat this run", _repeat(result)),
     ]
     lead = [
-        *wording.answer(result),
+        *verdict(result),
         *wording.day_remarks(result)[:1],
         wording.check_line(result.check),
     ]
     return render(f"Electric springs for {wording.feeder_name(result)}", lead, sections)
 
 
+def _map(caption: str, result: Result, flows: list[Flow]) -> Picture:
+    feeder, settings = flows[0].feeder, result.settings
+    probes = feeder.probes.take(select_probes(feeder, settings.monitor))
+    v_pu = np.abs([probes.phasors_pu(flow.volts) for flow in flows])
+    layout = lay_out(feeder, result.springs * (flows[0].state != "base"))
+    extremes = v_pu.min(axis=0), v_pu.max(axis=0)
+    draw = partial(draw_map, feeder, probes, *extremes, settings.band_pu, layout)
+    return picture(f"{caption} Dots are outside the band.", draw, 4.6, left_in=0.2, bottom_in=0.2)
+
+
 def _day(result: Result) -> list:
     if not result.day:
         return []
     modes_in = min(1.6 + 0.25 * len(result.springs), 9)
-    names_in = min(0.4 + 0.07 * max(len(spring.site) for spring in result.springs), 3)
+    names_in = min(0.4 + 0.07 * max((len(s.site) for s in result.springs), default=0), 3)
     return [
         *wording.day_remarks(result),
         tables.day(result),
@@ -112,6 +127,8 @@ def _repeat(result: Result) -> list:
         if result.method in METHODS
         else [f"The search was your own {result.method}, from Python."]
     )
+    if functions := [*result.settings.functions, *result.settings.constraints]:
+        own.append(f"It also took your functions {', '.join(functions)}, which only Python can.")
     return [
         Code(wording.command(result)),
         *own,

@@ -9,7 +9,7 @@ from es_dss.errors import InputError, require
 from es_dss.placement.day import DayRun
 from es_dss.placement.result import Result
 from es_dss.report import style
-from es_dss.report.tables import OBJECTIVE_LABELS, axis_label
+from es_dss.report.tables import axis_label, objective_label
 
 
 def _require_result(result: object) -> None:
@@ -37,8 +37,8 @@ def plot_counts(result: Result, *, ax: Axes | None = None) -> Axes:
     found = [(count.n_springs, count.best.objectives[0]) for count in result.counts if count.best]
     counts, objectives = np.transpose(found)
     ax.bar(counts, result.base_objective - objectives, color=style.PALETTE[0], width=0.6)
-    unit = OBJECTIVE_LABELS[result.settings.objectives[0]][1]
-    ax.set(xlabel="Springs", ylabel=f"Gain ({unit})", xticks=counts)
+    unit = objective_label(result.settings.objectives[0])[1]
+    ax.set(xlabel="Springs", ylabel="Gain" + f" ({unit})" * bool(unit), xticks=counts)
     return ax
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from es_dss.errors import InputError, require
@@ -57,8 +58,11 @@ def plot_profile(
             ax.plot(share, np.sort(v_pu), color=colour, linewidth=1.2, label=flow.state)
         else:
             x = np.array([shown.index(bus) for bus in probes.bus], dtype=int)
-            order, line = np.argsort(x), "-" if phase else ""
-            ax.plot(x[order], v_pu[order], f"o{line}", color=colour, ms=3.5, lw=1, label=flow.state)
+            ax.plot(x, v_pu, "o", color=colour, ms=3.5, label=flow.state)
+            at = dict(zip(probes.bus.tolist(), zip(x, v_pu, strict=True), strict=True))
+            links = feeder.buses.links.tolist() if phase else []
+            joined = [(at[a], at[b]) for a, b in links if a in at and b in at]
+            ax.add_collection(LineCollection(joined, colors=colour, linewidths=1, alpha=0.7))
     if len(shown) > _NAMED_UP_TO:
         ax.set_xlabel("Monitored nodes from the lowest voltage up (%)")
     else:

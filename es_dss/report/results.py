@@ -8,8 +8,10 @@ import numpy as np
 
 from es_dss.errors import InputError, require
 from es_dss.inputs.designs import design_csv, pack
+from es_dss.inputs.layout import lay_out
 from es_dss.inputs.spreadsheet import to_csv
 from es_dss.model.scenarios import Scenarios, power_kw
+from es_dss.placement.band import band_changes
 from es_dss.placement.description import Flows
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.result import Result, load_result
@@ -40,6 +42,9 @@ def write_drawn(
         raise InputError("This result is not of this problem. Give the problem that was optimized.")
     refuse_to_overwrite_input(problem.scenarios, out)
     flows = problem.flows(result.springs)
+    if not result.band:  # as stored by an earlier release
+        band = band_changes(problem, lay_out(problem.feeder, result.springs), None)
+        result = result.model_copy(update={"band": band})
     files = {
         "result.json": result.model_dump_json(indent=1) + "\n",
         "design.csv": design_csv(result.springs, result.settings.ncl_model),

@@ -14,12 +14,12 @@ from es_dss.placement.result import Result
 from es_dss.powerflow.flow import Flow
 from es_dss.powerflow.measures import Meter
 
-OBJECTIVE_LABELS = {
+_OBJECTIVE_LABELS = {
     "deviation_pu": ("mean voltage deviation", "p.u."),
-    "worst_deviation_pu": ("worst voltage deviation", "p.u."),
+    "worst_deviation_pu": ("largest voltage deviation", "p.u."),
     "unbalance_pu": ("voltage unbalance", "p.u."),
     "losses_kw": ("power lost", "kW"),
-    "outside_band": ("number of nodes outside the band", "nodes"),
+    "outside_band": ("number of voltages outside the band", ""),
     "converter_kva": ("total converter rating", "kVA"),
 }
 
@@ -32,9 +32,14 @@ class Table:
     text_columns: Sequence[int] = (0,)
 
 
+def objective_label(objective: str) -> tuple[str, str]:
+    """The name and the unit, which a user's own objective has none of."""
+    return _OBJECTIVE_LABELS.get(objective, (f"objective {objective}", ""))
+
+
 def axis_label(objective: str) -> str:
-    name, unit = OBJECTIVE_LABELS[objective]
-    return f"{name.capitalize()} ({unit})"
+    name, unit = objective_label(objective)
+    return name[0].upper() + name[1:] + f" ({unit})" * bool(unit)
 
 
 def figure(value: float) -> str:
@@ -44,10 +49,10 @@ def figure(value: float) -> str:
 
 
 def sites_of(point: Point) -> str:
-    return ", ".join(spring.site for spring in point.springs)
+    return some((spring.site for spring in point.springs), 8) or "none"
 
 
-def springs(result: Result) -> Table:
+def springs(result: Result, most: int | None = None) -> Table:
     header = [
         "Site",
         "nclp",
@@ -71,24 +76,27 @@ def springs(result: Result) -> Table:
         ]
         for spring, rating in zip(result.springs, result.ratings, strict=True)
     ]
+    if most and len(rows) > most:
+        title = f"Springs (the first {most} of {len(rows):,}; all are in design.csv)"
+        return Table(title, header, rows[:most])
     return Table("Springs", header, rows)
 
 
 def states(summaries: Sequence[StateSummary], weights: dict[str, float] | None = None) -> Table:
     header = [
         "State",
-        "Deviation p.u.",
+        "Mean deviation p.u.",
         "Lowest p.u.",
         "Highest p.u.",
-        "Outside band",
-        "Unbalance %",
-        "Losses kW",
+        "Most outside band" if weights else "Outside band",
+        "Mean unbalance %",
+        "Mean losses kW" if weights else "Losses kW",
     ]
     rows = []
     for name in dict.fromkeys(summary.state for summary in summaries):
         own = [summary for summary in summaries if summary.state == name]
-        deviation, outside, unbalance, losses = np.average(
-            [(s.deviation_pu, s.outside_band, s.unbalance_pu, s.losses_kw) for s in own],
+        deviation, unbalance, losses = np.average(
+            [(s.deviation_pu, s.unbalance_pu, s.losses_kw) for s in own],
             axis=0,
             weights=[weights[s.scenario] for s in own] if weights else None,
         )
@@ -96,10 +104,10 @@ def states(summaries: Sequence[StateSummary], weights: dict[str, float] | None =
         rows.append(
             [
                 name,
-                f"{deviation:.6f}",
+                f"{deviation:#.4g}",
                 f"{lowest:.4f}",
                 f"{highest:.4f}",
-                f"{round(outside, 1):g}",
+                f"{max(s.outside_band for s in own):,.0f}",
                 f"{100 * unbalance:.3f}",
                 figure(losses),
             ]
@@ -117,8 +125,8 @@ def runners_up(result: Result) -> Table:
     for point in result.runners_up:
         own = [spring.site for spring in point.springs]
         new, old = ([site for site in a if site not in b] for a, b in ((own, best), (best, own)))
-        rows.append([", ".join(new), ", ".join(old), f"{point.objectives[0]:.7g}", loss(point)])
-    header = ["Take", "In place of", "Objective", "Gain lost"]
+        rows.append([some(new, 4), some(old, 4), loss(point)])
+    header = ["Take", "In place of", "Gain lost"]
     return Table("Runner-up site sets", header, rows, (0, 1))
 
 
@@ -128,7 +136,7 @@ def counts(result: Result) -> Table:
         if best := count.best:
             gain = result.base_objective - best.objectives[0]
             rows.append(
-                [str(count.n_springs), f"{best.objectives[0]:.7g}", f"{gain:.6g}", sites_of(best)]
+                [str(count.n_springs), f"{best.objectives[0]:.4g}", f"{gain:.4g}", sites_of(best)]
             )
         else:
             rows.append([str(count.n_springs), "", "", "no feasible design"])
@@ -142,7 +150,7 @@ def front(result: Result, most: int = 12) -> Table:
     rows = [
         [
             f"{k + 1}{' (chosen)' * (k in chosen)}",
-            *(f"{value:#.5g}" for value in result.front[k].objectives),
+            *(f"{value:#.4g}" for value in result.front[k].objectives),
             sites_of(result.front[k]),
         ]
         for k in sorted({*spread.astype(int).tolist(), *chosen})
@@ -158,8 +166,8 @@ def front(result: Result, most: int = 12) -> Table:
 
 def day(result: Result) -> Table:
     header = [
-        "Whole day",
-        "Deviation p.u.",
+        "State",
+        "Mean deviation p.u.",
         "Lowest p.u.",
         "Highest p.u.",
         "Hours outside",
@@ -170,7 +178,7 @@ def day(result: Result) -> Table:
         rows = [
             [
                 state,
-                f"{np.mean(course.deviation_pu):.6f}",
+                f"{np.mean(course.deviation_pu):#.4g}",
                 f"{min(course.lowest_pu):.4f}",
                 f"{max(course.highest_pu):.4f}",
                 f"{run.hours_outside(state):.2f}",
@@ -178,7 +186,7 @@ def day(result: Result) -> Table:
             ]
             for state, course in run.courses.items()
         ]
-    return Table("Every step of the day", header, rows)
+    return Table("Through every step", header, rows)
 
 
 def day_springs(result: Result) -> Table:
@@ -194,7 +202,7 @@ def day_springs(result: Result) -> Table:
             ]
             for site in run.ncl_kwh
         ]
-    return Table("The springs' day", header, rows)
+    return Table("The springs through every step", header, rows)
 
 
 def check(found: Check) -> Table:
@@ -222,14 +230,14 @@ def controls(found: Check) -> Table:
     rows = [
         [
             response.state,
-            f"{response.deviation_pu:.6f}",
+            f"{response.deviation_pu:#.4g}",
             f"{response.lowest_pu:.4f}",
             f"{response.highest_pu:.4f}",
             some(response.moved, 4) or "nothing",
         ]
         for response in found.controls
     ]
-    header = ["State", "Deviation p.u.", "Lowest p.u.", "Highest p.u.", "What moved"]
+    header = ["State", "Mean deviation p.u.", "Lowest p.u.", "Highest p.u.", "What moved"]
     return Table("Once the feeder's controls respond", header, rows, (0, 4))
 
 

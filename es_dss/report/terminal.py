@@ -17,6 +17,7 @@ from es_dss.placement.result import Result
 from es_dss.planning.record import Plan
 from es_dss.report import assessment_words, plan_words, tables, wording
 from es_dss.report.tables import Table
+from es_dss.report.verdict import verdict
 from es_dss.system.console import Progress, printable, say
 
 _LOG_EVERY_S = 10
@@ -45,8 +46,8 @@ def show(table: Table) -> None:
 
 
 def show_result(result: Result) -> None:
-    say(*wording.answer(result))
-    show(tables.springs(result))
+    say(*verdict(result))
+    show(tables.springs(result, 50))
     show(tables.states(result.states, result.scenarios.weights if result.scenarios else None))
     say("", *wording.constraints(result))
     for table in (tables.runners_up, tables.counts, tables.front, tables.day, tables.day_springs):

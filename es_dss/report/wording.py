@@ -17,10 +17,9 @@ from es_dss.placement.methods import METHODS
 from es_dss.placement.result import Result
 from es_dss.placement.settings import Options
 from es_dss.reading.loading import CHECK_LIMIT_PU
-from es_dss.report.tables import OBJECTIVE_LABELS, figure
+from es_dss.report.tables import figure
 
-# Less than this share of the objective, or of a violation, counts as little help.
-_LITTLE = 0.02
+# Less than this share of a violation counts as little help.
 _LITTLE_OF_VIOLATION = 0.25
 _CONSTRAINTS = {
     "ncl_limit": "The non-critical load is at its lowest allowed voltage",
@@ -36,40 +35,6 @@ def feeder_name(result: Result) -> str:
     return PureWindowsPath(result.feeder).name
 
 
-def answer(result: Result) -> list[str]:
-    name, unit = OBJECTIVE_LABELS[result.settings.objectives[0]]
-    sites = some((spring.site for spring in result.springs), 12)
-    kva = figure(sum(rating.converter_kva for rating in result.ratings))
-    count = plural(len(result.springs), "spring")
-    lines = [f"Put {count} on {feeder_name(result)}, at {sites}: {kva} kVA of converters in all."]
-    change = f"from {result.base_objective:.6g} to {result.objective:.6g} {unit}"
-    if result.front:
-        lines.append(f"This is the best compromise among {len(result.front)} designs on the front.")
-    if result.settings.objectives[0] == "converter_kva":
-        return lines
-    if result.gain <= 0:
-        return [*lines, f"Springs do not help here: the {name} goes {change.rstrip('.')}."]
-    share = result.gain / result.base_objective
-    lines.append(f"The {name} falls {change}, by {100 * share:.3g}%.")
-    bypass = (result.base_objective - result.bypass_objective) / result.gain
-    if bypass >= 1:
-        lines.append(
-            "The springs themselves do not help: with them bypassed the gain is "
-            f"{100 * bypass:.0f}% of that. It all comes from the non-critical "
-            "loads being resistors."
-        )
-    elif bypass > 0:
-        lines.append(
-            f"{100 * bypass:.0f}% of that gain is there with the springs bypassed: it comes from "
-            "the non-critical loads being resistors, not from the springs."
-        )
-    else:
-        lines.append("With the springs bypassed there is no gain: it all comes from the springs.")
-    if share < _LITTLE:
-        lines.append("Springs help little on this feeder.")
-    return lines
-
-
 def constraints(result: Result) -> list[str]:
     used = figure(max(state.total_kvar for state in result.states))
     if result.max_kvar is None:
@@ -78,7 +43,7 @@ def constraints(result: Result) -> list[str]:
         binds = "binds" if "budget" in result.binding else "does not bind"
         lines = [f"The budget {binds}: the springs use {used} of {figure(result.max_kvar)} kvar."]
     return lines + [
-        f"{text} at {some(result.binding[name], 12)}."
+        f"{text} at {some(result.binding[name], 6)}."
         for name, text in _CONSTRAINTS.items()
         if name in result.binding
     ]
@@ -99,7 +64,7 @@ def day_remarks(result: Result) -> list[str]:
     base, droop, shunt = (run.courses[state] for state in ("base", "droop", "shunt"))
     low, high = result.settings.band_pu
     lines = [
-        f"Over all {len(run.hours)} steps, some voltage is outside {low:g} to {high:g} "
+        f"Over all {len(run.hours):,} steps, some voltage is outside {low:g} to {high:g} "
         f"p.u. for {run.hours_outside('base'):.1f} h without springs and "
         f"{run.hours_outside('droop'):.1f} h with them."
     ]

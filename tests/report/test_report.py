@@ -11,7 +11,7 @@ import pytest
 from small_feeders import BASES, CORE
 
 import es_dss
-from es_dss.report import wording
+from es_dss.report.verdict import verdict
 
 NAMES = [
     "=cmd|x",
@@ -101,9 +101,9 @@ def test_the_page_is_whole_and_self_contained(ieee34, tmp_path):
     result = es_dss.optimize(problem)
     es_dss.write_results(problem, result, tmp_path)
     page = Page(tmp_path / "report.html")
-    assert [address[:15] for address in page.addresses] == ["data:image/png;"] * 2
+    assert [address[:15] for address in page.addresses] == ["data:image/png;"] * 3
     for words in (
-        "Put 2 springs",
+        "With 2 springs",
         "bypassed",
         "The budget binds",
         "OpenDSS agrees",
@@ -166,7 +166,7 @@ def test_importing_leaves_the_backend_alone():
 def test_springs_that_do_worse_than_bypass_get_no_credit(ieee13):
     result = es_dss.optimize(es_dss.PlacementProblem(ieee13, 1, mode="inductive", sites="675.1"))
     assert result.bypass_objective < result.objective < result.base_objective
-    assert "The springs themselves do not help" in " ".join(wording.answer(result))
+    assert "The springs themselves do not help" in " ".join(verdict(result))
 
 
 def test_the_wrong_kind_of_argument_gets_a_plain_error(ieee13):
