@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 import numpy as np
-from common import TOLERANCE, in_turn, machine, official, random_designs, seconds
+from common import TOLERANCE, ckt5, epri, in_turn, machine, official, random_designs, seconds
 
 import es_dss
 
@@ -13,10 +13,12 @@ os.environ["OPENDSSDIRECT_PY_USE_NUMPY"] = "1"
 import opendssdirect as dss
 
 FEEDERS = {
-    "IEEE 13": ("13Bus/IEEE13Nodeckt.dss", 8192, 600),
-    "IEEE 34": ("34Bus/ieee34Mod2.dss", 4096, 300),
-    "IEEE 123": ("123Bus/IEEE123Master.dss", 4096, 200),
-    "IEEE 8500": ("8500-Node/Master-unbal.dss", 512, 12),
+    "IEEE 13": (official("13Bus/IEEE13Nodeckt.dss"), 8192, 600),
+    "IEEE 34": (official("34Bus/ieee34Mod2.dss"), 4096, 300),
+    "IEEE 123": (official("123Bus/IEEE123Master.dss"), 4096, 200),
+    "IEEE 8500": (official("8500-Node/Master-unbal.dss"), 512, 12),
+    "EPRI ckt5": (ckt5(), 512, 12),
+    "EPRI J1": (epri("epri_dpv/J1/Master_withPV.dss"), 512, 12),
 }
 
 
@@ -55,7 +57,7 @@ def compare(master: Path, n_designs: int, n_solves: int) -> list[float]:
 if __name__ == "__main__":
     print(machine())
     for name, (file, *sizes) in FEEDERS.items():
-        theirs, ours, ratio = compare(official(file), *sizes)
+        theirs, ours, ratio = compare(file, *sizes)
         print(
             f"{name:10} OpenDSS {1e6 * theirs:8.1f} us  es-dss {1e6 * ours:6.2f} "
             f"us  {ratio:4.0f} times"

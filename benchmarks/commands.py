@@ -39,6 +39,7 @@ if __name__ == "__main__":
     timed("the README's command", *main, repeats=7)
     timed("8500 nodes, 10 springs", *large)
     timed("8500 nodes, 10 springs, 15 kvar", *large, "--kvar", 15)
+    timed("8500 nodes, 1,000 springs", *large[:-1], 1000)
     for steps in (6, 12, 24):
         timed(
             f"693 nodes with PV, {steps} of 288 steps", "optimize", nando, *daily, "--steps", steps

@@ -45,6 +45,14 @@ def large_feeder() -> None:
             f"8500 nodes, 10 springs, budget {max_kvar}: in {seconds:.0f} s auto gains "
             f"{gains[0]:.3e} and the article's GA {gains[1]:.3e}"
         )
+    for n_springs, max_kvar in ((50, 60), (200, 200), (1000, 600)):
+        start = time.perf_counter()
+        result = es_dss.optimize(es_dss.PlacementProblem(feeder, n_springs, max_kvar))
+        print(
+            f"8500 nodes, {n_springs} springs, budget {max_kvar}: in "
+            f"{time.perf_counter() - start:.0f} s auto gains {result.gain:.3e}, and its ceiling is "
+            f"{result.gain_ceiling / result.gain - 1:.1%} higher"
+        )
 
 
 if __name__ == "__main__":
