@@ -162,9 +162,9 @@ def _search_each(
 ) -> dict[int, Found]:
     same = {problem.settings.n_springs: problem}
     outcomes, refusals = {}, []
-    for each in [same.get(n) or problem.with_springs(n) for n in counts]:
+    for n, each in [(n, same.get(n) or problem.with_springs(n)) for n in counts]:
         try:
-            outcomes[each.settings.n_springs] = run(each)
+            outcomes[n] = run(each)
         except InfeasibleError as error:
             refusals.append(error)
     if not outcomes:

@@ -209,8 +209,7 @@ class PlacementProblem(Problem):
         """The same problem for another number of springs."""
         other = copy.copy(self)
         other.settings = self._settings_for(n_springs)
-        for name in ("smallest", "evaluator"):
-            other.__dict__.pop(name, None)
+        other.__dict__.pop("smallest", None)
         other._size_up()
         # A subclass may have added columns of its own.
         other.n_obj, other.n_eq_constr = self.n_obj, self.n_eq_constr

@@ -54,19 +54,26 @@ def verdict(found: Assessment) -> list[str]:
     inside = "outside" if base.voltages_outside else "within"
     if not found.design:
         lines = [f"{where} is {inside} the band of {band_text(found)}"]
-        return [*lines, *voltage_lines(found, base), *loading_lines(found, "base")]
+        return [*lines, *voltage_lines(found, base), *loading_lines(found, "base"), _next(found)]
     after = found.summaries["design"]
-    outcome = ("is within it", "is outside it")[bool(after.voltages_outside)]
-    still = " still" * (bool(after.voltages_outside) == bool(base.voltages_outside))
+    outcome = "outside" if after.voltages_outside else "within"
     return [
-        f"{where} is {inside} the band of {band_text(found)} without the design, and"
-        f"{still} {outcome} with it.".replace("still is", "is still"),
+        f"{where} is {inside} the band of {band_text(found)} without the design. "
+        f"With the design it is {'still ' * (outcome == inside)}{outcome}.",
         "Without the design: "
         + _joined([*voltage_lines(found, base), *loading_lines(found, "base")]),
         "With the design: "
         + _joined([*voltage_lines(found, after), *loading_lines(found, "design")]),
         *shift_lines(found),
+        _next(found),
     ]
+
+
+def _next(found: Assessment) -> str:
+    if [*found.summaries.values()][-1].voltages_outside:
+        return "Next, for the cheapest design that is within the band, run es-dss plan."
+    more = "--grow-load or --grow-pv" if found.scenarios else "--scenarios daily or yearly"
+    return f"Next, to see whether that holds at other loads, add {more}."
 
 
 def _joined(lines: list[str]) -> str:

@@ -16,6 +16,10 @@ NOT_CONSIDERED = (
     "Tap settings, rephasing and new conductors were not considered, and any of them may be "
     "cheaper."
 )
+_NEXT = (
+    "Next, since the cheapest design has little margin, try it with more load or PV: run es-dss "
+    "assess with its design.csv as --design, and --grow-load or --grow-pv."
+)
 
 
 def money(cost: float) -> str:
@@ -41,11 +45,7 @@ def verdict(plan: Plan, found: Assessment) -> list[str]:
     else:
         best = f"The closest is {what}." if plan.bill else "Nothing on offer brings it closer."
         lines = [f"No design was found that brings {where} within the band of {band} {best}"]
-    lines += (
-        [f"Without it: {before}", f"{'With it' if plan.within_limits else 'Left'}: {after}"]
-        if plan.bill
-        else [before]
-    )
+    lines += [f"Without it, v{before[1:]}", f"With it, v{after[1:]}"] if plan.bill else [before]
     lines += plan.reasons
     lines += words.shift_lines(found)[-1:] * bool(found.pushed_out)
     if plan.after.elements_over:
@@ -55,7 +55,8 @@ def verdict(plan: Plan, found: Assessment) -> list[str]:
         ]
     if plan.binding and plan.within_limits:
         lines.append(f"The loading limit binds at {some(plan.binding, 3)}.")
-    return [*lines, *springs_or_not(plan), *cautions(plan)]
+    lines += [*springs_or_not(plan), *cautions(plan)]
+    return [*lines, _NEXT] if plan.within_limits and plan.scenarios else lines
 
 
 def springs_or_not(plan: Plan) -> list[str]:
