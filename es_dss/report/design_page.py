@@ -77,7 +77,9 @@ def _map(caption: str, result: Result, flows: list[Flow]) -> Picture:
     layout = lay_out(feeder, result.springs * (flows[0].state != "base"))
     extremes = v_pu.min(axis=0), v_pu.max(axis=0)
     draw = partial(draw_map, feeder, probes, *extremes, settings.band_pu, layout)
-    return picture(f"{caption} Dots are outside the band.", draw, 4.6, left_in=0.2, bottom_in=0.2)
+    height_in = 4.6 if len(feeder.buses.names) < 1000 else 7.5
+    caption += " Dots are outside the band."
+    return picture(caption, draw, height_in, left_in=0.2, bottom_in=0.2)
 
 
 def _day(result: Result) -> list:

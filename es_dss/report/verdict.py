@@ -20,7 +20,7 @@ def verdict(result: Result) -> list[str]:
 
 
 def _helps_the_band(result: Result) -> bool:
-    return any(change.outside < change.outside_before for change in result.band)
+    return any(c.outside < c.outside_before and not c.pushed_out for c in result.band)
 
 
 def _advice(result: Result) -> str:
