@@ -66,3 +66,16 @@ def test_notebooks(path, tmp_path):
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_notebooks_can_be_read_without_being_run(path):
+    cells = [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert all(cell.execution_count for cell in cells)
+    assert [
+        output["data"].pop("image/png")
+        for output in outputs
+        if "image/png" in output.get("data", {})
+    ]
+    assert not re.search(r"""[\s'"(](/[\w.]+/|[A-Z]:\\)""", str(outputs))
