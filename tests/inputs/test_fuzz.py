@@ -6,12 +6,14 @@ ES_DSS_FUZZ sets the number of cases, for a longer run.
 import contextlib
 import os
 import random
+from pathlib import Path
 
 import pytest
 from small_feeders import BASES, CORE, KINDS
 
 import es_dss
 from es_dss.inputs.multipliers import read_multipliers
+from es_dss.inputs.prices import read_prices
 from es_dss.study.cases import read_study_file
 
 CASES = int(os.environ.get("ES_DSS_FUZZ", "400"))
@@ -99,3 +101,35 @@ def test_includes(write, tmp_path):
         "New Monitor.m line.one 1\nSet mode=daily\nSolve\nShow voltages\nBusCoords shape.csv\n"
     )
     survives(es_dss.load_feeder, tmp_path / "master.dss", text + BASES, CASES // 10)
+
+
+def test_price_lists(tmp_path):
+    text = (
+        "device,fixed_cost,cost_per_kva,step_kva,max_kva,phases,min_kv\n"
+        'spring,$500,$150.5,,,,\ncapacitor,"$2,000.00",$20,50,600,3,4.16\n'
+    )
+    survives(read_prices, tmp_path / "p", text, CASES)
+
+
+def test_capped_site_lists(street, tmp_path):
+    survives(
+        lambda path: es_dss.PlacementProblem(street, 1, sites=path).smallest,
+        tmp_path / "s",
+        "site,ncl_kw\nload.north2a,1.5\nnorth6.*,2\n",
+        CASES,
+    )
+
+
+@pytest.mark.parametrize("name", ["design.csv", "plan.json"])
+def test_plans(name, street, tmp_path):
+    def read(path):
+        es_dss.solve(street, es_dss.read_design(path), "droop")
+        if name == "plan.json":
+            plan = es_dss.load_plan(path)
+            assert (len(plan.devices), len(plan.options)) == (
+                len(plan.bill),
+                len(plan.alternatives),
+            )
+
+    stored = Path(__file__).parents[1] / "stored" / "format-1" / "plan" / name
+    survives(read, tmp_path / name, stored.read_text(), CASES)
