@@ -16,14 +16,16 @@ from es_dss.planning.points import Solved
 
 # In one round a device may grow by what would move its own voltage this far.
 _REACH_PU = 0.25
-_NCL_MARGIN = 1e-4
 _DIGITS = 5
 
 
 class Columns:
     """Arrays by column. With a `radius`, sizes stay within that share of the present ones."""
 
-    def __init__(self, solved: Solved, allowed: np.ndarray, radius: float | None) -> None:
+    def __init__(
+        self, solved: Solved, allowed: np.ndarray, radius: float | None, ncl_margin: float
+    ) -> None:
+        self._ncl_margin = ncl_margin
         self._ground, offers = solved.ground, solved.ground.offers
         self._offers = offers
         now = np.zeros((2, len(offers)))
@@ -80,7 +82,7 @@ class Columns:
             ]
         )
         watts, v = watts[:, :, site], v_pu[:, site]
-        floor = (limits.ncl_limit + _NCL_MARGIN) * np.array(
+        floor = (limits.ncl_limit + self._ncl_margin) * np.array(
             [ground.site_pu(p.step)[site] for p in solved.points]
         )
         room = np.sqrt(np.maximum(v * v - floor * floor, 0))

@@ -27,7 +27,9 @@ _NEW_ROWS, _MOST_ROWS, _SUMS = 48, 420, 60
 class Linear:
     """`matrix` @ kva ≥ `bound`, and each unit short of that counts `weight` times."""
 
-    def __init__(self, solved: Solved, columns: Columns, margin_pu: Any, feedback: bool) -> None:
+    def __init__(
+        self, solved: Solved, columns: Columns, margin_pu: Any, spare_percent: float, feedback: bool
+    ) -> None:
         """`margin_pu` narrows the band, as a number or as [side, voltage].
 
         With `feedback` the present devices follow their laws; without, they hold their draw.
@@ -56,6 +58,7 @@ class Linear:
         margins = np.broadcast_to(margin_pu, (2, len(ground.probes.names)))
         self._band_pu = low + margins[LOW], high - margins[HIGH]
         self._most_percent = ground.limits.loading_percent[ground.rated_element] - _LOADING_MARGIN
+        self._most_percent -= spare_percent
         self._least_hours = max(
             min(point.hours for point in self.points), 1e-3 * max(p.hours for p in self.points)
         )

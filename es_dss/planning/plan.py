@@ -190,6 +190,9 @@ def _options(
     mix = (
         find("mix", kinds, operation, best) if len(kinds) > 1 else replace(found[-1], option="mix")
     )
+    # A mix that turns out to be of one kind is that kind's best too.
+    used = set(ground.offers.kind[list(mix.standing.choice)])
+    found = [replace(mix, option=one.option) if used == {one.option} else one for one in found]
     if "spring" in kinds and operation.ncl_model != "resistor":
         found.insert(2, find("spring", ["spring"], replace(operation, ncl_model="resistor")))
     return [*found, mix]

@@ -20,6 +20,7 @@ from es_dss.powerflow.passage import Passage
 
 # Sizes aim this far inside the band, so that OpenDSS finds them inside too.
 MARGIN_PU = 1e-5
+_NCL_MARGINS, _MOST_SPARE_PERCENT = (1e-4, 0.02), 0.5
 _MOST_ROUNDS, _PATIENCE = 14, 2
 _RADII = (1.0, 0.6, 0.3, 0.15, 0.08, 0.04, 0.02, 0.01)
 _LEANING_PU, _MOST_LEANING = 0.03, 4
@@ -43,6 +44,7 @@ class Search:
         self._passages = [ground.passage]
         self._steps: dict[int, float] = {}
         self._keys: list[Key] = []
+        self._ncl_margin, self._spare_percent = _NCL_MARGINS[0], 0.0
         self._judged: dict[tuple, Standing] = {}
         self._note_steps(route.base)
 
@@ -73,14 +75,30 @@ class Search:
                 self._round(leader.choice, self.responds_quickly, thorough=True), leader
             )
         # In a long run the controls have their say only now. Where they spoil it, plan again.
-        for count in range(1, 4):
+        margin_pu = MARGIN_PU
+        for count in range(1, 5):
             if leader is self.best or not leader.beats(judged := self.judge(leader.choice)):
                 break
+            if judged.within_limits and not _much_better(leader, judged):
+                break
             self._follow(judged.outcome, keep=count > 1)
-            leader = self._round(leader.choice, False, margin_pu=MARGIN_PU * 5**count)
+            # Each margin grows only where its own limit was missed.
+            margin_pu *= 5 if judged.pu_hours > leader.pu_hours or not judged.outcome else 1
+            self._widen_margins(judged)
+            leader = self._round(leader.choice, False, margin_pu=margin_pu)
         if leader is not self.best:
             self.judge(leader.choice)
         return self.best
+
+    def _widen_margins(self, judged: Standing) -> None:
+        """The controls' answer to a design can take it just over a limit that it was sized to."""
+        if not judged.outcome:
+            return
+        tally, limits = judged.outcome.tally, self.ground.limits
+        if (short := (limits.ncl_limit + tally.ncl_shortfall.value).max(initial=0)) > 0:
+            self._ncl_margin = min(2 * (self._ncl_margin + short), _NCL_MARGINS[1])
+        if (over := (tally.loading.value - limits.loading_percent).max(initial=0)) > 0:
+            self._spare_percent = min(2 * (self._spare_percent + over), _MOST_SPARE_PERCENT)
 
     def _round(
         self, choice: Choice, respond: bool, thorough: bool = False, margin_pu: float = MARGIN_PU
@@ -162,7 +180,11 @@ class Search:
             self.allowed if radius is None else np.array(sorted(solved.choice), dtype=np.int64)
         )
         model = Linear(
-            solved, Columns(solved, allowed, radius), margin_pu, feedback=radius is not None
+            solved,
+            Columns(solved, allowed, radius, self._ncl_margin),
+            margin_pu,
+            self._spare_percent,
+            feedback=radius is not None,
         )
         model.seed(self._keys)
         return model
@@ -223,6 +245,8 @@ class Search:
             ):
                 break
             margin_pu *= 1 if count < 2 else 8
+            if count >= 2:
+                self._widen_margins(standing)
             solved = self._step_toward(None, standing.choice)
         best = functools.reduce(_better, found)
         return best if best.outcome else self.best

@@ -152,3 +152,11 @@ def test_the_loading_limit_holds_and_is_named(write):
     assert 100 < percent([]) < percent(held.devices) <= percent([]) + 1 < percent(free.devices)
     assert (held.within_limits, held.binding) == (True, ["Line.two"])
     assert held.cost > free.cost
+
+
+def test_a_limit_that_the_controls_just_break_is_planned_for_again(other_feeder):
+    feeder = es_dss.load_feeder(other_feeder("third_party/nando_lv28/Master.txt"))
+    made = es_dss.plan(feeder, scenarios="daily", devices="spring")
+    assert made.within_limits
+    assert made.assessment.controls_respond
+    assert made.assessment.duty["lowest_ncl_voltage_ratio"].min() >= 0.9
