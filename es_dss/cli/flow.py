@@ -18,7 +18,6 @@ from es_dss.cli.options import (
     Slope,
 )
 from es_dss.cli.shared import load, operation, read_design, wrote
-from es_dss.errors import plural
 from es_dss.system.console import say
 
 
@@ -40,6 +39,7 @@ def flow(
     from es_dss.reading.responses import responding_feeder
     from es_dss.report import tables, terminal
     from es_dss.report.results import flow_files
+    from es_dss.report.verdict import flow_verdict
     from es_dss.system.files import write_files
 
     devices = read_design(design, point)
@@ -47,8 +47,7 @@ def flow(
     if run.controls:
         loaded = responding_feeder(loaded, lay_out(loaded, devices), run)[0]
     solved = es_dss.solve(loaded, devices, run.mode, droop=run.droop, ncl_model=run.ncl_model)
-    noun = "device" if len(solved.layout.probes) else "spring"
-    say(f"{loaded.name}: {len(loaded.nodes):,} nodes, {plural(len(solved.design), noun)}.")
+    say(flow_verdict(solved))
     if run.controls and loaded.controls:
         say("The feeder's own controls have responded to the design, as its file asks.")
     for table in tables.flow(solved):

@@ -2,6 +2,8 @@
 
 from es_dss.errors import plural, some
 from es_dss.placement.result import Result
+from es_dss.powerflow.flow import Flow
+from es_dss.powerflow.measures import BAND_PU, Meter
 from es_dss.report.tables import figure, objective_label
 from es_dss.report.wording import feeder_name, flag_words, growth_flags, shell_line
 
@@ -17,6 +19,16 @@ def verdict(result: Result) -> list[str]:
         return [*lines, _next(result)]
     first = " ".join(filter(None, [_advice(result), _before(result), _after(result)]))
     return [first, *_worse(result), _design(result), *_gain(result), _next(result)]
+
+
+def flow_verdict(flow: Flow) -> str:
+    feeder, noun = flow.feeder, "device" if len(flow.layout.probes) else "spring"
+    count = int(Meter(feeder, feeder.monitored).outside_band(flow.volts))
+    standing = f"has {plural(count, 'voltage')} outside" if count else "is within"
+    return (
+        f"{feeder.name}, with {len(feeder.nodes):,} nodes and {plural(len(flow.design), noun)}, "
+        f"{standing} the band of {BAND_PU[0]:g} to {BAND_PU[1]:g} p.u."
+    )
 
 
 def _helps_the_band(result: Result) -> bool:
@@ -128,7 +140,7 @@ def _next(result: Result) -> str:
     given: dict[str, object] = {
         "scenarios": scenarios.origin if scenarios else None,
         "day": scenarios.day if scenarios and scenarios.day != 1 else None,
-        "band_pu": settings.band_pu if settings.band_pu != (0.95, 1.05) else None,
+        "band_pu": settings.band_pu if settings.band_pu != BAND_PU else None,
         "monitor": settings.monitor,
     }
     flags = flag_words(given | growth_flags(result.growth))

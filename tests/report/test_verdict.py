@@ -100,3 +100,8 @@ def test_the_profile_joins_only_what_a_line_joins(street):
     assert {"board", "south1"} in joined
     assert {"north6", "south1"} not in joined
     assert all(line.get_linestyle() == "None" for line in ax.lines if line.get_label() == "base")
+
+
+def test_a_single_flow_starts_with_the_band_too(ieee13, cli):
+    first = cli("flow", "ieee13-paper").out.splitlines()[0]
+    assert f"has {len(outside(ieee13))} voltages outside the band" in first
