@@ -21,6 +21,7 @@ from es_dss.powerflow.passage import Passage
 # Sizes aim this far inside the band, so that OpenDSS finds them inside too.
 MARGIN_PU = 1e-5
 _NCL_MARGINS, _MOST_SPARE_PERCENT = (1e-4, 0.02), 0.5
+_TOO_DEAR = 1.03
 _MOST_ROUNDS, _PATIENCE = 14, 2
 _RADII = (1.0, 0.6, 0.3, 0.15, 0.08, 0.04, 0.02, 0.01)
 _LEANING_PU, _MOST_LEANING = 0.03, 4
@@ -74,8 +75,12 @@ class Search:
             leader = _better(
                 self._round(leader.choice, self.responds_quickly, thorough=True), leader
             )
-        # In a long run the controls have their say only now. Where they spoil it, plan again.
-        margin_pu = MARGIN_PU
+        self._hear_the_controls(leader)
+        return self.best
+
+    def _hear_the_controls(self, leader: Standing) -> None:
+        """In a long run they have their say only now. Where they spoil a design, plan again."""
+        margin_pu, hoped = MARGIN_PU, leader
         for count in range(1, 5):
             if leader is self.best or not leader.beats(judged := self.judge(leader.choice)):
                 break
@@ -88,7 +93,20 @@ class Search:
             leader = self._round(leader.choice, False, margin_pu=margin_pu)
         if leader is not self.best:
             self.judge(leader.choice)
-        return self.best
+        if hoped.within_limits and self.best.cost > _TOO_DEAR * hoped.cost:
+            self._resize_in_place(hoped)
+
+    def _resize_in_place(self, hoped: Standing) -> None:
+        """New places get a new answer from the controls each time. The first may do, if larger."""
+        latest = self.judge(hoped.choice)
+        for factor in (5, 15, 30):
+            if latest.within_limits or not latest.outcome:
+                break
+            self._follow(latest.outcome)
+            leader = self._settle(self._step_toward(None, latest.choice), False, factor * MARGIN_PU)
+            if not _much_better(leader, self.best):
+                break
+            latest = self.judge(leader.choice)
 
     def _widen_margins(self, judged: Standing) -> None:
         """The controls' answer to a design can take it just over a limit that it was sized to."""
