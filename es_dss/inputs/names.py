@@ -3,12 +3,13 @@
 import contextlib
 import fnmatch
 import re
+import warnings
 import weakref
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from es_dss.errors import InputError, some, suggest
+from es_dss.errors import FeederWarning, InputError, some, suggest
 from es_dss.inputs.spreadsheet import Row, narrow, read_table
 from es_dss.model.elements import GROUND
 from es_dss.model.feeder import Feeder, Probes, SiteArrays
@@ -130,12 +131,25 @@ def expand(selection: Selection, option: str) -> list[str]:
         items = [selection]
     else:
         aliases = dict.fromkeys(("sites", "node", "nodes"), "site") | {"kw": "ncl_kw"}
-        items = [_item(row, option) for row in read_table(selection, ["site"], aliases, True)]
+        rows = read_table(selection, ["site"], aliases, True)
+        if option == "sites" and rows and "ncl_kw" not in rows[0].cells:
+            _mention_unread_kw(rows[0])
+        items = [_item(row, option) for row in rows]
     if not all(isinstance(item, str) for item in items):
         raise InputError(f"{option}: names are text, so write '675.1' in quotes.")
     if not any(items):
         raise InputError(f"{option} names nothing. Give names, patterns such as 67*, or a file.")
     return [item for item in items if item]
+
+
+def _mention_unread_kw(first: Row) -> None:
+    """In a column of another name, or under a header that has no "site"."""
+    kw = r"(?<![a-z])kw\b"
+    if re.search(f"[,;\t].*{kw}", first.cells.get("site", ""), re.IGNORECASE):
+        raise InputError(f"{first.place}: name the columns site and ncl_kw.")
+    if unread := [name for name in first.cells if re.search(kw, name)]:
+        message = f"{first.place}: the column {unread[0]} is not read. As ncl_kw it caps each site."
+        warnings.warn(message, FeederWarning, stacklevel=4)
 
 
 def _item(row: Row, option: str) -> str:

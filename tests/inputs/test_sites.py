@@ -44,3 +44,10 @@ def test_a_cap_holds_in_a_plan(street, write):
     rows = "".join(f"load.{load},1\n" for load in street.sites["loads"])
     made = es_dss.plan(street, devices="spring", sites=write("site,ncl_kw\n" + rows, "s.csv"))
     assert max(s.nclp * street.sites.loc[s.site, "kw"] for s in made.devices) == pytest.approx(1)
+
+
+def test_kw_that_are_not_read_are_not_passed_over_in_silence(street, write):
+    with pytest.warns(es_dss.FeederWarning, match="the column heater_kw is not read"):
+        sites(street, write("site,heater_kw\nnorth6.2,1\n", "s.csv"))
+    with pytest.raises(es_dss.InputError, match="row 1: name the columns site and ncl_kw"):
+        sites(street, write("Load,NCL kW\nnorth6a,1\n", "s.csv"))
