@@ -30,6 +30,7 @@ from es_dss.cli.shared import (
     typed_command,
     wrote,
 )
+from es_dss.system.console import say
 
 
 def assess(
@@ -93,3 +94,5 @@ def assess(
     finally:
         terminal.show_assessment(found)
     wrote(written)
+    if (out / "plan.json").exists() or (out / "result.json").exists():
+        say(f"Warning: this page has replaced that of the earlier run in {out}.", error=True)

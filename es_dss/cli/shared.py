@@ -70,7 +70,7 @@ def prepare() -> None:
     client.start()
     from es_dss.powerflow.kernel.compiling import on_first_compile
 
-    notice = "Compiling the solver for this computer. This happens once, and takes up to 30 s."
+    notice = "Compiling the solver for this computer. Each part does so once, in up to 30 s."
     on_first_compile(lambda: say(notice, error=True))
 
 

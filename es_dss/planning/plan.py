@@ -151,6 +151,7 @@ def plan(
         price_file=None if prices is None else str(Path(prices).resolve()),
         versions=versions("highspy"),
         warnings=assessment.notes,
+        spring_sites=len(set(ground.offers.place[ground.offers.is_spring].tolist())),
     )
     made._assessment = assessment
     return made

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator
 
@@ -26,8 +26,15 @@ if TYPE_CHECKING:
 class Terms(Candidates):
     """The limits, and the springs that are on offer."""
 
-    max_loading: Annotated[Number, Field(ge=5)] = 100.0
+    max_loading: Number = 100.0
     max_cost: NotNegative | None = None
+
+    @field_validator("max_loading")
+    @classmethod
+    def _in_percent(cls, value: float) -> float:
+        if value < 5:
+            raise ValueError(f"{value:g} is too small. Give a percentage, such as 80.")
+        return value
 
 
 @dataclass(frozen=True)
@@ -122,6 +129,7 @@ class Plan(BaseModel):
     price_file: str | None  # None for the placeholders
     versions: dict[str, str]
     warnings: list[str]
+    spring_sites: int | None = None  # how many could take a spring
     _assessment: Assessment | None = PrivateAttr(None)
 
     @field_validator("bill")

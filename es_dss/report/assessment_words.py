@@ -71,6 +71,8 @@ def verdict(found: Assessment) -> list[str]:
 
 def _next(found: Assessment) -> str:
     if [*found.summaries.values()][-1].voltages_outside:
+        if found.design and found.design.tally.operation.controls and not found.scenarios:
+            return "A design that was planned for a period needs the same --scenarios here."
         return "Next, for the cheapest design that is within the band, run es-dss plan."
     more = "--grow-load or --grow-pv" if found.scenarios else "--scenarios daily or yearly"
     return f"Next, to see whether that holds at other loads, add {more}."
@@ -105,8 +107,9 @@ def voltage_lines(found: Assessment, summary: Summary) -> list[str]:
     ):
         if (worst < low) if side == "below" else (worst > high):
             long = f" for {hours_text(hours)}" * bool(found.scenarios)
+            digits = 5 if abs(worst - edge) > 1e-5 else 8  # enough to differ from the edge
             lines.append(
-                f"Voltages are {side} {edge:g} p.u.{long}, at worst {worst:.5f}"
+                f"Voltages are {side} {edge:g} p.u.{long}, at worst {worst:.{digits}f}"
                 f"{when(found, hour)}, at {node}."
             )
     return [
@@ -247,7 +250,7 @@ def customer_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
                 some(loads.split(), 3),
                 f"{low:.4f}",
                 f"{high:.4f}",
-                *[f"{hours:,.6g}", f"{at:,.6g}"] * timed,
+                *[f"{round(hours, 2):,.6g}", f"{at:,.6g}"] * timed,
             ]
             for node, low, high, hours, at, loads in rows
         ]
@@ -264,7 +267,7 @@ def loading_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
     for state in found.tallies:
         title, rows = _worst("Over the rating", state, found, every, most, "loading.csv")
         cells = [
-            [name, figure(amps), f"{peak:.1f}", *[f"{hours:,.6g}", f"{at:,.6g}"] * timed]
+            [name, figure(amps), f"{peak:.1f}", *[f"{round(hours, 2):,.6g}", f"{at:,.6g}"] * timed]
             for name, peak, hours, at, amps in rows
         ]
         header = ["Element", "Rating A", "Peak %", *["Hours over", "Peak at"] * timed]

@@ -43,10 +43,14 @@ def verdict(plan: Plan, found: Assessment) -> list[str]:
         ]
         lines[0] += "." * bool(at_every)
     else:
-        best = f"The closest is {what}." if plan.bill else "Nothing on offer brings it closer."
+        most = plan.terms.max_cost
+        on_offer = "on offer" if most is None else f"for {money(most)}"
+        best = f"The closest is {what}." if plan.bill else f"Nothing {on_offer} brings it closer."
         lines = [f"No design was found that brings {where} within the band of {band} {best}"]
     lines += [f"Without it, v{before[1:]}", f"With it, v{after[1:]}"] if plan.bill else [before]
     lines += plan.reasons
+    if plan.after.voltages_outside and not plan.after.customers_outside:
+        lines.append("No customer is at those voltages. --monitor loads counts only customers'.")
     lines += words.shift_lines(found)[-1:] * bool(found.pushed_out)
     if plan.after.elements_over:
         lines += [
@@ -63,24 +67,25 @@ def springs_or_not(plan: Plan) -> list[str]:
     alone = next((one for one in plan.alternatives if one.option == "spring"), None)
     if alone is None:
         return []
-    bought = sum(item.device == "spring" for item in plan.bill)
+    if plan.spring_sites == 0:
+        return [
+            "No site could take a spring, so springs were not tried. Line-to-line loads need "
+            "--include-delta; see also --sites and --min-kw."
+        ]
+    bought, most = any(item.device == "spring" for item in plan.bill), plan.terms.max_cost
     has_rival = any(one.option in ("capacitor", "statcom") for one in plan.alternatives)
     first = "Springs are part of this design. " if bought else "Do not buy springs here. "
-    first *= has_rival
+    first *= has_rival and bool(plan.bill or plan.within_limits)
+    within = "" if most is None else f" within {money(most)}"
     if not alone.within_limits:
-        return [
-            f"{first}Springs alone were not found to meet the limits, so there is no price at "
-            "which they break even."
-        ]
+        no_price = ", so there is no price at which they break even" * (most is None)
+        return [f"{first}Springs alone were not found to meet the limits{within}{no_price}."]
+    line = f"{first}Springs alone meet the limits for {money(alone.cost)}"
     if plan.break_even is None:
-        return [
-            f"{first}Springs alone meet the limits for {money(alone.cost)}"
-            + ", and no other device alone does" * has_rival
-            + "."
-        ]
+        return [line + f", and no other device alone was found to{within}" * has_rival + "."]
     return [
-        f"{first}Springs alone meet the limits for {money(alone.cost)}. They break even with the "
-        f"best design without springs at {plan.break_even:.3g} times both of their prices."
+        f"{line}. They break even with the best design without springs at {plan.break_even:.3g} "
+        "times both of their prices."
     ]
 
 
@@ -179,7 +184,7 @@ def options_table(plan: Plan) -> Table:
             figure(one.kva) if one.kva else "0",
             f"{one.lowest_pu:.4f}",
             f"{one.highest_pu:.4f}",
-            *[f"{one.hours_outside:,.6g}"] * timed,
+            *[f"{round(one.hours_outside, 2):,.6g}"] * timed,
         ]
         for one in plan.alternatives
     ]

@@ -125,7 +125,7 @@ def runners_up(result: Result) -> Table:
     for point in result.runners_up:
         own = [spring.site for spring in point.springs]
         new, old = ([site for site in a if site not in b] for a, b in ((own, best), (best, own)))
-        rows.append([some(new, 4), some(old, 4), loss(point)])
+        rows.append([some(new, 4) or "nothing", some(old, 4) or "nothing", loss(point)])
     header = ["Take", "In place of", "Gain lost"]
     return Table("Runner-up site sets", header, rows, (0, 1))
 

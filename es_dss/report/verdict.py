@@ -145,7 +145,9 @@ def _next(result: Result) -> str:
     }
     flags = flag_words(given | growth_flags(result.growth))
     if result.band[0].outside:
-        command = shell_line(["es-dss", "plan", result.feeder, *flags])
-        return f"Next, for the cheapest design that is within the band: {command}"
+        delta = ["--include-delta"] * settings.include_delta
+        command = shell_line(["es-dss", "plan", result.feeder, *flags, *delta])
+        sites = ", with your --sites" * bool(settings.sites)
+        return f"Next, for the cheapest design that is within the band{sites}: {command}"
     command = shell_line(["es-dss", "assess", result.feeder, *flags])
     return f"The band needs no device here. Next, for the loading and other periods: {command}"

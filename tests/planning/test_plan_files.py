@@ -94,3 +94,17 @@ def test_other_files_are_not_plans(write):
         es_dss.load_plan(stored)
     with pytest.raises(es_dss.InputError, match="cost"):
         es_dss.load_plan(write('{"format": 1, "devices": []}', "plan.json"))
+
+
+def test_springs_are_not_blamed_for_a_small_sum_or_for_having_no_site(cli):
+    poor = said(cli("plan", "lv-pv", "--max-cost", 100))
+    assert "Nothing for 100 brings it closer" in poor
+    assert "not found to meet the limits within 100." in poor
+    siteless = said(cli("plan", "lv-pv", "--min-kw", 99, "--devices", "spring,statcom"))
+    assert "springs were not tried" in siteless
+    assert "Do not buy" not in poor + siteless
+
+
+def test_voltages_without_a_customer_are_said_to_be_so(cli):
+    done = cli("plan", "ieee13", "--devices", "capacitor")
+    assert "No customer is at those voltages" in said(done)
