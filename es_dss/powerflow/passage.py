@@ -27,7 +27,7 @@ class Passage:
 
     def __init__(self, feeder: Feeder, series: Series, whole: bool = False) -> None:
         self.feeder, self.series = feeder, series
-        self._whole = whole or np.ptp(series.source_amps, axis=0).any()
+        self._whole = whole or bool(np.ptp(series.source_amps, axis=0).any())
         most = max(2, _KEPT_NODES // len(feeder.nodes))
         self.network = functools.lru_cache(most)(self._network)
         self.solver = functools.lru_cache(most)(self._solver)

@@ -15,7 +15,7 @@ _MODELS = {
 
 
 def hours_text(hours: float) -> str:
-    return f"{round(hours, 2):,g} hour{'s' * (hours != 1)}"
+    return f"{round(hours, 2):,g} hour{'' if hours == 1 else 's'}"
 
 
 def subject(found: Assessment) -> str:
