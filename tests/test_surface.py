@@ -75,7 +75,7 @@ def test_every_public_name_has_its_own_docstring():
     assert (Path(es_dss.__file__).parent / "py.typed").exists()
 
 
-@pytest.mark.parametrize("name", ["main", "day", "front"])
+@pytest.mark.parametrize("name", ["main", "day", "front", "keep-band"])
 def test_stored_results_open_whole(name):
     path = STORED / name / "result.json"
     result = es_dss.load_result(path)
@@ -91,6 +91,23 @@ def test_a_stored_plan_opens_whole_and_still_holds(street):
     assert {type(d) for d in plan.devices} == {es_dss.Spring, es_dss.Capacitor, es_dss.Statcom}
     steps = es_dss.assess(street, plan.devices, scenarios="daily").steps
     assert steps["highest_pu"].iloc[-24:].max() == pytest.approx(plan.after.highest_pu, abs=1e-7)
+
+
+def test_a_stored_plan_for_regulators_opens_whole_and_still_holds():
+    folder = STORED / "plan-regulators"
+    plan = es_dss.load_plan(folder)
+    assert contains(plan.model_dump(mode="json"), json.loads((folder / "plan.json").read_text()))
+    assert es_dss.read_design(folder / "design.csv") == plan.devices
+    found = es_dss.assess(es_dss.load_feeder("ieee34"), folder / "design.csv")
+    assert found.controls_respond
+    pd.testing.assert_frame_equal(found.steps, pd.read_csv(folder / "steps.csv"), atol=1e-7)
+
+
+def test_a_stored_result_that_keeps_the_band_still_gives_its_objective(street):
+    result = es_dss.load_result(STORED / "keep-band")
+    assert (result.settings.keep_band, result.settings.ncl_model) == (True, "thermostat")
+    flow = es_dss.solve(street, es_dss.read_design(STORED / "keep-band" / "design.csv"), "droop")
+    assert flow.voltages["v_pu"].min() == pytest.approx(result.states[-1].lowest_pu, abs=1e-7)
 
 
 def contains(loaded, stored):
