@@ -14,7 +14,7 @@ from es_dss.checking.verification import Check
 from es_dss.model.design import kind_of
 from es_dss.model.feeder import Feeder
 from es_dss.model.scenarios import Scenarios
-from es_dss.powerflow.tally import Tally
+from es_dss.powerflow.tally import Tally, ever_set
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -214,10 +214,9 @@ class Assessment:
         before, after = self.base.tally, (self.design or self.base).tally
         names, hours = before.probes.names, before.durations_h
         out, back = after.outside & ~before.outside, before.outside & ~after.outside
-        pushed = np.flatnonzero(np.unpackbits(np.bitwise_or.reduce(out), count=len(names)))
         brought = np.setdiff1d(_ever_outside(before), _ever_outside(after))
         out_h, back_h = (float(np.bitwise_count(bits).sum(axis=1) @ hours) for bits in (out, back))
-        return Shift([names[k] for k in pushed], out_h, [names[k] for k in brought], back_h)
+        return Shift(ever_set(out, names), out_h, [names[k] for k in brought], back_h)
 
     def _by_state(self, columns_of: Callable[[str, Tally], dict[str, Any]]) -> Columns:
         joined: Columns = {"state": []}

@@ -36,6 +36,12 @@ class Scenarios:
         return f"<{len(self.feeders)} scenarios from {self.origin}>"
 
     @property
+    def day(self) -> int | None:
+        """Which day of the shapes, from 1, if these are daily scenarios."""
+        daily = self.clock if self.origin == "daily" else None
+        return round(daily.start_hour / 24) + 1 if daily else None
+
+    @property
     def table(self) -> pd.DataFrame:
         """Indexed by scenario: `weight`, and the nominal `load_kw` and `generation_kw`."""
         import pandas as pd

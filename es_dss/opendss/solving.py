@@ -1,5 +1,7 @@
 """Brings a circuit to a settled, tightly converged solution."""
 
+from collections.abc import Callable
+
 import numpy as np
 from dss import DSSException
 
@@ -41,13 +43,20 @@ def settle(engine: Engine) -> None:
         _solve_with_controls(engine)
 
 
-def _solve_with_controls(engine: Engine) -> None:
+def controls_hunt(engine: Engine, solve: Callable[[], None]) -> bool:
+    """Calls `solve`, and tells whether OpenDSS gave up on the controls."""
     try:
-        engine.dss.Solution.SolveSnap()
+        solve()
     except DSSException as error:
         if error.args[0] != _CONTROL_LIMIT_ERROR:
             raise
         engine.recover()
+        return True
+    return False
+
+
+def _solve_with_controls(engine: Engine) -> None:
+    if controls_hunt(engine, engine.dss.Solution.SolveSnap):
         engine.warn(
             f"The controls still moved after {MAX_CONTROL_ITERATIONS} rounds and are frozen "
             "where they stopped. Widen the band of any regulator or capacitor that hunts."

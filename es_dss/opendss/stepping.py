@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from dss import DSSException
 
 from es_dss.errors import ConvergenceError, InputError, some
 from es_dss.model.conditions import Clock, Source
@@ -18,10 +17,15 @@ from es_dss.opendss.positions import PositionLog
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import Outline
 from es_dss.opendss.shapes import find_clock
-from es_dss.opendss.solving import MAX_CONTROL_ITERATIONS, MAX_ITERATIONS, converge, settle
+from es_dss.opendss.solving import (
+    MAX_CONTROL_ITERATIONS,
+    MAX_ITERATIONS,
+    controls_hunt,
+    converge,
+    settle,
+)
 
 MAX_VALUES = 100_000_000
-_CONTROL_LIMIT_ERROR = 485
 # Up to this many nodes times steps, stepping through takes about a second.
 _SHORT_RUN = 1_000_000
 # More voltages than this tell the steps of a day apart no better.
@@ -143,17 +147,12 @@ def _refuse_what_cannot_be_followed(engine: Engine) -> None:
 
 def _own_step(engine: Engine, hour: float) -> None:
     solution = engine.dss.Solution
-    try:
-        solution.Solve()
-    except DSSException as error:
-        if error.args[0] != _CONTROL_LIMIT_ERROR:
-            raise
-        engine.recover()
-        if not any("controls still moved" in warning for warning in engine.warnings):
-            engine.warn(
-                f"The controls still moved after {MAX_CONTROL_ITERATIONS} rounds, first at hour "
-                f"{hour:,.6g}, and were left where they stopped. Widen the band of any that hunts."
-            )
+    hunted = controls_hunt(engine, solution.Solve)
+    if hunted and not any("controls still moved" in warning for warning in engine.warnings):
+        engine.warn(
+            f"The controls still moved after {MAX_CONTROL_ITERATIONS} rounds, first at hour "
+            f"{hour:,.6g}, and were left where they stopped. Widen the band of any that hunts."
+        )
     if not solution.Converged():
         # An island may need grounding, or the step may only be slow. If not, this says where.
         try:

@@ -10,6 +10,7 @@ from es_dss.model.design import Layout, Operation
 from es_dss.placement.evaluation import kept_band
 from es_dss.placement.problem import PlacementProblem
 from es_dss.powerflow.instruments import NO_METERS
+from es_dss.powerflow.tally import ever_set
 
 _SLACK_PU = 1e-6
 
@@ -49,18 +50,16 @@ def band_changes(
         outside = [np.packbits((v < low) | (v > high), axis=1) for v in v_pu]
         spans = [(v.min(), v.max()) for v in v_pu]
 
-    def ever(bits: np.ndarray) -> list[str]:
-        return [names[k] for k in np.flatnonzero(np.unpackbits(np.bitwise_or.reduce(bits)))]
-
-    before = len(ever(outside[0]))
+    pushed_out = [ever_set(bits & ~outside[0], names) for bits in outside]
+    before = len(ever_set(outside[0], names))
     return [
-        BandChange(state, before, len(ever(bits)), ever(bits & ~outside[0]), *map(float, span))
-        for state, bits, span in zip(states, outside, spans, strict=True)
+        BandChange(state, before, len(ever_set(bits, names)), pushed, *map(float, span))
+        for state, bits, pushed, span in zip(states, outside, pushed_out, spans, strict=True)
     ]
 
 
 def breaching_steps(route: Route, layout: Layout, operation: Operation) -> set[int]:
-    """The step at which a design is furthest from keeping the band, if it fails to anywhere."""
+    """The few steps at which a design is furthest from keeping the band, if it fails to."""
     probes, nothing = route.base.tally.probes, lay_out(route.feeder, [])
     breach_pu = np.zeros(route.series.n_steps)
     for stretch in route.base.passage.stretches():

@@ -18,7 +18,8 @@ from pymoo.termination.default import (
 from pymoo.termination.max_gen import MaximumGenerationTermination
 from pymoo.util.misc import termination_from_tuple
 
-from es_dss.errors import InfeasibleError, InputError, plural, some, suggest
+from es_dss.errors import InfeasibleError, InputError, plural, some
+from es_dss.model.design import check_choice
 from es_dss.model.spring import Spring
 from es_dss.placement import front, paper_ga
 from es_dss.placement.auto.search import AutoSearch
@@ -49,9 +50,7 @@ class Found:
 
 
 def check_method(method: object, n_objectives: int) -> None:
-    if method not in METHODS:
-        hint = suggest(str(method), METHODS) or f" Choose from {', '.join(METHODS)}."
-        raise InputError(f"There is no method {method!r}.{hint}")
+    check_choice(method, METHODS, "method")
     if method != "auto" and (method == "nsga2") != (n_objectives > 1):
         wanted = "several objectives" if method == "nsga2" else "one objective"
         raise InputError(f"The method {method} takes {wanted}. Use the method auto.")

@@ -151,10 +151,8 @@ def _bypass_objective(
 def _scenario_record(problem: PlacementProblem) -> ScenarioRecord | None:
     if not (scenarios := problem.scenarios):
         return None
-    daily = scenarios.clock if scenarios.origin == "daily" else None
     weights = dict(zip(problem.feeders, problem.scenario_weights, strict=True))
-    day = round(daily.start_hour / 24) + 1 if daily else None
-    return ScenarioRecord(scenarios.origin, day, weights, tuple(problem.added_steps))
+    return ScenarioRecord(scenarios.origin, scenarios.day, weights, tuple(problem.added_steps))
 
 
 def _search_each(

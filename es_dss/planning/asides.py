@@ -11,6 +11,7 @@ from es_dss.model.conditions import Scaled
 from es_dss.planning.limits import Standing
 from es_dss.planning.points import Ground
 from es_dss.planning.record import Aside
+from es_dss.powerflow.tally import ever_set
 from es_dss.reading.scenarios import snapshot_feeders
 from es_dss.reading.snapshots import series_of
 
@@ -44,8 +45,7 @@ def from_files(route: Route, outcome: Outcome) -> Aside | None:
 
 def _aside(route: Route, outcome: Outcome, from_files: bool = False) -> Aside:
     tally = route.run(outcome.tally.layout, outcome.tally.operation, from_files).tally
-    pushed = np.bitwise_or.reduce(tally.outside & ~route.base.tally.outside)
-    names = [tally.probes.names[k] for k in np.flatnonzero(np.unpackbits(pushed))]
+    names = ever_set(tally.outside & ~route.base.tally.outside, tally.probes.names)
     extremes = float(tally.lowest_pu.min()), float(tally.highest_pu.max())
     return Aside(*extremes, names, not tally.n_outside.any())
 
@@ -62,14 +62,14 @@ def binding_elements(ground: Ground, outcome: Outcome) -> list[str]:
     ]
 
 
-def reasons(ground: Ground, allowed: np.ndarray, standing: Standing) -> list[str]:
+def reasons(ground: Ground, standing: Standing) -> list[str]:
     """What stands in the way of a design that is outside the limits."""
     if standing.within_limits or not standing.outcome:
         return []
     offers, limits, tally, found = ground.offers, ground.limits, standing.outcome.tally, []
-    if not len(allowed):
+    if not len(offers):
         return ["No device of the price list fits this feeder: check its sites, phases and kV."]
-    cheapest = (offers.fixed_cost + offers.cost_per_kva * offers.step_kva)[allowed].min()
+    cheapest = (offers.fixed_cost + offers.cost_per_kva * offers.step_kva).min()
     if standing.cost + cheapest > 0.98 * limits.max_cost:
         found.append(f"The sum of {limits.max_cost:,.0f} buys no more. Raise --max-cost.")
     if binding := binding_elements(ground, standing.outcome):
@@ -96,8 +96,7 @@ def reasons(ground: Ground, allowed: np.ndarray, standing: Standing) -> list[str
             "Voltages reach both edges of the band, so kvar that lift the low ones push the high "
             "ones out."
         )
-    kinds = set(offers.kind[allowed])
-    if kinds == {"capacitor"} and tally.highest_pu.max() > high:
+    if set(offers.kind) == {"capacitor"} and tally.highest_pu.max() > high:
         found.append("A capacitor raises its own voltage, so it is no cure for a high one.")
     return found or [
         "No device on offer was found that moves those voltages further: they answer too little to "

@@ -1,4 +1,4 @@
-"""The third question: what is the cheapest way into the limits, and are springs part of it?"""
+"""What is the cheapest way into the limits, and are springs part of it?"""
 
 import itertools
 import math
@@ -124,7 +124,6 @@ def plan(
     if not standing.choice:
         outcome = route.frozen(outcome.tally.layout, operation)
     assessment = conclude(route, scenarios, outcome, seed=1)
-    clock = series.clock if scenarios and scenarios.origin == "daily" else None
     made = Plan(
         cost=standing.cost,
         within_limits=standing.within_limits,
@@ -134,7 +133,7 @@ def plan(
         break_even=_break_even(found),
         gap=best.gap,
         all_cheaper_tried=best.all_cheaper_tried,
-        reasons=asides.reasons(ground, np.arange(len(ground.offers)), standing),
+        reasons=asides.reasons(ground, standing),
         binding=asides.binding_elements(ground, outcome),
         before=assessment.summaries["base"],
         after=assessment.summaries["design"],
@@ -145,7 +144,7 @@ def plan(
         feeder_digest=feeder.digest,
         growth=feeder.growth,
         scenarios=scenarios.origin if scenarios else None,
-        day=round(clock.start_hour / 24) + 1 if clock else None,
+        day=scenarios.day if scenarios else None,
         terms=terms,
         prices=rows,
         price_file=None if prices is None else str(Path(prices).resolve()),
@@ -180,8 +179,8 @@ def _options(
             search.gap = start.gap
         else:
             prune(search)
-        tried = bool(len(allowed) and search.best.choice) or not search.best.within_limits
-        tried = tried and len(allowed) > 0 and try_all_cheaper(search)
+        needs_nothing = search.best.within_limits and not search.best.choice
+        tried = len(allowed) > 0 and not needs_nothing and try_all_cheaper(search)
         return _Found(option, how, search.best, search.gap, tried)
 
     found = [find("nothing", [], operation), *(find(kind, [kind], operation) for kind in kinds)]

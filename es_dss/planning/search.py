@@ -9,7 +9,7 @@ import numpy as np
 from es_dss.assessment.runs import Outcome
 from es_dss.errors import ConvergenceError
 from es_dss.inputs.layout import lay_out
-from es_dss.model.design import Operation
+from es_dss.model.design import Layout, Operation
 from es_dss.planning.choosing import choose, resize
 from es_dss.planning.columns import Columns
 from es_dss.planning.limits import Standing, counted_hours, standing_of
@@ -161,13 +161,10 @@ class Search:
     def judge(self, choice: Choice) -> Standing:
         """Through every step, with the controls responding."""
         if (key := tuple(sorted(choice.items()))) not in self._judged:
-            ground = self.ground
-            layout = lay_out(ground.feeder, ground.offers.devices(choice))
-            try:
-                outcome = ground.route.run(layout, self.operation) if choice else ground.route.base
-                standing = standing_of(ground.offers, ground.limits, choice, outcome)
-            except ConvergenceError:
-                standing = Standing(choice, np.inf, np.inf, np.inf)
+            route = self.ground.route
+            standing = self._through_every_step(
+                choice, lambda layout: route.run(layout, self.operation) if choice else route.base
+            )
             self._judged = {**dict(list(self._judged.items())[-2:]), key: standing}
             self.best = standing if standing.beats(self.best) else self.best
         return self._judged[key]
@@ -270,10 +267,15 @@ class Search:
         return best if best.outcome else self.best
 
     def _frozen(self, choice: Choice) -> Standing:
+        route, passage = self.ground.route, self._passages[-1]
+        return self._through_every_step(
+            choice, lambda layout: route.frozen(layout, self.operation, passage)
+        )
+
+    def _through_every_step(self, choice: Choice, run: Callable[[Layout], Outcome]) -> Standing:
         ground = self.ground
-        layout = lay_out(ground.feeder, ground.offers.devices(choice))
         try:
-            outcome = ground.route.frozen(layout, self.operation, self._passages[-1])
+            outcome = run(lay_out(ground.feeder, ground.offers.devices(choice)))
         except ConvergenceError:
             return Standing(choice, np.inf, np.inf, np.inf)
         return standing_of(ground.offers, ground.limits, choice, outcome)

@@ -27,7 +27,8 @@ class Passage:
 
     def __init__(self, feeder: Feeder, series: Series, whole: bool = False) -> None:
         self.feeder, self.series = feeder, series
-        self._whole = whole or bool(np.ptp(series.source_amps, axis=0).any())
+        self.sources_vary = bool(np.ptp(series.source_amps, axis=0).any())
+        self._whole = whole or self.sources_vary
         most = max(2, _KEPT_NODES // len(feeder.nodes))
         self.network = functools.lru_cache(most)(self._network)
         self.solver = functools.lru_cache(most)(self._solver)
@@ -47,7 +48,7 @@ class Passage:
 
     def _network(self, position: int) -> Any:
         network = self.series.network_at(position)
-        for whole in {False, bool(self._whole)}:
+        for whole in {False, self._whole}:
             share_structure(self.feeder, network, whole)
         return network
 
@@ -107,10 +108,8 @@ class Stretch:
         self.solver, amps = passage.solver(position)
         padded = np.pad(steps, (0, -len(steps) % WIDTH), "edge")
         self._profiles = series.powers.profiles[:, padded]
-        structure, varying = passage.structure, len(series.source_amps) > 1
-        nodes = series.source_nodes[
-            : None if varying and np.ptp(series.source_amps, 0).any() else 0
-        ]
+        structure, varying = passage.structure, passage.sources_vary
+        nodes = series.source_nodes[: None if varying else 0]
         change = (series.source_amps[padded * varying] - amps)[:, : len(nodes)]
         change = np.ascontiguousarray(change * structure.base_volts[nodes])
         self._moments = Moments(

@@ -138,6 +138,11 @@ class Tally:
                 self.ncl_kwh_forgone += (ncl_kw * batch.ves[0, :n] ** 2) @ hours
 
 
+def ever_set(bits: np.ndarray, names: list[str]) -> list[str]:
+    """The voltages whose bit is set at any step. `bits` are as `Tally.outside`."""
+    return [names[k] for k in np.flatnonzero(np.unpackbits(np.bitwise_or.reduce(bits)))]
+
+
 def base_pu(passage: Passage, nodes: np.ndarray, base_volts: np.ndarray) -> np.ndarray:
     """[pair, step]: the voltage across some pairs of nodes, without a design."""
     v_pu, nothing = np.zeros((len(nodes), passage.series.n_steps)), lay_out(passage.feeder, [])

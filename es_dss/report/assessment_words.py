@@ -32,8 +32,8 @@ def period(found: Assessment) -> str:
         return "as saved"
     if not scenarios.clock:
         return f"in {plural(len(found.hours), 'scenario')}, whose weights count as hours"
-    if scenarios.origin == "daily":
-        return f"through day {round(scenarios.clock.start_hour / 24) + 1}"
+    if scenarios.day:
+        return f"through day {scenarios.day}"
     return f"through {hours_text(total)}"
 
 
@@ -61,9 +61,9 @@ def verdict(found: Assessment) -> list[str]:
         f"{where} is {inside} the band of {band_text(found)} without the design. "
         f"With the design it is {'still ' * (outcome == inside)}{outcome}.",
         "Without the design: "
-        + _joined([*voltage_lines(found, base), *loading_lines(found, "base")]),
+        + joined([*voltage_lines(found, base), *loading_lines(found, "base")]),
         "With the design: "
-        + _joined([*voltage_lines(found, after), *loading_lines(found, "design")]),
+        + joined([*voltage_lines(found, after), *loading_lines(found, "design")]),
         *shift_lines(found),
         _next(found),
     ]
@@ -78,7 +78,7 @@ def _next(found: Assessment) -> str:
     return f"Next, to see whether that holds at other loads, add {more}."
 
 
-def _joined(lines: list[str]) -> str:
+def joined(lines: list[str]) -> str:
     text = " ".join(lines)
     return text[0].lower() + text[1:]
 
@@ -289,9 +289,5 @@ def duty_table(found: Assessment, most: int | None = None) -> Table:
             *(columns[name] for name in ("device", "site", *headings)), strict=True
         )
     ]
-    cut = f" (the first {most} of {len(rows):,}; all are in duty.csv)" * (
-        len(rows) > (most or len(rows))
-    )
-    return Table(
-        f"Each device's duty{cut}", ["Device", "Site", *headings.values()], rows[:most], (0, 1)
-    )
+    header = ["Device", "Site", *headings.values()]
+    return Table("Each device's duty", header, rows, (0, 1)).first(most, "duty.csv")

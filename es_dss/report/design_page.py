@@ -85,28 +85,14 @@ def _map(caption: str, result: Result, flows: list[Flow]) -> Picture:
 def _day(result: Result) -> list:
     if not result.day:
         return []
-    modes_in = min(1.6 + 0.25 * len(result.springs), 9)
-    names_in = min(0.4 + 0.07 * max((len(s.site) for s in result.springs), default=0), 3)
-    return [
-        *wording.day_remarks(result),
-        tables.day(result),
-        picture(
-            "The lowest and highest voltage at every step.",
-            partial(design_plots.plot_day, result),
-            4,
-        ),
-        *(
-            picture(
-                "Each spring's mode.",
-                partial(design_plots.plot_day_modes, result),
-                modes_in,
-                left_in=names_in,
-            )
-            for _ in [1]
-            if 0 < len(result.day.kvar) <= 60
-        ),
-        tables.day_springs(result),
-    ]
+    voltages = partial(design_plots.plot_day, result)
+    pictures = [picture("The lowest and highest voltage at every step.", voltages, 4)]
+    if 0 < len(result.day.kvar) <= 60:
+        height_in = min(1.6 + 0.25 * len(result.springs), 9)
+        names_in = min(0.4 + 0.07 * max(len(spring.site) for spring in result.springs), 3)
+        modes = partial(design_plots.plot_day_modes, result)
+        pictures.append(picture("Each spring's mode.", modes, height_in, left_in=names_in))
+    return [*wording.day_remarks(result), tables.day(result), *pictures, tables.day_springs(result)]
 
 
 def _alternatives(result: Result) -> list:

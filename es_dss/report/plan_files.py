@@ -8,7 +8,7 @@ from es_dss.planning.record import Plan
 from es_dss.report import assessment_files, assessment_words
 from es_dss.report import plan_words as words
 from es_dss.report.page import Section, render
-from es_dss.system.files import PathLike, write_files
+from es_dss.system.files import PathLike, refuse_to_overwrite, write_files
 
 _GLOSSARY = (
     "A spring is a converter in series with a tolerant load: nclp is that load's share of the "
@@ -44,6 +44,5 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
         "report.html": render(f"Plan for {found.feeder.name}", lead, sections),
     }
     for given in filter(None, (plan.price_file, plan.scenarios)):
-        if Path(given) in [(Path(out) / name).resolve() for name in files]:
-            raise InputError(f"The results would overwrite {given}. Choose another --out folder.")
+        refuse_to_overwrite(given, out, files)
     return write_files(out, files)

@@ -1,6 +1,7 @@
 """A plan in a planner's words, and its tables."""
 
 from collections import Counter
+from dataclasses import replace
 
 from es_dss.assessment.findings import Assessment
 from es_dss.errors import plural, some
@@ -33,10 +34,10 @@ def verdict(plan: Plan, found: Assessment) -> list[str]:
     what += f" of {figure(sum(item.kva for item in plan.bill))} kVA in all, for {money(plan.cost)}"
     where, band = f"{words.subject(found)}, {words.period(found)},", words.band_text(found)
     at_every = " at every step" * (len(found.hours) > 1)
-    before, after = (" ".join(words.voltage_lines(found, s)) for s in (plan.before, plan.after))
+    before, after = (words.voltage_lines(found, s) for s in (plan.before, plan.after))
     if plan.within_limits and not plan.bill:
         lines = [f"Install nothing: {where} is within the band of {band}{at_every} already."]
-        return [*lines, before, *words.loading_lines(found, "base")]
+        return [*lines, " ".join(before), *words.loading_lines(found, "base")]
     if plan.within_limits:
         lines = [
             f"Install {what}. Every voltage of {where} is then within the band of {band}{at_every}"
@@ -47,7 +48,10 @@ def verdict(plan: Plan, found: Assessment) -> list[str]:
         on_offer = "on offer" if most is None else f"for {money(most)}"
         best = f"The closest is {what}." if plan.bill else f"Nothing {on_offer} brings it closer."
         lines = [f"No design was found that brings {where} within the band of {band} {best}"]
-    lines += [f"Without it, v{before[1:]}", f"With it, v{after[1:]}"] if plan.bill else [before]
+    if plan.bill:
+        lines += [f"Without it, {words.joined(before)}", f"With it, {words.joined(after)}"]
+    else:
+        lines.append(" ".join(before))
     lines += plan.reasons
     if plan.after.voltages_outside and not plan.after.customers_outside:
         lines.append("No customer is at those voltages. --monitor loads counts only customers'.")
@@ -149,12 +153,6 @@ def bill_table(plan: Plan, most: int | None = None) -> Table:
         ]
         for item in plan.bill
     ]
-    title = "Bill of materials"
-    if most and len(rows) > most:
-        title, rows = (
-            f"{title} (the first {most} of {len(rows):,}; all are in design.csv)",
-            rows[:most],
-        )
     total = [
         "Total",
         "",
@@ -163,7 +161,8 @@ def bill_table(plan: Plan, most: int | None = None) -> Table:
         money(plan.cost),
     ]
     header = ["Device", "Site", "kVA", *["nclp", "ves p.u."] * with_springs, "Cost"]
-    return Table(title, header, [*rows, *[total] * bool(rows)], (0, 1))
+    table = Table("Bill of materials", header, rows, (0, 1)).first(most, "design.csv")
+    return replace(table, rows=[*table.rows, total]) if rows else table
 
 
 def options_table(plan: Plan) -> Table:

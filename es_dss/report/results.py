@@ -17,7 +17,7 @@ from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.result import Result, load_result
 from es_dss.powerflow.flow import Flow
 from es_dss.report.ahead import draw_here
-from es_dss.system.files import PathLike, write_files
+from es_dss.system.files import PathLike, refuse_to_overwrite, write_files
 
 
 def write_results(problem: PlacementProblem, result: Result, out: PathLike) -> list[Path]:
@@ -59,10 +59,8 @@ def write_drawn(
 
 
 def refuse_to_overwrite_input(scenarios: Scenarios | None, out: PathLike) -> None:
-    if scenarios and Path(scenarios.origin) == (Path(out) / "scenarios.csv").resolve():
-        raise InputError(
-            f"The results would overwrite {scenarios.origin}. Choose another --out folder."
-        )
+    if scenarios:
+        refuse_to_overwrite(scenarios.origin, out, ["scenarios.csv"])
 
 
 def flow_files(flows: Flows) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """A result's tables, formatted once for the terminal and the page."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,13 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: Sequence[int] = (0,)
+
+    def first(self, most: int | None, file: str) -> "Table":
+        """At most so many rows, with a title that says where the rest are."""
+        if not most or len(self.rows) <= most:
+            return self
+        title = f"{self.title} (the first {most} of {len(self.rows):,}; all are in {file})"
+        return replace(self, title=title, rows=self.rows[:most])
 
 
 def objective_label(objective: str) -> tuple[str, str]:
@@ -76,10 +83,7 @@ def springs(result: Result, most: int | None = None) -> Table:
         ]
         for spring, rating in zip(result.springs, result.ratings, strict=True)
     ]
-    if most and len(rows) > most:
-        title = f"Springs (the first {most} of {len(rows):,}; all are in design.csv)"
-        return Table(title, header, rows[:most])
-    return Table("Springs", header, rows)
+    return Table("Springs", header, rows).first(most, "design.csv")
 
 
 def states(summaries: Sequence[StateSummary], weights: dict[str, float] | None = None) -> Table:

@@ -101,6 +101,12 @@ def check_writable(folder: PathLike) -> None:
         raise unwritable(folder, error) from None
 
 
+def refuse_to_overwrite(given: str, folder: PathLike, names: Iterable[str]) -> None:
+    """`given` is the resolved path of an input, and `names` are to be written into `folder`."""
+    if Path(given) in [(Path(folder) / name).resolve() for name in names]:
+        raise InputError(f"The results would overwrite {given}. Choose another --out folder.")
+
+
 def write_files(
     folder: PathLike, files: Mapping[str, str | bytes], remove: Iterable[str] = ()
 ) -> list[Path]:
