@@ -8,7 +8,7 @@ from es_dss.report.study_files import write_study
 from es_dss.study import journal
 from es_dss.study.cases import Case, make_cases, read_study_file
 from es_dss.study.execution import execute
-from es_dss.study.outcome import Study, conclude
+from es_dss.study.outcome import Study, summarise_study
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike, check_writable
 
@@ -62,7 +62,7 @@ def conduct(
             runs[run.case, run.seed] = run
             done += 1
             report(done, len(wanted))
-    return conclude(asked, cases, runs), cases
+    return summarise_study(asked, cases, runs), cases
 
 
 def publish(study: Study, cases: list[Case], file: Path, out: Path) -> None:

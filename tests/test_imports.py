@@ -18,7 +18,7 @@ ORDER = [
     "assessment", "placement", "planning", "study", "report", "campaign", "", "cli", "__main__",
 ]  # fmt: skip
 # These start a process, which must answer before the heavy modules have loaded.
-MAY_DEFER = ("es_dss.cli", "es_dss.opendss.worker", "es_dss.report.ahead")
+MAY_DEFER = ("es_dss.cli", "es_dss.opendss.worker", "es_dss.report.drawing_process")
 
 
 def imports_of(path, module, known):

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from es_dss.assessment.findings import Assessment, Evidence
-from es_dss.assessment.runs import Outcome, Route
+from es_dss.assessment.runs import TimeSeriesRun, TimeSeriesStudy
 from es_dss.checking.steps import check_extremes, check_steps, steps_to_check
 from es_dss.errors import InputError
 from es_dss.inputs.designs import read_design
 from es_dss.inputs.layout import lay_out
-from es_dss.inputs.names import Selection, expand, select_probes
-from es_dss.model.design import LASTING, Device
+from es_dss.inputs.names import Selection, expand, select_voltages
+from es_dss.model.design import TIME_SERIES_OPERATION, Device
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop, is_number
@@ -59,15 +59,15 @@ def assess(
     if isinstance(design, str | os.PathLike):
         design = read_design(design)
     given = {"mode": mode, "droop": droop, "ncl_model": ncl_model, "controls": controls}
-    operation = LASTING.as_searched(design).for_design(design, **given)
+    operation = TIME_SERIES_OPERATION.as_searched(design).for_design(design, **given)
     if not (isinstance(seed, int) and seed >= 0):
         raise InputError(f"seed is {seed!r}. Give a whole number from 0.")
     layout, band_pu = lay_out(feeder, design), checked_band(band_pu)
-    monitored = select_probes(feeder, None if monitor is None else expand(monitor, "monitor"))
+    monitored = select_voltages(feeder, None if monitor is None else expand(monitor, "monitor"))
     scenarios = scenarios_for(feeder, scenarios, progress)
-    route = Route(feeder, every_step(feeder, scenarios), monitored, band_pu, progress)
-    outcome = None if design is None else route.run(layout, operation)
-    return conclude(route, scenarios, outcome, seed)
+    study = TimeSeriesStudy(feeder, every_step(feeder, scenarios), monitored, band_pu, progress)
+    run = None if design is None else study.run(layout, operation)
+    return checked_assessment(study, scenarios, run, seed)
 
 
 def checked_band(band_pu: tuple[float, float]) -> tuple[float, float]:
@@ -77,23 +77,23 @@ def checked_band(band_pu: tuple[float, float]) -> tuple[float, float]:
     return float(edges[0]), float(edges[1])
 
 
-def conclude(
-    route: Route, scenarios: Scenarios | None, design: Outcome | None, seed: int
+def checked_assessment(
+    study: TimeSeriesStudy, scenarios: Scenarios | None, design: TimeSeriesRun | None, seed: int
 ) -> Assessment:
     """Have OpenDSS check the runs."""
-    base, last = route.base, design or route.base
-    steps = steps_to_check([base.tally, last.tally], len(route.feeder.nodes), seed)
-    check = check_steps(last.passage, last.tally.layout, last.tally.operation, steps)
-    errors = [check_extremes(base.passage, base.tally)]
+    base, last = study.base, design or study.base
+    steps = steps_to_check([base.results, last.results], len(study.feeder.nodes), seed)
+    check = check_steps(last.series_solver, last.results.layout, last.results.operation, steps)
+    errors = [check_extremes(base.series_solver, base.results)]
     if last.responded:
         # Those states without the design have the design's taps, so the base case is due too.
-        own = check_steps(base.passage, base.tally.layout, base.tally.operation, steps)
+        own = check_steps(base.series_solver, base.results.layout, base.results.operation, steps)
         designed = [state for state in check.states if state.state != "base"]
         error_pu = max(check.max_error_pu, own.max_error_pu)
         check = replace(check, max_error_pu=error_pu, states=(*own.states, *designed))
         # While the controls respond, a spring's angle limit is only estimated.
-        if last.tally.operation.ncl_model == "thermostat" or not last.tally.layout.springs:
-            errors.append(check_extremes(last.passage, last.tally))
+        if last.results.operation.ncl_model == "thermostat" or not last.results.layout.springs:
+            errors.append(check_extremes(last.series_solver, last.results))
     every_pu = max((error for error in errors if error is not None), default=None)
-    evidence = Evidence(tuple(route.series.hours[steps].tolist()), every_pu)
-    return Assessment(route.feeder, scenarios, base, design, check, evidence)
+    evidence = Evidence(tuple(study.series.hours[steps].tolist()), every_pu)
+    return Assessment(study.feeder, scenarios, base, design, check, evidence)

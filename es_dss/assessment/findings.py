@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from es_dss.assessment.runs import Outcome
+from es_dss.assessment.runs import TimeSeriesRun
 from es_dss.checking.verification import Check
 from es_dss.model.design import kind_of
 from es_dss.model.feeder import Feeder
 from es_dss.model.scenarios import Scenarios
-from es_dss.powerflow.tally import Tally, ever_set
+from es_dss.powerflow.series_results import TimeSeriesResults, ever_set
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,8 +80,8 @@ class Assessment:
 
     feeder: Feeder
     scenarios: Scenarios | None
-    base: Outcome
-    design: Outcome | None
+    base: TimeSeriesRun
+    design: TimeSeriesRun | None
     check: Check
     evidence: Evidence
 
@@ -147,7 +147,7 @@ class Assessment:
 
     @property
     def controls_respond(self) -> bool:
-        return bool(self.design and self.design.tally.operation.controls)
+        return bool(self.design and self.design.results.operation.controls)
 
     @property
     def notes(self) -> list[str]:
@@ -158,22 +158,24 @@ class Assessment:
         )
 
     @property
-    def tallies(self) -> dict[str, Tally]:
-        return {"base": self.base.tally} | ({"design": self.design.tally} if self.design else {})
+    def results_by_state(self) -> dict[str, TimeSeriesResults]:
+        return {"base": self.base.results} | (
+            {"design": self.design.results} if self.design else {}
+        )
 
     @cached_property
     def hours(self) -> np.ndarray:
-        return self.base.passage.series.hours
+        return self.base.series_solver.series.hours
 
     @cached_property
     def customers(self) -> list[list[str]]:
         """For each monitored voltage, the loads on its nodes."""
         injectors, at_node = self.feeder.injectors, dict[int, dict[str, None]]()
-        for branch in np.flatnonzero(injectors.is_load).tolist():
-            for node in injectors.nodes[branch].tolist():
-                at_node.setdefault(node, {})[injectors.names[branch].split(".", 1)[1]] = None
+        for load_phase in np.flatnonzero(injectors.is_load).tolist():
+            for node in injectors.nodes[load_phase].tolist():
+                at_node.setdefault(node, {})[injectors.names[load_phase].split(".", 1)[1]] = None
         at_node.pop(-1, None)
-        pairs = self.base.tally.probes.nodes.tolist()
+        pairs = self.base.results.voltages.nodes.tolist()
         return [list(at_node.get(a, {}) | at_node.get(b, {})) for a, b in pairs]
 
     @cached_property
@@ -182,46 +184,46 @@ class Assessment:
 
     @cached_property
     def summaries(self) -> dict[str, Summary]:
-        return {state: self._summarise(tally) for state, tally in self.tallies.items()}
+        return {state: self._summarise(results) for state, results in self.results_by_state.items()}
 
-    def _summarise(self, tally: Tally) -> Summary:
-        (low, high), hours = tally.band_pu, tally.durations_h
-        lowest, highest = int(np.argmax(tally.depth.value)), int(np.argmax(tally.height.value))
-        outside = _ever_outside(tally)
+    def _summarise(self, results: TimeSeriesResults) -> Summary:
+        (low, high), hours = results.band_pu, results.durations_h
+        lowest, highest = int(np.argmax(results.depth.value)), int(np.argmax(results.height.value))
+        outside = _ever_outside(results)
         customers = len({name for k in outside for name in self.customers[k]})
         return Summary(
-            lowest_pu=float(tally.lowest_pu.min()),
-            lowest_node=tally.probes.names[lowest],
-            lowest_hour=float(self.hours[tally.depth.step[lowest]]),
-            highest_pu=float(tally.highest_pu.max()),
-            highest_node=tally.probes.names[highest],
-            highest_hour=float(self.hours[tally.height.step[highest]]),
-            hours_outside=float(hours[tally.n_outside > 0].sum()),
-            hours_below=float(hours[tally.lowest_pu < low].sum()),
-            hours_above=float(hours[tally.highest_pu > high].sum()),
+            lowest_pu=float(results.lowest_pu.min()),
+            lowest_node=results.voltages.names[lowest],
+            lowest_hour=float(self.hours[results.depth.step[lowest]]),
+            highest_pu=float(results.highest_pu.max()),
+            highest_node=results.voltages.names[highest],
+            highest_hour=float(self.hours[results.height.step[highest]]),
+            hours_outside=float(hours[results.n_outside > 0].sum()),
+            hours_below=float(hours[results.lowest_pu < low].sum()),
+            hours_above=float(hours[results.highest_pu > high].sum()),
             voltages_outside=len(outside),
-            voltage_hours=float(tally.hours_outside.sum()),
-            pu_hours=tally.pu_hours,
+            voltage_hours=float(results.hours_outside.sum()),
+            pu_hours=results.pu_hours,
             customers_outside=customers,
             customer_share=customers / max(self.n_customers, 1),
-            peak_loading_percent=float(tally.loading_percent.max()),
-            elements_over=int((tally.loading.value > 100).sum()),
-            losses_kwh=float(tally.losses_kw @ hours),
+            peak_loading_percent=float(results.loading_percent.max()),
+            elements_over=int((results.loading.value > 100).sum()),
+            losses_kwh=float(results.losses_kw @ hours),
         )
 
     @cached_property
     def shift(self) -> Shift:
-        before, after = self.base.tally, (self.design or self.base).tally
-        names, hours = before.probes.names, before.durations_h
+        before, after = self.base.results, (self.design or self.base).results
+        names, hours = before.voltages.names, before.durations_h
         out, back = after.outside & ~before.outside, before.outside & ~after.outside
         brought = np.setdiff1d(_ever_outside(before), _ever_outside(after))
         out_h, back_h = (float(np.bitwise_count(bits).sum(axis=1) @ hours) for bits in (out, back))
         return Shift(ever_set(out, names), out_h, [names[k] for k in brought], back_h)
 
-    def _by_state(self, columns_of: Callable[[str, Tally], dict[str, Any]]) -> Columns:
+    def _by_state(self, columns_of: Callable[[str, TimeSeriesResults], dict[str, Any]]) -> Columns:
         joined: Columns = {"state": []}
-        for state, tally in self.tallies.items():
-            for name, values in columns_of(state, tally).items():
+        for state, results in self.results_by_state.items():
+            for name, values in columns_of(state, results).items():
                 joined.setdefault(name, []).extend(
                     values if isinstance(values, list) else values.tolist()
                 )
@@ -232,32 +234,32 @@ class Assessment:
         named = self.scenarios and not self.scenarios.clock
         tail = {"scenario": list(self.scenarios.feeders)} if self.scenarios and named else {}
         return self._by_state(
-            lambda _, tally: {
+            lambda _, results: {
                 "hour": self.hours,
-                "lowest_pu": tally.lowest_pu,
-                "highest_pu": tally.highest_pu,
-                "outside_band": tally.n_outside,
-                "losses_kw": tally.losses_kw,
-                "loading_percent": tally.loading_percent,
+                "lowest_pu": results.lowest_pu,
+                "highest_pu": results.highest_pu,
+                "outside_band": results.n_outside,
+                "losses_kw": results.losses_kw,
+                "loading_percent": results.loading_percent,
                 **tail,
             }
         )
 
     def violation_columns(self) -> Columns:
-        def columns(_: str, tally: Tally) -> dict[str, Any]:
+        def columns(_: str, results: TimeSeriesResults) -> dict[str, Any]:
             below, above = (
-                tally.band_pu[0] + tally.depth.value,
-                tally.height.value - tally.band_pu[1],
+                results.band_pu[0] + results.depth.value,
+                results.height.value - results.band_pu[1],
             )
-            own = _ever_outside(tally)
+            own = _ever_outside(results)
             own = own[np.argsort(-np.maximum(below, above)[own], kind="stable")]
             return {
-                "node": [tally.probes.names[k] for k in own],
-                "lowest_pu": -tally.depth.value[own],
-                "highest_pu": tally.height.value[own],
-                "hours_outside": tally.hours_outside[own],
+                "node": [results.voltages.names[k] for k in own],
+                "lowest_pu": -results.depth.value[own],
+                "highest_pu": results.height.value[own],
+                "hours_outside": results.hours_outside[own],
                 "worst_hour": self.hours[
-                    np.where(below > above, tally.depth.step, tally.height.step)[own]
+                    np.where(below > above, results.depth.step, results.height.step)[own]
                 ],
                 "customers": [" ".join(self.customers[k]) for k in own],
             }
@@ -265,43 +267,43 @@ class Assessment:
         return self._by_state(columns)
 
     def loading_columns(self) -> Columns:
-        network = self.base.passage.series.network
+        network = self.base.series_solver.series.network
 
-        def columns(_: str, tally: Tally) -> dict[str, Any]:
-            peak = tally.loading.value
+        def columns(_: str, results: TimeSeriesResults) -> dict[str, Any]:
+            peak = results.loading.value
             own = np.argsort(-peak, kind="stable")[: (peak > 100).sum()]
             return {
-                "element": [network.names[k] for k in tally.elements[own]],
+                "element": [network.names[k] for k in results.elements[own]],
                 "peak_percent": peak[own],
-                "hours_over": tally.hours_over[own],
-                "peak_hour": self.hours[tally.loading.step[own]],
-                "normal_amps": network.normal_amps[tally.elements[own]],
+                "hours_over": results.hours_over[own],
+                "peak_hour": self.hours[results.loading.step[own]],
+                "normal_amps": network.normal_amps[results.elements[own]],
             }
 
         return self._by_state(columns)
 
     def duty_columns(self) -> Columns:
-        tally = (self.design or self.base).tally
-        layout = tally.layout
+        results = (self.design or self.base).results
+        layout = results.layout
         ratio, forgone = np.full((2, len(layout.design)), np.nan)
         springs = layout.owner[: len(layout.sites)]
-        ratio[springs], forgone[springs] = -tally.ncl_shortfall.value, tally.ncl_kwh_forgone
+        ratio[springs], forgone[springs] = -results.ncl_shortfall.value, results.ncl_kwh_forgone
         return {
             "device": [kind_of(device) for device in layout.design],
             "site": [device.site for device in layout.design],
-            "capacitive_kvar": (0.0 - np.maximum(tally.capacitive_kvar.value, 0)).tolist(),
-            "inductive_kvar": np.maximum(tally.inductive_kvar.value, 0).tolist(),
-            "hours_capacitive": tally.hours_capacitive.tolist(),
-            "hours_inductive": tally.hours_inductive.tolist(),
-            "kvarh": tally.kvarh.tolist(),
+            "capacitive_kvar": (0.0 - np.maximum(results.capacitive_kvar.value, 0)).tolist(),
+            "inductive_kvar": np.maximum(results.inductive_kvar.value, 0).tolist(),
+            "hours_capacitive": results.hours_capacitive.tolist(),
+            "hours_inductive": results.hours_inductive.tolist(),
+            "kvarh": results.kvarh.tolist(),
             "lowest_ncl_voltage_ratio": np.where(ratio > 5, np.nan, ratio).tolist(),
             "ncl_kwh_forgone": forgone.tolist(),
         }
 
 
-def _ever_outside(tally: Tally) -> np.ndarray:
-    low, high = tally.band_pu
-    return np.flatnonzero((-tally.depth.value < low) | (tally.height.value > high))
+def _ever_outside(results: TimeSeriesResults) -> np.ndarray:
+    low, high = results.band_pu
+    return np.flatnonzero((-results.depth.value < low) | (results.height.value > high))
 
 
 def _frame(columns: Columns) -> pd.DataFrame:

@@ -7,22 +7,22 @@ import numpy as np
 from es_dss.model.design import Layout, Operation
 from es_dss.model.feeder import Feeder
 from es_dss.model.series import Series
-from es_dss.powerflow.passage import Passage
-from es_dss.powerflow.tally import Tally, base_pu, base_tally
+from es_dss.powerflow.series_results import TimeSeriesResults, base_pu, base_results
+from es_dss.powerflow.time_series import TimeSeriesSolver
 from es_dss.reading.responses import responding_series
 from es_dss.system.console import Progress
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    """`responded` says that OpenDSS made the passage's series with this very design in."""
+class TimeSeriesRun:
+    """`responded` says that OpenDSS made the solver's series with this very design in."""
 
-    passage: Passage
-    tally: Tally
+    series_solver: TimeSeriesSolver
+    results: TimeSeriesResults
     responded: bool = False
 
 
-class Route:
+class TimeSeriesStudy:
     """The steps that designs are run through, and the voltages that are watched on the way."""
 
     def __init__(
@@ -35,30 +35,36 @@ class Route:
     ) -> None:
         self.feeder, self.series, self.monitored = feeder, series, monitored
         self.band_pu, self.progress = band_pu, progress
-        tally = base_tally(feeder, series, monitored, band_pu, progress)
-        self.base = Outcome(Passage(feeder, series), tally)
-        self.whole = Passage(feeder, series, whole=True)
+        results = base_results(feeder, series, monitored, band_pu, progress)
+        self.base = TimeSeriesRun(TimeSeriesSolver(feeder, series), results)
+        self.unreduced = TimeSeriesSolver(feeder, series, kron_reduce=False)
 
-    def run(self, layout: Layout, operation: Operation, from_files: bool = False) -> Outcome:
+    def run(self, layout: Layout, operation: Operation, from_files: bool = False) -> TimeSeriesRun:
         """With the controls as `operation` says."""
         if not (operation.controls and self.feeder.controls and layout.design):
             return self.frozen(layout, operation)
         series = responding_series(
             self.feeder, self.series, layout, operation, self.progress, from_files
         )
-        passage = Passage(self.feeder, series, whole=len(layout.probes) > 0)
-        return Outcome(passage, self._tally(passage, layout, operation), responded=True)
+        series_solver = TimeSeriesSolver(self.feeder, series, kron_reduce=not len(layout.voltages))
+        return TimeSeriesRun(
+            series_solver, self._results(series_solver, layout, operation), responded=True
+        )
 
     def frozen(
-        self, layout: Layout, operation: Operation, passage: Passage | None = None
-    ) -> Outcome:
-        """With the controls where `passage` has them: by default, as without the design."""
-        passage = passage or (self.whole if len(layout.probes) else self.base.passage)
-        return Outcome(passage, self._tally(passage, layout, operation))
+        self, layout: Layout, operation: Operation, series_solver: TimeSeriesSolver | None = None
+    ) -> TimeSeriesRun:
+        """With the controls where `series_solver` has them: by default, as without the design."""
+        series_solver = series_solver or (
+            self.unreduced if len(layout.voltages) else self.base.series_solver
+        )
+        return TimeSeriesRun(series_solver, self._results(series_solver, layout, operation))
 
-    def _tally(self, passage: Passage, layout: Layout, operation: Operation) -> Tally:
+    def _results(
+        self, series_solver: TimeSeriesSolver, layout: Layout, operation: Operation
+    ) -> TimeSeriesResults:
         n = len(layout.sites)
-        site_pu = base_pu(self.base.passage, layout.nodes[:n], layout.base_volts[:n])
-        return Tally(
-            passage, layout, operation, self.monitored, self.band_pu, site_pu, self.progress
+        site_pu = base_pu(self.base.series_solver, layout.nodes[:n], layout.base_volts[:n])
+        return TimeSeriesResults(
+            series_solver, layout, operation, self.monitored, self.band_pu, site_pu, self.progress
         )

@@ -72,7 +72,7 @@ def export(
             *measurement.parts,
             "solve",
         ]
-        volts, converged = client.call("solve_after", feeder.source, feeder.nodes, commands)
+        volts, converged = client.call("solve_after", feeder.files, feeder.nodes, commands)
         if converged:
             break
     if not (error := error_pu(feeder, flow.volts, volts).max()) <= CHECK_LIMIT_PU:

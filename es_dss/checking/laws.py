@@ -51,7 +51,7 @@ def _angle_limits(flow: Flow, volts: np.ndarray) -> np.ndarray:
     feeder, sites, network = flow.feeder, flow.sites, flow.feeder.state.network
     arrays = feeder.site_arrays
     v, feed = across(volts, arrays.nodes[sites]), arrays.feed[sites]
-    z = solver_of(feeder, len(flow.layout.probes) > 0).structure.site_impedances(network)[sites]
+    z = solver_of(feeder, not len(flow.layout.voltages)).structure.site_impedances(network)[sites]
     z = z * feeder.node_base_volts[arrays.nodes[sites, 0]] ** 2
     watts = flow.layout.sizes[0, : len(sites)] * feeder.site_sum(feeder.state.watts)[sites]
     siemens, half = watts / arrays.base_volts[sites] ** 2, np.arctan2(flow.signed_ves, flow.ncl_pu)

@@ -10,7 +10,7 @@ from es_dss.errors import CrossCheckError, InputError, require
 from es_dss.inputs.layout import lay_out
 from es_dss.model.design import Device, Layout, Operation
 from es_dss.model.feeder import Feeder, across, require_feeder
-from es_dss.model.jumps import jumping_branches
+from es_dss.model.jumps import jumping_load_phases
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import MODE_SIGNS, Droop
 from es_dss.opendss import client
@@ -131,7 +131,7 @@ def measure(groups: Sequence[Sequence[Flow]], from_ours: bool) -> list[list[Meas
         (flows[0].feeder.condition, [_installation(flow, from_ours) for flow in flows])
         for flows in groups
     ]
-    return client.call("measure", feeder.source, feeder.nodes, cases)
+    return client.call("measure", feeder.files, feeder.nodes, cases)
 
 
 def _installation(flow: Flow, from_ours: bool) -> Installation:
@@ -177,7 +177,7 @@ def checked_measurements(
         seen = measure(groups, from_ours=False)
         return _compare(flows, seen), seen
     except CrossCheckError:
-        if not (feeder.floating.any() or len(jumping_branches(feeder.injectors))):
+        if not (feeder.floating.any() or len(jumping_load_phases(feeder.injectors))):
             raise
     # A floating star point has several solutions, and so has a load at a jump of its model.
     # Ours must still be one that OpenDSS holds.

@@ -31,7 +31,7 @@ from es_dss.cli.options import (
 )
 from es_dss.cli.shared import droop_of, load, read_scenarios, wrote
 from es_dss.errors import InputError
-from es_dss.report.ahead import drawing_ahead
+from es_dss.report.drawing_process import drawing_process
 from es_dss.system.console import say
 
 
@@ -91,7 +91,7 @@ def optimize(
 ) -> None:
     """The best sites and sizes for a given number of springs."""
     counts = _counts(springs)
-    draw = context.with_resource(drawing_ahead())
+    draw = context.with_resource(drawing_process())
     loaded = load(feeder, out, grow_load, grow_pv)
     from es_dss.report import terminal
     from es_dss.report.results import refuse_to_overwrite_input, write_drawn

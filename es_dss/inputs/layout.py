@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from es_dss.errors import InputError
-from es_dss.inputs.names import probe_names, site_names
+from es_dss.inputs.names import site_names, voltage_names
 from es_dss.model.design import Device, Layout, kind_of
 from es_dss.model.feeder import Feeder
 from es_dss.model.shunts import Capacitor, Statcom
@@ -28,10 +28,10 @@ def lay_out(feeder: Feeder, devices: Iterable[Device] | None) -> Layout:
             places = [site_names(feeder).one(device.site)]
             name = feeder.site_arrays.names[places[0]]
         elif device.phases == 1:
-            places = [probe_names(feeder).one(device.site)]
-            name = feeder.probes.names[places[0]]
+            places = [voltage_names(feeder).one(device.site)]
+            name = feeder.voltages.names[places[0]]
         else:
-            name, places = probe_names(feeder).three_phases(device.site)
+            name, places = voltage_names(feeder).three_phases(device.site)
         design.append(device if name == device.site else replace(device, site=name))
         kind = next(kind for kind in slots if isinstance(device, kind))
         slots[kind] += [(k, place) for place in places]
@@ -41,13 +41,13 @@ def lay_out(feeder: Feeder, devices: Iterable[Device] | None) -> Layout:
     owner, place = (
         np.array([pair for own in slots.values() for pair in own], dtype=np.int64).reshape(-1, 2).T
     )
-    sites, probes = np.split(place, [len(slots[Spring])])
-    on_sites, on_probes = feeder.site_arrays, feeder.probes
+    sites, voltages = np.split(place, [len(slots[Spring])])
+    on_sites, on_voltages = feeder.site_arrays, feeder.voltages
     return Layout(
         design,
         owner,
         sites,
-        probes,
-        np.vstack([on_sites.nodes[sites], on_probes.nodes[probes]]),
-        np.concatenate([on_sites.base_volts[sites], on_probes.base_volts[probes]]),
+        voltages,
+        np.vstack([on_sites.nodes[sites], on_voltages.nodes[voltages]]),
+        np.concatenate([on_sites.base_volts[sites], on_voltages.base_volts[voltages]]),
     )

@@ -12,7 +12,7 @@ import numpy as np
 from es_dss.errors import FeederWarning, InputError, some, suggest
 from es_dss.inputs.spreadsheet import Row, narrow, read_table
 from es_dss.model.elements import GROUND
-from es_dss.model.feeder import Feeder, Probes, SiteArrays
+from es_dss.model.feeder import Feeder, MonitoredVoltages, SiteArrays
 from es_dss.system.files import PathLike, is_file
 
 Selection = str | PathLike | Sequence[str]
@@ -101,7 +101,7 @@ class Names:
 _known: weakref.WeakKeyDictionary[object, Names] = weakref.WeakKeyDictionary()
 
 
-def _names(feeder: Feeder, kind: str, arrays: SiteArrays | Probes) -> Names:
+def _names(feeder: Feeder, kind: str, arrays: SiteArrays | MonitoredVoltages) -> Names:
     """Kept, since listing every spelling takes longer than a power flow."""
     if arrays not in _known:
         _known[arrays] = Names(feeder, kind, arrays.names, arrays.nodes)
@@ -112,8 +112,8 @@ def site_names(feeder: Feeder) -> Names:
     return _names(feeder, "site", feeder.site_arrays)
 
 
-def probe_names(feeder: Feeder) -> Names:
-    return _names(feeder, "live phase node", feeder.probes)
+def voltage_names(feeder: Feeder) -> Names:
+    return _names(feeder, "live phase node", feeder.voltages)
 
 
 def expand(selection: Selection, option: str) -> list[str]:
@@ -163,13 +163,13 @@ def _item(row: Row, option: str) -> str:
     return f"{row.text('site')}={kw!r}"
 
 
-def select_probes(feeder: Feeder, items: list[str] | None) -> np.ndarray:
-    """A mask over the feeder's probes. The item "loads" stands for every bus with a load."""
+def select_voltages(feeder: Feeder, items: list[str] | None) -> np.ndarray:
+    """A mask over the feeder's voltages. The item "loads" stands for every bus with a load."""
     if items is None:
         return feeder.monitored
-    probes = feeder.probes
+    voltages = feeder.voltages
     rest = [item for item in items if item.lower() != "loads"]
-    chosen = probe_names(feeder).many(rest)[0]
+    chosen = voltage_names(feeder).many(rest)[0]
     if len(rest) < len(items):
-        chosen |= np.isin(probes.bus, feeder.node_bus[feeder.site_arrays.nodes[:, 0]])
+        chosen |= np.isin(voltages.bus, feeder.node_bus[feeder.site_arrays.nodes[:, 0]])
     return chosen

@@ -17,7 +17,7 @@ NO_GROWTH = Growth()
 
 
 @dataclass(frozen=True)
-class Source:
+class CircuitFiles:
     """A master file, and the hash that its contents must still have, if known."""
 
     path: Path
@@ -80,7 +80,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Held:
+class FrozenControls:
     """A snapshot with the controls where a design left them."""
 
     scaled: Scaled
@@ -91,5 +91,5 @@ class Held:
         return f"Held({self.scaled.key}, {self.settings})"
 
 
-Condition = Scaled | Step | Held
+Condition = Scaled | Step | FrozenControls
 AS_SAVED = Scaled()

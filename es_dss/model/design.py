@@ -49,7 +49,7 @@ class Operation:
 
 
 # What hours and years call for.
-LASTING = Operation("droop", "thermostat")
+TIME_SERIES_OPERATION = Operation("droop", "thermostat")
 
 
 class Design(list):
@@ -75,12 +75,12 @@ class Design(list):
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A design on a feeder, a slot a branch: the springs, then STATCOMs, then capacitors."""
+    """A design on a feeder, a slot a load phase: the springs, then STATCOMs, then capacitors."""
 
     design: list[Device]  # under their sites' proper names
     owner: np.ndarray  # by slot, the device
     sites: np.ndarray  # of the springs
-    probes: np.ndarray  # of the other slots
+    voltages: np.ndarray  # of the other slots
     nodes: np.ndarray  # [slot, 2]
     base_volts: np.ndarray
 

@@ -40,11 +40,11 @@ def spring_sine(operation: Operation, g: Any, ves: Any, v_pu: Any, z_pu: Any) ->
 
 @dataclass(frozen=True, eq=False)
 class SiteLoads:
-    """The load branches of some sites, through a series."""
+    """The load phases of some sites, through a series."""
 
-    site: np.ndarray  # by branch, counted among those sites
+    site: np.ndarray  # by load phase, counted among those sites
     powers: Powers
-    per_rating: np.ndarray  # the site's base over the branch's rating
+    per_rating: np.ndarray  # the site's base over the load phase's rating
     edges_pu: np.ndarray
     curves: np.ndarray
     shape: np.ndarray
@@ -53,7 +53,7 @@ class SiteLoads:
     def of(
         cls, injectors: Injectors, powers: Powers, site: np.ndarray, base_volts: np.ndarray
     ) -> "SiteLoads":
-        """`site` gives each of the injectors' branches its site, or −1."""
+        """`site` gives each of the injectors' load phases its site, or −1."""
         own = np.flatnonzero(site >= 0)
         return cls(
             site[own],
@@ -73,7 +73,7 @@ class SiteLoads:
 
 
 @dataclass(frozen=True, eq=False)
-class Bank:
+class DeviceModels:
     """A laid-out design with all that its laws need, for a process that has no Feeder."""
 
     operation: Operation

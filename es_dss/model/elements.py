@@ -108,11 +108,11 @@ class Network:
 
 @dataclass(frozen=True, eq=False)
 class Injectors:
-    """Loads, generators, PV systems and batteries, one row for each of their branches."""
+    """Loads, generators, PV systems and batteries, a row for each load phase: one phase of one."""
 
     names: list[str]
     is_load: np.ndarray
-    nodes: np.ndarray  # [branch, 2]
+    nodes: np.ndarray  # [load phase, 2]
     to_star: np.ndarray  # the second node is the common point of a wye
     balanced: np.ndarray  # in threes: each follows its share of their positive-sequence voltage
     rated_volts: np.ndarray
@@ -129,8 +129,8 @@ class State:
     network: Network
     source_nodes: np.ndarray
     source_amps: np.ndarray  # what the sources inject into a short circuit
-    watts: np.ndarray  # nominal, drawn by each injector branch
-    vars: np.ndarray  # [branch, 2]: below Vlowpu and above; load models 6 and 7 differ
+    watts: np.ndarray  # nominal, drawn by each load phase
+    vars: np.ndarray  # [load phase, 2]: below Vlowpu and above; load models 6 and 7 differ
     opendss_volts: np.ndarray
     opendss_tolerance: float
 

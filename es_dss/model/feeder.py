@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from es_dss.errors import require
-from es_dss.model.conditions import AS_SAVED, NO_GROWTH, Condition, Growth, Source
+from es_dss.model.conditions import AS_SAVED, NO_GROWTH, CircuitFiles, Condition, Growth
 from es_dss.model.elements import GROUND, Injectors, State
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class SiteArrays:
-    """The load branches that could take a spring."""
+    """The load phases that could take a spring."""
 
     names: list[str]
     nodes: np.ndarray  # [site, 2]
@@ -27,21 +27,23 @@ class SiteArrays:
     line_to_line: np.ndarray
     misrated: np.ndarray  # a load there has a kV far from the bus's
     feed: np.ndarray  # the conductor of the one line that feeds the site, or −1
-    of_injector: np.ndarray  # the site of each injector branch, or −1
+    of_injector: np.ndarray  # the site of each load phase, or −1
 
 
 @dataclass(frozen=True, eq=False)
-class Probes:
+class MonitoredVoltages:
     """Voltages that can be monitored: phase to ground, or phase to phase without a ground."""
 
     names: list[str]
-    nodes: np.ndarray  # [probe, 2]
+    nodes: np.ndarray  # [voltage, 2]
     base_volts: np.ndarray
     bus: np.ndarray
 
-    def take(self, chosen: np.ndarray) -> Probes:
+    def take(self, chosen: np.ndarray) -> MonitoredVoltages:
         names = [self.names[k] for k in np.flatnonzero(chosen)]
-        return Probes(names, self.nodes[chosen], self.base_volts[chosen], self.bus[chosen])
+        return MonitoredVoltages(
+            names, self.nodes[chosen], self.base_volts[chosen], self.bus[chosen]
+        )
 
     def phasors_pu(self, volts: np.ndarray) -> np.ndarray:
         """From node voltages, which run along the last axis."""
@@ -80,7 +82,7 @@ class Feeder:
     warnings
         What was skipped or worked out while reading.
     sites, all_sites
-        Tables of the load branches that could take a spring, in kW, kvar and volts.
+        Tables of the load phases that could take a spring, in kW, kvar and volts.
     """
 
     name: str
@@ -93,11 +95,11 @@ class Feeder:
     live: np.ndarray
     buses: Buses
     injectors: Injectors
-    floating: np.ndarray  # non-linear injector branches whose ends no metal joins
+    floating: np.ndarray  # non-linear load phases whose ends no metal joins
     state: State
     site_arrays: SiteArrays
-    probes: Probes
-    monitored: np.ndarray  # which probes count by default
+    voltages: MonitoredVoltages
+    monitored: np.ndarray  # which voltages count by default
     controls: tuple[str, ...]  # those that are free to act
     bundled: bool = False
     growth: Growth = NO_GROWTH
@@ -112,8 +114,8 @@ class Feeder:
         return self
 
     @property
-    def source(self) -> Source:
-        return Source(self.path, self.digest, self.growth)
+    def files(self) -> CircuitFiles:
+        return CircuitFiles(self.path, self.digest, self.growth)
 
     @property
     def reference(self) -> str:
@@ -125,7 +127,7 @@ class Feeder:
         return self.buses.base_volts[self.node_bus]
 
     def site_sum(self, by_injector: np.ndarray) -> np.ndarray:
-        """A quantity of the injector branches, pooled by site."""
+        """A quantity of the load phases, pooled by site."""
         site = self.site_arrays.of_injector
         return np.bincount(site[site >= 0], by_injector[site >= 0], len(self.site_arrays.names))
 
@@ -136,7 +138,7 @@ class Feeder:
         They are the default candidates, but for any whose kV is far from its bus's.
 
         Columns: `bus`; nominal `kw` and `kvar`; `base_volts`; `v_pu` without springs;
-        `line_to_line`; and `loads`, the names pooled on the branch.
+        `line_to_line`; and `loads`, the names pooled on the load phase.
         """
         table = self.all_sites
         return table[~table["line_to_line"]]

@@ -9,7 +9,7 @@ from es_dss.model.elements import Injectors
 
 
 @functools.lru_cache(maxsize=4)
-def jumping_branches(injectors: Injectors) -> np.ndarray:
+def jumping_load_phases(injectors: Injectors) -> np.ndarray:
     """Their numbers. Vlowpu does not count: no planner's voltage is near it."""
     curves, edges = np.moveaxis(injectors.curves, 0, -1), injectors.edges_pu.T
     shape = (*injectors.exponents.T, injectors.dropout_pu)

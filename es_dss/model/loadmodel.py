@@ -102,13 +102,13 @@ def polynomial(c0: Any, c1: Any, c2: Any, per_v: Any, per_v2: Any) -> Any:
 
 
 def admittance(
-    v: Any, side: Any, edges: Any, curves: Any, shape: Any, rare: float
+    v: Any, side: Any, edges: Any, curves: Any, shape: Any, complexity: float
 ) -> tuple[Any, Any]:
     """P/v² and Q/v² at the voltage v, per unit of their nominal values.
 
     The voltage `side` picks the region: it is v, unless a load is held to one side of a jump.
     `shape` holds the two exponents and the drop-out voltage. Those cost far more than the rest,
-    so power laws count only where `rare` is at least 1, and drop-outs where it is 2.
+    so power laws count only where `complexity` is at least 1, and drop-outs where it is 2.
     """
     per_v = 1.0 / v
     p = _region(curves[0], 0, per_v)
@@ -116,12 +116,12 @@ def admittance(
     for region in range(1, 4):
         p_inside = _region(curves[region], 0, per_v)
         q_inside = _region(curves[region], 1, per_v)
-        if rare and region == 2:
+        if complexity and region == 2:
             p_inside = p_inside + curves[2, 0, 3] * v ** (shape[0] - 2.0)
             q_inside = q_inside + curves[2, 1, 3] * v ** (shape[1] - 2.0)
         p = np.where(side > edges[region - 1], p_inside, p)
         q = np.where(side > edges[region - 1], q_inside, q)
-    if rare > 1:
+    if complexity > 1:
         # ½[1 + tanh(500·x)] = 1 / (1 + e^(−1000·x))
         share = 1.0 / (1.0 + np.exp(np.minimum(1000.0 * (shape[2] - v), 700.0)))
         share = np.where(v > edges[0], share, 1.0)

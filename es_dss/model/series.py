@@ -11,22 +11,22 @@ from es_dss.model.elements import Network, State
 
 @dataclass(frozen=True, eq=False)
 class Powers:
-    """A branch's watts, and its vars below and above Vlowpu, are each a scale times a profile."""
+    """Each load phase's watts, and its vars below and above Vlowpu: a scale times a profile."""
 
     profiles: np.ndarray  # [profile, step]
-    profile: np.ndarray  # [branch, 3]
-    scale: np.ndarray  # [branch, 3]
+    profile: np.ndarray  # [load phase, 3]
+    scale: np.ndarray  # [load phase, 3]
 
     def at(self, step: int) -> np.ndarray:
         return self.scale * self.profiles[self.profile, step]
 
-    def of(self, branches: np.ndarray) -> "Powers":
-        """Those of some branches, without the profiles that only the others follow."""
-        used, profile = np.unique(self.profile[branches], return_inverse=True)
-        return Powers(self.profiles[used], profile.reshape(-1, 3), self.scale[branches])
+    def of(self, load_phases: np.ndarray) -> "Powers":
+        """Those of some load phases, without the profiles that only the others follow."""
+        used, profile = np.unique(self.profile[load_phases], return_inverse=True)
+        return Powers(self.profiles[used], profile.reshape(-1, 3), self.scale[load_phases])
 
     def pooling(self, group: np.ndarray, n_groups: int) -> Any:
-        """Takes profiles to the watts of groups of branches. A branch of group −1 is in none."""
+        """Takes profiles to the watts of groups of load phases. Group −1 is none."""
         from scipy import sparse
 
         kept = group >= 0
@@ -52,14 +52,14 @@ class Series:
     positions: list[Position]
     position: np.ndarray  # by step
     powers: Powers
-    machines: np.ndarray  # [generator, PV system or battery, 2]: its first branch, and how many
+    machines: np.ndarray  # [generator, PV system or battery, 2]: its first load phase, and how many
     source_nodes: np.ndarray
     source_amps: np.ndarray  # [step, node], or one row for all
     # A load whose model jumps can have two solutions. These say which OpenDSS took.
-    regions: np.ndarray  # [row, jumping branch]: the region of its model
+    regions: np.ndarray  # [row, jumping load phase]: the region of its model
     region_row: np.ndarray  # by step; empty where OpenDSS did not step through
     seen_pu: np.ndarray  # [step, 2]: OpenDSS's lowest and highest monitored voltage, or empty
-    sampled_pu: np.ndarray  # [step, probe]: some of those voltages, or empty
+    sampled_pu: np.ndarray  # [step, voltage]: some of those voltages, or empty
     opendss_tolerance: float
     snapshots: tuple[Condition, ...] = ()
     snapshot_hours: tuple[float, ...] = ()  # how long each stands for

@@ -36,7 +36,7 @@ class Spring:
     """One spring.
 
     site
-        The load branch, such as "675.1" (to neutral or ground) or "646.2.3" (line to line).
+        The load phase, such as "675.1" (to neutral or ground) or "646.2.3" (line to line).
     nclp
         The share of the site's nominal kW that is non-critical load: above 0, at most 1.
     ves

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from es_dss.model.conditions import AS_SAVED, Source
+from es_dss.model.conditions import AS_SAVED, CircuitFiles
 from es_dss.model.elements import Network, State
 from es_dss.opendss import conditions, controls
 from es_dss.opendss.engine import Engine
@@ -13,8 +13,8 @@ from es_dss.opendss.records import Circuit
 from es_dss.opendss.solving import converge
 
 
-def read_circuit(engine: Engine, source: Source) -> Circuit:
-    script = conditions.snapshot(engine, source, AS_SAVED)
+def read_circuit(engine: Engine, files: CircuitFiles) -> Circuit:
+    script = conditions.snapshot(engine, files, AS_SAVED)
     reader = PowerReader(engine, InjectorReader(engine))
     state = read_state(engine, reader, None)
     script.place_buses()

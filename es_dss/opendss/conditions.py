@@ -6,36 +6,36 @@ from es_dss.errors import InputError, some
 from es_dss.model.conditions import (
     AS_SAVED,
     NO_GROWTH,
+    CircuitFiles,
     Clock,
     Condition,
-    Held,
+    FrozenControls,
     Scaled,
-    Source,
     Step,
 )
 from es_dss.opendss import controls
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.growth import grow
-from es_dss.opendss.holders import freeze_voltage_holders
 from es_dss.opendss.injectors import disable_opened
 from es_dss.opendss.network import refuse_unsupported
+from es_dss.opendss.regulating_generators import freeze_regulating_generators
 from es_dss.opendss.script.commands import FREQUENCY_OPTIONS
 from es_dss.opendss.script.reader import Script
 from es_dss.opendss.solving import settle
 
 
-def compile_source(engine: Engine, source: Source, for_series: bool = False) -> Script:
-    script = Script(engine, source.path, for_series)
-    if source.digest not in (None, script.digest):
-        raise InputError(f"{source.path} has changed since it was loaded. Load the feeder again.")
-    _require_a_source(engine, source, script.places)
+def compile_files(engine: Engine, files: CircuitFiles, for_series: bool = False) -> Script:
+    script = Script(engine, files.path, for_series)
+    if files.digest not in (None, script.digest):
+        raise InputError(f"{files.path} has changed since it was loaded. Load the feeder again.")
+    _require_a_source(engine, files, script.places)
     if not engine.dss.Loads.First():
         count = engine.dss.Loads.Count()
         raise InputError(
-            f"All {count:,} loads of {source.path} are disabled. Remove the command that disables "
+            f"All {count:,} loads of {files.path} are disabled. Remove the command that disables "
             "them, or enable them again after it."
             if count
-            else f"{source.path} has no loads, so there is nowhere to put a spring. Check that the "
+            else f"{files.path} has no loads, so there is nowhere to put a spring. Check that the "
             "master file includes them."
         )
     refuse_unsupported(engine)
@@ -47,17 +47,17 @@ def compile_source(engine: Engine, source: Source, for_series: bool = False) -> 
                 f"{place}: {name} is open, and es-dss leaves it out. OpenDSS can go on drawing "
                 "its power; use Disable to get the same there."
             )
-    if source.growth != NO_GROWTH:
+    if files.growth != NO_GROWTH:
         if script.solves.holds_a_snapshot:
             script.solves.release()
-        grow(engine, source.growth)
+        grow(engine, files.growth)
     return script
 
 
-def _require_a_source(engine: Engine, source: Source, places: dict[str, str]) -> None:
+def _require_a_source(engine: Engine, files: CircuitFiles, places: dict[str, str]) -> None:
     hertz = [float(engine.get("frequency")) for _ in engine.each("vsource")]
     if not hertz:
-        raise InputError(f"{source.path} has no source. Enable a Vsource.")
+        raise InputError(f"{files.path} has no source. Enable a Vsource.")
     circuit_hz = engine.dss.Solution.Frequency()
     late = [place for key, place in places.items() if key[4:] in FREQUENCY_OPTIONS]
     if late and circuit_hz not in hertz:
@@ -68,8 +68,10 @@ def _require_a_source(engine: Engine, source: Source, places: dict[str, str]) ->
         )
 
 
-def snapshot(engine: Engine, source: Source, condition: Scaled, settled: bool = True) -> Script:
-    script = compile_source(engine, source)
+def snapshot(
+    engine: Engine, files: CircuitFiles, condition: Scaled, settled: bool = True
+) -> Script:
+    script = compile_files(engine, files)
     dss = engine.dss
     if condition != AS_SAVED and settled:
         script.solves.release()  # the controls start from where the files leave them
@@ -83,14 +85,14 @@ def snapshot(engine: Engine, source: Source, condition: Scaled, settled: bool = 
         dss.Solution.ControlMode(0)
         if controls.names(engine):
             engine.warn(
-                f"{script.places.get('set controlmode', source.path)}: the controls are timed, so "
+                f"{script.places.get('set controlmode', files.path)}: the controls are timed, so "
                 "a snapshot in OpenDSS leaves them waiting. es-dss lets them settle."
             )
     control_mode = dss.Solution.ControlMode()
     dss.Solution.ControlMode(control_mode if settled else -1)
     settle(engine)
     dss.Solution.ControlMode(control_mode)
-    freeze_voltage_holders(engine)
+    freeze_regulating_generators(engine)
     if script.solves.skipped_a_run or any(engine.each("storage")):
         # An exported script follows the real run, and its Set Mode turns the clock back.
         outputs = controls.inverter_settings(engine, with_history=True)
@@ -156,13 +158,17 @@ def set_hour(engine: Engine, hour: float) -> None:
         solution.DblHour(hour)
 
 
-def visit(engine: Engine, source: Source, conditions: Sequence[Condition]) -> Iterator[bool]:
+def visit(engine: Engine, files: CircuitFiles, conditions: Sequence[Condition]) -> Iterator[bool]:
     """Bring the circuit to each condition in turn. Gives whether it was compiled afresh."""
     clock, applied = None, set[str]()
     for condition in conditions:
         if not isinstance(condition, Step):
-            snapshot(engine, source, condition.scaled if isinstance(condition, Held) else condition)
-            if isinstance(condition, Held):
+            snapshot(
+                engine,
+                files,
+                condition.scaled if isinstance(condition, FrozenControls) else condition,
+            )
+            if isinstance(condition, FrozenControls):
                 for command in ("set controlmode=off", *condition.settings):
                     engine.run(command)
                 settle(engine)
@@ -171,7 +177,7 @@ def visit(engine: Engine, source: Source, conditions: Sequence[Condition]) -> It
             continue
         if fresh := condition.clock != clock:
             clock, applied = condition.clock, set()
-            start_clock(engine, compile_source(engine, source, for_series=True), clock)
+            start_clock(engine, compile_files(engine, files, for_series=True), clock)
             engine.run("set controlmode=off")
         _replay(engine, condition, applied)
         applied = set(condition.settings)

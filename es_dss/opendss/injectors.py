@@ -21,7 +21,7 @@ _generator_model = functools.cache(loadmodel.generator)
 
 
 @dataclass(frozen=True)
-class Branch:
+class LoadPhase:
     name: str
     nodes: tuple[int, int]
     to_star: bool
@@ -33,9 +33,9 @@ class Branch:
 
 @dataclass(frozen=True)
 class Load:
-    """A load's branches, and the settings that give another load the same curve."""
+    """A load's load phases, and the settings that give another load the same curve."""
 
-    branches: list[Branch]
+    load_phases: list[LoadPhase]
     model: int
     edges_pu: tuple[float, float, float]
     exponents: tuple[float, float]
@@ -71,19 +71,19 @@ class InjectorReader:
         ]
 
     def injectors(self) -> Injectors:
-        load_branches = [branch for load in self.loads for branch in load.branches]
-        branches = load_branches + [branch for machine in self.machines for branch in machine]
+        of_loads = [load_phase for load in self.loads for load_phase in load.load_phases]
+        load_phases = of_loads + [load_phase for machine in self.machines for load_phase in machine]
         return Injectors(
-            names=[branch.name for branch in branches],
-            is_load=np.arange(len(branches)) < len(load_branches),
-            nodes=np.array([branch.nodes for branch in branches]),
-            to_star=np.array([branch.to_star for branch in branches]),
-            balanced=np.array([branch.balanced for branch in branches]),
-            rated_volts=np.array([branch.rated_volts for branch in branches]),
-            edges_pu=np.array([branch.model.edges_pu for branch in branches]),
-            curves=np.array([branch.model.curves for branch in branches]),
-            exponents=np.array([branch.model.exponents for branch in branches]),
-            dropout_pu=np.array([branch.model.dropout_pu for branch in branches]),
+            names=[load_phase.name for load_phase in load_phases],
+            is_load=np.arange(len(load_phases)) < len(of_loads),
+            nodes=np.array([load_phase.nodes for load_phase in load_phases]),
+            to_star=np.array([load_phase.to_star for load_phase in load_phases]),
+            balanced=np.array([load_phase.balanced for load_phase in load_phases]),
+            rated_volts=np.array([load_phase.rated_volts for load_phase in load_phases]),
+            edges_pu=np.array([load_phase.model.edges_pu for load_phase in load_phases]),
+            curves=np.array([load_phase.model.curves for load_phase in load_phases]),
+            exponents=np.array([load_phase.model.exponents for load_phase in load_phases]),
+            dropout_pu=np.array([load_phase.model.dropout_pu for load_phase in load_phases]),
         )
 
     def _read_load(self, load: Any) -> Load:
@@ -95,21 +95,21 @@ class InjectorReader:
         if not (1 <= model <= 8 and edges[2] > 0 and len(zipv) == 7):
             raise InputError(f"{name} has no valid load model. Check model, vmaxpu and zipv.")
         curve = _load_model(model, edges, exponents, zipv)
-        branches = self._branches(name, load.kV(), delta, curve)
-        if not delta and load.Rneut() >= 0 and branches[0].nodes[1] != GROUND:
+        load_phases = self._load_phases(name, load.kV(), delta, curve)
+        if not delta and load.Rneut() >= 0 and load_phases[0].nodes[1] != GROUND:
             raise InputError(
                 f"{name} sets Rneut, which OpenDSS ignores once it has converged. Ground the "
                 "neutral with a Reactor instead, and set Rneut=-1."
             )
         return Load(
-            branches=branches,
+            load_phases=load_phases,
             model=model,
             edges_pu=edges,
             exponents=exponents,
             zipv=zipv,
         )
 
-    def _read_machine(self, class_name: str, name: str) -> list[Branch]:
+    def _read_machine(self, class_name: str, name: str) -> list[LoadPhase]:
         get = self._engine.get
         model = 2 if self._as_impedances else int(get("model"))
         known = (1, 2, 4, 5, 7) if class_name == "generator" else (1, 2)
@@ -123,11 +123,11 @@ class InjectorReader:
             raise InputError(f"es-dss cannot represent {name} forming a grid. Use a Vsource.")
         band = float(get("vminpu")), float(get("vmaxpu"))
         curve = _generator_model(model, *band, delta and phases == 1, limit_current)
-        return self._branches(name, float(get("kv")), delta, curve, balanced)
+        return self._load_phases(name, float(get("kv")), delta, curve, balanced)
 
-    def _branches(
+    def _load_phases(
         self, name: str, kv: float, delta: bool, model: Any, balanced: bool = False
-    ) -> list[Branch]:
+    ) -> list[LoadPhase]:
         nodes, phases = (
             element_nodes(self._engine).tolist(),
             self._engine.dss.CktElement.NumPhases(),
@@ -136,7 +136,9 @@ class InjectorReader:
             raise InputError(f"{name} has kV={kv}. Give it its rated voltage.")
         volts = 1000 * kv / (math.sqrt(3) if phases in (2, 3) and not delta else 1)
         ends = [(nodes[k], nodes[(k + 1) % len(nodes) if delta else -1]) for k in range(phases)]
-        return [Branch(name, pair, not delta, volts, model, 1 / phases, balanced) for pair in ends]
+        return [
+            LoadPhase(name, pair, not delta, volts, model, 1 / phases, balanced) for pair in ends
+        ]
 
 
 def _yes(text: str) -> bool:

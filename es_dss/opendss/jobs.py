@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from es_dss.errors import InputError
-from es_dss.model.conditions import Condition, Scaled, Source, Step
+from es_dss.model.conditions import CircuitFiles, Condition, Scaled, Step
 from es_dss.model.elements import Network, State
 from es_dss.opendss import conditions
 from es_dss.opendss.circuit import read_circuit, read_state
@@ -25,7 +25,7 @@ _Networks = dict[tuple[str, ...], Network]
 
 
 def read_snapshots(
-    engine: Engine, source: Source, nodes: list[str], wanted: Sequence[Scaled]
+    engine: Engine, files: CircuitFiles, nodes: list[str], wanted: Sequence[Scaled]
 ) -> list[tuple[State, Condition]]:
     networks: _Networks = {}
     return [
@@ -33,16 +33,20 @@ def read_snapshots(
             _read_scenario(engine, PowerReader(engine, InjectorReader(engine)), nodes, networks),
             condition,
         )
-        for condition, _ in zip(wanted, conditions.visit(engine, source, wanted), strict=True)
+        for condition, _ in zip(wanted, conditions.visit(engine, files, wanted), strict=True)
     ]
 
 
 def solve_steps(
-    engine: Engine, source: Source, steps: Sequence[Step], nodes: list[str], guesses: np.ndarray
+    engine: Engine,
+    files: CircuitFiles,
+    steps: Sequence[Step],
+    nodes: list[str],
+    guesses: np.ndarray,
 ) -> list[tuple[np.ndarray, float]]:
     """The voltages at each step, from a first guess, and the tolerance reached."""
     solved = []
-    for guess, _ in zip(guesses, conditions.visit(engine, source, steps), strict=True):
+    for guess, _ in zip(guesses, conditions.visit(engine, files, steps), strict=True):
         engine.start_from(dict(zip(nodes, guess, strict=True)))
         tolerance = converge(engine)
         solved.append((engine.voltages(), tolerance))
@@ -63,13 +67,13 @@ def _read_scenario(
 
 def measure(
     engine: Engine,
-    source: Source,
+    files: CircuitFiles,
     nodes: list[str],
     cases: Sequence[tuple[Condition, Sequence[Installation]]],
 ) -> list[list[Measurement]]:
     """For each condition, OpenDSS's solution with each installation."""
     results: list[list[Measurement]] = []
-    visits = conditions.visit(engine, source, [condition for condition, _ in cases])
+    visits = conditions.visit(engine, files, [condition for condition, _ in cases])
     for fresh, (_, installations) in zip(visits, cases, strict=True):
         if fresh:
             bench = Bench(engine, nodes)
@@ -82,10 +86,10 @@ def measure(
 
 
 def solve_after(
-    engine: Engine, source: Source, nodes: list[str], commands: list[str]
+    engine: Engine, files: CircuitFiles, nodes: list[str], commands: list[str]
 ) -> tuple[np.ndarray, bool]:
     """The voltages that `commands` give after the master file, and whether they converged."""
-    Script(engine, source.path)
+    Script(engine, files.path)
     for command in commands:
         engine.run(command)
     volts = dict(zip(engine.node_names(), engine.voltages(), strict=True))

@@ -102,15 +102,15 @@ class PowerReader:
             elif k in ratios:
                 q, va = filled_in(names[k], ratios[k]), 1000 + 1000j
             high, var = (0, load.va.imag) if wiring.model in _FIXED_VAR_MODELS else (q, va.imag)
-            for branch in wiring.branches:
-                share = branch.share
+            for load_phase in wiring.load_phases:
+                share = load_phase.share
                 rows.append((p, q, high, share * va.real, share * va.imag, share * var))
         metered = [(add(va.real), add(va.imag)) for va in outputs.metered_va]
         for machine, meter, factor in zip(
             self.injectors.machines, outputs.meter, outputs.factor, strict=True
         ):
             p, q = metered[meter]
-            rows += [(p, q, q, *[-branch.share * factor] * 3) for branch in machine]
+            rows += [(p, q, q, *[-load_phase.share * factor] * 3) for load_phase in machine]
         table = np.array(rows)
         return Powers(np.array(profiles), table[:, :3].astype(np.int64), table[:, 3:].copy())
 
@@ -134,7 +134,7 @@ class PowerReader:
         for name in set(shapes.values()):
             self._shape(name)  # kept, before it is overwritten
             self._engine.run(edit(f"loadshape.{name}", "npts=1 interval=1 mult=[1] qmult=[0]"))
-        names = {k: self.injectors.loads[k].branches[0].name for k in shapes}
+        names = {k: self.injectors.loads[k].load_phases[0].name for k in shapes}
         for name in names.values():
             self._engine.run(edit(name, "enabled=yes"))  # any edit has its admittance redone
         dss.Solution.BuildYMatrix(2, False)

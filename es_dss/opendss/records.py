@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from es_dss.model.elements import Injectors, State, Winding
-from es_dss.model.feeder import Probes
+from es_dss.model.feeder import MonitoredVoltages
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +28,14 @@ class Circuit:
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
+class FeederTopology:
     """What a simulation must know of the feeder as saved."""
 
     nodes: list[str]
     live: np.ndarray
-    probes: Probes  # the monitored ones
-    jumping_nodes: np.ndarray  # [branch, 2], of the branches whose model jumps at an edge
-    jumping_edges_volts: np.ndarray  # [branch, 3]
+    voltages: MonitoredVoltages  # the monitored ones
+    jumping_nodes: np.ndarray  # [load phase, 2], of the load phases whose model jumps at an edge
+    jumping_edges_volts: np.ndarray  # [load phase, 3]
     opendss_tolerance: float
 
 

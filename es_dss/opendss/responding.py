@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from es_dss.errors import ConvergenceError
-from es_dss.model.conditions import Clock, Held, Scaled, Source
-from es_dss.model.draws import Bank
+from es_dss.model.conditions import CircuitFiles, Clock, FrozenControls, Scaled
+from es_dss.model.draws import DeviceModels
 from es_dss.model.elements import GROUND, State
 from es_dss.model.feeder import across
 from es_dss.model.series import Series
@@ -21,7 +21,7 @@ from es_dss.opendss.circuit import read_state
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.powers import PowerReader
-from es_dss.opendss.records import Outline
+from es_dss.opendss.records import FeederTopology
 from es_dss.opendss.solving import MAX_CONTROL_ITERATIONS, MAX_ITERATIONS
 from es_dss.opendss.text import STEADY_POWER, terminal
 
@@ -31,14 +31,18 @@ _TOGETHER = 15
 
 
 class Responder:
-    def __init__(self, engine: Engine, outline: Outline, bank: Bank, growth: float) -> None:
-        self._engine, self.bank, self._growth = engine, bank, growth
-        self._tolerance = max(1e-7, 10 * outline.opendss_tolerance)
-        self._va = np.zeros(len(bank.nodes), dtype=complex)
+    def __init__(
+        self, engine: Engine, topology: FeederTopology, models: DeviceModels, growth: float
+    ) -> None:
+        self._engine, self.models, self._growth = engine, models, growth
+        self._tolerance = max(1e-7, 10 * topology.opendss_tolerance)
+        self._va = np.zeros(len(models.nodes), dtype=complex)
         self._first = engine.dss.Loads.Count() + 1
         self.hunted = False
-        for k, (pair, volts) in enumerate(zip(bank.nodes, bank.base_volts.tolist(), strict=True)):
-            ends = ["" if node == GROUND else outline.nodes[node] for node in pair]
+        for k, (pair, volts) in enumerate(
+            zip(models.nodes, models.base_volts.tolist(), strict=True)
+        ):
+            ends = ["" if node == GROUND else topology.nodes[node] for node in pair]
             engine.run(
                 f"new load.es_responding_{k} phases=1 bus1={terminal(*ends)} kv={volts / 1000!r} "
                 f"kw=0 kvar=0 {STEADY_POWER}"
@@ -74,7 +78,7 @@ class Responder:
         solution.Cleanup()
 
     def _meet_laws(self, step: int) -> None:
-        engine, bank, solution = self._engine, self.bank, self._engine.dss.Solution
+        engine, models, solution = self._engine, self.models, self._engine.dss.Solution
         solution.Convergence(self._tolerance)
         solution.MinIterations(1)
         volts, move, last_miss = engine.voltages(), 0 * self._va, 0 * self._va
@@ -82,7 +86,7 @@ class Responder:
             solution.MaxIterations(1 if count < _TOGETHER else MAX_ITERATIONS)
             solution.SolveNoControl()
             before, volts = volts, engine.voltages()
-            asked = bank.va(step, np.abs(across(volts, bank.nodes)) / bank.base_volts)
+            asked = models.va(step, np.abs(across(volts, models.nodes)) / models.base_volts)
             miss = asked - self._va
             change_pu = np.abs(volts - before) / np.maximum(np.abs(volts), 100)
             met = np.abs(miss).sum() <= 100 * self._tolerance * np.abs(asked).sum() + 1e-3
@@ -101,23 +105,27 @@ class Responder:
 
 
 def respond_through(
-    engine: Engine, source: Source, outline: Outline, clock: Clock, bank: Bank
+    engine: Engine,
+    files: CircuitFiles,
+    topology: FeederTopology,
+    clock: Clock,
+    models: DeviceModels,
 ) -> tuple[Series, bool]:
     """The series with the design in, and whether any control hunted."""
-    conditions.start_clock(engine, conditions.compile_source(engine, source, True), clock)
+    conditions.start_clock(engine, conditions.compile_files(engine, files, True), clock)
     reader = PowerReader(engine, InjectorReader(engine))
-    responder = Responder(engine, outline, bank, reader.growth(""))
-    return stepping.record(engine, outline, clock, reader, responder.step), responder.hunted
+    responder = Responder(engine, topology, models, reader.growth(""))
+    return stepping.record(engine, topology, clock, reader, responder.step), responder.hunted
 
 
 def respond_in(
     engine: Engine,
-    source: Source,
-    outline: Outline,
+    files: CircuitFiles,
+    topology: FeederTopology,
     wanted: Sequence[Scaled],
-    bank: Bank,
+    models: DeviceModels,
     from_files: bool,
-) -> list[tuple[State, Held, np.ndarray, bool]]:
+) -> list[tuple[State, FrozenControls, np.ndarray, bool]]:
     """Each snapshot once the controls have settled without the design and then with it.
 
     That is: its state without the design, how to get there again, the voltages with the design,
@@ -125,42 +133,44 @@ def respond_in(
     """
     found = []
     for index, scaled in enumerate(wanted):
-        conditions.snapshot(engine, source, scaled, settled=not from_files)
+        conditions.snapshot(engine, files, scaled, settled=not from_files)
         reader = PowerReader(engine, InjectorReader(engine))
-        responder = Responder(engine, outline, bank, reader.growth(""))
+        responder = Responder(engine, topology, models, reader.growth(""))
         responder.settle(index)
         volts = engine.voltages()
         settings = controls.network_settings(engine) | controls.inverter_settings(engine)
-        responder.draw(np.zeros(len(bank.nodes), dtype=complex))
+        responder.draw(np.zeros(len(models.nodes), dtype=complex))
         state = read_state(engine, reader, None)
-        found.append((state, Held(scaled, tuple(settings.values())), volts, responder.hunted))
+        found.append(
+            (state, FrozenControls(scaled, tuple(settings.values())), volts, responder.hunted)
+        )
     return found
 
 
 def respond_without_each(
     engine: Engine,
-    source: Source,
-    outline: Outline,
+    files: CircuitFiles,
+    topology: FeederTopology,
     scaled: Scaled,
     index: int,
-    bank: Bank,
+    models: DeviceModels,
     gone: Sequence[np.ndarray],
 ) -> list[tuple[float, float]]:
     """The lowest and highest voltage of one snapshot, with each set of slots left out in turn."""
-    conditions.snapshot(engine, source, scaled)
+    conditions.snapshot(engine, files, scaled)
     settings = controls.network_settings(engine)
     responder = Responder(
-        engine, outline, bank, PowerReader(engine, InjectorReader(engine)).growth("")
+        engine, topology, models, PowerReader(engine, InjectorReader(engine)).growth("")
     )
     extremes = []
     for slots in gone:
         now = controls.network_settings(engine)
         for command in settings.values() if now != settings else ():
             engine.run(command)
-        sizes = bank.sizes.copy()
+        sizes = models.sizes.copy()
         sizes[0, slots] = 0
-        responder.bank = replace(bank, sizes=sizes)
+        responder.models = replace(models, sizes=sizes)
         responder.settle(index)
-        v_pu = np.abs(outline.probes.phasors_pu(engine.voltages()))
+        v_pu = np.abs(topology.voltages.phasors_pu(engine.voltages()))
         extremes.append((float(v_pu.min()), float(v_pu.max())))
     return extremes

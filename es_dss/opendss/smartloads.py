@@ -32,11 +32,11 @@ class Bench:
         self._nodes = nodes
         self._reader = PowerReader(engine, InjectorReader(engine))
         self._engine_nodes = [*engine.node_names(), ""]
-        self._branches: dict[frozenset[str], list[tuple[int, int]]] = {}
+        self._load_phases: dict[frozenset[str], list[tuple[int, int]]] = {}
         for j, load in enumerate(self._reader.injectors.loads):
-            for i, branch in enumerate(load.branches):
-                ends = frozenset(self._engine_nodes[node] for node in branch.nodes)
-                self._branches.setdefault(ends, []).append((j, i))
+            for i, load_phase in enumerate(load.load_phases):
+                ends = frozenset(self._engine_nodes[node] for node in load_phase.nodes)
+                self._load_phases.setdefault(ends, []).append((j, i))
         self._prefix = "es"
         while any(self._prefix + "_" in name for name in self._taken_names()):
             self._prefix += "x"
@@ -150,16 +150,16 @@ class Bench:
     def _take_over_load(self, k: int, smart: SmartLoad) -> float:
         """Cancel the non-critical share of the site's loads. Returns its nominal watts."""
         ncl_watts = 0.0
-        for j, i in self._branches.get(frozenset(smart.nodes), []):
+        for j, i in self._load_phases.get(frozenset(smart.nodes), []):
             load = self._reader.injectors.loads[j]
-            watts = smart.nclp * self._reader.load_watts(j) * load.branches[i].share
+            watts = smart.nclp * self._reader.load_watts(j) * load.load_phases[i].share
             ncl_watts += watts
             volts, curve = smart.base_volts, STEADY_POWER
             if smart.ncl_model == "resistor":
                 curve = "status=fixed model=2"
             elif smart.ncl_model == "article":
                 zipv = f" zipv=[{' '.join(map(repr, load.zipv))}]" if load.model == 8 else ""
-                volts, (low, least, most) = load.branches[i].rated_volts, load.edges_pu
+                volts, (low, least, most) = load.load_phases[i].rated_volts, load.edges_pu
                 curve = (
                     f"status=fixed model={load.model} vlowpu={low!r} vminpu={least!r} "
                     f"vmaxpu={most!r} cvrwatts={load.exponents[0]!r}{zipv}"

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from es_dss.errors import ConvergenceError, InputError, some
-from es_dss.model.conditions import Clock, Source
+from es_dss.model.conditions import CircuitFiles, Clock
 from es_dss.model.feeder import across
 from es_dss.model.series import Series
 from es_dss.opendss import conditions, controls
@@ -15,7 +15,7 @@ from es_dss.opendss.machines import MachineLog
 from es_dss.opendss.network import read_sources
 from es_dss.opendss.positions import PositionLog
 from es_dss.opendss.powers import PowerReader
-from es_dss.opendss.records import Outline
+from es_dss.opendss.records import FeederTopology
 from es_dss.opendss.shapes import find_clock
 from es_dss.opendss.solving import (
     MAX_CONTROL_ITERATIONS,
@@ -33,20 +33,20 @@ _MOST_SAMPLED = 300
 
 
 def read_series(
-    engine: Engine, source: Source, outline: Outline, day: int | None
+    engine: Engine, files: CircuitFiles, topology: FeederTopology, day: int | None
 ) -> tuple[Series, list[str]]:
     """Day number `day`, or the whole of the yearly shapes, and any warnings."""
-    script = conditions.compile_source(engine, source, for_series=True)
+    script = conditions.compile_files(engine, files, for_series=True)
     engine.warnings.clear()
     clock = find_clock(engine, day)
     conditions.start_clock(engine, script, clock)
     reader = PowerReader(engine, InjectorReader(engine))
-    return record(engine, outline, clock, reader, None, day is not None), engine.warnings
+    return record(engine, topology, clock, reader, None, day is not None), engine.warnings
 
 
 def record(
     engine: Engine,
-    outline: Outline,
+    topology: FeederTopology,
     clock: Clock,
     reader: PowerReader,
     step: Callable[[int, float], None] | None,
@@ -72,11 +72,11 @@ def record(
         for _ in engine.each(class_name)
         for kind in ("daily", "yearly", "duty")
     )
-    short = clock.n_steps * len(outline.nodes) <= _SHORT_RUN
+    short = clock.n_steps * len(topology.nodes) <= _SHORT_RUN
     stepped = bool(in_full or step or remembers or shaped_sources or short)
     # Inverter controls magnify what is left of the error. Taps only compare it with a band.
     wanted = 1e-8 if in_full or short or controls.dispatch(engine) else 1e-7
-    tolerance = max(wanted, 10 * outline.opendss_tolerance)
+    tolerance = max(wanted, 10 * topology.opendss_tolerance)
     solution.Convergence(tolerance)
     solution.MaxIterations(max(solution.MaxIterations(), MAX_ITERATIONS))
     solution.MaxControlIterations(max(solution.MaxControlIterations(), MAX_CONTROL_ITERATIONS))
@@ -86,7 +86,7 @@ def record(
     hours = clock.hour(np.arange(clock.n_steps))
     metered_va = np.empty((len(machines.metered), clock.n_steps), dtype=complex)
     position, amps = np.zeros(clock.n_steps, dtype=np.int64), []
-    voltages = _VoltageLog(outline, sample=in_full)
+    voltages = _VoltageLog(topology, sample=in_full)
     for k, hour in enumerate(hours[: None if stepped else 1].tolist()):
         if step:
             step(k, hour)
@@ -94,7 +94,7 @@ def record(
             _own_step(engine, hour)
         moved = solution.ControlIterations() > 1
         if not k:
-            if engine.node_names()[: len(outline.nodes)] != outline.nodes:
+            if engine.node_names()[: len(topology.nodes)] != topology.nodes:
                 raise InputError(
                     "The feeder has other nodes in time. Remove its switching controls."
                 )
@@ -183,25 +183,27 @@ def _step_machines_alone(
 
 
 class _VoltageLog:
-    def __init__(self, outline: Outline, sample: bool) -> None:
-        self._outline, self._sample = outline, sample
-        self._dead = np.flatnonzero(~outline.live)
+    def __init__(self, topology: FeederTopology, sample: bool) -> None:
+        self._topology, self._sample = topology, sample
+        self._dead = np.flatnonzero(~topology.live)
         self.extremes: list[tuple[float, float]] = []
         self.sampled: list[np.ndarray] = []
         self.regions: dict[bytes, int] = {}
         self.region_row: list[int] = []
 
     def read(self, volts: np.ndarray, hour: float) -> None:
-        outline = self._outline
+        topology = self._topology
         if len(woken := self._dead[np.abs(volts[self._dead]) > 1]):
             raise InputError(
-                f"At hour {hour:,.6g} a switch feeds {some(outline.nodes[k] for k in woken)}, "
+                f"At hour {hour:,.6g} a switch feeds {some(topology.nodes[k] for k in woken)}, "
                 "which the feeder as saved leaves dead. Close it in the files, or keep it open."
             )
-        v_pu = np.abs(outline.probes.phasors_pu(volts))
+        v_pu = np.abs(topology.voltages.phasors_pu(volts))
         self.extremes.append((v_pu.min(), v_pu.max()))
         if self._sample:
             self.sampled.append(v_pu[:: max(1, len(v_pu) // _MOST_SAMPLED)].copy())
-        above = np.abs(across(volts, outline.jumping_nodes))[:, None] > outline.jumping_edges_volts
+        above = (
+            np.abs(across(volts, topology.jumping_nodes))[:, None] > topology.jumping_edges_volts
+        )
         row = above.sum(axis=1, dtype=np.uint8).tobytes()
         self.region_row.append(self.regions.setdefault(row, len(self.regions)))

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from es_dss.assessment.runs import Route
+from es_dss.assessment.runs import TimeSeriesStudy
 from es_dss.inputs.layout import lay_out
 from es_dss.model.design import Layout, Operation
 from es_dss.placement.evaluation import kept_band
 from es_dss.placement.problem import PlacementProblem
 from es_dss.powerflow.instruments import NO_METERS
-from es_dss.powerflow.tally import ever_set
+from es_dss.powerflow.series_results import ever_set
 
 _SLACK_PU = 1e-6
 
@@ -28,16 +28,18 @@ class BandChange:
 
 
 def band_changes(
-    problem: PlacementProblem, layout: Layout, route: Route | None
+    problem: PlacementProblem, layout: Layout, study: TimeSeriesStudy | None
 ) -> list[BandChange]:
-    """For the base case and each mode; through every step if there is a `route`."""
+    """For the base case and each mode; through every step if there is a `study`."""
     settings, meters = problem.settings, problem.evaluator.meters
-    names, states = meters[0].probes.names, ["base", *settings.modes]
-    if route:
-        runs = [route.frozen(layout, replace(settings.operation, mode=m)) for m in settings.modes]
-        tallies = [run.tally for run in (route.base, *runs)]
-        outside = [tally.outside for tally in tallies]
-        spans = [(tally.lowest_pu.min(), tally.highest_pu.max()) for tally in tallies]
+    names, states = meters[0].voltages.names, ["base", *settings.modes]
+    if study:
+        runs = [study.frozen(layout, replace(settings.operation, mode=m)) for m in settings.modes]
+        results_by_state = [run.results for run in (study.base, *runs)]
+        outside = [results.outside for results in results_by_state]
+        spans = [
+            (results.lowest_pu.min(), results.highest_pu.max()) for results in results_by_state
+        ]
     else:
         groups = problem.flows(layout.springs).values()
         v_pu = [
@@ -58,16 +60,16 @@ def band_changes(
     ]
 
 
-def breaching_steps(route: Route, layout: Layout, operation: Operation) -> set[int]:
+def breaching_steps(study: TimeSeriesStudy, layout: Layout, operation: Operation) -> set[int]:
     """The few steps at which a design is furthest from keeping the band, if it fails to."""
-    probes, nothing = route.base.tally.probes, lay_out(route.feeder, [])
-    breach_pu = np.zeros(route.series.n_steps)
-    for stretch in route.base.passage.stretches():
-        gauges = stretch.solver.instruments.gauges(probes.nodes, probes.base_volts)
+    voltages, nothing = study.base.results.voltages, lay_out(study.feeder, [])
+    breach_pu = np.zeros(study.series.n_steps)
+    for step_batch in study.base.series_solver.step_batches():
+        gauges = step_batch.solver.instruments.gauges(voltages.nodes, voltages.base_volts)
         before, after = (
-            stretch.run(each, operation, meters=NO_METERS._replace(gauges=gauges)).gauged[:, 0]
+            step_batch.run(each, operation, meters=NO_METERS._replace(gauges=gauges)).gauged[:, 0]
             for each in (nothing, layout)
         )
-        low, high = kept_band(before, route.band_pu)
-        breach_pu[stretch.steps] = np.maximum(low - after, after - high).max(axis=0)
+        low, high = kept_band(before, study.band_pu)
+        breach_pu[step_batch.steps] = np.maximum(low - after, after - high).max(axis=0)
     return {int(step) for step in np.argsort(-breach_pu)[:4] if breach_pu[step] > _SLACK_PU}

@@ -6,7 +6,7 @@ the voltages. Any tangent then bounds the gain. Frank-Wolfe steps look for the t
 
 import numpy as np
 
-from es_dss.placement.linear import Linear, Sites, gain_of, pack
+from es_dss.placement.linear import LinearisedSprings, Sites, gain_of, pack
 from es_dss.placement.problem import PlacementProblem
 from es_dss.powerflow.kernel.sweep import Designs
 
@@ -36,7 +36,7 @@ def estimate_ceiling(problem: PlacementProblem, design: Designs, gain: float) ->
         return None
     sites = Sites(problem)
     ceiling, better = _about(sites, design)
-    # A poor design is too far from the best for its slopes to hold there.
+    # A poor design is too far from the best for its sensitivities to hold there.
     if ceiling > _NEAR * gain and problem.evaluator(better, excused=True).converged[0]:
         ceiling = max(ceiling, _about(sites, better)[0])
     return float(max(ceiling, gain)) if np.isfinite(ceiling) and ceiling > 0 else None
@@ -44,25 +44,25 @@ def estimate_ceiling(problem: PlacementProblem, design: Designs, gain: float) ->
 
 def _about(sites: Sites, design: Designs) -> tuple[float, Designs]:
     """The ceiling, and a design that the linear model thinks good."""
-    problem, linear = sites.problem, Linear(sites, design, _NCLP_SHARES, _VES_SHARES)
+    problem, linear = sites.problem, LinearisedSprings(sites, design, _NCLP_SHARES, _VES_SHARES)
     settings, name = problem.settings, problem.settings.objectives[0]
     kvar, va = np.abs(linear.va.imag) / 1000, linear.present_va
     # The budget holds in every state, and so for any mean of them. The fullest count most.
     fullest = np.zeros(len(va))
-    least, mean_offset, mean_slopes = -np.inf, 0.0, np.zeros(va.shape, complex)
+    least, mean_offset, mean_sensitivities = -np.inf, 0.0, np.zeros(va.shape, complex)
     for step, softness_pu in enumerate(np.geomspace(*_SOFTNESS_PU, _STEPS)):
         fullest[np.abs(va.imag).sum(axis=1).argmax()] += 1
         mean_kvar = np.einsum("s,skj->kj", fullest / fullest.sum(), kvar)
-        value, slopes = linear.tangent(name, linear.volts_with(va), softness_pu)
-        offset, share = value + gain_of(slopes, va).sum(), 3 / (step + 3)
+        value, sensitivities = linear.tangent(name, linear.volts_with(va), softness_pu)
+        offset, share = value + gain_of(sensitivities, va).sum(), 3 / (step + 3)
         # A mean of tangents lies below the measure too, and often closer.
         mean_offset += share * (offset - mean_offset)
-        mean_slopes += share * (slopes - mean_slopes)
+        mean_sensitivities += share * (sensitivities - mean_sensitivities)
         limits = mean_kvar, settings.n_springs, settings.up_to, problem.max_kvar
-        packed = pack(linear.gains(slopes), *limits)
+        packed = pack(linear.gains(sensitivities), *limits)
         least = max(least, offset - packed.bound)
         if step % 10 == 9:
-            steady = pack(linear.gains(mean_slopes), *limits)
+            steady = pack(linear.gains(mean_sensitivities), *limits)
             least = max(least, mean_offset - steady.bound)
         target = np.zeros_like(va)
         target[:, packed.site] = linear.va[:, packed.size, packed.site]

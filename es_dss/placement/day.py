@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from es_dss.assessment.runs import Route
+from es_dss.assessment.runs import TimeSeriesStudy
 from es_dss.checking.steps import check_extremes
 from es_dss.model.design import Layout, Operation
 from es_dss.powerflow.instruments import NO_METERS
-from es_dss.powerflow.tally import base_pu
+from es_dss.powerflow.series_results import base_pu
 
 # A result keeps every spring's kvar at every step only up to this many values.
 _MOST_KEPT = 200_000
@@ -48,28 +48,34 @@ class DayRun:
         return self.step_h * sum(self.courses[state].outside_band)
 
 
-def run_day(route: Route, layout: Layout, operation: Operation, kept_error_pu: float) -> DayRun:
+def run_day(
+    study: TimeSeriesStudy, layout: Layout, operation: Operation, kept_error_pu: float
+) -> DayRun:
     """`kept_error_pu` is that of the steps which the search kept."""
-    series, base, passage = route.series, route.base.tally, route.base.passage
+    series, base, series_solver = study.series, study.base.results, study.base.series_solver
     assert series.clock
-    step_h, (low, high), m = series.clock.step_h, route.band_pu, len(layout.sites)
+    step_h, (low, high), m = series.clock.step_h, study.band_pu, len(layout.sites)
     figures = np.zeros((4, 4, series.n_steps))
     figures[0] = base.lowest_pu, base.highest_pu, base.deviation_pu, base.n_outside
     kvar = np.zeros((m, series.n_steps * (m * series.n_steps <= _MOST_KEPT)))
-    site_pu = base_pu(passage, layout.nodes, layout.base_volts)
+    site_pu = base_pu(series_solver, layout.nodes, layout.base_volts)
     kwh, by_mode, ratio = np.zeros((2, m)), np.zeros((2, m)), 1.0
-    for stretch in passage.stretches():
-        solver, steps = stretch.solver, stretch.steps
-        gauges = solver.instruments.gauges(base.probes.nodes, base.probes.base_volts)
+    for step_batch in series_solver.step_batches():
+        solver, steps = step_batch.solver, step_batch.steps
+        gauges = solver.instruments.gauges(base.voltages.nodes, base.voltages.base_volts)
         designs = solver.designs_of(layout, len(steps))
         run = partial(
-            solver.run, meters=NO_METERS._replace(gauges=gauges), moments=stretch.moments(layout)
+            solver.run,
+            meters=NO_METERS._replace(gauges=gauges),
+            step_inputs=step_batch.step_inputs(layout),
         )
         smart = run(
             designs, ["bypass", "droop"], law=operation.droop, ncl_model=operation.ncl_model
         )
-        drawn = stretch.converged(smart, "with the design").kvar[1]
-        shunt = stretch.converged(run(designs._replace(ves=1000 * drawn), ["shunt"]), "with shunts")
+        drawn = step_batch.converged(smart, "with the design").kvar[1]
+        shunt = step_batch.converged(
+            run(designs._replace(ves=1000 * drawn), ["shunt"]), "with shunts"
+        )
         v_pu = np.concatenate([smart.gauged, shunt.gauged], axis=1)
         outside = ((v_pu < low) | (v_pu > high)).sum(axis=0)
         by_figure = [v_pu.min(axis=0), v_pu.max(axis=0), np.abs(1 - v_pu).mean(axis=0), outside]
@@ -77,7 +83,7 @@ def run_day(route: Route, layout: Layout, operation: Operation, kept_error_pu: f
         if kvar.size:
             kvar[:, steps] = drawn
         by_mode += step_h * np.array([(drawn < 0).sum(axis=1), (drawn > 0).sum(axis=1)])
-        nominal_kw = layout.sizes[0, :, None] * stretch.site_watts(layout) / 1000
+        nominal_kw = layout.sizes[0, :, None] * step_batch.site_watts(layout) / 1000
         taken = 1.0 if operation.ncl_model == "thermostat" else smart.ncl_pu**2
         kwh += step_h * (nominal_kw * taken).sum(axis=-1)
         ratio = (smart.ncl_pu[1] / site_pu[:, steps]).min(initial=ratio, where=nominal_kw > 0)
@@ -97,7 +103,7 @@ def run_day(route: Route, layout: Layout, operation: Operation, kept_error_pu: f
         ncl_kwh=dict(zip(names, kwh[0].tolist(), strict=True)),
         ncl_kwh_forgone=dict(zip(names, (kwh[0] - kwh[1]).tolist(), strict=True)),
         lowest_ncl_voltage_ratio=float(ratio),
-        max_error_pu=max(check_extremes(passage, base) or 0.0, kept_error_pu),
+        max_error_pu=max(check_extremes(series_solver, base) or 0.0, kept_error_pu),
         hours_by_mode={
             name: (a, b) for name, (a, b) in zip(names, by_mode.T.tolist(), strict=True)
         },
@@ -105,11 +111,17 @@ def run_day(route: Route, layout: Layout, operation: Operation, kept_error_pu: f
 
 
 def broken_steps(
-    route: Route, layout: Layout, operation: Operation, ncl_limit: float, max_kvar: float | None
+    study: TimeSeriesStudy,
+    layout: Layout,
+    operation: Operation,
+    ncl_limit: float,
+    max_kvar: float | None,
 ) -> set[int]:
     """The step at which each constraint is broken most."""
-    tally = route.frozen(layout, operation).tally
-    steps = set(tally.ncl_shortfall.step[-tally.ncl_shortfall.value < ncl_limit - _SLACK].tolist())
-    if max_kvar is not None and tally.total_kvar.max() > max_kvar * (1 + _SLACK):
-        steps.add(int(np.argmax(tally.total_kvar)))
+    results = study.frozen(layout, operation).results
+    steps = set(
+        results.ncl_shortfall.step[-results.ncl_shortfall.value < ncl_limit - _SLACK].tolist()
+    )
+    if max_kvar is not None and results.total_kvar.max() > max_kvar * (1 + _SLACK):
+        steps.add(int(np.argmax(results.total_kvar)))
     return steps

@@ -71,7 +71,7 @@ class Evaluator:
         self.mode_weights = np.array(settings.weights if settings.mode == "both" else [1.0])
         self._feeder = next(iter(feeders.values()))
         self._states = [(scenario, mode) for scenario in feeders for mode in self.modes]
-        n_gauged = len(self.meters[0].probes.names) * bool(criteria or settings.keep_band)
+        n_gauged = len(self.meters[0].voltages.names) * bool(criteria or settings.keep_band)
         row_bytes = len(self._states) * (64 * settings.n_springs + 8 * n_gauged)
         self.chunk = int(np.clip(_CHUNK_BYTES // row_bytes // 32 * 32, 32, _MAX_CHUNK))
 
@@ -85,7 +85,7 @@ class Evaluator:
         """Designs that are `excused`, or have too few slots, face no further constraints."""
         settings, (m, n) = self.settings, designs.site.shape
         totals, work = np.zeros((2, len(settings.objectives), n)), 0.0
-        whole = m >= settings.n_springs and not excused
+        complete = m >= settings.n_springs and not excused
 
         def run(solver: Solver, meters: Meters) -> Batch:
             nonlocal work
@@ -101,7 +101,7 @@ class Evaluator:
             work += batch.work
             return batch
 
-        keeping = settings.keep_band and whole
+        keeping = settings.keep_band and complete
         batches = list(map(run, self._solvers, self._gauging if keeping else self._instruments))
         for batch, weight in zip(batches, self._weights, strict=True):
             for k, name in enumerate(settings.objectives):
@@ -122,13 +122,13 @@ class Evaluator:
                 gauged = batches if keeping else map(run, self._solvers, self._gauging)
                 return np.vstack([batch.gauged.swapaxes(0, 1) for batch in gauged])
 
-            names = self._site_names, self._states, list(self.meters[0].probes.names)
+            names = self._site_names, self._states, list(self.meters[0].voltages.names)
             offered = criteria.Batch(designs, settings.n_springs, *names, kvar, voltages)
-            counted = converged & whole & (designs.site >= 0).any(axis=0)
+            counted = converged & complete & (designs.site >= 0).any(axis=0)
             for name, function in self._criteria.objectives.items():
                 values = criteria.value_of("objective", name, function, offered, counted)
                 totals[:, settings.objectives.index(name)] = values
-            for k, item in enumerate(self._criteria.constraints.items() if whole else ()):
+            for k, item in enumerate(self._criteria.constraints.items() if complete else ()):
                 values = criteria.value_of("constraint", *item, offered, counted)
                 further[settings.keep_band + k] = values
         kvar = np.abs(kvar, out=None if self._criteria else kvar)
@@ -145,9 +145,9 @@ class Evaluator:
     @cached_property
     def _gauging(self) -> list[Meters]:
         """The instruments, with every monitored voltage read out."""
-        probes = self.meters[0].probes
+        voltages = self.meters[0].voltages
         return [
-            meters._replace(gauges=solver.instruments.gauges(probes.nodes, probes.base_volts))
+            meters._replace(gauges=solver.instruments.gauges(voltages.nodes, voltages.base_volts))
             for solver, meters in zip(self._solvers, self._instruments, strict=True)
         ]
 
@@ -176,7 +176,7 @@ def _breach_pu(batch: Batch, band_pu: tuple[np.ndarray, np.ndarray]) -> np.ndarr
 def _instruments(solver: Solver, meter: Meter, settings: Settings) -> Meters:
     """Only what the objectives need."""
     pack, objectives = solver.instruments, settings.objectives
-    meters = NO_METERS._replace(probes=pack.probes(meter.probes))
+    meters = NO_METERS._replace(voltages=pack.voltages(meter.voltages))
     if "outside_band" in objectives:
         meters = meters._replace(band_pu=(float(meter.band_pu[0]), float(meter.band_pu[1])))
     if "unbalance_pu" in objectives:

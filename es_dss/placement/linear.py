@@ -1,4 +1,4 @@
-"""What a spring of any size at any site would add to one design, by the slopes about it."""
+"""What a spring of any size at any site would add to one design, by the sensitivities about it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from es_dss.model.feeder import across
 from es_dss.placement.problem import PlacementProblem
 from es_dss.powerflow.batch import solvers_of
 from es_dss.powerflow.kernel.sweep import Designs
-from es_dss.powerflow.slopes import Slopes
+from es_dss.powerflow.sensitivities import Sensitivities
 from es_dss.reading.responses import site_impedances_pu
 from es_dss.reading.snapshots import series_of
 
@@ -30,11 +30,11 @@ class Sites:
         self.number = np.full(len(sites.names) + 1, -1)  # of each site among the candidates
         self.number[own] = np.arange(len(own))
         powers = series_of(self.feeders, [1.0] * len(self.feeders)).powers
-        of_branch = self.number[sites.of_injector]
-        self.loads = SiteLoads.of(feeder.injectors, powers, of_branch, self.base_volts)
+        of_load_phase = self.number[sites.of_injector]
+        self.loads = SiteLoads.of(feeder.injectors, powers, of_load_phase, self.base_volts)
 
 
-class Linear:
+class LinearisedSprings:
     """About one design. Arrays are [state, size, candidate], or the end of that.
 
     A size is a share of nclp's range with a share of the range that the NCL limit leaves to ves.
@@ -46,7 +46,7 @@ class Linear:
         design: Designs,
         nclp_shares: Sequence[float],
         ves_shares: Sequence[float],
-        slopes: list[Slopes] | None = None,
+        sensitivities: list[Sensitivities] | None = None,
     ) -> None:
         problem, self._sites = sites.problem, sites
         settings, modes = problem.settings, problem.settings.modes
@@ -57,8 +57,8 @@ class Linear:
         self.volts = np.vstack([run.volts[:, 0] for run in runs])
         self.scenario = [k for k in range(len(runs)) for _ in modes]
         self.weights = np.outer(problem.scenario_weights, problem.evaluator.mode_weights).ravel()
-        self.slopes = slopes or [
-            Slopes(sites.feeders[k], sites.solvers[k].structure, volts)
+        self.sensitivities = sensitivities or [
+            Sensitivities(sites.feeders[k], sites.solvers[k].structure, volts)
             for k, volts in zip(self.scenario, self.volts, strict=True)
         ]
         self._operations = [replace(settings.operation, mode=mode) for mode in modes]
@@ -81,22 +81,26 @@ class Linear:
         self.va = self._draws(self.nclp, self.ves, self._own_v_pu(self.nclp, self.ves))
 
     def tangent(self, name: str, volts: np.ndarray, softness_pu: float) -> tuple[float, np.ndarray]:
-        """A measure's tangent at `volts`: its value, and its slopes as [state, candidate]."""
-        meters, value, slopes = self._sites.problem.evaluator.meters, 0.0, []
+        """A measure's value at `volts`, and its sensitivities as [state, candidate]."""
+        meters, value, sensitivities = self._sites.problem.evaluator.meters, 0.0, []
         for state, weight in enumerate(self.weights):
             own, gradient = meters[self.scenario[state]].tangent(name, volts[state], softness_pu)
             value += weight * own
-            slopes.append(weight * self.slopes[state].of(gradient[None], self._sites.nodes)[0])
-        return value, np.array(slopes)
+            sensitivities.append(
+                weight * self.sensitivities[state].of(gradient[None], self._sites.nodes)[0]
+            )
+        return value, np.array(sensitivities)
 
     def volts_with(self, va: np.ndarray) -> np.ndarray:
         """If the springs drew `va` in place of what they do."""
-        changes = zip(self.slopes, va - self.present_va, strict=True)
-        return self.volts + [slopes.change(self._sites.nodes, more) for slopes, more in changes]
+        changes = zip(self.sensitivities, va - self.present_va, strict=True)
+        return self.volts + [
+            sensitivities.change(self._sites.nodes, more) for sensitivities, more in changes
+        ]
 
-    def gains(self, slopes: np.ndarray) -> np.ndarray:
+    def gains(self, sensitivities: np.ndarray) -> np.ndarray:
         """[size, candidate]: what each spring takes off the measure."""
-        return np.where(self.usable, gain_of(slopes[:, None], self.va), -np.inf)
+        return np.where(self.usable, gain_of(sensitivities[:, None], self.va), -np.inf)
 
     def _draws(self, nclp: np.ndarray, ves: np.ndarray, v_pu: np.ndarray) -> np.ndarray:
         z_pu, n = self._sites.limit_z_pu, len(self._operations)
@@ -131,9 +135,9 @@ class Linear:
         return room
 
 
-def gain_of(slopes: np.ndarray, va: np.ndarray) -> np.ndarray:
+def gain_of(sensitivities: np.ndarray, va: np.ndarray) -> np.ndarray:
     """Summed over the states."""
-    return -(slopes.real * va.real + slopes.imag * va.imag).sum(axis=0)
+    return -(sensitivities.real * va.real + sensitivities.imag * va.imag).sum(axis=0)
 
 
 class Packed(NamedTuple):

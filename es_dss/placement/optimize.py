@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from pymoo.core.algorithm import Algorithm
 
-from es_dss.assessment.runs import Route
+from es_dss.assessment.runs import TimeSeriesStudy
 from es_dss.errors import InfeasibleError, InputError, require
 from es_dss.inputs.layout import lay_out
 from es_dss.placement import description
@@ -69,12 +69,12 @@ def optimize(
         generations=generations,
         progress=progress,
     )
-    route, evaluations = _route(problem), 0
+    study, evaluations = _study(problem), 0
     while True:
         outcomes = _search_each(problem, counts, run)
         evaluations += sum(outcome.evaluations for outcome in outcomes.values())
         offered = [point for each in outcomes.values() for point in (each.best, *each.front)]
-        broken = {step for point in offered for step in _broken(problem, route, point)}
+        broken = {step for point in offered for step in _broken(problem, study, point)}
         if (wider := problem.with_steps(sorted(broken))) is problem:
             break
         problem = wider
@@ -112,21 +112,21 @@ def optimize(
         ],
         check=check,
         states=states,
-        runners_up=[point for point in found.runners_up if not _broken(problem, route, point)],
+        runners_up=[point for point in found.runners_up if not _broken(problem, study, point)],
         counts=[
             Count(n, outcomes[n].best if n in outcomes else None)
             for n in counts * (len(counts) > 1)
         ],
         front=found.front,
-        day=run_day(route, layout, problem.settings.operation, check.max_error_pu)
-        if route
+        day=run_day(study, layout, problem.settings.operation, check.max_error_pu)
+        if study
         else None,
         evaluations=evaluations,
         history=found.history,
         growth=problem.feeder.growth,
         lasting_gain=_lasting_gain(problem, design),
         gain_ceiling=estimate_ceiling(problem, design, gain),
-        band=band_changes(problem, layout, route),
+        band=band_changes(problem, layout, study),
         objective_is_overridden=problem.is_overridden
         and not np.isclose(problem.evaluator(design).objectives[0, 0], found.best.objectives[0]),
     )
@@ -170,23 +170,23 @@ def _search_each(
     return outcomes
 
 
-def _route(problem: PlacementProblem) -> Route | None:
+def _study(problem: PlacementProblem) -> TimeSeriesStudy | None:
     """Every step, where the scenarios are only some of a simulation's."""
     series = problem.scenarios.series if problem.scenarios else None
     if not (series and series.clock):
         return None
-    return Route(problem.feeder, series, problem.monitored, problem.settings.band_pu)
+    return TimeSeriesStudy(problem.feeder, series, problem.monitored, problem.settings.band_pu)
 
 
-def _broken(problem: PlacementProblem, route: Route | None, point: Point) -> set[int]:
-    if route is None:
+def _broken(problem: PlacementProblem, study: TimeSeriesStudy | None, point: Point) -> set[int]:
+    if study is None:
         return set()
     settings, layout = problem.settings, lay_out(problem.feeder, point.springs)
     operations = [replace(settings.operation, mode=mode) for mode in settings.modes]
     limits = settings.ncl_limit, problem.max_kvar
-    steps = {step for each in operations for step in broken_steps(route, layout, each, *limits)}
+    steps = {step for each in operations for step in broken_steps(study, layout, each, *limits)}
     for each in operations if settings.keep_band else ():
-        steps |= breaching_steps(route, layout, each)
+        steps |= breaching_steps(study, layout, each)
     return steps
 
 

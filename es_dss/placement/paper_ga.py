@@ -13,7 +13,7 @@ from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from es_dss.errors import InputError
-from es_dss.placement.lean import LeanAlgorithm
+from es_dss.placement.array_algorithm import ArrayAlgorithm
 
 POPULATION, GENERATIONS = 50, 100
 _CHILDREN, _MUTANTS = 0.8, 0.3
@@ -62,7 +62,7 @@ class RedrawMutation(Mutation):
         return np.where(chance < 0.3, drawn, x)
 
 
-class PaperGA(LeanAlgorithm):
+class PaperGA(ArrayAlgorithm):
     """The article's GA, for pymoo's `minimize`. It runs 100 generations unless told otherwise.
 
     Each generation makes 0.8 × `population` children and 0.3 × `population` mutants, and the best

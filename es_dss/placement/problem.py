@@ -10,7 +10,7 @@ from pymoo.core.problem import Problem
 
 from es_dss.errors import InputError, plural
 from es_dss.inputs.layout import lay_out
-from es_dss.inputs.names import Selection, expand, select_probes
+from es_dss.inputs.names import Selection, expand, select_voltages
 from es_dss.inputs.sites import select_sites
 from es_dss.inputs.validation import validated
 from es_dss.model.design import Layout
@@ -135,7 +135,7 @@ class PlacementProblem(Problem):
         self.settings = settings = validated(Settings, given)
         self.feeder, self.threads = feeder, threads
         self._last_flows: tuple[list[Spring], Flows] | None = None
-        self.monitored = select_probes(feeder, settings.monitor)
+        self.monitored = select_voltages(feeder, settings.monitor)
         self.scenarios = scenarios = scenarios_for(feeder, scenarios)
         self.feeders = scenarios.feeders if scenarios else {"": feeder}
         self.scenario_weights = scenarios.weights if scenarios else (1.0,)
@@ -296,7 +296,7 @@ class PlacementProblem(Problem):
     def encode(self, springs: Iterable[Spring]) -> np.ndarray:
         """The solution that decodes to these springs."""
         layout = lay_out(self.feeder, springs)
-        if len(layout.probes):
+        if len(layout.voltages):
             raise InputError("This problem places springs alone. Leave out the other devices.")
         m, count = self.settings.n_springs, len(layout.sites)
         if not m - self.n_optional <= count <= m:

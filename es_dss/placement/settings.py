@@ -41,7 +41,7 @@ _Share = Annotated[Number, Field(gt=0, le=1)]
 _BelowOne = Annotated[Number, Field(ge=0, lt=1)]
 
 
-class Candidates(BaseModel):
+class SpringOptions(BaseModel):
     """Where springs may go and how large they may be, and the voltages that count."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -63,7 +63,7 @@ class Candidates(BaseModel):
         return pair
 
 
-class Options(Candidates):
+class Options(SpringOptions):
     """The settings that every case of a study shares."""
 
     weights: tuple[NotNegative, NotNegative] = (0.5, 0.5)

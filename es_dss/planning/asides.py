@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from es_dss.assessment.findings import DEFAULT_AMPS
-from es_dss.assessment.runs import Outcome, Route
+from es_dss.assessment.runs import TimeSeriesRun, TimeSeriesStudy
 from es_dss.errors import ConvergenceError, some
 from es_dss.model.conditions import Scaled
 from es_dss.planning.limits import Standing
 from es_dss.planning.points import Ground
-from es_dss.planning.record import Aside
-from es_dss.powerflow.tally import ever_set
+from es_dss.planning.record import OffDesignState
+from es_dss.powerflow.series_results import ever_set
 from es_dss.reading.scenarios import snapshot_feeders
 from es_dss.reading.snapshots import series_of
 
@@ -20,45 +20,48 @@ LIGHT_LOAD = 0.3
 _BINDS = 0.1
 
 
-def light_load(route: Route, outcome: Outcome) -> Aside | None:
+def light_load(study: TimeSeriesStudy, outcome: TimeSeriesRun) -> OffDesignState | None:
     """For a plan that was made for one snapshot."""
-    if route.series.n_steps > 1 or not isinstance(now := route.series.condition(0), Scaled):
+    if study.series.n_steps > 1 or not isinstance(now := study.series.condition(0), Scaled):
         return None
     try:
-        light = snapshot_feeders(route.feeder, [replace(now, load=LIGHT_LOAD * now.load)])
+        light = snapshot_feeders(study.feeder, [replace(now, load=LIGHT_LOAD * now.load)])
         return _aside(
-            Route(route.feeder, series_of(light, [1.0]), route.monitored, route.band_pu), outcome
+            TimeSeriesStudy(study.feeder, series_of(light, [1.0]), study.monitored, study.band_pu),
+            outcome,
         )
     except ConvergenceError:
         return None
 
 
-def from_files(route: Route, outcome: Outcome) -> Aside | None:
+def from_files(study: TimeSeriesStudy, outcome: TimeSeriesRun) -> OffDesignState | None:
     """A regulator's dead band makes its start matter. A day always starts from the files."""
-    if route.series.clock or not route.feeder.controls:
+    if study.series.clock or not study.feeder.controls:
         return None
     try:
-        return _aside(route, outcome, from_files=True)
+        return _aside(study, outcome, from_files=True)
     except ConvergenceError:
         return None
 
 
-def _aside(route: Route, outcome: Outcome, from_files: bool = False) -> Aside:
-    tally = route.run(outcome.tally.layout, outcome.tally.operation, from_files).tally
-    names = ever_set(tally.outside & ~route.base.tally.outside, tally.probes.names)
-    extremes = float(tally.lowest_pu.min()), float(tally.highest_pu.max())
-    return Aside(*extremes, names, not tally.n_outside.any())
+def _aside(
+    study: TimeSeriesStudy, outcome: TimeSeriesRun, from_files: bool = False
+) -> OffDesignState:
+    results = study.run(outcome.results.layout, outcome.results.operation, from_files).results
+    names = ever_set(results.outside & ~study.base.results.outside, results.voltages.names)
+    extremes = float(results.lowest_pu.min()), float(results.highest_pu.max())
+    return OffDesignState(*extremes, names, not results.n_outside.any())
 
 
-def binding_elements(ground: Ground, outcome: Outcome) -> list[str]:
-    tally, network = outcome.tally, ground.route.series.network
-    near = tally.loading.value > ground.limits.loading_percent - _BINDS
-    near &= tally.loading.value > ground.route.base.tally.loading.value + 1e-3
+def binding_elements(ground: Ground, outcome: TimeSeriesRun) -> list[str]:
+    results, network = outcome.results, ground.study.series.network
+    near = results.loading.value > ground.limits.loading_percent - _BINDS
+    near &= results.loading.value > ground.study.base.results.loading.value + 1e-3
     return [
         network.names[k]
         + " (at OpenDSS's default of 400 A, which may only mean that the files give no rating)"
         * bool(network.kinds[k] == "line" and network.normal_amps[k] == DEFAULT_AMPS)
-        for k in tally.elements[near]
+        for k in results.elements[near]
     ]
 
 
@@ -66,7 +69,7 @@ def reasons(ground: Ground, standing: Standing) -> list[str]:
     """What stands in the way of a design that is outside the limits."""
     if standing.within_limits or not standing.outcome:
         return []
-    offers, limits, tally, found = ground.offers, ground.limits, standing.outcome.tally, []
+    offers, limits, results, found = ground.offers, ground.limits, standing.outcome.results, []
     if not len(offers):
         return ["No device of the price list fits this feeder: check its sites, phases and kV."]
     cheapest = (offers.fixed_cost + offers.cost_per_kva * offers.step_kva).min()
@@ -91,12 +94,12 @@ def reasons(ground: Ground, standing: Standing) -> list[str]:
     if set(offers.kind) == {"spring"} and len(passed_over):
         found.append(f"{len(passed_over):,} line-to-line loads took none. See --include-delta.")
     low, high = limits.band_pu
-    if tally.lowest_pu.min() < low + 1e-3 and tally.highest_pu.max() > high - 1e-3:
+    if results.lowest_pu.min() < low + 1e-3 and results.highest_pu.max() > high - 1e-3:
         found.append(
             "Voltages reach both edges of the band, so kvar that lift the low ones push the high "
             "ones out."
         )
-    if set(offers.kind) == {"capacitor"} and tally.highest_pu.max() > high:
+    if set(offers.kind) == {"capacitor"} and results.highest_pu.max() > high:
         found.append("A capacitor raises its own voltage, so it is no cure for a high one.")
     return found or [
         "No device on offer was found that moves those voltages further: they answer too little to "

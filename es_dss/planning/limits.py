@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from es_dss.assessment.runs import Outcome
+from es_dss.assessment.runs import TimeSeriesRun
 from es_dss.planning.offers import Choice, Offers
-from es_dss.powerflow.tally import Tally
+from es_dss.powerflow.series_results import TimeSeriesResults
 
 # What is over the limit already may gain this many points.
 _OVERLOAD_ALLOWANCE = 1.0
@@ -17,13 +17,13 @@ _AS_CLOSE = 1e-3
 @dataclass(frozen=True, eq=False)
 class Limits:
     band_pu: tuple[float, float]
-    loading_percent: np.ndarray  # by element of a Tally
+    loading_percent: np.ndarray  # by element of a TimeSeriesResults
     ncl_limit: float
     ves_bounds: tuple[float, float]
     max_cost: float
 
 
-def loading_limits(base: Tally, max_loading: float) -> np.ndarray:
+def loading_limits(base: TimeSeriesResults, max_loading: float) -> np.ndarray:
     peak = base.loading.value
     return np.where(peak > max_loading, peak + _OVERLOAD_ALLOWANCE, max_loading)
 
@@ -36,7 +36,7 @@ class Standing:
     cost: float
     pu_hours: float
     harm: float
-    outcome: Outcome | None = None  # through every step
+    outcome: TimeSeriesRun | None = None  # through every step
 
     @property
     def within_limits(self) -> bool:
@@ -58,7 +58,7 @@ def stand(
     loading_percent: np.ndarray,
     ncl_ratio: np.ndarray,
     peak_kvar: np.ndarray,
-    outcome: Outcome | None = None,
+    outcome: TimeSeriesRun | None = None,
 ) -> Standing:
     """From the peaks by element, by spring and by device."""
     kva, costs = offers.bill(choice, peak_kvar)
@@ -73,11 +73,11 @@ def stand(
     return Standing(choice, cost, pu_hours, harm, outcome)
 
 
-def standing_of(offers: Offers, limits: Limits, choice: Choice, outcome: Outcome) -> Standing:
-    tally = outcome.tally
+def standing_of(offers: Offers, limits: Limits, choice: Choice, outcome: TimeSeriesRun) -> Standing:
+    results = outcome.results
     # A scenario without weight must be within the band too.
-    pu_hours = float(tally.excess_pu @ counted_hours(tally.durations_h))
-    peaks = tally.loading.value, -tally.ncl_shortfall.value, tally.peak_kvar
+    pu_hours = float(results.excess_pu @ counted_hours(results.durations_h))
+    peaks = results.loading.value, -results.ncl_shortfall.value, results.peak_kvar
     return stand(offers, limits, choice, pu_hours, *peaks, outcome)
 
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from es_dss.model.feeder import across
 from es_dss.planning.columns import Columns
 from es_dss.planning.points import Point, Solved
-from es_dss.powerflow.slopes import Slopes, magnitude_gradients
+from es_dss.powerflow.sensitivities import Sensitivities, magnitude_gradients
 
 # A row is known by its step, one of these, and the number of its voltage or conductor.
 LOW, HIGH, LOADING = range(3)
@@ -41,28 +41,30 @@ class Linear:
         )
         self._nodes = ground.offers.nodes[self._places]
         self._draws = [draws[self._places] for draws in columns.draws]
-        self._slopes, self._present = [], []
+        self._sensitivities, self._present = [], []
         for point in self.points:
             v_pu = np.abs(across(point.volts, layout.nodes)) / layout.base_volts
-            va = solved.bank.va(point.step, v_pu)
+            va = solved.models.va(point.step, v_pu)
 
             def law(volts: np.ndarray, step: int = point.step, held: np.ndarray = va) -> np.ndarray:
-                return solved.bank.va(step, volts / layout.base_volts) if feedback else held
+                return solved.models.va(step, volts / layout.base_volts) if feedback else held
 
-            self._slopes.append(
-                Slopes(point.feeder, point.passage.structure, point.volts, (layout.nodes, law))
+            self._sensitivities.append(
+                Sensitivities(
+                    point.feeder, point.series_solver.structure, point.volts, (layout.nodes, law)
+                )
             )
             self._present.append(np.zeros(len(self._places), dtype=complex))
             np.add.at(self._present[-1], np.searchsorted(self._places, self._slots(solved)), va)
         low, high = ground.limits.band_pu
-        margins = np.broadcast_to(margin_pu, (2, len(ground.probes.names)))
+        margins = np.broadcast_to(margin_pu, (2, len(ground.voltages.names)))
         self._band_pu = low + margins[LOW], high - margins[HIGH]
         self._most_percent = ground.limits.loading_percent[ground.rated_element] - _LOADING_MARGIN
         self._most_percent -= spare_percent
         self._least_hours = max(
             min(point.hours for point in self.points), 1e-3 * max(p.hours for p in self.points)
         )
-        self._taken = np.zeros((len(self.points), 2, len(ground.probes.names)), dtype=bool)
+        self._taken = np.zeros((len(self.points), 2, len(ground.voltages.names)), dtype=bool)
         self._tangents: dict[tuple[int, int], list[complex]] = {}
         self._summed = False
         self.keys: list[Key | None] = []
@@ -72,7 +74,7 @@ class Linear:
     @staticmethod
     def _slots(solved: Solved) -> np.ndarray:
         n_sites = len(solved.ground.feeder.site_arrays.names)
-        return np.append(solved.layout.sites, n_sites + solved.layout.probes)
+        return np.append(solved.layout.sites, n_sites + solved.layout.voltages)
 
     def seed(self, keys: list[Key]) -> None:
         """Make the rows that an earlier model needed."""
@@ -95,9 +97,11 @@ class Linear:
         """Add rows for limits that these sizes would break. False if there are none to add."""
         short, rows = np.zeros(self._taken.shape), []
         for k, point in enumerate(self.points):
-            change = self._slopes[k].change(self._nodes, self._draws[k] @ kva - self._present[k])
+            change = self._sensitivities[k].change(
+                self._nodes, self._draws[k] @ kva - self._present[k]
+            )
             turn = np.exp(-1j * np.angle(point.phasors_pu))
-            v_pu = np.abs(point.phasors_pu) + (turn * (self.ground.probe_matrix @ change)).real
+            v_pu = np.abs(point.phasors_pu) + (turn * (self.ground.voltage_matrix @ change)).real
             low, high = self._targets(point)
             short[k] = low - v_pu, v_pu - high
             if len(self.bound) < 2 * _MOST_ROWS:
@@ -107,14 +111,14 @@ class Linear:
             # The worst of each stretch, since neighbours say much the same.
             parts = np.array_split(broken, min(len(broken), _NEW_ROWS) or 1)
             worst = [part[np.argmax(short.flat[part])] for part in parts if len(part)]
-            case, kind, probe = np.unravel_index(np.array(worst, dtype=np.int64), short.shape)
+            case, kind, voltage = np.unravel_index(np.array(worst, dtype=np.int64), short.shape)
             for k, side in dict.fromkeys(zip(case.tolist(), kind.tolist(), strict=True)):
-                rows.append(self._voltage_rows(k, side, probe[(case == k) & (kind == side)]))
+                rows.append(self._voltage_rows(k, side, voltage[(case == k) & (kind == side)]))
         elif len(broken) and not self._summed:
             self._summed = True
-            case, kind, probe = np.unravel_index(broken, short.shape)
+            case, kind, voltage = np.unravel_index(broken, short.shape)
             for k, side in dict.fromkeys(zip(case.tolist(), kind.tolist(), strict=True)):
-                own = probe[(case == k) & (kind == side)]
+                own = voltage[(case == k) & (kind == side)]
                 rows.append(self._voltage_rows(k, side, own, -(-_SUMS * len(own) // len(broken))))
         self._append(rows)
         return bool(rows)
@@ -149,17 +153,17 @@ class Linear:
         keys = [(point.step, LOADING, c) for c in conductors.tolist()]
         return *self._rows(k, gradients, short), np.full(len(keys), _LOADING_WEIGHT), keys
 
-    def _voltage_rows(self, k: int, side: int, probes: np.ndarray, sums: int = 0) -> tuple:
+    def _voltage_rows(self, k: int, side: int, voltages: np.ndarray, sums: int = 0) -> tuple:
         """With `sums`, so many rows that each add up some of the voltages."""
         point, sign = self.points[k], _PER_PU * (1 - 2 * side)
-        self._taken[k, side, probes] = True
+        self._taken[k, side, voltages] = True
         gradients = sign * magnitude_gradients(
-            self.ground.probe_matrix[probes], point.phasors_pu[probes]
+            self.ground.voltage_matrix[voltages], point.phasors_pu[voltages]
         )
-        short = sign * (self._targets(point)[side] - np.abs(point.phasors_pu))[probes]
-        keys: list[Key | None] = [(point.step, side, probe) for probe in probes.tolist()]
+        short = sign * (self._targets(point)[side] - np.abs(point.phasors_pu))[voltages]
+        keys: list[Key | None] = [(point.step, side, voltage) for voltage in voltages.tolist()]
         if sums:
-            each = np.arange(len(probes))
+            each = np.arange(len(voltages))
             adding = sparse.csr_array((np.ones(len(each)), (each * sums // len(each), each)))
             gradients, short, keys = adding @ gradients, adding @ short, [None] * adding.shape[0]
         weight = np.full(len(keys), max(point.hours / self._least_hours, 1.0))
@@ -167,8 +171,10 @@ class Linear:
 
     def _rows(self, k: int, gradients: Any, short: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Quantities that must rise by `short`, in terms of the design and not of its change."""
-        slopes = self._slopes[k].of(gradients, self._nodes).conj()
-        return (slopes @ self._draws[k]).real, short + (slopes @ self._present[k]).real
+        sensitivities = self._sensitivities[k].of(gradients, self._nodes).conj()
+        return (sensitivities @ self._draws[k]).real, short + (
+            sensitivities @ self._present[k]
+        ).real
 
     def _append(self, rows: list[tuple]) -> None:
         if rows:

@@ -27,7 +27,7 @@ Choice = dict[int, Size]
 
 
 class Offers:
-    """Arrays by offer. A place is a site, or after the sites a probe."""
+    """Arrays by offer. A place is a site, or after the sites a voltage."""
 
     def __init__(
         self,
@@ -37,10 +37,14 @@ class Offers:
         nclp_bounds: tuple[float, float],
         monitored: np.ndarray,
     ) -> None:
-        on_sites, probes, n_sites = feeder.site_arrays, feeder.probes, len(feeder.site_arrays.names)
-        self.nodes = np.vstack([on_sites.nodes, probes.nodes])
-        self.base_volts = np.concatenate([on_sites.base_volts, probes.base_volts])
-        names, bus = [*on_sites.names, *probes.names], feeder.node_bus[self.nodes[:, 0]]
+        on_sites, voltages, n_sites = (
+            feeder.site_arrays,
+            feeder.voltages,
+            len(feeder.site_arrays.names),
+        )
+        self.nodes = np.vstack([on_sites.nodes, voltages.nodes])
+        self.base_volts = np.concatenate([on_sites.base_volts, voltages.base_volts])
+        names, bus = [*on_sites.names, *voltages.names], feeder.node_bus[self.nodes[:, 0]]
         kv = feeder.node_base_volts[self.nodes[:, 0]] * math.sqrt(3) / 1000
         shunt_places = n_sites + np.flatnonzero(monitored | feeder.monitored)
         three = shunt_places[np.bincount(bus[shunt_places])[bus[shunt_places]] == 3].reshape(-1, 3)
@@ -78,7 +82,7 @@ class Offers:
         self.stand = np.unique(
             [f"{k} {n}" for k, n in zip(self.kind, self.names, strict=True)], return_inverse=True
         )[1]
-        cap = np.append(sites.most_nclp, np.full(len(probes.names), np.inf))[self.place]
+        cap = np.append(sites.most_nclp, np.full(len(voltages.names), np.inf))[self.place]
         self.least = np.where(self.is_spring, np.minimum(nclp_bounds[0], cap), 0.0)
         self.most = np.where(self.is_spring, np.minimum(nclp_bounds[1], cap), self.max_kva)
         counts = np.array([len(places) for places in self.places], dtype=np.int64)

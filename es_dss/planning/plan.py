@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from es_dss.assessment.assess import checked_band, conclude
-from es_dss.assessment.runs import Route
-from es_dss.inputs.names import Selection, expand, select_probes
+from es_dss.assessment.assess import checked_assessment, checked_band
+from es_dss.assessment.runs import TimeSeriesStudy
+from es_dss.inputs.names import Selection, expand, select_voltages
 from es_dss.inputs.prices import PLACEHOLDERS, offered, read_prices
 from es_dss.inputs.sites import select_sites
 from es_dss.inputs.validation import validated
-from es_dss.model.design import KINDS, LASTING, Operation, kind_of
+from es_dss.model.design import KINDS, TIME_SERIES_OPERATION, Operation, kind_of
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.series import Series
@@ -23,7 +23,7 @@ from es_dss.planning import asides
 from es_dss.planning.limits import Limits, Standing, loading_limits
 from es_dss.planning.offers import Offers
 from es_dss.planning.points import Ground
-from es_dss.planning.record import Item, Option, Plan, Terms
+from es_dss.planning.record import Item, Option, Plan, PlanSettings
 from es_dss.planning.search import Search
 from es_dss.planning.thrift import prune, try_all_cheaper
 from es_dss.powerflow.measures import BAND_PU
@@ -98,23 +98,25 @@ def plan(
         "ves_bounds": ves_bounds,
         "ncl_limit": ncl_limit,
     }
-    terms = validated(Terms, given)
-    operation = LASTING.for_design([], ncl_model=ncl_model, droop=droop, controls=True)
+    terms = validated(PlanSettings, given)
+    operation = TIME_SERIES_OPERATION.for_design(
+        [], ncl_model=ncl_model, droop=droop, controls=True
+    )
     rows = offered(PLACEHOLDERS if prices is None else read_prices(prices), devices)
-    monitored = select_probes(feeder, terms.monitor)
+    monitored = select_voltages(feeder, terms.monitor)
     scenarios = scenarios_for(feeder, scenarios, progress)
     series = every_step(feeder, scenarios)
     choice = select_sites(
         feeder, terms.sites, terms.include_delta, terms.min_kw, _peak_kw(feeder, series)
     )
     with one_blas_thread():
-        route = Route(
+        study = TimeSeriesStudy(
             feeder, series, monitored, terms.band_pu, progress if series.n_steps > 1440 else None
         )
-        loading = loading_limits(route.base.tally, terms.max_loading)
+        loading = loading_limits(study.base.results, terms.max_loading)
         budget = math.inf if terms.max_cost is None else terms.max_cost
         limits = Limits(terms.band_pu, loading, terms.ncl_limit, terms.ves_bounds, budget)
-        ground = Ground(route, Offers(feeder, rows, choice, terms.nclp_bounds, monitored), limits)
+        ground = Ground(study, Offers(feeder, rows, choice, terms.nclp_bounds, monitored), limits)
         kinds = [kind for kind in KINDS if any(row.device == kind for row in rows)]
         found = _options(ground, kinds, operation, progress)
 
@@ -122,8 +124,8 @@ def plan(
     standing, outcome = best.standing, best.standing.outcome
     assert outcome
     if not standing.choice:
-        outcome = route.frozen(outcome.tally.layout, operation)
-    assessment = conclude(route, scenarios, outcome, seed=1)
+        outcome = study.frozen(outcome.results.layout, operation)
+    assessment = checked_assessment(study, scenarios, outcome, seed=1)
     made = Plan(
         cost=standing.cost,
         within_limits=standing.within_limits,
@@ -137,8 +139,8 @@ def plan(
         binding=asides.binding_elements(ground, outcome),
         before=assessment.summaries["base"],
         after=assessment.summaries["design"],
-        light_load=asides.light_load(route, outcome) if standing.choice else None,
-        from_files=asides.from_files(route, outcome) if standing.choice else None,
+        light_load=asides.light_load(study, outcome) if standing.choice else None,
+        from_files=asides.from_files(study, outcome) if standing.choice else None,
         check=assessment.check,
         feeder=feeder.reference,
         feeder_digest=feeder.digest,
@@ -200,12 +202,12 @@ def _options(
 
 def _bill(offers: Offers, standing: Standing) -> list[Item]:
     assert standing.outcome
-    tally = standing.outcome.tally
-    kva, costs = offers.bill(standing.choice, tally.peak_kvar)
+    results = standing.outcome.results
+    kva, costs = offers.bill(standing.choice, results.peak_kvar)
     return [
         Item(**{"device": kind_of(device), **vars(device), "kva": size, "cost": cost})
         for device, size, cost in zip(
-            tally.layout.design, kva.tolist(), costs.tolist(), strict=True
+            results.layout.design, kva.tolist(), costs.tolist(), strict=True
         )
     ]
 
@@ -213,8 +215,8 @@ def _bill(offers: Offers, standing: Standing) -> list[Item]:
 def _option(offers: Offers, found: _Found) -> Option:
     standing, bill = found.standing, _bill(offers, found.standing)
     assert standing.outcome
-    tally = standing.outcome.tally
-    with_springs = found.option == "spring" or bool(tally.layout.springs)
+    results = standing.outcome.results
+    with_springs = found.option == "spring" or bool(results.layout.springs)
     return Option(
         option=found.option,
         ncl_model=found.operation.ncl_model * with_springs,
@@ -222,10 +224,10 @@ def _option(offers: Offers, found: _Found) -> Option:
         cost=standing.cost,
         devices=len(bill),
         kva=sum((item.kva for item in bill), 0.0),
-        lowest_pu=float(tally.lowest_pu.min()),
-        highest_pu=float(tally.highest_pu.max()),
-        hours_outside=float(tally.durations_h[tally.n_outside > 0].sum()),
-        pu_hours_outside=tally.pu_hours,
+        lowest_pu=float(results.lowest_pu.min()),
+        highest_pu=float(results.highest_pu.max()),
+        hours_outside=float(results.durations_h[results.n_outside > 0].sum()),
+        pu_hours_outside=results.pu_hours,
     )
 
 
@@ -237,7 +239,7 @@ def _break_even(found: list[_Found]) -> float | None:
         if one.option != "spring"
         and one.standing.within_limits
         and one.standing.outcome
-        and not one.standing.outcome.tally.layout.springs
+        and not one.standing.outcome.results.layout.springs
     ]
     return (
         min(rivals) / springs.cost

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from es_dss.assessment.runs import Route
+from es_dss.assessment.runs import TimeSeriesStudy
 from es_dss.inputs.layout import lay_out
 from es_dss.model.design import Operation
 from es_dss.model.draws import SiteLoads
@@ -15,32 +15,32 @@ from es_dss.planning.limits import Limits, Standing, stand
 from es_dss.planning.offers import Choice, Offers
 from es_dss.powerflow.instruments import loading_matrix
 from es_dss.powerflow.measures import across_matrix
-from es_dss.powerflow.passage import Passage
-from es_dss.reading.responses import bank_of, site_impedances_pu
+from es_dss.powerflow.time_series import TimeSeriesSolver
+from es_dss.reading.responses import device_models, site_impedances_pu
 
 # A step of a series, which stands for so many hours.
-Case = tuple[Passage, int, float]
+Case = tuple[TimeSeriesSolver, int, float]
 
 
 class Ground:
     """What every search on one feeder shares."""
 
-    def __init__(self, route: Route, offers: Offers, limits: Limits) -> None:
-        self.route, self.offers, self.limits = route, offers, limits
-        self.feeder, base = route.feeder, route.base.tally
-        self.probes, network = base.probes, route.series.network
-        self.probe_matrix = across_matrix(
-            base.probes.nodes, base.probes.base_volts, network.n_nodes
+    def __init__(self, study: TimeSeriesStudy, offers: Offers, limits: Limits) -> None:
+        self.study, self.offers, self.limits = study, offers, limits
+        self.feeder, base = study.feeder, study.base.results
+        self.voltages, network = base.voltages, study.series.network
+        self.voltage_matrix = across_matrix(
+            base.voltages.nodes, base.voltages.base_volts, network.n_nodes
         )
         self.rated_element = np.searchsorted(base.elements, network.element[network.rated])
-        self.passage = route.whole
+        self.series_solver = study.unreduced
         self._site_pu: dict[int, np.ndarray] = {}
 
     @cached_property
     def site_loads(self) -> SiteLoads:
         sites = self.feeder.site_arrays
         return SiteLoads.of(
-            self.feeder.injectors, self.route.series.powers, sites.of_injector, sites.base_volts
+            self.feeder.injectors, self.study.series.powers, sites.of_injector, sites.base_volts
         )
 
     @cached_property
@@ -51,7 +51,7 @@ class Ground:
     def kva_per_pu(self) -> np.ndarray:
         """By offer: roughly the size that would move its own voltage by 1 p.u."""
         offers = self.offers
-        z = self.passage.structure.driving_points(self.route.series.network, offers.nodes)
+        z = self.series_solver.structure.driving_points(self.study.series.network, offers.nodes)
         z_pu = (
             np.abs(z) * (self.feeder.node_base_volts[offers.nodes[:, 0]] / offers.base_volts) ** 2
         )
@@ -60,8 +60,10 @@ class Ground:
     def site_pu(self, step: int) -> np.ndarray:
         """Each site's voltage without a design."""
         if step not in self._site_pu:
-            stretch = next(self.route.base.passage.stretches(np.array([step])))
-            volts = stretch.run(lay_out(self.feeder, []), Operation(), with_volts=True).volts[0, 0]
+            step_batch = next(self.study.base.series_solver.step_batches(np.array([step])))
+            volts = step_batch.run(lay_out(self.feeder, []), Operation(), with_volts=True).volts[
+                0, 0
+            ]
             sites = self.feeder.site_arrays
             self._site_pu[step] = np.abs(across(volts, sites.nodes)) / sites.base_volts
         return self._site_pu[step]
@@ -74,7 +76,7 @@ class Point:
     step: int
     hours: float
     feeder: Feeder  # at that step
-    passage: Passage
+    series_solver: TimeSeriesSolver
     volts: np.ndarray
     phasors_pu: np.ndarray  # of the monitored voltages
     percent: np.ndarray  # the rated conductors' currents, as phasors
@@ -94,14 +96,16 @@ class Solved:
         self.layout = layout = lay_out(ground.feeder, ground.offers.devices(choice))
         self.points: list[Point] = []
         kvar, ratios = [], []
-        for passage in dict.fromkeys(case[0] for case in cases):
-            hours = {step: h for own, step, h in cases if own is passage}
-            for stretch in passage.stretches(np.array(list(hours))):
-                batch = stretch.run(layout, operation, with_volts=True)
+        for series_solver in dict.fromkeys(case[0] for case in cases):
+            hours = {step: h for own, step, h in cases if own is series_solver}
+            for step_batch in series_solver.step_batches(np.array(list(hours))):
+                batch = step_batch.run(layout, operation, with_volts=True)
                 kvar.append(np.abs(layout.by_device(batch.kvar[0])).max(axis=1))
-                loaded = stretch.site_watts(layout) > 0
-                for k, step in enumerate(stretch.steps.tolist()):
-                    self.points.append(self._point(passage, step, hours[step], batch.volts[0, k]))
+                loaded = step_batch.site_watts(layout) > 0
+                for k, step in enumerate(step_batch.steps.tolist()):
+                    self.points.append(
+                        self._point(series_solver, step, hours[step], batch.volts[0, k])
+                    )
                     if len(layout.sites):
                         ratio = (
                             batch.ncl_pu[0, : len(layout.sites), k]
@@ -110,16 +114,18 @@ class Solved:
                         ratios.append(np.where(loaded[:, k], ratio, 9.0))
         self.standing = self._stand(np.max(kvar, axis=0), np.min(ratios or [np.zeros(0)], axis=0))
 
-    def _point(self, passage: Passage, step: int, hours: float, volts: np.ndarray) -> Point:
-        network = passage.network(int(passage.series.position[step]))
-        state = passage.series.state(step, network, volts, 0.0)
+    def _point(
+        self, series_solver: TimeSeriesSolver, step: int, hours: float, volts: np.ndarray
+    ) -> Point:
+        network = series_solver.network(int(series_solver.series.position[step]))
+        state = series_solver.series.state(step, network, volts, 0.0)
         amps = network.amps(volts)[network.rated]
         percent = 100 * amps / network.normal_amps[network.element[network.rated]]
         feeder, phasors_pu = (
             replace(self.ground.feeder, state=state),
-            self.ground.probe_matrix @ volts,
+            self.ground.voltage_matrix @ volts,
         )
-        return Point(step, hours, feeder, passage, volts, phasors_pu, percent)
+        return Point(step, hours, feeder, series_solver, volts, phasors_pu, percent)
 
     def _stand(self, peak_kvar: np.ndarray, ncl_ratio: np.ndarray) -> Standing:
         """As far as these cases show."""
@@ -136,5 +142,7 @@ class Solved:
         )
 
     @cached_property
-    def bank(self) -> Any:
-        return bank_of(self.ground.feeder, self.ground.route.series, self.layout, self.operation)
+    def models(self) -> Any:
+        return device_models(
+            self.ground.feeder, self.ground.study.series, self.layout, self.operation
+        )

@@ -199,12 +199,12 @@ class Selection(_Program):
         if np.isfinite(self.budget):
             every = np.arange(self.highs.getNumCol())
             self._add_rows(-_INFINITY, self.budget, np.array([self.highs.getLp().col_cost_]), every)
-        whole = steps if held else np.append(bought, steps)
+        integer = steps if held else np.append(bought, steps)
         if held:
             self.highs.changeColsBounds(n, bought, np.ones(n), np.ones(n))
-        kinds = np.full(len(whole), highspy.HighsVarType.kInteger)
-        self.highs.changeColsIntegrality(len(whole), whole, kinds)
-        self._is_whole = len(whole) > 0
+        kinds = np.full(len(integer), highspy.HighsVarType.kInteger)
+        self.highs.changeColsIntegrality(len(integer), integer, kinds)
+        self._is_integer = len(integer) > 0
 
     def solve(self, nodes: int, passes: int, start: np.ndarray | None = None) -> np.ndarray | None:
         """The kVA by column, or None if the budget allows none. `start` has the kVA by offer."""
@@ -232,7 +232,7 @@ class Selection(_Program):
                 return None
             bought = np.array(self.highs.getSolution().col_value)[self._bought] > 0.5
             kva *= np.isin(self.columns.offer, self.shortlist[bought])
-            self.gap = float(self.highs.getInfo().mip_gap) if self._is_whole else 0.0
+            self.gap = float(self.highs.getInfo().mip_gap) if self._is_integer else 0.0
             if not self.model.cut(kva):
                 break
         return kva

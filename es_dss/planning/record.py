@@ -16,14 +16,14 @@ from es_dss.inputs.prices import Price
 from es_dss.inputs.validation import validated
 from es_dss.model.conditions import Growth
 from es_dss.model.design import Design, Device, Operation
-from es_dss.placement.settings import Candidates, NotNegative, Number
+from es_dss.placement.settings import NotNegative, Number, SpringOptions
 from es_dss.system.files import PathLike, read_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class Terms(Candidates):
+class PlanSettings(SpringOptions):
     """The limits, and the springs that are on offer."""
 
     max_loading: Number = 100.0
@@ -68,7 +68,7 @@ class Option:
 
 
 @dataclass(frozen=True)
-class Aside:
+class OffDesignState:
     """The design in a state that it was not made for."""
 
     lowest_pu: float
@@ -116,15 +116,15 @@ class Plan(BaseModel):
     binding: list[str]  # the elements whose loading limit the design reaches
     before: Summary
     after: Summary
-    light_load: Aside | None
-    from_files: Aside | None
+    light_load: OffDesignState | None
+    from_files: OffDesignState | None
     check: Check
     feeder: str
     feeder_digest: str
     growth: Growth
     scenarios: str | None
     day: int | None
-    terms: Terms
+    terms: PlanSettings
     prices: list[Price]
     price_file: str | None  # None for the placeholders
     versions: dict[str, str]

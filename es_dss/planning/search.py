@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from es_dss.assessment.runs import Outcome
+from es_dss.assessment.runs import TimeSeriesRun
 from es_dss.errors import ConvergenceError
 from es_dss.inputs.layout import lay_out
 from es_dss.model.design import Layout, Operation
@@ -16,7 +16,7 @@ from es_dss.planning.limits import Standing, counted_hours, standing_of
 from es_dss.planning.linear import Key, Linear
 from es_dss.planning.offers import Choice, Size
 from es_dss.planning.points import Case, Ground, Solved
-from es_dss.powerflow.passage import Passage
+from es_dss.powerflow.time_series import TimeSeriesSolver
 
 # Sizes aim this far inside the band, so that OpenDSS finds them inside too.
 MARGIN_PU = 1e-5
@@ -37,17 +37,17 @@ class Search:
         self, ground: Ground, operation: Operation, allowed: np.ndarray, tick: Callable[[], None]
     ) -> None:
         self.ground, self.operation, self.allowed, self._tick = ground, operation, allowed, tick
-        route = ground.route
-        self.best = standing_of(ground.offers, ground.limits, {}, route.base)
+        study = ground.study
+        self.best = standing_of(ground.offers, ground.limits, {}, study.base)
         self.gap: float | None = None
-        self.responds_quickly = len(route.feeder.nodes) * route.series.n_steps <= QUICK_RESPONSE
+        self.responds_quickly = len(study.feeder.nodes) * study.series.n_steps <= QUICK_RESPONSE
         # The controls' positions that a design is sized for, the latest last.
-        self._passages = [ground.passage]
+        self._series_solvers = [ground.series_solver]
         self._steps: dict[int, float] = {}
         self._keys: list[Key] = []
         self._ncl_margin, self._spare_percent = _NCL_MARGINS[0], 0.0
         self._judged: dict[tuple, Standing] = {}
-        self._note_steps(route.base)
+        self._note_steps(study.base)
 
     def run(self, start: Standing | None = None) -> Standing:
         if start and start.outcome:
@@ -112,10 +112,10 @@ class Search:
         """The controls' answer to a design can take it just over a limit that it was sized to."""
         if not judged.outcome:
             return
-        tally, limits = judged.outcome.tally, self.ground.limits
-        if (short := (limits.ncl_limit + tally.ncl_shortfall.value).max(initial=0)) > 0:
+        results, limits = judged.outcome.results, self.ground.limits
+        if (short := (limits.ncl_limit + results.ncl_shortfall.value).max(initial=0)) > 0:
             self._ncl_margin = min(2 * (self._ncl_margin + short), _NCL_MARGINS[1])
-        if (over := (tally.loading.value - limits.loading_percent).max(initial=0)) > 0:
+        if (over := (results.loading.value - limits.loading_percent).max(initial=0)) > 0:
             self._spare_percent = min(2 * (self._spare_percent + over), _MOST_SPARE_PERCENT)
 
     def _round(
@@ -137,21 +137,21 @@ class Search:
         So start again, and let each voltage that is inside the band leave it, until OpenDSS shows
         that no control brings it back.
         """
-        self._passages, (low, high) = [self.ground.passage], self.ground.limits.band_pu
+        self._series_solvers, (low, high) = [self.ground.series_solver], self.ground.limits.band_pu
         choice: Choice = {}
-        outcome: Outcome | None = self.ground.route.base
-        margins = np.full((2, len(self.ground.probes.names)), -_LEANING_PU)
+        outcome: TimeSeriesRun | None = self.ground.study.base
+        margins = np.full((2, len(self.ground.voltages.names)), -_LEANING_PU)
         for count in range(_MOST_LEANING):
             assert outcome
             margins[
-                np.array([-outcome.tally.depth.value < low, outcome.tally.height.value > high])
+                np.array([-outcome.results.depth.value < low, outcome.results.height.value > high])
             ] = MARGIN_PU
             standing = self.judge(choice := self._choose(choice, False, margins).choice)
             if not (outcome := standing.outcome):
                 return standing
             self._follow(outcome)
-            if standing.within_limits or outcome.passage.series.same_controls(
-                self.ground.route.series
+            if standing.within_limits or outcome.series_solver.series.same_controls(
+                self.ground.study.series
             ):
                 if not count:
                     return standing
@@ -161,9 +161,9 @@ class Search:
     def judge(self, choice: Choice) -> Standing:
         """Through every step, with the controls responding."""
         if (key := tuple(sorted(choice.items()))) not in self._judged:
-            route = self.ground.route
+            study = self.ground.study
             standing = self._through_every_step(
-                choice, lambda layout: route.run(layout, self.operation) if choice else route.base
+                choice, lambda layout: study.run(layout, self.operation) if choice else study.base
             )
             self._judged = {**dict(list(self._judged.items())[-2:]), key: standing}
             self.best = standing if standing.beats(self.best) else self.best
@@ -182,8 +182,8 @@ class Search:
     @property
     def cases(self) -> list[Case]:
         return [
-            (p, step, h / len(self._passages))
-            for p in self._passages
+            (p, step, h / len(self._series_solvers))
+            for p in self._series_solvers
             for step, h in self._steps.items()
         ]
 
@@ -267,12 +267,14 @@ class Search:
         return best if best.outcome else self.best
 
     def _frozen(self, choice: Choice) -> Standing:
-        route, passage = self.ground.route, self._passages[-1]
+        study, series_solver = self.ground.study, self._series_solvers[-1]
         return self._through_every_step(
-            choice, lambda layout: route.frozen(layout, self.operation, passage)
+            choice, lambda layout: study.frozen(layout, self.operation, series_solver)
         )
 
-    def _through_every_step(self, choice: Choice, run: Callable[[Layout], Outcome]) -> Standing:
+    def _through_every_step(
+        self, choice: Choice, run: Callable[[Layout], TimeSeriesRun]
+    ) -> Standing:
         ground = self.ground
         try:
             outcome = run(lay_out(ground.feeder, ground.offers.devices(choice)))
@@ -280,44 +282,50 @@ class Search:
             return Standing(choice, np.inf, np.inf, np.inf)
         return standing_of(ground.offers, ground.limits, choice, outcome)
 
-    def _follow(self, outcome: Outcome | None, keep: bool = False) -> bool:
+    def _follow(self, outcome: TimeSeriesRun | None, keep: bool = False) -> bool:
         """Take up an outcome's controls and worst steps. Returns whether any is new."""
         if outcome is None:
             return False
-        series, latest = outcome.passage.series, self._passages[-1]
+        series, latest = outcome.series_solver.series, self._series_solvers[-1]
         moved = not series.same_controls(latest.series)
         if moved:
-            self._passages = [*[latest] * keep, Passage(self.ground.feeder, series, whole=True)]
+            self._series_solvers = [
+                *[latest] * keep,
+                TimeSeriesSolver(self.ground.feeder, series, kron_reduce=False),
+            ]
         elif not keep:
-            self._passages = [latest]
+            self._series_solvers = [latest]
         return self._note_steps(outcome) or moved
 
-    def _note_steps(self, outcome: Outcome) -> bool:
-        tally, limits = outcome.tally, self.ground.limits
-        hours, bad = counted_hours(tally.durations_h), np.flatnonzero(tally.n_outside)
-        below, above = limits.band_pu[0] + tally.depth.value, tally.height.value - limits.band_pu[1]
-        wanted = [np.argmin(tally.lowest_pu), np.argmax(tally.highest_pu)]
+    def _note_steps(self, outcome: TimeSeriesRun) -> bool:
+        results, limits = outcome.results, self.ground.limits
+        hours, bad = counted_hours(results.durations_h), np.flatnonzero(results.n_outside)
+        below, above = (
+            limits.band_pu[0] + results.depth.value,
+            results.height.value - limits.band_pu[1],
+        )
+        wanted = [np.argmin(results.lowest_pu), np.argmax(results.highest_pu)]
         for excess, steps in (
-            (below, tally.depth.step),
-            (above, tally.height.step),
-            (tally.loading.value - limits.loading_percent, tally.loading.step),
-            (limits.ncl_limit + tally.ncl_shortfall.value, tally.ncl_shortfall.step),
+            (below, results.depth.step),
+            (above, results.height.step),
+            (results.loading.value - limits.loading_percent, results.loading.step),
+            (limits.ncl_limit + results.ncl_shortfall.value, results.ncl_shortfall.step),
         ):
             worst = steps[np.argsort(-excess, kind="stable")[: (excess > 0).sum()]].tolist()
             wanted += [step for step in dict.fromkeys(worst) if step not in self._steps][:3]
         # A spring is priced by its largest kvar, wherever that comes.
-        springs = tally.layout.owner[: len(tally.layout.sites)]
+        springs = results.layout.owner[: len(results.layout.sites)]
         peaks = np.where(
-            tally.capacitive_kvar.value > tally.inductive_kvar.value,
-            tally.capacitive_kvar.step,
-            tally.inductive_kvar.step,
+            results.capacitive_kvar.value > results.inductive_kvar.value,
+            results.capacitive_kvar.step,
+            results.inductive_kvar.step,
         )
         wanted += [
             step for step in dict.fromkeys(peaks[springs].tolist()) if step not in self._steps
         ][:2]
-        if tally.layout.design and len(bad):
+        if results.layout.design and len(bad):
             # What cannot be mended is weighed by its hours, so its milder steps count too.
-            ranked = bad[np.argsort(tally.excess_pu[bad], kind="stable")]
+            ranked = bad[np.argsort(results.excess_pu[bad], kind="stable")]
             wanted += [part[len(part) // 2] for part in np.array_split(ranked, min(len(ranked), 8))]
         new = [int(step) for step in dict.fromkeys(wanted) if step not in self._steps]
         new = new[: max(_MOST_STEPS - len(self._steps), 1)]

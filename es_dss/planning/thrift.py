@@ -12,7 +12,7 @@ from es_dss.planning.offers import Choice, Offers, Size
 from es_dss.planning.search import Search
 from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.kernel.sweep import Designs
-from es_dss.powerflow.passage import Stretch
+from es_dss.powerflow.time_series import StepBatch
 from es_dss.reading.responses import extremes_without_each
 
 # Up to so many cheaper designs are all tried: by exact flows, or by OpenDSS where controls move.
@@ -40,7 +40,7 @@ def _without(choice: Choice, offer: int) -> Choice:
 def _spare(search: Search) -> Iterator[int]:
     """The devices that may be needless."""
     best, ground = search.best, search.ground
-    feeder, series, offers = ground.feeder, ground.route.series, sorted(best.choice)
+    feeder, series, offers = ground.feeder, ground.study.series, sorted(best.choice)
     if feeder.controls and best.within_limits and search.responds_quickly:
         # A regulator may make up for a device, so frozen taps prove nothing.
         if series.clock:
@@ -48,7 +48,7 @@ def _spare(search: Search) -> Iterator[int]:
             return
         layout = lay_out(feeder, ground.offers.devices(best.choice))
         lowest, highest = extremes_without_each(
-            feeder, series, ground.probes, layout, search.operation
+            feeder, series, ground.voltages, layout, search.operation
         ).T
         low, high = ground.limits.band_pu
         yield from (
@@ -118,16 +118,18 @@ def _promising(search: Search, choices: list[Choice]) -> Iterator[Choice]:
     places = np.array([place for _, place in slots], dtype=np.int64)[:, None]
     n_capacitors = sum(is_capacitor for is_capacitor, _ in slots)
     pu_hours, (low, high) = np.zeros(len(choices)), ground.limits.band_pu
-    for passage, step, hours in search.cases:
+    for series_solver, step, hours in search.cases:
         for start in range(0, len(choices), 4096):
             sizes = va[:, start : start + 4096]
-            stretch = Stretch(
-                passage, int(passage.series.position[step]), np.full(sizes.shape[1], step)
+            step_batch = StepBatch(
+                series_solver,
+                int(series_solver.series.position[step]),
+                np.full(sizes.shape[1], step),
             )
-            gauges = stretch.solver.instruments.gauges(
-                ground.probes.nodes, ground.probes.base_volts
+            gauges = step_batch.solver.instruments.gauges(
+                ground.voltages.nodes, ground.voltages.base_volts
             )
-            batch = stretch.solver.run(
+            batch = step_batch.solver.run(
                 Designs(
                     np.broadcast_to(places, sizes.shape),
                     sizes,
@@ -137,7 +139,7 @@ def _promising(search: Search, choices: list[Choice]) -> Iterator[Choice]:
                 meters=NO_METERS._replace(gauges=gauges),
                 law=search.operation.droop,
                 shunts=(len(slots) - n_capacitors, n_capacitors),
-                moments=stretch.moments(lay_out(ground.feeder, [])),
+                step_inputs=step_batch.step_inputs(lay_out(ground.feeder, [])),
             )
             excess = np.maximum(np.maximum(low - batch.gauged[:, 0], batch.gauged[:, 0] - high), 0)
             pu_hours[start : start + 4096] += np.where(

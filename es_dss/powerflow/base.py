@@ -21,10 +21,10 @@ _POSITIVE_SEQUENCE = np.outer(_TURN, _TURN.conj()) / 3
 @dataclass(frozen=True, eq=False)
 class BaseCase:
     volts: np.ndarray
-    injector_pu: np.ndarray  # the voltage that each injector branch follows, on its bus's base
+    injector_pu: np.ndarray  # the voltage that each load phase follows, on its bus's base
     injector_ratio: np.ndarray  # the bus's base over the injector's rating
     injector_current: np.ndarray
-    injector_slope: np.ndarray  # [branch, α or β] of the current against the voltage
+    injector_slope: np.ndarray  # [load phase, α or β] of the current against the voltage
     factors: np.ndarray
     rounding_pu: np.ndarray  # by node: how far rounding may put OpenDSS from the true solution
 
@@ -37,7 +37,7 @@ class _Injectors:
         self._curves = np.moveaxis(self.injectors.curves, 0, -1)
         self._shape = (*self.injectors.exponents.T, self.injectors.dropout_pu)
         self._floating = feeder.floating
-        self._rare = rarity(feeder).max()
+        self._complexity = load_model_complexity(feeder).max()
 
     def voltage_pu(self, volts: np.ndarray) -> np.ndarray:
         u, balanced = across(volts, self.injectors.nodes) / self.base_volts, self.injectors.balanced
@@ -46,7 +46,7 @@ class _Injectors:
 
     def admittance(self, magnitude_pu: np.ndarray) -> np.ndarray:
         v, edges = np.maximum(magnitude_pu, TINY_PU) * self.ratio, self.injectors.edges_pu.T
-        p, q = loadmodel.admittance(v, v, edges, self._curves, self._shape, self._rare)
+        p, q = loadmodel.admittance(v, v, edges, self._curves, self._shape, self._complexity)
         reactive = np.where(v > edges[0], self.state.vars[:, 1], self.state.vars[:, 0])
         return (p * self.state.watts - 1j * q * reactive) * self.ratio**2
 
@@ -62,7 +62,7 @@ class _Injectors:
 
 
 def current_slope(admittance: Callable[[np.ndarray], np.ndarray], u: np.ndarray) -> np.ndarray:
-    """[branch, α or β]: I = y(|u|)·u moves by α·Δu + β·conj(Δu)."""
+    """[load phase, α or β]: I = y(|u|)·u moves by α·Δu + β·conj(Δu)."""
     y, below, above = (admittance(np.abs(u) * k) for k in (1, 1 - _NUDGE, 1 + _NUDGE))
     # Some models jump at an edge; the gentler side is the true slope.
     change = np.where(abs(above - y) < abs(y - below), above - y, y - below) / (2 * _NUDGE)
@@ -70,7 +70,7 @@ def current_slope(admittance: Callable[[np.ndarray], np.ndarray], u: np.ndarray)
 
 
 def linearised(feeder: Feeder, structure: Structure, volts: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The matrix at these voltages, not yet factorised, and the injectors' slopes in it."""
+    """The matrix at these voltages, not yet factorised, and the injectors' sensitivities in it."""
     injectors = _Injectors(feeder)
     slope, entries = (
         injectors.slope(injectors.voltage_pu(volts)),
@@ -81,8 +81,8 @@ def linearised(feeder: Feeder, structure: Structure, volts: np.ndarray) -> tuple
     return entries, slope
 
 
-def rarity(feeder: Feeder) -> np.ndarray:
-    """For each injector branch: 2 with a drop-out, 1 with a power law, and otherwise 0."""
+def load_model_complexity(feeder: Feeder) -> np.ndarray:
+    """For each load phase: 2 with a drop-out, 1 with a power law, and otherwise 0."""
     injectors = feeder.injectors
     return np.where(injectors.dropout_pu > 0, 2, injectors.curves[:, 2, :, 3].any(axis=1))
 

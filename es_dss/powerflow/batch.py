@@ -15,7 +15,7 @@ from es_dss.model.feeder import Feeder, across
 from es_dss.model.series import Powers
 from es_dss.model.spring import MODE_SIGNS, NCL_MODELS, Droop
 from es_dss.powerflow import packing
-from es_dss.powerflow.base import rarity, solve_base
+from es_dss.powerflow.base import load_model_complexity, solve_base
 from es_dss.powerflow.instruments import NO_METERS, Instruments
 from es_dss.powerflow.kernel import slots, sweep, tables
 from es_dss.powerflow.kernel.lanes import WIDTH
@@ -33,7 +33,7 @@ _FEW, _NOT_TOO_MANY = 6, 300
 _DEFAULT_DROOP = Droop()
 _NO_VOLTS = np.empty((0, 0, 0), dtype=complex)
 _NO_SITES = tables.SiteTable(np.zeros((1, 3), np.uint32), np.zeros((1, tables.N_SITE_VALUES)))
-NO_MOMENTS = tables.Moments(
+NO_STEP_INPUTS = tables.StepInputs(
     np.zeros(0),
     np.zeros((0, 0)),
     np.zeros(0, np.uint32),
@@ -84,8 +84,8 @@ class Solver:
         self._rows = size, size if n_balanced else structure.n_staying
         # Rough counts of 2×2 blocks: they let a search bound its effort without a clock.
         iterated = 2 * len(self._factors.lower.column) + 3 * structure.n_staying
-        rare_work = np.array([0, 6, 60])[rarity(feeder)].sum()
-        self._iteration_work = iterated + 6 * len(self._loads.rows) + rare_work
+        model_work = np.array([0, 6, 60])[load_model_complexity(feeder)].sum()
+        self._iteration_work = iterated + 6 * len(self._loads.rows) + model_work
         self._final_work = len(self._factors.upper.column) + 2 * structure.size
 
     @cached_property
@@ -94,11 +94,11 @@ class Solver:
 
     @cached_property
     def _places(self) -> tables.SiteTable:
-        return packing.with_probes(self._sites, self._feeder, self.structure, self._base)
+        return packing.with_voltages(self._sites, self._feeder, self.structure, self._base)
 
     def designs_of(self, layout: Layout, n: int = 1) -> Designs:
         """One design in each of `n` lanes."""
-        places = np.append(layout.sites, len(self.site_v_pu) + layout.probes)
+        places = np.append(layout.sites, len(self.site_v_pu) + layout.voltages)
         return Designs(*(np.repeat(a[:, None], n, axis=1) for a in (places, *layout.sizes)))
 
     def run(
@@ -110,7 +110,7 @@ class Solver:
         law: Droop = _DEFAULT_DROOP,
         ncl_model: str = "article",
         shunts: tuple[int, int] = (0, 0),
-        moments: tables.Moments = NO_MOMENTS,
+        step_inputs: tables.StepInputs = NO_STEP_INPUTS,
         tolerance_pu: float = TOLERANCE_PU,
         with_volts: bool = False,
         threads: int | None = 1,
@@ -124,7 +124,7 @@ class Solver:
         if m and n and not -1 <= designs.site.min() <= designs.site.max() < len(sites.rows) - 1:
             raise IndexError("site number out of range")
         if n_springs < m and sites.rows[designs.site + 1, :2].max() > self.structure.n_staying:
-            raise IndexError("a shunt device needs the whole structure")
+            raise IndexError("a shunt device needs a structure without Kron's reduction")
         n_blocks = -(-n // WIDTH)
         shape = (len(modes), n_blocks * WIDTH)
         out = sweep.Outputs(
@@ -142,14 +142,14 @@ class Solver:
             sites,
             meters,
             self._nodes,
-            moments,
+            step_inputs,
             Designs(*map(np.ascontiguousarray, designs, (np.int64, float, float))),
             np.array([_CODES[mode] for mode in modes], dtype=np.int64),
             slots.Rules(n_springs, shunts[0], model, float(law.reference_pu), float(law.slope)),
             (float(tolerance_pu), self._max_iterations + extra_iterations),
         )
         controlled = shunts[0] + n_springs * ("droop" in modes)
-        n_sites, jumps = max(len(sites.rows), len(self.site_v_pu) + 1), moments.regions.shape[1]
+        n_sites, jumps = max(len(sites.rows), len(self.site_v_pu) + 1), step_inputs.regions.shape[1]
 
         def sweep_blocks(first: int, last: int, together: bool = controlled <= _FEW) -> None:
             room = workspace(self._rows, n_sites, m, controlled * together, jumps)
@@ -210,14 +210,14 @@ _solvers: dict[bool, weakref.WeakKeyDictionary[Feeder, Solver]] = {
 }
 
 
-def solver_of(feeder: Feeder, whole: bool = False) -> Solver:
-    return solvers_of([feeder], whole)[0]
+def solver_of(feeder: Feeder, kron_reduce: bool = True) -> Solver:
+    return solvers_of([feeder], kron_reduce)[0]
 
 
-def solvers_of(feeders: Sequence[Feeder], whole: bool = False) -> list[Solver]:
+def solvers_of(feeders: Sequence[Feeder], kron_reduce: bool = True) -> list[Solver]:
     """For operating points of one feeder. Each is made once, and they share their structure."""
-    known = _solvers[whole]
+    known = _solvers[kron_reduce]
     if new := [feeder for feeder in feeders if feeder not in known]:
-        structure = structure_for(new, whole)
+        structure = structure_for(new, kron_reduce)
         known.update({feeder: Solver(feeder, structure) for feeder in new})
     return [known[feeder] for feeder in feeders]

@@ -82,7 +82,7 @@ class Flow:
         layout, first = self.layout, len(self.sites)
         v_pu = np.abs(across(self.volts, layout.nodes)) / layout.base_volts
         return {
-            "site": [self.feeder.probes.names[probe] for probe in layout.probes],
+            "site": [self.feeder.voltages.names[voltage] for voltage in layout.voltages],
             "device": [kind_of(layout.design[k]) for k in layout.owner[first:]],
             "kva": (layout.sizes[0, first:] / 1000).tolist(),
             "kvar": self.slot_kvar[first:].tolist(),
@@ -164,13 +164,13 @@ def run_layout(solver: Solver, layout: Layout, operation: Operation, n: int, **m
         [operation.mode],
         law=operation.droop,
         ncl_model=operation.ncl_model,
-        shunts=(layout.n_statcoms, len(layout.probes) - layout.n_statcoms),
+        shunts=(layout.n_statcoms, len(layout.voltages) - layout.n_statcoms),
         **more,
     )
 
 
 def solve_layout(feeder: Feeder, layout: Layout, operation: Operation) -> Flow:
-    solver = solver_of(feeder, whole=len(layout.probes) > 0)
+    solver = solver_of(feeder, kron_reduce=not len(layout.voltages))
     if not layout.design:
         return Flow(feeder, "base", layout, operation, solver.volts, *np.zeros((3, 0)))
     run = partial(run_layout, solver, layout, operation, 1, with_volts=True)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from es_dss.model.elements import Network
-from es_dss.model.feeder import Probes, across
-from es_dss.powerflow.kernel.tables import Gauges, Losses, Meters, ProbeTable, Triangle
+from es_dss.model.feeder import MonitoredVoltages, across
+from es_dss.powerflow.kernel.tables import Gauges, Losses, Meters, Triangle, VoltageTable
 from es_dss.powerflow.measures import across_matrix, loss_terms, sequence_matrix
 from es_dss.powerflow.packing import blocks
 from es_dss.powerflow.structure import Structure
@@ -15,7 +15,7 @@ from es_dss.powerflow.structure import Structure
 _NO_ROWS = Triangle(np.zeros(1, np.uint32), np.zeros(0, np.uint32), np.zeros((0, 4)))
 _NO_GAUGES = Gauges(_NO_ROWS, np.zeros((0, 2)))
 NO_METERS = Meters(
-    ProbeTable(np.zeros((0, 2), np.uint32), np.zeros((0, 3))),
+    VoltageTable(np.zeros((0, 2), np.uint32), np.zeros((0, 3))),
     (0.0, 0.0),
     _NO_GAUGES,
     Losses(_NO_ROWS, np.zeros((0, 2)), 0.0),
@@ -34,14 +34,14 @@ class Instruments:
         self._structure, self._network, self._volts = structure, network, volts
         self._row = structure.row(structure.place[:-1])
 
-    def probes(self, probes: Probes) -> ProbeTable:
+    def voltages(self, voltages: MonitoredVoltages) -> VoltageTable:
         structure = self._structure
-        bus_volts = structure.base_volts[probes.nodes[:, 0]]
-        u = across(self._volts, probes.nodes) / bus_volts
-        rows = structure.row(structure.place[probes.nodes])
+        bus_volts = structure.base_volts[voltages.nodes[:, 0]]
+        u = across(self._volts, voltages.nodes) / bus_volts
+        rows = structure.row(structure.place[voltages.nodes])
         order = np.argsort(rows[:, 0], kind="stable")
-        values = np.column_stack([u.real, u.imag, bus_volts / probes.base_volts])
-        return ProbeTable(np.ascontiguousarray(rows[order]), np.ascontiguousarray(values[order]))
+        values = np.column_stack([u.real, u.imag, bus_volts / voltages.base_volts])
+        return VoltageTable(np.ascontiguousarray(rows[order]), np.ascontiguousarray(values[order]))
 
     def gauges(self, nodes: np.ndarray, base_volts: np.ndarray, loading: bool = False) -> Gauges:
         """The p.u. across these pairs; with `loading`, then each rated conductor's percentage."""

@@ -22,10 +22,10 @@ class Meter:
         self, feeder: Feeder, monitored: np.ndarray, band_pu: tuple[float, float] = BAND_PU
     ) -> None:
         self._feeder, self.band_pu = feeder, band_pu
-        self.probes = feeder.probes.take(monitored)
+        self.voltages = feeder.voltages.take(monitored)
 
     def v_pu(self, volts: np.ndarray) -> np.ndarray:
-        return np.abs(self.probes.phasors_pu(volts))
+        return np.abs(self.voltages.phasors_pu(volts))
 
     def deviation_pu(self, volts: np.ndarray) -> np.ndarray:
         return np.abs(1 - self.v_pu(volts)).mean(axis=-1)
@@ -75,7 +75,7 @@ class Meter:
             weights = (share * np.where(size < large, 1 / large, -small / large**2)).ravel()
             value = (share * small / large).sum()
         else:
-            matrix = self._probe_matrix
+            matrix = self._voltage_matrix
             error = np.abs(phasors := matrix @ volts) - 1
             weights = np.clip(error / softness_pu, -1, 1) / len(error)
             if name == "worst_deviation_pu":
@@ -92,8 +92,8 @@ class Meter:
         ) @ matrix
 
     @cached_property
-    def _probe_matrix(self) -> Any:
-        return across_matrix(self.probes.nodes, self.probes.base_volts, len(self._feeder.nodes))
+    def _voltage_matrix(self) -> Any:
+        return across_matrix(self.voltages.nodes, self.voltages.base_volts, len(self._feeder.nodes))
 
     def summary(self, volts: np.ndarray) -> dict[str, float]:
         v_pu = self.v_pu(volts)
@@ -102,9 +102,11 @@ class Meter:
 
     @cached_property
     def three_phase_nodes(self) -> np.ndarray:
-        probes = self._feeder.probes
-        whole = (np.bincount(probes.bus)[probes.bus] == 3) & np.isin(probes.bus, self.probes.bus)
-        return probes.nodes[whole, 0].reshape(-1, 3)
+        voltages = self._feeder.voltages
+        whole = (np.bincount(voltages.bus)[voltages.bus] == 3) & np.isin(
+            voltages.bus, self.voltages.bus
+        )
+        return voltages.nodes[whole, 0].reshape(-1, 3)
 
 
 def across_matrix(nodes: np.ndarray, base_volts: np.ndarray, n_nodes: int) -> Any:

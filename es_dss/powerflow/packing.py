@@ -3,9 +3,9 @@
 import numpy as np
 
 from es_dss.model.feeder import Feeder, across
-from es_dss.model.jumps import jumping_branches
+from es_dss.model.jumps import jumping_load_phases
 from es_dss.model.series import Powers
-from es_dss.powerflow.base import BaseCase, rarity
+from es_dss.powerflow.base import BaseCase, load_model_complexity
 from es_dss.powerflow.kernel import tables as t
 from es_dss.powerflow.kernel.loads import SERIES_REACH
 from es_dss.powerflow.kernel.tables import (
@@ -64,12 +64,12 @@ def pack_loads(
     region = (v[:, None] > injectors.edges_pu).sum(axis=1)
     edges = np.column_stack([np.zeros(len(u)), injectors.edges_pu, np.full(len(u), np.inf)])
     bounds = (np.column_stack([edges[each, region], edges[each, region + 1]]) / ratio[:, None]) ** 2
-    rare = rarity(feeder)
+    complexity = load_model_complexity(feeder)
     own = np.column_stack([nominal[:, 0], nominal[each, 1 + np.minimum(region, 1)]])
     terms = injectors.curves[each, region, :, :3] * own[:, :, None]
     terms *= ratio[:, None, None] ** np.array([2, 1, 0])
 
-    law = (rare == 1) & (region == 2)
+    law = (complexity == 1) & (region == 2)
     exponents, u2 = injectors.exponents[law] - 2, np.abs(u[law, None]) ** 2
     terms[law, :, 0] = own[law] * ratio[law, None] ** 2 * v[law, None] ** exponents
     terms[law, :, 1], terms[law, :, 2] = exponents / 2, u2
@@ -77,7 +77,7 @@ def pack_loads(
         [-SERIES_REACH, SERIES_REACH] / np.abs(exponents / 2).max(1, initial=1)[:, None]
     )
     bounds[law] = np.clip(reach, bounds[law, :1], bounds[law, 1:])
-    bounds[(rare > 1) | (region == 0) & bool(powers)] = np.inf
+    bounds[(complexity > 1) | (region == 0) & bool(powers)] = np.inf
 
     balanced = _pack_balanced(feeder, structure, base)
     slope = blocks(base.injector_slope) * ~injectors.balanced[:, None]
@@ -89,19 +89,19 @@ def pack_loads(
     )  # fmt: skip
     far = np.column_stack(
         [
-            ratio, nominal * ratio[:, None] ** 2, rare,
+            ratio, nominal * ratio[:, None] ** 2, complexity,
             injectors.edges_pu, injectors.exponents, injectors.dropout_pu,
         ]
     )  # fmt: skip
     linear = ~injectors.curves[..., 1:].any(axis=(1, 2, 3)) & (nominal[:, 1] == nominal[:, 2])
-    linear &= (injectors.curves == injectors.curves[:, :1]).all(axis=(1, 2, 3)) & (rare == 0)
+    linear &= (injectors.curves == injectors.curves[:, :1]).all(axis=(1, 2, 3)) & (complexity == 0)
     rows = np.zeros((len(u), t.JUMP + 1), dtype=np.uint32)
     rows[:, : t.SITE] = structure.row(structure.place[injectors.nodes])
     rows[:, t.SITE] = feeder.site_arrays.of_injector + 1
     rows[:, t.KIND] = np.where(law, t.POWER_LAW, linear * t.IMPEDANCE)
     rows[injectors.balanced, : t.P_PROFILE] = balanced.rows[:, :1] * [1, 0, 0, 0]
     if powers:
-        jumping = jumping_branches(injectors)
+        jumping = jumping_load_phases(injectors)
         rows[:, t.P_PROFILE : t.JUMP] = powers.profile
         rows[jumping, t.JUMP] = 1 + np.arange(len(jumping))
     # In the order of the rows, memory is read from one end to the other.
@@ -141,19 +141,19 @@ def pack_sites(feeder: Feeder, structure: Structure, base: BaseCase) -> SiteTabl
     return SiteTable(np.vstack([np.zeros(3, np.uint32), rows]), np.vstack([empty, values]))
 
 
-def with_probes(
+def with_voltages(
     sites: SiteTable, feeder: Feeder, structure: Structure, base: BaseCase
 ) -> SiteTable:
-    """The sites, followed by every probe as a place for a shunt device."""
-    probes = feeder.probes
-    bus_volts = feeder.buses.base_volts[probes.bus]
-    u = across(base.volts, probes.nodes) / bus_volts
+    """The sites, followed by every voltage as a place for a shunt device."""
+    voltages = feeder.voltages
+    bus_volts = feeder.buses.base_volts[voltages.bus]
+    u = across(base.volts, voltages.nodes) / bus_volts
     values = np.zeros((len(u), N_SITE_VALUES))
     values[:, [U_RE, t.U_IM, BASE]] = np.column_stack(
-        [u.real, u.imag, probes.base_volts / bus_volts]
+        [u.real, u.imag, voltages.base_volts / bus_volts]
     )
     rows = np.zeros((len(u), 3), dtype=np.uint32)
-    rows[:, :2] = structure.row(structure.place[probes.nodes])
+    rows[:, :2] = structure.row(structure.place[voltages.nodes])
     return SiteTable(np.vstack([sites.rows, rows]), np.vstack([sites.values, values]))
 
 

@@ -34,10 +34,10 @@ class Stamps:
 class Structure:
     """It serves any network whose entries are among those of `networks`.
 
-    With `whole` no node leaves the iteration, so that a current can be drawn anywhere.
+    With `kron_reduce` the unloaded nodes leave the iteration, and no current can be drawn there.
     """
 
-    def __init__(self, feeder: Feeder, networks: list[Network], whole: bool = False) -> None:
+    def __init__(self, feeder: Feeder, networks: list[Network], kron_reduce: bool = True) -> None:
         live = np.flatnonzero(feeder.live)
         self.base_volts = feeder.node_base_volts
         self._feed = feeder.site_arrays.feed
@@ -48,9 +48,9 @@ class Structure:
         number[live] = np.arange(len(live))
         ends = number[feeder.injectors.nodes]
         links = [ends, *(number[np.column_stack([n.nodal.row, n.nodal.col])] for n in networks)]
-        links += [number[feeder.probes.nodes]] * whole
+        links += [number[feeder.voltages.nodes]] * (not kron_reduce)
         first, second = np.vstack([pairs[(pairs != GROUND).all(axis=1)] for pairs in links]).T
-        loaded = np.isin(np.arange(len(live)), ends) | whole
+        loaded = np.isin(np.arange(len(live)), ends) | (not kron_reduce)
         leaving, staying = elimination_order(feeder.node_bus[live], loaded, first, second)
 
         self.size = len(live) + len(self._fed)
@@ -153,19 +153,19 @@ _known: dict[bool, WeakKeyDictionary[Network, Structure]] = {
 }
 
 
-def structure_for(feeders: Sequence[Feeder], whole: bool = False) -> Structure:
+def structure_for(feeders: Sequence[Feeder], kron_reduce: bool = True) -> Structure:
     """One that serves all these operating points of a feeder."""
     networks = list(dict.fromkeys(feeder.state.network for feeder in feeders))
-    found = {_known[whole].get(network) for network in networks}
+    found = {_known[kron_reduce].get(network) for network in networks}
     if len(found) > 1 or not (structure := found.pop()):
-        structure = Structure(feeders[0], networks, whole)
-        _known[whole].update(dict.fromkeys(networks, structure))
+        structure = Structure(feeders[0], networks, kron_reduce)
+        _known[kron_reduce].update(dict.fromkeys(networks, structure))
     return structure
 
 
-def share_structure(feeder: Feeder, network: Network, whole: bool) -> None:
+def share_structure(feeder: Feeder, network: Network, kron_reduce: bool) -> None:
     """Let `network` use the feeder's structure, if that has room for its entries."""
     own = feeder.state.network
     fits = len(own.siemens) == len(network.siemens) and np.array_equal(own.node, network.node)
     if fits and not network.siemens[own.siemens == 0].any():
-        _known[whole].setdefault(network, structure_for([feeder], whole))
+        _known[kron_reduce].setdefault(network, structure_for([feeder], kron_reduce))

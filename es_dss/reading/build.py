@@ -8,7 +8,7 @@ import numpy as np
 from es_dss.errors import InputError, some
 from es_dss.model import graph
 from es_dss.model.elements import GROUND
-from es_dss.model.feeder import Buses, Feeder, Probes, SiteArrays
+from es_dss.model.feeder import Buses, Feeder, MonitoredVoltages, SiteArrays
 from es_dss.opendss.records import Circuit
 from es_dss.reading.levels import Levels, find_levels
 from es_dss.reading.loads import review_loads
@@ -30,7 +30,7 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
         )
     tree = graph.bus_tree(network, circuit.node_bus, len(circuit.buses))
     levels = find_levels(circuit, tree, live)
-    probes = _find_probes(circuit, levels)
+    voltages = _find_voltages(circuit, levels)
     misrated, load_warnings = review_loads(circuit, levels)
     warnings = [*circuit.warnings, *levels.warnings, *load_warnings]
     if not live.all():
@@ -46,11 +46,11 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
             f"OpenDSS stalls at a tolerance of {tolerance:.0e} on this ill-conditioned feeder, so "
             "the cross-check can be no tighter."
         )
-    v_pu = np.abs(probes.phasors_pu(circuit.state.opendss_volts))
+    v_pu = np.abs(voltages.phasors_pu(circuit.state.opendss_volts))
     if len(odd := np.flatnonzero(np.abs(v_pu - 1) > _PLAUSIBLE_PU)):
         warnings.append(
             "Far from 1 p.u. without springs: "
-            f"{some(f'{probes.names[k]} at {v_pu[k]:.2f}' for k in odd)}. "
+            f"{some(f'{voltages.names[k]} at {v_pu[k]:.2f}' for k in odd)}. "
             "If that is not real, check the voltage bases, or leave those nodes out with --monitor."
         )
     injectors = circuit.injectors
@@ -58,13 +58,15 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
     floating = (islands[:, 0] != islands[:, 1]) & live[injectors.nodes.max(axis=1)]
     floating &= injectors.curves[:, 2, :, 1:].any(axis=(1, 2))
     if floating.any():
-        names = dict.fromkeys(injectors.names[branch] for branch in np.flatnonzero(floating))
+        names = dict.fromkeys(
+            injectors.names[load_phase] for load_phase in np.flatnonzero(floating)
+        )
         warnings.append(
             f"{some(names)}: wye-connected with no return path, so any unbalance lets the star "
             "point jump to one of several solutions. Connect it in delta, or ground the section."
         )
     base_volts = levels.base_volts[: len(circuit.buses)]
-    monitored = tree.parent[probes.bus] >= 0
+    monitored = tree.parent[voltages.bus] >= 0
     return Feeder(
         name=path.name,
         path=path,
@@ -87,13 +89,13 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
         floating=floating,
         state=circuit.state,
         site_arrays=_find_sites(circuit, levels, tree, live, misrated),
-        probes=probes,
+        voltages=voltages,
         controls=tuple(circuit.controls),
         monitored=monitored if monitored.any() else ~monitored,
     )
 
 
-def _find_probes(circuit: Circuit, levels: Levels) -> Probes:
+def _find_voltages(circuit: Circuit, levels: Levels) -> MonitoredVoltages:
     phases = defaultdict(list)
     for node in circuit.listing_order[levels.is_phase[circuit.listing_order]].tolist():
         phases[int(levels.part[node])].append(node)
@@ -119,7 +121,9 @@ def _find_probes(circuit: Circuit, levels: Levels) -> Probes:
         (ends[:, 1] == GROUND) & ~levels.corner_grounded[parts], 1.0, levels.line_factor[parts]
     )
     names = [_pair_name(circuit, *pair) for pair in pairs]
-    return Probes(names, ends, levels.base_volts[parts] * factor, circuit.node_bus[ends[:, 0]])
+    return MonitoredVoltages(
+        names, ends, levels.base_volts[parts] * factor, circuit.node_bus[ends[:, 0]]
+    )
 
 
 def _pair_name(circuit: Circuit, first: int, second: int) -> str:
@@ -133,17 +137,17 @@ def _find_sites(
     injectors = circuit.injectors
     is_phase, alive = [*levels.is_phase.tolist(), False], [*live.tolist(), True]
     pooled: dict[frozenset[int], tuple[tuple[int, int], list[int]]] = {}
-    for branch in np.flatnonzero(injectors.is_load).tolist():
-        a, b = injectors.nodes[branch].tolist()
+    for load_phase in np.flatnonzero(injectors.is_load).tolist():
+        a, b = injectors.nodes[load_phase].tolist()
         a, b = (a, b) if is_phase[a] else (b, a)
         if is_phase[a] and alive[b] and a != b:
-            pooled.setdefault(frozenset((a, b)), ((a, b), []))[1].append(branch)
+            pooled.setdefault(frozenset((a, b)), ((a, b), []))[1].append(load_phase)
 
     names: dict[str, tuple[int, int]] = {}
     of_injector = np.full(len(injectors.names), -1)
     watts = circuit.state.watts.tolist()
     for (a, b), members in pooled.values():
-        if sum(watts[branch] for branch in members) > 0:
+        if sum(watts[load_phase] for load_phase in members) > 0:
             # A neutral is named only to tell its site from one to ground on the same phase.
             short = not is_phase[b] and frozenset((a, GROUND)) not in pooled
             name = _pair_name(circuit, a, GROUND if short else b)

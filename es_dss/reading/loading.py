@@ -10,7 +10,7 @@ import numpy as np
 
 from dss_models import MODELS
 from es_dss.errors import CrossCheckError, FeederWarning, InputError, some, suggest
-from es_dss.model.conditions import Growth, Source
+from es_dss.model.conditions import CircuitFiles, Growth
 from es_dss.model.feeder import Feeder
 from es_dss.model.spring import is_number
 from es_dss.opendss import client
@@ -44,7 +44,7 @@ def load_feeder(feeder: PathLike, *, grow_load: float = 1.0, grow_pv: float = 1.
     name = str(feeder).lower()
     model = MODELS.get(name) if isinstance(feeder, str) and not is_file(feeder) else None
     path = model.master if model else _master_file(feeder)
-    circuit = client.call("read_circuit", Source(path, None, growth))
+    circuit = client.call("read_circuit", CircuitFiles(path, None, growth))
     loaded = replace(build_feeder(circuit, path), growth=growth)
     if model:
         counts = [bool(re.fullmatch(model.monitored_buses, bus)) for bus in loaded.buses.names]
@@ -53,7 +53,7 @@ def load_feeder(feeder: PathLike, *, grow_load: float = 1.0, grow_pv: float = 1.
             name=name,
             bundled=True,
             published_qbase_kvar=model.qbase_kvar and model.qbase_kvar * growth.load,
-            monitored=loaded.monitored & np.array(counts)[loaded.probes.bus],
+            monitored=loaded.monitored & np.array(counts)[loaded.voltages.bus],
         )
     for message in loaded.warnings:
         warnings.warn(message, FeederWarning, stacklevel=2)

@@ -14,7 +14,7 @@ _DEAD_PU = 0.01
 
 
 def review_loads(circuit: Circuit, levels: Levels) -> tuple[np.ndarray, list[str]]:
-    """Which injector branches have a kV far from their bus's, and the warnings."""
+    """Which load phases have a kV far from their bus's, and the warnings."""
     injectors, nodes = circuit.injectors, circuit.injectors.nodes
     n_phases = np.append(levels.is_phase, False)[nodes].sum(axis=1)
     node = np.where(

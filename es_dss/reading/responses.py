@@ -6,25 +6,25 @@ from dataclasses import replace
 import numpy as np
 
 from es_dss.errors import FeederWarning, InputError
-from es_dss.model.conditions import Held, Scaled
+from es_dss.model.conditions import FrozenControls, Scaled
 from es_dss.model.design import Layout, Operation
-from es_dss.model.draws import Bank, SiteLoads
-from es_dss.model.feeder import Feeder, Probes
-from es_dss.model.jumps import jumping_branches
+from es_dss.model.draws import DeviceModels, SiteLoads
+from es_dss.model.feeder import Feeder, MonitoredVoltages
+from es_dss.model.jumps import jumping_load_phases
 from es_dss.model.series import Series
 from es_dss.opendss import client
-from es_dss.opendss.records import Outline
+from es_dss.opendss.records import FeederTopology
 from es_dss.powerflow.structure import share_structure, structure_for
 from es_dss.reading.snapshots import series_of
 from es_dss.system.console import Progress
 
 
-def outline(feeder: Feeder) -> Outline:
-    injectors, jumping = feeder.injectors, jumping_branches(feeder.injectors)
-    return Outline(
+def topology(feeder: Feeder) -> FeederTopology:
+    injectors, jumping = feeder.injectors, jumping_load_phases(feeder.injectors)
+    return FeederTopology(
         feeder.nodes,
         feeder.live,
-        feeder.probes.take(feeder.monitored),
+        feeder.voltages.take(feeder.monitored),
         injectors.nodes[jumping],
         injectors.edges_pu[jumping] * injectors.rated_volts[jumping, None],
         feeder.state.opendss_tolerance,
@@ -38,9 +38,11 @@ def site_impedances_pu(feeder: Feeder) -> np.ndarray:
     return z * (feeder.node_base_volts[sites.nodes[:, 0]] / sites.base_volts) ** 2
 
 
-def bank_of(feeder: Feeder, series: Series, layout: Layout, operation: Operation) -> Bank:
+def device_models(
+    feeder: Feeder, series: Series, layout: Layout, operation: Operation
+) -> DeviceModels:
     spring = layout.spring_of(feeder.site_arrays.of_injector)
-    return Bank(
+    return DeviceModels(
         operation,
         layout.nodes,
         layout.base_volts,
@@ -65,9 +67,14 @@ def responding_series(
     where the files put them, and not where they settle without the design.
     """
     if series.clock:
-        bank = bank_of(feeder, series, layout, operation)
+        models = device_models(feeder, series, layout, operation)
         found, hunted = client.call(
-            "respond_through", feeder.source, outline(feeder), series.clock, bank, progress=progress
+            "respond_through",
+            feeder.files,
+            topology(feeder),
+            series.clock,
+            models,
+            progress=progress,
         )
         _warn_of_hunting(hunted)
         return found
@@ -87,17 +94,21 @@ def responding_feeder(
 
 
 def extremes_without_each(
-    feeder: Feeder, series: Series, probes: Probes, layout: Layout, operation: Operation
+    feeder: Feeder,
+    series: Series,
+    voltages: MonitoredVoltages,
+    layout: Layout,
+    operation: Operation,
 ) -> np.ndarray:
     """[device, 2]: the lowest and highest voltage in any snapshot once that device is taken out."""
-    bank, watched = (
-        bank_of(feeder, series, layout, operation),
-        replace(outline(feeder), probes=probes),
+    models, watched = (
+        device_models(feeder, series, layout, operation),
+        replace(topology(feeder), voltages=voltages),
     )
     gone = [np.flatnonzero(layout.owner == k) for k in range(len(layout.design))]
     found = np.array(
         [
-            client.call("respond_without_each", feeder.source, watched, scaled, index, bank, gone)
+            client.call("respond_without_each", feeder.files, watched, scaled, index, models, gone)
             for index, scaled in enumerate(series.snapshots)
         ]
     )
@@ -109,14 +120,14 @@ def _settle(
 ) -> list[tuple[Feeder, np.ndarray]]:
     if not all(isinstance(condition, Scaled) for condition in series.snapshots):
         raise InputError("The controls respond through a whole day, not at one step. Use assess.")
-    bank = bank_of(feeder, series, layout, operation)
+    models = device_models(feeder, series, layout, operation)
     found = client.call(
-        "respond_in", feeder.source, outline(feeder), series.snapshots, bank, from_files
+        "respond_in", feeder.files, topology(feeder), series.snapshots, models, from_files
     )
     _warn_of_hunting(any(hunted for *_, hunted in found))
     for state, *_ in found:
-        for whole in {False, len(layout.probes) > 0}:
-            share_structure(feeder, state.network, whole)
+        for kron_reduce in {True, not len(layout.voltages)}:
+            share_structure(feeder, state.network, kron_reduce)
     return [(replace(feeder, state=s, condition=held), volts) for s, held, volts, _ in found]
 
 
@@ -131,7 +142,7 @@ def _warn_of_hunting(hunted: bool) -> None:
 
 def what_moved(feeder: Feeder, settled: Feeder) -> list[str]:
     """The elements that differ between two operating points."""
-    if not isinstance(settled.condition, Held):
+    if not isinstance(settled.condition, FrozenControls):
         return []
     network, injectors = feeder.state.network, feeder.injectors
     entries = np.flatnonzero(

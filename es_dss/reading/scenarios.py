@@ -18,11 +18,11 @@ from es_dss.model.scenarios import Scenarios
 from es_dss.model.series import Series
 from es_dss.opendss import client
 from es_dss.powerflow.batch import solvers_of
-from es_dss.powerflow.passage import Passage
-from es_dss.powerflow.tally import base_tally
+from es_dss.powerflow.series_results import base_results
+from es_dss.powerflow.time_series import TimeSeriesSolver
 from es_dss.reading.loading import check_base_case
 from es_dss.reading.reduction import representative_steps
-from es_dss.reading.responses import outline
+from es_dss.reading.responses import topology
 from es_dss.reading.snapshots import series_of
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike, is_file
@@ -91,7 +91,7 @@ def _checked(feeders: Sequence[Feeder]) -> Sequence[Feeder]:
 
 
 def snapshot_feeders(feeder: Feeder, conditions: Sequence[Scaled]) -> Sequence[Feeder]:
-    settled = client.call("read_snapshots", feeder.source, feeder.nodes, conditions)
+    settled = client.call("read_snapshots", feeder.files, feeder.nodes, conditions)
     return _checked([replace(feeder, state=state, condition=c) for state, c in settled])
 
 
@@ -119,15 +119,15 @@ def _simulated(
 ) -> Scenarios:
     number = day if origin == "daily" else None
     series, messages = client.call(
-        "read_series", feeder.source, outline(feeder), number, progress=progress
+        "read_series", feeder.files, topology(feeder), number, progress=progress
     )
     for message in messages:
         warnings.warn(message, FeederWarning, stacklevel=3)
     extremes_pu, v_pu = series.seen_pu, series.sampled_pu
     if not len(v_pu):
-        tally = base_tally(feeder, series, feeder.monitored, progress=progress)
-        extremes_pu = np.column_stack([tally.lowest_pu, tally.highest_pu])
-        v_pu = np.column_stack([extremes_pu, tally.deviation_pu])
+        results = base_results(feeder, series, feeder.monitored, progress=progress)
+        extremes_pu = np.column_stack([results.lowest_pu, results.highest_pu])
+        v_pu = np.column_stack([extremes_pu, results.deviation_pu])
     kept, weights = representative_steps(extremes_pu, v_pu, _power_kw(feeder, series), count)
     feeders = step_feeders(feeder, series, kept)
     return Scenarios(
@@ -144,14 +144,14 @@ def _power_kw(feeder: Feeder, series: Series) -> np.ndarray:
 
 def step_feeders(feeder: Feeder, series: Series, steps: Sequence[int]) -> dict[str, Feeder]:
     """Steps of a simulation by name, each solved by OpenDSS too and checked against it."""
-    passage, guesses = Passage(feeder, series), dict[int, np.ndarray]()
-    for stretch in passage.stretches(np.array(steps)):
-        batch = stretch.run(lay_out(feeder, []), Operation(), with_volts=True)
-        guesses |= dict(zip(stretch.steps.tolist(), batch.volts[0], strict=True))
+    series_solver, guesses = TimeSeriesSolver(feeder, series), dict[int, np.ndarray]()
+    for step_batch in series_solver.step_batches(np.array(steps)):
+        batch = step_batch.run(lay_out(feeder, []), Operation(), with_volts=True)
+        guesses |= dict(zip(step_batch.steps.tolist(), batch.volts[0], strict=True))
     conditions = [series.condition(step) for step in steps]
     starts = np.array([guesses[step] for step in steps])
-    solved = client.call("solve_steps", feeder.source, conditions, feeder.nodes, starts)
-    feeders = [passage.feeder_at(step, *one) for step, one in zip(steps, solved, strict=True)]
+    solved = client.call("solve_steps", feeder.files, conditions, feeder.nodes, starts)
+    feeders = [series_solver.feeder_at(step, *one) for step, one in zip(steps, solved, strict=True)]
     return dict(zip((step_name(series, step) for step in steps), _checked(feeders), strict=True))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from es_dss.model.feeder import Feeder, across
-from es_dss.model.jumps import jumping_branches
+from es_dss.model.jumps import jumping_load_phases
 from es_dss.model.series import Position, Powers, Series
 
 
@@ -20,16 +20,16 @@ def series_of(feeders: Sequence[Feeder], hours: Sequence[float]) -> Series:
         moved = np.unique(np.searchsorted(network.offset, entries, "right") - 1).tolist()
         positions.append(Position({}, {k: other.matrix(k).ravel() for k in moved}))
 
-    # Most branches move in proportion, and share a profile.
+    # Most load phases move in proportion, and share a profile.
     values = np.stack([np.column_stack([s.watts, s.vars]).ravel() for s in states], axis=1)
     scale = np.take_along_axis(values, np.abs(values).argmax(axis=1)[:, None], axis=1)
     shapes = np.round(values / np.where(scale, scale, 1), 13)
     profiles, profile = np.unique(shapes, axis=0, return_inverse=True)
 
-    jumping, probes = jumping_branches(injectors), first.probes.take(first.monitored)
+    jumping, voltages = jumping_load_phases(injectors), first.voltages.take(first.monitored)
     volts = np.array([state.opendss_volts for state in states])
     v = np.abs(across(volts, injectors.nodes[jumping])) / injectors.rated_volts[jumping]
-    v_pu = np.abs(probes.phasors_pu(volts))
+    v_pu = np.abs(voltages.phasors_pu(volts))
     return Series(
         clock=None,
         network=network,

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from es_dss.assessment.findings import Assessment
 from es_dss.errors import require
-from es_dss.powerflow.tally import Tally
+from es_dss.powerflow.series_results import TimeSeriesResults
 from es_dss.report import style
 from es_dss.report.maps import draw_map
 from es_dss.report.page import Picture, picture
@@ -19,16 +19,16 @@ STATE_NAMES = {"base": "without a design", "design": "with the design"}
 def plot_assessment(assessment: Assessment, *, ax: Axes | None = None) -> Axes:
     """The lowest and highest voltage in p.u. at each step, without and with the design."""
     require(assessment, Assessment, "what es_dss.assess returns")
-    ax, hours, clock = style.axes(ax), assessment.hours, assessment.base.passage.series.clock
-    style.shade_band(ax, assessment.base.tally.band_pu)
-    for state, tally in assessment.tallies.items():
+    ax, hours, clock = style.axes(ax), assessment.hours, assessment.base.series_solver.series.clock
+    style.shade_band(ax, assessment.base.results.band_pu)
+    for state, results in assessment.results_by_state.items():
         look: dict[str, Any] = {
             "color": style.STATE_COLOURS[state],
             "linewidth": 1.2 if len(hours) < 2000 else 0.4,
         }
         line = "-" if clock else "o"
-        ax.plot(hours, tally.lowest_pu, line, label=STATE_NAMES[state], **look)
-        ax.plot(hours, tally.highest_pu, line, **look)
+        ax.plot(hours, results.lowest_pu, line, label=STATE_NAMES[state], **look)
+        ax.plot(hours, results.highest_pu, line, **look)
     ax.set_ylabel("Lowest and highest voltage (p.u.)")
     if clock:
         style.hour_axis(ax, hours[-1], clock.start_hour)
@@ -47,26 +47,29 @@ def maps(assessment: Assessment) -> list[Picture]:
             partial(
                 draw_map,
                 assessment.feeder,
-                tally.probes,
-                -tally.depth.value,
-                tally.height.value,
-                tally.band_pu,
-                tally.layout,
+                results.voltages,
+                -results.depth.value,
+                results.height.value,
+                results.band_pu,
+                results.layout,
             ),
             5.2,
             left_in=0.2,
             bottom_in=0.2,
         )
-        for state, tally in assessment.tallies.items()
+        for state, results in assessment.results_by_state.items()
     ]
 
 
 def through_time(assessment: Assessment) -> list[Picture]:
-    clock = assessment.base.passage.series.clock
+    clock = assessment.base.series_solver.series.clock
     if len(assessment.hours) == 1:
         return []
     if clock and clock.step_h <= 24 and assessment.hours[-1] - clock.start_hour > 72:
-        first = [_calendar(assessment, state, tally) for state, tally in assessment.tallies.items()]
+        first = [
+            _calendar(assessment, state, results)
+            for state, results in assessment.results_by_state.items()
+        ]
     else:
         caption = "The lowest and highest voltage at each step."
         first = [picture(caption, partial(plot_assessment, assessment), 3.8)]
@@ -74,14 +77,14 @@ def through_time(assessment: Assessment) -> list[Picture]:
     return [*first, Picture(caption, _durations(assessment))]
 
 
-def _calendar(assessment: Assessment, state: str, tally: Tally) -> Picture:
+def _calendar(assessment: Assessment, state: str, results: TimeSeriesResults) -> Picture:
     """A cell is an hour, or a step if that is longer, and shows the worst step in it."""
-    step_h = float(tally.durations_h[0])
+    step_h = float(results.durations_h[0])
     rows = 24 if step_h <= 1 else max(1, int(24 // step_h))
     cell = np.floor((assessment.hours - step_h / 2) * rows / 24).astype(int)
     days = int(cell[-1]) // rows + 1
     figure = style.canvas(4.6, left_in=0.7)
-    panels = ("Highest", np.fmax, tally.highest_pu), ("Lowest", np.fmin, tally.lowest_pu)
+    panels = ("Highest", np.fmax, results.highest_pu), ("Lowest", np.fmin, results.lowest_pu)
     for ax, (name, worst, v_pu) in zip(figure.subplots(2, sharex=True), panels, strict=True):
         grid = np.full(days * rows, np.nan)
         worst.at(grid, cell, v_pu)
@@ -91,9 +94,9 @@ def _calendar(assessment: Assessment, state: str, tally: Tally) -> Picture:
             origin="lower",
             extent=(0.5, days + 0.5, 0, 24),
             interpolation="nearest",
-            **style.voltage_scale(tally.band_pu),
+            **style.voltage_scale(results.band_pu),
         )
-        style.voltage_bar(shown, ax, tally.band_pu, f"{name} (p.u.)")
+        style.voltage_bar(shown, ax, results.band_pu, f"{name} (p.u.)")
         ax.set(ylabel="Hour of the day", yticks=range(0, 25, 6))
     ax.set_xlabel("Day")
     caption = f"The highest and lowest voltage, day by hour, {STATE_NAMES[state]}."
@@ -103,16 +106,16 @@ def _calendar(assessment: Assessment, state: str, tally: Tally) -> Picture:
 def _durations(assessment: Assessment) -> bytes:
     figure = style.canvas(3.8)
     voltages, loading = map(style.axes, figure.subplots(1, 2, gridspec_kw={"wspace": 0.28}))
-    style.shade_band(voltages, assessment.base.tally.band_pu)
+    style.shade_band(voltages, assessment.base.results.band_pu)
     loading.axhline(100, color="#555555", linewidth=0.8, linestyle="--")
-    for state, tally in assessment.tallies.items():
+    for state, results in assessment.results_by_state.items():
         for ax, values, sign, label in (
-            (voltages, tally.lowest_pu, 1, STATE_NAMES[state]),
-            (voltages, tally.highest_pu, -1, None),
-            (loading, tally.loading_percent, -1, None),
+            (voltages, results.lowest_pu, 1, STATE_NAMES[state]),
+            (voltages, results.highest_pu, -1, None),
+            (loading, results.loading_percent, -1, None),
         ):
             order = np.argsort(sign * values)
-            hours = np.cumsum(tally.durations_h[order])
+            hours = np.cumsum(results.durations_h[order])
             look: dict[str, Any] = {
                 "where": "pre",
                 "color": style.STATE_COLOURS[state],

@@ -27,7 +27,7 @@ def subject(found: Assessment) -> str:
 
 
 def period(found: Assessment) -> str:
-    scenarios, total = found.scenarios, float(found.base.tally.durations_h.sum())
+    scenarios, total = found.scenarios, float(found.base.results.durations_h.sum())
     if not scenarios:
         return "as saved"
     if not scenarios.clock:
@@ -46,7 +46,7 @@ def when(found: Assessment, hour: float) -> str:
 
 
 def band_text(found: Assessment) -> str:
-    return "{:g} to {:g} p.u.".format(*found.base.tally.band_pu)
+    return "{:g} to {:g} p.u.".format(*found.base.results.band_pu)
 
 
 def verdict(found: Assessment) -> list[str]:
@@ -71,7 +71,7 @@ def verdict(found: Assessment) -> list[str]:
 
 def _next(found: Assessment) -> str:
     if [*found.summaries.values()][-1].voltages_outside:
-        if found.design and found.design.tally.operation.controls and not found.scenarios:
+        if found.design and found.design.results.operation.controls and not found.scenarios:
             return "A design that was planned for a period needs the same --scenarios here."
         return "Next, for the cheapest design that is within the band, run es-dss plan."
     more = "--grow-load or --grow-pv" if found.scenarios else "--scenarios daily or yearly"
@@ -84,7 +84,7 @@ def joined(lines: list[str]) -> str:
 
 
 def voltage_lines(found: Assessment, summary: Summary) -> list[str]:
-    (low, high), lines = found.base.tally.band_pu, []
+    (low, high), lines = found.base.results.band_pu, []
     if not summary.voltages_outside:
         return [f"Voltages stay between {summary.lowest_pu:.4f} and {summary.highest_pu:.4f} p.u."]
     for side, edge, hours, worst, hour, node in (
@@ -161,13 +161,13 @@ def shift_lines(found: Assessment) -> list[str]:
 def assumptions(found: Assessment) -> list[str]:
     if not found.design:
         return []
-    tally, lines = found.design.tally, []
-    if tally.layout.springs:
-        operation = tally.operation
+    results, lines = found.design.results, []
+    if results.layout.springs:
+        operation = results.operation
         lines.append(
             f"The springs are in {operation.mode} mode, with {_MODELS[operation.ncl_model]}."
         )
-    if found.feeder.controls and tally.layout.design:
+    if found.feeder.controls and results.layout.design:
         lines.append(
             "The feeder's own controls respond to the design, in OpenDSS."
             if found.controls_respond
@@ -179,11 +179,13 @@ def assumptions(found: Assessment) -> list[str]:
 
 def check_lines(found: Assessment) -> list[str]:
     check, evidence, n = found.check, found.evidence, len(found.hours)
-    both = ", with and without the design" * bool(found.design and found.design.tally.layout.design)
+    both = ", with and without the design" * bool(
+        found.design and found.design.results.layout.design
+    )
     if len(evidence.hours) == n:
         which = f" at all {n:,} steps" * (n > 1)
     else:
-        unit = "hours" if found.base.passage.series.clock else "scenarios"
+        unit = "hours" if found.base.series_solver.series.clock else "scenarios"
         listed = "; ".join(f"{hour:,.6g}" for hour in evidence.hours)
         which = f" at {len(evidence.hours)} of {n:,} steps"
         which += f", the extreme ones and a sample ({unit} {listed})"
@@ -242,7 +244,7 @@ def customer_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
     """Voltages with customers come first."""
     every = sorted(zip(*found.violation_columns().values(), strict=True), key=lambda r: not r[-1])
     tables, timed = [], bool(found.scenarios)
-    for state in found.tallies:
+    for state in found.results_by_state:
         title, rows = _worst("Outside the band", state, found, every, most, "violations.csv")
         cells = [
             [
@@ -264,7 +266,7 @@ def customer_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
 def loading_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
     every = list(zip(*found.loading_columns().values(), strict=True))
     tables, timed = [], bool(found.scenarios)
-    for state in found.tallies:
+    for state in found.results_by_state:
         title, rows = _worst("Over the rating", state, found, every, most, "loading.csv")
         cells = [
             [name, figure(amps), f"{peak:.1f}", *[f"{round(hours, 2):,.6g}", f"{at:,.6g}"] * timed]

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from es_dss.inputs.layout import lay_out
-from es_dss.inputs.names import select_probes
+from es_dss.inputs.names import select_voltages
 from es_dss.placement.description import Flows
 from es_dss.placement.methods import METHODS
 from es_dss.placement.result import Result
@@ -72,11 +72,11 @@ def design_page(result: Result, flows: Flows) -> str:
 
 def _map(caption: str, result: Result, flows: list[Flow]) -> Picture:
     feeder, settings = flows[0].feeder, result.settings
-    probes = feeder.probes.take(select_probes(feeder, settings.monitor))
-    v_pu = np.abs([probes.phasors_pu(flow.volts) for flow in flows])
+    voltages = feeder.voltages.take(select_voltages(feeder, settings.monitor))
+    v_pu = np.abs([voltages.phasors_pu(flow.volts) for flow in flows])
     layout = lay_out(feeder, result.springs * (flows[0].state != "base"))
     extremes = v_pu.min(axis=0), v_pu.max(axis=0)
-    draw = partial(draw_map, feeder, probes, *extremes, settings.band_pu, layout)
+    draw = partial(draw_map, feeder, voltages, *extremes, settings.band_pu, layout)
     height_in = 4.6 if len(feeder.buses.names) < 1000 else 7.5
     caption += " Dots are outside the band."
     return picture(caption, draw, height_in, left_in=0.2, bottom_in=0.2)

@@ -8,8 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from es_dss.errors import InputError, require
-from es_dss.inputs.names import Selection, expand, select_probes
-from es_dss.model.feeder import Feeder, Probes
+from es_dss.inputs.names import Selection, expand, select_voltages
+from es_dss.model.feeder import Feeder, MonitoredVoltages
 from es_dss.powerflow.flow import Flow
 from es_dss.powerflow.measures import BAND_PU
 from es_dss.report import style
@@ -19,8 +19,8 @@ from es_dss.report.geometry import depth_first
 _NAMED_UP_TO = 60
 
 
-def _phases(feeder: Feeder, probes: Probes) -> np.ndarray:
-    return np.array([int(feeder.nodes[node].rsplit(".", 1)[1]) for node in probes.nodes[:, 0]])
+def _phases(feeder: Feeder, voltages: MonitoredVoltages) -> np.ndarray:
+    return np.array([int(feeder.nodes[node].rsplit(".", 1)[1]) for node in voltages.nodes[:, 0]])
 
 
 def plot_profile(
@@ -39,27 +39,27 @@ def plot_profile(
     for flow in flows:
         require(flow, Flow, "es_dss.solve(feeder, springs, mode)")
     ax, feeder = style.axes(ax), flows[0].feeder
-    probes = feeder.probes.take(
-        select_probes(feeder, expand(monitor, "monitor") if monitor else None)
+    voltages = feeder.voltages.take(
+        select_voltages(feeder, expand(monitor, "monitor") if monitor else None)
     )
-    monitored = set(probes.bus.tolist())
+    monitored = set(voltages.bus.tolist())
     shown = [bus for bus in depth_first(feeder.buses) if bus in monitored]
     if phase is not None:
-        if phase not in _phases(feeder, probes).tolist():
+        if phase not in _phases(feeder, voltages).tolist():
             raise InputError(
                 f"No monitored voltage is on phase {phase!r}. Give a node number, such as 1."
             )
-        probes = probes.take(_phases(feeder, probes) == phase)
+        voltages = voltages.take(_phases(feeder, voltages) == phase)
     style.shade_band(ax, band_pu)
     for flow in flows:
-        v_pu, colour = np.abs(probes.phasors_pu(flow.volts)), style.STATE_COLOURS[flow.state]
+        v_pu, colour = np.abs(voltages.phasors_pu(flow.volts)), style.STATE_COLOURS[flow.state]
         if len(shown) > _NAMED_UP_TO:
             share = np.linspace(0, 100, len(v_pu))
             ax.plot(share, np.sort(v_pu), color=colour, linewidth=1.2, label=flow.state)
         else:
-            x = np.array([shown.index(bus) for bus in probes.bus], dtype=int)
+            x = np.array([shown.index(bus) for bus in voltages.bus], dtype=int)
             ax.plot(x, v_pu, "o", color=colour, ms=3.5, label=flow.state)
-            at = dict(zip(probes.bus.tolist(), zip(x, v_pu, strict=True), strict=True))
+            at = dict(zip(voltages.bus.tolist(), zip(x, v_pu, strict=True), strict=True))
             links = feeder.buses.links.tolist() if phase else []
             joined = [(at[a], at[b]) for a, b in links if a in at and b in at]
             ax.add_collection(LineCollection(joined, colors=colour, linewidths=1, alpha=0.7))
@@ -79,9 +79,9 @@ def profile_figure(
 ) -> Figure:
     """A panel a phase."""
     feeder = flows[0].feeder
-    probes = feeder.probes.take(select_probes(feeder, monitor))
-    phases = np.unique(_phases(feeder, probes))[:3].tolist()
-    named = {feeder.buses.names[bus] for bus in probes.bus}
+    voltages = feeder.voltages.take(select_voltages(feeder, monitor))
+    phases = np.unique(_phases(feeder, voltages))[:3].tolist()
+    named = {feeder.buses.names[bus] for bus in voltages.bus}
     longest = max(map(len, named)) if len(named) <= _NAMED_UP_TO else 3
     bottom_in = min(0.3 + 0.075 * longest, 2.2)
     figure = style.canvas(1.9 * len(phases) + 0.4 + bottom_in, bottom_in)

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 
 from es_dss.inputs.layout import lay_out
 from es_dss.model.design import Device, Layout, kind_of
-from es_dss.model.feeder import Feeder, Probes, require_feeder
+from es_dss.model.feeder import Feeder, MonitoredVoltages, require_feeder
 from es_dss.powerflow.measures import BAND_PU
 from es_dss.report import style
 from es_dss.report.geometry import positions
@@ -25,14 +25,14 @@ def plot_feeder(feeder: Feeder, springs: Iterable[Device] = (), *, ax: Axes | No
     It is drawn from its bus coordinates, or else as a tree.
     """
     require_feeder(feeder)
-    v_pu = np.abs(feeder.probes.phasors_pu(feeder.state.opendss_volts))
+    v_pu = np.abs(feeder.voltages.phasors_pu(feeder.state.opendss_volts))
     layout = lay_out(feeder, springs)
-    return draw_map(feeder, feeder.probes, v_pu, v_pu, BAND_PU, layout, ax=style.axes(ax))
+    return draw_map(feeder, feeder.voltages, v_pu, v_pu, BAND_PU, layout, ax=style.axes(ax))
 
 
 def draw_map(
     feeder: Feeder,
-    probes: Probes,
+    voltages: MonitoredVoltages,
     lowest_pu: np.ndarray,
     highest_pu: np.ndarray,
     band_pu: tuple[float, float],
@@ -46,8 +46,8 @@ def draw_map(
     below, above = band_pu[0] - lowest_pu, highest_pu - band_pu[1]
     order = np.argsort(np.maximum(below, above))
     v_pu, excess = np.full(len(xy), np.nan), np.full(len(xy), -np.inf)
-    v_pu[probes.bus[order]] = np.where(below > above, lowest_pu, highest_pu)[order]
-    excess[probes.bus[order]] = np.maximum(below, above)[order]
+    v_pu[voltages.bus[order]] = np.where(below > above, lowest_pu, highest_pu)[order]
+    excess[voltages.bus[order]] = np.maximum(below, above)[order]
 
     links = buses.links[np.isin(buses.links, buses.order).all(axis=1)]
     outer = np.where(buses.parent[links[:, 0]] == links[:, 1], links[:, 0], links[:, 1])

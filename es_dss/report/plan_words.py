@@ -7,7 +7,7 @@ from es_dss.assessment.findings import Assessment
 from es_dss.errors import plural, some
 from es_dss.inputs.prices import PLACEHOLDERS
 from es_dss.planning.asides import LIGHT_LOAD
-from es_dss.planning.record import Option, Plan, Terms
+from es_dss.planning.record import Option, Plan, PlanSettings
 from es_dss.report import assessment_words as words
 from es_dss.report.tables import Table, figure
 from es_dss.report.wording import droop_flags, flag_words, growth_flags, shell_line
@@ -225,7 +225,7 @@ def command(plan: Plan) -> str:
     given |= {"scenarios": plan.scenarios, "day": plan.day if plan.day != 1 else None}
     given |= {
         n: getattr(plan.terms, n)
-        for n, f in Terms.model_fields.items()
+        for n, f in PlanSettings.model_fields.items()
         if getattr(plan.terms, n) != f.default
     }
     model = plan.operation.ncl_model

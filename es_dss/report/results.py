@@ -16,7 +16,7 @@ from es_dss.placement.description import Flows
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.result import Result, load_result
 from es_dss.powerflow.flow import Flow
-from es_dss.report.ahead import draw_here
+from es_dss.report.drawing_process import draw_here
 from es_dss.system.files import PathLike, refuse_to_overwrite, write_files
 
 

@@ -22,7 +22,7 @@ def verdict(result: Result) -> list[str]:
 
 
 def flow_verdict(flow: Flow) -> str:
-    feeder, noun = flow.feeder, "device" if len(flow.layout.probes) else "spring"
+    feeder, noun = flow.feeder, "device" if len(flow.layout.voltages) else "spring"
     count = int(Meter(feeder, feeder.monitored).outside_band(flow.volts))
     standing = f"has {plural(count, 'voltage')} outside" if count else "is within"
     return (

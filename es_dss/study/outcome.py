@@ -157,7 +157,9 @@ class Study(BaseModel):
         return pd.DataFrame(rows)
 
 
-def conclude(asked: StudyFile, cases: Sequence[Case], runs: Mapping[tuple[str, int], Run]) -> Study:
+def summarise_study(
+    asked: StudyFile, cases: Sequence[Case], runs: Mapping[tuple[str, int], Run]
+) -> Study:
     as_published = all(
         getattr(asked, name) == field.default for name, field in Options.model_fields.items()
     )

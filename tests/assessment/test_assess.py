@@ -142,8 +142,8 @@ def test_the_controls_respond_to_devices_with_laws(kind, ncl_model, write):
     feeder = es_dss.load_feeder(write(CORE + FEEDERS[kind] + BASES))
     design = [Spring("b.1", 0.7, 0.4), Spring("a.1", 0.5, 0.4), Statcom("b", 1500, phases=3)]
     found = es_dss.assess(feeder, design, scenarios="yearly", controls=True, ncl_model=ncl_model)
-    series, tally = found.design.passage.series, found.design.tally
-    assert np.abs(series.seen_pu[:, 0] - tally.lowest_pu).max() < 1e-5
+    series, results = found.design.series_solver.series, found.design.results
+    assert np.abs(series.seen_pu[:, 0] - results.lowest_pu).max() < 1e-5
     assert found.check.max_error_pu < 1e-6
 
 
@@ -273,13 +273,13 @@ def test_a_step_without_a_solution_is_named_where_opendss_did_not_step(write):
 
 def test_both_checks_can_fail(street):
     found = es_dss.assess(street, scenarios="daily")
-    passage, tally = found.base.passage, found.base.tally
-    tally.lowest_pu[6] += 2e-5
+    series_solver, results = found.base.series_solver, found.base.results
+    results.lowest_pu[6] += 2e-5
     with pytest.raises(es_dss.CrossCheckError, match="At hour 7"):
-        checking.check_extremes(passage, tally)
-    passage.series.powers.profiles[1, 4] *= 1.01
+        checking.check_extremes(series_solver, results)
+    series_solver.series.powers.profiles[1, 4] *= 1.01
     with pytest.raises(es_dss.CrossCheckError, match=r"base state \(hour 5\)"):
-        checking.check_steps(passage, tally.layout, tally.operation, [4])
+        checking.check_steps(series_solver, results.layout, results.operation, [4])
 
 
 def test_the_command(cli, write):

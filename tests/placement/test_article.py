@@ -52,7 +52,7 @@ def test_tables_2_and_3(feeders, mode, column):
 def test_mean_phase_voltages(feeders, name, mode, article):
     feeder = feeders[name]
     flow = es_dss.solve(feeder, published((name, 4, 0.4)), mode) if mode else es_dss.solve(feeder)
-    v_pu = flow.voltages["v_pu"][feeder.probes.take(feeder.monitored).names]
+    v_pu = flow.voltages["v_pu"][feeder.voltages.take(feeder.monitored).names]
     assert v_pu.groupby(v_pu.index.str[-1]).mean().tolist() == pytest.approx(article, abs=0.0015)
 
 

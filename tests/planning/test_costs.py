@@ -15,7 +15,9 @@ IEEE33 = "third_party/baranwu33/ieee33.dss"
 
 
 def monitored(feeder):
-    return [name for name, kept in zip(feeder.probes.names, feeder.monitored, strict=True) if kept]
+    return [
+        name for name, kept in zip(feeder.voltages.names, feeder.monitored, strict=True) if kept
+    ]
 
 
 @pytest.mark.parametrize(

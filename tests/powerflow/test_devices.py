@@ -37,7 +37,7 @@ def test_one_spring_under_each_model(ncl_model, mode, kvar, v_pu, ieee13):
 
 
 def mixed_design(feeder, seed, count=2):
-    random, names = np.random.default_rng(seed), feeder.probes.names
+    random, names = np.random.default_rng(seed), feeder.voltages.names
     shunts = [
         kind(names[k], random.uniform(20, 300))
         for kind in (Capacitor, Statcom)
@@ -84,7 +84,7 @@ def test_shunts_as_a_user_would_add_them(write):
 @pytest.mark.parametrize("kind", ["wye_delta", "centre_tap", "explicit_neutral", "corner_grounded"])
 def test_shunts_stand_on_whatever_is_monitored(kind, write):
     feeder = es_dss.load_feeder(write(CORE + KINDS[kind] + BASES))
-    names = feeder.probes.names
+    names = feeder.voltages.names
     design = [Capacitor(names[-1], 3), Statcom(names[-2], 4)]
     assert es_dss.verify(feeder, design).max_error_pu < 1e-6
 
@@ -92,7 +92,7 @@ def test_shunts_stand_on_whatever_is_monitored(kind, write):
 @pytest.mark.parametrize("span_pu", [0.04, 0.002])
 def test_many_strong_statcoms_converge(span_pu, write):
     feeder = es_dss.load_feeder(write(random_feeder(3)))
-    design = [Statcom(name, 900, span_pu=span_pu) for name in feeder.probes.names[3:40]]
+    design = [Statcom(name, 900, span_pu=span_pu) for name in feeder.voltages.names[3:40]]
     assert es_dss.verify(feeder, design).max_error_pu < 1e-6
 
 

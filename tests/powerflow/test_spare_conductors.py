@@ -40,7 +40,7 @@ def test_spare_conductors_are_solved_and_not_monitored(kind, phase, write):
     master = write((LATERAL + SPARES[kind] + BASES).format(phase))
     feeder, springs = es_dss.load_feeder(master), [Spring(f"u.{phase}", 0.6, 0.3)]
     assert plain.error_pu(es_dss.solve(feeder), plain.settled(master)) < 1e-6
-    assert [name for name in feeder.probes.names if name[0] == "u"] == [f"u.{phase}"]
+    assert [name for name in feeder.voltages.names if name[0] == "u"] == [f"u.{phase}"]
     assert es_dss.verify(feeder, springs, modes=MODES).max_error_pu < 1e-6
     plain.redirect(master, write(es_dss.export(feeder, springs), "springs.dss"))
     assert plain.error_pu(es_dss.solve(feeder, springs), plain.voltages()) < 1e-6

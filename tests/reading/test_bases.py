@@ -59,7 +59,9 @@ def test_the_files_bases_are_believed(name, node, v_pu, sites):
 def test_a_neutral_carries_no_base(kind, bases, write):
     feeder = es_dss.load_feeder(write(BONDS[kind] + bases))
     assert feeder.sites["base_volts"].to_dict() == pytest.approx({"s.1": 120, "s.2": 120}, rel=1e-3)
-    assert np.abs(feeder.probes.phasors_pu(feeder.state.opendss_volts)) == pytest.approx(1, abs=0.1)
+    assert np.abs(feeder.voltages.phasors_pu(feeder.state.opendss_volts)) == pytest.approx(
+        1, abs=0.1
+    )
 
 
 @pytest.mark.parametrize("kind", AUTOS)
@@ -74,7 +76,9 @@ def test_wired_autotransformers(kind, listed, write):
     )
     line_kv = feeder.sites.loc[["b.1", "lv.2", "s.3"], "base_volts"] * np.sqrt(3) / 1000
     assert line_kv.tolist() == pytest.approx([12.47, kv, 0.48], rel=1e-3)
-    assert np.abs(feeder.probes.phasors_pu(feeder.state.opendss_volts)) == pytest.approx(1, abs=0.1)
+    assert np.abs(feeder.voltages.phasors_pu(feeder.state.opendss_volts)) == pytest.approx(
+        1, abs=0.1
+    )
     assert len(feeder.warnings) == (not listed)
 
 

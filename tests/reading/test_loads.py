@@ -21,7 +21,7 @@ def test_collapsed_load(cli):
     feeder = es_dss.load_feeder(master)
     assert "c at 0.144 p.u. (Load.c)" in said(feeder, "collapsed")
     assert plain.error_pu(es_dss.solve(feeder), plain.settled(master)) < 1e-6
-    assert {"c.1", "c.2", "c.3"} < set(feeder.probes.take(feeder.monitored).names)
+    assert {"c.1", "c.2", "c.3"} < set(feeder.voltages.take(feeder.monitored).names)
     assert "0.144" in cli("flow", master).out
 
 
@@ -47,7 +47,7 @@ def test_collapsed_load(cli):
 def test_a_collapsed_phase_is_no_neutral(text, base_volts, bases, write):
     feeder = es_dss.load_feeder(write(f"{CORE}{text}\n{bases}"))
     assert "(Load.c)" in said(feeder, "collapsed")
-    assert "c.2" in feeder.probes.names
+    assert "c.2" in feeder.voltages.names
     assert feeder.sites.loc["c.2", "base_volts"] == pytest.approx(base_volts, rel=1e-3)
     assert not feeder.site_arrays.misrated.any()
 

@@ -167,7 +167,7 @@ def test_droop_follows_its_own_voltage(street):
 def test_the_whole_day_and_the_shunt_comparison(street, write):
     scenarios = es_dss.load_scenarios(street, steps=4)
     result = es_dss.optimize(PlacementProblem(street, 3, scenarios=scenarios))
-    day, monitored = result.day, street.probes.take(street.monitored).names
+    day, monitored = result.day, street.voltages.take(street.monitored).names
     assert day.hours == list(range(1, 25))
 
     forgone = 0

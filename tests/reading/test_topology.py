@@ -15,10 +15,10 @@ def load(write):
 
 
 def monitored(feeder, **options):
-    return feeder.probes.take(PlacementProblem(feeder, 1, **options).monitored).names
+    return feeder.voltages.take(PlacementProblem(feeder, 1, **options).monitored).names
 
 
-def test_loads_on_one_branch_are_pooled(load):
+def test_loads_on_one_load_phase_are_pooled(load):
     sites = load("explicit_neutral").sites
     assert sites.loc["d.1", ["kw", "loads"]].tolist() == [pytest.approx(60), "d1 d"]
     assert sites.loc["d.2", "base_volts"] == pytest.approx(480 / np.sqrt(3))

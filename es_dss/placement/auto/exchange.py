@@ -1,21 +1,21 @@
 """Many changes to one design at a time, for designs of many springs.
 
-The slopes about the design propose changes of one spring each, and exact flows measure them. Those
-that pay at the present price of a kvar are then made together.
+The sensitivities about the design propose changes of one spring each, and exact flows measure them.
+Those that pay at the present price of a kvar are then made together.
 """
 
 import numpy as np
 from numpy.random import Generator
 
 from es_dss.placement.auto.trials import Intent, Judge, Trials
-from es_dss.placement.linear import Linear, gain_of, pack
+from es_dss.placement.linear import LinearisedSprings, gain_of, pack
 from es_dss.powerflow.kernel.sweep import Designs
-from es_dss.powerflow.slopes import Slopes
+from es_dss.powerflow.sensitivities import Sensitivities
 
 _MOST_CHANGES = 256
 _SOFTNESS_PU = (2e-4, 5e-3)
 _FILLERS = 3
-# The share of the slopes' last error that is still allowed for a round later.
+# The share of the sensitivities' last error that is still allowed for a round later.
 _MEMORY = 0.95
 # In the sweep's units of work, for each state, size and site.
 _COLUMN_WORK = 40
@@ -24,14 +24,14 @@ _COLUMN_WORK = 40
 class Exchange:
     def __init__(self, judge: Judge, random: Generator) -> None:
         self._judge, self._sites, self._random = judge, judge.sites, random
-        self._slopes: list[Slopes] | None = None
+        self._sensitivities: list[Sensitivities] | None = None
         self._error = np.zeros((12, len(judge.sites.nodes)))
 
     def __call__(self, best: Trials) -> tuple[Designs, Intent]:
         judge, random, problem = self._judge, self._random, self._judge.problem
         shares = (0, random.random(), 1), (0, *np.sort(random.random(2)), 1)
-        linear = Linear(self._sites, best.designs, *shares, self._slopes)
-        self._slopes = linear.slopes
+        linear = LinearisedSprings(self._sites, best.designs, *shares, self._sensitivities)
+        self._sensitivities = linear.sensitivities
         judge.work += _COLUMN_WORK * linear.va.size
         price, (slot, size, new), expected = self._propose(linear, best)
 
@@ -63,17 +63,22 @@ class Exchange:
         ]
         return self._made(best, changes, slot, runs)
 
-    def _propose(self, linear: Linear, best: Trials) -> tuple[float, np.ndarray, np.ndarray]:
+    def _propose(
+        self, linear: LinearisedSprings, best: Trials
+    ) -> tuple[float, np.ndarray, np.ndarray]:
         """The price; each change's slot, size and site, or −1 to empty it; and its likely worth."""
         random, problem = self._random, self._judge.problem
         settings, m = problem.settings, len(best.site)
         softness_pu = np.exp(random.uniform(*np.log(_SOFTNESS_PU)))
-        slopes = linear.tangent(self._judge.name, linear.volts, softness_pu)[1]
+        sensitivities = linear.tangent(self._judge.name, linear.volts, softness_pu)[1]
         fullest = np.abs(linear.present_va.imag).sum(axis=1).argmax()
-        gain, kvar = linear.gains(slopes) + self._error, np.abs(linear.va[fullest].imag) / 1000
+        gain, kvar = (
+            linear.gains(sensitivities) + self._error,
+            np.abs(linear.va[fullest].imag) / 1000,
+        )
         price = pack(gain, kvar, m, settings.up_to, problem.max_kvar).price
         score = np.maximum(gain - price * kvar, -1e9)
-        held = gain_of(slopes, linear.present_va)
+        held = gain_of(sensitivities, linear.present_va)
         held -= price * np.abs(linear.present_va[fullest].imag) / 1000
         own = self._sites.number[best.site[:, 0]]
         held, taken = np.append(held, 0)[own], np.flatnonzero(own >= 0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from es_dss.placement.auto.trials import Intent, Judge, Trials
-from es_dss.placement.linear import Linear
+from es_dss.placement.linear import LinearisedSprings
 from es_dss.placement.problem import NO_SPRINGS
 from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.powerflow.measures import MEASURES
@@ -76,14 +76,14 @@ def screen(judge: Judge, work_limit: float) -> Responses:
 
 
 def _shortlist(judge: Judge, affordable: int) -> np.ndarray:
-    """Of too many to try: the best by the slopes at any price, and the smallest loads."""
-    problem, sloped = judge.problem, judge.name in MEASURES
+    """Of too many to try: the best by the sensitivities at any price, and the smallest loads."""
+    problem, differentiable = judge.problem, judge.name in MEASURES
     sites, m = problem.candidates, problem.settings.n_springs
-    count = max(min(affordable, _MOST_SCREENED) if sloped else affordable, 2 * m, _SAMPLE)
+    count = max(min(affordable, _MOST_SCREENED) if differentiable else affordable, 2 * m, _SAMPLE)
     if len(sites) <= count:
         return sites
-    linear = Linear(judge.sites, NO_SPRINGS, (0, 1), (0, 1))
-    name = judge.name if sloped else "deviation_pu"
+    linear = LinearisedSprings(judge.sites, NO_SPRINGS, (0, 1), (0, 1))
+    name = judge.name if differentiable else "deviation_pu"
     gain = linear.gains(linear.tangent(name, linear.volts, _SOFTNESS_PU)[1])
     rank = _best_ranks(_scores(gain, np.abs(linear.va.imag).max(axis=0) / 1000))
     best, smallest = (np.argsort(key, kind="stable") for key in (rank, problem.peak_kw[sites]))

@@ -25,7 +25,7 @@ def polish(judge: Judge, start: Trials, gain_scale: float) -> Trials:
     nudges = _STEP * np.eye(2 * m, 2 * m + 1, k=1)
 
     @functools.lru_cache(maxsize=1)
-    def values_and_slopes(point: bytes) -> tuple[np.ndarray, np.ndarray]:
+    def values_and_gradients(point: bytes) -> tuple[np.ndarray, np.ndarray]:
         """Row 0 is the objective, and the others are constraints that must not be negative."""
         x = np.frombuffer(point)[:, None] + nudges
         evaluation = judge.evaluate(Designs(site, x[:m], x[m:]), TIGHT_TOLERANCE_PU)
@@ -36,7 +36,7 @@ def polish(judge: Judge, start: Trials, gain_scale: float) -> Trials:
         return rows[:, 0], (rows[:, 1:] - rows[:, :1]) / _STEP
 
     def part(which: int, rows: int | slice) -> object:
-        return lambda x: values_and_slopes(x.tobytes())[which][rows]
+        return lambda x: values_and_gradients(x.tobytes())[which][rows]
 
     with warnings.catch_warnings(), one_blas_thread():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")

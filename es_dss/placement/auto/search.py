@@ -6,11 +6,11 @@ import numpy as np
 from pymoo.core.termination import NoTermination
 
 from es_dss.errors import InputError
+from es_dss.placement.array_algorithm import ArrayAlgorithm
 from es_dss.placement.auto import guess, moves
 from es_dss.placement.auto.exchange import Exchange
 from es_dss.placement.auto.polish import polish
 from es_dss.placement.auto.trials import Intent, Judge, Trials
-from es_dss.placement.lean import LeanAlgorithm
 from es_dss.placement.problem import DIVERGED_OBJECTIVE, PlacementProblem
 from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.powerflow.measures import MEASURES
@@ -23,19 +23,19 @@ _POLISHED_PER_GENERATION = 2
 _AT_BOUND = 0.01
 # A share of the gain: less than this is no progress.
 _PROGRESS = 1e-4
-# From so many springs the slopes guide each generation. Beyond the second number they alone do:
-# a random move then changes too little, and polishing costs too much.
+# From so many springs the sensitivities guide each generation. Beyond the second number they alone
+# do: a random move then changes too little, and polishing costs too much.
 _MANY, _VERY_MANY = 10, 24
 _PATIENCE = 16
 
 
-class AutoSearch(LeanAlgorithm):
+class AutoSearch(ArrayAlgorithm):
     """The default search, for pymoo's `minimize`. It stops when it no longer improves.
 
     It starts from single-site responses and a knapsack over the budget. Each generation swaps
     sites and sizes in the best designs so far, fits the results to the constraints, and polishes
-    the most promising. With many springs, slopes choose the swaps, and many are made at once.
-    Its final population is the best design for each of the best site sets.
+    the most promising. With many springs, sensitivities choose the swaps, and many are made at
+    once. Its final population is the best design for each of the best site sets.
     """
 
     ranks_site_sets = True
@@ -66,8 +66,8 @@ class AutoSearch(LeanAlgorithm):
         self._elite: Trials | None = None
         self._answers: Trials | None = None
         self._stalled = 0
-        sloped = m >= _MANY and judge.name in MEASURES
-        self._exchange = Exchange(judge, self.random_state) if sloped else None
+        differentiable = m >= _MANY and judge.name in MEASURES
+        self._exchange = Exchange(judge, self.random_state) if differentiable else None
         # Under a very tight budget this may be the only feasible design.
         self._remember(judge(self.problem.smallest[0]))
         self._explore(*guess.first_trials(judge, self._responses, m))

@@ -48,7 +48,7 @@ def _any_region(
     far, row = loads.far[k], loads.rows[k]
     v, side = np.maximum(np.sqrt(v2), t.TINY_PU) * far[t.RATIO], np.sqrt(side2) * far[t.RATIO]
     edges, shape = far[t.EDGES :], far[t.SHAPE :]
-    p, q = loadmodel.admittance(v, side, edges, loads.curves[k], shape, far[t.RARE])
+    p, q = loadmodel.admittance(v, side, edges, loads.curves[k], shape, far[t.COMPLEXITY])
     low, high = spread(far[t.VARS_LOW]), spread(far[t.VARS])
     if len(profiles):
         p = p * load(profiles, row[t.P_PROFILE])
@@ -58,12 +58,14 @@ def _any_region(
 
 
 @called
-def hold_sides(loads: t.LoadTable, moments: t.Moments, first: int, sides: np.ndarray) -> None:
-    """For each jumping branch and lane, the least and the most v² of the region to stay in."""
+def hold_sides(
+    loads: t.LoadTable, step_inputs: t.StepInputs, first: int, sides: np.ndarray
+) -> None:
+    """For each jumping load phase and lane, the least and the most v² of the region to stay in."""
     for k in range(len(loads.rows)):
         jump, ratio = np.intp(loads.rows[k, t.JUMP]), loads.far[k, t.RATIO]
         for lane in range(WIDTH if jump else 0):
-            region = np.intp(moments.regions[moments.region_row[first + lane], jump - 1])
+            region = np.intp(step_inputs.regions[step_inputs.region_row[first + lane], jump - 1])
             low = loads.far[k, t.EDGES + region - 1] / ratio if region else 0.0
             high = loads.far[k, t.EDGES + region] / ratio if region < 3 else np.inf
             sides[2 * jump * WIDTH + lane] = low * low * (1 + 1e-12)
@@ -118,17 +120,17 @@ def load_currents(
 
 
 @called
-def source_currents(moments: t.Moments, block: int, w: np.ndarray) -> None:
+def source_currents(step_inputs: t.StepInputs, block: int, w: np.ndarray) -> None:
     """Add what the sources give beyond the base case."""
-    rows = moments.source_rows
+    rows = step_inputs.source_rows
     for k in range(len(rows)):
-        re, im = get(moments.source_change, block * len(rows) + k)
+        re, im = get(step_inputs.source_change, block * len(rows) + k)
         put(w, rows[k], load(w, 2 * rows[k]) + re, load(w, 2 * rows[k] + 1) + im)
 
 
 @called
 def sense_balanced(balanced: t.BalancedTable, x: np.ndarray, w: np.ndarray) -> None:
-    """Before `load_currents`: fill each branch's own row with its positive-sequence voltage."""
+    """Before `load_currents`: fill each load phase's own row with its positive-sequence voltage."""
     rows = balanced.rows
     for k in range(len(rows)):
         a_re, a_im = difference(x, rows[k, 1], rows[k, 2])
@@ -142,7 +144,7 @@ def sense_balanced(balanced: t.BalancedTable, x: np.ndarray, w: np.ndarray) -> N
 
 @called
 def draw_balanced(balanced: t.BalancedTable, x: np.ndarray, w: np.ndarray) -> None:
-    """After `load_currents`: move each branch's current from its own row to its nodes."""
+    """After `load_currents`: move each load phase's current from its own row to its nodes."""
     rows, slope = balanced
     for k in range(len(rows)):
         a, b = rows[k, 1], rows[k, 2]

@@ -15,8 +15,8 @@ _SOFT_EDGE_PU = 0.003
 
 
 @inlined
-def _probe_pu(probes: t.ProbeTable, k: int, x: np.ndarray) -> Any:
-    rows, values = probes
+def _voltage_pu(voltages: t.VoltageTable, k: int, x: np.ndarray) -> Any:
+    rows, values = voltages
     re, im = difference(x, rows[k, 0], rows[k, 1])
     re, im = re + values[k, 0], im + values[k, 1]
     return values[k, 2] * np.sqrt(re * re + im * im)
@@ -30,17 +30,17 @@ def _gauge2(gauges: t.Gauges, k: int, x: np.ndarray) -> Any:
 
 @called
 def _voltages(meters: t.Meters, x: np.ndarray, out: np.ndarray, row: int, stride: int) -> None:
-    probes, (low, high) = meters.probes, meters.band_pu
+    voltages, (low, high) = meters.voltages, meters.band_pu
     total = worst = outside = soft = spread(0.0)
-    for k in range(len(probes.rows)):
-        v_pu = _probe_pu(probes, k, x)
+    for k in range(len(voltages.rows)):
+        v_pu = _voltage_pu(voltages, k, x)
         deviation = abs(1.0 - v_pu)
         total, worst = total + deviation, np.maximum(deviation, worst)
         if high:
             excess = np.maximum(low - v_pu, v_pu - high)
             outside = outside + np.where(excess > 0.0, spread(1.0), 0.0)
             soft = soft + 0.5 + 0.5 * excess / (abs(excess) + _SOFT_EDGE_PU)
-    store(out, row + DEVIATION * stride, total / float(max(len(probes.rows), 1)))
+    store(out, row + DEVIATION * stride, total / float(max(len(voltages.rows), 1)))
     store(out, row + WORST * stride, worst)
     store(out, row + OUTSIDE * stride, outside)
     store(out, row + SOFT_COUNT * stride, soft)

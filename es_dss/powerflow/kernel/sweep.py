@@ -155,7 +155,7 @@ def _drive(m: int, mode: int, rules: s.Rules, limited: bool, slots: np.ndarray) 
 def _iterate(
     factors: t.Factors,
     injectors: t.LoadTable,
-    moments: t.Moments,
+    step_inputs: t.StepInputs,
     counts: tuple[int, int, int],
     mode: int,
     rules: s.Rules,
@@ -164,9 +164,9 @@ def _iterate(
 ) -> tuple[Any, int]:
     (block, m, n_sites), (tolerance, max_iterations), n_nodes = counts, stop, len(factors.inverse)
     x, w, slots, pairs, critical, slot_of_site, wiring, _, previous, sides = room
-    size = len(moments.profiles) * WIDTH // max(len(moments.region_row), 1)
-    profiles = moments.profiles[block * size : (block + 1) * size]
-    holding = len(moments.regions) > 0
+    size = len(step_inputs.profiles) * WIDTH // max(len(step_inputs.region_row), 1)
+    profiles = step_inputs.profiles[block * size : (block + 1) * size]
+    holding = len(step_inputs.regions) > 0
     controlled = (0 if mode == DROOP else rules.n_springs, rules.n_springs + rules.n_statcoms)
     under_control = controlled[1] > controlled[0]
     passes.clear(w, n_nodes)
@@ -194,7 +194,7 @@ def _iterate(
             moved, share = droop.control_in_step(controlled, slots, rules)
         for j in range(m):
             s.scatter(wiring, j, slots, w)
-        loads.source_currents(moments, block, w)
+        loads.source_currents(step_inputs, block, w)
         loads.sense_balanced(injectors.balanced, x, w)
         holds = sides[: len(sides) * holding]
         held = loads.load_currents(
@@ -249,7 +249,7 @@ def _build(stamp: int) -> Any:
         sites: t.SiteTable,
         gauges: t.Meters,
         nodes: t.NodeTable,
-        moments: t.Moments,
+        step_inputs: t.StepInputs,
         designs: Designs,
         modes: np.ndarray,
         rules: s.Rules,
@@ -264,12 +264,14 @@ def _build(stamp: int) -> Any:
         replacing = rules.ncl_model == spring.ARTICLE
         for block in range(blocks[0], blocks[1]):
             first = block * WIDTH
-            used = _install(sites, designs, moments.site_watts, first, n_springs, replacing, room)
-            if len(moments.regions):
-                loads.hold_sides(injectors, moments, first, room.sides)
+            used = _install(
+                sites, designs, step_inputs.site_watts, first, n_springs, replacing, room
+            )
+            if len(step_inputs.regions):
+                loads.hold_sides(injectors, step_inputs, first, room.sides)
             for i in range(len(modes)):
                 step2, out.iterations[i, block] = _iterate(
-                    factors, injectors, moments, (block, m, used), modes[i], rules, stop, room
+                    factors, injectors, step_inputs, (block, m, used), modes[i], rules, stop, room
                 )
                 row = i * n_blocks + block
                 store(out.step2, row, step2)
@@ -285,6 +287,8 @@ def _build(stamp: int) -> Any:
         # numba keys its cache on a closure's values, so an edit to any source recompiles.
         return stamp
 
+    # numba reads its whole cache before it checks the age, and an old one may name lost classes.
+    sweep.__qualname__ = f"sweep_{stamp:x}"
     return kernel(sweep)
 
 

@@ -12,10 +12,10 @@ POLYNOMIAL, IMPEDANCE, POWER_LAW = range(3)
 # the base case.
 U_RE, U_IM, LOW2, HIGH2, P0, P1, P2, Q0, Q1, Q2, I_RE, I_IM, SLOPE = range(13)
 # Columns of LoadTable.far.
-RATIO, WATTS, VARS_LOW, VARS, RARE, EDGES, SHAPE = 0, 1, 2, 3, 4, 5, 8
+RATIO, WATTS, VARS_LOW, VARS, COMPLEXITY, EDGES, SHAPE = 0, 1, 2, 3, 4, 5, 8
 # Columns of SiteTable.values, after U_RE and U_IM.
 SITE_WATTS, BASE, R, X, LINE_RE, LINE_IM, FED, NCL_SCALE, N_SITE_VALUES = range(2, 11)
-# A floor on a branch's voltage in p.u., so that dead branches divide by something.
+# A floor on a load phase's voltage in p.u., so that dead load phases divide by something.
 TINY_PU = 1e-30
 
 
@@ -37,10 +37,12 @@ class Factors(NamedTuple):
 
 
 class BalancedTable(NamedTuple):
-    """Branches that follow a positive-sequence voltage, which has a row after the network's."""
+    """Load phases that follow a positive-sequence voltage, which has a row after the network's."""
 
-    rows: np.ndarray  # [branch, 7]: that row, then the two nodes of this phase and of the next two
-    slope: np.ndarray  # the 2×2 block that stands for the branch in the factors
+    rows: (
+        np.ndarray
+    )  # [load phase, 7]: that row, then the two nodes of this phase and of the next two
+    slope: np.ndarray  # the 2×2 block that stands for the load phase in the factors
 
 
 class LoadTable(NamedTuple):
@@ -52,15 +54,15 @@ class LoadTable(NamedTuple):
 
 
 class SiteTable(NamedTuple):
-    """Site 0 is an empty one, for candidates with fewer springs. Probes may follow the sites."""
+    """Site 0 is empty, for candidates with fewer springs. Monitored voltages may follow."""
 
     rows: np.ndarray  # [site, 3]: two nodes, and the feeding line's current
     values: np.ndarray
 
 
-class ProbeTable(NamedTuple):
+class VoltageTable(NamedTuple):
     rows: np.ndarray
-    values: np.ndarray  # the base case's voltage, and the scale to the probe's own base
+    values: np.ndarray  # the base case's voltage, and the scale to the voltage's own base
 
 
 class NodeTable(NamedTuple):
@@ -87,14 +89,14 @@ class Losses(NamedTuple):
 class Meters(NamedTuple):
     """What to measure in each solution. An empty table is left out."""
 
-    probes: ProbeTable
+    voltages: VoltageTable
     band_pu: tuple[float, float]  # with an upper edge of 0, only the mean deviation is measured
     sequences: Gauges  # two rows a three-phase bus
     losses: Losses
     gauges: Gauges
 
 
-class Moments(NamedTuple):
+class StepInputs(NamedTuple):
     """With a time axis the candidates are steps, padded to whole blocks."""
 
     profiles: np.ndarray  # [block, profile, lane], flat; empty without a time axis

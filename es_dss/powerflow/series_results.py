@@ -12,7 +12,7 @@ from es_dss.powerflow.batch import Batch
 from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.kernel.meters import LOSSES
 from es_dss.powerflow.measures import BAND_PU
-from es_dss.powerflow.passage import Passage, Stretch
+from es_dss.powerflow.time_series import StepBatch, TimeSeriesSolver
 from es_dss.system.console import Progress
 
 # A device that draws less than this is idle, or in the noise of the iteration.
@@ -33,12 +33,12 @@ class Peaks:
         self.value[higher], self.step[higher] = peak[higher], steps[at[higher]]
 
 
-class Tally:
+class TimeSeriesResults:
     """`outside` has a bit for each step and monitored voltage. Elements are `elements`."""
 
     def __init__(
         self,
-        passage: Passage,
+        series_solver: TimeSeriesSolver,
         layout: Layout,
         operation: Operation,
         monitored: np.ndarray,
@@ -47,21 +47,24 @@ class Tally:
         progress: Progress | None = None,
     ) -> None:
         """`base_site_pu` is each spring's voltage without the design, as [spring, step]."""
-        series, network = passage.series, passage.series.network
+        series, network = series_solver.series, series_solver.series.network
         self.layout, self.operation, self.band_pu = layout, operation, band_pu
-        self.probes, self.durations_h = passage.feeder.probes.take(monitored), series.durations_h
+        self.voltages, self.durations_h = (
+            series_solver.feeder.voltages.take(monitored),
+            series.durations_h,
+        )
         self.elements, self._first_conductor = np.unique(
             network.element[network.rated], return_index=True
         )
-        n, n_probes, m = series.n_steps, len(self.probes.names), len(layout.design)
+        n, n_voltages, m = series.n_steps, len(self.voltages.names), len(layout.design)
         self.lowest_pu, self.highest_pu, self.deviation_pu, self.excess_pu = np.zeros((4, n))
         self.losses_kw, self.loading_percent, self.total_kvar = np.zeros((3, n))
         self.n_outside = np.zeros(n, dtype=np.int64)
-        self.outside = np.zeros((n, -(-n_probes // 8)), dtype=np.uint8)
+        self.outside = np.zeros((n, -(-n_voltages // 8)), dtype=np.uint8)
         self.depth, self.height, self.hours_outside = (
-            Peaks(n_probes),
-            Peaks(n_probes),
-            np.zeros(n_probes),
+            Peaks(n_voltages),
+            Peaks(n_voltages),
+            np.zeros(n_voltages),
         )
         self.loading, self.hours_over = Peaks(len(self.elements)), np.zeros(len(self.elements))
         self.capacitive_kvar, self.inductive_kvar = Peaks(m), Peaks(m)
@@ -70,17 +73,17 @@ class Tally:
         self.ncl_kwh_forgone = np.zeros(len(layout.sites))
 
         solver, done = None, 0
-        for stretch in passage.stretches():
-            if stretch.solver is not solver:
-                solver, pack = stretch.solver, stretch.solver.instruments
-                gauges = pack.gauges(self.probes.nodes, self.probes.base_volts, loading=True)
+        for step_batch in series_solver.step_batches():
+            if step_batch.solver is not solver:
+                solver, pack = step_batch.solver, step_batch.solver.instruments
+                gauges = pack.gauges(self.voltages.nodes, self.voltages.base_volts, loading=True)
                 meters = NO_METERS._replace(losses=pack.losses(), gauges=gauges)
-            batch, steps = stretch.run(layout, operation, meters=meters), stretch.steps
+            batch, steps = step_batch.run(layout, operation, meters=meters), step_batch.steps
             self.losses_kw[steps] = batch.measures[LOSSES, 0]
-            self._add_voltages(batch.gauged[:n_probes, 0], steps)
-            self._add_loading(batch.gauged[n_probes:, 0], steps)
+            self._add_voltages(batch.gauged[:n_voltages, 0], steps)
+            self._add_loading(batch.gauged[n_voltages:, 0], steps)
             if m:
-                self._add_devices(batch, stretch, base_site_pu)
+                self._add_devices(batch, step_batch, base_site_pu)
             if progress:
                 progress(done := done + len(steps), n)
 
@@ -120,8 +123,10 @@ class Tally:
             ever = np.flatnonzero(self.loading.value > 100)
             self.hours_over[ever] += (most[ever] > 100) @ self.durations_h[steps]
 
-    def _add_devices(self, batch: Batch, stretch: Stretch, base_site_pu: np.ndarray | None) -> None:
-        layout, steps, n = self.layout, stretch.steps, len(self.layout.sites)
+    def _add_devices(
+        self, batch: Batch, step_batch: StepBatch, base_site_pu: np.ndarray | None
+    ) -> None:
+        layout, steps, n = self.layout, step_batch.steps, len(self.layout.sites)
         hours, kvar = self.durations_h[steps], layout.by_device(batch.kvar[0])
         self.total_kvar[steps] = np.abs(batch.kvar[0]).sum(axis=0)
         self.capacitive_kvar.add(kvar, steps, -1)
@@ -130,7 +135,7 @@ class Tally:
         self.hours_inductive += (kvar > _IDLE_KVAR) @ hours
         self.kvarh += layout.by_device(np.abs(batch.kvar[0])) @ hours
         if n and base_site_pu is not None:
-            ncl_kw = layout.sizes[0, :n, None] * stretch.site_watts(layout) / 1000
+            ncl_kw = layout.sizes[0, :n, None] * step_batch.site_watts(layout) / 1000
             with np.errstate(all="ignore"):  # a site without load has no NCL to starve
                 ratio = np.where(ncl_kw > 0, batch.ncl_pu[0, :n] / base_site_pu[:, steps], 9.0)
             self.ncl_shortfall.add(ratio, steps, -1)
@@ -139,33 +144,42 @@ class Tally:
 
 
 def ever_set(bits: np.ndarray, names: list[str]) -> list[str]:
-    """The voltages whose bit is set at any step. `bits` are as `Tally.outside`."""
+    """The voltages whose bit is set at any step. `bits` are as `TimeSeriesResults.outside`."""
     return [names[k] for k in np.flatnonzero(np.unpackbits(np.bitwise_or.reduce(bits)))]
 
 
-def base_pu(passage: Passage, nodes: np.ndarray, base_volts: np.ndarray) -> np.ndarray:
+def base_pu(
+    series_solver: TimeSeriesSolver, nodes: np.ndarray, base_volts: np.ndarray
+) -> np.ndarray:
     """[pair, step]: the voltage across some pairs of nodes, without a design."""
-    v_pu, nothing = np.zeros((len(nodes), passage.series.n_steps)), lay_out(passage.feeder, [])
-    for stretch in passage.stretches() if len(nodes) else ():
-        meters = NO_METERS._replace(gauges=stretch.solver.instruments.gauges(nodes, base_volts))
-        v_pu[:, stretch.steps] = stretch.run(nothing, Operation(), meters=meters).gauged[:, 0]
+    v_pu, nothing = (
+        np.zeros((len(nodes), series_solver.series.n_steps)),
+        lay_out(series_solver.feeder, []),
+    )
+    for step_batch in series_solver.step_batches() if len(nodes) else ():
+        meters = NO_METERS._replace(gauges=step_batch.solver.instruments.gauges(nodes, base_volts))
+        v_pu[:, step_batch.steps] = step_batch.run(nothing, Operation(), meters=meters).gauged[:, 0]
     return v_pu
 
 
-_known: weakref.WeakKeyDictionary[Series, dict[object, Tally]] = weakref.WeakKeyDictionary()
+_known: weakref.WeakKeyDictionary[Series, dict[object, TimeSeriesResults]] = (
+    weakref.WeakKeyDictionary()
+)
 
 
-def base_tally(
+def base_results(
     feeder: Feeder,
     series: Series,
     monitored: np.ndarray,
     band_pu: tuple[float, float] = BAND_PU,
     progress: Progress | None = None,
-) -> Tally:
+) -> TimeSeriesResults:
     """Without a design. The last is kept, for the next design through the same series."""
     if (key := (monitored.tobytes(), band_pu)) not in _known.get(series, {}):
-        passage, nothing = Passage(feeder, series), lay_out(feeder, [])
+        series_solver, nothing = TimeSeriesSolver(feeder, series), lay_out(feeder, [])
         _known[series] = {
-            key: Tally(passage, nothing, Operation(), monitored, band_pu, None, progress)
+            key: TimeSeriesResults(
+                series_solver, nothing, Operation(), monitored, band_pu, None, progress
+            )
         }
     return _known[series][key]

@@ -14,21 +14,21 @@ from es_dss.model.series import Series
 from es_dss.powerflow.batch import Batch, Solver
 from es_dss.powerflow.flow import run_layout
 from es_dss.powerflow.kernel.lanes import WIDTH
-from es_dss.powerflow.kernel.tables import Moments
+from es_dss.powerflow.kernel.tables import StepInputs
 from es_dss.powerflow.structure import Structure, share_structure, structure_for
 
-# A stretch gives about this many voltages, and so many solvers' nodes are kept.
-_STRETCH_VALUES = 1_000_000
+# A batch of steps gives about this many voltages, and so many solvers' nodes are kept.
+_BATCH_VALUES = 1_000_000
 _KEPT_NODES = 100_000
 
 
-class Passage:
-    """A series on its feeder. With `whole`, shunt devices can go anywhere."""
+class TimeSeriesSolver:
+    """Solves the steps of a series on its feeder. Shunt devices need `kron_reduce` off."""
 
-    def __init__(self, feeder: Feeder, series: Series, whole: bool = False) -> None:
+    def __init__(self, feeder: Feeder, series: Series, kron_reduce: bool = True) -> None:
         self.feeder, self.series = feeder, series
         self.sources_vary = bool(np.ptp(series.source_amps, axis=0).any())
-        self._whole = whole or self.sources_vary
+        self._kron_reduce = kron_reduce and not self.sources_vary
         most = max(2, _KEPT_NODES // len(feeder.nodes))
         self.network = functools.lru_cache(most)(self._network)
         self.solver = functools.lru_cache(most)(self._solver)
@@ -42,14 +42,14 @@ class Passage:
             for element, matrix in position.siemens.items():
                 siemens[network.offset[element] : network.offset[element + 1]] += np.abs(matrix)
         widest = replace(network, siemens=siemens)
-        share_structure(self.feeder, widest, self._whole)
+        share_structure(self.feeder, widest, self._kron_reduce)
         state = replace(self.feeder.state, network=widest)
-        return structure_for([replace(self.feeder, state=state)], self._whole)
+        return structure_for([replace(self.feeder, state=state)], self._kron_reduce)
 
     def _network(self, position: int) -> Any:
         network = self.series.network_at(position)
-        for whole in {False, self._whole}:
-            share_structure(self.feeder, network, whole)
+        for kron_reduce in {True, self._kron_reduce}:
+            share_structure(self.feeder, network, kron_reduce)
         return network
 
     def _solver(self, position: int) -> tuple[Solver, np.ndarray]:
@@ -76,16 +76,16 @@ class Passage:
             # No step need be at the mean. Without load there is always a solution.
             return about(0 * mean), amps
 
-    def stretches(self, steps: np.ndarray | None = None) -> Iterator["Stretch"]:
+    def step_batches(self, steps: np.ndarray | None = None) -> Iterator["StepBatch"]:
         """Every step once, position by position."""
         steps = np.arange(self.series.n_steps) if steps is None else np.asarray(steps)
         steps = steps[np.argsort(self.series.position[steps], kind="stable")]
         positions, starts = np.unique(self.series.position[steps], return_index=True)
         # An odd number of blocks keeps the rows of a result from sharing their cache lines.
-        size = WIDTH * (_STRETCH_VALUES // WIDTH // len(self.feeder.nodes) | 1)
+        size = WIDTH * (_BATCH_VALUES // WIDTH // len(self.feeder.nodes) | 1)
         for position, own in zip(positions.tolist(), np.split(steps, starts[1:]), strict=True):
             for start in range(0, len(own), size):
-                yield Stretch(self, position, own[start : start + size])
+                yield StepBatch(self, position, own[start : start + size])
 
     def feeder_at(self, step: int, volts: np.ndarray, tolerance: float) -> Feeder:
         """One step as a feeder of its own. `volts` solve it without a design."""
@@ -100,19 +100,19 @@ class Passage:
         return f"scenario {hour:.0f}" if hour else "the snapshot"
 
 
-class Stretch:
-    """Some steps with one position of the controls."""
+class StepBatch:
+    """Steps that share one position of the controls, and so go through the sweep together."""
 
-    def __init__(self, passage: Passage, position: int, steps: np.ndarray) -> None:
-        self._passage, self.steps, series = passage, steps, passage.series
-        self.solver, amps = passage.solver(position)
+    def __init__(self, series_solver: TimeSeriesSolver, position: int, steps: np.ndarray) -> None:
+        self._series_solver, self.steps, series = series_solver, steps, series_solver.series
+        self.solver, amps = series_solver.solver(position)
         padded = np.pad(steps, (0, -len(steps) % WIDTH), "edge")
         self._profiles = series.powers.profiles[:, padded]
-        structure, varying = passage.structure, passage.sources_vary
+        structure, varying = series_solver.structure, series_solver.sources_vary
         nodes = series.source_nodes[: None if varying else 0]
         change = (series.source_amps[padded * varying] - amps)[:, : len(nodes)]
         change = np.ascontiguousarray(change * structure.base_volts[nodes])
-        self._moments = Moments(
+        self._step_inputs = StepInputs(
             _in_blocks(self._profiles),
             np.zeros((0, 0)),
             structure.row(structure.place[nodes]),
@@ -123,27 +123,29 @@ class Stretch:
 
     def site_watts(self, layout: Layout, padded: bool = False) -> np.ndarray:
         """[spring, step]"""
-        feeder, powers = self._passage.feeder, self._passage.series.powers
+        feeder, powers = self._series_solver.feeder, self._series_solver.series.powers
         spring = layout.spring_of(feeder.site_arrays.of_injector)
         watts = powers.pooling(spring, len(layout.sites)) @ self._profiles
         return np.ascontiguousarray(watts if padded else watts[:, : len(self.steps)])
 
-    def moments(self, layout: Layout) -> Moments:
+    def step_inputs(self, layout: Layout) -> StepInputs:
         if not len(layout.sites):
-            return self._moments
-        return self._moments._replace(site_watts=self.site_watts(layout, padded=True))
+            return self._step_inputs
+        return self._step_inputs._replace(site_watts=self.site_watts(layout, padded=True))
 
     def run(self, layout: Layout, operation: Operation, **more: Any) -> Batch:
-        moments, n = self.moments(layout), len(self.steps)
-        batch = run_layout(self.solver, layout, operation, n, moments=moments, threads=None, **more)
+        step_inputs, n = self.step_inputs(layout), len(self.steps)
+        batch = run_layout(
+            self.solver, layout, operation, n, step_inputs=step_inputs, threads=None, **more
+        )
         return self.converged(batch, "with the design" if layout.design else "without a design")
 
     def converged(self, batch: Batch, how: str) -> Batch:
         if not batch.converged.all():
             step = self.steps[~batch.converged.all(axis=0)].min()
             raise ConvergenceError(
-                f"The power flow {how} does not converge at {self._passage.name(step)}. Check the "
-                "load there, or use smaller devices or a gentler --droop-slope."
+                f"The power flow {how} does not converge at {self._series_solver.name(step)}. "
+                "Check the load there, or use smaller devices or a gentler --droop-slope."
             )
         return batch
 

@@ -7,7 +7,7 @@ from es_dss.opendss.solving import converge
 from es_dss.opendss.text import edit
 
 
-def freeze_voltage_holders(engine: Engine) -> None:
+def freeze_regulating_generators(engine: Engine) -> None:
     """A generator that holds its voltage (model 3) keeps the kvar that it settled on."""
     dss = engine.dss
     holders = [dss.CktElement.Name() for machine in dss.Generators if machine.Model() == 3]

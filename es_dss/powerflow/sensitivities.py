@@ -1,7 +1,7 @@
-"""How a solution moves with the power drawn anywhere.
+"""Adjoint sensitivities: how a solution moves with the power drawn anywhere.
 
-The loads' linearisation is in the factors, so one solve with their transpose gives the slope of
-one quantity with respect to the P and Q at every place.
+The loads' linearisation is in the factors, so one solve with their transpose gives the
+sensitivity of one quantity to the P and Q at every place.
 
 A quantity is given by its gradient, a complex row c over the nodes: it changes by Re(c·ΔV).
 """
@@ -22,8 +22,8 @@ from es_dss.powerflow.structure import Structure
 Drawing = tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]
 
 
-class Slopes:
-    """About the solution `volts`, in which any `devices` follow their voltages as they say."""
+class Sensitivities:
+    """The power flow linearised at the solution `volts`, where any `devices` follow their laws."""
 
     def __init__(
         self,
@@ -56,19 +56,19 @@ class Slopes:
         structure, pattern = self._structure, self._structure.pattern
         rows, (first, second) = sparse.csr_array(gradients), structure.place[nodes].T
         per_u = self._per_u(nodes).conj()
-        slopes, x = (
+        sensitivities, x = (
             np.empty((rows.shape[0], len(nodes)), complex),
             np.zeros(structure.size + 1, complex),
         )
-        for k in range(len(slopes)):
+        for k in range(len(sensitivities)):
             own = slice(rows.indptr[k], rows.indptr[k + 1])
             x[:] = 0
             values = (rows.data[own] * structure.base_volts[rows.indices[own]]).conj()
             np.add.at(x, structure.place[rows.indices[own]], values)
             x[GROUND] = 0
             factor.substitute(pattern.start, pattern.later, self._transposed, x)
-            slopes[k] = (x[second] - x[first]).conj() * per_u
-        return slopes
+            sensitivities[k] = (x[second] - x[first]).conj() * per_u
+        return sensitivities
 
     def change(self, nodes: np.ndarray, va: np.ndarray) -> np.ndarray:
         """In each node's voltage, if `va` more are drawn across the pairs."""

@@ -22,7 +22,7 @@ def draw_here(result: Any, flows: Any) -> str:
 
 
 @contextlib.contextmanager
-def drawing_ahead() -> Iterator[Callable[[Any, Any], str]]:
+def drawing_process() -> Iterator[Callable[[Any, Any], str]]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     if (cores or 1) < 2 or "matplotlib.figure" in sys.modules:
         yield draw_here

@@ -20,7 +20,7 @@ _HONOURED = (
 )
 
 
-class LeanAlgorithm(Algorithm):
+class ArrayAlgorithm(Algorithm):
     """pymoo's object for each individual costs more than its power flows.
 
     A subclass evaluates for itself and calls `publish`; the objects are made only when read.
