@@ -13,9 +13,9 @@ from es_dss.inputs.layout import lay_out
 from es_dss.inputs.names import Selection, expand, select_voltages
 from es_dss.model.design import TIME_SERIES_OPERATION, Device
 from es_dss.model.feeder import Feeder, require_feeder
+from es_dss.model.limits import BAND_PU, checked_band
 from es_dss.model.scenarios import Scenarios
-from es_dss.model.spring import Droop, is_number
-from es_dss.powerflow.measures import BAND_PU
+from es_dss.model.spring import Droop
 from es_dss.reading.scenarios import every_step, scenarios_for
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike
@@ -68,13 +68,6 @@ def assess(
     study = TimeSeriesStudy(feeder, every_step(feeder, scenarios), monitored, band_pu, progress)
     run = None if design is None else study.run(layout, operation)
     return checked_assessment(study, scenarios, run, seed)
-
-
-def checked_band(band_pu: tuple[float, float]) -> tuple[float, float]:
-    edges = list(band_pu) if isinstance(band_pu, Iterable) else []
-    if not (len(edges) == 2 and all(map(is_number, edges)) and 0 < edges[0] < edges[1] <= 2):
-        raise InputError(f"band_pu is {band_pu!r}. Give two p.u., the lower first: 0.95 and 1.05.")
-    return float(edges[0]), float(edges[1])
 
 
 def checked_assessment(

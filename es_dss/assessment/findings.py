@@ -20,8 +20,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Columns = dict[str, list]
-# OpenDSS's rating for a line that is given none.
-DEFAULT_AMPS = 400.0
 
 
 @dataclass(frozen=True)
@@ -188,27 +186,28 @@ class Assessment:
 
     def _summarise(self, results: TimeSeriesResults) -> Summary:
         (low, high), hours = results.band_pu, results.durations_h
-        lowest, highest = int(np.argmax(results.depth.value)), int(np.argmax(results.height.value))
-        outside = _ever_outside(results)
+        lows, highs = results.by_voltage.lowest_pu, results.by_voltage.highest_pu
+        lowest, highest = int(np.argmin(lows.value)), int(np.argmax(highs.value))
+        outside = results.by_voltage.ever_outside
         customers = len({name for k in outside for name in self.customers[k]})
         return Summary(
-            lowest_pu=float(results.lowest_pu.min()),
+            lowest_pu=float(results.by_step.lowest_pu.min()),
             lowest_node=results.voltages.names[lowest],
-            lowest_hour=float(self.hours[results.depth.step[lowest]]),
-            highest_pu=float(results.highest_pu.max()),
+            lowest_hour=float(self.hours[lows.step[lowest]]),
+            highest_pu=float(results.by_step.highest_pu.max()),
             highest_node=results.voltages.names[highest],
-            highest_hour=float(self.hours[results.height.step[highest]]),
-            hours_outside=float(hours[results.n_outside > 0].sum()),
-            hours_below=float(hours[results.lowest_pu < low].sum()),
-            hours_above=float(hours[results.highest_pu > high].sum()),
+            highest_hour=float(self.hours[highs.step[highest]]),
+            hours_outside=float(hours[results.by_step.n_outside > 0].sum()),
+            hours_below=float(hours[results.by_step.lowest_pu < low].sum()),
+            hours_above=float(hours[results.by_step.highest_pu > high].sum()),
             voltages_outside=len(outside),
-            voltage_hours=float(results.hours_outside.sum()),
+            voltage_hours=float(results.by_voltage.hours_outside.sum()),
             pu_hours=results.pu_hours,
             customers_outside=customers,
             customer_share=customers / max(self.n_customers, 1),
-            peak_loading_percent=float(results.loading_percent.max()),
-            elements_over=int((results.loading.value > 100).sum()),
-            losses_kwh=float(results.losses_kw @ hours),
+            peak_loading_percent=float(results.by_step.loading_percent.max()),
+            elements_over=int((results.by_element.loading_percent.value > 100).sum()),
+            losses_kwh=float(results.by_step.losses_kw @ hours),
         )
 
     @cached_property
@@ -216,7 +215,7 @@ class Assessment:
         before, after = self.base.results, (self.design or self.base).results
         names, hours = before.voltages.names, before.durations_h
         out, back = after.outside & ~before.outside, before.outside & ~after.outside
-        brought = np.setdiff1d(_ever_outside(before), _ever_outside(after))
+        brought = np.setdiff1d(before.by_voltage.ever_outside, after.by_voltage.ever_outside)
         out_h, back_h = (float(np.bitwise_count(bits).sum(axis=1) @ hours) for bits in (out, back))
         return Shift(ever_set(out, names), out_h, [names[k] for k in brought], back_h)
 
@@ -236,30 +235,31 @@ class Assessment:
         return self._by_state(
             lambda _, results: {
                 "hour": self.hours,
-                "lowest_pu": results.lowest_pu,
-                "highest_pu": results.highest_pu,
-                "outside_band": results.n_outside,
-                "losses_kw": results.losses_kw,
-                "loading_percent": results.loading_percent,
+                "lowest_pu": results.by_step.lowest_pu,
+                "highest_pu": results.by_step.highest_pu,
+                "outside_band": results.by_step.n_outside,
+                "losses_kw": results.by_step.losses_kw,
+                "loading_percent": results.by_step.loading_percent,
                 **tail,
             }
         )
 
     def violation_columns(self) -> Columns:
         def columns(_: str, results: TimeSeriesResults) -> dict[str, Any]:
-            below, above = (
-                results.band_pu[0] + results.depth.value,
-                results.height.value - results.band_pu[1],
-            )
-            own = _ever_outside(results)
+            below, above = results.by_voltage.below_and_above_pu
+            own = results.by_voltage.ever_outside
             own = own[np.argsort(-np.maximum(below, above)[own], kind="stable")]
             return {
                 "node": [results.voltages.names[k] for k in own],
-                "lowest_pu": -results.depth.value[own],
-                "highest_pu": results.height.value[own],
-                "hours_outside": results.hours_outside[own],
+                "lowest_pu": results.by_voltage.lowest_pu.value[own],
+                "highest_pu": results.by_voltage.highest_pu.value[own],
+                "hours_outside": results.by_voltage.hours_outside[own],
                 "worst_hour": self.hours[
-                    np.where(below > above, results.depth.step, results.height.step)[own]
+                    np.where(
+                        below > above,
+                        results.by_voltage.lowest_pu.step,
+                        results.by_voltage.highest_pu.step,
+                    )[own]
                 ],
                 "customers": [" ".join(self.customers[k]) for k in own],
             }
@@ -270,40 +270,35 @@ class Assessment:
         network = self.base.series_solver.series.network
 
         def columns(_: str, results: TimeSeriesResults) -> dict[str, Any]:
-            peak = results.loading.value
+            peak = results.by_element.loading_percent.value
             own = np.argsort(-peak, kind="stable")[: (peak > 100).sum()]
             return {
-                "element": [network.names[k] for k in results.elements[own]],
+                "element": [network.names[k] for k in results.by_element.number[own]],
                 "peak_percent": peak[own],
-                "hours_over": results.hours_over[own],
-                "peak_hour": self.hours[results.loading.step[own]],
-                "normal_amps": network.normal_amps[results.elements[own]],
+                "hours_over": results.by_element.hours_over[own],
+                "peak_hour": self.hours[results.by_element.loading_percent.step[own]],
+                "normal_amps": network.normal_amps[results.by_element.number[own]],
             }
 
         return self._by_state(columns)
 
     def duty_columns(self) -> Columns:
         results = (self.design or self.base).results
-        layout = results.layout
+        layout, duty = results.layout, results.by_device
         ratio, forgone = np.full((2, len(layout.design)), np.nan)
         springs = layout.owner[: len(layout.sites)]
-        ratio[springs], forgone[springs] = -results.ncl_shortfall.value, results.ncl_kwh_forgone
+        ratio[springs], forgone[springs] = (duty.lowest_ncl_ratio.value, duty.ncl_kwh_forgone)
         return {
             "device": [kind_of(device) for device in layout.design],
             "site": [device.site for device in layout.design],
-            "capacitive_kvar": (0.0 - np.maximum(results.capacitive_kvar.value, 0)).tolist(),
-            "inductive_kvar": np.maximum(results.inductive_kvar.value, 0).tolist(),
-            "hours_capacitive": results.hours_capacitive.tolist(),
-            "hours_inductive": results.hours_inductive.tolist(),
-            "kvarh": results.kvarh.tolist(),
-            "lowest_ncl_voltage_ratio": np.where(ratio > 5, np.nan, ratio).tolist(),
+            "capacitive_kvar": (0.0 + np.minimum(duty.lowest_kvar.value, 0)).tolist(),
+            "inductive_kvar": np.maximum(duty.highest_kvar.value, 0).tolist(),
+            "hours_capacitive": duty.hours_capacitive.tolist(),
+            "hours_inductive": duty.hours_inductive.tolist(),
+            "kvarh": duty.kvarh.tolist(),
+            "lowest_ncl_voltage_ratio": np.where(np.isinf(ratio), np.nan, ratio).tolist(),
             "ncl_kwh_forgone": forgone.tolist(),
         }
-
-
-def _ever_outside(results: TimeSeriesResults) -> np.ndarray:
-    low, high = results.band_pu
-    return np.flatnonzero((-results.depth.value < low) | (results.height.value > high))
 
 
 def _frame(columns: Columns) -> pd.DataFrame:

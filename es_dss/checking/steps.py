@@ -23,9 +23,13 @@ def steps_to_check(
     """Those of the extreme voltages and the highest loading, and a sample of the rest."""
     extremes: set[int] = set()
     for results in results_by_state:
-        peaks = -results.lowest_pu, results.highest_pu, results.loading_percent
+        peaks = (
+            -results.by_step.lowest_pu,
+            results.by_step.highest_pu,
+            results.by_step.loading_percent,
+        )
         extremes |= {int(np.argmax(values)) for values in peaks}
-    rest = np.setdiff1d(np.arange(len(results.lowest_pu)), list(extremes))
+    rest = np.setdiff1d(np.arange(len(results.by_step.lowest_pu)), list(extremes))
     count = min(len(rest), int(np.clip(_SAMPLED_NODES // n_nodes, _LEAST_SAMPLED, _MOST_SAMPLED)))
     return sorted([*extremes, *np.random.default_rng(seed).choice(rest, count, False).tolist()])
 
@@ -66,11 +70,14 @@ def check_extremes(series_solver: TimeSeriesSolver, results: TimeSeriesResults) 
     watched = feeder.voltages.take(feeder.monitored)
     if not len(seen_pu) or results.voltages.names != watched.names:
         return None
-    errors = np.abs(np.column_stack([results.lowest_pu, results.highest_pu]) - seen_pu).max(axis=1)
+    errors = np.abs(
+        np.column_stack([results.by_step.lowest_pu, results.by_step.highest_pu]) - seen_pu
+    ).max(axis=1)
     limit = float(limit_pu(feeder).max()) + 10 * series_solver.series.opendss_tolerance
     if not errors.max() <= limit:
+        when = series_solver.name(int(np.argmax(errors)))
         raise CrossCheckError(
-            f"At {series_solver.name(int(np.argmax(errors)))} OpenDSS's lowest or highest voltage is "
+            f"At {when} OpenDSS's lowest or highest voltage is "
             f"{errors.max():.1e} p.u. from ours; the limit is {limit:.0e}. Do not use this result; "
             "please report it with the feeder's files."
         )

@@ -7,7 +7,7 @@ import numpy as np
 from es_dss.assessment.runs import TimeSeriesStudy
 from es_dss.inputs.layout import lay_out
 from es_dss.model.design import Layout, Operation
-from es_dss.placement.evaluation import kept_band
+from es_dss.model.limits import excess_pu, kept_band
 from es_dss.placement.problem import PlacementProblem
 from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.series_results import ever_set
@@ -38,7 +38,8 @@ def band_changes(
         results_by_state = [run.results for run in (study.base, *runs)]
         outside = [results.outside for results in results_by_state]
         spans = [
-            (results.lowest_pu.min(), results.highest_pu.max()) for results in results_by_state
+            (results.by_step.lowest_pu.min(), results.by_step.highest_pu.max())
+            for results in results_by_state
         ]
     else:
         groups = problem.flows(layout.springs).values()
@@ -48,8 +49,7 @@ def band_changes(
             )
             for state in states
         ]
-        low, high = settings.band_pu
-        outside = [np.packbits((v < low) | (v > high), axis=1) for v in v_pu]
+        outside = [np.packbits(excess_pu(v, settings.band_pu) > 0, axis=1) for v in v_pu]
         spans = [(v.min(), v.max()) for v in v_pu]
 
     pushed_out = [ever_set(bits & ~outside[0], names) for bits in outside]
@@ -70,6 +70,5 @@ def breaching_steps(study: TimeSeriesStudy, layout: Layout, operation: Operation
             step_batch.run(each, operation, meters=NO_METERS._replace(gauges=gauges)).gauged[:, 0]
             for each in (nothing, layout)
         )
-        low, high = kept_band(before, study.band_pu)
-        breach_pu[step_batch.steps] = np.maximum(low - after, after - high).max(axis=0)
+        breach_pu[step_batch.steps] = excess_pu(after, kept_band(before, study.band_pu)).max(axis=0)
     return {int(step) for step in np.argsort(-breach_pu)[:4] if breach_pu[step] > _SLACK_PU}

@@ -8,6 +8,7 @@ import numpy as np
 from es_dss.assessment.runs import TimeSeriesStudy
 from es_dss.checking.steps import check_extremes
 from es_dss.model.design import Layout, Operation
+from es_dss.model.limits import excess_pu
 from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.series_results import base_pu
 
@@ -54,9 +55,10 @@ def run_day(
     """`kept_error_pu` is that of the steps which the search kept."""
     series, base, series_solver = study.series, study.base.results, study.base.series_solver
     assert series.clock
-    step_h, (low, high), m = series.clock.step_h, study.band_pu, len(layout.sites)
+    step_h, m = series.clock.step_h, len(layout.sites)
     figures = np.zeros((4, 4, series.n_steps))
-    figures[0] = base.lowest_pu, base.highest_pu, base.deviation_pu, base.n_outside
+    own = base.by_step
+    figures[0] = own.lowest_pu, own.highest_pu, own.deviation_pu, own.n_outside
     kvar = np.zeros((m, series.n_steps * (m * series.n_steps <= _MOST_KEPT)))
     site_pu = base_pu(series_solver, layout.nodes, layout.base_volts)
     kwh, by_mode, ratio = np.zeros((2, m)), np.zeros((2, m)), 1.0
@@ -77,7 +79,7 @@ def run_day(
             run(designs._replace(ves=1000 * drawn), ["shunt"]), "with shunts"
         )
         v_pu = np.concatenate([smart.gauged, shunt.gauged], axis=1)
-        outside = ((v_pu < low) | (v_pu > high)).sum(axis=0)
+        outside = (excess_pu(v_pu, study.band_pu) > 0).sum(axis=0)
         by_figure = [v_pu.min(axis=0), v_pu.max(axis=0), np.abs(1 - v_pu).mean(axis=0), outside]
         figures[1:, :, steps] = np.swapaxes(by_figure, 0, 1)
         if kvar.size:
@@ -120,8 +122,10 @@ def broken_steps(
     """The step at which each constraint is broken most."""
     results = study.frozen(layout, operation).results
     steps = set(
-        results.ncl_shortfall.step[-results.ncl_shortfall.value < ncl_limit - _SLACK].tolist()
+        results.by_device.lowest_ncl_ratio.step[
+            results.by_device.lowest_ncl_ratio.value < ncl_limit - _SLACK
+        ].tolist()
     )
-    if max_kvar is not None and results.total_kvar.max() > max_kvar * (1 + _SLACK):
-        steps.add(int(np.argmax(results.total_kvar)))
+    if max_kvar is not None and results.by_step.total_kvar.max() > max_kvar * (1 + _SLACK):
+        steps.add(int(np.argmax(results.by_step.total_kvar)))
     return steps

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from es_dss.model.feeder import Feeder
+from es_dss.model.limits import kept_band
 from es_dss.placement import criteria
 from es_dss.placement.criteria import Criteria
-from es_dss.placement.settings import KEEP_BAND_PU, Settings
+from es_dss.placement.settings import Settings
 from es_dss.powerflow.batch import TOLERANCE_PU, Batch, Solver, solvers_of
 from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.kernel import meters as kernel
@@ -157,15 +158,6 @@ class Evaluator:
             kept_band(meter.v_pu(solver.volts), self.settings.band_pu)
             for solver, meter in zip(self._solvers, self.meters, strict=True)
         ]
-
-
-def kept_band(base_pu: np.ndarray, band_pu: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest and highest that `keep_band` allows each voltage."""
-    low, high = band_pu
-    return (
-        np.where(base_pu < low, base_pu - KEEP_BAND_PU, low),
-        np.where(base_pu > high, base_pu + KEEP_BAND_PU, high),
-    )
 
 
 def _breach_pu(batch: Batch, band_pu: tuple[np.ndarray, np.ndarray]) -> np.ndarray:

@@ -15,6 +15,7 @@ from es_dss.inputs.sites import select_sites
 from es_dss.inputs.validation import validated
 from es_dss.model.design import Layout
 from es_dss.model.feeder import Feeder, require_feeder
+from es_dss.model.limits import BAND_PU
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop, Spring, capacity_kvar
 from es_dss.placement.criteria import Criterion, named
@@ -25,7 +26,6 @@ from es_dss.placement.settings import Settings
 from es_dss.placement.smallest import smallest_design
 from es_dss.powerflow.batch import solvers_of
 from es_dss.powerflow.kernel.sweep import Designs
-from es_dss.powerflow.measures import BAND_PU
 from es_dss.reading.scenarios import scenarios_for, step_feeders
 from es_dss.system.files import PathLike
 

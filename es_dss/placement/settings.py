@@ -14,12 +14,11 @@ from pydantic import (
 
 from es_dss.errors import suggest
 from es_dss.model.design import Operation
+from es_dss.model.limits import BAND_PU
 from es_dss.model.spring import Droop
-from es_dss.powerflow.measures import BAND_PU, MEASURES
+from es_dss.powerflow.measures import MEASURES
 
 OBJECTIVES = (*MEASURES, "converter_kva")
-# How much worse `keep_band` lets a voltage get that is outside the band already.
-KEEP_BAND_PU = 0.001
 
 
 def _no_truth_values(value: Any) -> Any:

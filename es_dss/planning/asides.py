@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from es_dss.assessment.findings import DEFAULT_AMPS
 from es_dss.assessment.runs import TimeSeriesRun, TimeSeriesStudy
 from es_dss.errors import ConvergenceError, some
 from es_dss.model.conditions import Scaled
+from es_dss.model.limits import DEFAULT_AMPS
 from es_dss.planning.limits import Standing
 from es_dss.planning.points import Ground
 from es_dss.planning.record import OffDesignState
@@ -49,19 +49,22 @@ def _aside(
 ) -> OffDesignState:
     results = study.run(outcome.results.layout, outcome.results.operation, from_files).results
     names = ever_set(results.outside & ~study.base.results.outside, results.voltages.names)
-    extremes = float(results.lowest_pu.min()), float(results.highest_pu.max())
-    return OffDesignState(*extremes, names, not results.n_outside.any())
+    extremes = float(results.by_step.lowest_pu.min()), float(results.by_step.highest_pu.max())
+    return OffDesignState(*extremes, names, not results.by_step.n_outside.any())
 
 
 def binding_elements(ground: Ground, outcome: TimeSeriesRun) -> list[str]:
     results, network = outcome.results, ground.study.series.network
-    near = results.loading.value > ground.limits.loading_percent - _BINDS
-    near &= results.loading.value > ground.study.base.results.loading.value + 1e-3
+    near = results.by_element.loading_percent.value > ground.limits.loading_percent - _BINDS
+    near &= (
+        results.by_element.loading_percent.value
+        > ground.study.base.results.by_element.loading_percent.value + 1e-3
+    )
     return [
         network.names[k]
         + " (at OpenDSS's default of 400 A, which may only mean that the files give no rating)"
         * bool(network.kinds[k] == "line" and network.normal_amps[k] == DEFAULT_AMPS)
-        for k in results.elements[near]
+        for k in results.by_element.number[near]
     ]
 
 
@@ -73,8 +76,8 @@ def reasons(ground: Ground, standing: Standing) -> list[str]:
     if not len(offers):
         return ["No device of the price list fits this feeder: check its sites, phases and kV."]
     cheapest = (offers.fixed_cost + offers.cost_per_kva * offers.step_kva).min()
-    if standing.cost + cheapest > 0.98 * limits.max_cost:
-        found.append(f"The sum of {limits.max_cost:,.0f} buys no more. Raise --max-cost.")
+    if standing.cost + cheapest > 0.98 * offers.max_cost:
+        found.append(f"The sum of {offers.max_cost:,.0f} buys no more. Raise --max-cost.")
     if binding := binding_elements(ground, standing.outcome):
         found.append(f"More kvar would overload {some(binding, 3)}. See --max-loading.")
     full = [
@@ -94,12 +97,15 @@ def reasons(ground: Ground, standing: Standing) -> list[str]:
     if set(offers.kind) == {"spring"} and len(passed_over):
         found.append(f"{len(passed_over):,} line-to-line loads took none. See --include-delta.")
     low, high = limits.band_pu
-    if results.lowest_pu.min() < low + 1e-3 and results.highest_pu.max() > high - 1e-3:
+    if (
+        results.by_step.lowest_pu.min() < low + 1e-3
+        and results.by_step.highest_pu.max() > high - 1e-3
+    ):
         found.append(
             "Voltages reach both edges of the band, so kvar that lift the low ones push the high "
             "ones out."
         )
-    if set(offers.kind) == {"capacitor"} and results.highest_pu.max() > high:
+    if set(offers.kind) == {"capacitor"} and results.by_step.highest_pu.max() > high:
         found.append("A capacitor raises its own voltage, so it is no cure for a high one.")
     return found or [
         "No device on offer was found that moves those voltages further: they answer too little to "

@@ -87,8 +87,10 @@ class Columns:
         )
         room = np.sqrt(np.maximum(v * v - floor * floor, 0))
         asked = operation.droop.slope * np.abs(v - operation.droop.reference_pu) * (watts[:, 0] > 0)
-        least = np.full(len(site), limits.ves_bounds[0])
-        most = np.minimum(np.where(asked > room, room, np.inf).min(axis=0), limits.ves_bounds[1])
+        least = np.full(len(site), ground.offers.ves_bounds[0])
+        most = np.minimum(
+            np.where(asked > room, room, np.inf).min(axis=0), ground.offers.ves_bounds[1]
+        )
         fits = most >= least
         most = np.minimum(most, np.maximum(1.02 * asked.max(axis=0), least))
         levels = np.array([least, (least + most) / 2, most])

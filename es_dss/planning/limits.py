@@ -5,27 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from es_dss.assessment.runs import TimeSeriesRun
+from es_dss.model.limits import Limits
 from es_dss.planning.offers import Choice, Offers
-from es_dss.powerflow.series_results import TimeSeriesResults
 
-# What is over the limit already may gain this many points.
-_OVERLOAD_ALLOWANCE = 1.0
 # Two designs are as close to the band as each other within this share.
 _AS_CLOSE = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class Limits:
-    band_pu: tuple[float, float]
-    loading_percent: np.ndarray  # by element of a TimeSeriesResults
-    ncl_limit: float
-    ves_bounds: tuple[float, float]
-    max_cost: float
-
-
-def loading_limits(base: TimeSeriesResults, max_loading: float) -> np.ndarray:
-    peak = base.loading.value
-    return np.where(peak > max_loading, peak + _OVERLOAD_ALLOWANCE, max_loading)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +51,7 @@ def stand(
         (loading_percent - limits.loading_percent) / 100,
         limits.ncl_limit - ncl_ratio,
         kva / offers.max_kva[sorted(choice)] - 1 - 1e-9,
-        np.array([cost - limits.max_cost]) / max(cost, 1e-9),
+        np.array([cost - offers.max_cost]) / max(cost, 1e-9),
     )
     harm = float(sum(np.maximum(excess, 0).sum() for excess in over))
     return Standing(choice, cost, pu_hours, harm, outcome)
@@ -76,8 +60,12 @@ def stand(
 def standing_of(offers: Offers, limits: Limits, choice: Choice, outcome: TimeSeriesRun) -> Standing:
     results = outcome.results
     # A scenario without weight must be within the band too.
-    pu_hours = float(results.excess_pu @ counted_hours(results.durations_h))
-    peaks = results.loading.value, -results.ncl_shortfall.value, results.peak_kvar
+    pu_hours = float(results.by_step.excess_pu @ counted_hours(results.durations_h))
+    peaks = (
+        results.by_element.loading_percent.value,
+        results.by_device.lowest_ncl_ratio.value,
+        results.by_device.peak_kvar,
+    )
     return stand(offers, limits, choice, pu_hours, *peaks, outcome)
 
 

@@ -35,8 +35,11 @@ class Offers:
         prices: Sequence[Price],
         sites: SiteChoice,
         nclp_bounds: tuple[float, float],
+        ves_bounds: tuple[float, float],
         monitored: np.ndarray,
+        max_cost: float,
     ) -> None:
+        self.ves_bounds, self.max_cost = ves_bounds, max_cost
         on_sites, voltages, n_sites = (
             feeder.site_arrays,
             feeder.voltages,

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from es_dss.assessment.assess import checked_assessment, checked_band
+from es_dss.assessment.assess import checked_assessment
 from es_dss.assessment.runs import TimeSeriesStudy
 from es_dss.inputs.names import Selection, expand, select_voltages
 from es_dss.inputs.prices import PLACEHOLDERS, offered, read_prices
@@ -16,17 +16,17 @@ from es_dss.inputs.sites import select_sites
 from es_dss.inputs.validation import validated
 from es_dss.model.design import KINDS, TIME_SERIES_OPERATION, Operation, kind_of
 from es_dss.model.feeder import Feeder, require_feeder
+from es_dss.model.limits import BAND_PU, Limits, checked_band, kept_loading
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.series import Series
 from es_dss.model.spring import Droop
 from es_dss.planning import asides
-from es_dss.planning.limits import Limits, Standing, loading_limits
+from es_dss.planning.limits import Standing
 from es_dss.planning.offers import Offers
 from es_dss.planning.points import Ground
 from es_dss.planning.record import Item, Option, Plan, PlanSettings
 from es_dss.planning.search import Search
 from es_dss.planning.thrift import prune, try_all_cheaper
-from es_dss.powerflow.measures import BAND_PU
 from es_dss.reading.scenarios import every_step, scenarios_for
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike
@@ -113,10 +113,16 @@ def plan(
         study = TimeSeriesStudy(
             feeder, series, monitored, terms.band_pu, progress if series.n_steps > 1440 else None
         )
-        loading = loading_limits(study.base.results, terms.max_loading)
+        loading = kept_loading(
+            study.base.results.by_element.loading_percent.value, terms.max_loading
+        )
         budget = math.inf if terms.max_cost is None else terms.max_cost
-        limits = Limits(terms.band_pu, loading, terms.ncl_limit, terms.ves_bounds, budget)
-        ground = Ground(study, Offers(feeder, rows, choice, terms.nclp_bounds, monitored), limits)
+        limits = Limits(terms.band_pu, loading, terms.ncl_limit)
+        ground = Ground(
+            study,
+            Offers(feeder, rows, choice, terms.nclp_bounds, terms.ves_bounds, monitored, budget),
+            limits,
+        )
         kinds = [kind for kind in KINDS if any(row.device == kind for row in rows)]
         found = _options(ground, kinds, operation, progress)
 
@@ -203,7 +209,7 @@ def _options(
 def _bill(offers: Offers, standing: Standing) -> list[Item]:
     assert standing.outcome
     results = standing.outcome.results
-    kva, costs = offers.bill(standing.choice, results.peak_kvar)
+    kva, costs = offers.bill(standing.choice, results.by_device.peak_kvar)
     return [
         Item(**{"device": kind_of(device), **vars(device), "kva": size, "cost": cost})
         for device, size, cost in zip(
@@ -224,9 +230,9 @@ def _option(offers: Offers, found: _Found) -> Option:
         cost=standing.cost,
         devices=len(bill),
         kva=sum((item.kva for item in bill), 0.0),
-        lowest_pu=float(results.lowest_pu.min()),
-        highest_pu=float(results.highest_pu.max()),
-        hours_outside=float(results.durations_h[results.n_outside > 0].sum()),
+        lowest_pu=float(results.by_step.lowest_pu.min()),
+        highest_pu=float(results.by_step.highest_pu.max()),
+        hours_outside=float(results.durations_h[results.by_step.n_outside > 0].sum()),
         pu_hours_outside=results.pu_hours,
     )
 

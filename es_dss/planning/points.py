@@ -11,7 +11,8 @@ from es_dss.inputs.layout import lay_out
 from es_dss.model.design import Operation
 from es_dss.model.draws import SiteLoads
 from es_dss.model.feeder import Feeder, across
-from es_dss.planning.limits import Limits, Standing, stand
+from es_dss.model.limits import Limits
+from es_dss.planning.limits import Standing, stand
 from es_dss.planning.offers import Choice, Offers
 from es_dss.powerflow.instruments import loading_matrix
 from es_dss.powerflow.measures import across_matrix
@@ -32,7 +33,7 @@ class Ground:
         self.voltage_matrix = across_matrix(
             base.voltages.nodes, base.voltages.base_volts, network.n_nodes
         )
-        self.rated_element = np.searchsorted(base.elements, network.element[network.rated])
+        self.rated_element = np.searchsorted(base.by_element.number, network.element[network.rated])
         self.series_solver = study.unreduced
         self._site_pu: dict[int, np.ndarray] = {}
 

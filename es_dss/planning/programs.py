@@ -30,7 +30,7 @@ class _Program:
         # A trace of cost keeps a device that is free by the kVA from growing for nothing.
         self.per_kva = np.maximum(self.offers.cost_per_kva / self.unit, 1e-7)
         self.fixed = self.offers.fixed_cost / self.unit
-        self.budget = model.ground.limits.max_cost * (1 - 1e-4) / self.unit
+        self.budget = model.ground.offers.max_cost * (1 - 1e-4) / self.unit
         self.highs = highspy.Highs()
         # Limits on work and never on time, so that the answer does not depend on the machine.
         self.set(output_flag=False, threads=1, random_seed=0)

@@ -113,9 +113,15 @@ class Search:
         if not judged.outcome:
             return
         results, limits = judged.outcome.results, self.ground.limits
-        if (short := (limits.ncl_limit + results.ncl_shortfall.value).max(initial=0)) > 0:
+        if (
+            short := (limits.ncl_limit - results.by_device.lowest_ncl_ratio.value).max(initial=0)
+        ) > 0:
             self._ncl_margin = min(2 * (self._ncl_margin + short), _NCL_MARGINS[1])
-        if (over := (results.loading.value - limits.loading_percent).max(initial=0)) > 0:
+        if (
+            over := (results.by_element.loading_percent.value - limits.loading_percent).max(
+                initial=0
+            )
+        ) > 0:
             self._spare_percent = min(2 * (self._spare_percent + over), _MOST_SPARE_PERCENT)
 
     def _round(
@@ -144,7 +150,12 @@ class Search:
         for count in range(_MOST_LEANING):
             assert outcome
             margins[
-                np.array([-outcome.results.depth.value < low, outcome.results.height.value > high])
+                np.array(
+                    [
+                        outcome.results.by_voltage.lowest_pu.value < low,
+                        outcome.results.by_voltage.highest_pu.value > high,
+                    ]
+                )
             ] = MARGIN_PU
             standing = self.judge(choice := self._choose(choice, False, margins).choice)
             if not (outcome := standing.outcome):
@@ -299,33 +310,32 @@ class Search:
 
     def _note_steps(self, outcome: TimeSeriesRun) -> bool:
         results, limits = outcome.results, self.ground.limits
-        hours, bad = counted_hours(results.durations_h), np.flatnonzero(results.n_outside)
-        below, above = (
-            limits.band_pu[0] + results.depth.value,
-            results.height.value - limits.band_pu[1],
-        )
-        wanted = [np.argmin(results.lowest_pu), np.argmax(results.highest_pu)]
+        hours, bad = counted_hours(results.durations_h), np.flatnonzero(results.by_step.n_outside)
+        below, above = results.by_voltage.below_and_above_pu
+        wanted = [np.argmin(results.by_step.lowest_pu), np.argmax(results.by_step.highest_pu)]
         for excess, steps in (
-            (below, results.depth.step),
-            (above, results.height.step),
-            (results.loading.value - limits.loading_percent, results.loading.step),
-            (limits.ncl_limit + results.ncl_shortfall.value, results.ncl_shortfall.step),
+            (below, results.by_voltage.lowest_pu.step),
+            (above, results.by_voltage.highest_pu.step),
+            (
+                results.by_element.loading_percent.value - limits.loading_percent,
+                results.by_element.loading_percent.step,
+            ),
+            (
+                limits.ncl_limit - results.by_device.lowest_ncl_ratio.value,
+                results.by_device.lowest_ncl_ratio.step,
+            ),
         ):
             worst = steps[np.argsort(-excess, kind="stable")[: (excess > 0).sum()]].tolist()
             wanted += [step for step in dict.fromkeys(worst) if step not in self._steps][:3]
         # A spring is priced by its largest kvar, wherever that comes.
         springs = results.layout.owner[: len(results.layout.sites)]
-        peaks = np.where(
-            results.capacitive_kvar.value > results.inductive_kvar.value,
-            results.capacitive_kvar.step,
-            results.inductive_kvar.step,
-        )
+        peaks = results.by_device.peak_step
         wanted += [
             step for step in dict.fromkeys(peaks[springs].tolist()) if step not in self._steps
         ][:2]
         if results.layout.design and len(bad):
             # What cannot be mended is weighed by its hours, so its milder steps count too.
-            ranked = bad[np.argsort(results.excess_pu[bad], kind="stable")]
+            ranked = bad[np.argsort(results.by_step.excess_pu[bad], kind="stable")]
             wanted += [part[len(part) // 2] for part in np.array_split(ranked, min(len(ranked), 8))]
         new = [int(step) for step in dict.fromkeys(wanted) if step not in self._steps]
         new = new[: max(_MOST_STEPS - len(self._steps), 1)]

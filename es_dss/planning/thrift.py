@@ -67,7 +67,7 @@ def try_all_cheaper(search: Search) -> bool:
     responding = bool(search.ground.feeder.controls)
     most = _MOST_TRIED if not responding else _MOST_RESPONDING * search.responds_quickly
     ceiling = min(
-        best.cost - 1e-9 if best.within_limits else math.inf, search.ground.limits.max_cost
+        best.cost - 1e-9 if best.within_limits else math.inf, search.ground.offers.max_cost
     )
     if not (
         np.isfinite(offers.max_kva[allowed])

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from es_dss.model.elements import GROUND, Network
 from es_dss.model.feeder import Feeder
+from es_dss.model.limits import BAND_PU, excess_pu
 
-BAND_PU = (0.95, 1.05)
 MEASURES = ("deviation_pu", "worst_deviation_pu", "unbalance_pu", "losses_kw", "outside_band")
 
 _TURN = np.exp(2j * np.pi / 3 * np.arange(3))
@@ -35,8 +35,7 @@ class Meter:
 
     def excess_pu(self, volts: np.ndarray) -> np.ndarray:
         """How far each monitored voltage lies outside the band; negative inside it."""
-        v_pu = self.v_pu(volts)
-        return np.maximum(self.band_pu[0] - v_pu, v_pu - self.band_pu[1])
+        return excess_pu(self.v_pu(volts), self.band_pu)
 
     def outside_band(self, volts: np.ndarray) -> np.ndarray:
         return (self.excess_pu(volts) > 0).sum(axis=-1)

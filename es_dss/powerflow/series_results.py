@@ -1,4 +1,4 @@
-"""A run through a series, reduced as it comes: by step, by voltage, by element and by device."""
+"""The results of a time series, reduced as they come: by step, voltage, element and device."""
 
 import weakref
 
@@ -6,12 +6,13 @@ import numpy as np
 
 from es_dss.inputs.layout import lay_out
 from es_dss.model.design import Layout, Operation
+from es_dss.model.elements import Network
 from es_dss.model.feeder import Feeder
+from es_dss.model.limits import BAND_PU, Band, below_and_above_pu, outside_pu
 from es_dss.model.series import Series
 from es_dss.powerflow.batch import Batch
 from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.kernel.meters import LOSSES
-from es_dss.powerflow.measures import BAND_PU
 from es_dss.powerflow.time_series import StepBatch, TimeSeriesSolver
 from es_dss.system.console import Progress
 
@@ -19,22 +20,107 @@ from es_dss.system.console import Progress
 _IDLE_KVAR = 1e-6
 
 
-class Peaks:
-    """The largest value of each of some rows, and the step at which it comes."""
+class Extremes:
+    """The highest value of each of some rows, or the lowest, and the step at which it comes."""
 
-    def __init__(self, n_rows: int) -> None:
-        self.value, self.step = np.full(n_rows, -np.inf), np.zeros(n_rows, dtype=np.int64)
+    def __init__(self, n_rows: int, highest: bool = True) -> None:
+        self._highest = highest
+        self.value = np.full(n_rows, -np.inf if highest else np.inf)
+        self.step = np.zeros(n_rows, dtype=np.int64)
 
-    def add(self, values: np.ndarray, steps: np.ndarray, sign: int = 1) -> None:
-        """With a `sign` of −1, of the values' negatives."""
-        at = values.argmax(axis=1) if sign > 0 else values.argmin(axis=1)
-        peak = sign * values[np.arange(len(values)), at]
-        higher = peak > self.value
-        self.value[higher], self.step[higher] = peak[higher], steps[at[higher]]
+    def add(self, values: np.ndarray, steps: np.ndarray) -> None:
+        at = values.argmax(axis=1) if self._highest else values.argmin(axis=1)
+        extreme = values[np.arange(len(values)), at]
+        beyond = extreme > self.value if self._highest else extreme < self.value
+        self.value[beyond], self.step[beyond] = extreme[beyond], steps[at[beyond]]
+
+
+class ByStep:
+    """The feeder's figures at each step."""
+
+    def __init__(self, n: int) -> None:
+        self.lowest_pu, self.highest_pu = np.zeros((2, n))
+        self.deviation_pu = np.zeros(n)  # the mean of |1 − v|
+        self.excess_pu = np.zeros(n)  # outside the band, summed over the voltages
+        self.n_outside = np.zeros(n, dtype=np.int64)
+        self.losses_kw = np.zeros(n)
+        self.loading_percent = np.zeros(n)  # the highest of any element
+        self.total_kvar = np.zeros(n)  # of the devices, whatever its sign
+
+
+class ByVoltage:
+    """Each monitored voltage's extremes, and its time outside the band."""
+
+    def __init__(self, n: int, band_pu: Band) -> None:
+        self._band_pu = band_pu
+        self.lowest_pu, self.highest_pu = Extremes(n, highest=False), Extremes(n)
+        self.hours_outside = np.zeros(n)
+
+    @property
+    def below_and_above_pu(self) -> tuple[np.ndarray, np.ndarray]:
+        return below_and_above_pu(self.lowest_pu.value, self.highest_pu.value, self._band_pu)
+
+    @property
+    def ever_outside(self) -> np.ndarray:
+        """Their numbers."""
+        return np.flatnonzero(np.maximum(*self.below_and_above_pu) > 0)
+
+
+class ByElement:
+    """Each rated element's peak loading, and its time above its rating."""
+
+    def __init__(self, network: Network) -> None:
+        # Their numbers in the network, and where each one's rated conductors start.
+        self.number, self._first = np.unique(network.element[network.rated], return_index=True)
+        self.loading_percent = Extremes(len(self.number))
+        self.hours_over = np.zeros(len(self.number))
+
+    def add(self, percent: np.ndarray, steps: np.ndarray, hours: np.ndarray) -> np.ndarray:
+        """From [rated conductor, step]. Returns the highest loading at each step."""
+        if not len(self.number):
+            return np.zeros(len(steps))
+        # Most elements have one phase; the others are taken phase by phase.
+        count, most = np.diff(self._first, append=len(percent)), percent[self._first]
+        for phase in range(1, count.max()):
+            more = np.flatnonzero(count > phase)
+            most[more] = np.maximum(most[more], percent[self._first[more] + phase])
+        self.loading_percent.add(most, steps)
+        ever = np.flatnonzero(self.loading_percent.value > 100)
+        self.hours_over[ever] += (most[ever] > 100) @ hours
+        return most.max(axis=0)
+
+
+class ByDevice:
+    """Each device's duty. kvar are drawn, so negative when capacitive."""
+
+    def __init__(self, n_devices: int, n_springs: int) -> None:
+        self.lowest_kvar = Extremes(n_devices, highest=False)
+        self.highest_kvar = Extremes(n_devices)
+        self.hours_capacitive, self.hours_inductive, self.kvarh = np.zeros((3, n_devices))
+        # These two are by spring. A tolerant load that never draws has no lowest ratio: infinity.
+        self.lowest_ncl_ratio = Extremes(n_springs, highest=False)
+        self.ncl_kwh_forgone = np.zeros(n_springs)
+
+    @property
+    def peak_kvar(self) -> np.ndarray:
+        return np.maximum(-self.lowest_kvar.value, self.highest_kvar.value)
+
+    @property
+    def peak_step(self) -> np.ndarray:
+        capacitive = -self.lowest_kvar.value > self.highest_kvar.value
+        return np.where(capacitive, self.lowest_kvar.step, self.highest_kvar.step)
 
 
 class TimeSeriesResults:
-    """`outside` has a bit for each step and monitored voltage. Elements are `elements`."""
+    """What a design does through a series. A year's voltages are never held.
+
+    by_step, by_voltage, by_element, by_device
+        The reductions: see their classes.
+    outside
+        [step, voltage] as packed bits: whether that voltage is outside the band then.
+    layout, operation, voltages, band_pu, durations_h
+        The design and how it is run; the monitored voltages and their band; each step's length.
+    """
 
     def __init__(
         self,
@@ -42,109 +128,78 @@ class TimeSeriesResults:
         layout: Layout,
         operation: Operation,
         monitored: np.ndarray,
-        band_pu: tuple[float, float],
+        band_pu: Band,
         base_site_pu: np.ndarray | None = None,
         progress: Progress | None = None,
     ) -> None:
         """`base_site_pu` is each spring's voltage without the design, as [spring, step]."""
-        series, network = series_solver.series, series_solver.series.network
+        series = series_solver.series
         self.layout, self.operation, self.band_pu = layout, operation, band_pu
-        self.voltages, self.durations_h = (
-            series_solver.feeder.voltages.take(monitored),
-            series.durations_h,
-        )
-        self.elements, self._first_conductor = np.unique(
-            network.element[network.rated], return_index=True
-        )
-        n, n_voltages, m = series.n_steps, len(self.voltages.names), len(layout.design)
-        self.lowest_pu, self.highest_pu, self.deviation_pu, self.excess_pu = np.zeros((4, n))
-        self.losses_kw, self.loading_percent, self.total_kvar = np.zeros((3, n))
-        self.n_outside = np.zeros(n, dtype=np.int64)
-        self.outside = np.zeros((n, -(-n_voltages // 8)), dtype=np.uint8)
-        self.depth, self.height, self.hours_outside = (
-            Peaks(n_voltages),
-            Peaks(n_voltages),
-            np.zeros(n_voltages),
-        )
-        self.loading, self.hours_over = Peaks(len(self.elements)), np.zeros(len(self.elements))
-        self.capacitive_kvar, self.inductive_kvar = Peaks(m), Peaks(m)
-        self.hours_capacitive, self.hours_inductive, self.kvarh = np.zeros((3, m))
-        self.ncl_shortfall = Peaks(len(layout.sites))  # the negative of the NCL's voltage ratio
-        self.ncl_kwh_forgone = np.zeros(len(layout.sites))
+        self.voltages = voltages = series_solver.feeder.voltages.take(monitored)
+        self.durations_h = series.durations_h
+        n_steps, n = series.n_steps, len(voltages.names)
+        self.by_step, self.by_voltage = ByStep(n_steps), ByVoltage(n, band_pu)
+        self.by_element = ByElement(series.network)
+        self.by_device = ByDevice(len(layout.design), len(layout.sites))
+        self.outside = np.zeros((n_steps, -(-n // 8)), dtype=np.uint8)
 
         solver, done = None, 0
         for step_batch in series_solver.step_batches():
             if step_batch.solver is not solver:
                 solver, pack = step_batch.solver, step_batch.solver.instruments
-                gauges = pack.gauges(self.voltages.nodes, self.voltages.base_volts, loading=True)
+                gauges = pack.gauges(voltages.nodes, voltages.base_volts, loading=True)
                 meters = NO_METERS._replace(losses=pack.losses(), gauges=gauges)
             batch, steps = step_batch.run(layout, operation, meters=meters), step_batch.steps
-            self.losses_kw[steps] = batch.measures[LOSSES, 0]
-            self._add_voltages(batch.gauged[:n_voltages, 0], steps)
-            self._add_loading(batch.gauged[n_voltages:, 0], steps)
-            if m:
+            self.by_step.losses_kw[steps] = batch.measures[LOSSES, 0]
+            self._add_voltages(batch.gauged[:n, 0], steps)
+            self.by_step.loading_percent[steps] = self.by_element.add(
+                batch.gauged[n:, 0], steps, self.durations_h[steps]
+            )
+            if layout.design:
                 self._add_devices(batch, step_batch, base_site_pu)
             if progress:
-                progress(done := done + len(steps), n)
+                progress(done := done + len(steps), n_steps)
 
     @property
     def pu_hours(self) -> float:
         """How far outside the band, summed over the voltages and the time."""
-        return float(self.excess_pu @ self.durations_h)
-
-    @property
-    def peak_kvar(self) -> np.ndarray:
-        return np.maximum(self.capacitive_kvar.value, self.inductive_kvar.value)
+        return float(self.by_step.excess_pu @ self.durations_h)
 
     def _add_voltages(self, v_pu: np.ndarray, steps: np.ndarray) -> None:
-        low, high = self.band_pu
-        self.lowest_pu[steps], self.highest_pu[steps] = v_pu.min(axis=0), v_pu.max(axis=0)
-        self.deviation_pu[steps] = np.abs(1 - v_pu).mean(axis=0)
-        self.depth.add(v_pu, steps, -1)
-        self.height.add(v_pu, steps)
-        bad = (self.lowest_pu[steps] < low) | (self.highest_pu[steps] > high)
-        v_pu, steps = v_pu[:, bad], steps[bad]
-        excess = np.maximum(np.maximum(low - v_pu, v_pu - high), 0)
+        by_step, by_voltage = self.by_step, self.by_voltage
+        by_step.lowest_pu[steps], by_step.highest_pu[steps] = extremes = v_pu.min(0), v_pu.max(0)
+        by_step.deviation_pu[steps] = np.abs(1 - v_pu).mean(axis=0)
+        by_voltage.lowest_pu.add(v_pu, steps)
+        by_voltage.highest_pu.add(v_pu, steps)
+        bad = np.maximum(*below_and_above_pu(*extremes, self.band_pu)) > 0
+        excess, steps = outside_pu(v_pu[:, bad], self.band_pu), steps[bad]
         outside = excess > 0
-        self.excess_pu[steps], self.n_outside[steps] = excess.sum(axis=0), outside.sum(axis=0)
-        self.hours_outside += outside @ self.durations_h[steps]
+        by_step.excess_pu[steps], by_step.n_outside[steps] = excess.sum(0), outside.sum(0)
+        by_voltage.hours_outside += outside @ self.durations_h[steps]
         self.outside[steps] = np.packbits(outside, axis=0).T
-
-    def _add_loading(self, percent: np.ndarray, steps: np.ndarray) -> None:
-        if len(self.elements):
-            # Most elements have one phase; the others are taken phase by phase.
-            first = self._first_conductor
-            count, most = np.diff(first, append=len(percent)), percent[first]
-            for phase in range(1, count.max()):
-                more = np.flatnonzero(count > phase)
-                most[more] = np.maximum(most[more], percent[first[more] + phase])
-            self.loading.add(most, steps)
-            self.loading_percent[steps] = most.max(axis=0)
-            ever = np.flatnonzero(self.loading.value > 100)
-            self.hours_over[ever] += (most[ever] > 100) @ self.durations_h[steps]
 
     def _add_devices(
         self, batch: Batch, step_batch: StepBatch, base_site_pu: np.ndarray | None
     ) -> None:
-        layout, steps, n = self.layout, step_batch.steps, len(self.layout.sites)
+        layout, duty, steps = self.layout, self.by_device, step_batch.steps
         hours, kvar = self.durations_h[steps], layout.by_device(batch.kvar[0])
-        self.total_kvar[steps] = np.abs(batch.kvar[0]).sum(axis=0)
-        self.capacitive_kvar.add(kvar, steps, -1)
-        self.inductive_kvar.add(kvar, steps)
-        self.hours_capacitive += (kvar < -_IDLE_KVAR) @ hours
-        self.hours_inductive += (kvar > _IDLE_KVAR) @ hours
-        self.kvarh += layout.by_device(np.abs(batch.kvar[0])) @ hours
-        if n and base_site_pu is not None:
+        self.by_step.total_kvar[steps] = np.abs(batch.kvar[0]).sum(axis=0)
+        duty.lowest_kvar.add(kvar, steps)
+        duty.highest_kvar.add(kvar, steps)
+        duty.hours_capacitive += (kvar < -_IDLE_KVAR) @ hours
+        duty.hours_inductive += (kvar > _IDLE_KVAR) @ hours
+        duty.kvarh += layout.by_device(np.abs(batch.kvar[0])) @ hours
+        if (n := len(layout.sites)) and base_site_pu is not None:
             ncl_kw = layout.sizes[0, :n, None] * step_batch.site_watts(layout) / 1000
             with np.errstate(all="ignore"):  # a site without load has no NCL to starve
-                ratio = np.where(ncl_kw > 0, batch.ncl_pu[0, :n] / base_site_pu[:, steps], 9.0)
-            self.ncl_shortfall.add(ratio, steps, -1)
+                ratio = np.where(ncl_kw > 0, batch.ncl_pu[0, :n] / base_site_pu[:, steps], np.inf)
+            duty.lowest_ncl_ratio.add(ratio, steps)
             if self.operation.ncl_model != "thermostat":
-                self.ncl_kwh_forgone += (ncl_kw * batch.ves[0, :n] ** 2) @ hours
+                duty.ncl_kwh_forgone += (ncl_kw * batch.ves[0, :n] ** 2) @ hours
 
 
 def ever_set(bits: np.ndarray, names: list[str]) -> list[str]:
-    """The voltages whose bit is set at any step. `bits` are as `TimeSeriesResults.outside`."""
+    """The voltages whose bit is set at any step. `bits` are packed, as [step, voltage]."""
     return [names[k] for k in np.flatnonzero(np.unpackbits(np.bitwise_or.reduce(bits)))]
 
 

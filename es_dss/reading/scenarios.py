@@ -126,8 +126,8 @@ def _simulated(
     extremes_pu, v_pu = series.seen_pu, series.sampled_pu
     if not len(v_pu):
         results = base_results(feeder, series, feeder.monitored, progress=progress)
-        extremes_pu = np.column_stack([results.lowest_pu, results.highest_pu])
-        v_pu = np.column_stack([extremes_pu, results.deviation_pu])
+        extremes_pu = np.column_stack([results.by_step.lowest_pu, results.by_step.highest_pu])
+        v_pu = np.column_stack([extremes_pu, results.by_step.deviation_pu])
     kept, weights = representative_steps(extremes_pu, v_pu, _power_kw(feeder, series), count)
     feeders = step_feeders(feeder, series, kept)
     return Scenarios(

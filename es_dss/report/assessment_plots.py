@@ -27,8 +27,8 @@ def plot_assessment(assessment: Assessment, *, ax: Axes | None = None) -> Axes:
             "linewidth": 1.2 if len(hours) < 2000 else 0.4,
         }
         line = "-" if clock else "o"
-        ax.plot(hours, results.lowest_pu, line, label=STATE_NAMES[state], **look)
-        ax.plot(hours, results.highest_pu, line, **look)
+        ax.plot(hours, results.by_step.lowest_pu, line, label=STATE_NAMES[state], **look)
+        ax.plot(hours, results.by_step.highest_pu, line, **look)
     ax.set_ylabel("Lowest and highest voltage (p.u.)")
     if clock:
         style.hour_axis(ax, hours[-1], clock.start_hour)
@@ -48,8 +48,8 @@ def maps(assessment: Assessment) -> list[Picture]:
                 draw_map,
                 assessment.feeder,
                 results.voltages,
-                -results.depth.value,
-                results.height.value,
+                results.by_voltage.lowest_pu.value,
+                results.by_voltage.highest_pu.value,
                 results.band_pu,
                 results.layout,
             ),
@@ -84,7 +84,10 @@ def _calendar(assessment: Assessment, state: str, results: TimeSeriesResults) ->
     cell = np.floor((assessment.hours - step_h / 2) * rows / 24).astype(int)
     days = int(cell[-1]) // rows + 1
     figure = style.canvas(4.6, left_in=0.7)
-    panels = ("Highest", np.fmax, results.highest_pu), ("Lowest", np.fmin, results.lowest_pu)
+    panels = (
+        ("Highest", np.fmax, results.by_step.highest_pu),
+        ("Lowest", np.fmin, results.by_step.lowest_pu),
+    )
     for ax, (name, worst, v_pu) in zip(figure.subplots(2, sharex=True), panels, strict=True):
         grid = np.full(days * rows, np.nan)
         worst.at(grid, cell, v_pu)
@@ -110,9 +113,9 @@ def _durations(assessment: Assessment) -> bytes:
     loading.axhline(100, color="#555555", linewidth=0.8, linestyle="--")
     for state, results in assessment.results_by_state.items():
         for ax, values, sign, label in (
-            (voltages, results.lowest_pu, 1, STATE_NAMES[state]),
-            (voltages, results.highest_pu, -1, None),
-            (loading, results.loading_percent, -1, None),
+            (voltages, results.by_step.lowest_pu, 1, STATE_NAMES[state]),
+            (voltages, results.by_step.highest_pu, -1, None),
+            (loading, results.by_step.loading_percent, -1, None),
         ):
             order = np.argsort(sign * values)
             hours = np.cumsum(results.durations_h[order])

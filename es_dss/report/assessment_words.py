@@ -2,8 +2,9 @@
 
 import math
 
-from es_dss.assessment.findings import DEFAULT_AMPS, Assessment, Summary
+from es_dss.assessment.findings import Assessment, Summary
 from es_dss.errors import plural, some
+from es_dss.model.limits import DEFAULT_AMPS
 from es_dss.report.tables import Table, figure
 
 _MOST_ROWS = 15

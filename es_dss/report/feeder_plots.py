@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from es_dss.errors import InputError, require
 from es_dss.inputs.names import Selection, expand, select_voltages
 from es_dss.model.feeder import Feeder, MonitoredVoltages
+from es_dss.model.limits import BAND_PU
 from es_dss.powerflow.flow import Flow
-from es_dss.powerflow.measures import BAND_PU
 from es_dss.report import style
 from es_dss.report.geometry import depth_first
 

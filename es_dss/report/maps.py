@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from es_dss.inputs.layout import lay_out
 from es_dss.model.design import Device, Layout, kind_of
 from es_dss.model.feeder import Feeder, MonitoredVoltages, require_feeder
-from es_dss.powerflow.measures import BAND_PU
+from es_dss.model.limits import BAND_PU, below_and_above_pu
 from es_dss.report import style
 from es_dss.report.geometry import positions
 
@@ -43,7 +43,7 @@ def draw_map(
     """A bus has the colour of the voltage that is furthest out of the band, or nearest to it."""
     buses = feeder.buses
     xy, to_scale = positions(buses)
-    below, above = band_pu[0] - lowest_pu, highest_pu - band_pu[1]
+    below, above = below_and_above_pu(lowest_pu, highest_pu, band_pu)
     order = np.argsort(np.maximum(below, above))
     v_pu, excess = np.full(len(xy), np.nan), np.full(len(xy), -np.inf)
     v_pu[voltages.bus[order]] = np.where(below > above, lowest_pu, highest_pu)[order]

@@ -1,9 +1,10 @@
 """The first lines of a result: the limits, what got worse, what lasts, and what to run next."""
 
 from es_dss.errors import plural, some
+from es_dss.model.limits import BAND_PU
 from es_dss.placement.result import Result
 from es_dss.powerflow.flow import Flow
-from es_dss.powerflow.measures import BAND_PU, Meter
+from es_dss.powerflow.measures import Meter
 from es_dss.report.tables import figure, objective_label
 from es_dss.report.wording import feeder_name, flag_words, growth_flags, shell_line
 

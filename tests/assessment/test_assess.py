@@ -143,7 +143,7 @@ def test_the_controls_respond_to_devices_with_laws(kind, ncl_model, write):
     design = [Spring("b.1", 0.7, 0.4), Spring("a.1", 0.5, 0.4), Statcom("b", 1500, phases=3)]
     found = es_dss.assess(feeder, design, scenarios="yearly", controls=True, ncl_model=ncl_model)
     series, results = found.design.series_solver.series, found.design.results
-    assert np.abs(series.seen_pu[:, 0] - results.lowest_pu).max() < 1e-5
+    assert np.abs(series.seen_pu[:, 0] - results.by_step.lowest_pu).max() < 1e-5
     assert found.check.max_error_pu < 1e-6
 
 
@@ -274,7 +274,7 @@ def test_a_step_without_a_solution_is_named_where_opendss_did_not_step(write):
 def test_both_checks_can_fail(street):
     found = es_dss.assess(street, scenarios="daily")
     series_solver, results = found.base.series_solver, found.base.results
-    results.lowest_pu[6] += 2e-5
+    results.by_step.lowest_pu[6] += 2e-5
     with pytest.raises(es_dss.CrossCheckError, match="At hour 7"):
         checking.check_extremes(series_solver, results)
     series_solver.series.powers.profiles[1, 4] *= 1.01

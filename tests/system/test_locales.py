@@ -8,9 +8,9 @@ from small_feeders import BASES, CORE
 PROGRAM = """
 import sys
 from pathlib import Path
-from es_dss.model.conditions import Source
+from es_dss.model.conditions import CircuitFiles
 from es_dss.opendss import client
-print(ascii(client.call("read_circuit", Source(Path(sys.argv[1]))).buses))
+print(ascii(client.call("read_circuit", CircuitFiles(Path(sys.argv[1]))).buses))
 """
 
 
