@@ -15,10 +15,7 @@ from .errors import InputError as InputError
 from .inputs.designs import read_design as read_design
 from .model.feeder import Feeder as Feeder
 from .model.scenarios import Scenarios as Scenarios
-from .model.shunts import Capacitor as Capacitor
-from .model.shunts import Statcom as Statcom
 from .model.spring import Droop as Droop
-from .model.spring import Spring as Spring
 from .placement.auto.search import AutoSearch as AutoSearch
 from .placement.optimize import optimize as optimize
 from .placement.paper_ga import PaperGA as PaperGA
@@ -32,6 +29,9 @@ from .powerflow.flow import Flow as Flow
 from .powerflow.flow import solve as solve
 from .reading.loading import load_feeder as load_feeder
 from .reading.scenarios import load_scenarios as load_scenarios
+from .remedies.capacitor import Capacitor as Capacitor
+from .remedies.spring import Spring as Spring
+from .remedies.statcom import Statcom as Statcom
 from .report.assessment_files import write_assessment as write_assessment
 from .report.assessment_plots import plot_assessment as plot_assessment
 from .report.design_plots import plot_convergence as plot_convergence

@@ -9,7 +9,6 @@ from es_dss.assessment.runs import TimeSeriesRun, TimeSeriesStudy
 from es_dss.checking.steps import check_extremes, check_steps, steps_to_check
 from es_dss.errors import InputError
 from es_dss.inputs.designs import read_design
-from es_dss.inputs.layout import lay_out
 from es_dss.inputs.names import Selection, expand, select_voltages
 from es_dss.model.design import TIME_SERIES_OPERATION, Device
 from es_dss.model.feeder import Feeder, require_feeder
@@ -17,6 +16,7 @@ from es_dss.model.limits import BAND_PU, checked_band
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop
 from es_dss.reading.scenarios import every_step, scenarios_for
+from es_dss.remedies.layout import lay_out
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from es_dss.assessment.runs import TimeSeriesRun
 from es_dss.checking.verification import Check
-from es_dss.model.design import kind_of
 from es_dss.model.feeder import Feeder
 from es_dss.model.scenarios import Scenarios
 from es_dss.powerflow.series_results import TimeSeriesResults, ever_set
+from es_dss.remedies.registry import kind_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -289,7 +289,7 @@ class Assessment:
         springs = layout.owner[: len(layout.sites)]
         ratio[springs], forgone[springs] = (duty.lowest_ncl_ratio.value, duty.ncl_kwh_forgone)
         return {
-            "device": [kind_of(device) for device in layout.design],
+            "device": [kind_of(device).name for device in layout.design],
             "site": [device.site for device in layout.design],
             "capacitive_kvar": (0.0 + np.minimum(duty.lowest_kvar.value, 0)).tolist(),
             "inductive_kvar": np.maximum(duty.highest_kvar.value, 0).tolist(),

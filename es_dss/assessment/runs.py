@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from es_dss.model.design import Layout, Operation
+from es_dss.model.design import Operation
 from es_dss.model.feeder import Feeder
 from es_dss.model.series import Series
 from es_dss.powerflow.series_results import TimeSeriesResults, base_pu, base_results
 from es_dss.powerflow.time_series import TimeSeriesSolver
 from es_dss.reading.responses import responding_series
+from es_dss.remedies.layout import Layout
 from es_dss.system.console import Progress
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from es_dss.checking.verification import checked_measurements, solve_states
 from es_dss.errors import CrossCheckError, InputError
-from es_dss.inputs.layout import lay_out
 from es_dss.model.conditions import AS_SAVED
 from es_dss.model.design import Device, Operation
 from es_dss.model.feeder import Feeder, require_feeder
@@ -15,6 +14,7 @@ from es_dss.opendss import client
 from es_dss.opendss.text import quote
 from es_dss.reading.loading import CHECK_LIMIT_PU, error_pu
 from es_dss.reading.responses import responding_feeder
+from es_dss.remedies.layout import lay_out
 
 _HEADER = """\
 ! A design, written by es-dss. Redirect this file after the master file.

@@ -3,6 +3,9 @@
 These are the laws as they are published, in angles, and share no code with the sweep's.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from es_dss.errors import CrossCheckError
@@ -13,16 +16,23 @@ from es_dss.powerflow.flow import Flow
 
 # Of a spring's base voltage, or of a shunt's rating, besides what the law makes of a voltage error.
 _LIMIT = 1e-4
+# From the voltage, the setting and the reference: the share of its rating that a device draws, and
+# how steeply that follows the voltage.
+SHUNT_LAWS: dict[str, Callable[[np.ndarray, np.ndarray, float], tuple[Any, Any]]] = {
+    "capacitor": lambda v, _, __: (-(v**2), 0),
+    "statcom": lambda v, span, reference: (np.clip((v - reference) / span, -1, 1), 1 / span),
+}
 
 
 def check_laws(flow: Flow, seen: Measurement, error_pu: float, where: str) -> None:
     layout, droop, n = flow.layout, flow.operation.droop, len(flow.sites)
     v_pu = np.abs(across(seen.volts, layout.nodes)) / layout.base_volts
     size, setting = layout.sizes
-    asked, gain = -(v_pu**2), np.zeros(len(v_pu))  # a capacitor's, as a share of its rating
-    statcoms = slice(n, n + layout.n_statcoms)
-    gain[statcoms] = 1 / setting[statcoms]
-    asked[statcoms] = np.clip(gain[statcoms] * (v_pu[statcoms] - droop.reference_pu), -1, 1)
+    asked, gain = np.zeros((2, len(v_pu)))
+    for kind, own in layout.shunt_slots.items():
+        if kind.name not in SHUNT_LAWS:
+            raise CrossCheckError(f"The check has no law for a {kind.noun}, so it cannot pass.")
+        asked[own], gain[own] = SHUNT_LAWS[kind.name](v_pu[own], setting[own], droop.reference_pu)
     if flow.state == "droop":
         gain[:n] = droop.slope
         asked[:n] = np.clip(
@@ -33,7 +43,7 @@ def check_laws(flow: Flow, seen: Measurement, error_pu: float, where: str) -> No
     asked[:n] = np.clip(asked[:n], -v_pu[:n], v_pu[:n])
     if n and flow.operation.ncl_model != "thermostat":
         asked[:n] = np.clip(asked[:n], *(v_pu[:n] * np.sin(_angle_limits(flow, seen.volts) / 2)))
-    given = np.concatenate([flow.signed_ves, 1000 * seen.shunt_kvar / size[n:]])
+    given = np.concatenate([flow.signed_ves, 1000 * seen.shunt_kvar / np.abs(size[n:])])
     miss = np.abs(given - asked) - gain * (2 * error_pu + 1e-8)
     if len(wrong := np.flatnonzero(~(miss <= _LIMIT))):
         k = wrong[0]

@@ -6,12 +6,12 @@ import numpy as np
 
 from es_dss.checking.verification import Check, cross_check
 from es_dss.errors import CrossCheckError
-from es_dss.inputs.layout import lay_out
-from es_dss.model.design import Layout, Operation
+from es_dss.model.design import Operation
 from es_dss.powerflow.flow import Flow, flow_of
 from es_dss.powerflow.series_results import TimeSeriesResults
 from es_dss.powerflow.time_series import TimeSeriesSolver
 from es_dss.reading.loading import limit_pu
+from es_dss.remedies.layout import Layout, lay_out
 
 # The sample is so many nodes' worth of steps, within these bounds.
 _SAMPLED_NODES, _LEAST_SAMPLED, _MOST_SAMPLED = 2000, 4, 24

@@ -7,18 +7,19 @@ import numpy as np
 
 from es_dss.checking.laws import check_laws
 from es_dss.errors import CrossCheckError, InputError, require
-from es_dss.inputs.layout import lay_out
-from es_dss.model.design import Device, Layout, Operation
+from es_dss.model.design import Device, Operation
 from es_dss.model.feeder import Feeder, across, require_feeder
 from es_dss.model.jumps import jumping_load_phases
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import MODE_SIGNS, Droop
 from es_dss.opendss import client
-from es_dss.opendss.records import Installation, Measurement, ShuntPart, SmartLoad
+from es_dss.opendss.records import Installation, Measurement, SmartLoad
 from es_dss.powerflow.flow import Flow, solve, solve_layout
 from es_dss.powerflow.measures import Meter
 from es_dss.reading.loading import CHECK_LIMIT_PU, distance_pu, limit_pu
 from es_dss.reading.responses import responding_feeder, what_moved
+from es_dss.remedies.layout import Layout, lay_out
+from es_dss.remedies.shunt import ShuntKind
 
 # Of the NCL's nominal kW. On a stiff feeder a wrong spring would hardly show in the voltages.
 _KVAR_LIMIT = 1e-3
@@ -135,7 +136,7 @@ def measure(groups: Sequence[Sequence[Flow]], from_ours: bool) -> list[list[Meas
 
 
 def _installation(flow: Flow, from_ours: bool) -> Installation:
-    layout, names, n = flow.layout, [*flow.feeder.nodes, ""], len(flow.sites)
+    layout, names = flow.layout, [*flow.feeder.nodes, ""]
     ends = [(names[a], names[b]) for a, b in layout.nodes.tolist()]
     base_volts, volts = layout.base_volts.tolist(), np.abs(across(flow.volts, layout.nodes))
     loads = [
@@ -150,15 +151,12 @@ def _installation(flow: Flow, from_ours: bool) -> Installation:
         )
         for k, spring in enumerate(layout.springs)
     ]
-    shunts = []
-    for k in range(n, len(ends)):
-        is_capacitor = k >= n + layout.n_statcoms
-        at = (
-            (base_volts[k], layout.sizes[0, k] / 1000)
-            if is_capacitor
-            else (volts[k], flow.slot_kvar[k])
-        )
-        shunts.append(ShuntPart(ends[k], float(at[0]) or 1.0, is_capacitor, float(at[1])))
+    values = np.column_stack([layout.sizes[0], base_volts, volts, flow.slot_kvar]).tolist()
+    shunts = [
+        (ends[k], kind.part(*values[k]))
+        for k, kind in enumerate(layout.kinds)
+        if isinstance(kind, ShuntKind)
+    ]
     return Installation(loads, shunts, flow.volts if from_ours else None)
 
 

@@ -61,8 +61,8 @@ def assess(
 ) -> None:
     """Who is outside the limits, when, and for how long."""
     loaded = load(feeder, out, grow_load, grow_pv)
-    from es_dss.inputs.layout import lay_out
     from es_dss.model.limits import checked_band
+    from es_dss.remedies.layout import lay_out
     from es_dss.report import terminal
     from es_dss.report.assessment_files import write_with_command
 

@@ -35,8 +35,8 @@ def flow(
 ) -> None:
     """Solve one power flow, with or without a design."""
     loaded = load(feeder, out, grow_load, grow_pv)
-    from es_dss.inputs.layout import lay_out
     from es_dss.reading.responses import responding_feeder
+    from es_dss.remedies.layout import lay_out
     from es_dss.report import tables, terminal
     from es_dss.report.results import flow_files
     from es_dss.report.verdict import flow_verdict

@@ -66,10 +66,13 @@ def plan(
 ) -> None:
     """The cheapest design that brings the feeder within its limits."""
     loaded = load(feeder, out, grow_load, grow_pv)
-    from es_dss.inputs.prices import PLACEHOLDERS, offered, read_prices
+    from es_dss.inputs.prices import offered, read_prices
+    from es_dss.remedies.registry import placeholder_prices
     from es_dss.report import terminal
 
-    offered(read_prices(prices) if prices else PLACEHOLDERS, devices)  # before the year is run
+    offered(
+        read_prices(prices) if prices else placeholder_prices(), devices
+    )  # before the year is run
     with stopping_cleanly():
         conditions = read_scenarios(loaded, scenarios, None, day)
         with terminal.progress_bar("Planning") as progress:

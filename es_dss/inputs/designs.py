@@ -9,10 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from es_dss.errors import InputError, suggest
-from es_dss.inputs.spreadsheet import Row, narrow, read_table, to_csv
-from es_dss.model.design import KINDS, Design, Device, Operation, check_choice
-from es_dss.model.spring import MODES, Droop, Spring
+from es_dss.inputs.spreadsheet import Row, read_table, to_csv
+from es_dss.model.design import Design, Device, Operation, check_choice
+from es_dss.model.spring import MODES, Droop
+from es_dss.remedies.registry import REMEDIES, kind_named
+from es_dss.remedies.spring import Spring
 from es_dss.system.files import PathLike, is_file, read_text
+from es_dss.system.text import narrow
 
 RESULT_FORMAT = 1
 _COLUMNS = ("site", "nclp", "ves")
@@ -84,20 +87,20 @@ def _of_plan(data: dict) -> Design:
 
 def device_of(record: Mapping[str, Any]) -> Device:
     """From the fields of a plan's device."""
-    kind = KINDS[record["device"]]
+    kind = kind_named(record["device"]).row
     return kind(**{field.name: record[field.name] for field in fields(kind)})
 
 
-def device_kind(row: Row) -> str:
+def remedy_name(row: Row) -> str:
     name = narrow(row.text("device")).lower().removesuffix("s")
-    if name not in KINDS:
-        hint = suggest(name, KINDS) or f" Choose from {', '.join(KINDS)}."
+    if name not in REMEDIES:
+        hint = suggest(name, REMEDIES) or f" Choose from {', '.join(REMEDIES)}."
         raise InputError(f"{row.place}: there is no device {row.text('device')[:40]!r}.{hint}")
     return name
 
 
 def _device(row: Row) -> Device:
-    kind = KINDS[device_kind(row)] if "device" in row.cells else Spring
+    kind = REMEDIES[remedy_name(row)].row if "device" in row.cells else Spring
     values = {
         field.name: row.number(field.name)
         for field in fields(kind)[1:]

@@ -3,14 +3,17 @@
 import os
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from es_dss.errors import InputError
 from es_dss.inputs import thousands
-from es_dss.inputs.designs import device_kind
-from es_dss.inputs.spreadsheet import Row, narrow, read_table
-from es_dss.model.design import KINDS, check_choice
+from es_dss.inputs.designs import remedy_name
+from es_dss.inputs.spreadsheet import Row, read_table
+from es_dss.model.design import check_choice
+from es_dss.remedies.price import Price
+from es_dss.remedies.registry import REMEDIES
 from es_dss.system.files import PathLike, read_text
+from es_dss.system.text import narrow
 
 _COSTS = ("fixed_cost", "cost_per_kva")
 _LIMITS = ("step_kva", "max_kva", "phases", "min_kv", "max_kv")
@@ -19,27 +22,6 @@ _CURRENCY = r"(?:[A-Z]{0,3}[$¢-¥₠-⃀]|[A-Z]{3}|kr\.?|zł|Kč|R|Fr\.|元|円
 _MONEY = re.compile(
     rf"(-?) ?({_CURRENCY})? ?(-?[\d.,][\d.,'’ \u202f]*?|-) ?({_CURRENCY})?", re.ASCII
 )
-
-
-@dataclass(frozen=True)
-class Price:
-    """A device costs `fixed_cost` plus `cost_per_kva` times its kVA, in whole steps if it has them.
-
-    `min_kv` and `max_kv` bound the nominal line-to-line voltage of its bus.
-    """
-
-    device: str
-    fixed_cost: float
-    cost_per_kva: float
-    step_kva: float | None = None
-    max_kva: float | None = None
-    phases: int = 1
-    min_kv: float | None = None
-    max_kv: float | None = None
-
-
-# No published price of a spring was found.
-PLACEHOLDERS = (Price("spring", 500, 150), Price("capacitor", 2000, 20), Price("statcom", 500, 150))
 
 
 def read_prices(path: PathLike) -> list[Price]:
@@ -66,7 +48,7 @@ def _without_units(text: str) -> str:
 
 def _holds_units(row: Row) -> bool:
     cells = row.cells
-    return cells.get("device", "").lower() not in KINDS and not re.search(
+    return cells.get("device", "").lower() not in REMEDIES and not re.search(
         r"\d", "".join(cells.values())
     )
 
@@ -93,7 +75,7 @@ def _without_currency(rows: list[Row]) -> list[Row]:
 
 
 def _price(row: Row, marks: set[str]) -> Price:
-    device, values = device_kind(row), dict[str, float]()
+    device, values = remedy_name(row), dict[str, float]()
     for name in (*_COSTS, *(name for name in _LIMITS if row.cells.get(name))):
         cell = row.text(name)
         digits = (
@@ -107,8 +89,8 @@ def _price(row: Row, marks: set[str]) -> Price:
             least = "above 0" if name == "max_kva" else "of 0 or more"
             raise InputError(f"{row.place}: {name} is {cell}. Give a number {least}.")
     phases = values.pop("phases", 1)
-    if phases != 1 and (phases != 3 or device == "spring"):
-        allowed = "1, as a spring sits on one load" if device == "spring" else "1 or 3"
+    if phases not in (kind := REMEDIES[device]).phases:
+        allowed = f"{' or '.join(map(str, kind.phases))} for a {kind.noun}"
         raise InputError(f"{row.place}: phases is {phases:g}. Give {allowed}.")
     for least, most in (("step_kva", "max_kva"), ("min_kv", "max_kv")):
         if values.get(least, 0) > values.get(most, float("inf")):
@@ -135,7 +117,7 @@ def offered(prices: Sequence[Price], devices: str | Iterable[str] | None) -> lis
     given = re.split("[,; ]+", devices.strip()) if isinstance(devices, str) else list(devices)
     wanted = [str(name).lower().removesuffix("s") for name in given if name]
     for name in wanted or [""]:
-        check_choice(name, KINDS, "device")
+        check_choice(name, REMEDIES, "device")
         if not any(price.device == name for price in prices):
             raise InputError(f"The price list has no row for a {name}. Add one, or leave it out.")
     return [price for price in prices if price.device in wanted]

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from es_dss.errors import FeederWarning, InputError, some, suggest
-from es_dss.inputs.names import site_names
 from es_dss.model.feeder import Feeder
+from es_dss.model.names import site_names
 
 _CAPPED = re.compile(r"(.+)=(\d+\.?\d*(?:e[+-]?\d{1,2})?)", re.ASCII)
 

@@ -12,19 +12,13 @@ from pathlib import Path
 from es_dss.errors import FeederWarning, InputError
 from es_dss.inputs import thousands, units
 from es_dss.system.files import PathLike, read_text
+from es_dss.system.text import narrow
 
 # Names that already start with apostrophes get one more, so that reading undoes it exactly.
 _FORMULA = re.compile(r"'*[\t\r ]*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _DELIMITERS = ",;\t"
 _MAX_TITLE_ROWS = 50
-# Not NFKC, which would also read 0.5² as 0.52.
-_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x20, 0x2212: 0x2D}
-
-
-def narrow(text: str) -> str:
-    """With ASCII for the full-width digits, letters and signs of East Asian keyboards."""
-    return text.translate(_NARROW)
 
 
 def protect(text: str) -> str:

@@ -1,22 +1,18 @@
-"""A design: its devices, how they are run, and where they sit on a feeder."""
+"""A design: its devices, and how they are run."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from typing import Any
-
-import numpy as np
+from typing import Any, Protocol
 
 from es_dss.errors import InputError, require, suggest
-from es_dss.model.shunts import Capacitor, Statcom
-from es_dss.model.spring import MODES, NCL_MODELS, Droop, Spring
-
-Device = Spring | Capacitor | Statcom
-KINDS: dict[str, type] = {"spring": Spring, "capacitor": Capacitor, "statcom": Statcom}
+from es_dss.model.spring import MODES, NCL_MODELS, Droop
 
 
-def kind_of(device: Device) -> str:
-    return next(name for name, kind in KINDS.items() if isinstance(device, kind))
+class Device(Protocol):
+    """A row of a design. `remedies/` has the kinds."""
+
+    @property
+    def site(self) -> str: ...
 
 
 def check_choice(value: object, choices: Iterable[str], what: str) -> None:
@@ -71,46 +67,3 @@ class Design(list):
     @classmethod
     def run_as(cls, devices: Iterable[Device], operation: Operation) -> "Design":
         return cls(devices, {f.name: getattr(operation, f.name) for f in fields(operation)})
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """A design on a feeder, a slot a load phase: the springs, then STATCOMs, then capacitors."""
-
-    design: list[Device]  # under their sites' proper names
-    owner: np.ndarray  # by slot, the device
-    sites: np.ndarray  # of the springs
-    voltages: np.ndarray  # of the other slots
-    nodes: np.ndarray  # [slot, 2]
-    base_volts: np.ndarray
-
-    @cached_property
-    def springs(self) -> list[Spring]:
-        return [device for device in self.design if isinstance(device, Spring)]
-
-    @cached_property
-    def n_statcoms(self) -> int:
-        return sum(isinstance(self.design[k], Statcom) for k in self.owner)
-
-    @cached_property
-    def sizes(self) -> np.ndarray:
-        """[2, slot]: a spring's nclp and ves, or a shunt's VA and its span."""
-        rows = [
-            (d.nclp, d.ves)
-            if isinstance(d, Spring)
-            else (1000 * d.kva / d.phases, getattr(d, "span_pu", 0.0))
-            for d in (self.design[k] for k in self.owner)
-        ]
-        return np.array(rows).reshape(-1, 2).T
-
-    def spring_of(self, site: np.ndarray) -> np.ndarray:
-        """For each of these sites, the number of its spring, or −1. So too for a site of −1."""
-        number = np.full(max(site.max(initial=0), self.sites.max(initial=0)) + 2, -1)
-        number[self.sites] = np.arange(len(self.sites))
-        return number[site]
-
-    def by_device(self, by_slot: np.ndarray) -> np.ndarray:
-        """Sums the phases of each device. Slots run along the first axis."""
-        total = np.zeros((len(self.design), *by_slot.shape[1:]))
-        np.add.at(total, self.owner, by_slot)
-        return total

@@ -32,37 +32,6 @@ def is_number(value: Any) -> bool:
 
 
 @dataclass(frozen=True)
-class Spring:
-    """One spring.
-
-    site
-        The load phase, such as "675.1" (to neutral or ground) or "646.2.3" (line to line).
-    nclp
-        The share of the site's nominal kW that is non-critical load: above 0, at most 1.
-    ves
-        The spring's voltage set point in p.u. of the site's base voltage: from 0, below 1.
-    """
-
-    site: str
-    nclp: float
-    ves: float
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.site, str):
-            raise InputError(
-                f"The site is {self.site!r}, not text. Write Spring('675.1', nclp, ves)."
-            )
-        if not (is_number(self.nclp) and 0 < self.nclp <= 1):
-            raise InputError(
-                f"nclp at {self.site} is {self.nclp!r}. Give a share above 0 and at most 1."
-            )
-        if not (is_number(self.ves) and 0 <= self.ves < 1):
-            raise InputError(f"ves at {self.site} is {self.ves!r}. Give p.u. from 0 to below 1.")
-        object.__setattr__(self, "nclp", float(self.nclp))
-        object.__setattr__(self, "ves", float(self.ves))
-
-
-@dataclass(frozen=True)
 class Droop:
     """Voltage control: a spring's voltage is `slope` × (site voltage − `reference_pu`).
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from es_dss.model.elements import Injectors, State, Winding
 from es_dss.model.feeder import MonitoredVoltages
+from es_dss.remedies.shunt import ShuntPart
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,22 +53,12 @@ class SmartLoad:
     site_volts: float  # where the trimming starts
 
 
-@dataclass(frozen=True)
-class ShuntPart:
-    """One phase of a capacitor or of a STATCOM, and its kvar at `rated_volts`."""
-
-    nodes: tuple[str, str]
-    rated_volts: float
-    is_capacitor: bool
-    kvar: float
-
-
 @dataclass(frozen=True, eq=False)
 class Installation:
     """Devices to solve with. OpenDSS starts from its base case unless given a guess."""
 
     loads: list[SmartLoad]
-    shunts: list[ShuntPart]
+    shunts: list[tuple[tuple[str, str], ShuntPart]]  # each with its nodes
     first_guess: np.ndarray | None = None
 
 

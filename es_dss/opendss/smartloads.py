@@ -14,9 +14,10 @@ from es_dss.opendss.controls import inverter_settings, network_settings
 from es_dss.opendss.engine import Engine, as_complex
 from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.powers import PowerReader
-from es_dss.opendss.records import Installation, Measurement, ShuntPart, SmartLoad
+from es_dss.opendss.records import Installation, Measurement, SmartLoad
 from es_dss.opendss.solving import converge
 from es_dss.opendss.text import STEADY_POWER, quote, terminal
+from es_dss.remedies.shunt import ShuntPart
 
 # Less than this share of the resistance is left out: it would only make the matrix stiff.
 _NEGLIGIBLE = 1e-9
@@ -55,8 +56,8 @@ class Bench:
         engine, loads = self._engine, installation.loads
         self._before = dict(zip(engine.node_names(), engine.voltages(), strict=True))
         settings = network_settings(engine) | inverter_settings(engine)
-        for k, shunt in enumerate(installation.shunts):
-            self._add_shunt(k, shunt)
+        for k, (nodes, shunt) in enumerate(installation.shunts):
+            self._add_shunt(k, *nodes, shunt)
         watts = np.array([self._take_over_load(k, load) for k, load in enumerate(loads)])
         target = np.array([load.spring_volts for load in loads])
         site_volts = np.array([load.site_volts for load in loads])
@@ -127,13 +128,12 @@ class Bench:
         self._created.add(name)
         self._parts[name] = properties
 
-    def _add_shunt(self, k: int, shunt: ShuntPart) -> None:
-        first, second = shunt.nodes
+    def _add_shunt(self, k: int, first: str, second: str, shunt: ShuntPart) -> None:
         name, kv = f"{self._prefix}_shunt_{k + 1}", f"kv={shunt.rated_volts / 1000!r}"
-        if shunt.is_capacitor:
+        if shunt.element != "load":
             back = second or first.split(".")[0] + ".0"
             self._put(
-                f"capacitor.{name}",
+                f"{shunt.element}.{name}",
                 f"phases=1 bus1={quote(first)} bus2={quote(back)} {kv} kvar={shunt.kvar!r} "
                 f"basefreq={self._engine.dss.Solution.Frequency()!r}",
             )

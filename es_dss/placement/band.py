@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from es_dss.assessment.runs import TimeSeriesStudy
-from es_dss.inputs.layout import lay_out
-from es_dss.model.design import Layout, Operation
+from es_dss.model.design import Operation
 from es_dss.model.limits import excess_pu, kept_band
 from es_dss.placement.problem import PlacementProblem
 from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.series_results import ever_set
+from es_dss.remedies.layout import Layout, lay_out
 
 _SLACK_PU = 1e-6
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from es_dss.assessment.runs import TimeSeriesStudy
 from es_dss.checking.steps import check_extremes
-from es_dss.model.design import Layout, Operation
+from es_dss.model.design import Operation
 from es_dss.model.limits import excess_pu
 from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.series_results import base_pu
+from es_dss.remedies.layout import Layout
 
 # A result keeps every spring's kvar at every step only up to this many values.
 _MOST_KEPT = 200_000

@@ -7,12 +7,12 @@ import numpy as np
 
 from es_dss.checking.verification import Check, cross_check, solve_states
 from es_dss.errors import CrossCheckError
-from es_dss.inputs.layout import lay_out
 from es_dss.model.feeder import Feeder
-from es_dss.model.spring import Spring
 from es_dss.placement.settings import Options, Settings
 from es_dss.powerflow.flow import Flow
 from es_dss.powerflow.measures import Meter
+from es_dss.remedies.layout import lay_out
+from es_dss.remedies.spring import Spring
 
 Flows = dict[str, list[Flow]]
 Columns = dict[str, np.ndarray]

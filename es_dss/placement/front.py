@@ -3,8 +3,6 @@
 import numpy as np
 from pymoo.core.algorithm import Algorithm
 
-from es_dss.inputs.layout import lay_out
-from es_dss.model.spring import Spring
 from es_dss.placement.auto import guess
 from es_dss.placement.auto.search import WORK_LIMIT
 from es_dss.placement.auto.trials import Judge
@@ -12,6 +10,8 @@ from es_dss.placement.criteria import Criteria
 from es_dss.placement.evaluation import Evaluator
 from es_dss.placement.problem import PlacementProblem
 from es_dss.powerflow.kernel.sweep import Designs
+from es_dss.remedies.layout import lay_out
+from es_dss.remedies.spring import Spring
 
 POPULATION = 100
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from es_dss.model.draws import SiteLoads, spring_sine, spring_va
 from es_dss.model.feeder import across
 from es_dss.placement.problem import PlacementProblem
 from es_dss.powerflow.batch import solvers_of
@@ -14,6 +13,7 @@ from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.powerflow.sensitivities import Sensitivities
 from es_dss.reading.responses import site_impedances_pu
 from es_dss.reading.snapshots import series_of
+from es_dss.remedies.spring import SiteLoads, spring_sine, spring_va
 
 
 class Sites:

@@ -20,11 +20,11 @@ from pymoo.util.misc import termination_from_tuple
 
 from es_dss.errors import InfeasibleError, InputError, plural, some
 from es_dss.model.design import check_choice
-from es_dss.model.spring import Spring
 from es_dss.placement import front, paper_ga
 from es_dss.placement.auto.search import AutoSearch
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.smallest import require_enough_budget
+from es_dss.remedies.spring import Spring
 from es_dss.system.console import Progress
 
 _STOCK = {"ga": "GA", "de": "DE", "pso": "PSO"}

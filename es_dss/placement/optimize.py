@@ -9,7 +9,6 @@ from pymoo.core.algorithm import Algorithm
 
 from es_dss.assessment.runs import TimeSeriesStudy
 from es_dss.errors import InfeasibleError, InputError, require
-from es_dss.inputs.layout import lay_out
 from es_dss.placement import description
 from es_dss.placement.band import band_changes, breaching_steps
 from es_dss.placement.ceiling import estimate_ceiling
@@ -19,6 +18,7 @@ from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.result import Count, Result, ScenarioRecord
 from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.powerflow.measures import MEASURES
+from es_dss.remedies.layout import lay_out
 from es_dss.system.console import Progress
 from es_dss.system.version import versions
 

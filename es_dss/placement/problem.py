@@ -9,15 +9,13 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from es_dss.errors import InputError, plural
-from es_dss.inputs.layout import lay_out
 from es_dss.inputs.names import Selection, expand, select_voltages
 from es_dss.inputs.sites import select_sites
 from es_dss.inputs.validation import validated
-from es_dss.model.design import Layout
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.limits import BAND_PU
 from es_dss.model.scenarios import Scenarios
-from es_dss.model.spring import Droop, Spring, capacity_kvar
+from es_dss.model.spring import Droop, capacity_kvar
 from es_dss.placement.criteria import Criterion, named
 from es_dss.placement.description import Flows, solve_design
 from es_dss.placement.encoding import Encoding
@@ -27,6 +25,8 @@ from es_dss.placement.smallest import smallest_design
 from es_dss.powerflow.batch import solvers_of
 from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.reading.scenarios import scenarios_for, step_feeders
+from es_dss.remedies.layout import Layout, lay_out
+from es_dss.remedies.spring import Spring
 from es_dss.system.files import PathLike
 
 DIVERGED_OBJECTIVE = 1e9

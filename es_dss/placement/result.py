@@ -10,12 +10,12 @@ from es_dss.checking.verification import Check
 from es_dss.inputs.designs import parse_result
 from es_dss.inputs.validation import validated
 from es_dss.model.conditions import NO_GROWTH, Growth
-from es_dss.model.spring import Spring
 from es_dss.placement.band import BandChange
 from es_dss.placement.day import DayRun
 from es_dss.placement.description import Rating, StateSummary
 from es_dss.placement.methods import Point
 from es_dss.placement.settings import Settings
+from es_dss.remedies.spring import Spring
 from es_dss.system.files import PathLike, read_text
 
 

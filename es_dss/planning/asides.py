@@ -105,8 +105,8 @@ def reasons(ground: Ground, standing: Standing) -> list[str]:
             "Voltages reach both edges of the band, so kvar that lift the low ones push the high "
             "ones out."
         )
-    if set(offers.kind) == {"capacitor"} and results.by_step.highest_pu.max() > high:
-        found.append("A capacitor raises its own voltage, so it is no cure for a high one.")
+    if len(set(offers.kind)) == 1 and results.by_step.highest_pu.max() > high:
+        found += filter(None, [offers.kinds[0].high_voltage_caution])
     return found or [
         "No device on offer was found that moves those voltages further: they answer too little to "
         "kvar, or the feeder's controls undo the change."

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from es_dss.model import shunts
-from es_dss.model.draws import spring_va
 from es_dss.model.feeder import across
-from es_dss.planning.offers import Choice, Size
+from es_dss.planning.offers import Choice
 from es_dss.planning.points import Solved
+from es_dss.remedies.protocol import Size
+from es_dss.remedies.shunt import ShuntKind
+from es_dss.remedies.spring import spring_va
 
 # In one round a device may grow by what would move its own voltage this far.
 _REACH_PU = 0.25
@@ -118,17 +119,17 @@ class Columns:
         va: np.ndarray,
     ) -> Any:
         """[place, column]: the VA drawn for each kVA."""
-        offers, reference_pu = self._offers, solved.operation.droop.reference_pu
+        offers = self._offers
         draws = offers.shares[:, np.concatenate([others, springs])].astype(complex)
-        n = draws.indptr[len(others)]
-        v, is_statcom = (
-            v_pu[draws.indices[:n]],
-            np.repeat(offers.kind[others] == "statcom", np.diff(draws.indptr[: len(others) + 1])),
-        )
-        statcom = shunts.statcom_draw(1000, v, reference_pu, shunts.DEFAULT_SPAN_PU)
-        draws.data *= np.concatenate(
-            [1j * np.where(is_statcom, statcom, shunts.capacitor_draw(1000, v)), va]
-        )
+        offer = np.repeat(others, np.diff(draws.indptr[: len(others) + 1]))
+        var = np.zeros(len(offer))
+        for name in set(offers.kind[others]):
+            own = np.flatnonzero(offers.kind[offer] == name)
+            kind, price = offers.kinds[offer[own[0]]], offers.prices[offer[own[0]]]
+            assert isinstance(kind, ShuntKind)
+            one_kva = kind.slot_values(kind.sized("", Size(price.phases), price))
+            var[own] = kind.drawn_var(*one_kva, v_pu[draws.indices[own]], solved.operation.droop)
+        draws.data *= np.concatenate([1j * var, va])
         return sparse.csc_array(draws)
 
     def by_offer(self, kva: np.ndarray) -> np.ndarray:

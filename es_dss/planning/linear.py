@@ -37,7 +37,7 @@ class Linear:
         self.ground, self.columns, self.points = solved.ground, columns, solved.points
         ground, layout = solved.ground, solved.layout
         self._places = np.unique(
-            np.concatenate([draws.indices for draws in columns.draws] + [self._slots(solved)])
+            np.concatenate([draws.indices for draws in columns.draws] + [layout.places])
         )
         self._nodes = ground.offers.nodes[self._places]
         self._draws = [draws[self._places] for draws in columns.draws]
@@ -55,7 +55,7 @@ class Linear:
                 )
             )
             self._present.append(np.zeros(len(self._places), dtype=complex))
-            np.add.at(self._present[-1], np.searchsorted(self._places, self._slots(solved)), va)
+            np.add.at(self._present[-1], np.searchsorted(self._places, layout.places), va)
         low, high = ground.limits.band_pu
         margins = np.broadcast_to(margin_pu, (2, len(ground.voltages.names)))
         self._band_pu = low + margins[LOW], high - margins[HIGH]
@@ -70,11 +70,6 @@ class Linear:
         self.keys: list[Key | None] = []
         self.matrix = np.zeros((0, len(columns.offer)))
         self.bound, self.weight = np.zeros(0), np.zeros(0)
-
-    @staticmethod
-    def _slots(solved: Solved) -> np.ndarray:
-        n_sites = len(solved.ground.feeder.site_arrays.names)
-        return np.append(solved.layout.sites, n_sites + solved.layout.voltages)
 
     def seed(self, keys: list[Key]) -> None:
         """Make the rows that an earlier model needed."""

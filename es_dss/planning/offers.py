@@ -2,25 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from es_dss.inputs.prices import Price
 from es_dss.inputs.sites import SiteChoice
 from es_dss.model.design import Device
 from es_dss.model.feeder import Feeder
-from es_dss.model.shunts import Capacitor, Statcom
-from es_dss.model.spring import Spring
-
-
-class Size(NamedTuple):
-    """A shunt device's kVA; or a spring's nclp, with its ves."""
-
-    size: float
-    ves: float = 0.0
-
+from es_dss.remedies.price import Price
+from es_dss.remedies.protocol import DeviceKind, KernelLaw, Size
+from es_dss.remedies.registry import device_kind
 
 # By the offer's number.
 Choice = dict[int, Size]
@@ -40,36 +31,28 @@ class Offers:
         max_cost: float,
     ) -> None:
         self.ves_bounds, self.max_cost = ves_bounds, max_cost
-        on_sites, voltages, n_sites = (
-            feeder.site_arrays,
-            feeder.voltages,
-            len(feeder.site_arrays.names),
-        )
+        on_sites, voltages = feeder.site_arrays, feeder.voltages
         self.nodes = np.vstack([on_sites.nodes, voltages.nodes])
         self.base_volts = np.concatenate([on_sites.base_volts, voltages.base_volts])
-        names, bus = [*on_sites.names, *voltages.names], feeder.node_bus[self.nodes[:, 0]]
         kv = feeder.node_base_volts[self.nodes[:, 0]] * math.sqrt(3) / 1000
-        shunt_places = n_sites + np.flatnonzero(monitored | feeder.monitored)
-        three = shunt_places[np.bincount(bus[shunt_places])[bus[shunt_places]] == 3].reshape(-1, 3)
+        watched = np.flatnonzero(monitored | feeder.monitored)
 
         self.prices: list[Price] = []
+        self.kinds: list[DeviceKind] = []
         self.names: list[str] = []
         self.places: list[list[int]] = []
         for price in prices:
-            own = sites.candidates if price.device == "spring" else shunt_places
-            groups = three if price.phases == 3 else own[:, None]
-            level = kv[groups[:, 0]]
-            most_kv = math.inf if price.max_kv is None else price.max_kv
-            groups = groups[(level >= 0.99 * (price.min_kv or 0)) & (level <= 1.01 * most_kv)]
-            self.prices += [price] * len(groups)
-            self.places += groups.tolist()
-            first = groups[:, 0].tolist()
-            self.names += [
-                feeder.buses.names[bus[k]] if price.phases == 3 else names[k] for k in first
-            ]
+            kind = device_kind(price.device)
+            names, places = kind.stands(feeder, price, sites.candidates, watched)
+            own = np.flatnonzero(price.suits(kv[places[:, 0]]))
+            self.prices += [price] * len(own)
+            self.kinds += [kind] * len(own)
+            self.names += [names[k] for k in own]
+            self.places += places[own].tolist()
 
-        self.kind = np.array([price.device for price in self.prices], dtype=str)
-        self.is_spring = self.kind == "spring"
+        self.kind = np.array([kind.name for kind in self.kinds], dtype=str)
+        self.is_spring = np.array([k.law is KernelLaw.SPRING for k in self.kinds], dtype=bool)
+        self.rated_by_duty = np.array([kind.rated_by_duty for kind in self.kinds], dtype=bool)
         self.place = np.array([places[0] for places in self.places], dtype=np.int64)
         self.fixed_cost, self.cost_per_kva, self.step_kva, self.max_kva = (
             np.array(
@@ -97,15 +80,10 @@ class Offers:
         return len(self.names)
 
     def devices(self, choice: Choice) -> list[Device]:
-        devices: list[Device] = []
-        for offer, (size, ves) in sorted(choice.items()):
-            name, price = self.names[offer], self.prices[offer]
-            shunt = Capacitor if price.device == "capacitor" else Statcom
-            is_spring = price.device == "spring"
-            devices.append(
-                Spring(name, size, ves) if is_spring else shunt(name, size, price.phases)
-            )
-        return devices
+        return [self.device(k, size) for k, size in sorted(choice.items())]
+
+    def device(self, offer: int, size: Size) -> Device:
+        return self.kinds[offer].sized(self.names[offer], size, self.prices[offer])
 
     def bill(self, choice: Choice, peak_kvar: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The kVA and the cost of each of `devices`. A spring's kVA is its largest kvar."""
@@ -114,5 +92,5 @@ class Offers:
         bought = np.where(
             step > 0, np.ceil(peak_kvar / np.where(step, step, 1) - 1e-9).clip(1) * step, peak_kvar
         )
-        kva = np.where(self.is_spring[offers], bought, [choice[offer].size for offer in offers])
+        kva = np.where(self.rated_by_duty[offers], bought, [choice[offer].size for offer in offers])
         return kva, self.fixed_cost[offers] + self.cost_per_kva[offers] * kva

@@ -11,10 +11,10 @@ import numpy as np
 from es_dss.assessment.assess import checked_assessment
 from es_dss.assessment.runs import TimeSeriesStudy
 from es_dss.inputs.names import Selection, expand, select_voltages
-from es_dss.inputs.prices import PLACEHOLDERS, offered, read_prices
+from es_dss.inputs.prices import offered, read_prices
 from es_dss.inputs.sites import select_sites
 from es_dss.inputs.validation import validated
-from es_dss.model.design import KINDS, TIME_SERIES_OPERATION, Operation, kind_of
+from es_dss.model.design import TIME_SERIES_OPERATION, Operation
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.limits import BAND_PU, Limits, checked_band, kept_loading
 from es_dss.model.scenarios import Scenarios
@@ -28,6 +28,7 @@ from es_dss.planning.record import Item, Option, Plan, PlanSettings
 from es_dss.planning.search import Search
 from es_dss.planning.thrift import prune, try_all_cheaper
 from es_dss.reading.scenarios import every_step, scenarios_for
+from es_dss.remedies.registry import REMEDIES, kind_of, placeholder_prices
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike
 from es_dss.system.threads import one_blas_thread
@@ -102,7 +103,7 @@ def plan(
     operation = TIME_SERIES_OPERATION.for_design(
         [], ncl_model=ncl_model, droop=droop, controls=True
     )
-    rows = offered(PLACEHOLDERS if prices is None else read_prices(prices), devices)
+    rows = offered(placeholder_prices() if prices is None else read_prices(prices), devices)
     monitored = select_voltages(feeder, terms.monitor)
     scenarios = scenarios_for(feeder, scenarios, progress)
     series = every_step(feeder, scenarios)
@@ -123,7 +124,7 @@ def plan(
             Offers(feeder, rows, choice, terms.nclp_bounds, terms.ves_bounds, monitored, budget),
             limits,
         )
-        kinds = [kind for kind in KINDS if any(row.device == kind for row in rows)]
+        kinds = [kind for kind in REMEDIES if any(row.device == kind for row in rows)]
         found = _options(ground, kinds, operation, progress)
 
     best = found[-1]
@@ -211,7 +212,7 @@ def _bill(offers: Offers, standing: Standing) -> list[Item]:
     results = standing.outcome.results
     kva, costs = offers.bill(standing.choice, results.by_device.peak_kvar)
     return [
-        Item(**{"device": kind_of(device), **vars(device), "kva": size, "cost": cost})
+        Item(**{"device": kind_of(device).name, **vars(device), "kva": size, "cost": cost})
         for device, size, cost in zip(
             results.layout.design, kva.tolist(), costs.tolist(), strict=True
         )

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from es_dss.assessment.runs import TimeSeriesStudy
-from es_dss.inputs.layout import lay_out
 from es_dss.model.design import Operation
-from es_dss.model.draws import SiteLoads
 from es_dss.model.feeder import Feeder, across
 from es_dss.model.limits import Limits
 from es_dss.planning.limits import Standing, stand
@@ -18,6 +16,8 @@ from es_dss.powerflow.instruments import loading_matrix
 from es_dss.powerflow.measures import across_matrix
 from es_dss.powerflow.time_series import TimeSeriesSolver
 from es_dss.reading.responses import device_models, site_impedances_pu
+from es_dss.remedies.layout import lay_out
+from es_dss.remedies.spring import SiteLoads
 
 # A step of a series, which stands for so many hours.
 Case = tuple[TimeSeriesSolver, int, float]

@@ -12,11 +12,11 @@ from es_dss.assessment.findings import Assessment, Summary
 from es_dss.checking.verification import Check
 from es_dss.errors import InputError
 from es_dss.inputs.designs import device_of, parse_result
-from es_dss.inputs.prices import Price
 from es_dss.inputs.validation import validated
 from es_dss.model.conditions import Growth
 from es_dss.model.design import Design, Device, Operation
 from es_dss.placement.settings import NotNegative, Number, SpringOptions
+from es_dss.remedies.price import Price
 from es_dss.system.files import PathLike, read_text
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class PlanSettings(SpringOptions):
 class Item:
     """A line of the bill of materials."""
 
-    device: Literal["spring", "capacitor", "statcom"]
+    device: str
     site: str
     kva: float
     cost: float

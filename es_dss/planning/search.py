@@ -8,15 +8,16 @@ import numpy as np
 
 from es_dss.assessment.runs import TimeSeriesRun
 from es_dss.errors import ConvergenceError
-from es_dss.inputs.layout import lay_out
-from es_dss.model.design import Layout, Operation
+from es_dss.model.design import Operation
 from es_dss.planning.choosing import choose, resize
 from es_dss.planning.columns import Columns
 from es_dss.planning.limits import Standing, counted_hours, standing_of
 from es_dss.planning.linear import Key, Linear
-from es_dss.planning.offers import Choice, Size
+from es_dss.planning.offers import Choice
 from es_dss.planning.points import Case, Ground, Solved
 from es_dss.powerflow.time_series import TimeSeriesSolver
+from es_dss.remedies.layout import Layout, lay_out
+from es_dss.remedies.protocol import Size
 
 # Sizes aim this far inside the band, so that OpenDSS finds them inside too.
 MARGIN_PU = 1e-5

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from es_dss.inputs.layout import lay_out
-from es_dss.model.shunts import DEFAULT_SPAN_PU
-from es_dss.planning.offers import Choice, Offers, Size
+from es_dss.planning.offers import Choice, Offers
 from es_dss.planning.search import Search
 from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.powerflow.time_series import StepBatch
 from es_dss.reading.responses import extremes_without_each
+from es_dss.remedies.layout import lay_out
+from es_dss.remedies.protocol import KernelLaw, Size
 
 # Up to so many cheaper designs are all tried: by exact flows, or by OpenDSS where controls move.
 _MOST_TRIED, _MOST_RESPONDING = 150_000, 400
@@ -62,7 +62,7 @@ def _spare(search: Search) -> Iterator[int]:
 def try_all_cheaper(search: Search) -> bool:
     """Where sizes come in steps and the cheaper designs are few. True if all were tried."""
     offers, best, allowed = search.ground.offers, search.best, search.allowed
-    if offers.is_spring[allowed].any() or not (offers.step_kva[allowed] > 0).all():
+    if offers.rated_by_duty[allowed].any() or not (offers.step_kva[allowed] > 0).all():
         return False
     responding = bool(search.ground.feeder.controls)
     most = _MOST_TRIED if not responding else _MOST_RESPONDING * search.responds_quickly
@@ -107,16 +107,18 @@ def _promising(search: Search, choices: list[Choice]) -> Iterator[Choice]:
     used = sorted({offer for choice in choices for offer in choice})
     # One slot for each kind and place, whichever offer fills it.
     slots = sorted(
-        {(offers.kind[k] != "statcom", place) for k in used for place in offers.places[k]}
+        {(offers.kinds[k].law, offers.kind[k], p) for k in used for p in offers.places[k]}
     )
-    number = {slot: j for j, slot in enumerate(slots)}
-    va = np.zeros((len(slots), len(choices)))
+    number = {slot[1:]: j for j, slot in enumerate(slots)}
+    va, settings = np.zeros((len(slots), len(choices))), np.zeros((len(slots), 1))
     for n, choice in enumerate(choices):
-        for offer, (kva, _) in choice.items():
-            for place in (own := offers.places[offer]):
-                va[number[offers.kind[offer] != "statcom", place], n] += 1000 * kva / len(own)
-    places = np.array([place for _, place in slots], dtype=np.int64)[:, None]
-    n_capacitors = sum(is_capacitor for is_capacitor, _ in slots)
+        for offer, size in choice.items():
+            own_va, setting = offers.kinds[offer].slot_values(offers.device(offer, size))
+            own = [number[offers.kind[offer], place] for place in offers.places[offer]]
+            va[own, n] += own_va
+            settings[own] = setting
+    places = np.array([place for *_, place in slots], dtype=np.int64)[:, None]
+    n_droop = sum(law is KernelLaw.DROOP for law, *_ in slots)
     pu_hours, (low, high) = np.zeros(len(choices)), ground.limits.band_pu
     for series_solver, step, hours in search.cases:
         for start in range(0, len(choices), 4096):
@@ -133,12 +135,12 @@ def _promising(search: Search, choices: list[Choice]) -> Iterator[Choice]:
                 Designs(
                     np.broadcast_to(places, sizes.shape),
                     sizes,
-                    np.full(sizes.shape, DEFAULT_SPAN_PU),
+                    np.broadcast_to(settings, sizes.shape),
                 ),
                 ["droop"],
                 meters=NO_METERS._replace(gauges=gauges),
                 law=search.operation.droop,
-                shunts=(len(slots) - n_capacitors, n_capacitors),
+                shunts=(n_droop, len(slots) - n_droop),
                 step_inputs=step_batch.step_inputs(lay_out(ground.feeder, [])),
             )
             excess = np.maximum(np.maximum(low - batch.gauged[:, 0], batch.gauged[:, 0] - high), 0)

@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 
-from es_dss.model.design import Layout
 from es_dss.model.feeder import Feeder, across
 from es_dss.model.series import Powers
 from es_dss.model.spring import MODE_SIGNS, NCL_MODELS, Droop
@@ -23,6 +22,7 @@ from es_dss.powerflow.kernel.meters import DEVIATION, N_MEASURES
 from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.powerflow.structure import Structure, structure_for
 from es_dss.powerflow.workspace import default_threads, workspace
+from es_dss.remedies.layout import Layout
 
 TOLERANCE_PU = 1e-8
 _CODES = {**MODE_SIGNS, "droop": sweep.DROOP, "shunt": sweep.SHUNT}
@@ -98,8 +98,8 @@ class Solver:
 
     def designs_of(self, layout: Layout, n: int = 1) -> Designs:
         """One design in each of `n` lanes."""
-        places = np.append(layout.sites, len(self.site_v_pu) + layout.voltages)
-        return Designs(*(np.repeat(a[:, None], n, axis=1) for a in (places, *layout.sizes)))
+        columns = layout.places, *layout.sizes
+        return Designs(*(np.repeat(a[:, None], n, axis=1) for a in columns))
 
     def run(
         self,
@@ -116,7 +116,7 @@ class Solver:
         threads: int | None = 1,
         extra_iterations: int = 0,
     ) -> Batch:
-        """`shunts` counts the last slots: STATCOMs, and then capacitors."""
+        """`shunts` counts the last slots, as `Layout.n_shunts` does."""
         m, n = designs.site.shape
         n_springs = m - sum(shunts)
         sites = self._places if n_springs < m else self._sites if m else _NO_SITES

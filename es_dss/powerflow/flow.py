@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from es_dss.errors import ConvergenceError, plural
-from es_dss.inputs.layout import lay_out
-from es_dss.model.design import Device, Layout, Operation, kind_of
+from es_dss.model.design import Device, Operation
 from es_dss.model.feeder import Feeder, across, require_feeder
 from es_dss.model.spring import Droop, ncl_conductance
 from es_dss.powerflow.batch import TOLERANCE_PU, Batch, Solver, solver_of
+from es_dss.remedies.layout import Layout, lay_out
+from es_dss.remedies.registry import kind_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,8 +84,8 @@ class Flow:
         v_pu = np.abs(across(self.volts, layout.nodes)) / layout.base_volts
         return {
             "site": [self.feeder.voltages.names[voltage] for voltage in layout.voltages],
-            "device": [kind_of(layout.design[k]) for k in layout.owner[first:]],
-            "kva": (layout.sizes[0, first:] / 1000).tolist(),
+            "device": [kind_of(layout.design[k]).name for k in layout.owner[first:]],
+            "kva": (np.abs(layout.sizes[0, first:]) / 1000).tolist(),
             "kvar": self.slot_kvar[first:].tolist(),
             "v_pu": v_pu[first:].tolist(),
         }
@@ -164,7 +165,7 @@ def run_layout(solver: Solver, layout: Layout, operation: Operation, n: int, **m
         [operation.mode],
         law=operation.droop,
         ncl_model=operation.ncl_model,
-        shunts=(layout.n_statcoms, len(layout.voltages) - layout.n_statcoms),
+        shunts=layout.n_shunts,
         **more,
     )
 

@@ -4,8 +4,7 @@ import weakref
 
 import numpy as np
 
-from es_dss.inputs.layout import lay_out
-from es_dss.model.design import Layout, Operation
+from es_dss.model.design import Operation
 from es_dss.model.elements import Network
 from es_dss.model.feeder import Feeder
 from es_dss.model.limits import BAND_PU, Band, below_and_above_pu, outside_pu
@@ -14,6 +13,7 @@ from es_dss.powerflow.batch import Batch
 from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.kernel.meters import LOSSES
 from es_dss.powerflow.time_series import StepBatch, TimeSeriesSolver
+from es_dss.remedies.layout import Layout, lay_out
 from es_dss.system.console import Progress
 
 # A device that draws less than this is idle, or in the noise of the iteration.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from es_dss.errors import ConvergenceError
-from es_dss.model.design import Layout, Operation
+from es_dss.model.design import Operation
 from es_dss.model.feeder import Feeder
 from es_dss.model.series import Series
 from es_dss.powerflow.batch import Batch, Solver
@@ -16,6 +16,7 @@ from es_dss.powerflow.flow import run_layout
 from es_dss.powerflow.kernel.lanes import WIDTH
 from es_dss.powerflow.kernel.tables import StepInputs
 from es_dss.powerflow.structure import Structure, share_structure, structure_for
+from es_dss.remedies.layout import Layout
 
 # A batch of steps gives about this many voltages, and so many solvers' nodes are kept.
 _BATCH_VALUES = 1_000_000

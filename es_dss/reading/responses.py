@@ -7,8 +7,7 @@ import numpy as np
 
 from es_dss.errors import FeederWarning, InputError
 from es_dss.model.conditions import FrozenControls, Scaled
-from es_dss.model.design import Layout, Operation
-from es_dss.model.draws import DeviceModels, SiteLoads
+from es_dss.model.design import Operation
 from es_dss.model.feeder import Feeder, MonitoredVoltages
 from es_dss.model.jumps import jumping_load_phases
 from es_dss.model.series import Series
@@ -16,6 +15,8 @@ from es_dss.opendss import client
 from es_dss.opendss.records import FeederTopology
 from es_dss.powerflow.structure import share_structure, structure_for
 from es_dss.reading.snapshots import series_of
+from es_dss.remedies.layout import DeviceModels, Layout
+from es_dss.remedies.spring import SiteLoads
 from es_dss.system.console import Progress
 
 
@@ -47,7 +48,7 @@ def device_models(
         layout.nodes,
         layout.base_volts,
         layout.sizes,
-        layout.n_statcoms,
+        layout.shunt_slots,
         site_impedances_pu(feeder)[layout.sites] if len(layout.sites) else np.zeros(0, complex),
         SiteLoads.of(feeder.injectors, series.powers, spring, layout.base_volts),
     )

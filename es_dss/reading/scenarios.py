@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from es_dss.errors import FeederWarning, InputError, suggest
-from es_dss.inputs.layout import lay_out
 from es_dss.inputs.multipliers import MAX_SCENARIOS, read_multipliers
 from es_dss.model.conditions import Scaled
 from es_dss.model.design import Operation
@@ -24,6 +23,7 @@ from es_dss.reading.loading import check_base_case
 from es_dss.reading.reduction import representative_steps
 from es_dss.reading.responses import topology
 from es_dss.reading.snapshots import series_of
+from es_dss.remedies.layout import lay_out
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike, is_file
 

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from es_dss.inputs.layout import lay_out
 from es_dss.inputs.names import select_voltages
 from es_dss.placement.description import Flows
 from es_dss.placement.methods import METHODS
 from es_dss.placement.result import Result
 from es_dss.powerflow.flow import Flow
+from es_dss.remedies.layout import lay_out
 from es_dss.report import design_plots, style, tables, wording
 from es_dss.report.feeder_plots import profile_figure
 from es_dss.report.maps import draw_map

@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from es_dss.inputs.layout import lay_out
-from es_dss.model.design import Device, Layout, kind_of
+from es_dss.model.design import Device
 from es_dss.model.feeder import Feeder, MonitoredVoltages, require_feeder
 from es_dss.model.limits import BAND_PU, below_and_above_pu
+from es_dss.remedies.layout import Layout, lay_out
+from es_dss.remedies.registry import REMEDIES, kind_of
 from es_dss.report import style
 from es_dss.report.geometry import positions
 
-_MARKERS = {"spring": "o", "capacitor": "^", "statcom": "D"}
 # With more devices than this their names would hide the feeder.
 _NAMED_UP_TO = 12
 
@@ -83,10 +83,10 @@ def _mark_devices(ax: Axes, xy: np.ndarray, feeder: Feeder, layout: Layout) -> d
     """Returns the sites at each bus."""
     bus = np.zeros(len(layout.design), dtype=np.int64)
     bus[layout.owner] = feeder.node_bus[layout.nodes[:, 0]]
-    kinds = np.array([kind_of(device) for device in layout.design])
+    kinds = np.array([kind_of(device).name for device in layout.design])
     size = float(np.clip(36 / np.sqrt(len(bus) + 1), 2.5, 11))
-    for kind, marker in _MARKERS.items():
-        if (own := kinds == kind).any():
+    for name, kind in REMEDIES.items():
+        if (own := kinds == name).any():
             # Hollow, so that the voltage shows through.
             look: dict[str, Any] = {
                 "ms": size,
@@ -95,7 +95,7 @@ def _mark_devices(ax: Axes, xy: np.ndarray, feeder: Feeder, layout: Layout) -> d
                 "mew": size / 8,
                 "zorder": 3,
             }
-            ax.plot(*xy[bus[own]].T, marker, label=f"{kind} ({own.sum()})", **look)
+            ax.plot(*xy[bus[own]].T, kind.marker, label=f"{name} ({own.sum()})", **look)
     at_bus: dict[int, list[str]] = {}
     for device, number in zip(layout.design, bus.tolist(), strict=True):
         at_bus.setdefault(number, []).append(device.site)

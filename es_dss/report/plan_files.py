@@ -5,16 +5,12 @@ from pathlib import Path
 from es_dss.errors import InputError, require
 from es_dss.inputs.designs import mixed_design_csv
 from es_dss.planning.record import Plan
+from es_dss.remedies.registry import REMEDIES
 from es_dss.report import assessment_files, assessment_words
 from es_dss.report import plan_words as words
 from es_dss.report.page import Section, render
 from es_dss.system.files import PathLike, refuse_to_overwrite, write_files
 
-_GLOSSARY = (
-    "A spring is a converter in series with a tolerant load: nclp is that load's share of the "
-    "site's kW, ves the spring's largest voltage, and its kVA the most that it delivers. A STATCOM "
-    "is a converter of its own that answers its voltage. A capacitor is always on."
-)
 _MODELS = (
     "Under 'thermostat' a heater runs longer to make up what the spring sheds, which is true over "
     "hours. Under 'resistor' it does not, which is true for the first minutes. An option that is "
@@ -29,8 +25,9 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
         raise InputError("A plan that was read from its file has no steps. Run es_dss.plan again.")
     lead = [*words.verdict(plan, found), assessment_words.check_lines(found)[0]]
     with_springs = any(one.option == "spring" for one in plan.alternatives)
+    glossary = " ".join({REMEDIES[item.device].explanation: None for item in plan.bill})
     sections = [
-        Section("Bill of materials", [words.bill_table(plan), _GLOSSARY] * bool(plan.bill)),
+        Section("Bill of materials", [words.bill_table(plan), glossary] if plan.bill else []),
         Section("Options", [words.options_table(plan), *[_MODELS] * with_springs]),
         Section("What is assumed", [*words.small_print(plan, found), words.prices_table(plan)]),
         *assessment_files.sections(found),

@@ -5,14 +5,13 @@ from dataclasses import replace
 
 from es_dss.assessment.findings import Assessment
 from es_dss.errors import plural, some
-from es_dss.inputs.prices import PLACEHOLDERS
 from es_dss.planning.asides import LIGHT_LOAD
 from es_dss.planning.record import Option, Plan, PlanSettings
+from es_dss.remedies.registry import REMEDIES, placeholder_prices
 from es_dss.report import assessment_words as words
 from es_dss.report.tables import Table, figure
 from es_dss.report.wording import droop_flags, flag_words, growth_flags, shell_line
 
-NOUNS = {"spring": "spring", "capacitor": "capacitor", "statcom": "STATCOM"}
 NOT_CONSIDERED = (
     "Tap settings, rephasing and new conductors were not considered, and any of them may be "
     "cheaper."
@@ -29,7 +28,7 @@ def money(cost: float) -> str:
 
 def verdict(plan: Plan, found: Assessment) -> list[str]:
     counts = Counter(item.device for item in plan.bill)
-    kinds = [plural(count, NOUNS[kind]) for kind, count in counts.items()]
+    kinds = [plural(count, REMEDIES[kind].noun) for kind, count in counts.items()]
     what = " and ".join(filter(None, [", ".join(kinds[:-1]), *kinds[-1:]]))
     what += f" of {figure(sum(item.kva for item in plan.bill))} kVA in all, for {money(plan.cost)}"
     where, band = f"{words.subject(found)}, {words.period(found)},", words.band_text(found)
@@ -77,7 +76,7 @@ def springs_or_not(plan: Plan) -> list[str]:
             "--include-delta; see also --sites and --min-kw."
         ]
     bought, most = any(item.device == "spring" for item in plan.bill), plan.terms.max_cost
-    has_rival = any(one.option in ("capacitor", "statcom") for one in plan.alternatives)
+    has_rival = any(one.option in REMEDIES.keys() - {"spring"} for one in plan.alternatives)
     first = "Springs are part of this design. " if bought else "Do not buy springs here. "
     first *= has_rival and bool(plan.bill or plan.within_limits)
     within = "" if most is None else f" within {money(most)}"
@@ -100,11 +99,10 @@ def cautions(plan: Plan) -> list[str]:
         text = f"this plan is for one snapshot. At light load, {LIGHT_LOAD:.0%} of it, "
         text += f"voltages span {span}"
         if light.pushed_out:
-            cause = " A fixed capacitor can cause that." * any(
-                i.device == "capacitor" for i in plan.bill
-            )
             pushed = plural(len(light.pushed_out), "voltage")
-            text += f" The design then pushes {pushed} out of the band.{cause}"
+            text += f" The design then pushes {pushed} out of the band."
+            kinds = {REMEDIES[item.device].light_load_caution: None for item in plan.bill}
+            text = " ".join([text, *filter(None, kinds)])
         start = "Note" if light.within_band else "Warning"
         lines.append(f"{start}: {text} To hold at other loads, plan with --scenarios.")
     if cold := plan.from_files:
@@ -142,7 +140,7 @@ def bill_table(plan: Plan, most: int | None = None) -> Table:
     with_springs = any(item.device == "spring" for item in plan.bill)
     rows = [
         [
-            NOUNS[item.device] + " (three-phase)" * (item.phases == 3),
+            REMEDIES[item.device].noun + " (three-phase)" * (item.phases == 3),
             item.site,
             figure(item.kva),
             *(
@@ -169,9 +167,9 @@ def options_table(plan: Plan) -> Table:
     timed = plan.scenarios is not None
 
     def label(one: Option) -> str:
-        if one.option not in NOUNS:
+        if one.option not in REMEDIES:
             return {"nothing": "Nothing", "mix": "The best mix"}[one.option]
-        noun = NOUNS[one.option]
+        noun = REMEDIES[one.option].noun
         return f"{noun[0].upper()}{noun[1:]}s alone" + f" ({one.ncl_model})" * bool(one.ncl_model)
 
     rows = [
@@ -194,7 +192,7 @@ def options_table(plan: Plan) -> Table:
 def prices_table(plan: Plan) -> Table:
     rows = [
         [
-            NOUNS[price.device],
+            REMEDIES[price.device].noun,
             *(
                 "" if value is None else f"{value:,.10g}"
                 for value in list(vars(price).values())[1:]
@@ -220,7 +218,7 @@ def command(plan: Plan) -> str:
     kinds = list(dict.fromkeys(price.device for price in plan.prices))
     given: dict[str, object] = {
         "prices": plan.price_file,
-        "devices": kinds if len(kinds) < len(PLACEHOLDERS) else None,
+        "devices": kinds if len(kinds) < len(placeholder_prices()) else None,
     }
     given |= {"scenarios": plan.scenarios, "day": plan.day if plan.day != 1 else None}
     given |= {

@@ -8,7 +8,6 @@ import numpy as np
 
 from es_dss.errors import InputError, require
 from es_dss.inputs.designs import design_csv, pack
-from es_dss.inputs.layout import lay_out
 from es_dss.inputs.spreadsheet import to_csv
 from es_dss.model.scenarios import Scenarios, power_kw
 from es_dss.placement.band import band_changes
@@ -16,6 +15,7 @@ from es_dss.placement.description import Flows
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.result import Result, load_result
 from es_dss.powerflow.flow import Flow
+from es_dss.remedies.layout import lay_out
 from es_dss.report.drawing_process import draw_here
 from es_dss.system.files import PathLike, refuse_to_overwrite, write_files
 

@@ -12,10 +12,10 @@ from es_dss.errors import ConvergenceError, CrossCheckError
 from es_dss.inputs.designs import pack, parse_result
 from es_dss.inputs.validation import validated
 from es_dss.model.conditions import NO_GROWTH
-from es_dss.model.spring import Spring
 from es_dss.placement import description
 from es_dss.placement.methods import Found
 from es_dss.placement.settings import Options
+from es_dss.remedies.spring import Spring
 from es_dss.study import article
 from es_dss.study.cases import Case, StudyFile
 from es_dss.study.journal import Run

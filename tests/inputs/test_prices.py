@@ -3,7 +3,8 @@
 import pytest
 
 import es_dss
-from es_dss.inputs.prices import Price, read_prices
+from es_dss.inputs.prices import read_prices
+from es_dss.remedies.price import Price
 
 HEAD = "device,fixed_cost,cost_per_kva"
 

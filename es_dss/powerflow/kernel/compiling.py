@@ -12,7 +12,7 @@ from numba.extending import register_jitable
 # Fused multiply-add only: the rest of fast maths would assume away NaN and infinity.
 # The kernels allocate nothing, so they go without numba's reference counting (_nrt).
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-_EQUATIONS = ("loadmodel.py", "shunts.py", "spring.py")
+_EQUATIONS = ("model/loadmodel", "model/spring", "remedies/capacitor", "remedies/statcom")
 
 inlined = register_jitable(forceinline=True, **_OPTIONS)
 called = register_jitable(**_OPTIONS)
@@ -29,8 +29,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 def source_stamp() -> int:
     """Changes with any file that the sweep is compiled from. numba watches only one of them."""
     here = Path(__file__).parent
-    model = here.parents[1] / "model"
-    files = [*sorted(here.glob("*.py")), *(model / name for name in _EQUATIONS)]
+    files = [*sorted(here.glob("*.py")), *(here.parents[1] / f"{name}.py" for name in _EQUATIONS)]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in files))
     return int(digest.hexdigest()[:12], 16)
 

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from es_dss.model import shunts, spring
+from es_dss.model import spring
 from es_dss.powerflow.kernel import passes
 from es_dss.powerflow.kernel import slots as s
 from es_dss.powerflow.kernel import tables as t
 from es_dss.powerflow.kernel.compiling import called, inlined
 from es_dss.powerflow.kernel.lanes import any_of, load, spread, store
 from es_dss.powerflow.kernel.slots import read, write
+from es_dss.remedies.statcom import statcom_demand
 
 # For each pair of slots: the voltage at one per real and imaginary ampere at the other, and the
 # change in its magnitude per unit of the other's setting.
@@ -24,7 +25,7 @@ PAIR_ROWS, _SENSITIVITY = 5, 4
 _MAX_ROUNDS = 2000
 _LEAST_SHARE = 0.005
 
-inlined(shunts.statcom_demand)
+inlined(statcom_demand)
 
 
 @inlined
@@ -40,7 +41,7 @@ def _asked(slots: np.ndarray, j: int, rules: s.Rules, v: Any) -> Any:
     base = read(slots, j, t.BASE)
     if j < rules.n_springs:
         return spring.droop_voltage(v, rules.reference_pu * base, rules.slope)
-    return shunts.statcom_demand(v / base, rules.reference_pu, read(slots, j, s.SET_POINT))
+    return statcom_demand(v / base, rules.reference_pu, read(slots, j, s.SET_POINT))
 
 
 @inlined

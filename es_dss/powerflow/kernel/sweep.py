@@ -8,19 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from es_dss.model import shunts, spring
+from es_dss.model import spring
 from es_dss.powerflow.kernel import droop, loads, meters, passes
 from es_dss.powerflow.kernel import slots as s
 from es_dss.powerflow.kernel import tables as t
 from es_dss.powerflow.kernel.compiling import called, inlined, kernel, source_stamp
 from es_dss.powerflow.kernel.lanes import WIDTH, any_of, load, pick, spread, store
 from es_dss.powerflow.kernel.slots import at, read, write
+from es_dss.remedies.capacitor import capacitor_draw
 
 # The first three are OM. In SHUNT the load is untouched and `ves` is the var of a shunt element.
 CAPACITIVE, BYPASS, INDUCTIVE, DROOP, SHUNT = -1, 0, 1, 2, 3
 _DIVERGED_PU = 100.0
 
-inlined(shunts.capacitor_draw)
+inlined(capacitor_draw)
 
 
 class Designs(NamedTuple):
@@ -148,7 +149,7 @@ def _drive(m: int, mode: int, rules: s.Rules, limited: bool, slots: np.ndarray) 
             s.act(slots, j, s.full_sine(slots, j, float(mode), limited), rules.ncl_model)
     for j in range(rules.n_springs + rules.n_statcoms, m):
         v_pu = read(slots, j, s.V) / read(slots, j, t.BASE)
-        s.draw_var(slots, j, shunts.capacitor_draw(read(slots, j, s.G), v_pu))
+        s.draw_var(slots, j, capacitor_draw(read(slots, j, s.G), v_pu))
 
 
 @called

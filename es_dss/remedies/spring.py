@@ -1,20 +1,85 @@
-"""What a design's devices draw at given voltages, in numpy and in VA."""
+"""The electric spring as a remedy. The article's equations are in `model/spring.py`."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from es_dss.model import loadmodel, shunts, spring
+from es_dss.errors import InputError
+from es_dss.model import loadmodel, spring
 from es_dss.model.design import Operation
 from es_dss.model.elements import Injectors
+from es_dss.model.feeder import Feeder
+from es_dss.model.names import site_names
 from es_dss.model.series import Powers
+from es_dss.model.spring import is_number
+from es_dss.remedies.price import Price
+from es_dss.remedies.protocol import DeviceKind, KernelLaw, Size
+
+
+@dataclass(frozen=True)
+class Spring:
+    """One spring.
+
+    site
+        The load phase, such as "675.1" (to neutral or ground) or "646.2.3" (line to line).
+    nclp
+        The share of the site's nominal kW that is non-critical load: above 0, at most 1.
+    ves
+        The spring's voltage set point in p.u. of the site's base voltage: from 0, below 1.
+    """
+
+    site: str
+    nclp: float
+    ves: float
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.site, str):
+            raise InputError(
+                f"The site is {self.site!r}, not text. Write Spring('675.1', nclp, ves)."
+            )
+        if not (is_number(self.nclp) and 0 < self.nclp <= 1):
+            raise InputError(
+                f"nclp at {self.site} is {self.nclp!r}. Give a share above 0 and at most 1."
+            )
+        if not (is_number(self.ves) and 0 <= self.ves < 1):
+            raise InputError(f"ves at {self.site} is {self.ves!r}. Give p.u. from 0 to below 1.")
+        object.__setattr__(self, "nclp", float(self.nclp))
+        object.__setattr__(self, "ves", float(self.ves))
+
+
+class SpringKind(DeviceKind):
+    """A series converter, which needs a tolerant load."""
+
+    name = noun = "spring"
+    explanation = (
+        "A spring is a converter in series with a tolerant load: nclp is that load's share of the "
+        "site's kW, ves the spring's largest voltage, and its kVA the most that it delivers."
+    )
+    marker, row, law = "o", Spring, KernelLaw.SPRING
+    placeholders = (Price(name, 500, 150),)  # no published price was found
+    phases, rated_by_duty = (1,), True
+
+    def locate(self, feeder: Feeder, device: Spring) -> tuple[str, list[int]]:
+        site = site_names(feeder).one(device.site)
+        return feeder.site_arrays.names[site], [site]
+
+    def slot_values(self, device: Spring) -> tuple[float, float]:
+        return device.nclp, device.ves
+
+    def stands(
+        self, feeder: Feeder, price: Price, sites: np.ndarray, voltages: np.ndarray
+    ) -> tuple[list[str], np.ndarray]:
+        return [feeder.site_arrays.names[site] for site in sites], sites[:, None]
+
+    def sized(self, site: str, size: Size, price: Price) -> Spring:
+        return Spring(site, *size)
 
 
 def spring_va(
     operation: Operation, nclp: Any, ves: Any, v_pu: Any, watts: Any, load_watts: Any, z_pu: Any
 ) -> Any:
-    """On top of what the site's load draws, which is `load_watts` of its nominal `watts`.
+    """The VA that a spring adds to a site that draws `load_watts` of its nominal `watts`.
 
     `z_pu` is the impedance of the angle limit in p.u. per VA. The other currents in it are left
     out, which moves the limit little.
@@ -70,31 +135,3 @@ class SiteLoads:
         share = loadmodel.admittance(v, v, self.edges_pu, self.curves, self.shape, 2)[0] * v * v
         size = len(v_pu)
         return np.bincount(self.site, nominal, size), np.bincount(self.site, nominal * share, size)
-
-
-@dataclass(frozen=True, eq=False)
-class DeviceModels:
-    """A laid-out design with all that its laws need, for a process that has no Feeder."""
-
-    operation: Operation
-    nodes: np.ndarray
-    base_volts: np.ndarray
-    sizes: np.ndarray
-    n_statcoms: int
-    z_pu: np.ndarray  # by spring
-    loads: SiteLoads
-
-    def va(self, step: int, v_pu: np.ndarray) -> np.ndarray:
-        """By slot."""
-        ends = [len(self.z_pu), len(self.z_pu) + self.n_statcoms]
-        springs, statcoms, capacitors = np.split(np.vstack([self.sizes, v_pu]), ends, axis=1)
-        reference_pu = self.operation.droop.reference_pu
-        parts = [
-            1j * shunts.statcom_draw(statcoms[0], statcoms[2], reference_pu, statcoms[1]),
-            1j * shunts.capacitor_draw(capacitors[0], capacitors[2]),
-        ]
-        if ends[0]:
-            nclp, ves, site_pu = springs
-            watts = self.loads.watts(step, site_pu)
-            parts.insert(0, spring_va(self.operation, nclp, ves, site_pu, *watts, self.z_pu))
-        return np.concatenate(parts)

@@ -1,0 +1,1 @@
+"""What a design can hold: a module for each kind, behind `protocol` and `registry`."""

@@ -1,0 +1,42 @@
+"""The fixed capacitor."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from es_dss.model.spring import Droop
+from es_dss.remedies.price import Price
+from es_dss.remedies.protocol import KernelLaw
+from es_dss.remedies.shunt import Shunt, ShuntKind, ShuntPart
+
+
+@dataclass(frozen=True)
+class Capacitor(Shunt):
+    """A capacitor that is always on.
+
+    site
+        A monitored voltage, such as "675.3"; with `phases` 3, a bus.
+    kva
+        Its kvar at 1 p.u. Three phases take a third each.
+    """
+
+
+def capacitor_draw(rating: Any, v_pu: Any) -> Any:
+    """Q = −rating·v², for floats, arrays or the compiled sweep's vectors."""
+    return -1.0 * rating * v_pu * v_pu
+
+
+class CapacitorKind(ShuntKind):
+    """A constant susceptance."""
+
+    name = noun = "capacitor"
+    explanation = "A capacitor is always on."
+    marker, row, law = "^", Capacitor, KernelLaw.SUSCEPTANCE
+    placeholders = (Price(name, 2000, 20),)
+    light_load_caution = "A fixed capacitor can cause that."
+    high_voltage_caution = "A capacitor raises its own voltage, so it is no cure for a high one."
+
+    def drawn_var(self, size: Any, setting: Any, v_pu: Any, droop: Droop) -> Any:
+        return capacitor_draw(size, v_pu)
+
+    def part(self, size: float, base_volts: float, volts: float, kvar: float) -> ShuntPart:
+        return ShuntPart("capacitor", base_volts, size / 1000)

@@ -1,0 +1,40 @@
+"""The kinds of remedy that there are. A new one needs a module and a line here."""
+
+from es_dss.errors import InputError
+from es_dss.model.design import check_choice
+from es_dss.remedies.capacitor import CapacitorKind
+from es_dss.remedies.price import Price
+from es_dss.remedies.protocol import DeviceKind, Remedy
+from es_dss.remedies.spring import SpringKind
+from es_dss.remedies.statcom import StatcomKind
+
+REMEDIES: dict[str, Remedy] = {
+    kind.name: kind for kind in (SpringKind(), CapacitorKind(), StatcomKind())
+}
+
+
+def kind_named(name: str) -> Remedy:
+    check_choice(name, REMEDIES, "device")
+    return REMEDIES[name]
+
+
+def device_kind(name: str) -> DeviceKind:
+    if not isinstance(kind := kind_named(name), DeviceKind):
+        raise InputError(f"A {kind.noun} is not a device.")
+    return kind
+
+
+def kind_of(row: object) -> Remedy:
+    """Of one row of a design."""
+    for kind in REMEDIES.values():
+        if isinstance(row, kind.row):
+            return kind
+    rows = ", ".join(kind.row.__name__ for kind in REMEDIES.values())
+    raise InputError(
+        f"A design is a list of these: {rows}, such as Spring(site, nclp, ves). read_design reads "
+        "a file."
+    )
+
+
+def placeholder_prices() -> list[Price]:
+    return [price for kind in REMEDIES.values() for price in kind.placeholders]

@@ -1,0 +1,56 @@
+"""The STATCOM: a converter of its own, which follows its voltage."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from es_dss.errors import InputError
+from es_dss.model.spring import Droop, is_number
+from es_dss.remedies.price import Price
+from es_dss.remedies.protocol import KernelLaw
+from es_dss.remedies.shunt import Shunt, ShuntKind, ShuntPart
+
+DEFAULT_SPAN_PU = 0.04
+
+
+@dataclass(frozen=True)
+class Statcom(Shunt):
+    """A converter that draws kvar in proportion to its voltage above the droop's reference.
+
+    site, kva, phases
+        As for a Capacitor. Each phase follows its own voltage, whatever the springs' mode.
+    span_pu
+        How far from the reference it reaches its rating.
+    """
+
+    span_pu: float = DEFAULT_SPAN_PU
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (is_number(self.span_pu) and 1e-4 <= self.span_pu <= 1):
+            raise InputError(f"span_pu at {self.site} is {self.span_pu!r}. Give 0.0001 to 1 p.u.")
+        object.__setattr__(self, "span_pu", float(self.span_pu))
+
+
+def statcom_demand(v_pu: Any, reference_pu: Any, span_pu: Any) -> Any:
+    """The share of its rating that the law asks for, before that is held within ±1."""
+    return (v_pu - reference_pu) / span_pu
+
+
+class StatcomKind(ShuntKind):
+    """Q = rating·clip((v − reference) / span, −1, 1)."""
+
+    name, noun = "statcom", "STATCOM"
+    explanation = "A STATCOM is a converter of its own that answers its voltage."
+    marker, row, law = "D", Statcom, KernelLaw.DROOP
+    placeholders = (Price(name, 500, 150),)
+
+    def slot_values(self, device: Statcom) -> tuple[float, float]:
+        return super().slot_values(device)[0], device.span_pu
+
+    def drawn_var(self, size: Any, setting: Any, v_pu: Any, droop: Droop) -> Any:
+        return size * np.clip(statcom_demand(v_pu, droop.reference_pu, setting), -1.0, 1.0)
+
+    def part(self, size: float, base_volts: float, volts: float, kvar: float) -> ShuntPart:
+        return ShuntPart("load", volts or 1.0, kvar)
