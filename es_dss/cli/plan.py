@@ -25,7 +25,7 @@ from es_dss.cli.options import (
     Slope,
     VesBounds,
 )
-from es_dss.cli.shared import droop_of, load, read_scenarios, stopping_cleanly, wrote
+from es_dss.cli.shared import droop_of, load, logging_shown, read_scenarios, stopping_cleanly, wrote
 
 
 def plan(
@@ -63,6 +63,7 @@ def plan(
     nclp_bounds: NclpBounds = (0.1, 0.7),
     ves_bounds: VesBounds = (0.1, 0.6),
     ncl_limit: NclLimit = 0.9,
+    verbose: Annotated[bool, Option("--verbose", help="Show each round of the search.")] = False,
 ) -> None:
     """The cheapest design that brings the feeder within its limits."""
     loaded = load(feeder, out, grow_load, grow_pv)
@@ -73,7 +74,7 @@ def plan(
     offered(
         read_prices(prices) if prices else placeholder_prices(), devices
     )  # before the year is run
-    with stopping_cleanly():
+    with stopping_cleanly(), logging_shown(verbose):
         conditions = read_scenarios(loaded, scenarios, None, day)
         with terminal.progress_bar("Planning") as progress:
             made = es_dss.plan(

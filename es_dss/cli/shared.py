@@ -1,6 +1,7 @@
 """From options to the things that they name. Heavy modules load on use, to keep --help quick."""
 
 import contextlib
+import logging
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -96,3 +97,17 @@ def stopping_cleanly() -> Iterator[None]:
     except KeyboardInterrupt:
         say("Stopped. Nothing was written.", error=True)
         raise typer.Exit(130) from None
+
+
+@contextlib.contextmanager
+def logging_shown(verbose: bool) -> Iterator[None]:
+    logger, handler = logging.getLogger("es_dss"), logging.StreamHandler()
+    level = logger.level
+    if verbose:
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

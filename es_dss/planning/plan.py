@@ -1,6 +1,7 @@
 """What is the cheapest way into the limits, and are springs part of it?"""
 
 import itertools
+import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -20,13 +21,13 @@ from es_dss.model.limits import BAND_PU, Limits, checked_band, kept_loading
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.series import Series
 from es_dss.model.spring import Droop
-from es_dss.planning import asides
-from es_dss.planning.limits import Standing
-from es_dss.planning.offers import Offers
-from es_dss.planning.points import Ground
+from es_dss.planning import diagnostics
+from es_dss.planning.candidates import Candidates
+from es_dss.planning.evaluation import Evaluation
+from es_dss.planning.problem import PlanningProblem
+from es_dss.planning.pruning import prune, try_all_cheaper
 from es_dss.planning.record import Item, Option, Plan, PlanSettings
 from es_dss.planning.search import Search
-from es_dss.planning.thrift import prune, try_all_cheaper
 from es_dss.reading.scenarios import every_step, scenarios_for
 from es_dss.remedies.registry import REMEDIES, kind_of, placeholder_prices
 from es_dss.system.console import Progress
@@ -34,12 +35,16 @@ from es_dss.system.files import PathLike
 from es_dss.system.threads import one_blas_thread
 from es_dss.system.version import versions
 
+log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True, eq=False)
-class _Found:
+class _SearchedOption:
+    """The best design with some kinds of device."""
+
     option: str
     operation: Operation
-    standing: Standing
+    evaluation: Evaluation
     gap: float | None = None
     all_cheaper_tried: bool = False
 
@@ -119,35 +124,37 @@ def plan(
         )
         budget = math.inf if terms.max_cost is None else terms.max_cost
         limits = Limits(terms.band_pu, loading, terms.ncl_limit)
-        ground = Ground(
+        problem = PlanningProblem(
             study,
-            Offers(feeder, rows, choice, terms.nclp_bounds, terms.ves_bounds, monitored, budget),
+            Candidates(
+                feeder, rows, choice, terms.nclp_bounds, terms.ves_bounds, monitored, budget
+            ),
             limits,
         )
         kinds = [kind for kind in REMEDIES if any(row.device == kind for row in rows)]
-        found = _options(ground, kinds, operation, progress)
+        found = _options(problem, kinds, operation, progress)
 
     best = found[-1]
-    standing, outcome = best.standing, best.standing.outcome
-    assert outcome
-    if not standing.choice:
-        outcome = study.frozen(outcome.results.layout, operation)
-    assessment = checked_assessment(study, scenarios, outcome, seed=1)
+    evaluation, run = best.evaluation, best.evaluation.run
+    assert run
+    if not evaluation.choice:
+        run = study.frozen(run.results.layout, operation)
+    assessment = checked_assessment(study, scenarios, run, seed=1)
     made = Plan(
-        cost=standing.cost,
-        within_limits=standing.within_limits,
-        devices=_bill(ground.offers, standing),
+        cost=evaluation.cost,
+        within_limits=evaluation.within_limits,
+        devices=_bill(problem.candidates, evaluation),
         operation=operation,
-        options=[_option(ground.offers, one) for one in found],
+        options=[_option(problem.candidates, one) for one in found],
         break_even=_break_even(found),
         gap=best.gap,
         all_cheaper_tried=best.all_cheaper_tried,
-        reasons=asides.reasons(ground, standing),
-        binding=asides.binding_elements(ground, outcome),
+        reasons=diagnostics.reasons(problem, evaluation),
+        binding=diagnostics.binding_elements(problem, run),
         before=assessment.summaries["base"],
         after=assessment.summaries["design"],
-        light_load=asides.light_load(study, outcome) if standing.choice else None,
-        from_files=asides.from_files(study, outcome) if standing.choice else None,
+        light_load=diagnostics.light_load(study, run) if evaluation.choice else None,
+        from_files=diagnostics.from_files(study, run) if evaluation.choice else None,
         check=assessment.check,
         feeder=feeder.reference,
         feeder_digest=feeder.digest,
@@ -159,7 +166,7 @@ def plan(
         price_file=None if prices is None else str(Path(prices).resolve()),
         versions=versions("highspy"),
         warnings=assessment.notes,
-        spring_sites=len(set(ground.offers.place[ground.offers.is_spring].tolist())),
+        spring_sites=len(set(problem.candidates.place[problem.candidates.is_spring].tolist())),
     )
     made._assessment = assessment
     return made
@@ -173,44 +180,48 @@ def _peak_kw(feeder: Feeder, series: Series) -> np.ndarray:
 
 
 def _options(
-    ground: Ground, kinds: list[str], operation: Operation, progress: Progress | None
-) -> list[_Found]:
+    problem: PlanningProblem, kinds: list[str], operation: Operation, progress: Progress | None
+) -> list[_SearchedOption]:
     """Nothing, each kind alone, and last the best mix."""
     rounds = itertools.count(1)
 
-    def find(option: str, among: list[str], how: Operation, start: _Found | None = None) -> _Found:
-        allowed = np.flatnonzero(np.isin(ground.offers.kind, among))
+    def find(
+        option: str, among: list[str], how: Operation, start: _SearchedOption | None = None
+    ) -> _SearchedOption:
+        allowed = np.flatnonzero(np.isin(problem.candidates.kind, among))
         search = Search(
-            ground, how, allowed, lambda: progress(next(rounds), None) if progress else None
+            problem, how, allowed, lambda: progress(next(rounds), None) if progress else None
         )
-        search.run(start.standing if start else None)
-        if start and search.best is start.standing:
-            search.gap = start.gap
+        log.info("Option %s (%s), among %d candidates", option, how.ncl_model, len(allowed))
+        working = search.run(start.evaluation if start else None)
+        if start and search.best is start.evaluation:
+            working = replace(working, gap=start.gap)
         else:
-            prune(search)
+            working = prune(search, working)
         needs_nothing = search.best.within_limits and not search.best.choice
-        tried = len(allowed) > 0 and not needs_nothing and try_all_cheaper(search)
-        return _Found(option, how, search.best, search.gap, tried)
+        tried = len(allowed) > 0 and not needs_nothing and try_all_cheaper(search, working)
+        log.info("  best: %s", search.best)
+        return _SearchedOption(option, how, search.best, working.gap, tried)
 
     found = [find("nothing", [], operation), *(find(kind, [kind], operation) for kind in kinds)]
     best = found[0]
     for one in found[1:]:
-        best = one if one.standing.beats(best.standing) else best
+        best = one if one.evaluation.better_than(best.evaluation) else best
     mix = (
         find("mix", kinds, operation, best) if len(kinds) > 1 else replace(found[-1], option="mix")
     )
     # A mix that turns out to be of one kind is that kind's best too.
-    used = set(ground.offers.kind[list(mix.standing.choice)])
+    used = set(problem.candidates.kind[list(mix.evaluation.choice)])
     found = [replace(mix, option=one.option) if used == {one.option} else one for one in found]
     if "spring" in kinds and operation.ncl_model != "resistor":
         found.insert(2, find("spring", ["spring"], replace(operation, ncl_model="resistor")))
     return [*found, mix]
 
 
-def _bill(offers: Offers, standing: Standing) -> list[Item]:
-    assert standing.outcome
-    results = standing.outcome.results
-    kva, costs = offers.bill(standing.choice, results.by_device.peak_kvar)
+def _bill(candidates: Candidates, evaluation: Evaluation) -> list[Item]:
+    assert evaluation.run
+    results = evaluation.run.results
+    kva, costs = candidates.bill(evaluation.choice, results.by_device.peak_kvar)
     return [
         Item(**{"device": kind_of(device).name, **vars(device), "kva": size, "cost": cost})
         for device, size, cost in zip(
@@ -219,16 +230,16 @@ def _bill(offers: Offers, standing: Standing) -> list[Item]:
     ]
 
 
-def _option(offers: Offers, found: _Found) -> Option:
-    standing, bill = found.standing, _bill(offers, found.standing)
-    assert standing.outcome
-    results = standing.outcome.results
+def _option(candidates: Candidates, found: _SearchedOption) -> Option:
+    evaluation, bill = found.evaluation, _bill(candidates, found.evaluation)
+    assert evaluation.run
+    results = evaluation.run.results
     with_springs = found.option == "spring" or bool(results.layout.springs)
     return Option(
         option=found.option,
-        ncl_model=found.operation.ncl_model * with_springs,
-        within_limits=standing.within_limits,
-        cost=standing.cost,
+        ncl_model=found.operation.ncl_model if with_springs else "",
+        within_limits=evaluation.within_limits,
+        cost=evaluation.cost,
         devices=len(bill),
         kva=sum((item.kva for item in bill), 0.0),
         lowest_pu=float(results.by_step.lowest_pu.min()),
@@ -238,15 +249,15 @@ def _option(offers: Offers, found: _Found) -> Option:
     )
 
 
-def _break_even(found: list[_Found]) -> float | None:
-    springs = next((one.standing for one in found if one.option == "spring"), None)
+def _break_even(found: list[_SearchedOption]) -> float | None:
+    springs = next((one.evaluation for one in found if one.option == "spring"), None)
     rivals = [
-        one.standing.cost
+        one.evaluation.cost
         for one in found
         if one.option != "spring"
-        and one.standing.within_limits
-        and one.standing.outcome
-        and not one.standing.outcome.results.layout.springs
+        and one.evaluation.within_limits
+        and one.evaluation.run
+        and not one.evaluation.run.results.layout.springs
     ]
     return (
         min(rivals) / springs.cost

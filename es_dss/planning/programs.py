@@ -1,4 +1,4 @@
-"""The linear model as programs for HiGHS. Slack has a price, so there is always an answer."""
+"""The linear and the mixed-integer program, for HiGHS. A limit can be missed, at a high price."""
 
 from typing import Any
 
@@ -6,31 +6,45 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from es_dss.planning.linear import Linear
+from es_dss.planning.columns import NO_DEVICE_KVA
+from es_dss.planning.linearised_limits import LinearisedLimits
 from es_dss.system.console import stray_output_hidden
 
-# For a hundredth of a p.u., in units of the dearest small device.
+# Costs are in units of the dearest device of this size, which keeps them near 1 in any currency.
+_UNIT_KVA = 10
+# For a hundredth of a p.u., in those units: no saving pays for a voltage outside the band.
 _SLACK_PRICE = 2e4
-_NEW_COLUMNS = 60
+# A trace of cost keeps a device that is free by the kVA from growing for nothing.
+_TRACE_COST = 1e-7
+# Sizes are rounded afterwards, so the program leaves this share of the budget unspent.
+_BUDGET_MARGIN = 1e-4
+# Column generation: at least so many columns join in a pass, if they would save this share.
+_NEW_COLUMNS, _WORTH_ADDING = 60, 1e-4
+# With more nodes than the first, the search is given the second gap, and otherwise the third.
+_DEEP_SEARCH, _TIGHT_GAP, _LOOSE_GAP = 500, 1e-4, 2e-3
 _SUBSEARCHES = ("rens", "rins", "root_reduced_cost")
+# HiGHS drops smaller coefficients, with a warning.
 _SMALL = 1e-9
 _INFINITY = highspy.kHighsInf
 
 
-class _Program:
-    """Holds some of the model's columns, and all of its rows."""
+class _HighsProgram:
+    """A program in HiGHS that holds some of the model's columns, and all of its rows."""
 
-    def __init__(self, model: Linear) -> None:
-        self.model, self.offers, self.columns = model, model.ground.offers, model.columns
-        own = self.columns.offer
+    def __init__(self, model: LinearisedLimits) -> None:
+        self.model, self.candidates, self.columns = model, model.problem.candidates, model.columns
+        own = self.columns.candidate
         self.unit = max(
-            float((self.offers.fixed_cost + 10 * self.offers.cost_per_kva)[own].max(initial=0)),
+            float(
+                (self.candidates.fixed_cost + _UNIT_KVA * self.candidates.cost_per_kva)[own].max(
+                    initial=0
+                )
+            ),
             1e-6,
         )
-        # A trace of cost keeps a device that is free by the kVA from growing for nothing.
-        self.per_kva = np.maximum(self.offers.cost_per_kva / self.unit, 1e-7)
-        self.fixed = self.offers.fixed_cost / self.unit
-        self.budget = model.ground.offers.max_cost * (1 - 1e-4) / self.unit
+        self.per_kva = np.maximum(self.candidates.cost_per_kva / self.unit, _TRACE_COST)
+        self.fixed = self.candidates.fixed_cost / self.unit
+        self.budget = model.problem.candidates.max_cost * (1 - _BUDGET_MARGIN) / self.unit
         self.highs = highspy.Highs()
         # Limits on work and never on time, so that the answer does not depend on the machine.
         self.set(output_flag=False, threads=1, random_seed=0)
@@ -96,34 +110,39 @@ class _Program:
 
     def merit(self, kva: np.ndarray) -> float:
         """The true cost and the price of the slack."""
-        size = self.columns.by_offer(kva)
-        cost = self.fixed @ (size > 1e-7) + self.per_kva @ size
+        size = self.columns.by_candidate(kva)
+        cost = self.fixed @ (size > NO_DEVICE_KVA) + self.per_kva @ size
         return float(
             cost + _SLACK_PRICE * self.shortfall(kva) + 1e12 * (cost > self.budget * (1 + 1e-6))
         )
 
 
-class Relaxation(_Program):
-    """Without whole numbers: each fixed cost is spread over a size that the caller expects."""
+class RelaxedProgram(_HighsProgram):
+    """The linear relaxation, with column generation and slope scaling.
 
-    def __init__(self, model: Linear) -> None:
+    Each fixed cost is spread over a size that the caller expects.
+    """
+
+    def __init__(self, model: LinearisedLimits) -> None:
         super().__init__(model)
         self.set(presolve="off")
-        self._cost = self.per_kva[self.columns.offer]
+        self._cost = self.per_kva[self.columns.candidate]
         self._budget_row = self._add_rows(-_INFINITY, self.budget, np.zeros((1, 0)), np.zeros(0))[0]
         self.reduced_cost = np.zeros(len(self._cost))
         self.take(np.flatnonzero(self.columns.present_kva > 0))
 
-    def take(self, offers: np.ndarray) -> None:
-        """Add these offers' columns, with those of their rivals for the same stand."""
-        columns, stand = self.columns, self.offers.stand[self.columns.offer]
-        new = np.flatnonzero(np.isin(stand, self.offers.stand[offers]) & (self.variable < 0))
+    def take(self, candidates: np.ndarray) -> None:
+        """Add these candidates' columns, with those of their rivals for the same place."""
+        columns, group = self.columns, self.candidates.exclusion_group[self.columns.candidate]
+        new = np.flatnonzero(
+            np.isin(group, self.candidates.exclusion_group[candidates]) & (self.variable < 0)
+        )
         if not len(new):
             return
         self._take_columns(new, self._cost[new], columns.most_kva[new])
         self._spend(new)
-        if len(shared := new[np.bincount(stand)[stand[new]] > 1]):
-            sums = self._summing(shared, stand[shared], 1 / columns.most_kva[shared])
+        if len(shared := new[np.bincount(group)[group[new]] > 1]):
+            sums = self._summing(shared, group[shared], 1 / columns.most_kva[shared])
             self._add_rows(-_INFINITY, 1.0, sums, self.variable[shared])
 
     def _spend(self, columns: np.ndarray) -> None:
@@ -131,8 +150,8 @@ class Relaxation(_Program):
             self.highs.changeCoeff(self._budget_row, self.variable[column], self._cost[column])
 
     def solve(self, expected_kva: np.ndarray, passes: int) -> np.ndarray:
-        """`expected_kva` is by offer. Each pass adds the rows and columns that are due."""
-        own = self.columns.offer
+        """`expected_kva` is by candidate. Each pass adds the rows and columns that are due."""
+        own = self.columns.candidate
         expected = np.minimum(expected_kva[own], self.columns.most_kva).clip(1e-6)
         self._cost = self.per_kva[own] + self.fixed[own] / expected
         held = np.flatnonzero(self.variable >= 0)
@@ -144,7 +163,7 @@ class Relaxation(_Program):
             duals = np.array(self.highs.getSolution().row_dual)
             worth = duals[self._rows] @ self.model.matrix / (1 - duals[self._budget_row])
             self.reduced_cost = 1 - worth / self._cost
-            due = np.flatnonzero((self.reduced_cost < -1e-4) & (self.variable < 0))
+            due = np.flatnonzero((self.reduced_cost < -_WORTH_ADDING) & (self.variable < 0))
             # Spread out, since neighbours do much the same.
             parts = np.array_split(
                 due, min(len(due), max(_NEW_COLUMNS, (self.variable >= 0).sum() // 4)) or 1
@@ -157,39 +176,48 @@ class Relaxation(_Program):
         return kva
 
 
-class Selection(_Program):
-    """Some offers with their fixed costs and their steps. With `held`, every one is bought."""
+class SitingProgram(_HighsProgram):
+    """The mixed-integer program over a shortlist. With `held`, every candidate is bought."""
 
-    def __init__(self, model: Linear, offers: np.ndarray, most_kva: np.ndarray, held: bool) -> None:
+    def __init__(
+        self, model: LinearisedLimits, candidates: np.ndarray, most_kva: np.ndarray, held: bool
+    ) -> None:
         super().__init__(model)
-        columns, all_offers = self.columns, self.offers
-        own = np.flatnonzero(np.isin(columns.offer, offers))
-        self.shortlist = offers = np.unique(columns.offer[own])
+        columns, all_candidates = self.columns, self.candidates
+        own = np.flatnonzero(np.isin(columns.candidate, candidates))
+        self.shortlist = candidates = np.unique(columns.candidate[own])
         self.gap = 0.0
         if not len(own):
             return
-        of, step = columns.offer[own], all_offers.step_kva[offers]
-        most_kva = np.minimum(np.maximum(most_kva[offers], step), all_offers.max_kva[offers])
-        most = np.minimum(most_kva[np.searchsorted(offers, of)], columns.most_kva[own])
-        self._take_columns(own, np.where(all_offers.step_kva[of], 0, self.per_kva[of]), most)
-        kva, n = self.variable[own], len(offers)
-        self._bought = bought = self._add_variables(self.fixed[offers], np.ones(n))
+        of, step = columns.candidate[own], all_candidates.step_kva[candidates]
+        most_kva = np.minimum(
+            np.maximum(most_kva[candidates], step), all_candidates.max_kva[candidates]
+        )
+        most = np.minimum(most_kva[np.searchsorted(candidates, of)], columns.most_kva[own])
+        self._take_columns(own, np.where(all_candidates.step_kva[of], 0, self.per_kva[of]), most)
+        kva, n = self.variable[own], len(candidates)
+        self._bought = bought = self._add_variables(self.fixed[candidates], np.ones(n))
         both, eye = np.append(kva, bought), sparse.diags_array
         sizes, kvas = self._summing(own, of, columns.use[own]), self._summing(own, of, 1.0)
         shares = self._summing(own, of, 1 / np.maximum(most, 1e-9))
-        self._add_rows(0.0, _INFINITY, sparse.hstack([sizes, eye(-columns.least[offers])]), both)
+        self._add_rows(
+            0.0, _INFINITY, sparse.hstack([sizes, eye(-columns.least[candidates])]), both
+        )
         self._add_rows(-_INFINITY, 0.0, sparse.hstack([shares, eye(-np.ones(n))]), both)
         self._add_rows(
-            -_INFINITY, 1.0, self._summing(offers, all_offers.stand[offers], 1.0), bought
+            -_INFINITY,
+            1.0,
+            self._summing(candidates, all_candidates.exclusion_group[candidates], 1.0),
+            bought,
         )
         stepped = np.flatnonzero(step)
         steps = self._add_variables(
-            (self.per_kva[offers] * step)[stepped],
+            (self.per_kva[candidates] * step)[stepped],
             np.floor(most_kva[stepped] / step[stepped] + 1e-9),
         )
         if len(stepped):
             # A spring may use less than it is bought for.
-            least = np.where(all_offers.is_spring[offers[stepped]], -_INFINITY, 0.0)
+            least = np.where(all_candidates.rated_by_duty[candidates[stepped]], -_INFINITY, 0.0)
             self._add_rows(
                 least,
                 0.0,
@@ -207,12 +235,12 @@ class Selection(_Program):
         self._is_integer = len(integer) > 0
 
     def solve(self, nodes: int, passes: int, start: np.ndarray | None = None) -> np.ndarray | None:
-        """The kVA by column, or None if the budget allows none. `start` has the kVA by offer."""
+        """The kVA by column, or None if the budget allows none. `start` is by candidate."""
         if not len(self.shortlist):
             return np.zeros(len(self.variable))
         self.set(
             mip_max_nodes=nodes,
-            mip_rel_gap=1e-4 if nodes > 500 else 2e-3,
+            mip_rel_gap=_TIGHT_GAP if nodes > _DEEP_SEARCH else _LOOSE_GAP,
             mip_feasibility_tolerance=1e-7,
         )
         self.set(mip_allow_restart=False, mip_detect_symmetry=False, mip_pscost_minreliable=0)
@@ -222,7 +250,7 @@ class Selection(_Program):
             self._take_rows()
             if start is not None:
                 self.highs.setSolution(
-                    len(self._bought), self._bought, 1.0 * (start[self.shortlist] > 1e-7)
+                    len(self._bought), self._bought, 1.0 * (start[self.shortlist] > NO_DEVICE_KVA)
                 )
             kva = self._run()
             if (
@@ -231,7 +259,7 @@ class Selection(_Program):
             ):
                 return None
             bought = np.array(self.highs.getSolution().col_value)[self._bought] > 0.5
-            kva *= np.isin(self.columns.offer, self.shortlist[bought])
+            kva *= np.isin(self.columns.candidate, self.shortlist[bought])
             self.gap = float(self.highs.getInfo().mip_gap) if self._is_integer else 0.0
             if not self.model.cut(kva):
                 break

@@ -1,359 +1,288 @@
-"""The search for one set of offers. HiGHS chooses on a linear model, and the exact flow decides."""
+"""Successive linear programming for one set of candidates, as docs/planning.md describes it.
+
+HiGHS proposes on the linearised limits, and exact flows decide.
+"""
 
 import functools
+import logging
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from es_dss.assessment.runs import TimeSeriesRun
 from es_dss.errors import ConvergenceError
 from es_dss.model.design import Operation
-from es_dss.planning.choosing import choose, resize
+from es_dss.planning.candidates import Choice
 from es_dss.planning.columns import Columns
-from es_dss.planning.limits import Standing, counted_hours, standing_of
-from es_dss.planning.linear import Key, Linear
-from es_dss.planning.offers import Choice
-from es_dss.planning.points import Case, Ground, Solved
-from es_dss.powerflow.time_series import TimeSeriesSolver
+from es_dss.planning.evaluation import Evaluation, better, evaluate_run, unsolvable
+from es_dss.planning.linearised_limits import LinearisedLimits
+from es_dss.planning.operating_points import OperatingPoints
+from es_dss.planning.problem import PlanningProblem
+from es_dss.planning.siting import choose_sites, resize
+from es_dss.planning.working_set import WorkingSet
 from es_dss.remedies.layout import Layout, lay_out
-from es_dss.remedies.protocol import Size
+
+log = logging.getLogger(__name__)
 
 # Sizes aim this far inside the band, so that OpenDSS finds them inside too.
 MARGIN_PU = 1e-5
-_NCL_MARGINS, _MOST_SPARE_PERCENT = (1e-4, 0.02), 0.5
-_TOO_DEAR = 1.03
-_MOST_ROUNDS, _PATIENCE = 14, 2
-_RADII = (1.0, 0.6, 0.3, 0.15, 0.08, 0.04, 0.02, 0.01)
-_LEANING_PU, _MOST_LEANING = 0.03, 4
-_MOST_SETTLINGS, _MOST_STEPS = 6, 36
 # Up to this many nodes times steps, OpenDSS is asked about its controls in every round.
-QUICK_RESPONSE = 60_000
+_QUICK_RESPONSE = 60_000
+# Rounds end after so many, or after so many that gain nothing. A small design that is still outside
+# the limits gets twice the patience, since its rounds are cheap.
+_MOST_ROUNDS, _PATIENCE, _SMALL_DESIGN = 14, 2, 20
+# The trust region of the sizing: the share by which a size may move, shrinking at each step.
+_TRUST_RADII = (1.0, 0.6, 0.3, 0.15, 0.08, 0.04, 0.02, 0.01)
+# Sizing ends once the cost moves by less than the first share, or the p.u.-hours keep the second.
+_STEADY_COST, _STUCK = 1e-3, 0.97
+# A design is sized and run at most so often. From the third time the controls keep undoing it, so
+# it is sized for two of their positions, and the band's margin grows by this factor.
+_MOST_SIZINGS, _STUBBORN, _STUBBORN_GROWTH = 6, 2, 8
+# A design without a solution is halved at most so often.
+_MOST_HALVINGS = 5
+# How far a voltage may leave the band in the hope that a regulator brings it back, which is about
+# five taps; and how often that hope is corrected.
+_REGULATED_PU, _MOST_CORRECTIONS = 0.03, 4
+# In a long run: how often a design that the controls spoil is planned again, and the factor on the
+# band's margin each time.
+_MOST_REPLANS, _REPLAN_GROWTH = 4, 5
+# If that ends this much dearer than the spoilt design, its sites are tried with these margins.
+_TOO_DEAR, _WIDER_MARGINS = 1.03, (5, 15, 30)
+
+
+class Iterate(NamedTuple):
+    """A design, and the working set that the search goes on with."""
+
+    evaluation: Evaluation
+    working: WorkingSet
 
 
 class Search:
-    """`best` is the best design that has been through every step with the controls responding."""
+    """Looks for the cheapest design among the `allowed` candidates.
+
+    `best` is the incumbent: the best design that has been through every step with the controls
+    responding. Only `judge` changes it; every other step returns its result.
+    """
 
     def __init__(
-        self, ground: Ground, operation: Operation, allowed: np.ndarray, tick: Callable[[], None]
+        self,
+        problem: PlanningProblem,
+        operation: Operation,
+        allowed: np.ndarray,
+        tick: Callable[[], None] = lambda: None,
     ) -> None:
-        self.ground, self.operation, self.allowed, self._tick = ground, operation, allowed, tick
-        study = ground.study
-        self.best = standing_of(ground.offers, ground.limits, {}, study.base)
-        self.gap: float | None = None
-        self.responds_quickly = len(study.feeder.nodes) * study.series.n_steps <= QUICK_RESPONSE
-        # The controls' positions that a design is sized for, the latest last.
-        self._series_solvers = [ground.series_solver]
-        self._steps: dict[int, float] = {}
-        self._keys: list[Key] = []
-        self._ncl_margin, self._spare_percent = _NCL_MARGINS[0], 0.0
-        self._judged: dict[tuple, Standing] = {}
-        self._note_steps(study.base)
+        self.problem, self.operation, self.allowed, self._tick = problem, operation, allowed, tick
+        study = problem.study
+        self.best = evaluate_run(problem.candidates, problem.limits, {}, study.base)
+        self.responds_quickly = len(study.feeder.nodes) * study.series.n_steps <= _QUICK_RESPONSE
+        self._judged: dict[tuple, Evaluation] = {}
 
-    def run(self, start: Standing | None = None) -> Standing:
-        if start and start.outcome:
-            self.best = start
-            self._follow(start.outcome)
+    def run(self, start: Evaluation | None = None) -> WorkingSet:
+        """Rounds of siting and sizing until they stall, and then the controls' response."""
+        working, respond = WorkingSet.of_base_case(self.problem), self.responds_quickly
+        if start and start.run:
+            self.best, working = start, working.following(start.run)
         if not len(self.allowed) or (self.best.within_limits and not self.best.choice):
-            return self.best
-        leader = self._round(self.best.choice, self.responds_quickly)
-        if self.ground.feeder.controls and self.responds_quickly and not start:
-            leader = _better(self._lean_on_the_controls(), leader)
-            self._follow(leader.outcome)
-        choice, stalled, seen = leader.choice, 0, {frozenset(leader.choice)}
-        leader = _better(leader, self.best)
+            return working
+        leader, working = self._round(self.best.choice, working, respond)
+        if self.problem.feeder.controls and respond and not start:
+            regulated, working = self._leave_to_the_regulators(working)
+            leader = better(regulated, leader)
+            working = working.following(leader.run)
+        leader, working = self._repeat_rounds(leader, working)
+        if working.gap is None and leader.choice:
+            working = working.following(leader.run)
+            latest, working = self._round(leader.choice, working, respond, thorough=True)
+            leader = better(latest, leader)
+        return self._resize_for_control_response(leader, working)
+
+    def judge(self, choice: Choice) -> Evaluation:
+        """A design through every step, with the controls responding."""
+        if (key := tuple(sorted(choice.items()))) not in self._judged:
+            study = self.problem.study
+            judged = self._evaluate(
+                choice, lambda layout: study.run(layout, self.operation) if choice else study.base
+            )
+            # Runs are large, and only the latest are asked for again.
+            self._judged = {**dict(list(self._judged.items())[-2:]), key: judged}
+            self.best = better(judged, self.best)
+            log.debug("    through every step: %s", judged)
+        return self._judged[key]
+
+    def at_cases(self, choice: Choice, working: WorkingSet) -> Evaluation:
+        """A quick look: the critical steps, with the controls where they were last seen."""
+        try:
+            return OperatingPoints(self.problem, self.operation, choice, working.cases).evaluation
+        except ConvergenceError:
+            return unsolvable(choice)
+
+    def _repeat_rounds(self, latest: Evaluation, working: WorkingSet) -> Iterate:
+        leader, stalled, seen = better(latest, self.best), 0, {frozenset(latest.choice)}
         for _ in range(_MOST_ROUNDS):
-            latest = self._round(choice, self.responds_quickly)
-            choice, repeated = latest.choice, frozenset(latest.choice) in seen
-            seen.add(frozenset(choice))
-            stalled = 0 if _much_better(latest, leader) else stalled + 1
-            leader = _better(latest, leader)
-            patience = _PATIENCE if leader.within_limits or len(choice) > 20 else 2 * _PATIENCE
-            if stalled >= patience or (repeated and stalled):
+            latest, working = self._round(latest.choice, working, self.responds_quickly)
+            repeated = frozenset(latest.choice) in seen
+            seen.add(frozenset(latest.choice))
+            stalled = 0 if latest.much_better_than(leader) else stalled + 1
+            leader = better(latest, leader)
+            hopeful = not leader.within_limits and len(latest.choice) <= _SMALL_DESIGN
+            if stalled >= (2 * _PATIENCE if hopeful else _PATIENCE) or (repeated and stalled):
                 break
-        if self.gap is None and leader.choice:
-            self._follow(leader.outcome)
-            leader = _better(
-                self._round(leader.choice, self.responds_quickly, thorough=True), leader
-            )
-        self._hear_the_controls(leader)
-        return self.best
-
-    def _hear_the_controls(self, leader: Standing) -> None:
-        """In a long run they have their say only now. Where they spoil a design, plan again."""
-        margin_pu, hoped = MARGIN_PU, leader
-        for count in range(1, 5):
-            if leader is self.best or not leader.beats(judged := self.judge(leader.choice)):
-                break
-            if judged.within_limits and not _much_better(leader, judged):
-                break
-            self._follow(judged.outcome, keep=count > 1)
-            # Each margin grows only where its own limit was missed.
-            margin_pu *= 5 if judged.pu_hours > leader.pu_hours or not judged.outcome else 1
-            self._widen_margins(judged)
-            leader = self._round(leader.choice, False, margin_pu=margin_pu)
-        if leader is not self.best:
-            self.judge(leader.choice)
-        if hoped.within_limits and self.best.cost > _TOO_DEAR * hoped.cost:
-            self._resize_in_place(hoped)
-
-    def _resize_in_place(self, hoped: Standing) -> None:
-        """New places get a new answer from the controls each time. The first may do, if larger."""
-        latest = self.judge(hoped.choice)
-        for factor in (5, 15, 30):
-            if latest.within_limits or not latest.outcome:
-                break
-            self._follow(latest.outcome)
-            leader = self._settle(self._step_toward(None, latest.choice), False, factor * MARGIN_PU)
-            if not _much_better(leader, self.best):
-                break
-            latest = self.judge(leader.choice)
-
-    def _widen_margins(self, judged: Standing) -> None:
-        """The controls' answer to a design can take it just over a limit that it was sized to."""
-        if not judged.outcome:
-            return
-        results, limits = judged.outcome.results, self.ground.limits
-        if (
-            short := (limits.ncl_limit - results.by_device.lowest_ncl_ratio.value).max(initial=0)
-        ) > 0:
-            self._ncl_margin = min(2 * (self._ncl_margin + short), _NCL_MARGINS[1])
-        if (
-            over := (results.by_element.loading_percent.value - limits.loading_percent).max(
-                initial=0
-            )
-        ) > 0:
-            self._spare_percent = min(2 * (self._spare_percent + over), _MOST_SPARE_PERCENT)
+        return Iterate(leader, working)
 
     def _round(
-        self, choice: Choice, respond: bool, thorough: bool = False, margin_pu: float = MARGIN_PU
-    ) -> Standing:
-        return self._settle(self._choose(choice, thorough, margin_pu), respond, margin_pu)
+        self,
+        choice: Choice,
+        working: WorkingSet,
+        respond: bool,
+        thorough: bool = False,
+        margin_pu: float = MARGIN_PU,
+    ) -> Iterate:
+        """Linearise about a design, choose the sites, size the devices, and run every step."""
+        flows, working = self._site(choice, working, thorough, margin_pu)
+        found = self._size_and_run(flows, working, respond, margin_pu)
+        log.info("  round on %d cases: %s", len(found.working.cases), found.evaluation)
+        return found
 
-    def _choose(self, choice: Choice, thorough: bool, margin_pu: Any) -> Solved:
+    def _site(
+        self, choice: Choice, working: WorkingSet, thorough: bool, margin_pu: Any
+    ) -> tuple[OperatingPoints, WorkingSet]:
         self._tick()
-        solved = self._step_toward(None, choice)
-        model = self._model(solved, None, margin_pu)
-        kva, self.gap = choose(model, thorough)
-        self._keys = model.binding(kva)
-        return self._step_toward(solved, model.columns.choice(kva))
+        flows = self._solve(choice, working)
+        model = self._linearise(flows, working, None, margin_pu)
+        kva, gap = choose_sites(model, thorough)
+        working = replace(working, active_rows=model.binding(kva), gap=gap)
+        return self._solve(model.columns.choice(kva), working, flows), working
 
-    def _lean_on_the_controls(self) -> Standing:
+    def _size(
+        self, flows: OperatingPoints, working: WorkingSet, margin_pu: float
+    ) -> tuple[OperatingPoints, WorkingSet]:
+        """Hold the sites and the controls, and bring the sizes to the limits."""
+        best = flows
+        for count, radius in enumerate(_TRUST_RADII if flows.choice else ()):
+            model = self._linearise(flows, working, radius, margin_pu)
+            if (kva := resize(model)) is None:
+                break
+            working = replace(working, active_rows=model.binding(kva))
+            before, flows = flows.evaluation, self._solve(model.columns.choice(kva), working, flows)
+            now = flows.evaluation
+            best = flows if now.better_than(best.evaluation) or not count else best
+            steady = abs(now.cost - before.cost) < _STEADY_COST * now.cost
+            stuck = not now.violation and now.pu_hours > _STUCK * before.pu_hours > 0 and count > 0
+            if (steady and now.within_limits) or stuck or not flows.choice:
+                break
+        return best, working
+
+    def _size_and_run(
+        self, flows: OperatingPoints, working: WorkingSet, respond: bool, margin_pu: float
+    ) -> Iterate:
+        """Size the design, run it through every step, and size it again for what that shows."""
+        found = []
+        for count in range(_MOST_SIZINGS):
+            flows, sized_for = self._size(flows, working, margin_pu)
+            if respond or not self.problem.feeder.controls:
+                latest = self.judge(flows.choice)
+            else:
+                latest = self._with_controls_frozen(flows.choice, sized_for)
+            found.append(latest)
+            working = sized_for.following(latest.run, keep=count >= _STUBBORN or not respond)
+            done = count > 0 and (latest.within_limits or not flows.evaluation.within_limits)
+            if done or not working.has_news_since(sized_for):
+                break
+            if count >= _STUBBORN:
+                margin_pu, working = _STUBBORN_GROWTH * margin_pu, working.widened_for(latest.run)
+            flows = self._solve(latest.choice, working)
+        best = functools.reduce(better, found)
+        return Iterate(best if best.run else self.best, working)
+
+    def _leave_to_the_regulators(self, working: WorkingSet) -> Iterate:
         """With frozen taps the model pays to hold voltages that a regulator would hold for nothing.
 
         So start again, and let each voltage that is inside the band leave it, until OpenDSS shows
         that no control brings it back.
         """
-        self._series_solvers, (low, high) = [self.ground.series_solver], self.ground.limits.band_pu
+        problem = self.problem
+        working = replace(working, control_states=(problem.series_solver,))
+        margins_pu = np.full((2, len(problem.voltages.names)), -_REGULATED_PU)
         choice: Choice = {}
-        outcome: TimeSeriesRun | None = self.ground.study.base
-        margins = np.full((2, len(self.ground.voltages.names)), -_LEANING_PU)
-        for count in range(_MOST_LEANING):
-            assert outcome
-            margins[
-                np.array(
-                    [
-                        outcome.results.by_voltage.lowest_pu.value < low,
-                        outcome.results.by_voltage.highest_pu.value > high,
-                    ]
-                )
-            ] = MARGIN_PU
-            standing = self.judge(choice := self._choose(choice, False, margins).choice)
-            if not (outcome := standing.outcome):
-                return standing
-            self._follow(outcome)
-            if standing.within_limits or outcome.series_solver.series.same_controls(
-                self.ground.study.series
-            ):
+        run = problem.study.base
+        for count in range(_MOST_CORRECTIONS):
+            margins_pu[np.array(run.results.by_voltage.below_and_above_pu) > 0] = MARGIN_PU
+            flows, working = self._site(choice, working, False, margins_pu)
+            if not (latest := self.judge(choice := flows.choice)).run:
+                return Iterate(latest, working)
+            working = working.following(run := latest.run)
+            if latest.within_limits or run.series_solver.series.same_controls(problem.study.series):
                 if not count:
-                    return standing
+                    return Iterate(latest, working)
                 break
-        return _better(self._round(choice, respond=True), standing)
+        sized, working = self._round(choice, working, respond=True)
+        return Iterate(better(sized, latest), working)
 
-    def judge(self, choice: Choice) -> Standing:
-        """Through every step, with the controls responding."""
-        if (key := tuple(sorted(choice.items()))) not in self._judged:
-            study = self.ground.study
-            standing = self._through_every_step(
-                choice, lambda layout: study.run(layout, self.operation) if choice else study.base
-            )
-            self._judged = {**dict(list(self._judged.items())[-2:]), key: standing}
-            self.best = standing if standing.beats(self.best) else self.best
-        return self._judged[key]
+    def _resize_for_control_response(self, leader: Evaluation, working: WorkingSet) -> WorkingSet:
+        """In a long run OpenDSS first moves the controls here. If they spoil it, plan again."""
+        margin_pu, hoped = MARGIN_PU, leader
+        for count in range(_MOST_REPLANS):
+            if leader is self.best or not leader.better_than(judged := self.judge(leader.choice)):
+                break
+            if judged.within_limits and not leader.much_better_than(judged):
+                break
+            # Each margin grows only where its own limit was missed.
+            working = working.following(judged.run, keep=count > 0).widened_for(judged.run)
+            if judged.pu_hours > leader.pu_hours or not judged.run:
+                margin_pu *= _REPLAN_GROWTH
+            leader, working = self._round(leader.choice, working, False, margin_pu=margin_pu)
+        if leader is not self.best:
+            self.judge(leader.choice)
+        if hoped.within_limits and self.best.cost > _TOO_DEAR * hoped.cost:
+            return self._enlarge(hoped, working)
+        return working
 
-    def at_cases(self, choice: Choice) -> Standing:
-        """A quick look: the steps that matter, with the controls where they were last seen."""
-        try:
-            return self._solve(choice).standing
-        except ConvergenceError:
-            return Standing(choice, np.inf, np.inf, np.inf)
+    def _enlarge(self, hoped: Evaluation, working: WorkingSet) -> WorkingSet:
+        """New sites get a new answer from the controls each time. The first may do, if larger."""
+        latest = self.judge(hoped.choice)
+        for factor in _WIDER_MARGINS:
+            if latest.within_limits or not latest.run:
+                break
+            working = working.following(latest.run)
+            flows = self._solve(latest.choice, working)
+            sized, working = self._size_and_run(flows, working, False, factor * MARGIN_PU)
+            if not sized.much_better_than(self.best):
+                break
+            latest = self.judge(sized.choice)
+        return working
 
-    def return_to_best(self) -> None:
-        self._follow(self.best.outcome)
-
-    @property
-    def cases(self) -> list[Case]:
-        return [
-            (p, step, h / len(self._series_solvers))
-            for p in self._series_solvers
-            for step, h in self._steps.items()
-        ]
-
-    def _solve(self, choice: Choice) -> Solved:
-        return Solved(self.ground, self.operation, choice, self.cases)
-
-    def _model(self, solved: Solved, radius: float | None, margin_pu: Any) -> Linear:
-        allowed = (
-            self.allowed if radius is None else np.array(sorted(solved.choice), dtype=np.int64)
-        )
-        model = Linear(
-            solved,
-            Columns(solved, allowed, radius, self._ncl_margin),
-            margin_pu,
-            self._spare_percent,
-            feedback=radius is not None,
-        )
-        model.seed(self._keys)
+    def _linearise(
+        self, flows: OperatingPoints, working: WorkingSet, radius: float | None, margin_pu: Any
+    ) -> LinearisedLimits:
+        """With a `radius`, only the design's own devices, within that trust region."""
+        sizing = radius is not None
+        allowed = np.array(sorted(flows.choice), dtype=np.int64) if sizing else self.allowed
+        columns = Columns(flows, allowed, radius, working.margins.ncl_ratio)
+        model = LinearisedLimits(flows, columns, margin_pu, working.margins.loading_percent, sizing)
+        model.seed(working.active_rows)
         return model
 
-    def _step_toward(self, solved: Solved | None, choice: Choice) -> Solved:
-        """Part of the way, if the whole has no solution."""
-        offers = self.ground.offers
-        for _ in range(5):
+    def _solve(
+        self, choice: Choice, working: WorkingSet, fallback: OperatingPoints | None = None
+    ) -> OperatingPoints:
+        """The exact flows in the cases; of smaller devices, if the design has no solution."""
+        for _ in range(_MOST_HALVINGS):
             try:
-                return self._solve(choice)
+                return OperatingPoints(self.problem, self.operation, choice, working.cases)
             except ConvergenceError:
-                choice = {
-                    k: Size(
-                        max(size / 2, offers.least[k])
-                        if not offers.step_kva[k]
-                        else offers.step_kva[k] * np.ceil(size / 2 / offers.step_kva[k]),
-                        ves,
-                    )
-                    for k, (size, ves) in choice.items()
-                }
-        return solved or self._solve({})
+                choice = self.problem.candidates.halved(choice)
+        return fallback or OperatingPoints(self.problem, self.operation, {}, working.cases)
 
-    def _refine(self, solved: Solved, margin_pu: float) -> Solved:
-        """Hold the places and the controls, and bring the sizes to the limits."""
-        best = solved
-        for count, radius in enumerate(_RADII if solved.choice else ()):
-            model = self._model(solved, radius, margin_pu)
-            if (kva := resize(model)) is None:
-                break
-            self._keys = model.binding(kva)
-            before, solved = solved.standing, self._step_toward(solved, model.columns.choice(kva))
-            now = solved.standing
-            best = solved if now.beats(best.standing) or not count else best
-            steady = abs(now.cost - before.cost) < 1e-3 * now.cost
-            stuck = not now.harm and now.pu_hours > 0.97 * before.pu_hours > 0 and count > 0
-            if (steady and now.within_limits) or stuck or not solved.choice:
-                break
-        return best
+    def _with_controls_frozen(self, choice: Choice, working: WorkingSet) -> Evaluation:
+        study, controls = self.problem.study, working.control_states[-1]
+        return self._evaluate(choice, lambda layout: study.frozen(layout, self.operation, controls))
 
-    def _settle(self, solved: Solved, respond: bool, margin_pu: float = MARGIN_PU) -> Standing:
-        """Size the design, run it through every step, and size it again for what that shows."""
-        ground, found = self.ground, []
-        for count in range(_MOST_SETTLINGS):
-            expected = self._refine(solved, margin_pu).standing
-            if respond or not ground.feeder.controls:
-                standing = self.judge(expected.choice)
-            else:
-                standing = self._frozen(expected.choice)
-            found.append(standing)
-            if not standing.outcome:
-                break
-            # Controls that keep undoing a design are met by sizing it for two of their positions.
-            changed = self._follow(standing.outcome, keep=count >= 2 or not respond)
-            if (
-                not changed
-                or (count and standing.within_limits)
-                or (count and not expected.within_limits)
-            ):
-                break
-            margin_pu *= 1 if count < 2 else 8
-            if count >= 2:
-                self._widen_margins(standing)
-            solved = self._step_toward(None, standing.choice)
-        best = functools.reduce(_better, found)
-        return best if best.outcome else self.best
-
-    def _frozen(self, choice: Choice) -> Standing:
-        study, series_solver = self.ground.study, self._series_solvers[-1]
-        return self._through_every_step(
-            choice, lambda layout: study.frozen(layout, self.operation, series_solver)
-        )
-
-    def _through_every_step(
-        self, choice: Choice, run: Callable[[Layout], TimeSeriesRun]
-    ) -> Standing:
-        ground = self.ground
+    def _evaluate(self, choice: Choice, run: Callable[[Layout], TimeSeriesRun]) -> Evaluation:
+        candidates = self.problem.candidates
         try:
-            outcome = run(lay_out(ground.feeder, ground.offers.devices(choice)))
+            found = run(lay_out(self.problem.feeder, candidates.devices(choice)))
         except ConvergenceError:
-            return Standing(choice, np.inf, np.inf, np.inf)
-        return standing_of(ground.offers, ground.limits, choice, outcome)
-
-    def _follow(self, outcome: TimeSeriesRun | None, keep: bool = False) -> bool:
-        """Take up an outcome's controls and worst steps. Returns whether any is new."""
-        if outcome is None:
-            return False
-        series, latest = outcome.series_solver.series, self._series_solvers[-1]
-        moved = not series.same_controls(latest.series)
-        if moved:
-            self._series_solvers = [
-                *[latest] * keep,
-                TimeSeriesSolver(self.ground.feeder, series, kron_reduce=False),
-            ]
-        elif not keep:
-            self._series_solvers = [latest]
-        return self._note_steps(outcome) or moved
-
-    def _note_steps(self, outcome: TimeSeriesRun) -> bool:
-        results, limits = outcome.results, self.ground.limits
-        hours, bad = counted_hours(results.durations_h), np.flatnonzero(results.by_step.n_outside)
-        below, above = results.by_voltage.below_and_above_pu
-        wanted = [np.argmin(results.by_step.lowest_pu), np.argmax(results.by_step.highest_pu)]
-        for excess, steps in (
-            (below, results.by_voltage.lowest_pu.step),
-            (above, results.by_voltage.highest_pu.step),
-            (
-                results.by_element.loading_percent.value - limits.loading_percent,
-                results.by_element.loading_percent.step,
-            ),
-            (
-                limits.ncl_limit - results.by_device.lowest_ncl_ratio.value,
-                results.by_device.lowest_ncl_ratio.step,
-            ),
-        ):
-            worst = steps[np.argsort(-excess, kind="stable")[: (excess > 0).sum()]].tolist()
-            wanted += [step for step in dict.fromkeys(worst) if step not in self._steps][:3]
-        # A spring is priced by its largest kvar, wherever that comes.
-        springs = results.layout.owner[: len(results.layout.sites)]
-        peaks = results.by_device.peak_step
-        wanted += [
-            step for step in dict.fromkeys(peaks[springs].tolist()) if step not in self._steps
-        ][:2]
-        if results.layout.design and len(bad):
-            # What cannot be mended is weighed by its hours, so its milder steps count too.
-            ranked = bad[np.argsort(results.by_step.excess_pu[bad], kind="stable")]
-            wanted += [part[len(part) // 2] for part in np.array_split(ranked, min(len(ranked), 8))]
-        new = [int(step) for step in dict.fromkeys(wanted) if step not in self._steps]
-        new = new[: max(_MOST_STEPS - len(self._steps), 1)]
-        steps = np.array([*self._steps, *new])
-        among = np.isin(steps, bad)
-        scale = hours[bad].sum() / hours[steps[among]].sum() if among.any() else 1.0
-        self._steps = dict(
-            zip(steps.tolist(), (hours[steps] * np.where(among, scale, 1)).tolist(), strict=True)
-        )
-        return bool(new)
-
-
-def _better(one: Standing, other: Standing) -> Standing:
-    return one if one.beats(other) else other
-
-
-def _much_better(one: Standing, other: Standing) -> bool:
-    if one.within_limits and other.within_limits:
-        return one.cost < 0.998 * other.cost
-    return one.beats(other) and (one.harm < other.harm or one.pu_hours < 0.98 * other.pu_hours)
+            return unsolvable(choice)
+        return evaluate_run(candidates, self.problem.limits, choice, found)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from es_dss.assessment.findings import Assessment
 from es_dss.errors import plural, some
-from es_dss.planning.asides import LIGHT_LOAD
+from es_dss.planning.diagnostics import LIGHT_LOAD
 from es_dss.planning.record import Option, Plan, PlanSettings
 from es_dss.remedies.registry import REMEDIES, placeholder_prices
 from es_dss.report import assessment_words as words

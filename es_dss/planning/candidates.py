@@ -13,12 +13,12 @@ from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import DeviceKind, KernelLaw, Size
 from es_dss.remedies.registry import device_kind
 
-# By the offer's number.
+# By the candidate's number.
 Choice = dict[int, Size]
 
 
-class Offers:
-    """Arrays by offer. A place is a site, or after the sites a voltage."""
+class Candidates:
+    """The devices that a plan may buy, as arrays by candidate, and the sum that it may spend."""
 
     def __init__(
         self,
@@ -65,7 +65,7 @@ class Offers:
             .T
         )
         # A site takes one device of a kind, whichever row it is bought from.
-        self.stand = np.unique(
+        self.exclusion_group = np.unique(
             [f"{k} {n}" for k, n in zip(self.kind, self.names, strict=True)], return_inverse=True
         )[1]
         cap = np.append(sites.most_nclp, np.full(len(voltages.names), np.inf))[self.place]
@@ -74,7 +74,7 @@ class Offers:
         counts = np.array([len(places) for places in self.places], dtype=np.int64)
         flat = np.array([place for places in self.places for place in places], dtype=np.int64)
         shares = np.repeat(1 / counts, counts), flat, np.cumsum([0, *counts])
-        self.shares = sparse.csc_array(shares, (len(self.nodes), len(counts)))  # [place, offer]
+        self.shares = sparse.csc_array(shares, (len(self.nodes), len(counts)))  # [place, candidate]
 
     def __len__(self) -> int:
         return len(self.names)
@@ -82,15 +82,26 @@ class Offers:
     def devices(self, choice: Choice) -> list[Device]:
         return [self.device(k, size) for k, size in sorted(choice.items())]
 
-    def device(self, offer: int, size: Size) -> Device:
-        return self.kinds[offer].sized(self.names[offer], size, self.prices[offer])
+    def device(self, candidate: int, size: Size) -> Device:
+        return self.kinds[candidate].sized(self.names[candidate], size, self.prices[candidate])
+
+    def halved(self, choice: Choice) -> Choice:
+        def half(k: int, size: float) -> float:
+            step = self.step_kva[k]
+            return step * np.ceil(size / 2 / step) if step else max(size / 2, self.least[k])
+
+        return {k: Size(half(k, size), ves) for k, (size, ves) in choice.items()}
 
     def bill(self, choice: Choice, peak_kvar: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The kVA and the cost of each of `devices`. A spring's kVA is its largest kvar."""
-        offers = np.array(sorted(choice), dtype=np.int64)
-        step = self.step_kva[offers]
+        candidates = np.array(sorted(choice), dtype=np.int64)
+        step = self.step_kva[candidates]
         bought = np.where(
             step > 0, np.ceil(peak_kvar / np.where(step, step, 1) - 1e-9).clip(1) * step, peak_kvar
         )
-        kva = np.where(self.rated_by_duty[offers], bought, [choice[offer].size for offer in offers])
-        return kva, self.fixed_cost[offers] + self.cost_per_kva[offers] * kva
+        kva = np.where(
+            self.rated_by_duty[candidates],
+            bought,
+            [choice[candidate].size for candidate in candidates],
+        )
+        return kva, self.fixed_cost[candidates] + self.cost_per_kva[candidates] * kva

@@ -1,13 +1,15 @@
-"""The limits as linear rows about a solved design. A row is made only once it is needed."""
+"""The limits linearised about a design, with row generation: a row is made once it is broken."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from es_dss.model.feeder import across
+from es_dss.model.limits import below_and_above_pu
 from es_dss.planning.columns import Columns
-from es_dss.planning.points import Point, Solved
+from es_dss.planning.operating_points import OperatingPoint, OperatingPoints
 from es_dss.powerflow.sensitivities import Sensitivities, magnitude_gradients
 
 # A row is known by its step, one of these, and the number of its voltage or conductor.
@@ -18,36 +20,57 @@ Key = tuple[int, int, int]
 _PER_PU = 100.0
 # No round aims to move a voltage further: the model would not hold.
 _REACH_PU = 0.08
+# In points. Tangents lie outside the circle that they enclose, so the aim is just inside it.
 _LOADING_MARGIN = 0.01
 # An overload is never traded for a voltage.
 _LOADING_WEIGHT = 300.0
+# Rows are dense. So many are added in a pass, up to so many in all; the voltages that are still
+# outside then share so many rows, each the sum of its own.
 _NEW_ROWS, _MOST_ROWS, _SUMS = 48, 420, 60
+# A voltage is outside the band in the model once it is beyond the solver's own tolerance.
+_TOLERANCE_PU = 2e-7
+# In the rows' units: with less room than this, a row is worth starting the next model with.
+_NEARLY_BINDING = 0.05
+# The weights of the cases span at most this ratio, which keeps the program well scaled.
+_WEIGHT_RANGE = 1e-3
 
 
-class Linear:
-    """`matrix` @ kva ≥ `bound`, and each unit short of that counts `weight` times."""
+class Margins(NamedTuple):
+    """How far inside the limits other than the band the sizes aim."""
+
+    ncl_ratio: float = 1e-4
+    loading_percent: float = 0.0
+
+
+class LinearisedLimits:
+    """The rows `matrix` @ kva ≥ `bound`. Each unit short of one counts `weight` times."""
 
     def __init__(
-        self, solved: Solved, columns: Columns, margin_pu: Any, spare_percent: float, feedback: bool
+        self,
+        flows: OperatingPoints,
+        columns: Columns,
+        margin_pu: Any,
+        spare_percent: float,
+        feedback: bool,
     ) -> None:
         """`margin_pu` narrows the band, as a number or as [side, voltage].
 
         With `feedback` the present devices follow their laws; without, they hold their draw.
         """
-        self.ground, self.columns, self.points = solved.ground, columns, solved.points
-        ground, layout = solved.ground, solved.layout
+        self.problem, self.columns, self.points = flows.problem, columns, flows.points
+        problem, layout = flows.problem, flows.layout
         self._places = np.unique(
             np.concatenate([draws.indices for draws in columns.draws] + [layout.places])
         )
-        self._nodes = ground.offers.nodes[self._places]
+        self._nodes = problem.candidates.nodes[self._places]
         self._draws = [draws[self._places] for draws in columns.draws]
         self._sensitivities, self._present = [], []
         for point in self.points:
             v_pu = np.abs(across(point.volts, layout.nodes)) / layout.base_volts
-            va = solved.models.va(point.step, v_pu)
+            va = flows.models.va(point.step, v_pu)
 
             def law(volts: np.ndarray, step: int = point.step, held: np.ndarray = va) -> np.ndarray:
-                return solved.models.va(step, volts / layout.base_volts) if feedback else held
+                return flows.models.va(step, volts / layout.base_volts) if feedback else held
 
             self._sensitivities.append(
                 Sensitivities(
@@ -56,22 +79,23 @@ class Linear:
             )
             self._present.append(np.zeros(len(self._places), dtype=complex))
             np.add.at(self._present[-1], np.searchsorted(self._places, layout.places), va)
-        low, high = ground.limits.band_pu
-        margins = np.broadcast_to(margin_pu, (2, len(ground.voltages.names)))
+        low, high = problem.limits.band_pu
+        margins = np.broadcast_to(margin_pu, (2, len(problem.voltages.names)))
         self._band_pu = low + margins[LOW], high - margins[HIGH]
-        self._most_percent = ground.limits.loading_percent[ground.rated_element] - _LOADING_MARGIN
+        self._most_percent = problem.limits.loading_percent[problem.rated_element] - _LOADING_MARGIN
         self._most_percent -= spare_percent
         self._least_hours = max(
-            min(point.hours for point in self.points), 1e-3 * max(p.hours for p in self.points)
+            min(point.hours for point in self.points),
+            _WEIGHT_RANGE * max(p.hours for p in self.points),
         )
-        self._taken = np.zeros((len(self.points), 2, len(ground.voltages.names)), dtype=bool)
+        self._taken = np.zeros((len(self.points), 2, len(problem.voltages.names)), dtype=bool)
         self._tangents: dict[tuple[int, int], list[complex]] = {}
         self._summed = False
         self.keys: list[Key | None] = []
-        self.matrix = np.zeros((0, len(columns.offer)))
+        self.matrix = np.zeros((0, len(columns.candidate)))
         self.bound, self.weight = np.zeros(0), np.zeros(0)
 
-    def seed(self, keys: list[Key]) -> None:
+    def seed(self, keys: Sequence[Key]) -> None:
         """Make the rows that an earlier model needed."""
         known, rows = np.array(keys, dtype=np.int64).reshape(-1, 3), []
         for k, point in enumerate(self.points):
@@ -83,10 +107,10 @@ class Linear:
                     rows.append(self._voltage_rows(k, kind, own))
         self._append(rows)
 
-    def binding(self, kva: np.ndarray, within: float = 0.05) -> list[Key]:
+    def binding(self, kva: np.ndarray) -> tuple[Key, ...]:
         room = self.matrix @ kva - self.bound
         near = np.argsort(np.abs(room), kind="stable")[: _MOST_ROWS // 2]
-        return [key for k in near if room[k] < within and (key := self.keys[k])]
+        return tuple(key for k in near if room[k] < _NEARLY_BINDING and (key := self.keys[k]))
 
     def cut(self, kva: np.ndarray) -> bool:
         """Add rows for limits that these sizes would break. False if there are none to add."""
@@ -96,14 +120,13 @@ class Linear:
                 self._nodes, self._draws[k] @ kva - self._present[k]
             )
             turn = np.exp(-1j * np.angle(point.phasors_pu))
-            v_pu = np.abs(point.phasors_pu) + (turn * (self.ground.voltage_matrix @ change)).real
-            low, high = self._targets(point)
-            short[k] = low - v_pu, v_pu - high
+            v_pu = np.abs(point.phasors_pu) + (turn * (self.problem.voltage_matrix @ change)).real
+            short[k] = below_and_above_pu(v_pu, v_pu, self._targets(point))
             if len(self.bound) < 2 * _MOST_ROWS:
                 rows += self._overloads(k, point.percent + point.loading_matrix @ change)
-        broken = np.flatnonzero((short > 2e-7) & ~self._taken)
+        broken = np.flatnonzero((short > _TOLERANCE_PU) & ~self._taken)
         if len(self.bound) < _MOST_ROWS:
-            # The worst of each stretch, since neighbours say much the same.
+            # The worst of each run of voltages, since neighbours say much the same.
             parts = np.array_split(broken, min(len(broken), _NEW_ROWS) or 1)
             worst = [part[np.argmax(short.flat[part])] for part in parts if len(part)]
             case, kind, voltage = np.unravel_index(np.array(worst, dtype=np.int64), short.shape)
@@ -118,7 +141,7 @@ class Linear:
         self._append(rows)
         return bool(rows)
 
-    def _targets(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+    def _targets(self, point: OperatingPoint) -> tuple[np.ndarray, np.ndarray]:
         v_pu, (low, high) = np.abs(point.phasors_pu), self._band_pu
         return np.minimum(low, v_pu + _REACH_PU), np.maximum(high, v_pu - _REACH_PU)
 
@@ -153,7 +176,7 @@ class Linear:
         point, sign = self.points[k], _PER_PU * (1 - 2 * side)
         self._taken[k, side, voltages] = True
         gradients = sign * magnitude_gradients(
-            self.ground.voltage_matrix[voltages], point.phasors_pu[voltages]
+            self.problem.voltage_matrix[voltages], point.phasors_pu[voltages]
         )
         short = sign * (self._targets(point)[side] - np.abs(point.phasors_pu))[voltages]
         keys: list[Key | None] = [(point.step, side, voltage) for voltage in voltages.tolist()]

@@ -1,0 +1,121 @@
+"""Siting on the linearised limits: linear programs shortlist, and a mixed-integer one picks."""
+
+import numpy as np
+
+from es_dss.planning.columns import NO_DEVICE_KVA
+from es_dss.planning.linearised_limits import LinearisedLimits
+from es_dss.planning.programs import RelaxedProgram, SitingProgram
+
+# With so few candidates all are on the shortlist, and with a longer list than this none is picked
+# from.
+_FEW_CANDIDATES, _LONGEST_LIST = 60, 260
+# Up to so many devices the mixed-integer program is quick, and is solved in every round.
+_FEW_DEVICES = 8
+# The shortlist has so many candidates for each device chosen, and so many more.
+_LISTED_A_DEVICE, _LISTED_BESIDES = 2.5, 20
+# A candidate's score halves at this reduced cost. Being in the best design so far outweighs being
+# in the present one, and that outweighs the rest.
+_HALF_SCORE, _BEST_SCORE, _PRESENT_SCORE = 0.05, 100, 50
+# Passes of row and column generation: from scratch, after a change of costs or with few devices,
+# and in sizing.
+_FIRST_PASSES, _LATER_PASSES, _SIZING_PASSES = 25, 4, 12
+# No device is offered more than so many times the kVA that any relaxation wanted.
+_SIZE_BOUND = 3
+# The size that a new device is expected to have, over that of those chosen so far.
+_NEWCOMERS = (1.0, 2.0, 0.5, 1.0, 3.0, 1.0, 0.3, 0.3)
+
+# The mixed-integer program's work, which bounds it in place of a clock: its nodes, times the square
+# of the shortlist, times its rows in fifties. The nodes themselves stop at the next two.
+_BRANCHING, _MOST_NODES, _SIZING_NODES = 1_500_000, 2000, 200
+
+
+def choose_sites(model: LinearisedLimits, thorough: bool) -> tuple[np.ndarray, float | None]:
+    """The kVA by column, and the solver's gap if it was asked.
+
+    A mixed-integer program for many devices is slow and gains little, so it waits for `thorough`.
+    """
+    columns, candidates = model.columns, model.problem.candidates
+    relaxation = RelaxedProgram(model)
+    model.cut(np.zeros(len(columns.candidate)))
+    kva = relaxation.solve(np.full(len(candidates.names), np.inf), _FIRST_PASSES)
+    found, score = [kva], np.zeros(len(candidates.names))
+    for newcomer in _NEWCOMERS if kva.any() else ():
+        kva = relaxation.solve(_expected(columns.by_candidate(kva), newcomer), _LATER_PASSES)
+        found.append(kva)
+        np.maximum.at(
+            score, columns.candidate, 1 / (1 + np.maximum(relaxation.reduced_cost, 0) / _HALF_SCORE)
+        )
+        if not kva.any():
+            break
+    best = min(found, key=relaxation.merit)
+    if _FEW_DEVICES < (columns.by_candidate(best) > NO_DEVICE_KVA).sum() <= _LONGEST_LIST // 2:
+        found.append(best := _drop_one_by_one(relaxation, best))
+    sizes = np.array([columns.by_candidate(kva) for kva in found])
+    start, present = columns.by_candidate(best), columns.present_kva
+    n_chosen = int((start > NO_DEVICE_KVA).sum())
+    if n_chosen > (_LONGEST_LIST // 2 if thorough else _FEW_DEVICES):
+        return best, None
+
+    # Those of the best design and the present one come first, then those chosen most often.
+    score += (
+        (sizes > NO_DEVICE_KVA).sum(axis=0)
+        + _BEST_SCORE * (start > NO_DEVICE_KVA)
+        + _PRESENT_SCORE * (present > 0)
+    )
+    usable = np.unique(columns.candidate)
+    length = int(
+        np.clip(_LISTED_A_DEVICE * n_chosen + _LISTED_BESIDES, _FEW_CANDIDATES, _LONGEST_LIST)
+    )
+    shortlist = usable[np.argsort(-score[usable], kind="stable")[:length]]
+    # The tighter these are, the sooner the solver tells good places from bad.
+    total = max(sizes.sum(axis=1).max(), present.sum())
+    most_kva = np.full(len(candidates.names), _SIZE_BOUND * total)
+    if n_chosen > _FEW_DEVICES:
+        most_kva = _SIZE_BOUND * np.maximum(
+            np.maximum(sizes.max(axis=0), present), total / n_chosen
+        )
+    selection = SitingProgram(model, shortlist, most_kva, held=False)
+    nodes = int(
+        np.clip(_BRANCHING // (len(shortlist) ** 2 * (1 + len(model.bound) // 50)), 1, _MOST_NODES)
+    )
+    picked = selection.solve(
+        nodes, passes=_LATER_PASSES if n_chosen <= _FEW_DEVICES else 1, start=start
+    )
+    if picked is None:
+        return 0 * best, None
+    return picked, selection.gap if np.isfinite(selection.gap) else None
+
+
+def _expected(size: np.ndarray, newcomer: float) -> np.ndarray:
+    typical = float(size @ size / size.sum() + size[size > NO_DEVICE_KVA].mean()) / 2
+    return np.where(size > NO_DEVICE_KVA, size, newcomer * typical)
+
+
+def _drop_one_by_one(relaxation: RelaxedProgram, kva: np.ndarray) -> np.ndarray:
+    """Price each device out in turn, the smallest first, and keep what that improves."""
+    size = relaxation.columns.by_candidate(kva)
+    for candidate in np.argsort(size, kind="stable")[-(size > NO_DEVICE_KVA).sum() :]:
+        if (size := relaxation.columns.by_candidate(kva))[candidate] > NO_DEVICE_KVA:
+            # The others are paid for, and a newcomer would have to do this one's work.
+            expected = np.where(size > NO_DEVICE_KVA, np.inf, size[candidate])
+            expected[candidate] = size[candidate] / 1e3
+            trial = relaxation.solve(expected, passes=2)
+            kva = min(kva, trial, key=relaxation.merit)
+    return kva
+
+
+def resize(model: LinearisedLimits) -> np.ndarray | None:
+    """The best kVA for the places that the design has."""
+    present = model.columns.present_kva
+    model.cut(_as_now(model))
+    selection = SitingProgram(
+        model, np.flatnonzero(present), np.full(len(present), np.inf), held=True
+    )
+    return selection.solve(_SIZING_NODES, _SIZING_PASSES)
+
+
+def _as_now(model: LinearisedLimits) -> np.ndarray:
+    columns = model.columns
+    return (
+        columns.present_kva[columns.candidate] / np.bincount(columns.candidate)[columns.candidate]
+    )

@@ -1,0 +1,37 @@
+"""The steps of the search, one at a time."""
+
+import numpy as np
+import pytest
+from plain_opendss import span_pu
+from small_feeders import SMALL
+
+import es_dss
+import es_dss.planning.plan as planning
+from es_dss.planning.evaluation import Evaluation
+
+
+def test_designs_are_ranked_by_violation_then_by_the_band_then_by_cost():
+    figures = [(10, 0, 0), (20, 0, 0), (1, 0.1, 0), (2, 0.10001, 0), (0, 0.2, 0), (0, 0, 0.1)]
+    ranked = [Evaluation({}, *each) for each in figures]
+    for k, one in enumerate(ranked):
+        assert [one.better_than(other) for other in ranked] == [j > k for j in range(len(ranked))]
+
+
+@pytest.mark.parametrize("band_pu", [(0.99, 1.05), (0.995, 1.02), (1.0, 1.03)])
+def test_without_the_enumeration_the_search_is_within_one_step(band_pu, write, monkeypatch):
+    feeder = es_dss.load_feeder(master := write(SMALL))
+    prices = write("device,fixed_cost,cost_per_kva,step_kva,max_kva\ncapacitor,900,7,300,600", "p")
+    given = {"band_pu": band_pu, "monitor": ["a", "b"], "max_loading": 1e4}
+    proven = es_dss.plan(feeder, prices, **given)
+    monkeypatch.setattr(planning, "try_all_cheaper", lambda *_: False)
+    made = es_dss.plan(feeder, prices, **given)
+    assert proven.all_cheaper_tried and proven.within_limits
+    assert 0 < proven.cost <= made.cost <= proven.cost + 7 * 300
+    names = [f"{bus}.{phase}" for bus in "ab" for phase in (1, 2, 3)]
+    assert np.diff([band_pu[0], *span_pu(master, made.devices, names), band_pu[1]]).min() >= 0
+
+
+@pytest.mark.parametrize("verbose", [True, False])
+def test_verbose_shows_each_round(verbose, cli):
+    done = cli("plan", "ieee13-paper", "--devices", "capacitor", *["--verbose"][:verbose])
+    assert ("round on 1 cases" in done.err and "within the limits" in done.err) == verbose
