@@ -4,7 +4,8 @@ import os
 from collections.abc import Iterable
 from dataclasses import replace
 
-from es_dss.assessment.findings import Assessment, Evidence
+from es_dss.assessment.evidence import Evidence
+from es_dss.assessment.findings import Assessment
 from es_dss.assessment.runs import TimeSeriesRun, TimeSeriesStudy
 from es_dss.checking.steps import check_extremes, check_steps, steps_to_check
 from es_dss.errors import InputError

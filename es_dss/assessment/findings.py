@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from es_dss.assessment.evidence import Evidence
 from es_dss.assessment.runs import TimeSeriesRun
 from es_dss.checking.verification import Check
 from es_dss.model.feeder import Feeder
@@ -20,12 +21,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Columns = dict[str, list]
-
-
-@dataclass(frozen=True)
-class Evidence:
-    hours: tuple[float, ...]  # of the steps that OpenDSS checked at every node
-    every_step_pu: float | None  # the largest error in any step's lowest and highest voltage
 
 
 @dataclass(frozen=True)

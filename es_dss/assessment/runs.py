@@ -16,7 +16,10 @@ from es_dss.system.console import Progress
 
 @dataclass(frozen=True, eq=False)
 class TimeSeriesRun:
-    """`responded` says that OpenDSS made the solver's series with this very design in."""
+    """A design's run through a series: the solver, and its results.
+
+    `responded` says that OpenDSS made the solver's series with this very design in.
+    """
 
     series_solver: TimeSeriesSolver
     results: TimeSeriesResults

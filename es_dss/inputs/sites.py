@@ -15,6 +15,8 @@ _CAPPED = re.compile(r"(.+)=(\d+\.?\d*(?:e[+-]?\d{1,2})?)", re.ASCII)
 
 @dataclass(frozen=True, eq=False)
 class SiteChoice:
+    """The sites that may take a spring, and their caps."""
+
     candidates: np.ndarray  # the sites' numbers
     most_nclp: np.ndarray  # by site: the share of its peak kW that its cap allows, or infinity
 

@@ -52,6 +52,8 @@ def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 @dataclass(frozen=True)
 class Row:
+    """A line of a table, which knows its place for error messages."""
+
     place: str
     cells: Mapping[str, str]
     in_percent: Collection[str] = ()

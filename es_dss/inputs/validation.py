@@ -26,7 +26,7 @@ def validated(model: type[Model], data: Any, where: str = "", keys: Iterable[str
     elif error["type"] == "missing":
         problem = f"'{key}' is missing or incomplete. Add it."
     elif error["type"] == "value_error":
-        problem = f"{key}: " * bool(key) + error["msg"].removeprefix("Value error, ")
+        problem = (f"{key}: " if key else "") + error["msg"].removeprefix("Value error, ")
     else:
         value = str(error["input"])[:60].strip() or "empty"
         problem = f"{key} is {value}. {error['msg'].replace('Input', 'It', 1)}."

@@ -58,6 +58,8 @@ def across(volts: np.ndarray, nodes: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Buses:
+    """A feeder's buses: their bases, their tree and their coordinates."""
+
     names: list[str]
     base_volts: np.ndarray  # line to neutral
     worked_out: np.ndarray  # the base is not the one in the files

@@ -20,6 +20,8 @@ NO_DROPOUT = -1.0
 
 @dataclass(frozen=True)
 class LoadModel:
+    """The table of how one load's power follows its voltage."""
+
     edges_pu: tuple[float, float, float]
     curves: np.ndarray  # [region, P or Q, term]
     exponents: tuple[float, float] = (0.0, 0.0)

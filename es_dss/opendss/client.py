@@ -31,6 +31,8 @@ _Progress = Callable[[int, int], None]
 
 
 class _Child:
+    """One OpenDSS process, and the pipe to it."""
+
     def __init__(self) -> None:
         self.owner_pid = os.getpid()
         self.jobs = 0

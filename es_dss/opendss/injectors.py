@@ -22,6 +22,8 @@ _generator_model = functools.cache(loadmodel.generator)
 
 @dataclass(frozen=True)
 class LoadPhase:
+    """One phase of a load, generator, PV system or battery."""
+
     name: str
     nodes: tuple[int, int]
     to_star: bool

@@ -9,7 +9,10 @@ from es_dss.opendss.network import read_network
 
 
 class PositionLog:
-    """Starts on the first step's solution."""
+    """Numbers the positions of the controls as they come.
+
+    Starts on the first step's solution.
+    """
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine

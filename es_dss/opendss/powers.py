@@ -21,6 +21,8 @@ _FIXED_VAR_MODELS = (6, 7)
 
 
 class _Load(NamedTuple):
+    """The settings from which a load's power at any time follows."""
+
     va: complex
     growth: str
     status: int
@@ -36,6 +38,8 @@ class MachineOutputs(NamedTuple):
 
 
 class PowerReader:
+    """Gives the nominal powers of an open circuit, now or through a run."""
+
     def __init__(self, engine: Engine, injectors: InjectorReader) -> None:
         self._engine, self.injectors = engine, injectors
         self.growth = functools.cache(self._growth_factor)

@@ -31,6 +31,8 @@ _TOGETHER = 15
 
 
 class Responder:
+    """Holds a design's devices to their laws while OpenDSS's controls settle."""
+
     def __init__(
         self, engine: Engine, topology: FeederTopology, models: DeviceModels, growth: float
     ) -> None:

@@ -17,6 +17,8 @@ _SAME_HOUR = 1e-5
 
 @dataclass(frozen=True)
 class Shape:
+    """A LoadShape, read as OpenDSS reads it."""
+
     name: str
     p: np.ndarray
     q: np.ndarray | None

@@ -183,6 +183,8 @@ def _step_machines_alone(
 
 
 class _VoltageLog:
+    """Keeps what is needed of OpenDSS's voltages at each step."""
+
     def __init__(self, topology: FeederTopology, sample: bool) -> None:
         self._topology, self._sample = topology, sample
         self._dead = np.flatnonzero(~topology.live)

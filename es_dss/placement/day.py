@@ -30,7 +30,10 @@ class Course:
 
 @dataclass(frozen=True)
 class DayRun:
-    """`courses` has base, bypass, droop, and shunt: each spring's kvar with its load untouched."""
+    """A design through every step of a day or a year.
+
+    `courses` has base, bypass, droop, and shunt: each spring's kvar with its load untouched.
+    """
 
     hours: list[float]
     step_h: float

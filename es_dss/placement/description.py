@@ -37,6 +37,8 @@ class Rating:
 
 @dataclass(frozen=True)
 class StateSummary:
+    """The measures of one state in one scenario."""
+
     scenario: str
     state: str
     deviation_pu: float

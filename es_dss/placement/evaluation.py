@@ -53,6 +53,8 @@ class Evaluation:
 
 
 class Evaluator:
+    """Works out the objectives and constraints of a batch of designs."""
+
     def __init__(
         self,
         feeders: Mapping[str, Feeder],

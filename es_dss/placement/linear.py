@@ -141,6 +141,8 @@ def gain_of(sensitivities: np.ndarray, va: np.ndarray) -> np.ndarray:
 
 
 class Packed(NamedTuple):
+    """The springs that a linear model would choose within a budget."""
+
     price: float  # of a kvar
     bound: float  # no choice within the budget gains more
     size: np.ndarray

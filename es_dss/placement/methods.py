@@ -42,6 +42,8 @@ class Point:
 
 @dataclass(frozen=True)
 class Found:
+    """What one run of a search returns."""
+
     best: Point
     runners_up: list[Point]
     front: list[Point]
@@ -114,6 +116,8 @@ def search(
 
 
 class _FirstOf(Termination):
+    """Ends a search when any of several terminations would."""
+
     def __init__(self, *stops: Termination) -> None:
         super().__init__()
         self.stops = stops
@@ -144,9 +148,10 @@ def _nothing_feasible(problem: PlacementProblem, method: object) -> str:
             hint = " A fixed mode pushes some voltages the wrong way: try --mode droop."
     remedies += [f"loosen {some(settings.constraints)}"] * bool(settings.constraints)
     remedies += ["raise the budget"] * (problem.max_kvar is not None)
+    band = ", keeps the band" if settings.keep_band else ""
     return (
         f"The search found no design of {plural(settings.n_springs, 'spring')} that converges"
-        f"{', keeps the band' * settings.keep_band} and meets the constraints.{hint} To find one, "
+        f"{band} and meets the constraints.{hint} To find one, "
         f"{', '.join([*remedies, 'lower the NCL limit'])}, or allow a lower ves."
     )
 

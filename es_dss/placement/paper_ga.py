@@ -54,7 +54,10 @@ class BlendCrossover(Crossover):
 
 
 class RedrawMutation(Mutation):
-    """Each gene, with probability 0.3, becomes u1 + 0.3·(u2 − u3) of its range, clipped."""
+    """The article's mutation.
+
+    Each gene, with probability 0.3, becomes u1 + 0.3·(u2 − u3) of its range, clipped.
+    """
 
     def _do(self, problem: Any, x: np.ndarray, *, random_state: Any, **_: Any) -> np.ndarray:
         chance, u1, u2, u3 = random_state.random((4, *x.shape))

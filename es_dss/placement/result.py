@@ -21,6 +21,8 @@ from es_dss.system.files import PathLike, read_text
 
 @dataclass(frozen=True)
 class ScenarioRecord:
+    """The scenarios of a search, as a result stores them."""
+
     origin: str
     day: int | None
     weights: dict[str, float]

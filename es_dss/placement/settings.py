@@ -107,6 +107,8 @@ class _Functions(BaseModel):
 
 
 class Settings(Options, _Functions):
+    """All that defines one placement problem."""
+
     n_springs: SpringCount
     max_kvar: NotNegative | None = None
     qt: BudgetShare | None = None

@@ -66,8 +66,11 @@ def binding_elements(problem: PlanningProblem, run: TimeSeriesRun) -> list[str]:
     )
     return [
         network.names[k]
-        + " (at OpenDSS's default of 400 A, which may only mean that the files give no rating)"
-        * bool(network.kinds[k] == "line" and network.normal_amps[k] == DEFAULT_AMPS)
+        + (
+            " (at OpenDSS's default of 400 A, which may only mean that the files give no rating)"
+            if network.kinds[k] == "line" and network.normal_amps[k] == DEFAULT_AMPS
+            else ""
+        )
         for k in results.by_element.number[near]
     ]
 

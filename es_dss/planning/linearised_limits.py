@@ -43,7 +43,10 @@ class Margins(NamedTuple):
 
 
 class LinearisedLimits:
-    """The rows `matrix` @ kva ≥ `bound`. Each unit short of one counts `weight` times."""
+    """The constraints of the linear programs.
+
+    The rows `matrix` @ kva ≥ `bound`. Each unit short of one counts `weight` times.
+    """
 
     def __init__(
         self,

@@ -23,7 +23,9 @@ _MOST_NCL_MARGIN, _MOST_LOADING_MARGIN_PERCENT = 0.02, 0.5
 
 @dataclass(frozen=True, eq=False)
 class WorkingSet:
-    """Each step of the search takes one, and returns the next.
+    """The steps, control positions and rows that the search is working on.
+
+    Each step of the search takes one, and returns the next.
 
     control_states
         The positions of the feeder's controls that a design is sized for, the latest last.

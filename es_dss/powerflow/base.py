@@ -20,6 +20,8 @@ _POSITIVE_SEQUENCE = np.outer(_TURN, _TURN.conj()) / 3
 
 @dataclass(frozen=True, eq=False)
 class BaseCase:
+    """The solution without devices, with its factorised matrix."""
+
     volts: np.ndarray
     injector_pu: np.ndarray  # the voltage that each load phase follows, on its bus's base
     injector_ratio: np.ndarray  # the bus's base over the injector's rating
@@ -30,6 +32,8 @@ class BaseCase:
 
 
 class _Injectors:
+    """The loads' and generators' currents, as functions of the voltages."""
+
     def __init__(self, feeder: Feeder) -> None:
         self.injectors, self.state = feeder.injectors, feeder.state
         self.base_volts = feeder.node_base_volts[self.injectors.nodes.max(axis=1)]

@@ -30,6 +30,8 @@ def loading_matrix(network: Network) -> tuple[Any, np.ndarray]:
 
 
 class Instruments:
+    """Makes the sweep's tables for measuring voltages, loading and losses."""
+
     def __init__(self, structure: Structure, network: Network, volts: np.ndarray) -> None:
         self._structure, self._network, self._volts = structure, network, volts
         self._row = structure.row(structure.place[:-1])

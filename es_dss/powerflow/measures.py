@@ -16,7 +16,10 @@ _TURN = np.exp(2j * np.pi / 3 * np.arange(3))
 
 
 class Meter:
-    """Takes node voltages along the last axis, and gives one number for each solution."""
+    """Works out the measures of a solution.
+
+    Takes node voltages along the last axis, and gives one number for each solution.
+    """
 
     def __init__(
         self, feeder: Feeder, monitored: np.ndarray, band_pu: tuple[float, float] = BAND_PU

@@ -32,7 +32,9 @@ class Stamps:
 
 
 class Structure:
-    """It serves any network whose entries are among those of `networks`.
+    """The elimination order and the sparsity of a feeder's matrix.
+
+    It serves any network whose entries are among those of `networks`.
 
     With `kron_reduce` the unloaded nodes leave the iteration, and no current can be drawn there.
     """

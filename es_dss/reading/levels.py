@@ -19,6 +19,8 @@ _WIRINGS = np.array([1, _SQRT3, 1 / _SQRT3, 2, 0.5, 3])
 
 @dataclass(frozen=True, eq=False)
 class Levels:
+    """Each bus's voltage level, and the role of each node."""
+
     part: np.ndarray  # by node: its bus, but for the second level of a wired autotransformer
     base_volts: np.ndarray  # by part, line to neutral
     line_factor: np.ndarray  # by part: line to line over line to neutral, √3 or 2

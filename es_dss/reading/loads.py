@@ -35,7 +35,7 @@ def review_loads(circuit: Circuit, levels: Levels) -> tuple[np.ndarray, list[str
     def by_bus(chosen: np.ndarray, with_pu: bool) -> str:
         lowest: dict[int, str] = {}
         for k in np.flatnonzero(chosen)[np.argsort(v_pu[chosen], kind="stable")]:
-            bus, at = circuit.node_bus[node[k]], f" at {v_pu[k]:.3f} p.u." * with_pu
+            bus, at = circuit.node_bus[node[k]], f" at {v_pu[k]:.3f} p.u." if with_pu else ""
             lowest.setdefault(bus, f"{circuit.buses[bus]}{at} ({injectors.names[k]})")
         return some(lowest.values())
 

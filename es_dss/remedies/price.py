@@ -6,7 +6,9 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Price:
-    """A device costs `fixed_cost` plus `cost_per_kva` times its kVA, in whole steps if it has them.
+    """What a remedy costs, and where it can be had.
+
+    A device costs `fixed_cost` plus `cost_per_kva` times its kVA, in whole steps if it has them.
 
     `min_kv` and `max_kv` bound the nominal line-to-line voltage of its bus.
     """

@@ -8,6 +8,7 @@ from es_dss.inputs.spreadsheet import to_csv
 from es_dss.report import assessment_plots as plots
 from es_dss.report import assessment_words as words
 from es_dss.report import tables
+from es_dss.report.check_words import check_lines
 from es_dss.report.page import Code, Section, render
 from es_dss.system.files import PathLike, write_files
 from es_dss.system.version import versions
@@ -25,7 +26,7 @@ def write_assessment(assessment: Assessment, out: PathLike) -> list[Path]:
 
 
 def write_with_command(found: Assessment, out: PathLike, command: str) -> list[Path]:
-    lead = [*words.verdict(found), *words.assumptions(found), words.check_lines(found)[0]]
+    lead = [*words.verdict(found), *words.assumptions(found), check_lines(found)[0]]
     parts = [*sections(found), last_section(found, command)]
     files = table_files(found) | {
         "report.html": render(f"Assessment of {found.feeder.name}", lead, parts)
@@ -58,7 +59,7 @@ def sections(found: Assessment) -> list[Section]:
         Section("When", plots.through_time(found)),
         Section("Loading", _filled(words.loading_tables(found))),
         Section("Each device's duty", _filled([words.duty_table(found)])),
-        Section("The OpenDSS check", [*words.check_lines(found), tables.check(found.check)]),
+        Section("The OpenDSS check", [*check_lines(found), tables.check(found.check)]),
         Section("Notes on the feeder", found.notes),
     ]
 

@@ -40,7 +40,7 @@ def plot_assessment(assessment: Assessment, *, ax: Axes | None = None) -> Axes:
 
 
 def maps(assessment: Assessment) -> list[Picture]:
-    over = " over the whole run" * (len(assessment.hours) > 1)
+    over = " over the whole run" if len(assessment.hours) > 1 else ""
     return [
         picture(
             f"Each bus's worst voltage{over}, {STATE_NAMES[state]}. Dots are outside the band.",

@@ -24,7 +24,7 @@ def subject(found: Assessment) -> str:
     grown = [
         f"{name} times {f:g}" for name, f in (("load", growth.load), ("PV", growth.pv)) if f != 1
     ]
-    return found.feeder.name + f" ({' and '.join(grown)})" * bool(grown)
+    return found.feeder.name + (f" ({' and '.join(grown)})" if grown else "")
 
 
 def period(found: Assessment) -> str:
@@ -60,7 +60,7 @@ def verdict(found: Assessment) -> list[str]:
     outcome = "outside" if after.voltages_outside else "within"
     return [
         f"{where} is {inside} the band of {band_text(found)} without the design. "
-        f"With the design it is {'still ' * (outcome == inside)}{outcome}.",
+        f"With the design it is {'still ' if outcome == inside else ''}{outcome}.",
         "Without the design: "
         + joined([*voltage_lines(found, base), *loading_lines(found, "base")]),
         "With the design: "
@@ -107,7 +107,7 @@ def voltage_lines(found: Assessment, summary: Summary) -> list[str]:
         ),
     ):
         if (worst < low) if side == "below" else (worst > high):
-            long = f" for {hours_text(hours)}" * bool(found.scenarios)
+            long = f" for {hours_text(hours)}" if found.scenarios else ""
             digits = 5 if abs(worst - edge) > 1e-5 else 8  # enough to differ from the edge
             lines.append(
                 f"Voltages are {side} {edge:g} p.u.{long}, at worst {worst:.{digits}f}"
@@ -151,7 +151,7 @@ def shift_lines(found: Assessment) -> list[str]:
     if shift.brought_in:
         lines.append(f"The design brings {plural(len(shift.brought_in), 'voltage')} into the band.")
     if shift.pushed_out:
-        long = f", for {hours_text(shift.pushed_out_hours)} in all" * bool(found.scenarios)
+        long = f", for {hours_text(shift.pushed_out_hours)} in all" if found.scenarios else ""
         lines.append(
             f"Worse: it pushes {plural(len(shift.pushed_out), 'voltage')} out of the band{long}: "
             f"{some(shift.pushed_out)}."
@@ -174,30 +174,6 @@ def assumptions(found: Assessment) -> list[str]:
             if found.controls_respond
             else "The feeder's own controls stay where they settle without the design; --controls "
             "lets them respond."
-        )
-    return lines
-
-
-def check_lines(found: Assessment) -> list[str]:
-    check, evidence, n = found.check, found.evidence, len(found.hours)
-    both = ", with and without the design" * bool(
-        found.design and found.design.results.layout.design
-    )
-    if len(evidence.hours) == n:
-        which = f" at all {n:,} steps" * (n > 1)
-    else:
-        unit = "hours" if found.base.series_solver.series.clock else "scenarios"
-        listed = "; ".join(f"{hour:,.6g}" for hour in evidence.hours)
-        which = f" at {len(evidence.hours)} of {n:,} steps"
-        which += f", the extreme ones and a sample ({unit} {listed})"
-    lines = [
-        f"OpenDSS agrees at every node{which}{both}: the largest error is "
-        f"{check.max_error_pu:.1e} p.u. (limit {check.limit_pu:.0e})."
-    ]
-    if evidence.every_step_pu is not None and len(evidence.hours) < n:
-        lines.append(
-            "On its own way through every step, its lowest and highest voltages are within "
-            f"{evidence.every_step_pu:.1e} p.u. of ours."
         )
     return lines
 
@@ -235,9 +211,9 @@ def _worst(
     title: str, state: str, found: Assessment, rows: list, most: int, file: str
 ) -> tuple[str, list]:
     own = [row[1:] for row in rows if row[0] == state]
-    title += f", {'with' if state == 'design' else 'without'} the design" * bool(found.design)
-    return title + f" (the worst {most} of {len(own):,}; all are in {file})" * (
-        len(own) > most
+    title += f", {'with' if state == 'design' else 'without'} the design" if found.design else ""
+    return title + (
+        f" (the worst {most} of {len(own):,}; all are in {file})" if len(own) > most else ""
     ), own[:most]
 
 

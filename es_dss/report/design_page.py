@@ -26,7 +26,7 @@ def design_page(result: Result, flows: Flows) -> str:
     weights = result.scenarios.weights if result.scenarios else None
     # The scenario with the worst voltage is the one to look at.
     scenario = max(result.states, key=lambda state: state.worst_deviation_pu).scenario
-    shown, when = flows[scenario], f" in scenario {scenario}" * bool(scenario)
+    shown, when = flows[scenario], f" in scenario {scenario}" if scenario else ""
     profile = profile_figure(shown, result.settings.monitor, result.settings.band_pu)
     sections = [
         Section(

@@ -38,7 +38,7 @@ def plot_counts(result: Result, *, ax: Axes | None = None) -> Axes:
     counts, objectives = np.transpose(found)
     ax.bar(counts, result.base_objective - objectives, color=style.PALETTE[0], width=0.6)
     unit = objective_label(result.settings.objectives[0])[1]
-    ax.set(xlabel="Springs", ylabel="Gain" + f" ({unit})" * bool(unit), xticks=counts)
+    ax.set(xlabel="Springs", ylabel="Gain" + (f" ({unit})" if unit else ""), xticks=counts)
     return ax
 
 

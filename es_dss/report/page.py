@@ -12,6 +12,8 @@ from es_dss.report.tables import Table
 
 @dataclass(frozen=True)
 class Picture:
+    """A PNG with its caption."""
+
     caption: str
     png: bytes
 
@@ -22,11 +24,15 @@ class Picture:
 
 @dataclass(frozen=True)
 class Code:
+    """Text to be copied, such as a command."""
+
     text: str
 
 
 @dataclass(frozen=True)
 class Section:
+    """A heading of the page, and what stands under it."""
+
     title: str
     parts: Sequence[str | Table | Picture | Code]
 

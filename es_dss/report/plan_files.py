@@ -6,8 +6,9 @@ from es_dss.errors import InputError, require
 from es_dss.inputs.designs import mixed_design_csv
 from es_dss.planning.record import Plan
 from es_dss.remedies.registry import REMEDIES
-from es_dss.report import assessment_files, assessment_words
+from es_dss.report import assessment_files
 from es_dss.report import plan_words as words
+from es_dss.report.check_words import check_lines
 from es_dss.report.page import Section, render
 from es_dss.system.files import PathLike, refuse_to_overwrite, write_files
 
@@ -23,7 +24,7 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
     require(plan, Plan, "what es_dss.plan returns")
     if not (found := plan.assessment):
         raise InputError("A plan that was read from its file has no steps. Run es_dss.plan again.")
-    lead = [*words.verdict(plan, found), assessment_words.check_lines(found)[0]]
+    lead = [*words.verdict(plan, found), check_lines(found)[0]]
     with_springs = any(one.option == "spring" for one in plan.alternatives)
     glossary = " ".join({REMEDIES[item.device].explanation: None for item in plan.bill})
     sections = [

@@ -32,7 +32,7 @@ def verdict(plan: Plan, found: Assessment) -> list[str]:
     what = " and ".join(filter(None, [", ".join(kinds[:-1]), *kinds[-1:]]))
     what += f" of {figure(sum(item.kva for item in plan.bill))} kVA in all, for {money(plan.cost)}"
     where, band = f"{words.subject(found)}, {words.period(found)},", words.band_text(found)
-    at_every = " at every step" * (len(found.hours) > 1)
+    at_every = " at every step" if len(found.hours) > 1 else ""
     before, after = (words.voltage_lines(found, s) for s in (plan.before, plan.after))
     if plan.within_limits and not plan.bill:
         lines = [f"Install nothing: {where} is within the band of {band}{at_every} already."]
@@ -41,7 +41,7 @@ def verdict(plan: Plan, found: Assessment) -> list[str]:
         lines = [
             f"Install {what}. Every voltage of {where} is then within the band of {band}{at_every}"
         ]
-        lines[0] += "." * bool(at_every)
+        lines[0] += "." if at_every else ""
     else:
         most = plan.terms.max_cost
         on_offer = "on offer" if most is None else f"for {money(most)}"
@@ -78,14 +78,16 @@ def springs_or_not(plan: Plan) -> list[str]:
     bought, most = any(item.device == "spring" for item in plan.bill), plan.terms.max_cost
     has_rival = any(one.option in REMEDIES.keys() - {"spring"} for one in plan.alternatives)
     first = "Springs are part of this design. " if bought else "Do not buy springs here. "
-    first *= has_rival and bool(plan.bill or plan.within_limits)
+    first = first if has_rival and (plan.bill or plan.within_limits) else ""
     within = "" if most is None else f" within {money(most)}"
     if not alone.within_limits:
-        no_price = ", so there is no price at which they break even" * (most is None)
+        no_price = ", so there is no price at which they break even" if most is None else ""
         return [f"{first}Springs alone were not found to meet the limits{within}{no_price}."]
     line = f"{first}Springs alone meet the limits for {money(alone.cost)}"
     if plan.break_even is None:
-        return [line + f", and no other device alone was found to{within}" * has_rival + "."]
+        return [
+            line + (f", and no other device alone was found to{within}" if has_rival else "") + "."
+        ]
     return [
         f"{line}. They break even with the best design without springs at {plan.break_even:.3g} "
         "times both of their prices."
@@ -140,7 +142,7 @@ def bill_table(plan: Plan, most: int | None = None) -> Table:
     with_springs = any(item.device == "spring" for item in plan.bill)
     rows = [
         [
-            REMEDIES[item.device].noun + " (three-phase)" * (item.phases == 3),
+            REMEDIES[item.device].noun + (" (three-phase)" if item.phases == 3 else ""),
             item.site,
             figure(item.kva),
             *(
@@ -170,7 +172,9 @@ def options_table(plan: Plan) -> Table:
         if one.option not in REMEDIES:
             return {"nothing": "Nothing", "mix": "The best mix"}[one.option]
         noun = REMEDIES[one.option].noun
-        return f"{noun[0].upper()}{noun[1:]}s alone" + f" ({one.ncl_model})" * bool(one.ncl_model)
+        return f"{noun[0].upper()}{noun[1:]}s alone" + (
+            f" ({one.ncl_model})" if one.ncl_model else ""
+        )
 
     rows = [
         [

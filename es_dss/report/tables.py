@@ -26,6 +26,8 @@ _OBJECTIVE_LABELS = {
 
 @dataclass(frozen=True)
 class Table:
+    """A table whose cells are formatted already."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -46,7 +48,7 @@ def objective_label(objective: str) -> tuple[str, str]:
 
 def axis_label(objective: str) -> str:
     name, unit = objective_label(objective)
-    return name[0].upper() + name[1:] + f" ({unit})" * bool(unit)
+    return name[0].upper() + name[1:] + (f" ({unit})" if unit else "")
 
 
 def figure(value: float) -> str:
@@ -153,7 +155,7 @@ def front(result: Result, most: int = 12) -> Table:
     spread = np.linspace(0, len(result.front) - 1, min(most, len(result.front))).round()
     rows = [
         [
-            f"{k + 1}{' (chosen)' * (k in chosen)}",
+            f"{k + 1}{' (chosen)' if k in chosen else ''}",
             *(f"{value:#.4g}" for value in result.front[k].objectives),
             sites_of(result.front[k]),
         ]
@@ -223,7 +225,7 @@ def check(found: Check) -> Table:
                 f"{worst.error_pu:.1e}",
                 worst.worst_node,
                 total_kvar,
-                f"{ratio:.4f}" * (name not in ("base", "design")),
+                f"{ratio:.4f}" if name not in ("base", "design") else "",
             ]
         )
     header = ["State", "Largest error p.u.", "At node", "Total kvar", "Lowest NCL voltage ratio"]

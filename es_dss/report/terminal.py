@@ -16,6 +16,7 @@ from es_dss.assessment.findings import Assessment
 from es_dss.placement.result import Result
 from es_dss.planning.record import Plan
 from es_dss.report import assessment_words, plan_words, tables, wording
+from es_dss.report.check_words import check_lines
 from es_dss.report.tables import Table
 from es_dss.report.verdict import verdict
 from es_dss.system.console import Progress, printable, say
@@ -63,7 +64,7 @@ def show_assessment(found: Assessment) -> None:
     worst = [*words.customer_tables(found, 8), *words.loading_tables(found, 5)]
     for table in (words.summary_table(found), *worst, words.duty_table(found, 20)):
         show(table)
-    say("", *words.check_lines(found))
+    say("", *check_lines(found))
 
 
 def show_plan(plan: Plan) -> None:
@@ -73,7 +74,7 @@ def show_plan(plan: Plan) -> None:
     show(plan_words.bill_table(plan, 50))
     show(plan_words.options_table(plan))
     show(assessment_words.customer_tables(found, 8)[-1])
-    say("", *plan_words.small_print(plan, found), *assessment_words.check_lines(found))
+    say("", *plan_words.small_print(plan, found), *check_lines(found))
 
 
 @contextlib.contextmanager

@@ -43,7 +43,7 @@ def _advice(result: Result) -> str:
     if result.gain <= 0:
         return "Do not install these springs: they do no good."
     fades = result.lasting_gain is not None and result.lasting_gain <= 0
-    return "Do not install these springs: their gain does not last." * fades
+    return "Do not install these springs: their gain does not last." if fades else ""
 
 
 def _before(result: Result) -> str:
@@ -61,7 +61,7 @@ def _after(result: Result) -> str:
     if not any(change.outside for change in changes):
         return f"With {count}, every voltage is within it."
     parts = [
-        f"{change.outside or 'none':{',' * bool(change.outside)}} {_WHEN[change.state]} "
+        f"{change.outside or 'none':{',' if change.outside else ''}} {_WHEN[change.state]} "
         f"({change.lowest_pu:.4f} to {change.highest_pu:.4f})"
         for change in changes
     ]
@@ -84,7 +84,7 @@ def _design(result: Result) -> str:
     where = f"at {sites}" if len(result.springs) <= _NAMED_SITES else "at the sites in the table"
     line = f"The design has {kva} kVA of converters in all, {where}."
     if result.front:
-        among = " of those within the band" * (not any(c.outside for c in result.band[1:]))
+        among = " of those within the band" if not any(c.outside for c in result.band[1:]) else ""
         line += f" It is the best compromise{among} on a front of {len(result.front)} designs."
     return line
 
@@ -148,7 +148,7 @@ def _next(result: Result) -> str:
     if result.band[0].outside:
         delta = ["--include-delta"] * settings.include_delta
         command = shell_line(["es-dss", "plan", result.feeder, *flags, *delta])
-        sites = ", with your --sites" * bool(settings.sites)
+        sites = ", with your --sites" if settings.sites else ""
         return f"Next, for the cheapest design that is within the band{sites}: {command}"
     command = shell_line(["es-dss", "assess", result.feeder, *flags])
     return f"The band needs no device here. Next, for the loading and other periods: {command}"

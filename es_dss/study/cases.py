@@ -28,6 +28,8 @@ _Some = Field(min_length=1)
 
 
 class StudyFile(Options):
+    """The content of a study's TOML file."""
+
     feeders: Annotated[list[str], _Some]
     springs: Annotated[list[SpringCount], _Some]
     qt: list[BudgetShare] = Field([])

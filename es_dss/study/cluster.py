@@ -25,6 +25,8 @@ _GO_ON = "The finished runs are saved, and the same command goes on."
 
 
 class Cluster(Executor):
+    """A connection to a Dask scheduler."""
+
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
         self._executor = client.get_executor(pure=False)

@@ -14,6 +14,8 @@ FILE_NAME = "runs.jsonl"
 
 
 class Run(BaseModel):
+    """One finished search of a study."""
+
     model_config = ConfigDict(frozen=True)
 
     format: int = 1

@@ -37,6 +37,8 @@ class Median(BaseModel):
 
 
 class CaseOutcome(BaseModel):
+    """The runs of one case."""
+
     feeder: str
     feeder_digest: str
     springs: int

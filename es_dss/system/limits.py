@@ -42,7 +42,10 @@ def bytes_held(pid: int) -> int:
 
 
 class Watch:
-    """Within a `with`, kills the process at either limit and notes which in `exceeded`."""
+    """Holds a child process to a time and a memory limit.
+
+    Within a `with`, kills the process at either limit and notes which in `exceeded`.
+    """
 
     def __init__(self, process: subprocess.Popen, seconds: float, most_bytes: float) -> None:
         self.exceeded: Literal["time", "memory"] | None = None

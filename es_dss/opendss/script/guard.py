@@ -22,7 +22,9 @@ _WRITING_ACTIONS = {"loadshape": "ds", "tshape": "ds", "priceshape": "ds", "ener
 
 
 class Guard:
-    """`find` turns a name in the script into a path, and `record` sees each file's contents.
+    """Makes the edits of a user's script safe to run.
+
+    `find` turns a name in the script into a path, and `record` sees each file's contents.
 
     `unwritten` hears of what is not saved: the command, and the files' names and patterns.
     """

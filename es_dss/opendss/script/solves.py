@@ -20,7 +20,10 @@ _LEAVES = dict.fromkeys(("m2", "m3", "ld1", "ld2"), "the load multiplier") | {
 
 
 class Solves:
-    """With `for_series`, the modes that follow shapes are really set, though never run."""
+    """Decides which of a script's Solve commands are run.
+
+    With `for_series`, the modes that follow shapes are really set, though never run.
+    """
 
     def __init__(self, engine: Engine, for_series: bool) -> None:
         self._engine, self._for_series = engine, for_series

@@ -11,6 +11,8 @@ _PARAMETER = re.compile(rf"[ \t]*((?>{_TOKEN}))(?:[ \t]*=[ \t]*((?>{_TOKEN})))?[
 
 
 class Parameter(NamedTuple):
+    """One name and value of a command."""
+
     name: str  # in lower case; empty when the value is given by position
     value: str  # without its quotes
     span: tuple[int, int]  # of the value in the line, quotes included

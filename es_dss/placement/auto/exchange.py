@@ -22,6 +22,8 @@ _COLUMN_WORK = 40
 
 
 class Exchange:
+    """Swaps many springs at once, guided by sensitivities."""
+
     def __init__(self, judge: Judge, random: Generator) -> None:
         self._judge, self._sites, self._random = judge, judge.sites, random
         self._sensitivities: list[Sensitivities] | None = None

@@ -23,10 +23,14 @@ _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
 class _Lanes(types.Type):
+    """numba's type for a vector of WIDTH floats."""
+
     pass
 
 
 class _Mask(types.Type):
+    """numba's type for a vector of WIDTH truth values."""
+
     pass
 
 

@@ -51,6 +51,8 @@ class Rules(NamedTuple):
 
 
 class Wiring(NamedTuple):
+    """Where each slot's lanes meet the network."""
+
     offsets: np.ndarray  # into x and w, as [slot, terminal, lane]
     ungrounded: np.ndarray  # by slot: the second node of some lane is not ground
     lines: np.ndarray  # the rows of the feeding lines in use

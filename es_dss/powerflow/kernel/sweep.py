@@ -25,7 +25,9 @@ inlined(capacitor_draw)
 
 
 class Designs(NamedTuple):
-    """Each array is [slot, candidate]. A site of −1 is no device.
+    """A batch of designs for the sweep.
+
+    Each array is [slot, candidate]. A site of −1 is no device.
 
     For a shunt device `nclp` holds its VA and `ves` its span.
     """
@@ -36,6 +38,8 @@ class Designs(NamedTuple):
 
 
 class Workspace(NamedTuple):
+    """The memory in which one thread sweeps."""
+
     x: np.ndarray
     w: np.ndarray
     slots: np.ndarray

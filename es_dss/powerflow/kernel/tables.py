@@ -20,7 +20,10 @@ TINY_PU = 1e-30
 
 
 class Triangle(NamedTuple):
-    """Row k has the 2×2 blocks block[start[k]:start[k + 1]]."""
+    """A sparse matrix of 2×2 blocks.
+
+    Row k has the 2×2 blocks block[start[k]:start[k + 1]].
+    """
 
     start: np.ndarray
     column: np.ndarray
@@ -46,6 +49,8 @@ class BalancedTable(NamedTuple):
 
 
 class LoadTable(NamedTuple):
+    """The load phases, with their models."""
+
     rows: np.ndarray
     near: np.ndarray  # the curve in the base case's region
     far: np.ndarray  # what the other regions need
@@ -54,25 +59,35 @@ class LoadTable(NamedTuple):
 
 
 class SiteTable(NamedTuple):
-    """Site 0 is empty, for candidates with fewer springs. Monitored voltages may follow."""
+    """The places at which a device can draw.
+
+    Site 0 is empty, for candidates with fewer springs. Monitored voltages may follow.
+    """
 
     rows: np.ndarray  # [site, 3]: two nodes, and the feeding line's current
     values: np.ndarray
 
 
 class VoltageTable(NamedTuple):
+    """The monitored voltages."""
+
     rows: np.ndarray
     values: np.ndarray  # the base case's voltage, and the scale to the voltage's own base
 
 
 class NodeTable(NamedTuple):
+    """What turns the sweep's rows back into node voltages."""
+
     rows: np.ndarray
     base_volts: np.ndarray
     volts: np.ndarray
 
 
 class Gauges(NamedTuple):
-    """Row k measures |offset[k] + the sum of its blocks times the nodes' changes|."""
+    """Magnitudes to be measured, such as voltages and currents.
+
+    Row k measures |offset[k] + the sum of its blocks times the nodes' changes|.
+    """
 
     rows: Triangle
     offset: np.ndarray  # [row, 2]
@@ -97,7 +112,10 @@ class Meters(NamedTuple):
 
 
 class StepInputs(NamedTuple):
-    """With a time axis the candidates are steps, padded to whole blocks."""
+    """What differs between the steps of a series.
+
+    With a time axis the candidates are steps, padded to whole blocks.
+    """
 
     profiles: np.ndarray  # [block, profile, lane], flat; empty without a time axis
     site_watts: np.ndarray  # [spring, step]

@@ -1,0 +1,11 @@
+"""What OpenDSS checked of a run."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What OpenDSS checked of a run."""
+
+    hours: tuple[float, ...]  # of the steps that OpenDSS checked at every node
+    every_step_pu: float | None  # the largest error in any step's lowest and highest voltage

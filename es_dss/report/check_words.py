@@ -1,0 +1,29 @@
+"""What OpenDSS checked of a run, in words."""
+
+from es_dss.assessment.findings import Assessment
+
+
+def check_lines(found: Assessment) -> list[str]:
+    check, evidence, n = found.check, found.evidence, len(found.hours)
+    both = (
+        ", with and without the design"
+        if found.design and found.design.results.layout.design
+        else ""
+    )
+    if len(evidence.hours) == n:
+        which = f" at all {n:,} steps" if n > 1 else ""
+    else:
+        unit = "hours" if found.base.series_solver.series.clock else "scenarios"
+        listed = "; ".join(f"{hour:,.6g}" for hour in evidence.hours)
+        which = f" at {len(evidence.hours)} of {n:,} steps"
+        which += f", the extreme ones and a sample ({unit} {listed})"
+    lines = [
+        f"OpenDSS agrees at every node{which}{both}: the largest error is "
+        f"{check.max_error_pu:.1e} p.u. (limit {check.limit_pu:.0e})."
+    ]
+    if evidence.every_step_pu is not None and len(evidence.hours) < n:
+        lines.append(
+            "On its own way through every step, its lowest and highest voltages are within "
+            f"{evidence.every_step_pu:.1e} p.u. of ours."
+        )
+    return lines
