@@ -1,9 +1,10 @@
 """A study from its file to its report."""
 
 import contextlib
+import warnings
 from pathlib import Path
 
-from es_dss.errors import CrossCheckError, InfeasibleError, InputError
+from es_dss.errors import CrossCheckError, FeederWarning, InfeasibleError, InputError, plural
 from es_dss.report.study_files import write_study
 from es_dss.study import journal
 from es_dss.study.cases import Case, make_cases, read_study_file
@@ -46,6 +47,13 @@ def conduct(
     check_writable(out)
     cases = make_cases(asked, file)
     runs = journal.read_runs(out)
+    outdated = {case.key_to_ground for case in cases} - {case.key for case in cases}
+    if count := sum(key in outdated for key, _ in runs):
+        message = (
+            f"{plural(count, 'stored run')} measured voltages to ground, where es-dss now measures "
+            "to the neutral. They are left out of the results, and their cases are run anew."
+        )
+        warnings.warn(message, FeederWarning, stacklevel=3)
     wanted = {
         (key, seed): (case, seed) for case in cases for key in [case.key] for seed in asked.seeds
     }

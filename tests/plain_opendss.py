@@ -117,3 +117,12 @@ def span_pu(master, devices, names, hours=None):
         v_pu = shunts.settle()
         seen += [v_pu[name] for name in names]
     return min(seen), max(seen)
+
+
+def across_loads_pu(base_volts):
+    """By single-phase load of the open circuit: the voltage between its own two terminals."""
+    found = {}
+    for load in dss.Loads:
+        ends = np.array(dss.CktElement.Voltages()).view(complex)
+        found[load.Name()] = abs(ends[0] - ends[1]) / base_volts
+    return found

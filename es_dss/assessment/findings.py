@@ -95,14 +95,14 @@ class Assessment:
     def violations(self) -> pd.DataFrame:
         """A row a state and voltage that is ever outside the band, the worst first.
 
-        Columns: `node`, `lowest_pu`, `highest_pu`, `hours_outside`, `worst_hour`, and the loads
-        there as `customers`.
+        Columns: `node`, `lowest_pu`, `highest_pu`, `hours_outside`, `worst_hour`, and as
+        `customers` the loads there whose own terminals are outside.
         """
         return _frame(self.violation_columns())
 
     @property
     def loading(self) -> pd.DataFrame:
-        """A row a state and line or transformer that is ever over 100% of its normal rating.
+        """A row a state and rated element that is ever over 100%, or a plan's `max_loading`.
 
         Columns: `element`, `peak_percent`, `hours_over`, `peak_hour` and `normal_amps`.
         """
@@ -160,20 +160,14 @@ class Assessment:
     def hours(self) -> np.ndarray:
         return self.base.series_solver.series.hours
 
-    @cached_property
-    def customers(self) -> list[list[str]]:
-        """For each monitored voltage, the loads on its nodes."""
-        injectors, at_node = self.feeder.injectors, dict[int, dict[str, None]]()
-        for load_phase in np.flatnonzero(injectors.is_load).tolist():
-            for node in injectors.nodes[load_phase].tolist():
-                at_node.setdefault(node, {})[injectors.names[load_phase].split(".", 1)[1]] = None
-        at_node.pop(-1, None)
-        pairs = self.base.results.voltages.nodes.tolist()
-        return [list(at_node.get(a, {}) | at_node.get(b, {})) for a, b in pairs]
-
-    @cached_property
+    @property
     def n_customers(self) -> int:
-        return len({name for names in self.customers for name in names})
+        return len(self.base.results.customers.terminals)
+
+    @property
+    def max_loading(self) -> float:
+        """The percentage above which an element counts as overloaded."""
+        return self.base.results.by_element.max_loading
 
     @cached_property
     def summaries(self) -> dict[str, Summary]:
@@ -184,7 +178,7 @@ class Assessment:
         lows, highs = results.by_voltage.lowest_pu, results.by_voltage.highest_pu
         lowest, highest = int(np.argmin(lows.value)), int(np.argmax(highs.value))
         outside = results.by_voltage.ever_outside
-        customers = len({name for k in outside for name in self.customers[k]})
+        customers = len(results.customers_outside)
         return Summary(
             lowest_pu=float(results.by_step.lowest_pu.min()),
             lowest_node=results.voltages.names[lowest],
@@ -201,7 +195,7 @@ class Assessment:
             customers_outside=customers,
             customer_share=customers / max(self.n_customers, 1),
             peak_loading_percent=float(results.by_step.loading_percent.max()),
-            elements_over=int((results.by_element.loading_percent.value > 100).sum()),
+            elements_over=int((results.by_element.loading_percent.value > self.max_loading).sum()),
             losses_kwh=float(results.by_step.losses_kw @ hours),
         )
 
@@ -243,6 +237,7 @@ class Assessment:
         def columns(_: str, results: TimeSeriesResults) -> dict[str, Any]:
             below, above = results.by_voltage.below_and_above_pu
             own = results.by_voltage.ever_outside
+            fed_by, affected = results.customers.fed_by, results.customers_outside
             own = own[np.argsort(-np.maximum(below, above)[own], kind="stable")]
             return {
                 "node": [results.voltages.names[k] for k in own],
@@ -256,7 +251,7 @@ class Assessment:
                         results.by_voltage.highest_pu.step,
                     )[own]
                 ],
-                "customers": [" ".join(self.customers[k]) for k in own],
+                "customers": [" ".join(filter(affected.__contains__, fed_by[k])) for k in own],
             }
 
         return self._by_state(columns)
@@ -266,13 +261,13 @@ class Assessment:
 
         def columns(_: str, results: TimeSeriesResults) -> dict[str, Any]:
             peak = results.by_element.loading_percent.value
-            own = np.argsort(-peak, kind="stable")[: (peak > 100).sum()]
+            own = np.argsort(-peak, kind="stable")[: (peak > self.max_loading).sum()]
             return {
                 "element": [network.names[k] for k in results.by_element.number[own]],
                 "peak_percent": peak[own],
                 "hours_over": results.by_element.hours_over[own],
                 "peak_hour": self.hours[results.by_element.loading_percent.step[own]],
-                "normal_amps": network.normal_amps[results.by_element.number[own]],
+                "normal_amps": results.by_element.normal_amps[own],
             }
 
         return self._by_state(columns)

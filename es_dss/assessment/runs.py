@@ -36,10 +36,11 @@ class TimeSeriesStudy:
         monitored: np.ndarray,
         band_pu: tuple[float, float],
         progress: Progress | None = None,
+        max_loading: float = 100.0,
     ) -> None:
         self.feeder, self.series, self.monitored = feeder, series, monitored
-        self.band_pu, self.progress = band_pu, progress
-        results = base_results(feeder, series, monitored, band_pu, progress)
+        self.band_pu, self.progress, self.max_loading = band_pu, progress, max_loading
+        results = base_results(feeder, series, monitored, band_pu, progress, max_loading)
         self.base = TimeSeriesRun(TimeSeriesSolver(feeder, series), results)
         self.unreduced = TimeSeriesSolver(feeder, series, kron_reduce=False)
 
@@ -70,5 +71,12 @@ class TimeSeriesStudy:
         n = len(layout.sites)
         site_pu = base_pu(self.base.series_solver, layout.nodes[:n], layout.base_volts[:n])
         return TimeSeriesResults(
-            series_solver, layout, operation, self.monitored, self.band_pu, site_pu, self.progress
+            series_solver,
+            layout,
+            operation,
+            self.monitored,
+            self.band_pu,
+            site_pu,
+            self.progress,
+            self.max_loading,
         )

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from es_dss.model.limits import DEFAULT_AMPS
+
 GROUND = -1
 
 
@@ -28,8 +30,7 @@ class Network:
     siemens: np.ndarray  # the matrices, row by row, one after another
     is_switch: np.ndarray
     is_shunt: np.ndarray  # sources and shunt elements: outside OpenDSS's count of losses
-    n_phases: np.ndarray
-    normal_amps: np.ndarray  # of lines and transformers, and otherwise 0
+    rated_amps: np.ndarray  # by conductor: its normal rating, or 0 if its loading does not count
     positive_sequence: bool  # one phase stands for three, and OpenDSS triples the losses
 
     @cached_property
@@ -91,10 +92,13 @@ class Network:
 
     @cached_property
     def rated(self) -> np.ndarray:
-        """The conductors whose current counts as loading: the phases of the first terminal."""
-        position = np.arange(len(self.node)) - self.start[self.element]
-        first = position < self.n_phases[self.element]
-        return np.flatnonzero(first & (self.normal_amps[self.element] > 0))
+        """The conductors whose current counts as loading."""
+        return np.flatnonzero(self.rated_amps > 0)
+
+    @cached_property
+    def has_default_rating(self) -> np.ndarray:
+        """By element: a line that the files may have given no rating."""
+        return (self.kinds == "line") & (self.rated_amps[self.start[:-1]] == DEFAULT_AMPS)
 
     def matrix(self, element: int) -> np.ndarray:
         size = self.start[element + 1] - self.start[element]

@@ -32,7 +32,7 @@ class SiteArrays:
 
 @dataclass(frozen=True, eq=False)
 class MonitoredVoltages:
-    """Voltages that can be monitored: phase to ground, or phase to phase without a ground."""
+    """Voltages that can be monitored: to neutral or else ground; in a delta, phase to phase."""
 
     names: list[str]
     nodes: np.ndarray  # [voltage, 2]
@@ -97,6 +97,8 @@ class Feeder:
     live: np.ndarray
     buses: Buses
     injectors: Injectors
+    terminal_base_volts: np.ndarray  # by load phase: the nominal voltage across it
+    neutral: np.ndarray  # by bus: the node that its phases are measured to, or GROUND
     floating: np.ndarray  # non-linear load phases whose ends no metal joins
     state: State
     site_arrays: SiteArrays

@@ -29,6 +29,8 @@ class Names:
             self._by_bus.setdefault(bus, []).append(k)
             letters = "".join(_LETTERS.get(number, "") for number in (first, second))
             forms = [f"{bus}.{first}.{second}", f"{bus}.{second}.{first}"]
+            if b != GROUND and names[k] == feeder.nodes[a]:  # to a neutral, which goes unnamed
+                forms.append(f"{bus}.{first}.0")
             if letters:
                 forms += [
                     bus + dot + order for dot in ("", ".") for order in (letters, letters[::-1])

@@ -1,5 +1,7 @@
 """Reads the linear elements, the sources and the buses out of a solved circuit."""
 
+import json
+
 import numpy as np
 
 from es_dss.errors import InputError, some
@@ -62,9 +64,8 @@ def read_elements(engine: Engine) -> Network:
                 class_name in ("capacitor", "reactor", "fault") and engine.dss.PDElements.IsShunt()
             )
             is_shunt.append(shunt or class_name == "vsource")
-            rated = class_name in ("line", *graph.WOUND)
-            ratings.append((element.NumPhases(), element.NormalAmps()) if rated else (0, 0.0))
             size = len(nodes[-1])
+            ratings.append(_rated_amps(engine, class_name, is_shunt[-1], size))
             matrices.append(as_complex(element.YPrim()).reshape(size, size).T.ravel())
     siemens = np.concatenate(matrices)
     if not np.isfinite(siemens).all():
@@ -80,10 +81,27 @@ def read_elements(engine: Engine) -> Network:
         siemens=siemens,
         is_switch=np.array([n.startswith("Line.") and n[5:] in switches for n in names]),
         is_shunt=np.array(is_shunt),
-        n_phases=np.array([phases for phases, _ in ratings]),
-        normal_amps=np.array([amps for _, amps in ratings]),
+        rated_amps=np.array([amps for own in ratings for amps in own]),
         positive_sequence=bool(engine.dss.Settings.CktModel()),
     )
+
+
+def _rated_amps(engine: Engine, class_name: str, is_shunt: bool, size: int) -> list[float]:
+    """By conductor of the active element: its first terminal, and any smaller winding."""
+    element, amps = engine.dss.CktElement, [0.0] * size
+    if class_name not in ("line", *graph.WOUND):
+        # OpenDSS makes up a rating for the others, which says nothing of them.
+        given = () if is_shunt else json.loads(engine.dss.Element.ToJSON())
+        if "normamps" not in map(str.lower, given):
+            return amps
+    phases, normal = element.NumPhases(), element.NormalAmps()
+    amps[:phases] = [normal] * phases
+    if class_name in graph.WOUND:
+        kva = list(map(float, array(engine.get("kvas"))))
+        for k in (k for k in range(1, len(kva)) if kva[k] < kva[0]):
+            kv, first = list(map(float, array(engine.get("kvs")))), k * size // len(kva)
+            amps[first : first + phases] = [normal * kva[k] / kva[0] * kv[0] / kv[k]] * phases
+    return amps
 
 
 def read_sources(engine: Engine, volts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,6 @@ import numpy as np
 from es_dss.assessment.runs import TimeSeriesRun, TimeSeriesStudy
 from es_dss.errors import ConvergenceError, some
 from es_dss.model.conditions import Scaled
-from es_dss.model.limits import DEFAULT_AMPS
 from es_dss.planning.evaluation import Evaluation
 from es_dss.planning.problem import PlanningProblem
 from es_dss.planning.record import OffDesignState
@@ -68,7 +67,7 @@ def binding_elements(problem: PlanningProblem, run: TimeSeriesRun) -> list[str]:
         network.names[k]
         + (
             " (at OpenDSS's default of 400 A, which may only mean that the files give no rating)"
-            if network.kinds[k] == "line" and network.normal_amps[k] == DEFAULT_AMPS
+            if network.has_default_rating[k]
             else ""
         )
         for k in results.by_element.number[near]

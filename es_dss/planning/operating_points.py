@@ -74,7 +74,7 @@ class OperatingPoints:
         network = series_solver.network(int(series_solver.series.position[step]))
         state = series_solver.series.state(step, network, volts, 0.0)
         amps = network.amps(volts)[network.rated]
-        percent = 100 * amps / network.normal_amps[network.element[network.rated]]
+        percent = 100 * amps / network.rated_amps[network.rated]
         feeder, phasors_pu = (
             replace(self.problem.feeder, state=state),
             self.problem.voltage_matrix @ volts,

@@ -37,6 +37,9 @@ from es_dss.system.version import versions
 
 log = logging.getLogger(__name__)
 
+# A run of up to a day in minutes is too quick to need a progress bar of its own.
+_STEPS_SHOWN = 1440
+
 
 @dataclass(frozen=True, eq=False)
 class _SearchedOption:
@@ -117,7 +120,12 @@ def plan(
     )
     with one_blas_thread():
         study = TimeSeriesStudy(
-            feeder, series, monitored, terms.band_pu, progress if series.n_steps > 1440 else None
+            feeder,
+            series,
+            monitored,
+            terms.band_pu,
+            progress if series.n_steps > _STEPS_SHOWN else None,
+            terms.max_loading,
         )
         loading = kept_loading(
             study.base.results.by_element.loading_percent.value, terms.max_loading

@@ -25,7 +25,7 @@ NO_METERS = Meters(
 
 def loading_matrix(network: Network) -> tuple[Any, np.ndarray]:
     """Takes node voltages to each rated conductor's percentage; and the percent per ampere."""
-    scale = 100 / network.normal_amps[network.element[network.rated]]
+    scale = 100 / network.rated_amps[network.rated]
     return sparse.diags_array(scale) @ network.primitive[network.rated] @ network.incidence, scale
 
 

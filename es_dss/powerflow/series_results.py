@@ -4,6 +4,7 @@ import weakref
 
 import numpy as np
 
+from es_dss.model.customers import customers_of
 from es_dss.model.design import Operation
 from es_dss.model.elements import Network
 from es_dss.model.feeder import Feeder
@@ -56,6 +57,10 @@ class ByVoltage:
         self.lowest_pu, self.highest_pu = Extremes(n, highest=False), Extremes(n)
         self.hours_outside = np.zeros(n)
 
+    def add(self, v_pu: np.ndarray, steps: np.ndarray) -> None:
+        self.lowest_pu.add(v_pu, steps)
+        self.highest_pu.add(v_pu, steps)
+
     @property
     def below_and_above_pu(self) -> tuple[np.ndarray, np.ndarray]:
         return below_and_above_pu(self.lowest_pu.value, self.highest_pu.value, self._band_pu)
@@ -67,13 +72,15 @@ class ByVoltage:
 
 
 class ByElement:
-    """Each rated element's peak loading, and its time above its rating."""
+    """Each rated element's peak loading, and its time above `max_loading` percent."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, max_loading: float) -> None:
+        self.max_loading, self._amps = max_loading, network.rated_amps[network.rated]
         # Their numbers in the network, and where each one's rated conductors start.
         self.number, self._first = np.unique(network.element[network.rated], return_index=True)
         self.loading_percent = Extremes(len(self.number))
         self.hours_over = np.zeros(len(self.number))
+        self.normal_amps = self._amps[self._first]  # if over, of the winding that is most so
 
     def add(self, percent: np.ndarray, steps: np.ndarray, hours: np.ndarray) -> np.ndarray:
         """From [rated conductor, step]. Returns the highest loading at each step."""
@@ -85,8 +92,11 @@ class ByElement:
             more = np.flatnonzero(count > phase)
             most[more] = np.maximum(most[more], percent[self._first[more] + phase])
         self.loading_percent.add(most, steps)
-        ever = np.flatnonzero(self.loading_percent.value > 100)
-        self.hours_over[ever] += (most[ever] > 100) @ hours
+        ever = np.flatnonzero(self.loading_percent.value > self.max_loading)
+        self.hours_over[ever] += (most[ever] > self.max_loading) @ hours
+        for k in ever[np.isin(self.loading_percent.step[ever], steps) & (count[ever] > 1)].tolist():
+            own = slice(self._first[k], self._first[k] + count[k])
+            self.normal_amps[k] = self._amps[own][percent[own].max(axis=1).argmax()]
         return most.max(axis=0)
 
 
@@ -116,6 +126,8 @@ class TimeSeriesResults:
 
     by_step, by_voltage, by_element, by_device
         The reductions: see their classes.
+    customers, by_terminals
+        The loads that count, and the extremes at those of their terminals that are not monitored.
     outside
         [step, voltage] as packed bits: whether that voltage is outside the band then.
     layout, operation, voltages, band_pu, durations_h
@@ -131,6 +143,7 @@ class TimeSeriesResults:
         band_pu: Band,
         base_site_pu: np.ndarray | None = None,
         progress: Progress | None = None,
+        max_loading: float = 100.0,
     ) -> None:
         """`base_site_pu` is each spring's voltage without the design, as [spring, step]."""
         series = series_solver.series
@@ -139,21 +152,26 @@ class TimeSeriesResults:
         self.durations_h = series.durations_h
         n_steps, n = series.n_steps, len(voltages.names)
         self.by_step, self.by_voltage = ByStep(n_steps), ByVoltage(n, band_pu)
-        self.by_element = ByElement(series.network)
+        self.customers = customers = customers_of(series_solver.feeder, monitored)
+        self.by_terminals = ByVoltage(len(customers.nodes), band_pu)
+        self.by_element = ByElement(series.network, max_loading)
         self.by_device = ByDevice(len(layout.design), len(layout.sites))
         self.outside = np.zeros((n_steps, -(-n // 8)), dtype=np.uint8)
 
+        nodes = np.vstack([voltages.nodes, customers.nodes])
+        base_volts = np.append(voltages.base_volts, customers.base_volts)
         solver, done = None, 0
         for step_batch in series_solver.step_batches():
             if step_batch.solver is not solver:
                 solver, pack = step_batch.solver, step_batch.solver.instruments
-                gauges = pack.gauges(voltages.nodes, voltages.base_volts, loading=True)
+                gauges = pack.gauges(nodes, base_volts, loading=True)
                 meters = NO_METERS._replace(losses=pack.losses(), gauges=gauges)
             batch, steps = step_batch.run(layout, operation, meters=meters), step_batch.steps
             self.by_step.losses_kw[steps] = batch.measures[LOSSES, 0]
             self._add_voltages(batch.gauged[:n, 0], steps)
+            self.by_terminals.add(batch.gauged[n : len(nodes), 0], steps)
             self.by_step.loading_percent[steps] = self.by_element.add(
-                batch.gauged[n:, 0], steps, self.durations_h[steps]
+                batch.gauged[len(nodes) :, 0], steps, self.durations_h[steps]
             )
             if layout.design:
                 self._add_devices(batch, step_batch, base_site_pu)
@@ -165,12 +183,16 @@ class TimeSeriesResults:
         """How far outside the band, summed over the voltages and the time."""
         return float(self.by_step.excess_pu @ self.durations_h)
 
+    @property
+    def customers_outside(self) -> set[str]:
+        unmonitored = len(self.voltages.names) + self.by_terminals.ever_outside
+        return self.customers.outside(np.append(self.by_voltage.ever_outside, unmonitored))
+
     def _add_voltages(self, v_pu: np.ndarray, steps: np.ndarray) -> None:
         by_step, by_voltage = self.by_step, self.by_voltage
         by_step.lowest_pu[steps], by_step.highest_pu[steps] = extremes = v_pu.min(0), v_pu.max(0)
         by_step.deviation_pu[steps] = np.abs(1 - v_pu).mean(axis=0)
-        by_voltage.lowest_pu.add(v_pu, steps)
-        by_voltage.highest_pu.add(v_pu, steps)
+        by_voltage.add(v_pu, steps)
         bad = np.maximum(*below_and_above_pu(*extremes, self.band_pu)) > 0
         excess, steps = outside_pu(v_pu[:, bad], self.band_pu), steps[bad]
         outside = excess > 0
@@ -228,13 +250,14 @@ def base_results(
     monitored: np.ndarray,
     band_pu: tuple[float, float] = BAND_PU,
     progress: Progress | None = None,
+    max_loading: float = 100.0,
 ) -> TimeSeriesResults:
     """Without a design. The last is kept, for the next design through the same series."""
-    if (key := (monitored.tobytes(), band_pu)) not in _known.get(series, {}):
+    if (key := (monitored.tobytes(), band_pu, max_loading)) not in _known.get(series, {}):
         series_solver, nothing = TimeSeriesSolver(feeder, series), lay_out(feeder, [])
         _known[series] = {
             key: TimeSeriesResults(
-                series_solver, nothing, Operation(), monitored, band_pu, None, progress
+                series_solver, nothing, Operation(), monitored, band_pu, None, progress, max_loading
             )
         }
     return _known[series][key]

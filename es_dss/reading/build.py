@@ -31,7 +31,7 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
     tree = graph.bus_tree(network, circuit.node_bus, len(circuit.buses))
     levels = find_levels(circuit, tree, live)
     voltages = _find_voltages(circuit, levels)
-    misrated, load_warnings = review_loads(circuit, levels)
+    terminal_volts, misrated, load_warnings = review_loads(circuit, levels)
     warnings = [*circuit.warnings, *levels.warnings, *load_warnings]
     if not live.all():
         dead = [circuit.nodes[node] for node in np.flatnonzero(~live)]
@@ -86,6 +86,8 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
             circuit.bus_xy,
         ),
         injectors=circuit.injectors,
+        terminal_base_volts=terminal_volts,
+        neutral=levels.neutral,
         floating=floating,
         state=circuit.state,
         site_arrays=_find_sites(circuit, levels, tree, live, misrated),
@@ -101,13 +103,14 @@ def _find_voltages(circuit: Circuit, levels: Levels) -> MonitoredVoltages:
         phases[int(levels.part[node])].append(node)
     pairs = []
     for part, nodes in phases.items():
+        back = int(levels.neutral[circuit.node_bus[nodes[0]]])
         if levels.corner_grounded[part]:
-            pairs += list(zip(nodes, [*nodes[1:], GROUND], strict=True))
-            pairs += [(nodes[0], GROUND)] * (len(nodes) > 1)
+            pairs += list(zip(nodes, [*nodes[1:], back], strict=True))
+            pairs += [(nodes[0], back)] * (len(nodes) > 1)
         elif not levels.between_lines[part] or (
-            len(nodes) == 1 and levels.island[nodes[0]] == GROUND
+            len(nodes) == 1 and (levels.island[nodes[0]] == GROUND or back != GROUND)
         ):
-            pairs += [(node, GROUND) for node in nodes]
+            pairs += [(node, back) for node in nodes]
         elif len(nodes) > 1:
             nodes.sort(key=lambda node: circuit.nodes[node])
             pairs += list(zip(nodes, nodes[1:] + nodes[:1] * (len(nodes) > 2), strict=False))
@@ -117,10 +120,12 @@ def _find_voltages(circuit: Circuit, levels: Levels) -> MonitoredVoltages:
         )
     ends = np.array(pairs)
     parts = levels.part[ends[:, 0]]
-    factor = np.where(
-        (ends[:, 1] == GROUND) & ~levels.corner_grounded[parts], 1.0, levels.line_factor[parts]
-    )
-    names = [_pair_name(circuit, *pair) for pair in pairs]
+    two_phases = np.append(levels.is_phase, False)[ends[:, 1]]
+    factor = np.where(two_phases | levels.corner_grounded[parts], levels.line_factor[parts], 1.0)
+    names = [
+        _pair_name(circuit, first, second if named else GROUND)
+        for (first, second), named in zip(pairs, two_phases.tolist(), strict=True)
+    ]
     return MonitoredVoltages(
         names, ends, levels.base_volts[parts] * factor, circuit.node_bus[ends[:, 0]]
     )

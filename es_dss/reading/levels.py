@@ -8,6 +8,7 @@ from es_dss.errors import some
 from es_dss.model import graph
 from es_dss.model.elements import GROUND, Winding
 from es_dss.opendss.records import Circuit
+from es_dss.reading.neutrals import find_neutrals, node_numbers
 from es_dss.reading.phases import find_phases
 from es_dss.reading.zones import NEUTRAL_BELOW_PU, Zones, find_zones, largest, near
 
@@ -27,16 +28,20 @@ class Levels:
     between_lines: np.ndarray  # by part: voltages to ground say nothing about it
     corner_grounded: np.ndarray  # by part: ground is its third phase
     is_phase: np.ndarray  # by node: alive, and not a neutral
+    neutral: np.ndarray  # by bus: the node that its phases are measured to, or GROUND
     island: np.ndarray  # by node: see graph.metal_islands
     warnings: list[str]
 
 
 def find_levels(circuit: Circuit, tree: graph.BusTree, live: np.ndarray) -> Levels:
-    volts = np.where(live, circuit.state.opendss_volts, 0)
+    neutral = find_neutrals(circuit, tree, live & (node_numbers(circuit) > 3))
+    reference = neutral[circuit.node_bus]
+    to_ground = np.append(circuit.state.opendss_volts, 0)
+    volts = np.where(live, to_ground[:-1] - to_ground[reference], 0)
     zones = find_zones(circuit, tree, volts)
     part, zone, wire = zones.part, zones.zone, zones.wire
     island = graph.metal_islands(circuit.state.network, circuit.windings)
-    grounded = island == GROUND
+    grounded = (island == GROUND) | (reference != GROUND)
     given = np.pad(circuit.bus_base_volts, (0, len(zone) - len(circuit.buses)))
     rated, factor, between_lines = _rate_zones(circuit, zones, given, grounded, volts)
     # The highest along a bus's wires, which is its level however far the bus itself has sagged.
@@ -45,12 +50,22 @@ def find_levels(circuit: Circuit, tree: graph.BusTree, live: np.ndarray) -> Leve
 
     v_pu = np.abs(volts) / base_volts[part]
     is_phase = find_phases(circuit, wire, live, v_pu, between_lines[zone][part])
+    numbered_as_phase = find_neutrals(circuit, tree, live & ~is_phase)
+    neutral = np.where(neutral == GROUND, numbered_as_phase, neutral)
     # Where ground is a corner of the delta, the other two phases stand a line voltage above it.
     high = is_phase & grounded & (v_pu > _DISPLACED_PU)
     corner = np.isin(zone, zone[np.bincount(part, high) == 2]) & (factor[zone] != 2)
     corner &= ~np.isin(zone, zone[np.bincount(part, is_phase) > 2])
     return Levels(
-        part, base_volts, factor[zone], between_lines[zone], corner, is_phase, island, warnings
+        part,
+        base_volts,
+        factor[zone],
+        between_lines[zone],
+        corner,
+        is_phase,
+        neutral,
+        island,
+        warnings,
     )
 
 

@@ -13,8 +13,8 @@ _COLLAPSED_PU = 0.65
 _DEAD_PU = 0.01
 
 
-def review_loads(circuit: Circuit, levels: Levels) -> tuple[np.ndarray, list[str]]:
-    """Which load phases have a kV far from their bus's, and the warnings."""
+def review_loads(circuit: Circuit, levels: Levels) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """By load phase, its nominal volts and whether its kV is far from those; and the warnings."""
     injectors, nodes = circuit.injectors, circuit.injectors.nodes
     n_phases = np.append(levels.is_phase, False)[nodes].sum(axis=1)
     node = np.where(
@@ -61,7 +61,9 @@ def review_loads(circuit: Circuit, levels: Levels) -> tuple[np.ndarray, list[str
             f"{some(loads.values(), 3)}. Correct its kV. Until then its site is a candidate only "
             "if --sites names it."
         )
-    return misrated, warnings
+    # On a high leg only the load's own rating says what is nominal.
+    high_leg = (v_pu > _MISRATED) & _far(rated, nominal) & ~_far(rated, volts)
+    return np.where(high_leg, rated, nominal), misrated, warnings
 
 
 def _far(one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ import numpy as np
 from es_dss.model import graph
 from es_dss.model.elements import GROUND
 from es_dss.opendss.records import Circuit
+from es_dss.reading.neutrals import node_numbers
 from es_dss.reading.zones import NEUTRAL_BELOW_PU
 
 
@@ -12,7 +13,7 @@ def find_phases(
     circuit: Circuit, wire: np.ndarray, live: np.ndarray, v_pu: np.ndarray, floating: np.ndarray
 ) -> np.ndarray:
     """Everything is by node. Where `floating`, a phase may have any voltage to ground."""
-    number = np.array([int(name.rsplit(".", 1)[1]) for name in circuit.nodes])
+    number = node_numbers(circuit)
     possible = live & ~_spare(circuit, wire) & ~_star_points(circuit, number)
     neutral = (number > 3) & (v_pu < 0.7) | (v_pu < NEUTRAL_BELOW_PU) & ~floating
     is_phase = possible & ~neutral

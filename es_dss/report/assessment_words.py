@@ -1,6 +1,7 @@
 """An assessment in a planner's words, and its tables."""
 
 import math
+from collections import Counter
 
 from es_dss.assessment.findings import Assessment, Summary
 from es_dss.errors import plural, some
@@ -87,7 +88,8 @@ def joined(lines: list[str]) -> str:
 def voltage_lines(found: Assessment, summary: Summary) -> list[str]:
     (low, high), lines = found.base.results.band_pu, []
     if not summary.voltages_outside:
-        return [f"Voltages stay between {summary.lowest_pu:.4f} and {summary.highest_pu:.4f} p.u."]
+        lines = [f"Voltages stay between {summary.lowest_pu:.4f} and {summary.highest_pu:.4f} p.u."]
+        return [*lines, *_unmonitored_customers(found, summary)]
     for side, edge, hours, worst, hour, node in (
         (
             "below",
@@ -113,12 +115,30 @@ def voltage_lines(found: Assessment, summary: Summary) -> list[str]:
                 f"Voltages are {side} {edge:g} p.u.{long}, at worst {worst:.{digits}f}"
                 f"{when(found, hour)}, at {node}."
             )
+    n_voltages = len(found.base.results.voltages.names)
     return [
         *lines,
-        f"That is {summary.voltages_outside:,} of {len(found.customers):,} monitored voltages, and "
+        f"That is {summary.voltages_outside:,} of {n_voltages:,} monitored voltages, and "
         f"{summary.customers_outside:,} of {plural(found.n_customers, 'customer')} "
         f"({100 * summary.customer_share:.3g}%).",
     ]
+
+
+def _unmonitored_customers(found: Assessment, summary: Summary) -> list[str]:
+    if not summary.customers_outside:
+        return []
+    state = next(state for state, own in found.summaries.items() if own == summary)
+    names = sorted(found.results_by_state[state].customers_outside)
+    return [
+        f"Warning: {summary.customers_outside:,} of {plural(found.n_customers, 'customer')} "
+        f"{'is' if len(names) == 1 else 'are'} outside the band across their own terminals, "
+        f"which are not among the monitored voltages: {some(names)}."
+    ]
+
+
+def _rating(found: Assessment) -> str:
+    share = "" if found.max_loading == 100 else f"{found.max_loading:,g}% of "
+    return f"{share}the normal rating"
 
 
 def loading_lines(found: Assessment, state: str) -> list[str]:
@@ -126,16 +146,15 @@ def loading_lines(found: Assessment, state: str) -> list[str]:
     rows = [row for row in zip(*columns.values(), strict=True) if row[0] == state]
     if not rows:
         peak = found.summaries[state].peak_loading_percent
-        return [f"No line or transformer is over its rating; the highest is at {peak:.0f}%."]
-    n_lines = sum(row[1].startswith("Line.") for row in rows)
-    counts = [
-        plural(n, noun)
-        for n, noun in ((len(rows) - n_lines, "transformer"), (n_lines, "line"))
-        if n
-    ]
+        limit = "its rating" if found.max_loading == 100 else _rating(found)
+        return [f"No line or transformer is over {limit}; the highest is at {peak:.0f}%."]
+    nouns = {"Transformer": "transformer", "AutoTrans": "transformer", "Line": "line"}
+    classes = sorted((row[1].split(".")[0] for row in rows), key=lambda name: name == "Line")
+    kinds = Counter(nouns.get(name, f"series {name.lower()}") for name in classes)
+    counts = [plural(count, noun) for noun, count in kinds.items()]
     _, name, peak, *_ = rows[0]
     lines = [
-        f"{' and '.join(counts)} {'is' if len(rows) == 1 else 'are'} over the normal rating, at "
+        f"{' and '.join(counts)} {'is' if len(rows) == 1 else 'are'} over {_rating(found)}, at "
         f"worst {name} with {peak:.0f}%."
     ]
     if unrated := sum(row[1].startswith("Line.") and row[-1] == DEFAULT_AMPS for row in rows):
@@ -188,7 +207,7 @@ def summary_table(found: Assessment) -> Table:
         ("Voltages outside", "voltages_outside", ",d", True),
         ("Customers outside", "customers_outside", ",d", True),
         ("Highest loading, %", "peak_loading_percent", ".1f", True),
-        ("Lines and transformers over their rating", "elements_over", ",d", True),
+        (f"Elements over {_rating(found)}", "elements_over", ",d", True),
         ("Losses, kWh" if timed else "Losses, kW", "losses_kwh", "", True),
     ]
     cells = [
@@ -244,7 +263,7 @@ def loading_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
     every = list(zip(*found.loading_columns().values(), strict=True))
     tables, timed = [], bool(found.scenarios)
     for state in found.results_by_state:
-        title, rows = _worst("Over the rating", state, found, every, most, "loading.csv")
+        title, rows = _worst(f"Over {_rating(found)}", state, found, every, most, "loading.csv")
         cells = [
             [name, figure(amps), f"{peak:.1f}", *[f"{round(hours, 2):,.6g}", f"{at:,.6g}"] * timed]
             for name, peak, hours, at, amps in rows

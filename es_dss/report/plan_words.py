@@ -60,6 +60,8 @@ def verdict(plan: Plan, found: Assessment) -> list[str]:
             "Overloads remain, and a plan does not mend them: "
             + " ".join(words.loading_lines(found, "design"))
         ]
+    elif plan.after.peak_loading_percent > 100:
+        lines += words.loading_lines(found, "design")
     if plan.binding and plan.within_limits:
         lines.append(f"The loading limit binds at {some(plan.binding, 3)}.")
     lines += [*springs_or_not(plan), *cautions(plan)]

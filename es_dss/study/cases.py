@@ -14,6 +14,7 @@ from dss_models import MODELS
 from es_dss.errors import InputError
 from es_dss.inputs.validation import validated
 from es_dss.model.conditions import NO_GROWTH
+from es_dss.model.elements import GROUND
 from es_dss.model.feeder import Feeder
 from es_dss.model.scenarios import Scenarios
 from es_dss.placement.methods import check_method
@@ -99,6 +100,15 @@ class Case:
     @property
     def key(self) -> str:
         """Changes with anything that could change a run's result."""
+        feeder = self.problem.feeder
+        return self._key("to neutral") if (feeder.neutral != GROUND).any() else self.key_to_ground
+
+    @property
+    def key_to_ground(self) -> str:
+        """That of runs which measured to ground, even where a bus has a neutral."""
+        return self._key()
+
+    def _key(self, *more: str) -> str:
         problem = self.problem
         settings = problem.settings.model_dump(mode="json", exclude_defaults=True)
         scenarios = [feeder.condition.key for feeder in problem.feeders.values()]
@@ -113,6 +123,7 @@ class Case:
             self.generations,
             # Left out by default, as in the keys of runs that were stored before it could be set.
             *(astuple(problem.feeder.growth) if problem.feeder.growth != NO_GROWTH else ()),
+            *more,
         )
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:20]
 
