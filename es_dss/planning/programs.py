@@ -6,9 +6,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from es_dss.errors import EsDssError
 from es_dss.planning.columns import NO_DEVICE_KVA
+from es_dss.planning.highs import Highs
 from es_dss.planning.linearised_limits import LinearisedLimits
-from es_dss.system.console import stray_output_hidden
 
 # Costs are in units of the dearest device of this size, which keeps them near 1 in any currency.
 _UNIT_KVA = 10
@@ -45,7 +46,7 @@ class _HighsProgram:
         self.per_kva = np.maximum(self.candidates.cost_per_kva / self.unit, _TRACE_COST)
         self.fixed = self.candidates.fixed_cost / self.unit
         self.budget = model.problem.candidates.max_cost * (1 - _BUDGET_MARGIN) / self.unit
-        self.highs = highspy.Highs()
+        self.highs = Highs()
         # Limits on work and never on time, so that the answer does not depend on the machine.
         self.set(output_flag=False, threads=1, random_seed=0)
         self.variable = np.full(len(own), -1)
@@ -96,10 +97,10 @@ class _HighsProgram:
         row = np.unique(groups, return_inverse=True)[1]
         return sparse.csr_array((weights * np.ones(len(columns)), (row, np.arange(len(columns)))))
 
-    def _run(self) -> np.ndarray:
-        """The kVA by column."""
-        with stray_output_hidden():
-            self.highs.run()
+    def _run(self) -> np.ndarray | None:
+        """The kVA by column, or None if no solution was found."""
+        if not self.highs.solve():
+            return None
         values = np.append(self.highs.getSolution().col_value, 0.0)
         return np.maximum(np.nan_to_num(values[self.variable]), 0)
 
@@ -159,8 +160,9 @@ class RelaxedProgram(_HighsProgram):
         self._spend(held)
         for _ in range(passes):
             self._take_rows()
-            kva = self._run()
-            duals = np.array(self.highs.getSolution().row_dual)
+            if (kva := self._run()) is None:
+                raise EsDssError("HiGHS calls a program infeasible that is not. Please report it.")
+            found, duals = kva, np.array(self.highs.getSolution().row_dual)
             worth = duals[self._rows] @ self.model.matrix / (1 - duals[self._budget_row])
             self.reduced_cost = 1 - worth / self._cost
             due = np.flatnonzero((self.reduced_cost < -_WORTH_ADDING) & (self.variable < 0))
@@ -173,7 +175,7 @@ class RelaxedProgram(_HighsProgram):
             )
             if not self.model.cut(kva) and not len(due):
                 break
-        return kva
+        return found
 
 
 class SitingProgram(_HighsProgram):
@@ -252,11 +254,7 @@ class SitingProgram(_HighsProgram):
                 self.highs.setSolution(
                     len(self._bought), self._bought, 1.0 * (start[self.shortlist] > NO_DEVICE_KVA)
                 )
-            kva = self._run()
-            if (
-                not self.highs.getSolution().value_valid
-                or self.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
-            ):
+            if (kva := self._run()) is None:
                 return None
             bought = np.array(self.highs.getSolution().col_value)[self._bought] > 0.5
             kva *= np.isin(self.columns.candidate, self.shortlist[bought])

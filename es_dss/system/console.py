@@ -7,8 +7,9 @@ import re
 import shutil
 import sys
 import textwrap
+import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -53,20 +54,30 @@ def accept_any_text() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-@contextlib.contextmanager
-def stray_output_hidden() -> Iterator[None]:
-    """For a library that prints from C whatever it is told."""
-    try:
-        saved = os.dup(1)
-    except OSError:  # there is no standard output
-        yield
-        return
-    try:
-        with Path(os.devnull).open("wb") as nowhere:
-            os.dup2(nowhere.fileno(), 1)
-            yield
-    finally:
-        if os.name != "nt":
-            ctypes.CDLL(None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
+class _Hiding:
+    """Standard output is the whole process's, so the last thread to leave puts it back."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._saved = threading.Lock(), 0, -1
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._users += 1
+            if self._users == 1:
+                with contextlib.suppress(OSError), Path(os.devnull).open("wb") as nowhere:
+                    self._saved = os.dup(1)  # fails if there is no standard output
+                    os.dup2(nowhere.fileno(), 1)
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users and self._saved >= 0:
+                if os.name != "nt":
+                    ctypes.CDLL(None).fflush(None)
+                os.dup2(self._saved, 1)
+                os.close(self._saved)
+                self._saved = -1
+
+
+# For a library that prints from C whatever it is told.
+stray_output_hidden = _Hiding()
