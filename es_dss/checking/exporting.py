@@ -7,7 +7,7 @@ import numpy as np
 from es_dss.checking.verification import checked_measurements, solve_states
 from es_dss.errors import CrossCheckError, InputError
 from es_dss.model.conditions import AS_SAVED
-from es_dss.model.design import Device, Operation
+from es_dss.model.design import Device, Operation, planned_mode
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.spring import Droop
 from es_dss.opendss import client
@@ -27,10 +27,17 @@ _HEADER = """\
 """
 
 
+class _Default(str):
+    """Reads as its text in the signature, and can be told from that text given by a caller."""
+
+
+_NOT_GIVEN = _Default("capacitive")
+
+
 def export(
     feeder: Feeder,
     springs: Iterable[Device],
-    mode: str = "capacitive",
+    mode: str = _NOT_GIVEN,
     *,
     droop: Droop | None = None,
     ncl_model: str | None = None,
@@ -38,12 +45,13 @@ def export(
     """The text of a script that, redirected after the master file, gives our voltages in `mode`.
 
     OpenDSS runs it first, and a difference over 1e-5 p.u. raises CrossCheckError. The design,
-    `droop` and `ncl_model` are as in `solve`. For a plan's design the controls are set where they
-    settle with it.
+    `droop` and `ncl_model` are as in `solve`. For a plan's design the mode defaults to the plan's,
+    and the controls are set where they settle with it.
     """
     require_feeder(feeder)
     if feeder.condition != AS_SAVED:
         raise InputError("A script follows the feeder as saved. Export that, not a scenario.")
+    mode = (planned_mode(springs) or str(mode)) if mode is _NOT_GIVEN else mode
     operation = Operation().for_design(springs, mode=mode, droop=droop, ncl_model=ncl_model)
     layout = lay_out(feeder, springs)
     if operation.controls:

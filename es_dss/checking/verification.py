@@ -7,7 +7,7 @@ import numpy as np
 
 from es_dss.checking.laws import check_laws
 from es_dss.errors import CrossCheckError, InputError, require
-from es_dss.model.design import Device, Operation
+from es_dss.model.design import Device, Operation, planned_mode
 from es_dss.model.feeder import Feeder, across, require_feeder
 from es_dss.model.jumps import jumping_load_phases
 from es_dss.model.scenarios import Scenarios
@@ -23,6 +23,7 @@ from es_dss.remedies.shunt import ShuntKind
 
 # Of the NCL's nominal kW. On a stiff feeder a wrong spring would hardly show in the voltages.
 _KVAR_LIMIT = 1e-3
+_FIXED_MODES = tuple(MODE_SIGNS)
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def verify(
     feeder: Feeder,
     springs: Iterable[Device] | None = None,
     *,
-    modes: Sequence[str] = tuple(MODE_SIGNS),
+    modes: Sequence[str] = _FIXED_MODES,
     droop: Droop | None = None,
     controls: bool = False,
     scenarios: Scenarios | None = None,
@@ -91,8 +92,10 @@ def verify(
     or if a device does not follow its law at the voltage that OpenDSS measures. With `controls`,
     OpenDSS also solves each mode with the feeder's controls free to respond. With `scenarios` the
     comparison is made in each of them, and not for the feeder as saved. The design, `droop` and
-    `ncl_model` are as in `solve`.
+    `ncl_model` are as in `solve`. For a plan's design the default modes end with the plan's own.
     """
+    if modes is _FIXED_MODES and (planned := planned_mode(springs)):
+        modes = list(dict.fromkeys([*modes, planned]))
     modes = [modes] if isinstance(modes, str) else modes
     require_feeder(feeder)
     operation = Operation().for_design(springs, droop=droop, ncl_model=ncl_model)

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 import es_dss
 from es_dss.cli.options import (
     DESIGN,
@@ -21,6 +23,7 @@ from es_dss.system.console import say
 
 
 def export(
+    context: typer.Context,
     feeder: FeederName,
     design: Annotated[Path, DESIGN],
     point: Point = None,
@@ -33,6 +36,9 @@ def export(
     grow_pv: GrowPv = 1.0,
 ) -> None:
     """Write a design as an OpenDSS script."""
+    sources = (context.get_parameter_source(name) for name in ("grow_load", "grow_pv"))
+    if all(source and source.name == "DEFAULT" for source in sources):
+        grow_load, grow_pv = _planned_growth(design)
     loaded = load(feeder, out, grow_load, grow_pv)
     from es_dss.system.files import write_files
 
@@ -46,3 +52,15 @@ def export(
         f'  Redirect "{loaded.path}"',
         f'  Redirect "{written[0].resolve()}"',
     )
+
+
+def _planned_growth(design: Path) -> tuple[float, float]:
+    from es_dss.system.files import read_text
+
+    text = read_text(design) if design.is_file() else ""
+    if not (text.lstrip().startswith("{") and '"devices":' in text):
+        return 1.0, 1.0
+    growth = es_dss.load_plan(design).growth
+    if (growth.load, growth.pv) != (1, 1):
+        say(f"Using the plan's growth: load times {growth.load:g} and PV times {growth.pv:g}.")
+    return growth.load, growth.pv

@@ -64,6 +64,29 @@ class Design(list):
         super().__init__(devices)
         self.operation, self.searched = operation or {}, searched or {}
 
+    def __getitem__(self, index: Any) -> Any:
+        found = super().__getitem__(index)
+        return self.holding(found) if isinstance(index, slice) else found
+
+    def __add__(self, others: list) -> "Design":
+        return self.holding(super().__add__(others))
+
+    def __radd__(self, others: list) -> "Design":
+        return self.holding(others + list(self))
+
+    def copy(self) -> "Design":
+        return self.holding(self)
+
+    def holding(self, devices: Iterable[Device]) -> "Design":
+        """Other devices, run in the same way."""
+        return Design(devices, self.operation, self.searched)
+
     @classmethod
     def run_as(cls, devices: Iterable[Device], operation: Operation) -> "Design":
         return cls(devices, {f.name: getattr(operation, f.name) for f in fields(operation)})
+
+
+def planned_mode(design: object) -> str | None:
+    """The mode of a plan's design, which alone states both that and responding controls."""
+    stated = design.operation if isinstance(design, Design) else {}
+    return stated.get("mode") if stated.get("controls") else None
