@@ -92,6 +92,22 @@ class Candidates:
 
         return {k: Size(half(k, size), ves) for k, (size, ves) in choice.items()}
 
+    def scaled(self, candidate: int, size: Size, share: float) -> Size | None:
+        """The largest size that is on offer up to that share, or else the least; or None."""
+        step = 0 if self.rated_by_duty[candidate] else self.step_kva[candidate]
+        less = step * np.floor(share * size.size / step + 1e-9) if step else share * size.size
+        return Size(max(float(f"{less:.5g}"), self.least[candidate]), size.ves) if less else None
+
+    def backed_off(self, choice: Choice, share: float) -> Choice:
+        """Smaller shunts, and springs that take less of their loads' voltage."""
+        smaller = {
+            k: Size(size.size, max(share * size.ves, self.ves_bounds[0]))
+            if self.is_spring[k]
+            else self.scaled(k, size, share)
+            for k, size in choice.items()
+        }
+        return {k: size for k, size in smaller.items() if size}
+
     def bill(self, choice: Choice, peak_kvar: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The kVA and the cost of each of `devices`. A spring's kVA is its largest kvar."""
         candidates = np.array(sorted(choice), dtype=np.int64)

@@ -149,6 +149,11 @@ class Columns:
         draws.data *= np.concatenate([1j * var, va])
         return sparse.csc_array(draws)
 
+    @property
+    def as_now(self) -> np.ndarray:
+        """The kVA by column that stand for the present design."""
+        return self.present_kva[self.candidate] / np.bincount(self.candidate)[self.candidate]
+
     def by_candidate(self, kva: np.ndarray) -> np.ndarray:
         return np.bincount(self.candidate, kva, len(self._candidates))
 

@@ -7,6 +7,7 @@ import numpy as np
 from es_dss.assessment.runs import TimeSeriesRun, TimeSeriesStudy
 from es_dss.errors import ConvergenceError, some
 from es_dss.model.conditions import Scaled
+from es_dss.planning.closest import NOT_WORTH_IT
 from es_dss.planning.evaluation import Evaluation
 from es_dss.planning.problem import PlanningProblem
 from es_dss.planning.record import OffDesignState
@@ -16,6 +17,7 @@ from es_dss.reading.snapshots import series_of
 
 # The share of a snapshot's load that stands for the night.
 LIGHT_LOAD = 0.3
+NO_SOLUTION = OffDesignState(None, None, [], False)
 # Within this many points of its limit, an element's loading binds.
 _BINDS = 0.1
 # Within these shares a budget is spent and a size is the largest, and within so many p.u. a voltage
@@ -34,7 +36,7 @@ def light_load(study: TimeSeriesStudy, run: TimeSeriesRun) -> OffDesignState | N
             run,
         )
     except ConvergenceError:
-        return None
+        return NO_SOLUTION
 
 
 def from_files(study: TimeSeriesStudy, run: TimeSeriesRun) -> OffDesignState | None:
@@ -44,7 +46,7 @@ def from_files(study: TimeSeriesStudy, run: TimeSeriesRun) -> OffDesignState | N
     try:
         return _off_design(study, run, from_files=True)
     except ConvergenceError:
-        return None
+        return NO_SOLUTION
 
 
 def _off_design(
@@ -74,8 +76,20 @@ def binding_elements(problem: PlanningProblem, run: TimeSeriesRun) -> list[str]:
     ]
 
 
-def reasons(problem: PlanningProblem, evaluation: Evaluation) -> list[str]:
-    """What stands in the way of a design that is outside the limits."""
+def reasons(problem: PlanningProblem, chosen: Evaluation, closest: Evaluation) -> list[str]:
+    """Why a plan is outside the limits: only what its flows have shown."""
+    found = _obstacles(problem, closest)
+    if closest.cost > chosen.cost:
+        found.append(
+            f"The closest design found costs {closest.cost:,.0f}, and leaves "
+            f"{closest.pu_hours:.3g} p.u.-hours outside the band against this plan's "
+            f"{chosen.pu_hours:.3g}. That gain, at most {NOT_WORTH_IT:.0%} of what is outside "
+            "today, is not worth its price."
+        )
+    return found
+
+
+def _obstacles(problem: PlanningProblem, evaluation: Evaluation) -> list[str]:
     if evaluation.within_limits or not evaluation.run:
         return []
     candidates, limits, results, found = (
@@ -90,7 +104,9 @@ def reasons(problem: PlanningProblem, evaluation: Evaluation) -> list[str]:
     if evaluation.cost + cheapest > _SPENT * candidates.max_cost:
         found.append(f"The sum of {candidates.max_cost:,.0f} buys no more. Raise --max-cost.")
     if binding := binding_elements(problem, evaluation.run):
-        found.append(f"More kvar would overload {some(binding, 3)}. See --max-loading.")
+        found.append(
+            f"The closest design takes {some(binding, 3)} to the loading limit. See --max-loading."
+        )
     full = [
         k
         for k, (size, _) in evaluation.choice.items()
@@ -99,11 +115,11 @@ def reasons(problem: PlanningProblem, evaluation: Evaluation) -> list[str]:
     ]
     if springs := [candidates.names[k] for k in full if candidates.is_spring[k]]:
         found.append(
-            f"The springs at {some(springs, 3)} already use all the tolerant load there: a "
-            "spring's kvar are limited by its load, at the time when they are needed."
+            f"In the closest design the springs at {some(springs, 3)} use all the tolerant load "
+            "there, and a spring's kvar are limited by its load."
         )
     if others := [candidates.names[k] for k in full if not candidates.is_spring[k]]:
-        found.append(f"The devices at {some(others, 3)} are of the largest size on offer.")
+        found.append(f"The closest design has the largest size on offer at {some(others, 3)}.")
     sites = problem.feeder.site_arrays
     passed_over = np.setdiff1d(
         np.flatnonzero(sites.line_to_line), candidates.place[candidates.is_spring]
@@ -115,13 +131,7 @@ def reasons(problem: PlanningProblem, evaluation: Evaluation) -> list[str]:
         results.by_step.lowest_pu.min() < low + _AT_EDGE_PU
         and results.by_step.highest_pu.max() > high - _AT_EDGE_PU
     ):
-        found.append(
-            "Voltages reach both edges of the band, so kvar that lift the low ones push the high "
-            "ones out."
-        )
+        found.append("With the closest design, voltages reach both edges of the band.")
     if len(set(candidates.kind)) == 1 and results.by_step.highest_pu.max() > high:
         found += filter(None, [candidates.kinds[0].high_voltage_caution])
-    return found or [
-        "No device on offer was found that moves those voltages further: they answer too little to "
-        "kvar, or the feeder's controls undo the change."
-    ]
+    return found or ["The search found nothing closer. That is no proof that nothing is."]

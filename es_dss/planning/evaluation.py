@@ -1,6 +1,6 @@
 """How a design stands against the limits, and which of two designs is the better."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from es_dss.planning.candidates import Candidates, Choice
 _AS_CLOSE = 1e-3
 # A round has gained if it keeps less than these shares of the cost, or of the p.u.-hours.
 _CHEAPER, _CLOSER = 0.998, 0.98
+# A miss is narrow below this share of the p.u.-hours without a design, and below this violation:
+# ten points of loading, summed over the elements.
+_NEAR_BAND, _NEAR_VIOLATION = 0.01, 0.1
 # A step without weight counts this share of the longest, so that it too must be within the band.
 _LEAST_WEIGHT = 1e-6
 
@@ -45,6 +48,16 @@ class Evaluation:
             return self.cost < _CHEAPER * other.cost
         gained = self.violation < other.violation or self.pu_hours < _CLOSER * other.pu_hours
         return self.better_than(other) and gained
+
+    def nearly_in_band(self, base: "Evaluation") -> bool:
+        return 0 < self.pu_hours < _NEAR_BAND * base.pu_hours
+
+    def forgiven(self, base: "Evaluation") -> "Evaluation":
+        """As it would stand if narrow misses did not count. Itself, if it has none."""
+        in_band = self.nearly_in_band(base)
+        if self.violation > _NEAR_VIOLATION or not (self.violation or in_band):
+            return self
+        return replace(self, violation=0.0, pu_hours=0.0 if in_band else self.pu_hours)
 
     def __str__(self) -> str:
         left = f"{self.pu_hours:.3g} p.u.-hours outside, other violations {self.violation:.3g}"

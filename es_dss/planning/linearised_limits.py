@@ -22,8 +22,9 @@ _PER_PU = 100.0
 _REACH_PU = 0.08
 # In points. Tangents lie outside the circle that they enclose, so the aim is just inside it.
 _LOADING_MARGIN = 0.01
-# An overload is never traded for a voltage.
-_LOADING_WEIGHT = 300.0
+# An overload is never traded for voltages, so a point of it outweighs some hundredths of a p.u. on
+# every one that is outside the band. The weight stays within these bounds, for the solver's sake.
+_LOADING_OVER_VOLTAGES, _LOADING_WEIGHTS = 5, (300.0, 1e5)
 # Rows are dense. So many are added in a pass, up to so many in all; the voltages that are still
 # outside then share so many rows, each the sum of its own.
 _NEW_ROWS, _MOST_ROWS, _SUMS = 48, 420, 60
@@ -91,12 +92,19 @@ class LinearisedLimits:
             min(point.hours for point in self.points),
             _WEIGHT_RANGE * max(p.hours for p in self.points),
         )
+        outside = problem.study.base.results.by_voltage.hours_outside.sum() / self._least_hours
+        self._loading_weight = float(np.clip(_LOADING_OVER_VOLTAGES * outside, *_LOADING_WEIGHTS))
         self._taken = np.zeros((len(self.points), 2, len(problem.voltages.names)), dtype=bool)
         self._tangents: dict[tuple[int, int], list[complex]] = {}
         self._summed = False
         self.keys: list[Key | None] = []
         self.matrix = np.zeros((0, len(columns.candidate)))
         self.bound, self.weight = np.zeros(0), np.zeros(0)
+
+    @property
+    def pu_hours_per_unit(self) -> float:
+        """What a weighted unit short of a voltage's row stands for."""
+        return self._least_hours / _PER_PU
 
     def seed(self, keys: Sequence[Key]) -> None:
         """Make the rows that an earlier model needed."""
@@ -172,7 +180,7 @@ class LinearisedLimits:
         gradients = -magnitude_gradients(point.loading_matrix[conductors], tangents)
         short = (point.percent[conductors] / tangents).real - self._most_percent[conductors]
         keys = [(point.step, LOADING, c) for c in conductors.tolist()]
-        return *self._rows(k, gradients, short), np.full(len(keys), _LOADING_WEIGHT), keys
+        return *self._rows(k, gradients, short), np.full(len(keys), self._loading_weight), keys
 
     def _voltage_rows(self, k: int, side: int, voltages: np.ndarray, sums: int = 0) -> tuple:
         """With `sums`, so many rows that each add up some of the voltages."""

@@ -1,10 +1,7 @@
 """What is the cheapest way into the limits, and are springs part of it?"""
 
-import itertools
-import logging
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +12,7 @@ from es_dss.inputs.names import Selection, expand, select_voltages
 from es_dss.inputs.prices import offered, read_prices
 from es_dss.inputs.sites import select_sites
 from es_dss.inputs.validation import validated
-from es_dss.model.design import TIME_SERIES_OPERATION, Operation
+from es_dss.model.design import TIME_SERIES_OPERATION
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.limits import BAND_PU, Limits, checked_band, kept_loading
 from es_dss.model.scenarios import Scenarios
@@ -24,10 +21,9 @@ from es_dss.model.spring import Droop
 from es_dss.planning import diagnostics
 from es_dss.planning.candidates import Candidates
 from es_dss.planning.evaluation import Evaluation
+from es_dss.planning.options import SearchedOption, search_options
 from es_dss.planning.problem import PlanningProblem
-from es_dss.planning.pruning import prune, try_all_cheaper
 from es_dss.planning.record import Item, Option, Plan, PlanSettings
-from es_dss.planning.search import Search
 from es_dss.reading.scenarios import every_step, scenarios_for
 from es_dss.remedies.registry import REMEDIES, kind_of, placeholder_prices
 from es_dss.system.console import Progress
@@ -35,21 +31,8 @@ from es_dss.system.files import PathLike
 from es_dss.system.threads import one_blas_thread
 from es_dss.system.version import versions
 
-log = logging.getLogger(__name__)
-
 # A run of up to a day in minutes is too quick to need a progress bar of its own.
 _STEPS_SHOWN = 1440
-
-
-@dataclass(frozen=True, eq=False)
-class _SearchedOption:
-    """The best design with some kinds of device."""
-
-    option: str
-    operation: Operation
-    evaluation: Evaluation
-    gap: float | None = None
-    all_cheaper_tried: bool = False
 
 
 def plan(
@@ -91,8 +74,8 @@ def plan(
     progress
         Called with the steps done and their total, or with the rounds done and None.
 
-    Where the limits cannot be met, `within_limits` is false and the design is the closest found:
-    the least p.u.-hours outside the band, and then the least cost.
+    Where the limits cannot be met, `within_limits` is false and the design is the cheapest found
+    that leaves at most 5% of the feeder's p.u.-hours outside the band more than the closest does.
     """
     require_feeder(feeder)
     given = {
@@ -140,7 +123,7 @@ def plan(
             limits,
         )
         kinds = [kind for kind in REMEDIES if any(row.device == kind for row in rows)]
-        found = _options(problem, kinds, operation, progress)
+        found = search_options(problem, kinds, operation, progress)
 
     best = found[-1]
     evaluation, run = best.evaluation, best.evaluation.run
@@ -157,7 +140,7 @@ def plan(
         break_even=_break_even(found),
         gap=best.gap,
         all_cheaper_tried=best.all_cheaper_tried,
-        reasons=diagnostics.reasons(problem, evaluation),
+        reasons=diagnostics.reasons(problem, evaluation, best.closest),
         binding=diagnostics.binding_elements(problem, run),
         before=assessment.summaries["base"],
         after=assessment.summaries["design"],
@@ -187,45 +170,6 @@ def _peak_kw(feeder: Feeder, series: Series) -> np.ndarray:
     return np.max([part.max(axis=1) for part in parts], axis=0) / 1000
 
 
-def _options(
-    problem: PlanningProblem, kinds: list[str], operation: Operation, progress: Progress | None
-) -> list[_SearchedOption]:
-    """Nothing, each kind alone, and last the best mix."""
-    rounds = itertools.count(1)
-
-    def find(
-        option: str, among: list[str], how: Operation, start: _SearchedOption | None = None
-    ) -> _SearchedOption:
-        allowed = np.flatnonzero(np.isin(problem.candidates.kind, among))
-        search = Search(
-            problem, how, allowed, lambda: progress(next(rounds), None) if progress else None
-        )
-        log.info("Option %s (%s), among %d candidates", option, how.ncl_model, len(allowed))
-        working = search.run(start.evaluation if start else None)
-        if start and search.best is start.evaluation:
-            working = replace(working, gap=start.gap)
-        else:
-            working = prune(search, working)
-        needs_nothing = search.best.within_limits and not search.best.choice
-        tried = len(allowed) > 0 and not needs_nothing and try_all_cheaper(search, working)
-        log.info("  best: %s", search.best)
-        return _SearchedOption(option, how, search.best, working.gap, tried)
-
-    found = [find("nothing", [], operation), *(find(kind, [kind], operation) for kind in kinds)]
-    best = found[0]
-    for one in found[1:]:
-        best = one if one.evaluation.better_than(best.evaluation) else best
-    mix = (
-        find("mix", kinds, operation, best) if len(kinds) > 1 else replace(found[-1], option="mix")
-    )
-    # A mix that turns out to be of one kind is that kind's best too.
-    used = set(problem.candidates.kind[list(mix.evaluation.choice)])
-    found = [replace(mix, option=one.option) if used == {one.option} else one for one in found]
-    if "spring" in kinds and operation.ncl_model != "resistor":
-        found.insert(2, find("spring", ["spring"], replace(operation, ncl_model="resistor")))
-    return [*found, mix]
-
-
 def _bill(candidates: Candidates, evaluation: Evaluation) -> list[Item]:
     assert evaluation.run
     results = evaluation.run.results
@@ -238,7 +182,7 @@ def _bill(candidates: Candidates, evaluation: Evaluation) -> list[Item]:
     ]
 
 
-def _option(candidates: Candidates, found: _SearchedOption) -> Option:
+def _option(candidates: Candidates, found: SearchedOption) -> Option:
     evaluation, bill = found.evaluation, _bill(candidates, found.evaluation)
     assert evaluation.run
     results = evaluation.run.results
@@ -257,7 +201,7 @@ def _option(candidates: Candidates, found: _SearchedOption) -> Option:
     )
 
 
-def _break_even(found: list[_SearchedOption]) -> float | None:
+def _break_even(found: list[SearchedOption]) -> float | None:
     springs = next((one.evaluation for one in found if one.option == "spring"), None)
     rivals = [
         one.evaluation.cost

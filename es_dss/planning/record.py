@@ -69,10 +69,10 @@ class Option:
 
 @dataclass(frozen=True)
 class OffDesignState:
-    """The design in a state that it was not made for."""
+    """The design in a state that it was not made for. With no solution it has no voltages."""
 
-    lowest_pu: float
-    highest_pu: float
+    lowest_pu: float | None
+    highest_pu: float | None
     pushed_out: list[str]
     within_band: bool
 

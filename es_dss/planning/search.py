@@ -50,6 +50,9 @@ _REGULATED_PU, _MOST_CORRECTIONS = 0.03, 4
 _MOST_REPLANS, _REPLAN_GROWTH = 4, 5
 # If that ends this much dearer than the spoilt design, its sites are tried with these margins.
 _TOO_DEAR, _WIDER_MARGINS = 1.03, (5, 15, 30)
+# A near miss is sized again at most so often. If it still overloads or starves a load, these shares
+# of it are tried, since the feeder without a design does neither.
+_MOST_RESTORATIONS, _BACKING_OFF = 4, (0.99, 0.97, 0.9, 0.7, 0.4)
 
 
 class Iterate(NamedTuple):
@@ -63,7 +66,8 @@ class Search:
     """Looks for the cheapest design among the `allowed` candidates.
 
     `best` is the incumbent: the best design that has been through every step with the controls
-    responding. Only `judge` changes it; every other step returns its result.
+    responding. Only `judge` changes it, and `_evaluate` notes the best design that missed a limit
+    narrowly. Every other step returns its result.
     """
 
     def __init__(
@@ -77,6 +81,7 @@ class Search:
         study = problem.study
         self.best = evaluate_run(problem.candidates, problem.limits, {}, study.base)
         self.responds_quickly = len(study.feeder.nodes) * study.series.n_steps <= _QUICK_RESPONSE
+        self.base = self._nearest_miss = self.best
         self._judged: dict[tuple, Evaluation] = {}
 
     def run(self, start: Evaluation | None = None) -> WorkingSet:
@@ -96,7 +101,7 @@ class Search:
             working = working.following(leader.run)
             latest, working = self._round(leader.choice, working, respond, thorough=True)
             leader = better(latest, leader)
-        return self._resize_for_control_response(leader, working)
+        return self._restore_feasibility(self._resize_for_control_response(leader, working))
 
     def judge(self, choice: Choice) -> Evaluation:
         """A design through every step, with the controls responding."""
@@ -149,11 +154,11 @@ class Search:
         self, choice: Choice, working: WorkingSet, thorough: bool, margin_pu: Any
     ) -> tuple[OperatingPoints, WorkingSet]:
         self._tick()
-        flows = self._solve(choice, working)
-        model = self._linearise(flows, working, None, margin_pu)
+        flows = self.solve(choice, working)
+        model = self.linearise(flows, working, None, margin_pu)
         kva, gap = choose_sites(model, thorough)
         working = replace(working, active_rows=model.binding(kva), gap=gap)
-        return self._solve(model.columns.choice(kva), working, flows), working
+        return self.solve(model.columns.choice(kva), working, flows), working
 
     def _size(
         self, flows: OperatingPoints, working: WorkingSet, margin_pu: float
@@ -161,11 +166,11 @@ class Search:
         """Hold the sites and the controls, and bring the sizes to the limits."""
         best = flows
         for count, radius in enumerate(_TRUST_RADII if flows.choice else ()):
-            model = self._linearise(flows, working, radius, margin_pu)
+            model = self.linearise(flows, working, radius, margin_pu)
             if (kva := resize(model)) is None:
                 break
             working = replace(working, active_rows=model.binding(kva))
-            before, flows = flows.evaluation, self._solve(model.columns.choice(kva), working, flows)
+            before, flows = flows.evaluation, self.solve(model.columns.choice(kva), working, flows)
             now = flows.evaluation
             best = flows if now.better_than(best.evaluation) or not count else best
             steady = abs(now.cost - before.cost) < _STEADY_COST * now.cost
@@ -184,7 +189,7 @@ class Search:
             if respond or not self.problem.feeder.controls:
                 latest = self.judge(flows.choice)
             else:
-                latest = self._with_controls_frozen(flows.choice, sized_for)
+                latest = self.with_controls_frozen(flows.choice, sized_for)
             found.append(latest)
             working = sized_for.following(latest.run, keep=count >= _STUBBORN or not respond)
             done = count > 0 and (latest.within_limits or not flows.evaluation.within_limits)
@@ -192,7 +197,7 @@ class Search:
                 break
             if count >= _STUBBORN:
                 margin_pu, working = _STUBBORN_GROWTH * margin_pu, working.widened_for(latest.run)
-            flows = self._solve(latest.choice, working)
+            flows = self.solve(latest.choice, working)
         best = functools.reduce(better, found)
         return Iterate(best if best.run else self.best, working)
 
@@ -246,14 +251,35 @@ class Search:
             if latest.within_limits or not latest.run:
                 break
             working = working.following(latest.run)
-            flows = self._solve(latest.choice, working)
+            flows = self.solve(latest.choice, working)
             sized, working = self._size_and_run(flows, working, False, factor * MARGIN_PU)
             if not sized.much_better_than(self.best):
                 break
             latest = self.judge(sized.choice)
         return working
 
-    def _linearise(
+    def _restore_feasibility(self, working: WorkingSet) -> WorkingSet:
+        """A design that misses a limit narrowly is sized again with wider margins, and kept."""
+        latest, margin_pu = self._nearest_miss, MARGIN_PU
+        if not latest.forgiven(self.base).much_better_than(self.best):
+            return working
+        for _ in range(_MOST_RESTORATIONS):
+            working = working.following(latest.run, keep=True).widened_for(latest.run)
+            margin_pu *= _REPLAN_GROWTH if latest.nearly_in_band(self.base) else 1
+            flows, working = self._size(self.solve(latest.choice, working), working, margin_pu)
+            if not (sized := self.judge(flows.choice)).run:
+                break
+            log.info("  with wider margins: %s", sized)
+            stuck, latest = sized.violation > _STUCK * latest.violation > 0, sized
+            if stuck or not (latest.violation or latest.nearly_in_band(self.base)):
+                break
+        for share in _BACKING_OFF if latest.violation else ():
+            smaller = self.judge(self.problem.candidates.backed_off(latest.choice, share))
+            if not smaller.violation or smaller.pu_hours > self.best.pu_hours:
+                break
+        return working
+
+    def linearise(
         self, flows: OperatingPoints, working: WorkingSet, radius: float | None, margin_pu: Any
     ) -> LinearisedLimits:
         """With a `radius`, only the design's own devices, within that trust region."""
@@ -264,7 +290,7 @@ class Search:
         model.seed(working.active_rows)
         return model
 
-    def _solve(
+    def solve(
         self, choice: Choice, working: WorkingSet, fallback: OperatingPoints | None = None
     ) -> OperatingPoints:
         """The exact flows in the cases; of smaller devices, if the design has no solution."""
@@ -275,7 +301,7 @@ class Search:
                 choice = self.problem.candidates.halved(choice)
         return fallback or OperatingPoints(self.problem, self.operation, {}, working.cases)
 
-    def _with_controls_frozen(self, choice: Choice, working: WorkingSet) -> Evaluation:
+    def with_controls_frozen(self, choice: Choice, working: WorkingSet) -> Evaluation:
         study, controls = self.problem.study, working.control_states[-1]
         return self._evaluate(choice, lambda layout: study.frozen(layout, self.operation, controls))
 
@@ -285,4 +311,10 @@ class Search:
             found = run(lay_out(self.problem.feeder, candidates.devices(choice)))
         except ConvergenceError:
             return unsolvable(choice)
-        return evaluate_run(candidates, self.problem.limits, choice, found)
+        evaluation = evaluate_run(candidates, self.problem.limits, choice, found)
+        forgiven = evaluation.forgiven(self.base)
+        if forgiven is not evaluation and forgiven.better_than(
+            self._nearest_miss.forgiven(self.base)
+        ):
+            self._nearest_miss = evaluation
+        return evaluation

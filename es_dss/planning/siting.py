@@ -107,15 +107,8 @@ def _drop_one_by_one(relaxation: RelaxedProgram, kva: np.ndarray) -> np.ndarray:
 def resize(model: LinearisedLimits) -> np.ndarray | None:
     """The best kVA for the places that the design has."""
     present = model.columns.present_kva
-    model.cut(_as_now(model))
+    model.cut(model.columns.as_now)
     selection = SitingProgram(
         model, np.flatnonzero(present), np.full(len(present), np.inf), held=True
     )
     return selection.solve(_SIZING_NODES, _SIZING_PASSES)
-
-
-def _as_now(model: LinearisedLimits) -> np.ndarray:
-    columns = model.columns
-    return (
-        columns.present_kva[columns.candidate] / np.bincount(columns.candidate)[columns.candidate]
-    )

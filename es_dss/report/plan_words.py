@@ -45,7 +45,8 @@ def verdict(plan: Plan, found: Assessment) -> list[str]:
     else:
         most = plan.terms.max_cost
         on_offer = "on offer" if most is None else f"for {money(most)}"
-        best = f"The closest is {what}." if plan.bill else f"Nothing {on_offer} brings it closer."
+        best = f"Nothing {on_offer} brings it closer by enough to be worth buying."
+        best = f"The closest that is worth its price is {what}." if plan.bill else best
         lines = [f"No design was found that brings {where} within the band of {band} {best}"]
     if plan.bill:
         lines += [f"Without it, {words.joined(before)}", f"With it, {words.joined(after)}"]
@@ -98,7 +99,15 @@ def springs_or_not(plan: Plan) -> list[str]:
 
 def cautions(plan: Plan) -> list[str]:
     lines = []
-    if light := plan.light_load:
+    for state, where in (
+        (plan.light_load, f"at light load, {LIGHT_LOAD:.0%} of this snapshot's"),
+        (plan.from_files, "when the controls start from the files' own taps"),
+    ):
+        if state and state.lowest_pu is None:
+            lines.append(
+                f"Warning: the power flow finds no solution {where}, so that is unchecked."
+            )
+    if (light := plan.light_load) and light.lowest_pu is not None:
         span = f"{light.lowest_pu:.4f} to {light.highest_pu:.4f} p.u."
         text = f"this plan is for one snapshot. At light load, {LIGHT_LOAD:.0%} of it, "
         text += f"voltages span {span}"
@@ -109,7 +118,7 @@ def cautions(plan: Plan) -> list[str]:
             text = " ".join([text, *filter(None, kinds)])
         start = "Note" if light.within_band else "Warning"
         lines.append(f"{start}: {text} To hold at other loads, plan with --scenarios.")
-    if cold := plan.from_files:
+    if (cold := plan.from_files) and cold.lowest_pu is not None:
         span = f"{cold.lowest_pu:.4f} to {cold.highest_pu:.4f} p.u."
         text = (
             f"the controls start from the files' own taps, with the design in, voltages span {span}"

@@ -6,7 +6,7 @@ from plain_opendss import span_pu
 from small_feeders import SMALL
 
 import es_dss
-import es_dss.planning.plan as planning
+from es_dss.planning import options
 from es_dss.planning.evaluation import Evaluation
 
 
@@ -23,7 +23,7 @@ def test_without_the_enumeration_the_search_is_within_one_step(band_pu, write, m
     prices = write("device,fixed_cost,cost_per_kva,step_kva,max_kva\ncapacitor,900,7,300,600", "p")
     given = {"band_pu": band_pu, "monitor": ["a", "b"], "max_loading": 1e4}
     proven = es_dss.plan(feeder, prices, **given)
-    monkeypatch.setattr(planning, "try_all_cheaper", lambda *_: False)
+    monkeypatch.setattr(options, "try_all_cheaper", lambda *_: False)
     made = es_dss.plan(feeder, prices, **given)
     assert proven.all_cheaper_tried and proven.within_limits
     assert 0 < proven.cost <= made.cost <= proven.cost + 7 * 300

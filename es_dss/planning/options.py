@@ -1,0 +1,84 @@
+"""The options that a plan compares: nothing, each kind of device alone, and the best mix."""
+
+import itertools
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from es_dss.model.design import Operation
+from es_dss.planning.closest import economise, tolerated_pu_hours
+from es_dss.planning.evaluation import Evaluation
+from es_dss.planning.problem import PlanningProblem
+from es_dss.planning.pruning import prune, try_all_cheaper
+from es_dss.planning.search import Search
+from es_dss.system.console import Progress
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class SearchedOption:
+    """The design to buy among some kinds of device, and the `closest` to the limits at any cost."""
+
+    option: str
+    operation: Operation
+    evaluation: Evaluation
+    closest: Evaluation
+    gap: float | None = None
+    all_cheaper_tried: bool = False
+
+
+def search_options(
+    problem: PlanningProblem, kinds: list[str], operation: Operation, progress: Progress | None
+) -> list[SearchedOption]:
+    """The last is the plan."""
+    rounds = itertools.count(1)
+
+    def find(
+        option: str, among: list[str], how: Operation, start: SearchedOption | None = None
+    ) -> SearchedOption:
+        allowed = np.flatnonzero(np.isin(problem.candidates.kind, among))
+        search = Search(
+            problem, how, allowed, lambda: progress(next(rounds), None) if progress else None
+        )
+        log.info("Option %s (%s), among %d candidates", option, how.ncl_model, len(allowed))
+        working = search.run(start.closest if start else None)
+        if start and search.best is start.closest:
+            working = replace(working, gap=start.gap)
+        else:
+            working = prune(search, working)
+        needs_nothing = search.best.within_limits and not search.best.choice
+        tried = len(allowed) > 0 and not needs_nothing and try_all_cheaper(search, working)
+        log.info("  best: %s", closest := search.best)
+        if start and closest is start.closest:
+            return SearchedOption(option, how, start.evaluation, closest, working.gap, tried)
+        worth = economise(search, working, tolerated_pu_hours(closest.pu_hours, search.base))
+        if search.best.within_limits:  # shrinking can happen on one that is
+            worth = closest = search.best
+        return SearchedOption(option, how, worth, closest, working.gap, tried)
+
+    found = [find("nothing", [], operation), *(find(kind, [kind], operation) for kind in kinds)]
+    best = found[0]
+    for one in found[1:]:
+        best = one if one.closest.better_than(best.closest) else best
+    if len(kinds) > 1:
+        mix = _no_dearer_than(found, find("mix", kinds, operation, best))
+    else:
+        mix = replace(found[-1], option="mix")
+    # A mix that turns out to be of one kind is that kind's best too.
+    used = set(problem.candidates.kind[list(mix.evaluation.choice)])
+    found = [replace(mix, option=one.option) if used == {one.option} else one for one in found]
+    if "spring" in kinds and operation.ncl_model != "resistor":
+        found.insert(2, find("spring", ["spring"], replace(operation, ncl_model="resistor")))
+    return [*found, mix]
+
+
+def _no_dearer_than(others: list[SearchedOption], mix: SearchedOption) -> SearchedOption:
+    """Outside the limits, one kind alone may come nearly as close for less."""
+    if mix.closest.within_limits:
+        return mix
+    tolerated = tolerated_pu_hours(mix.closest.pu_hours, others[0].evaluation)
+    designs = [each for one in (mix, *others) for each in (one.evaluation, one.closest)]
+    near = [each for each in designs if each.pu_hours <= tolerated]
+    return replace(mix, evaluation=min(near, key=lambda each: each.cost))
