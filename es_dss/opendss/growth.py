@@ -5,7 +5,7 @@ import numpy as np
 from es_dss.errors import InputError
 from es_dss.model.conditions import Growth
 from es_dss.opendss.engine import Engine
-from es_dss.opendss.machines import given_properties
+from es_dss.opendss.machines import kvar_setting
 from es_dss.opendss.shapes import read_shape
 from es_dss.opendss.text import edit
 
@@ -54,8 +54,8 @@ def _grow_pv(engine: Engine, factor: float) -> None:
         engine.warn("The feeder has no PVSystem, so growing its PV changes nothing.")
     for name in names:
         ratings = ["pmpp", "kva", "kvarmax", "kvarmaxabs"]
-        given = given_properties(engine, name)
+        kvar = kvar_setting(engine, name)
         values = {key: float(engine.get(key)) for key in ratings}
-        values |= {"kvar": float(str(given["kvar"]))} if "kvar" in given else {}
+        values |= {"kvar": kvar} if kvar else {}
         grown = " ".join(f"{key}={factor * value!r}" for key, value in values.items())
         engine.repair(edit(name, grown if factor else "irradiance=0 kvarmax=0 kvarmaxabs=0"))

@@ -7,14 +7,28 @@ import numpy as np
 from es_dss.opendss import controls
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.powers import MachineOutputs
+from es_dss.opendss.text import edit
 
 # A PV system's output is in proportion to these, and does not depend on the others.
 _RATINGS = ("kva", "pmpp", "kvar", "kvarmax", "kvarmaxabs")
-_WIRING = ("name", "bus1", "kv", "phases", "conn", "vminpu", "vmaxpu")
+_WIRING = ("name", "bus1", "kv", "phases", "conn", "vminpu", "vmaxpu", "like")
+_UNLIMITED = {
+    "irradiance": "0",
+    "%cutout": "0",
+    "kva": "1e12",
+    "kvarmax": "1e12",
+    "kvarmaxabs": "1e12",
+    "varfollowinverter": "no",
+    "%pminnovars": "0",
+    "%pminkvarmax": "0",
+}
 
 
 class MachineLog:
-    """PV systems that differ only in size and place share a meter, unless a control moves them."""
+    """PV systems that differ only in size and place share a meter, unless a control moves them.
+
+    Made before the clock starts, since reading a setting has the inverter look at the sun.
+    """
 
     def __init__(self, engine: Engine) -> None:
         alike = not controls.dispatch(engine)
@@ -36,16 +50,35 @@ class MachineLog:
         return MachineOutputs(metered_va, self._meter.astype(int), self._factor)
 
 
-def given_properties(engine: Engine, name: str) -> dict[str, object]:
-    """Those that the files set and that still count: kvar after pf hides the pf."""
+def _given_properties(engine: Engine, name: str) -> dict[str, object]:
+    """Those that the files set, to the last digit. kvar after pf hides the pf."""
     engine.dss.Circuit.SetActiveElement(name)
     return {key.lower(): value for key, value in json.loads(engine.dss.Element.ToJSON()).items()}
 
 
+def kvar_setting(engine: Engine, name: str) -> float:
+    """The kvar that a PV system is asked for, or 0 if it follows a power factor.
+
+    Its property gives the present output, so that is read in the dark, with every limit lifted.
+    The inverter stays on or off as it was, and is left active.
+    """
+    given = _given_properties(engine, name)
+    before = " ".join(
+        f"{key}={given.get(key.replace('%', 'pct')) or engine.get(key)}" for key in _UNLIMITED
+    )
+    engine.run(edit(name, " ".join(f"{key}={value}" for key, value in _UNLIMITED.items())))
+    kvar = float(engine.get("kvar"))
+    engine.run(edit(name, before))
+    return kvar
+
+
 def _kind(engine: Engine, name: str) -> tuple[object, float]:
-    given = given_properties(engine, name)
-    if "like" in given or not (kva := float(engine.get("kva"))):
+    """What two PV systems must share for one meter to serve both, and this one's kVA."""
+    given = _given_properties(engine, name)
+    if not (kva := float(engine.get("kva"))):
         return name, 1.0
-    others = {key: value for key, value in given.items() if key not in _RATINGS + _WIRING}
-    sizes = [round(float(engine.get(key)) / kva, 12) for key in _RATINGS]
-    return (json.dumps(others, sort_keys=True), "kvar" in given, *sizes), kva
+    keys = [key.lower() for key in engine.dss.Element.AllPropertyNames()]
+    others = [engine.get(key) for key in keys if key not in _RATINGS + _WIRING]
+    # The present kvar tells a power factor from a setting of 0 kvar.
+    sizes = [*(float(engine.get(key)) for key in _RATINGS), kvar_setting(engine, name)]
+    return (*others, "kvar" in given, *(round(size / kva, 12) for size in sizes)), kva

@@ -19,6 +19,7 @@ from es_dss.opendss import conditions, controls, stepping
 from es_dss.opendss.circuit import read_state
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import InjectorReader
+from es_dss.opendss.machines import MachineLog
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import FeederTopology
 from es_dss.opendss.solving import MAX_CONTROL_ITERATIONS, MAX_ITERATIONS
@@ -114,10 +115,13 @@ def respond_through(
     models: DeviceModels,
 ) -> tuple[Series, bool]:
     """The series with the design in, and whether any control hunted."""
-    conditions.start_clock(engine, conditions.compile_files(engine, files, True), clock)
+    script = conditions.compile_files(engine, files, for_series=True)
+    machines = MachineLog(engine)
+    conditions.start_clock(engine, script, clock)
     reader = PowerReader(engine, InjectorReader(engine))
     responder = Responder(engine, topology, models, reader.growth(""))
-    return stepping.record(engine, topology, clock, reader, responder.step), responder.hunted
+    series = stepping.record(engine, topology, clock, reader, machines, responder.step)
+    return series, responder.hunted
 
 
 def respond_in(

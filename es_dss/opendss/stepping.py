@@ -39,9 +39,10 @@ def read_series(
     script = conditions.compile_files(engine, files, for_series=True)
     engine.warnings.clear()
     clock = find_clock(engine, day)
+    machines = MachineLog(engine)
     conditions.start_clock(engine, script, clock)
     reader = PowerReader(engine, InjectorReader(engine))
-    return record(engine, topology, clock, reader, None, day is not None), engine.warnings
+    return record(engine, topology, clock, reader, machines, None, day is not None), engine.warnings
 
 
 def record(
@@ -49,6 +50,7 @@ def record(
     topology: FeederTopology,
     clock: Clock,
     reader: PowerReader,
+    machines: MachineLog,
     step: Callable[[int, float], None] | None,
     in_full: bool = False,
 ) -> Series:
@@ -59,7 +61,6 @@ def record(
     """
     _refuse_what_cannot_be_followed(engine)
     solution, remembers = engine.dss.Solution, controls.with_memory(engine)
-    machines = MachineLog(engine)
     if (size := 2 * len(machines.metered) * clock.n_steps) > MAX_VALUES:
         raise InputError(
             f"{len(machines.metered):,} generators, PV systems and batteries through "
