@@ -51,6 +51,7 @@ def compile_files(engine: Engine, files: CircuitFiles, for_series: bool = False)
         if script.solves.holds_a_snapshot:
             script.solves.release()
         grow(engine, files.growth)
+    controls.add_blank_inverters(engine)
     return script
 
 

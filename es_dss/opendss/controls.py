@@ -6,10 +6,16 @@ from functools import partial
 from typing import Any
 
 from es_dss.opendss.engine import Engine
+from es_dss.opendss.injectors import ADMITTANCE_SOLUTION
 from es_dss.opendss.text import array, edit, quote
 
 _SWITCHING = ("swtcontrol", "relay", "recloser", "fuse")
 _DISPATCHING = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher", "espvlcontrol")
+# These generators give the kvar that they are set to, though the engine reports it multiplied.
+_FIXED_VAR_MODELS = (4, 5)
+_BLANK = "es_blank"
+# With its output, these say all that a held inverter does to the network.
+_WIRING = ("phases", "bus1", "conn", "kv", "model", "vminpu", "vmaxpu", "balanced", "limitcurrent")
 
 
 def _all(engine: Engine, classes: tuple[str, ...]) -> list[str]:
@@ -93,11 +99,14 @@ def inverter_settings(engine: Engine, with_history: bool = False) -> dict[str, s
 def machine_meters(engine: Engine) -> list[tuple[str, Callable[[], tuple[float, float]]]]:
     """For each generator, PV system and battery: its name, and what reads its kW and kvar."""
     dss = engine.dss
+    as_impedances = dss.Solution.LoadModel() == ADMITTANCE_SOLUTION
 
     def meter(kind: Any, index: int) -> tuple[float, float]:
         kind.Idx(index)
         if kind is dss.Storages:
             return float(engine.get("kw")), float(engine.get("kvar"))
+        if kind is dss.Generators and kind.Model() in _FIXED_VAR_MODELS and not as_impedances:
+            return kind.kW(), float(engine.get("kvar"))
         return kind.kW(), kind.kvar()
 
     return [
@@ -107,14 +116,48 @@ def machine_meters(engine: Engine) -> list[tuple[str, Callable[[], tuple[float, 
     ]
 
 
+def _limits_watts(engine: Engine) -> bool:
+    """Whether an InvControl has a say in the kW of its inverters."""
+    modes = [engine.get("mode") + engine.get("combimode") for _ in engine.each("invcontrol")]
+    return any("watt" in mode.lower() or "vw" in mode.lower() for mode in modes)
+
+
+def add_blank_inverters(engine: Engine) -> None:
+    """The disabled elements that `_held_afresh` copies from."""
+    for class_name in ("pvsystem", "storage") if _limits_watts(engine) else ():
+        if any(engine.each(class_name)):
+            engine.repair(f"new {class_name}.{_BLANK} enabled=no")
+
+
+def _held_afresh(engine: Engine, name: str, kw: float, kvar: float) -> str:
+    """Properties that hold the active inverter at an output, whatever a control asked of it.
+
+    A volt-watt control leaves its last limit in the inverter even when it is off, and only
+    copying another inverter clears that.
+    """
+    wiring = " ".join(f"{key}={quote(engine.get(key))}" for key in _WIRING)
+    kva = float(engine.get("kva"))
+    if name.startswith("PVSystem."):
+        power = f"pmpp={kva!r} %pmpp=100 irradiance={kw / kva if kva else 0!r}"
+    else:
+        power = f"dispmode=external %idlingkw=0 %reserve=0 %stored=50 kwrated={kva!r} kw={kw!r}"
+    return (
+        f"like={_BLANK} enabled=yes {wiring} kva={kva!r} kvarmax={kva!r} kvarmaxabs={kva!r} "
+        f"%cutin=0 %cutout=0 %pminnovars=0 %pminkvarmax=0 {power} kvar={kvar!r}"
+    )
+
+
 def output_settings(engine: Engine, kva: Sequence[complex]) -> dict[str, str]:
     """Commands that hold each of `machine_meters` at an output."""
     dss, settings = engine.dss, {}
     dispatched = bool(_all(engine, ("gendispatcher", "espvlcontrol")))
+    limited = _limits_watts(engine)
     for (name, _), output in zip(machine_meters(engine), kva, strict=True):
         dss.Circuit.SetActiveElement(name)
         kw, kvar = float(output.real), float(output.imag)
-        if name.startswith("PVSystem."):
+        if limited and not name.startswith("Generator."):
+            held = _held_afresh(engine, name, kw, kvar)
+        elif name.startswith("PVSystem."):
             pmpp = float(engine.get("pmpp"))
             held = f"%cutin=0 %cutout=0 %pmpp={100 * kw / pmpp if pmpp else 100!r} kvar={kvar!r}"
         elif name.startswith("Storage."):

@@ -14,7 +14,7 @@ from es_dss.opendss.engine import Engine
 from es_dss.opendss.network import element_nodes
 from es_dss.opendss.text import edit
 
-_ADMITTANCE_SOLUTION = 2
+ADMITTANCE_SOLUTION = 2
 MACHINES = ("generator", "pvsystem", "storage")
 _load_model = functools.cache(loadmodel.load)
 _generator_model = functools.cache(loadmodel.generator)
@@ -64,7 +64,7 @@ class InjectorReader:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._as_impedances = engine.dss.Solution.LoadModel() == _ADMITTANCE_SOLUTION
+        self._as_impedances = engine.dss.Solution.LoadModel() == ADMITTANCE_SOLUTION
         self.loads = [self._read_load(load) for load in engine.dss.Loads]
         self.machines = [
             self._read_machine(class_name, name)
