@@ -149,14 +149,25 @@ def set_hour(engine: Engine, hour: float) -> None:
     """Move the clock without a step. Only Solve moves prices and load levels along with it."""
     solution = engine.dss.Solution
     solution.DblHour(hour)
-    if any(engine.each("generator")) or any(engine.each("storage")):
-        step_s, control_mode = solution.StepSize(), solution.ControlMode()
-        solution.StepSize(0)
-        solution.ControlMode(-1)
-        solution.Solve()
-        solution.StepSize(step_s)
-        solution.ControlMode(control_mode)
-        solution.DblHour(hour)
+    if not controls.dispatch_signals(engine):
+        return
+    # Every Solve adds a sample to these controls' averages, even one that takes no time.
+    averaging = [*engine.each("invcontrol"), *engine.each("expcontrol")]
+    step_s, control_mode = solution.StepSize(), solution.ControlMode()
+    _enable(engine, averaging, False)
+    solution.StepSize(0)
+    solution.ControlMode(-1)
+    solution.Solve()
+    solution.StepSize(step_s)
+    solution.ControlMode(control_mode)
+    solution.DblHour(hour)
+    _enable(engine, averaging, True)
+
+
+def _enable(engine: Engine, names: list[str], enabled: bool) -> None:
+    for name in names:
+        engine.dss.Circuit.SetActiveElement(name)
+        engine.dss.CktElement.Enabled(enabled)
 
 
 def visit(engine: Engine, files: CircuitFiles, conditions: Sequence[Condition]) -> Iterator[bool]:

@@ -43,6 +43,15 @@ def follow_mode_or_clock(engine: Engine) -> bool:
     return bool(timed or _all(engine, (*_SWITCHING, "storage")))
 
 
+def dispatch_signals(engine: Engine) -> set[str]:
+    """Which of "price" and "loadlevel" start or stop some generator or battery."""
+    modes = {engine.get("dispmode").lower() for _ in engine.each("storage")}
+    for _ in engine.each("generator"):
+        if float(engine.get("dispvalue")) > 0:
+            modes.add(engine.get("dispmode").lower())
+    return modes & {"price", "loadlevel"}
+
+
 def disable_all(engine: Engine, class_name: str, only: str = "") -> None:
     for name in engine.each(class_name):
         if not only or name.lower() == only.lower():
