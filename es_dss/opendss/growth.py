@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from es_dss.errors import InputError
+from es_dss.errors import InputError, some
 from es_dss.model.conditions import Growth
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.machines import kvar_setting
@@ -13,10 +13,36 @@ _KINDS = ("daily", "yearly", "duty")
 
 
 def grow(engine: Engine, growth: Growth) -> None:
+    negative = _negative_loads(engine)
     if growth.load != 1:
+        if negative:
+            engine.warn(
+                f"Growing the loads also multiplies those with negative kW by {growth.load:g}: "
+                f"{some(negative)}. If they stand for generation, write them as a PVSystem or a "
+                "Generator."
+            )
         _grow_loads(engine, growth.load)
     if growth.pv != 1:
+        if others := [*engine.each("generator"), *(negative if growth.load == 1 else ())]:
+            engine.warn(
+                "Only PVSystem elements grow with the PV. These generators and negative loads stay "
+                f"as they are: {some(others)}. If they stand for PV, write them as a PVSystem, or "
+                "change their kW in the files."
+            )
         _grow_pv(engine, growth.pv)
+
+
+def _negative_loads(engine: Engine) -> list[str]:
+    """The loads that give power at some time, by their kW or by a shape."""
+    shapes = {name: read_shape(engine, name) for name in _shapes_of(engine, "load")}
+    spans = {name: (s.p.min(), s.p.max()) for name, s in shapes.items() if len(s.p)}
+    names = []
+    for name in engine.each("load"):
+        kw, own = float(engine.get("kw")), {engine.get(kind) for kind in _KINDS} & spans.keys()
+        shaped = [value * (1 if shapes[s].actual else kw) for s in own for value in spans[s]]
+        if min([kw, *shaped]) < 0:
+            names.append(name)
+    return names
 
 
 def _grow_loads(engine: Engine, factor: float) -> None:
