@@ -9,6 +9,7 @@ from es_dss.model.conditions import CircuitFiles, Clock
 from es_dss.model.feeder import across
 from es_dss.model.series import Series
 from es_dss.opendss import conditions, controls
+from es_dss.opendss.clock import find_clock
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.machines import MachineLog
@@ -16,7 +17,6 @@ from es_dss.opendss.network import read_sources
 from es_dss.opendss.positions import PositionLog
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import FeederTopology
-from es_dss.opendss.shapes import find_clock
 from es_dss.opendss.solving import (
     MAX_CONTROL_ITERATIONS,
     MAX_ITERATIONS,

@@ -122,9 +122,10 @@ def test_our_copy_of_the_rules_for_loads_in_every_combination(shape, kind, write
     )
     feeder = es_dss.load_feeder(master)
     assert plain.error_pu(es_dss.solve(feeder), plain.settled(master)) < 1e-7
-    day = es_dss.load_scenarios(feeder, steps=24).feeders.values()
+    count = 48 if shape == "uneven_edge" else 24  # it has a point at hour 5.5
+    day = es_dss.load_scenarios(feeder, steps=count).feeders.values()
     plain.compile_copy(master)
     for step, theirs in zip(
-        day, plain.steps(kind.replace("duty", "dutycycle"), 3600, 24), strict=True
+        day, plain.steps(kind.replace("duty", "dutycycle"), 86400 // count, count), strict=True
     ):
         assert plain.error_pu(es_dss.solve(step), theirs) < 1e-7
