@@ -16,6 +16,7 @@ from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.limits import BAND_PU, checked_band
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop
+from es_dss.reading.own_models import check_own_steps
 from es_dss.reading.scenarios import every_step, scenarios_for
 from es_dss.remedies.layout import lay_out
 from es_dss.system.console import Progress
@@ -89,5 +90,11 @@ def checked_assessment(
         if last.results.operation.ncl_model == "thermostat" or not last.results.layout.springs:
             errors.append(check_extremes(last.series_solver, last.results))
     every_pu = max((error for error in errors if error is not None), default=None)
-    evidence = Evidence(tuple(study.series.hours[steps].tolist()), every_pu)
+    hours, unforced = study.series.hours, study.series.own
+    evidence = Evidence(
+        tuple(hours[steps].tolist()),
+        every_pu,
+        tuple(hours[unforced.steps].tolist()) if unforced else (),
+        check_own_steps(base.series_solver),
+    )
     return Assessment(study.feeder, scenarios, base, design, check, evidence)

@@ -10,7 +10,7 @@ from es_dss.model.design import Operation
 from es_dss.powerflow.flow import Flow, flow_of
 from es_dss.powerflow.series_results import TimeSeriesResults
 from es_dss.powerflow.time_series import TimeSeriesSolver
-from es_dss.reading.loading import limit_pu
+from es_dss.reading.own_models import own_limit_pu
 from es_dss.remedies.layout import Layout, lay_out
 
 # The sample is so many nodes' worth of steps, within these bounds.
@@ -64,16 +64,20 @@ def check_steps(
 def check_extremes(series_solver: TimeSeriesSolver, results: TimeSeriesResults) -> float | None:
     """The largest distance from the extremes that OpenDSS saw on its own way through every step.
 
-    None if it did not step through, or watched other voltages.
+    None if it did not step through.
     """
     feeder, seen_pu = series_solver.feeder, series_solver.series.seen_pu
-    watched = feeder.voltages.take(feeder.monitored)
-    if not len(seen_pu) or results.voltages.names != watched.names:
+    if not len(seen_pu):
         return None
+    if results.voltages.names != feeder.voltages.take(feeder.monitored).names:
+        # OpenDSS watched the feeder's default voltages, whichever the caller chose.
+        results = TimeSeriesResults(
+            series_solver, results.layout, results.operation, feeder.monitored, results.band_pu
+        )
     errors = np.abs(
         np.column_stack([results.by_step.lowest_pu, results.by_step.highest_pu]) - seen_pu
     ).max(axis=1)
-    limit = float(limit_pu(feeder).max()) + 10 * series_solver.series.opendss_tolerance
+    limit = own_limit_pu(feeder, series_solver.series)
     if not errors.max() <= limit:
         when = series_solver.name(int(np.argmax(errors)))
         raise CrossCheckError(

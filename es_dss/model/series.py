@@ -43,6 +43,19 @@ class Position:
 
 
 @dataclass(frozen=True, eq=False)
+class OwnSteps:
+    """Steps that OpenDSS solved with its own PV, storage and generator models, none forced."""
+
+    steps: np.ndarray
+    v_pu: np.ndarray  # [step, voltage], of those that the feeder monitors by default
+
+
+def spread_steps(n_steps: int, count: int = 8) -> set[int]:
+    """Steps all over a run. The golden ratio keeps them from sharing a time of day."""
+    return {int(n_steps * ((k + 1) * (5**0.5 - 1) / 2 % 1)) for k in range(count)}
+
+
+@dataclass(frozen=True, eq=False)
 class Series:
     """Every step of a simulation, or else a list of snapshots."""
 
@@ -63,6 +76,7 @@ class Series:
     opendss_tolerance: float
     snapshots: tuple[Condition, ...] = ()
     snapshot_hours: tuple[float, ...] = ()  # how long each stands for
+    own: OwnSteps | None = None  # snapshots need none: OpenDSS solves each in that way
 
     @property
     def n_steps(self) -> int:

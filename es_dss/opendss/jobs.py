@@ -19,7 +19,7 @@ from es_dss.opendss.responding import respond_in, respond_through, respond_witho
 from es_dss.opendss.script.reader import Script
 from es_dss.opendss.smartloads import Bench
 from es_dss.opendss.solving import converge
-from es_dss.opendss.stepping import read_series
+from es_dss.opendss.stepping import read_series, solve_own_steps
 
 _Networks = dict[tuple[str, ...], Network]
 
@@ -102,6 +102,7 @@ JOBS: dict[str, Callable[..., Any]] = {
         read_circuit,
         read_snapshots,
         read_series,
+        solve_own_steps,
         solve_steps,
         respond_through,
         respond_in,

@@ -7,7 +7,7 @@ import numpy as np
 from es_dss.errors import ConvergenceError, InputError, some
 from es_dss.model.conditions import CircuitFiles, Clock
 from es_dss.model.feeder import across
-from es_dss.model.series import Series
+from es_dss.model.series import OwnSteps, Series, spread_steps
 from es_dss.opendss import conditions, controls
 from es_dss.opendss.clock import find_clock
 from es_dss.opendss.engine import Engine
@@ -87,7 +87,7 @@ def record(
     hours = clock.hour(np.arange(clock.n_steps))
     metered_va = np.empty((len(machines.metered), clock.n_steps), dtype=complex)
     position, amps = np.zeros(clock.n_steps, dtype=np.int64), []
-    voltages = _VoltageLog(topology, sample=in_full)
+    voltages = _VoltageLog(topology, spread_steps(clock.n_steps), sample=in_full)
     for k, hour in enumerate(hours[: None if stepped else 1].tolist()):
         if step:
             step(k, hour)
@@ -132,7 +132,40 @@ def record(
         seen_pu=np.array(voltages.extremes).reshape(-1, 2),
         sampled_pu=np.array(voltages.sampled),
         opendss_tolerance=tolerance,
+        own=voltages.own_steps() if stepped else None,
     )
+
+
+def solve_own_steps(
+    engine: Engine,
+    files: CircuitFiles,
+    topology: FeederTopology,
+    clock: Clock,
+    guesses: dict[int, np.ndarray],
+    switchings: list[int],
+) -> OwnSteps:
+    """A few steps of a run without controls, from first guesses, on the circuit as it is written.
+
+    An inverter that cuts in above where it cuts out remembers which it did last, so the steps in
+    `switchings` are taken on the way.
+    """
+    conditions.start_clock(engine, conditions.compile_files(engine, files, for_series=True), clock)
+    remember = any(engine.get("%cutin") != engine.get("%cutout") for _ in engine.each("pvsystem"))
+    solution, v_pu = engine.dss.Solution, []
+    solution.MaxIterations(max(solution.MaxIterations(), MAX_ITERATIONS))
+    steps = sorted({0, *guesses, *(switchings if remember else ())})
+    for done, step in enumerate(steps, start=1):
+        hours, seconds = divmod(step * clock.step_s, 3600)
+        solution.Hour(round(clock.start_hour + hours))
+        solution.Seconds(seconds)
+        _own_step(engine, clock.hour(step))
+        if step in guesses:
+            # Where a load's model jumps there can be two solutions, and ours must be one.
+            engine.start_from(dict(zip(topology.nodes, guesses[step], strict=True)))
+            converge(engine)
+            v_pu.append(np.abs(topology.voltages.phasors_pu(engine.voltages())))
+        engine.progress(done, len(steps))
+    return OwnSteps(np.array(sorted(guesses)), np.array(v_pu))
 
 
 def _refuse_what_cannot_be_followed(engine: Engine) -> None:
@@ -186,8 +219,9 @@ def _step_machines_alone(
 class _VoltageLog:
     """Keeps what is needed of OpenDSS's voltages at each step."""
 
-    def __init__(self, topology: FeederTopology, sample: bool) -> None:
-        self._topology, self._sample = topology, sample
+    def __init__(self, topology: FeederTopology, kept_steps: set[int], sample: bool) -> None:
+        self._topology, self._kept_steps, self._sample = topology, kept_steps, sample
+        self._kept_pu: dict[int, np.ndarray] = {}
         self._dead = np.flatnonzero(~topology.live)
         self.extremes: list[tuple[float, float]] = []
         self.sampled: list[np.ndarray] = []
@@ -202,6 +236,8 @@ class _VoltageLog:
                 "which the feeder as saved leaves dead. Close it in the files, or keep it open."
             )
         v_pu = np.abs(topology.voltages.phasors_pu(volts))
+        if (step := len(self.extremes)) in self._kept_steps:
+            self._kept_pu[step] = v_pu
         self.extremes.append((v_pu.min(), v_pu.max()))
         if self._sample:
             self.sampled.append(v_pu[:: max(1, len(v_pu) // _MOST_SAMPLED)].copy())
@@ -210,3 +246,6 @@ class _VoltageLog:
         )
         row = above.sum(axis=1, dtype=np.uint8).tobytes()
         self.region_row.append(self.regions.setdefault(row, len(self.regions)))
+
+    def own_steps(self) -> OwnSteps:
+        return OwnSteps(np.array(list(self._kept_pu)), np.array(list(self._kept_pu.values())))

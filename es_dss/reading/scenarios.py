@@ -11,7 +11,6 @@ import numpy as np
 from es_dss.errors import FeederWarning, InputError, suggest
 from es_dss.inputs.multipliers import MAX_SCENARIOS, read_multipliers
 from es_dss.model.conditions import Scaled
-from es_dss.model.design import Operation
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.series import Series
@@ -20,10 +19,10 @@ from es_dss.powerflow.batch import solvers_of
 from es_dss.powerflow.series_results import base_results
 from es_dss.powerflow.time_series import TimeSeriesSolver
 from es_dss.reading.loading import check_base_case
+from es_dss.reading.own_models import base_volts_at, check_own_steps, with_own_steps
 from es_dss.reading.reduction import representative_steps
 from es_dss.reading.responses import topology
 from es_dss.reading.snapshots import series_of
-from es_dss.remedies.layout import lay_out
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike, is_file
 
@@ -123,6 +122,8 @@ def _simulated(
     )
     for message in messages:
         warnings.warn(message, FeederWarning, stacklevel=3)
+    series = with_own_steps(feeder, series)
+    check_own_steps(TimeSeriesSolver(feeder, series))
     extremes_pu, v_pu = series.seen_pu, series.sampled_pu
     if not len(v_pu):
         results = base_results(feeder, series, feeder.monitored, progress=progress)
@@ -144,10 +145,8 @@ def _power_kw(feeder: Feeder, series: Series) -> np.ndarray:
 
 def step_feeders(feeder: Feeder, series: Series, steps: Sequence[int]) -> dict[str, Feeder]:
     """Steps of a simulation by name, each solved by OpenDSS too and checked against it."""
-    series_solver, guesses = TimeSeriesSolver(feeder, series), dict[int, np.ndarray]()
-    for step_batch in series_solver.step_batches(np.array(steps)):
-        batch = step_batch.run(lay_out(feeder, []), Operation(), with_volts=True)
-        guesses |= dict(zip(step_batch.steps.tolist(), batch.volts[0], strict=True))
+    series_solver = TimeSeriesSolver(feeder, series)
+    guesses = base_volts_at(series_solver, list(steps))
     conditions = [series.condition(step) for step in steps]
     starts = np.array([guesses[step] for step in steps])
     solved = client.call("solve_steps", feeder.files, conditions, feeder.nodes, starts)

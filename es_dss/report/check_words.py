@@ -26,4 +26,9 @@ def check_lines(found: Assessment) -> list[str]:
             "On its own way through every step, its lowest and highest voltages are within "
             f"{evidence.every_step_pu:.1e} p.u. of ours."
         )
+    if evidence.own_models_pu is not None and len(found.base.series_solver.series.machines):
+        lines.append(
+            "With its own PV, storage and generator models and no output forced, its voltages at "
+            f"{len(evidence.own_hours)} steps are within {evidence.own_models_pu:.1e} p.u. of ours."
+        )
     return lines
