@@ -29,14 +29,15 @@ def compile_files(engine: Engine, files: CircuitFiles, for_series: bool = False)
     if files.digest not in (None, script.digest):
         raise InputError(f"{files.path} has changed since it was loaded. Load the feeder again.")
     _require_a_source(engine, files, script.places)
-    if not engine.dss.Loads.First():
-        count = engine.dss.Loads.Count()
+    if not (count := engine.dss.Loads.Count()):
+        engine.warn(
+            f"{files.path} has no loads, so there is nowhere to put a spring. If it should have "
+            "some, check that the master file includes them."
+        )
+    elif not engine.dss.Loads.First():
         raise InputError(
             f"All {count:,} loads of {files.path} are disabled. Remove the command that disables "
             "them, or enable them again after it."
-            if count
-            else f"{files.path} has no loads, so there is nowhere to put a spring. Check that the "
-            "master file includes them."
         )
     refuse_unsupported(engine)
     disable_opened(engine)

@@ -75,17 +75,23 @@ class InjectorReader:
     def injectors(self) -> Injectors:
         of_loads = [load_phase for load in self.loads for load_phase in load.load_phases]
         load_phases = of_loads + [load_phase for machine in self.machines for load_phase in machine]
+        models = [load_phase.model for load_phase in load_phases]
+
+        def column(values: list[Any], dtype: type, *shape: int) -> np.ndarray:
+            """It keeps its type and shape on a feeder with nothing connected."""
+            return np.array(values, dtype=dtype).reshape(len(values), *shape)
+
         return Injectors(
             names=[load_phase.name for load_phase in load_phases],
             is_load=np.arange(len(load_phases)) < len(of_loads),
-            nodes=np.array([load_phase.nodes for load_phase in load_phases]),
-            to_star=np.array([load_phase.to_star for load_phase in load_phases]),
-            balanced=np.array([load_phase.balanced for load_phase in load_phases]),
-            rated_volts=np.array([load_phase.rated_volts for load_phase in load_phases]),
-            edges_pu=np.array([load_phase.model.edges_pu for load_phase in load_phases]),
-            curves=np.array([load_phase.model.curves for load_phase in load_phases]),
-            exponents=np.array([load_phase.model.exponents for load_phase in load_phases]),
-            dropout_pu=np.array([load_phase.model.dropout_pu for load_phase in load_phases]),
+            nodes=column([load_phase.nodes for load_phase in load_phases], np.int64, 2),
+            to_star=column([load_phase.to_star for load_phase in load_phases], bool),
+            balanced=column([load_phase.balanced for load_phase in load_phases], bool),
+            rated_volts=column([load_phase.rated_volts for load_phase in load_phases], float),
+            edges_pu=column([model.edges_pu for model in models], float, 3),
+            curves=column([model.curves for model in models], float, 4, 2, 4),
+            exponents=column([model.exponents for model in models], float, 2),
+            dropout_pu=column([model.dropout_pu for model in models], float),
         )
 
     def _read_load(self, load: Any) -> Load:

@@ -115,7 +115,7 @@ class PowerReader:
         ):
             p, q = metered[meter]
             rows += [(p, q, q, *[-load_phase.share * factor] * 3) for load_phase in machine]
-        table = np.array(rows)
+        table = np.array(rows).reshape(-1, 6)
         return Powers(np.array(profiles), table[:, :3].astype(np.int64), table[:, 3:].copy())
 
     def _shape_name(self, load: _Load, mode: str) -> str:

@@ -41,7 +41,7 @@ class _Injectors:
         self._curves = np.moveaxis(self.injectors.curves, 0, -1)
         self._shape = (*self.injectors.exponents.T, self.injectors.dropout_pu)
         self._floating = feeder.floating
-        self._complexity = load_model_complexity(feeder).max()
+        self._complexity = load_model_complexity(feeder).max(initial=0)
 
     def voltage_pu(self, volts: np.ndarray) -> np.ndarray:
         u, balanced = across(volts, self.injectors.nodes) / self.base_volts, self.injectors.balanced

@@ -113,7 +113,7 @@ class Structure:
         """The impedance across each of these pairs of linked nodes, without the loads."""
         entries = self.matrix(network)
         # A trace of load keeps a star point that only loads reach from floating.
-        trace = np.full(self.injector_stamps.pair.max() + 1, 1e-6)
+        trace = np.full(self.injector_stamps.pair.max(initial=0) + 1, 1e-6)
         self.injector_stamps.add(entries[:, 0], trace)
         factor.factorise(self.pattern.start, self.pattern.later, entries)
         inverse, z = np.zeros(len(entries), dtype=complex), np.zeros(len(nodes), dtype=complex)

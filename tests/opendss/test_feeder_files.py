@@ -148,7 +148,6 @@ def test_a_read_only_folder(clean, write):
         (CORE + "New CapControl.c\n~ Vbus=b x.dll\n", "CapControl"),
         ("", "defines no circuit"),
         ("New Line.x bus1=a bus2=b\n", "line 1"),
-        ("New Circuit.x\nNew Line.x bus1=sourcebus bus2=b\n", "has no loads"),
         (CORE + "Disable Vsource.source\n", "has no source"),
         (CORE + "Vsource.source.frequency=50\n", "no source that gives any voltage"),
         ("\0\1\2\0\0\3\4\5" * 99, "not a text file|not an OpenDSS command"),
