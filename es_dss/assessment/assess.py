@@ -1,6 +1,7 @@
 """The first question: what is wrong with this feeder, with or without a design?"""
 
 import os
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -8,15 +9,16 @@ from es_dss.assessment.evidence import Evidence
 from es_dss.assessment.findings import Assessment
 from es_dss.assessment.runs import TimeSeriesRun, TimeSeriesStudy
 from es_dss.checking.steps import check_extremes, check_steps, steps_to_check
-from es_dss.errors import InputError
+from es_dss.errors import FeederWarning, InputError
 from es_dss.inputs.designs import read_design
 from es_dss.inputs.names import Selection, expand, select_voltages
 from es_dss.model.design import TIME_SERIES_OPERATION, Device
 from es_dss.model.feeder import Feeder, require_feeder
-from es_dss.model.limits import BAND_PU, checked_band
+from es_dss.model.limits import BAND_PU, NCL_LIMIT, checked_band
 from es_dss.model.scenarios import Scenarios
-from es_dss.model.spring import Droop
+from es_dss.model.spring import Droop, is_number
 from es_dss.reading.own_models import check_own_steps
+from es_dss.reading.responses import HUNTING
 from es_dss.reading.scenarios import every_step, scenarios_for
 from es_dss.remedies.layout import lay_out
 from es_dss.system.console import Progress
@@ -36,6 +38,7 @@ def assess(
     monitor: Selection | None = None,
     seed: int = 1,
     progress: Progress | None = None,
+    ncl_limit: float = NCL_LIMIT,
 ) -> Assessment:
     """Run a feeder through every step, without a design and with any that is given.
 
@@ -53,6 +56,8 @@ def assess(
         Picks the steps that OpenDSS checks besides the extreme ones.
     progress
         Called with the steps done and their total, for each pass.
+    ncl_limit
+        A spring whose tolerant load keeps less than this share of its voltage is flagged.
 
     Raises CrossCheckError if OpenDSS disagrees, and ConvergenceError with the hour of a step that
     has no solution.
@@ -64,16 +69,24 @@ def assess(
     operation = TIME_SERIES_OPERATION.as_searched(design).for_design(design, **given)
     if not (isinstance(seed, int) and seed >= 0):
         raise InputError(f"seed is {seed!r}. Give a whole number from 0.")
+    if not (is_number(ncl_limit) and 0 <= ncl_limit < 1):
+        raise InputError(f"ncl_limit is {ncl_limit!r}. Give a share from 0 to below 1.")
     layout, band_pu = lay_out(feeder, design), checked_band(band_pu)
     monitored = select_voltages(feeder, None if monitor is None else expand(monitor, "monitor"))
     scenarios = scenarios_for(feeder, scenarios, progress)
     study = TimeSeriesStudy(feeder, every_step(feeder, scenarios), monitored, band_pu, progress)
     run = None if design is None else study.run(layout, operation)
-    return checked_assessment(study, scenarios, run, seed)
+    if run and run.responded and run.hunted:
+        warnings.warn(HUNTING, FeederWarning, stacklevel=2)
+    return checked_assessment(study, scenarios, run, seed, ncl_limit)
 
 
 def checked_assessment(
-    study: TimeSeriesStudy, scenarios: Scenarios | None, design: TimeSeriesRun | None, seed: int
+    study: TimeSeriesStudy,
+    scenarios: Scenarios | None,
+    design: TimeSeriesRun | None,
+    seed: int,
+    ncl_limit: float,
 ) -> Assessment:
     """Have OpenDSS check the runs."""
     base, last = study.base, design or study.base
@@ -97,4 +110,4 @@ def checked_assessment(
         tuple(hours[unforced.steps].tolist()) if unforced else (),
         check_own_steps(base.series_solver),
     )
-    return Assessment(study.feeder, scenarios, base, design, check, evidence)
+    return Assessment(study.feeder, scenarios, base, design, check, evidence, ncl_limit)

@@ -9,18 +9,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from es_dss.assessment.causes import plain_causes
 from es_dss.assessment.evidence import Evidence
 from es_dss.assessment.runs import TimeSeriesRun
 from es_dss.checking.verification import Check
 from es_dss.model.feeder import Feeder
+from es_dss.model.limits import NCL_LIMIT
 from es_dss.model.scenarios import Scenarios
 from es_dss.powerflow.series_results import TimeSeriesResults, ever_set
+from es_dss.reading.responses import HUNTING
 from es_dss.remedies.registry import kind_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Columns = dict[str, list]
+# A search leaves its designs this close to the tolerant load's limit, on either side.
+_NCL_ROUNDING = 1e-5
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,7 @@ class Assessment:
     design: TimeSeriesRun | None
     check: Check
     evidence: Evidence
+    ncl_limit: float = NCL_LIMIT
 
     def __repr__(self) -> str:
         hours = ", ".join(f"{s} {x.hours_outside:g} h" for s, x in self.summaries.items())
@@ -144,9 +150,14 @@ class Assessment:
 
     @property
     def notes(self) -> list[str]:
+        hunting = [HUNTING] if self.design and self.design.responded and self.design.hunted else []
         return list(
             dict.fromkeys(
-                [*self.feeder.warnings, *(self.scenarios.warnings if self.scenarios else ())]
+                [
+                    *self.feeder.warnings,
+                    *(self.scenarios.warnings if self.scenarios else ()),
+                    *hunting,
+                ]
             )
         )
 
@@ -155,6 +166,18 @@ class Assessment:
         return {"base": self.base.results} | (
             {"design": self.design.results} if self.design else {}
         )
+
+    @cached_property
+    def causes(self) -> list[str]:
+        """The settings that put the feeder outside the band without a design, in words."""
+        return plain_causes(self.base)
+
+    @property
+    def starved(self) -> dict[str, float]:
+        """The sites whose tolerant load falls below `ncl_limit`, each with its lowest ratio."""
+        results = (self.design or self.base).results
+        ratios = zip(results.layout.springs, results.by_device.lowest_ncl_ratio.value, strict=True)
+        return {s.site: float(r) for s, r in ratios if r < self.ncl_limit - _NCL_ROUNDING}
 
     @cached_property
     def hours(self) -> np.ndarray:

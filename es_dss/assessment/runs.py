@@ -25,6 +25,11 @@ class TimeSeriesRun:
     results: TimeSeriesResults
     responded: bool = False
 
+    @property
+    def hunted(self) -> bool:
+        """Whether some control never settled."""
+        return self.series_solver.series.hunted
+
 
 class TimeSeriesStudy:
     """The steps that designs are run through, and the voltages that are watched on the way."""

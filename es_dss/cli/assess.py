@@ -15,6 +15,7 @@ from es_dss.cli.options import (
     GrowLoad,
     GrowPv,
     Monitor,
+    NclLimit,
     Out,
     Point,
     Reference,
@@ -58,6 +59,7 @@ def assess(
     grow_load: GrowLoad = 1.0,
     grow_pv: GrowPv = 1.0,
     seed: Annotated[int, Option(help="Picks the steps that OpenDSS checks.")] = 1,
+    ncl_limit: NclLimit = 0.9,
 ) -> None:
     """Who is outside the limits, when, and for how long."""
     loaded = load(feeder, out, grow_load, grow_pv)
@@ -88,6 +90,7 @@ def assess(
                 monitor=monitor,
                 seed=seed,
                 progress=progress,
+                ncl_limit=ncl_limit,
             )
     try:
         written = write_with_command(found, out, typed_command())

@@ -37,7 +37,7 @@ def flow(
     loaded = load(feeder, out, grow_load, grow_pv)
     from es_dss.reading.responses import responding_feeder
     from es_dss.remedies.layout import lay_out
-    from es_dss.report import tables, terminal
+    from es_dss.report import tables, terminal, wording
     from es_dss.report.results import flow_files
     from es_dss.report.verdict import flow_verdict
     from es_dss.system.files import write_files
@@ -47,7 +47,8 @@ def flow(
     if run.controls:
         loaded = responding_feeder(loaded, lay_out(loaded, devices), run)[0]
     solved = es_dss.solve(loaded, devices, run.mode, droop=run.droop, ncl_model=run.ncl_model)
-    say(flow_verdict(solved))
+    watched = loaded.voltages.take(loaded.monitored)
+    say(flow_verdict(solved), *wording.assumed_bases(loaded.assumed_volts(watched)))
     if run.controls and loaded.controls:
         say("The feeder's own controls have responded to the design, as its file asks.")
     for table in tables.flow(solved):

@@ -137,6 +137,7 @@ class State:
     vars: np.ndarray  # [load phase, 2]: below Vlowpu and above; load models 6 and 7 differ
     opendss_volts: np.ndarray
     opendss_tolerance: float
+    hunted: bool = False  # some control never settled
 
 
 @dataclass(frozen=True)
@@ -149,3 +150,24 @@ class Winding:
     phases: int
     delta: bool
     earthed: bool  # through its own neutral impedance
+    tap_pu: float = 1.0  # as the feeder settles; of a source, its set voltage
+
+
+@dataclass(frozen=True)
+class Regulator:
+    """A RegControl, and the winding whose tap it moves. Its volts are those behind its PT."""
+
+    name: str
+    element: int
+    terminal: int  # whose voltage it measures
+    tapped_terminal: int
+    tap_pu: float
+    tap_range_pu: tuple[float, float]
+    tap_step_pu: float
+    vreg: float
+    band_volts: float
+    pt_ratio: float
+    pt_phase: int  # from 1; 0 for the highest phase and −1 for the lowest
+    compensator_ohms: complex  # its volts for each ampere in the line
+    remote_bus: str  # where it measures instead, if anywhere
+    moves: bool

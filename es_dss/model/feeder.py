@@ -11,7 +11,7 @@ import numpy as np
 
 from es_dss.errors import require
 from es_dss.model.conditions import AS_SAVED, NO_GROWTH, CircuitFiles, Condition, Growth
-from es_dss.model.elements import GROUND, Injectors, State
+from es_dss.model.elements import GROUND, Injectors, Regulator, State, Winding
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,6 +68,16 @@ class Buses:
     links: np.ndarray  # [link, 2]
     xy: np.ndarray  # NaN where the files give no coordinates
 
+    def any_beyond(self, marked: np.ndarray) -> np.ndarray:
+        """By bus: whether it is one of these buses, or feeds one."""
+        found, parent = (
+            np.isin(np.arange(len(self.names) + 1), marked).tolist(),
+            self.parent.tolist(),
+        )
+        for bus in self.order[::-1].tolist():
+            found[parent[bus]] |= found[bus]
+        return np.array(found[:-1])
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Feeder:
@@ -105,6 +115,9 @@ class Feeder:
     voltages: MonitoredVoltages
     monitored: np.ndarray  # which voltages count by default
     controls: tuple[str, ...]  # those that are free to act
+    windings: list[Winding]
+    regulators: list[Regulator]
+    held_volts: dict[str, float]  # by generator that holds its voltage
     bundled: bool = False
     growth: Growth = NO_GROWTH
     condition: Condition = AS_SAVED  # how OpenDSS reaches `state` from the files
@@ -129,6 +142,11 @@ class Feeder:
     @cached_property
     def node_base_volts(self) -> np.ndarray:
         return self.buses.base_volts[self.node_bus]
+
+    def assumed_volts(self, voltages: MonitoredVoltages) -> list[float]:
+        """The bases of these voltages that were worked out, and not taken from the files."""
+        own = voltages.base_volts[self.buses.worked_out[voltages.bus]]
+        return np.unique(own.round(1)).tolist()
 
     def site_sum(self, by_injector: np.ndarray) -> np.ndarray:
         """A quantity of the load phases, pooled by site."""

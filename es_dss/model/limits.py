@@ -11,6 +11,7 @@ from es_dss.model.spring import is_number
 
 Band = tuple[float, float]
 BAND_PU = (0.95, 1.05)
+NCL_LIMIT = 0.9
 # OpenDSS's rating for a line that is given none.
 DEFAULT_AMPS = 400.0
 # What is outside a limit already may get this much worse, or no design could move anything there.

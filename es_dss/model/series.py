@@ -76,6 +76,7 @@ class Series:
     opendss_tolerance: float
     snapshots: tuple[Condition, ...] = ()
     snapshot_hours: tuple[float, ...] = ()  # how long each stands for
+    hunted: bool = False  # some control never settled
     own: OwnSteps | None = None  # snapshots need none: OpenDSS solves each in that way
 
     @property

@@ -10,11 +10,15 @@ from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.network import read_buses, read_network, read_sources, read_windings
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import Circuit
+from es_dss.opendss.regulating_generators import regulating_generators
+from es_dss.opendss.regulators import read_regulators
 from es_dss.opendss.solving import converge
 
 
 def read_circuit(engine: Engine, files: CircuitFiles) -> Circuit:
-    script = conditions.snapshot(engine, files, AS_SAVED)
+    script = conditions.snapshot(engine, files, AS_SAVED, frozen=False)
+    held_volts = regulating_generators(engine)
+    conditions.freeze(engine, script)
     reader = PowerReader(engine, InjectorReader(engine))
     state = read_state(engine, reader, None)
     script.place_buses()
@@ -23,6 +27,7 @@ def read_circuit(engine: Engine, files: CircuitFiles) -> Circuit:
     node_index = {name: k for k, name in enumerate(nodes)}
     bus_index = {name: k for k, name in enumerate(buses)}
     listed_kv = np.array(engine.dss.Settings.VoltageBases() if script.lists_bases else [])
+    acting = controls.names(engine) if engine.dss.Solution.ControlMode() >= 0 else []
     return Circuit(
         digest=script.digest,
         nodes=nodes,
@@ -36,7 +41,9 @@ def read_circuit(engine: Engine, files: CircuitFiles) -> Circuit:
         windings=read_windings(engine, state.network),
         injectors=reader.injectors.injectors(),
         state=state,
-        controls=controls.names(engine) if engine.dss.Solution.ControlMode() >= 0 else [],
+        controls=[*acting, *held_volts],
+        regulators=read_regulators(engine, state.network),
+        held_volts=held_volts,
         warnings=conditions.last_warnings(engine, script),
     )
 
@@ -45,4 +52,6 @@ def read_state(engine: Engine, reader: PowerReader, network: Network | None) -> 
     tolerance = converge(engine)
     volts = engine.voltages()
     network = network or read_network(engine)
-    return State(network, *read_sources(engine, volts), *reader.powers(), volts, tolerance)
+    return State(
+        network, *read_sources(engine, volts), *reader.powers(), volts, tolerance, engine.hunted
+    )

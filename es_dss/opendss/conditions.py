@@ -26,6 +26,7 @@ from es_dss.opendss.solving import settle
 
 def compile_files(engine: Engine, files: CircuitFiles, for_series: bool = False) -> Script:
     script = Script(engine, files.path, for_series)
+    engine.hunted = False
     if files.digest not in (None, script.digest):
         raise InputError(f"{files.path} has changed since it was loaded. Load the feeder again.")
     _require_a_source(engine, files, script.places)
@@ -71,7 +72,11 @@ def _require_a_source(engine: Engine, files: CircuitFiles, places: dict[str, str
 
 
 def snapshot(
-    engine: Engine, files: CircuitFiles, condition: Scaled, settled: bool = True
+    engine: Engine,
+    files: CircuitFiles,
+    condition: Scaled,
+    settled: bool = True,
+    frozen: bool = True,
 ) -> Script:
     script = compile_files(engine, files)
     dss = engine.dss
@@ -94,12 +99,18 @@ def snapshot(
     dss.Solution.ControlMode(control_mode if settled else -1)
     settle(engine)
     dss.Solution.ControlMode(control_mode)
+    if frozen:
+        freeze(engine, script)
+    return script
+
+
+def freeze(engine: Engine, script: Script) -> None:
+    """Hold the outputs that depend on how a snapshot was reached."""
     freeze_regulating_generators(engine)
     if script.solves.skipped_a_run or any(engine.each("storage")):
         # An exported script follows the real run, and its Set Mode turns the clock back.
         outputs = controls.inverter_settings(engine, with_history=True)
         engine.repairs += [*controls.solution_settings(engine), *outputs.values()]
-    return script
 
 
 def last_warnings(engine: Engine, script: Script) -> list[str]:

@@ -42,6 +42,7 @@ class Engine:
         self.trace = trace
         self.progress = progress
         self.run: Callable[[str], None] = self.dss.Text.Command
+        self.hunted = False  # whether some control has failed to settle
         self.warnings: list[str] = []
         self.repairs: list[str] = []  # our own edits, which an exported design must repeat
 

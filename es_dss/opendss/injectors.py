@@ -120,6 +120,7 @@ class InjectorReader:
     def _read_machine(self, class_name: str, name: str) -> list[LoadPhase]:
         get = self._engine.get
         model = 2 if self._as_impedances else int(get("model"))
+        model = 1 if (class_name, model) == ("generator", 3) else model  # once it is frozen
         known = (1, 2, 4, 5, 7) if class_name == "generator" else (1, 2)
         phases, delta = self._engine.dss.CktElement.NumPhases(), get("conn").lower()[0] == "d"
         if model not in known:

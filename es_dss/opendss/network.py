@@ -126,20 +126,22 @@ def read_windings(engine: Engine, network: Network) -> list[Winding]:
     windings = []
     for name in engine.each("vsource"):
         phases = dss.CktElement.NumPhases()
-        windings.append(Winding(index[name], 0, float(engine.get("basekv")), phases, False, False))
+        kv, set_pu = float(engine.get("basekv")), float(engine.get("pu"))
+        windings.append(Winding(index[name], 0, kv, phases, False, False, set_pu))
     for transformer in dss.Transformers:
         k, phases = index[dss.CktElement.Name()], dss.CktElement.NumPhases()
         for terminal in range(transformer.NumWindings()):
             transformer.Wdg(terminal + 1)
             delta = transformer.IsDelta()
             earthed = not delta and transformer.Rneut() >= 0
-            windings.append(Winding(k, terminal, transformer.kV(), phases, delta, earthed))
+            kv, tap_pu = transformer.kV(), transformer.Tap()
+            windings.append(Winding(k, terminal, kv, phases, delta, earthed, tap_pu))
     for name in engine.each("autotrans"):
         phases = dss.CktElement.NumPhases()
         ratings = zip(array(engine.get("kvs")), array(engine.get("conns")), strict=True)
-        for terminal, (kv, connection) in enumerate(ratings):
+        for terminal, (text, connection) in enumerate(ratings):
             delta = connection.lower().startswith("d")
-            windings.append(Winding(index[name], terminal, float(kv), phases, delta, False))
+            windings.append(Winding(index[name], terminal, float(text), phases, delta, False))
     return windings
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from es_dss.model.elements import Injectors, State, Winding
+from es_dss.model.elements import Injectors, Regulator, State, Winding
 from es_dss.model.feeder import MonitoredVoltages
 from es_dss.remedies.shunt import ShuntPart
 
@@ -25,6 +25,8 @@ class Circuit:
     injectors: Injectors
     state: State
     controls: list[str]
+    regulators: list[Regulator]
+    held_volts: dict[str, float]  # by generator that holds its voltage: to neutral
     warnings: list[str]
 
 

@@ -7,12 +7,22 @@ from es_dss.opendss.solving import converge
 from es_dss.opendss.text import edit
 
 
-def freeze_regulating_generators(engine: Engine) -> None:
-    """A generator that holds its voltage (model 3) keeps the kvar that it settled on."""
+def regulating_generators(engine: Engine) -> dict[str, float]:
+    """Those of model 3, each with the volts to neutral that it is set to hold."""
+    element = engine.dss.CktElement
+    return {
+        element.Name(): 1000 * float(engine.get("vpu")) * machine.kV() / (3**0.5 if three else 1)
+        for machine in engine.dss.Generators
+        if machine.Model() == 3
+        for three in [element.NumPhases() > 1]
+    }
+
+
+def freeze_regulating_generators(engine: Engine) -> list[str]:
+    """Each keeps the kvar that it settled on. Returns the commands that do that."""
     dss = engine.dss
-    holders = [dss.CktElement.Name() for machine in dss.Generators if machine.Model() == 3]
-    if not holders:
-        return
+    if not (holders := regulating_generators(engine)):
+        return []
     converge(engine)
     edits = []
     for name in holders:
@@ -22,6 +32,7 @@ def freeze_regulating_generators(engine: Engine) -> None:
         kva = -np.vdot(amps, volts) / 1000
         power = f"kw={float(kva.real)!r} kvar={float(kva.imag)!r}"
         edits.append(edit(name, f"model=1 status=fixed vminpu=0 vmaxpu=9 {power}"))
-        engine.warn(f"{name} holds its voltage (model=3); its output is frozen where it settled.")
+        engine.warn(f"{name} holds its voltage (model=3). It counts as one of the controls.")
     for command in edits:
         engine.repair(command)
+    return edits

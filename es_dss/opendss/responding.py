@@ -22,6 +22,7 @@ from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.machines import MachineLog
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import FeederTopology
+from es_dss.opendss.regulating_generators import freeze_regulating_generators
 from es_dss.opendss.solving import MAX_CONTROL_ITERATIONS, MAX_ITERATIONS
 from es_dss.opendss.text import STEADY_POWER, terminal
 from es_dss.remedies.layout import DeviceModels
@@ -41,7 +42,7 @@ class Responder:
         self._tolerance = max(1e-7, 10 * topology.opendss_tolerance)
         self._va = np.zeros(len(models.nodes), dtype=complex)
         self._first = engine.dss.Loads.Count() + 1
-        self.hunted = False
+        engine.hunted = False
         for k, (pair, volts) in enumerate(
             zip(models.nodes, models.base_volts.tolist(), strict=True)
         ):
@@ -70,7 +71,7 @@ class Responder:
             solution.CheckControls()
             if solution.ControlActionsDone():
                 return
-        self.hunted = True
+        self._engine.hunted = True
         self._meet_laws(step)
 
     def step(self, index: int, hour: float) -> None:
@@ -113,15 +114,14 @@ def respond_through(
     topology: FeederTopology,
     clock: Clock,
     models: DeviceModels,
-) -> tuple[Series, bool]:
-    """The series with the design in, and whether any control hunted."""
+) -> Series:
+    """The series with the design in."""
     script = conditions.compile_files(engine, files, for_series=True)
     machines = MachineLog(engine)
     conditions.start_clock(engine, script, clock)
     reader = PowerReader(engine, InjectorReader(engine))
     responder = Responder(engine, topology, models, reader.growth(""))
-    series = stepping.record(engine, topology, clock, reader, machines, responder.step)
-    return series, responder.hunted
+    return stepping.record(engine, topology, clock, reader, machines, responder.step)
 
 
 def respond_in(
@@ -131,25 +131,23 @@ def respond_in(
     wanted: Sequence[Scaled],
     models: DeviceModels,
     from_files: bool,
-) -> list[tuple[State, FrozenControls, np.ndarray, bool]]:
+) -> list[tuple[State, FrozenControls, np.ndarray]]:
     """Each snapshot once the controls have settled without the design and then with it.
 
-    That is: its state without the design, how to get there again, the voltages with the design,
-    and whether any control hunted. With `from_files` the controls do not settle first.
+    That is: its state without the design, how to get there again, and the voltages with the
+    design. With `from_files` the controls do not settle first.
     """
     found = []
     for index, scaled in enumerate(wanted):
-        conditions.snapshot(engine, files, scaled, settled=not from_files)
+        conditions.snapshot(engine, files, scaled, settled=not from_files, frozen=False)
         reader = PowerReader(engine, InjectorReader(engine))
         responder = Responder(engine, topology, models, reader.growth(""))
         responder.settle(index)
-        volts = engine.voltages()
+        volts, held = engine.voltages(), freeze_regulating_generators(engine)
         settings = controls.network_settings(engine) | controls.inverter_settings(engine)
         responder.draw(np.zeros(len(models.nodes), dtype=complex))
         state = read_state(engine, reader, None)
-        found.append(
-            (state, FrozenControls(scaled, tuple(settings.values())), volts, responder.hunted)
-        )
+        found.append((state, FrozenControls(scaled, (*settings.values(), *held)), volts))
     return found
 
 
@@ -163,7 +161,7 @@ def respond_without_each(
     gone: Sequence[np.ndarray],
 ) -> list[tuple[float, float]]:
     """The lowest and highest voltage of one snapshot, with each set of slots left out in turn."""
-    conditions.snapshot(engine, files, scaled)
+    conditions.snapshot(engine, files, scaled, frozen=False)
     settings = controls.network_settings(engine)
     responder = Responder(
         engine, topology, models, PowerReader(engine, InjectorReader(engine)).growth("")

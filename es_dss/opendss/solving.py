@@ -51,6 +51,7 @@ def controls_hunt(engine: Engine, solve: Callable[[], None]) -> bool:
         if error.args[0] != _CONTROL_LIMIT_ERROR:
             raise
         engine.recover()
+        engine.hunted = True
         return True
     return False
 

@@ -132,6 +132,7 @@ def record(
         seen_pu=np.array(voltages.extremes).reshape(-1, 2),
         sampled_pu=np.array(voltages.sampled),
         opendss_tolerance=tolerance,
+        hunted=engine.hunted,
         own=voltages.own_steps() if stepped else None,
     )
 

@@ -97,6 +97,7 @@ def optimize(
         binding=description.binding(springs, active, problem.settings, problem.max_kvar),
         feeder=problem.feeder.reference,
         feeder_digest=problem.feeder.digest,
+        assumed_base_volts=problem.feeder.assumed_volts(problem.evaluator.meters[0].voltages),
         settings=problem.settings,
         max_kvar=problem.max_kvar,
         qbase_kvar=problem.qbase_kvar,

@@ -104,6 +104,7 @@ class Result(BaseModel):
     gain_ceiling: float | None = None
     band: list[BandChange] = []
     objective_is_overridden: bool = False  # by a subclass, so that there is no gain to speak of
+    assumed_base_volts: list[float] = []  # where the files give none
 
     @property
     def gain(self) -> float:

@@ -78,7 +78,8 @@ def binding_elements(problem: PlanningProblem, run: TimeSeriesRun) -> list[str]:
 
 def reasons(problem: PlanningProblem, chosen: Evaluation, closest: Evaluation) -> list[str]:
     """Why a plan is outside the limits: only what its flows have shown."""
-    found = _obstacles(problem, closest)
+    found = ["A control never settles, so the limits are not met."] if chosen.hunts else []
+    found += _obstacles(problem, closest)
     if closest.cost > chosen.cost:
         found.append(
             f"The closest design found costs {closest.cost:,.0f}, and leaves "
@@ -91,6 +92,8 @@ def reasons(problem: PlanningProblem, chosen: Evaluation, closest: Evaluation) -
 
 def _obstacles(problem: PlanningProblem, evaluation: Evaluation) -> list[str]:
     if evaluation.within_limits or not evaluation.run:
+        return []
+    if evaluation.hunts and not evaluation.pu_hours:
         return []
     candidates, limits, results, found = (
         problem.candidates,

@@ -33,34 +33,41 @@ class Evaluation:
     run: TimeSeriesRun | None = None  # through every step
 
     @property
+    def hunts(self) -> bool:
+        return bool(self.run and self.run.hunted)
+
+    @property
     def within_limits(self) -> bool:
-        return not (self.violation or self.pu_hours)
+        return not (self.violation or self.pu_hours or self.hunts)
 
     def better_than(self, other: "Evaluation") -> bool:
         if self.violation or other.violation:
             return self.violation < other.violation
         if abs(self.pu_hours - other.pu_hours) > _AS_CLOSE * min(self.pu_hours, other.pu_hours):
             return self.pu_hours < other.pu_hours
-        return self.cost < other.cost
+        return (self.hunts, self.cost) < (other.hunts, other.cost)
 
     def much_better_than(self, other: "Evaluation") -> bool:
         if self.within_limits and other.within_limits:
             return self.cost < _CHEAPER * other.cost
         gained = self.violation < other.violation or self.pu_hours < _CLOSER * other.pu_hours
+        gained |= other.hunts and not self.hunts
         return self.better_than(other) and gained
 
     def nearly_in_band(self, base: "Evaluation") -> bool:
-        return 0 < self.pu_hours < _NEAR_BAND * base.pu_hours
+        """A control that hunts may come to rest with a little more of a design, too."""
+        return (self.pu_hours > 0 or self.hunts) and self.pu_hours < _NEAR_BAND * base.pu_hours
 
     def forgiven(self, base: "Evaluation") -> "Evaluation":
         """As it would stand if narrow misses did not count. Itself, if it has none."""
         in_band = self.nearly_in_band(base)
         if self.violation > _NEAR_VIOLATION or not (self.violation or in_band):
             return self
-        return replace(self, violation=0.0, pu_hours=0.0 if in_band else self.pu_hours)
+        return replace(self, violation=0.0, pu_hours=0.0 if in_band else self.pu_hours, run=None)
 
     def __str__(self) -> str:
         left = f"{self.pu_hours:.3g} p.u.-hours outside, other violations {self.violation:.3g}"
+        left += ", and a control hunts" if self.hunts else ""
         verdict = "within the limits" if self.within_limits else left
         return f"{len(self.choice)} devices for {self.cost:,.0f}, {verdict}"
 

@@ -130,7 +130,7 @@ def plan(
     assert run
     if not evaluation.choice:
         run = study.frozen(run.results.layout, operation)
-    assessment = checked_assessment(study, scenarios, run, seed=1)
+    assessment = checked_assessment(study, scenarios, run, 1, terms.ncl_limit)
     made = Plan(
         cost=evaluation.cost,
         within_limits=evaluation.within_limits,
@@ -140,7 +140,10 @@ def plan(
         break_even=_break_even(found),
         gap=best.gap,
         all_cheaper_tried=best.all_cheaper_tried,
-        reasons=diagnostics.reasons(problem, evaluation, best.closest),
+        reasons=[]
+        if evaluation.within_limits
+        else [*assessment.causes, *diagnostics.reasons(problem, evaluation, best.closest)],
+        causes=assessment.causes,
         binding=diagnostics.binding_elements(problem, run),
         before=assessment.summaries["base"],
         after=assessment.summaries["design"],

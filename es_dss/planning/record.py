@@ -130,6 +130,7 @@ class Plan(BaseModel):
     versions: dict[str, str]
     warnings: list[str]
     spring_sites: int | None = None  # how many could take a spring
+    causes: list[str] = []  # the settings that put the feeder outside the band
     _assessment: Assessment | None = PrivateAttr(None)
 
     @field_validator("bill")

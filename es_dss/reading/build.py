@@ -92,6 +92,9 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
         state=circuit.state,
         site_arrays=_find_sites(circuit, levels, tree, live, misrated),
         voltages=voltages,
+        windings=circuit.windings,
+        regulators=circuit.regulators,
+        held_volts=circuit.held_volts,
         controls=tuple(circuit.controls),
         monitored=monitored if monitored.any() else ~monitored,
     )

@@ -19,6 +19,11 @@ from es_dss.remedies.layout import DeviceModels, Layout
 from es_dss.remedies.spring import SiteLoads
 from es_dss.system.console import Progress
 
+HUNTING = (
+    "With this design a control never settles, and the voltages are those where it was stopped. "
+    "Widen the band of any regulator or capacitor that hunts."
+)
+
 
 def topology(feeder: Feeder) -> FeederTopology:
     injectors, jumping = feeder.injectors, jumping_load_phases(feeder.injectors)
@@ -69,7 +74,7 @@ def responding_series(
     """
     if series.clock:
         models = device_models(feeder, series, layout, operation)
-        found, hunted = client.call(
+        return client.call(
             "respond_through",
             feeder.files,
             topology(feeder),
@@ -77,8 +82,6 @@ def responding_series(
             models,
             progress=progress,
         )
-        _warn_of_hunting(hunted)
-        return found
     settled = _settle(feeder, series, layout, operation, from_files)
     # The voltages with the design pick the side of any load's jump.
     seen = [replace(f, state=replace(f.state, opendss_volts=volts)) for f, volts in settled]
@@ -91,7 +94,10 @@ def responding_feeder(
     """One snapshot; and OpenDSS's voltages with the design, unless no control could move."""
     if not (feeder.controls and layout.design):
         return feeder, None
-    return _settle(feeder, series_of([feeder], [1.0]), layout, operation, False)[0]
+    settled, volts = _settle(feeder, series_of([feeder], [1.0]), layout, operation, False)[0]
+    if settled.state.hunted:
+        warnings.warn(HUNTING, FeederWarning, stacklevel=3)
+    return settled, volts
 
 
 def extremes_without_each(
@@ -125,20 +131,10 @@ def _settle(
     found = client.call(
         "respond_in", feeder.files, topology(feeder), series.snapshots, models, from_files
     )
-    _warn_of_hunting(any(hunted for *_, hunted in found))
     for state, *_ in found:
         for kron_reduce in {True, not len(layout.voltages)}:
             share_structure(feeder, state.network, kron_reduce)
-    return [(replace(feeder, state=s, condition=held), volts) for s, held, volts, _ in found]
-
-
-def _warn_of_hunting(hunted: bool) -> None:
-    if hunted:
-        message = (
-            "With this design a control never settles, and is left where it stopped. Widen the "
-            "band of any regulator or capacitor that hunts."
-        )
-        warnings.warn(message, FeederWarning, stacklevel=4)
+    return [(replace(feeder, state=s, condition=held), volts) for s, held, volts in found]
 
 
 def what_moved(feeder: Feeder, settled: Feeder) -> list[str]:

@@ -47,6 +47,7 @@ def series_of(feeders: Sequence[Feeder], hours: Sequence[float]) -> Series:
         seen_pu=np.column_stack([v_pu.min(axis=1), v_pu.max(axis=1)]),
         sampled_pu=np.zeros((0, 0)),
         opendss_tolerance=max(state.opendss_tolerance for state in states),
+        hunted=any(state.hunted for state in states),
         snapshots=tuple(feeder.condition for feeder in feeders),
         snapshot_hours=tuple(hours),
     )

@@ -7,6 +7,7 @@ from es_dss.assessment.findings import Assessment, Summary
 from es_dss.errors import plural, some
 from es_dss.model.limits import DEFAULT_AMPS
 from es_dss.report.tables import Table, figure
+from es_dss.report.wording import assumed_bases
 
 _MOST_ROWS = 15
 _MODELS = {
@@ -52,6 +53,33 @@ def band_text(found: Assessment) -> str:
 
 
 def verdict(found: Assessment) -> list[str]:
+    first, *figures, last = _findings(found)
+    return [first, *found.causes, *figures, *cautions(found), last]
+
+
+def cautions(found: Assessment) -> list[str]:
+    """What the verdict rests on, and what else is wrong."""
+    lines = assumed_bases(found.feeder.assumed_volts(found.base.results.voltages))
+    scenarios, clock = found.scenarios, found.base.series_solver.series.clock
+    if scenarios and scenarios.day and clock and clock.mode == "yearly":
+        lines.append(
+            f"This is one day of the feeder's yearly shapes, day {scenarios.day}, and may not be "
+            "the worst. For the whole year, use --scenarios yearly."
+        )
+    if (last := found.design or found.base).hunted:
+        lines.append(
+            f"Warning: {'with this design ' if last.responded else ''}a control never settles, so "
+            "these voltages are only those at which it was stopped."
+        )
+    if starved := found.starved:
+        lines.append(
+            f"Warning: the tolerant load falls below {found.ncl_limit:g} of its voltage at "
+            f"{some(starved)}, at worst to {min(starved.values()):.3f}."
+        )
+    return lines
+
+
+def _findings(found: Assessment) -> list[str]:
     base, where = found.summaries["base"], f"{subject(found)}, {period(found)},"
     inside = "outside" if base.voltages_outside else "within"
     if not found.design:

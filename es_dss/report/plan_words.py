@@ -27,6 +27,11 @@ def money(cost: float) -> str:
 
 
 def verdict(plan: Plan, found: Assessment) -> list[str]:
+    first, *rest = _findings(plan, found)
+    return [*plan.causes, first, *words.cautions(found), *rest]
+
+
+def _findings(plan: Plan, found: Assessment) -> list[str]:
     counts = Counter(item.device for item in plan.bill)
     kinds = [plural(count, REMEDIES[kind].noun) for kind, count in counts.items()]
     what = " and ".join(filter(None, [", ".join(kinds[:-1]), *kinds[-1:]]))
@@ -52,7 +57,7 @@ def verdict(plan: Plan, found: Assessment) -> list[str]:
         lines += [f"Without it, {words.joined(before)}", f"With it, {words.joined(after)}"]
     else:
         lines.append(" ".join(before))
-    lines += plan.reasons
+    lines += [reason for reason in plan.reasons if reason not in plan.causes]
     if plan.after.voltages_outside and not plan.after.customers_outside:
         lines.append("No customer is at those voltages. --monitor loads counts only customers'.")
     lines += words.shift_lines(found)[-1:] * bool(found.pushed_out)

@@ -6,7 +6,7 @@ from es_dss.placement.result import Result
 from es_dss.powerflow.flow import Flow
 from es_dss.powerflow.measures import Meter
 from es_dss.report.tables import figure, objective_label
-from es_dss.report.wording import feeder_name, flag_words, growth_flags, shell_line
+from es_dss.report.wording import assumed_bases, feeder_name, flag_words, growth_flags, shell_line
 
 _NAMED_SITES = 6
 _WHEN = {"capacitive": "when capacitive", "inductive": "when inductive", "droop": "in droop"}
@@ -19,7 +19,8 @@ def verdict(result: Result) -> list[str]:
             lines.append("A fixed mode pushes some voltages the wrong way. Try --mode droop.")
         return [*lines, _next(result)]
     first = " ".join(filter(None, [_advice(result), _before(result), _after(result)]))
-    return [first, *_worse(result), _design(result), *_gain(result), _next(result)]
+    assumed = assumed_bases(result.assumed_base_volts)
+    return [first, *assumed, *_worse(result), _design(result), *_gain(result), _next(result)]
 
 
 def flow_verdict(flow: Flow) -> str:

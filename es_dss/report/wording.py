@@ -35,6 +35,16 @@ def feeder_name(result: Result) -> str:
     return PureWindowsPath(result.feeder).name
 
 
+def assumed_bases(volts: list[float]) -> list[str]:
+    if not volts:
+        return []
+    return [
+        f"The files give no usable voltage base, so 1 p.u. is assumed to be "
+        f"{some((f'{each:,.5g} V' for each in volts), 4)}, from the transformers' and the source's "
+        "ratings. The verdict depends on that: to choose another, use Set VoltageBases."
+    ]
+
+
 def constraints(result: Result) -> list[str]:
     used = figure(max(state.total_kvar for state in result.states))
     if result.max_kvar is None:

@@ -48,3 +48,66 @@ def test_a_light_load_without_a_solution_is_said(cli):
     done = cli("plan", CASES / "no-light-load-flow.dss")
     assert "finds no solution at light load" in done.out
     assert es_dss.load_plan("results").light_load.lowest_pu is None
+
+
+@pytest.mark.parametrize("command", ["plan", "assess"])
+@pytest.mark.parametrize(
+    ("case", "cause"),
+    [
+        ("stiff-busbar", "The tap of Transformer.t sets bar to 1.065 times"),
+        ("source-high", "The source, Vsource.source, is set to 1.06 p.u."),
+        ("wrong-pt-ratio", "The regulator RegControl.r is at its last tap, 0.9, when voltages are"),
+        ("wrong-pt-ratio", "PT ratio of 60 that does not fit its bus of 14,376 V"),
+        ("generator-holds-voltage", "Generator.g is set to hold 1.06 p.u."),
+    ],
+)
+def test_the_plain_cause_comes_first(case, cause, command, cli):
+    options = ["--devices", "statcom"] if command == "plan" else []
+    done = cli(command, CASES / f"{case}.dss", *options)
+    assert cause in done.out.splitlines()[command == "assess"]
+
+
+def test_no_cause_is_named_where_there_is_none(ieee13, street):
+    assert es_dss.assess(ieee13).causes == es_dss.assess(street, scenarios="daily").causes == []
+
+
+def test_a_generator_that_holds_its_voltage_answers_a_design():
+    feeder = es_dss.load_feeder(CASES / "generator-holds-voltage.dss")
+    design = [es_dss.Statcom("g", 900, phases=3)]
+    frozen, free = (es_dss.assess(feeder, design, controls=c).summary for c in (False, True))
+    assert frozen["highest_pu"]["design"] < 1.05
+    assert free["highest_pu"]["design"] == pytest.approx(1.06, abs=1e-4)
+    made = es_dss.plan(feeder)
+    assert made.within_limits == (span_pu(feeder.path, made.devices, ["g.1", "g.3"])[1] <= 1.05)
+
+
+def test_a_control_that_hunts_is_part_of_the_verdict(cli, write):
+    made = planned("hunting", devices="capacitor")
+    assert made.within_limits == (not any("never settles" in text for text in made.warnings))
+    if made.within_limits:  # plain OpenDSS raises if a control hunts
+        assert span_pu(made.feeder, made.devices, ["c.1", "c.2", "c.3"])[0] >= 0.95
+    tight = planned("hunting", devices="capacitor", max_cost=18_000)
+    assert not tight.within_limits
+    assert "never settles" in tight.reasons[0]
+    assert "never settles" in es_dss.write_plan(tight, "p")[-1].read_text(encoding="utf-8")
+
+
+def test_an_assumed_base_is_given_in_volts(other_feeder, cli):
+    master = other_feeder("third_party/nando_lv28/Master.txt")
+    for command, *more in (["assess"], ["flow"], ["optimize", "--springs=1"]):
+        assert "1 p.u. is assumed to be 250 V" in cli(command, master, *more).out
+    assert "assumed to be" not in cli("assess", "lv-pv").out
+
+
+def test_a_day_of_yearly_shapes_points_to_the_year(write, cli):
+    text = (CASES / "sag.dss").read_text()
+    said = "one day of the feeder's yearly shapes"
+    assert said in cli("assess", write(text.replace("daily=", "yearly=")), "--scenarios=daily").out
+    assert said not in cli("assess", write(text), "--scenarios=daily").out
+
+
+def test_assess_flags_a_starved_tolerant_load(write, cli):
+    design = write("site,nclp,ves\nnorth6.2,0.7,0.6\n", "d.csv")
+    command = "assess", "lv-pv", "--design", design, "--mode", "capacitive"
+    assert "falls below 0.9 of its voltage at north6.2" in cli(*command).out
+    assert "falls below" not in cli(*command, "--ncl-limit", 0.5).out

@@ -1,0 +1,37 @@
+"""What a regulator measures, and where its tap stands."""
+
+import numpy as np
+
+from es_dss.model.elements import GROUND, Network, Regulator
+from es_dss.model.feeder import Feeder
+
+
+def tap_pu(feeder: Feeder, regulator: Regulator, network: Network) -> float:
+    """In another position of the feeder's network. A winding's admittance falls with its tap²."""
+    k = regulator.tapped_terminal * network.terminals(regulator.element).shape[1]
+    saved, now = (each.matrix(regulator.element)[k, k] for each in (feeder.state.network, network))
+    lowest, step = regulator.tap_range_pu[0], regulator.tap_step_pu
+    moved = regulator.tap_pu * abs(saved / now) ** 0.5 if now else regulator.tap_pu
+    return lowest + step * round((moved - lowest) / step) if step else moved
+
+
+def sensed_nodes(feeder: Feeder, regulator: Regulator, phase: int) -> tuple[int, int]:
+    """The two nodes across its PT, if that is on this phase, counted from 0."""
+    winding = next(
+        each
+        for each in feeder.windings
+        if (each.element, each.terminal) == (regulator.element, regulator.terminal)
+    )
+    nodes = feeder.state.network.terminals(regulator.element)[regulator.terminal].tolist()
+    if regulator.remote_bus:
+        bus, *numbers = regulator.remote_bus.split(".")
+        names = [f"{bus}.{number}" for number in numbers or "123"]
+        nodes = [*(feeder.nodes.index(name) for name in names if name in feeder.nodes), GROUND]
+    other = (phase + 1) % max(winding.phases, 2) if winding.delta else -1
+    return nodes[min(phase, len(nodes) - 1)], nodes[other]
+
+
+def nominal_volts(feeder: Feeder, nodes: tuple[int, int]) -> float:
+    """Across two nodes of a bus."""
+    between_phases = not {GROUND, *feeder.neutral.tolist()} & set(nodes)
+    return float(feeder.node_base_volts[max(nodes)] * (np.sqrt(3) if between_phases else 1))

@@ -1,0 +1,47 @@
+"""Reads the regulators' settings out of a solved circuit."""
+
+from es_dss.model.elements import Network, Regulator
+from es_dss.opendss.engine import Engine
+
+_PROPERTIES = (
+    "transformer", "winding", "tapwinding", "vreg", "band", "ptratio", "remoteptratio", "ptphase",
+    "ctprim", "r", "x", "bus", "maxtapchange",
+)  # fmt: skip
+
+
+def read_regulators(engine: Engine, network: Network) -> list[Regulator]:
+    """Those on a transformer, if the controls are on."""
+    dss, found = engine.dss, []
+    number = {name.lower(): k for k, name in enumerate(network.names)}
+    for name in list(engine.each("regcontrol")) if dss.Solution.ControlMode() >= 0 else ():
+        dss.Circuit.SetActiveElement(name)
+        own = {key: engine.get(key).lower() for key in _PROPERTIES}
+        if (element := number.get(f"transformer.{own['transformer']}")) is None:
+            continue
+        unit = dss.Transformers
+        unit.Name(own["transformer"])
+        unit.Wdg(int(own["tapwinding"]))
+        remote = own["bus"] != ""
+        found.append(
+            Regulator(
+                name=name.split(".", 1)[1],
+                element=element,
+                terminal=int(own["winding"]) - 1,
+                tapped_terminal=int(own["tapwinding"]) - 1,
+                tap_pu=unit.Tap(),
+                tap_range_pu=(unit.MinTap(), unit.MaxTap()),
+                tap_step_pu=(unit.MaxTap() - unit.MinTap()) / max(unit.NumTaps(), 1),
+                vreg=float(own["vreg"]),
+                band_volts=float(own["band"]),
+                pt_ratio=float(own["remoteptratio" if remote else "ptratio"]),
+                pt_phase=int({"max": 0, "min": -1}.get(own["ptphase"], own["ptphase"])),
+                compensator_ohms=0j if remote else _compensator_ohms(own),
+                remote_bus=own["bus"],
+                moves=int(own["maxtapchange"]) > 0,
+            )
+        )
+    return found
+
+
+def _compensator_ohms(own: dict[str, str]) -> complex:
+    return complex(float(own["r"]), float(own["x"])) / (float(own["ctprim"]) or 1.0)
