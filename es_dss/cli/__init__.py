@@ -1,5 +1,6 @@
 """The command line: a module for each command, which parses, calls and prints."""
 
+import functools
 import gc
 import os
 import re
@@ -74,7 +75,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing makes many objects and no garbage; collecting less often saves a tenth of the run.
     gc.set_threshold(1_000_000)
-    send_warnings_to(lambda message: say(f"Warning: {message}", error=True))
+    # Each once, though a file is read early to check it, and again for use.
+    send_warnings_to(functools.cache(lambda message: say(f"Warning: {message}", error=True)))
     try:
         app(prog_name="es-dss", windows_expand_args=False)
     except EsDssError as error:

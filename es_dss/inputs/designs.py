@@ -3,12 +3,13 @@
 import contextlib
 import json
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
-from es_dss.errors import InputError, suggest
+from es_dss.errors import FeederWarning, InputError, suggest
 from es_dss.inputs.spreadsheet import Row, read_table, to_csv
 from es_dss.model.design import Design, Device, Operation, check_choice
 from es_dss.model.spring import MODES, Droop
@@ -21,6 +22,9 @@ RESULT_FORMAT = 1
 _COLUMNS = ("site", "nclp", "ves")
 _RATIOS = ("nclp", "ves", "span_pu")
 _OPERATION = ("mode", "ncl_model", "droop_reference_pu", "droop_slope", "controls")
+# What a plan records beside each device. A device that has no such field does not depend on it.
+_RECORDED = ("kva", "cost")
+_ALIASES = {"kvar": "kva"}
 _CONTROLS = ("frozen", "respond")
 _HAS_DEVICES = re.compile(r"^(?=.*\bsite\b)(.*[,;\t])? *\"?device\"? *([,;\t]|$)", re.I | re.M)
 _PACKED = re.compile(r"\s*([^\s:][^\n]{0,255}?):([\d.e+-]{1,40}):([\d.e+-]{1,40})(?:\s+|$)")
@@ -40,7 +44,7 @@ def read_design(path: PathLike, point: int | None = None) -> list[Device]:
     if point is not None:
         rows = [
             row
-            for row in read_table(path, ("point", "design"), text=text)
+            for row in read_table(path, ("point", "design"), text=text, optional=None)
             if row.number("point") == point
         ]
         if not rows:
@@ -58,8 +62,7 @@ def read_design(path: PathLike, point: int | None = None) -> list[Device]:
         raise InputError(f"{path} holds a whole front. Choose one of its designs with --point.")
     else:
         mixed = bool(_HAS_DEVICES.search(narrow(text[:20_000])))
-        required = ("device", "site") if mixed else _COLUMNS
-        rows = read_table(path, required, text=text, ratios=_RATIOS, weights=["kva"] * mixed)
+        rows = _mixed_rows(path, text) if mixed else _spring_rows(path, text)
         if any("ves_set" in row.cells for row in rows):
             raise InputError(f"{path} holds a power flow's results. Give the design.csv beside it.")
         design = Design(map(_device, rows), _operation(rows))
@@ -68,6 +71,33 @@ def read_design(path: PathLike, point: int | None = None) -> list[Device]:
     if not design:
         raise InputError(f"{path} holds no springs. Add a row for each: site, nclp, ves.")
     return design
+
+
+def _spring_rows(path: Path, text: str) -> list[Row]:
+    return read_table(
+        path, _COLUMNS, text=text, ratios=_RATIOS, optional=_OPERATION, summed=_COLUMNS[1:]
+    )
+
+
+def _mixed_rows(path: Path, text: str) -> list[Row]:
+    settings = [field.name for kind in REMEDIES.values() for field in fields(kind.row)[1:]]
+    optional = list(dict.fromkeys([*settings, *_RECORDED, *_OPERATION]))
+    required = ("device", "site")
+    rows = read_table(
+        path, required, _ALIASES, text=text, ratios=_RATIOS, weights=["kva"], optional=optional
+    )
+    for row in rows:
+        kind = REMEDIES[remedy_name(row)]
+        own = {field.name for field in fields(kind.row)} | set(_RECORDED)
+        for name in dict.fromkeys(settings):
+            cell = row.cells.get(name, "")
+            if cell and name not in own and (name, cell) != ("phases", "1"):
+                message = (
+                    f"{row.place}: a {kind.noun} has no {name}, so its {cell[:40]} is not read. "
+                    "Empty the cell, or correct the device."
+                )
+                warnings.warn(message, FeederWarning, stacklevel=3)
+    return rows
 
 
 def _of_result(data: dict) -> Design:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from es_dss.errors import InputError
-from es_dss.inputs.spreadsheet import read_table
+from es_dss.inputs.spreadsheet import is_total, read_table
 from es_dss.model.conditions import Scaled
 
 MAX_SCENARIOS = 1440
@@ -19,7 +19,13 @@ _ALIASES = {"scenario": "name", "gen": "generation", "pv": "generation"} | {
 def read_multipliers(path: Path) -> dict[str, tuple[float, Scaled]]:
     """The weight and the multipliers under each name."""
     found: dict[str, tuple[float, Scaled]] = {}
-    for row in read_table(path, _COLUMNS, _ALIASES, ratios=_COLUMNS[2:], weights=["weight"]):
+    rows = read_table(
+        path, _COLUMNS, _ALIASES, ratios=_COLUMNS[2:], weights=["weight"], summed=None
+    )
+    for row in rows:
+        # Any text can name a scenario, so this may be one.
+        if found and is_total(row.text("name")):
+            raise InputError(f"{row.place} looks like a row of totals. Delete it, or rename it.")
         name, values = row.text("name"), [row.number(column) for column in _COLUMNS[1:]]
         for column, value in zip(_COLUMNS[1:], values, strict=True):
             most = 1e9 if column == "weight" else 10
@@ -28,8 +34,6 @@ def read_multipliers(path: Path) -> dict[str, tuple[float, Scaled]]:
                     f"{row.place}: {column} is {value:g}. Give 0 to {most:g}, or a percentage "
                     "with its % sign."
                 )
-        if found and name.lower().rstrip(":s") in ("total", "grand total", "sum"):
-            raise InputError(f"{row.place} looks like a row of totals. Delete it, or rename it.")
         if name in found:
             raise InputError(f"{row.place}: the name {name!r} is taken. Give each its own.")
         found[name] = values[0], Scaled(*values[1:])

@@ -2,12 +2,11 @@
 
 import contextlib
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from es_dss.errors import FeederWarning, InputError
+from es_dss.errors import InputError
 from es_dss.inputs.spreadsheet import Row, read_table
 from es_dss.model.feeder import Feeder
 from es_dss.model.names import voltage_names
@@ -31,9 +30,10 @@ def expand(selection: Selection, option: str) -> list[str]:
         items = [selection]
     else:
         aliases = dict.fromkeys(("sites", "node", "nodes"), "site") | {"kw": "ncl_kw"}
-        rows = read_table(selection, ["site"], aliases, True)
-        if option == "sites" and rows and "ncl_kw" not in rows[0].cells:
-            _mention_unread_kw(rows[0])
+        caps = ["ncl_kw"] if option == "sites" else []
+        rows = read_table(selection, ["site"], aliases, True, optional=caps, summed=["ncl_kw"])
+        if caps and rows:
+            _refuse_unnamed_kw(rows[0])
         items = [_item(row, option) for row in rows]
     if not all(isinstance(item, str) for item in items):
         raise InputError(f"{option}: names are text, so write '675.1' in quotes.")
@@ -42,14 +42,10 @@ def expand(selection: Selection, option: str) -> list[str]:
     return [item for item in items if item]
 
 
-def _mention_unread_kw(first: Row) -> None:
-    """In a column of another name, or under a header that has no "site"."""
-    kw = r"(?<![a-z])kw\b"
-    if re.search(f"[,;\t].*{kw}", first.cells.get("site", ""), re.IGNORECASE):
+def _refuse_unnamed_kw(first: Row) -> None:
+    """Under a header that has no "site", whole lines would be taken for names."""
+    if re.search(r"[,;\t].*(?<![a-z])kw\b", first.cells.get("site", ""), re.IGNORECASE):
         raise InputError(f"{first.place}: name the columns site and ncl_kw.")
-    if unread := [name for name in first.cells if re.search(kw, name)]:
-        message = f"{first.place}: the column {unread[0]} is not read. As ncl_kw it caps each site."
-        warnings.warn(message, FeederWarning, stacklevel=4)
 
 
 def _item(row: Row, option: str) -> str:

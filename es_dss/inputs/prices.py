@@ -29,7 +29,9 @@ def read_prices(path: PathLike) -> list[Price]:
     if not isinstance(path, str | os.PathLike):
         raise InputError("prices is the path of a CSV file with device,fixed_cost,cost_per_kva.")
     text = read_text(path)
-    rows = read_table(path, ("device", *_COSTS), _ALIASES, text=_without_units(text))
+    rows = read_table(
+        path, ("device", *_COSTS), _ALIASES, text=_without_units(text), optional=_LIMITS
+    )
     rows = [row for k, row in enumerate(rows) if k or not _holds_units(row)]
     if not rows:
         raise InputError(f"{path} has no prices. Add a row for each device that can be had.")

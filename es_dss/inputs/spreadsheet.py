@@ -1,15 +1,16 @@
 """CSV as spreadsheets save it, and CSV that a spreadsheet cannot mistake for formulas."""
 
+import contextlib
 import csv
 import io
 import math
 import re
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from es_dss.errors import FeederWarning, InputError
+from es_dss.errors import FeederWarning, InputError, suggest
 from es_dss.inputs import thousands, units
 from es_dss.system.files import PathLike, read_text
 from es_dss.system.text import narrow
@@ -19,6 +20,7 @@ _FORMULA = re.compile(r"'*[\t\r ]*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _DELIMITERS = ",;\t"
 _MAX_TITLE_ROWS = 50
+_TOTAL = re.compile(r"((grand |sub-? ?)?total|sum)s? ?:?", re.IGNORECASE)
 
 
 def protect(text: str) -> str:
@@ -57,6 +59,7 @@ class Row:
     place: str
     cells: Mapping[str, str]
     in_percent: Collection[str] = ()
+    headings: Mapping[str, str] = field(default_factory=dict)  # by column, as the file has them
 
     def text(self, column: str) -> str:
         if not (value := self.cells.get(column, "")):
@@ -80,6 +83,8 @@ def read_table(
     text: str | None = None,
     ratios: Sequence[str] = (),
     weights: Sequence[str] = (),
+    optional: Sequence[str] | None = (),
+    summed: Sequence[str] | None = (),
 ) -> list[Row]:
     """The rows under the first line that names every `required` column.
 
@@ -88,6 +93,10 @@ def read_table(
 
     Units may follow the names, or fill the next row. The columns `ratios` can be in p.u. or in %,
     and `weights` in anything. The others are text.
+
+    A column that is neither `required` nor `optional` gets a warning, unless `optional` is None.
+    A row of totals is passed over, unless `summed` is None. Where Total could be a name, `summed`
+    has the columns that tell.
     """
     path = Path(path)
     text = read_text(path) if text is None else text
@@ -97,8 +106,13 @@ def read_table(
         for position, (number, cells) in enumerate(lines[:_MAX_TITLE_ROWS]):
             names, stated = _headings(cells, aliases or {})
             if set(required) <= set(names):
-                rows = _rows(path, number, names, required, lines[position + 1 :], cells)
                 header = Row(f"{path}, row {number}", dict(zip(names, stated, strict=True)))
+                known, body = [*required, *(optional or ())], lines[position + 1 :]
+                _refuse_twins(header.place, names, required)
+                rows = _rows(path, names, known, body, cells)
+                if optional is not None:
+                    _mention_unread(header.place, names, known, body, cells)
+                rows = rows if summed is None else _without_totals(rows, required, summed)
                 rows = _in_units(header, rows, required, ratios, weights)
                 return _ungrouped(rows, ratios, weights, delimiter)
             nearest = max(nearest, (len(set(required) & set(names)), number, names))
@@ -112,11 +126,16 @@ def read_table(
     )
 
 
+def column_name(heading: str) -> str:
+    """The same for a heading in any case, and with spaces or hyphens for underscores."""
+    return re.sub(r"[\s-]+", "_", narrow(heading).lower())
+
+
 def _headings(cells: list[str], aliases: Mapping[str, str]) -> tuple[list[str], list[str]]:
     """The columns' names, and any units after them."""
 
     def name_of(heading: str) -> str:
-        name = re.sub(r"[\s-]+", "_", heading.lower())
+        name = column_name(heading)
         return aliases.get(name, name)
 
     whole = [name_of(narrow(cell)) for cell in cells]
@@ -147,7 +166,7 @@ def _in_units(
         for name in numbers
         if units.is_percent(row.cells.get(name, ""), name, name in weights, row.place)
     }
-    rows = [Row(row.place, row.cells, places) for row in rows]
+    rows = [replace(row, in_percent=places) for row in rows]
     for name in ratios:
         if name in places and not any("%" in narrow(row.cells.get(name, "")) for row in rows):
             most = max((row.number(name) for row in rows if row.cells.get(name)), default=0)
@@ -189,18 +208,21 @@ def _split(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]
     return [(n, cells) for n, cells in lines if any(cells)]
 
 
+def _refuse_twins(place: str, names: list[str], required: Sequence[str]) -> None:
+    for name in required:
+        if names.count(name) > 1:
+            raise InputError(f"{place}: two columns are '{name}'. Keep one.")
+
+
 def _rows(
     path: Path,
-    header_number: int,
     names: list[str],
-    required: Sequence[str],
+    known: Sequence[str],
     lines: list[tuple[int, list[str]]],
     header: list[str],
 ) -> list[Row]:
-    for name in required:
-        if names.count(name) > 1:
-            raise InputError(f"{path}, row {header_number}: two columns are '{name}'. Keep one.")
-    rows = []
+    rows, headings = [], dict(zip(names, header, strict=True))
+    twins = [name for name in known if names.count(name) > 1]
     for number, cells in lines:
         place = f"{path}, row {number}"
         if len(names) == 1:
@@ -208,8 +230,67 @@ def _rows(
         if any(cells[len(names) :]):
             raise InputError(
                 f"{place} has more cells than the header. With decimal commas, separate the "
-                "columns by semicolons."
+                "columns by semicolons. Write numbers with no mark for thousands."
             )
         if cells != header and [cell.lower() for cell in cells] != names:
-            rows.append(Row(place, dict(zip(names, map(unprotect, cells), strict=False))))
+            found = dict(zip(names, map(unprotect, cells), strict=False))
+            for name in twins:
+                under = zip(names, header, cells, strict=False)
+                found[name] = _one_of(place, name, [(h, c) for n, h, c in under if n == name and c])
+            rows.append(Row(place, found, headings=headings))
     return rows
+
+
+def _one_of(place: str, name: str, filled: list[tuple[str, str]]) -> str:
+    """The value of a column that the file has under several headings, such as kva and kvar."""
+    if len({cell for _, cell in filled}) < 2:
+        return filled[0][1] if filled else ""
+    clash = " and ".join(f"{cell[:40]} under {heading[:40]!r}" for heading, cell in filled)
+    own = [cell for heading, cell in filled if column_name(heading) == name]
+    if len(own) != 1:
+        raise InputError(f"{place}: '{name}' is {clash}. Keep one of those columns.")
+    message = f"{place}: '{name}' is {clash}, and {own[0]} is read. Keep one of those columns."
+    warnings.warn(message, FeederWarning, stacklevel=4)
+    return own[0]
+
+
+def _mention_unread(
+    place: str,
+    names: list[str],
+    known: Sequence[str],
+    lines: list[tuple[int, list[str]]],
+    header: list[str],
+) -> None:
+    unused = [name for name in known if name not in names]
+    for k, (name, heading) in enumerate(zip(names, header, strict=True)):
+        if name in known or not (name or any(any(cells[k : k + 1]) for _, cells in lines)):
+            continue
+        what = f"the column {heading[:40]}" if name else f"column {k + 1} has no heading, so it"
+        message = (
+            f"{place}: {what} is not read.{suggest(name, unused)} If it should count, give it one "
+            f"of these headings: {', '.join(known)}."
+        )
+        warnings.warn(message, FeederWarning, stacklevel=3)
+
+
+def is_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(narrow(label)))
+
+
+def _without_totals(rows: list[Row], required: Sequence[str], summed: Sequence[str]) -> list[Row]:
+    kept: list[Row] = []
+    for row in rows:
+        cells = [row.cells.get(name, "") for name in required]
+        label = cells[0] or next(filter(None, row.cells.values()), "")
+        if not is_total(label) or (
+            summed and all(cells) and not any(_adds_up(row, kept, name) for name in summed)
+        ):
+            kept.append(row)
+    return kept
+
+
+def _adds_up(row: Row, above: list[Row], column: str) -> bool:
+    with contextlib.suppress(InputError):
+        parts = [one.number(column) for one in above if one.cells.get(column)]
+        return bool(parts) and math.isclose(row.number(column), sum(parts), rel_tol=0.01)
+    return False

@@ -13,17 +13,29 @@ from es_dss.model.conditions import Scaled
     [
         "site,nclp,ves\n-,%,p.u.\n675.1,70,0.4",
         "site,nclp,ves\n-,%,p.u.\n675.1,70%,40%",
-        "site;nclp;ves;size\n;[-];(%);[kW]\n675,1;0,7;40;9",
-        "site,nclp,ves,size\n,,,[kW]\n675.1,0.7,0.4,9",
         "site,nclp,ves\nUnit,share,pu\n675.1,0.7,0.4",
         "Site,NCLP (%),ves [p.u.]\n675.1,70,0.4",
-        "site,nclp,nclp (kW),ves\n675.1,0.7,300,0.4",
         "site,nclp,ves\n－,％,\n６７５．１,７０,０．４",
         "site,nclp,ves\n６７５Ａ,７０％,４ｅ－１",
     ],
 )
 def test_units_and_full_width_digits(text, ieee13, write):
     design = es_dss.read_design(write(text, "d.csv"))
+    assert es_dss.solve(ieee13, design).design == [Spring("675.1", 0.7, 0.4)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "site;nclp;ves;size\n;[-];(%);[kW]\n675,1;0,7;40;9",
+        "site,nclp,ves,size\n,,,[kW]\n675.1,0.7,0.4,9",
+        "site,nclp,nclp (kW),ves\n675.1,0.7,300,0.4",
+    ],
+)
+def test_a_column_that_is_not_read_takes_any_unit(text, ieee13, write):
+    with pytest.warns(es_dss.FeederWarning, match="is not read") as caught:
+        design = es_dss.read_design(write(text, "d.csv"))
+    assert len(caught) == 1
     assert es_dss.solve(ieee13, design).design == [Spring("675.1", 0.7, 0.4)]
 
 
