@@ -123,6 +123,7 @@ def device_of(record: Mapping[str, Any]) -> Device:
 
 def remedy_name(row: Row) -> str:
     name = narrow(row.text("device")).lower().removesuffix("s")
+    name = {kind.noun.lower(): kind.name for kind in REMEDIES.values()}.get(name, name)
     if name not in REMEDIES:
         hint = suggest(name, REMEDIES) or f" Choose from {', '.join(REMEDIES)}."
         raise InputError(f"{row.place}: there is no device {row.text('device')[:40]!r}.{hint}")

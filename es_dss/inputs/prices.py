@@ -3,22 +3,51 @@
 import os
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from es_dss.errors import InputError
 from es_dss.inputs import thousands
 from es_dss.inputs.designs import remedy_name
-from es_dss.inputs.spreadsheet import Row, read_table
+from es_dss.inputs.spreadsheet import Row, column_name, read_table
 from es_dss.model.design import check_choice
 from es_dss.remedies.price import Price
 from es_dss.remedies.registry import REMEDIES
 from es_dss.system.files import PathLike, read_text
 from es_dss.system.text import narrow
 
-_COSTS = ("fixed_cost", "cost_per_kva")
-_LIMITS = ("step_kva", "max_kva", "phases", "min_kv", "max_kv")
-_ALIASES = {"cost_per_kvar": "cost_per_kva", "step_kvar": "step_kva", "max_kvar": "max_kva"}
+
+@dataclass(frozen=True)
+class Column:
+    """How a field of Price is headed in a price list. kvar serves for kVA in every heading."""
+
+    printed: str  # on a plan's page
+    also: tuple[str, ...] = ()
+    is_money: bool = False
+    required: bool = False
+
+
+COLUMNS = {
+    "device": Column("Device", required=True),
+    "fixed_cost": Column("Fixed cost", is_money=True, required=True),
+    "cost_per_kva": Column("Cost a kVA", ("Cost/kVA",), is_money=True, required=True),
+    "step_kva": Column("Step kVA", ("kVA step",)),
+    "max_kva": Column("Largest kVA", ("Maximum kVA", "Max. kVA", "kVA max")),
+    "phases": Column("Phases"),
+    "min_kv": Column("From kV", ("Minimum kV", "Min. kV", "kV min")),
+    "max_kv": Column("To kV", ("Maximum kV", "Max. kV", "kV max")),
+}
+_REQUIRED = [name for name, column in COLUMNS.items() if column.required]
+_OPTIONAL = [name for name in COLUMNS if name not in _REQUIRED]
+_NUMBERS = [name for name in COLUMNS if name != "device"]
+_COSTS = [name for name, column in COLUMNS.items() if column.is_money]
+_ALIASES = {
+    column_name(heading).replace("kva", unit): name
+    for name, column in COLUMNS.items()
+    for heading in (name, column.printed, *column.also)
+    for unit in ("kva", "kvar")
+}
 _CURRENCY = r"(?:[A-Z]{0,3}[$¢-¥₠-⃀]|[A-Z]{3}|kr\.?|zł|Kč|R|Fr\.|元|円)"
+_PRINTED_NUMBER = re.compile(r"-?([1-9]\d{0,2}(,\d{3})+|\d+)(\.\d+)?(e[+-]\d+)?", re.I)
 _MONEY = re.compile(
     rf"(-?) ?({_CURRENCY})? ?(-?[\d.,][\d.,'’ \u202f]*?|-) ?({_CURRENCY})?", re.ASCII
 )
@@ -29,13 +58,13 @@ def read_prices(path: PathLike) -> list[Price]:
     if not isinstance(path, str | os.PathLike):
         raise InputError("prices is the path of a CSV file with device,fixed_cost,cost_per_kva.")
     text = read_text(path)
-    rows = read_table(
-        path, ("device", *_COSTS), _ALIASES, text=_without_units(text), optional=_LIMITS
-    )
+    rows = read_table(path, _REQUIRED, _ALIASES, text=_without_units(text), optional=_OPTIONAL)
     rows = [row for k, row in enumerate(rows) if k or not _holds_units(row)]
     if not rows:
         raise InputError(f"{path} has no prices. Add a row for each device that can be had.")
     rows = _without_currency(rows)
+    if _is_as_printed(rows):
+        rows = [_without_commas(row) for row in rows]
     marks = thousands.decimal_marks(cell for row in rows for cell in _numbers(row).values())
     # 1,500.00 and 1.500.000 tell too.
     for cell in (cell for row in rows for cell in _numbers(row).values()):
@@ -56,7 +85,33 @@ def _holds_units(row: Row) -> bool:
 
 
 def _numbers(row: Row) -> dict[str, str]:
-    return {name: row.cells[name] for name in (*_COSTS, *_LIMITS) if row.cells.get(name)}
+    return {name: row.cells[name] for name in _NUMBERS if row.cells.get(name)}
+
+
+def _is_as_printed(rows: list[Row]) -> bool:
+    """Whether it has our page's headings and spelling, in which 2,000 is always two thousand."""
+    headings = {name: text for name, text in rows[0].headings.items() if name in COLUMNS}
+    numbers = [cell for row in rows for cell in _numbers(row).values()]
+    return (
+        all(column_name(text) == column_name(COLUMNS[n].printed) for n, text in headings.items())
+        and all(_PRINTED_NUMBER.fullmatch(cell) for cell in numbers)
+        # We print no zero at the end, so 2.000 is someone else's two thousand.
+        and not any(re.fullmatch(r"[1-9]\d{0,2}\.\d\d0", cell) for cell in numbers)
+    )
+
+
+def _without_commas(row: Row) -> Row:
+    cells = _numbers(row)
+    if row.too_long and (split := re.search(r"\b\d{1,3},\d{3}\b", ",".join(cells.values()))):
+        raise InputError(
+            f"{row.place} has more cells than the header, so {split[0]} could be one number or "
+            "two. Write no mark for thousands, and no comma after the last cell."
+        )
+    # A fourth decimal settles that the point in 1.125 is no mark for thousands.
+    plain = {
+        name: re.sub(r"(\.\d{3})$", r"\g<1>0", c.replace(",", "")) for name, c in cells.items()
+    }
+    return replace(row, cells={**row.cells, **plain})
 
 
 def _without_currency(rows: list[Row]) -> list[Row]:
@@ -78,7 +133,7 @@ def _without_currency(rows: list[Row]) -> list[Row]:
 
 def _price(row: Row, marks: set[str]) -> Price:
     device, values = remedy_name(row), dict[str, float]()
-    for name in (*_COSTS, *(name for name in _LIMITS if row.cells.get(name))):
+    for name in (name for name in _NUMBERS if name in _REQUIRED or row.cells.get(name)):
         cell = row.text(name)
         digits = (
             cell
@@ -100,16 +155,8 @@ def _price(row: Row, marks: set[str]) -> Price:
                 f"{row.place}: {least} is {values[least]:g}, above the {most} of {values[most]:g}. "
                 "Correct one of them."
             )
-    return Price(
-        device,
-        values["fixed_cost"],
-        values["cost_per_kva"],
-        values.get("step_kva") or None,
-        values.get("max_kva"),
-        int(phases),
-        values.get("min_kv"),
-        values.get("max_kv"),
-    )
+    step_kva = values.pop("step_kva", 0) or None
+    return Price(device, step_kva=step_kva, phases=int(phases), **values)
 
 
 def offered(prices: Sequence[Price], devices: str | Iterable[str] | None) -> list[Price]:

@@ -12,13 +12,14 @@ from pathlib import Path
 
 from es_dss.errors import FeederWarning, InputError, suggest
 from es_dss.inputs import thousands, units
+from es_dss.inputs.aligned import aligned_lines
 from es_dss.system.files import PathLike, read_text
 from es_dss.system.text import narrow
 
 # Names that already start with apostrophes get one more, so that reading undoes it exactly.
 _FORMULA = re.compile(r"'*[\t\r ]*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
-_DELIMITERS = ",;\t"
+_DELIMITERS = ",;\t "
 _MAX_TITLE_ROWS = 50
 _TOTAL = re.compile(r"((grand |sub-? ?)?total|sum)s? ?:?", re.IGNORECASE)
 
@@ -60,6 +61,7 @@ class Row:
     cells: Mapping[str, str]
     in_percent: Collection[str] = ()
     headings: Mapping[str, str] = field(default_factory=dict)  # by column, as the file has them
+    too_long: bool = False  # by empty cells, which is also what an unquoted comma leaves
 
     def text(self, column: str) -> str:
         if not (value := self.cells.get(column, "")):
@@ -102,7 +104,7 @@ def read_table(
     text = read_text(path) if text is None else text
     nearest: tuple[int, int, list[str]] = (0, 1, [])
     for delimiter in _DELIMITERS:
-        lines = _split(path, text, delimiter)
+        lines = aligned_lines(text) if delimiter == " " else _split(path, text, delimiter)
         for position, (number, cells) in enumerate(lines[:_MAX_TITLE_ROWS]):
             names, stated = _headings(cells, aliases or {})
             if set(required) <= set(names):
@@ -122,7 +124,8 @@ def read_table(
     missing = [name for name in required if name not in nearest[2]]
     raise InputError(
         f"{path}, row {nearest[1]}: no column {', '.join(map(repr, missing))}. "
-        f"The header needs these columns: {', '.join(required)}."
+        f"The header needs these columns: {', '.join(required)}, with commas, semicolons or tabs "
+        "between them."
     )
 
 
@@ -229,15 +232,15 @@ def _rows(
             cells = [",".join(cells).rstrip(",")]  # a lone column's decimal commas go unquoted
         if any(cells[len(names) :]):
             raise InputError(
-                f"{place} has more cells than the header. With decimal commas, separate the "
-                "columns by semicolons. Write numbers with no mark for thousands."
+                f"{place} has more cells than the header, or one under no heading. With decimal "
+                "commas, separate the columns by semicolons. Write no mark for thousands."
             )
         if cells != header and [cell.lower() for cell in cells] != names:
             found = dict(zip(names, map(unprotect, cells), strict=False))
             for name in twins:
                 under = zip(names, header, cells, strict=False)
                 found[name] = _one_of(place, name, [(h, c) for n, h, c in under if n == name and c])
-            rows.append(Row(place, found, headings=headings))
+            rows.append(Row(place, found, (), headings, len(cells) > len(names)))
     return rows
 
 
