@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from es_dss.errors import FeederWarning, InputError, suggest
+from es_dss.inputs.lookalikes import refuse_lookalike
 from es_dss.inputs.spreadsheet import Row, read_table, to_csv
 from es_dss.model.design import Design, Device, Operation, check_choice
 from es_dss.model.spring import MODES, Droop
@@ -61,6 +62,7 @@ def read_design(path: PathLike, point: int | None = None) -> list[Device]:
     elif re.match(r'\s*"?point\b', text, re.IGNORECASE):
         raise InputError(f"{path} holds a whole front. Choose one of its designs with --point.")
     else:
+        refuse_lookalike(path, text)
         mixed = bool(_HAS_DEVICES.search(narrow(text[:20_000])))
         rows = _mixed_rows(path, text) if mixed else _spring_rows(path, text)
         if any("ves_set" in row.cells for row in rows):

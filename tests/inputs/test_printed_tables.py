@@ -3,12 +3,13 @@
 import csv
 import io
 import sys
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import pytest
 
 import es_dss
 from es_dss.inputs.prices import COLUMNS, read_prices
+from es_dss.planning.record import Item
 from es_dss.remedies.price import Price
 from es_dss.remedies.registry import placeholder_prices
 from es_dss.report import plan_words, terminal
@@ -92,3 +93,44 @@ def test_decimal_commas_under_the_pages_headings(write):
 def test_a_copy_that_lost_its_columns_is_refused(text, message, write):
     with pytest.raises(es_dss.InputError, match=message):
         read_prices(write(text, "p.csv"))
+
+
+@pytest.mark.parametrize(
+    "bill",
+    [
+        [Item("statcom", "a.1", 2.9612, 944.2)],
+        [Item("capacitor", "a", 1200, 26_000, 3), Item("spring", "a.1", 3.21, 981, 1, 0.5, 0.2)],
+    ],
+)
+@pytest.mark.parametrize("rows", [slice(None), slice(-1)], ids=["whole", "without its total"])
+def test_a_copied_bill_is_refused(bill, rows, made, copied):
+    table = plan_words.bill_table(made.model_copy(update={"bill": bill}))
+    with pytest.raises(es_dss.InputError, match=r"sizes are rounded.* Give the design\.csv"):
+        es_dss.read_design(copied(replace(table, rows=table.rows[rows])))
+
+
+def test_a_design_of_ones_own_may_have_the_bills_headings(write):
+    path = write("Device,Site,kVA,Cost\ncapacitor,675.1,100,4000.50\n", "d.csv")
+    assert es_dss.read_design(path) == [es_dss.Capacitor("675.1", 100)]
+
+
+def test_the_other_files_of_a_plan_point_to_its_design(made):
+    for path in es_dss.write_plan(made, "out"):
+        if path.name in ("design.csv", "plan.json"):
+            assert es_dss.read_design(path) == made.devices
+        else:
+            with pytest.raises(es_dss.InputError, match=r"Give the design\.csv beside it"):
+                es_dss.read_design(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Springs\nSite\tnclp\tNCL kW\tves p.u.\n675.1\t0.700\t340\t0.450", "sizes are rounded"),
+        ("device,fixed_cost,cost_per_kva\nspring,1,2", "is a price list"),
+        ("! A plan\nNew Capacitor.c bus1=a kvar=5", "is an OpenDSS script"),
+    ],
+)
+def test_what_is_no_design_is_called_by_its_name(text, message, write):
+    with pytest.raises(es_dss.InputError, match=message):
+        es_dss.read_design(write(text, "design.dss" if "New" in text else "d.csv"))
