@@ -12,6 +12,7 @@ from typer import Option
 
 import es_dss
 from es_dss.cli import assess, export, flow, optimize, plan, sites, study, verify
+from es_dss.cli.numbers import Command
 from es_dss.errors import EsDssError
 from es_dss.system.console import accept_any_text, say, send_warnings_to
 
@@ -50,14 +51,14 @@ def root(
     """
 
 
-app.command("assess")(assess.assess)
-app.command("plan")(plan.plan)
-app.command("optimize")(optimize.optimize)
-app.command("flow")(flow.flow)
-app.command("verify")(verify.verify)
-app.command("sites")(sites.list_sites)
-app.command("export")(export.export)
-app.command("study")(study.study)
+app.command("assess", cls=Command)(assess.assess)
+app.command("plan", cls=Command)(plan.plan)
+app.command("optimize", cls=Command)(optimize.optimize)
+app.command("flow", cls=Command)(flow.flow)
+app.command("verify", cls=Command)(verify.verify)
+app.command("sites", cls=Command)(sites.list_sites)
+app.command("export", cls=Command)(export.export)
+app.command("study", cls=Command)(study.study)
 
 
 def _with_flag(message: str) -> str:
