@@ -70,10 +70,11 @@ def plan(
     from es_dss.inputs.prices import offered, read_prices
     from es_dss.remedies.registry import placeholder_prices
     from es_dss.report import terminal
+    from es_dss.report.plan_files import refuse_to_overwrite_inputs
 
-    offered(
-        read_prices(prices) if prices else placeholder_prices(), devices
-    )  # before the year is run
+    # Mistakes show before the year is run.
+    refuse_to_overwrite_inputs([prices, scenarios, sites, monitor, loaded.path], out)
+    offered(read_prices(prices) if prices else placeholder_prices(), devices)
     with stopping_cleanly(), logging_shown(verbose):
         conditions = read_scenarios(loaded, scenarios, None, day)
         with terminal.progress_bar("Planning") as progress:

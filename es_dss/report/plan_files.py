@@ -1,5 +1,6 @@
 """The files and the page of a plan."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from es_dss.errors import InputError, require
@@ -12,6 +13,18 @@ from es_dss.report.check_words import check_lines
 from es_dss.report.page import Section, render
 from es_dss.system.files import PathLike, refuse_to_overwrite, write_files
 
+# All that a plan can write, for those who must know before there is one.
+PLAN_FILES = (
+    "plan.json",
+    "design.csv",
+    "design.dss",
+    "options.csv",
+    "steps.csv",
+    "violations.csv",
+    "loading.csv",
+    "duty.csv",
+    "report.html",
+)
 _MODELS = (
     "Under 'thermostat' a heater runs longer to make up what the spring sheds, which is true over "
     "hours. Under 'resistor' it does not, which is true for the first minutes. An option that is "
@@ -41,6 +54,11 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
         **assessment_files.table_files(found),
         "report.html": render(f"Plan for {found.feeder.name}", lead, sections),
     }
-    for given in filter(None, (plan.price_file, plan.scenarios)):
-        refuse_to_overwrite(given, out, files)
+    refuse_to_overwrite_inputs([plan.price_file, plan.scenarios, found.feeder.path], out)
     return write_files(out, files)
+
+
+def refuse_to_overwrite_inputs(inputs: Iterable[PathLike | None], out: PathLike) -> None:
+    """An input that names no file, such as "daily", is passed over."""
+    for given in filter(None, inputs):
+        refuse_to_overwrite(given, out, PLAN_FILES)

@@ -101,10 +101,18 @@ def check_writable(folder: PathLike) -> None:
         raise unwritable(folder, error) from None
 
 
-def refuse_to_overwrite(given: str, folder: PathLike, names: Iterable[str]) -> None:
-    """`given` is the resolved path of an input, and `names` are to be written into `folder`."""
-    if Path(given) in [(Path(folder) / name).resolve() for name in names]:
+def refuse_to_overwrite(given: PathLike, folder: PathLike, names: Iterable[str]) -> None:
+    """`given` is the path of an input, and `names` are to be written into `folder`."""
+    if any(is_same_file(given, Path(folder) / name) for name in names):
         raise InputError(f"The results would overwrite {given}. Choose another --out folder.")
+
+
+def is_same_file(one: PathLike, other: PathLike) -> bool:
+    """Asks the system, which alone knows whether it ignores letter case."""
+    try:
+        return Path(one).resolve().samefile(Path(other).resolve())
+    except (OSError, ValueError, RuntimeError):
+        return False
 
 
 def write_files(
