@@ -33,6 +33,7 @@ def day_of(master, **options):
     [
         ("reset-by-mode.dss", "b.2", 0.93965),
         ("clock.dss", "b.2", 0.97258),
+        ("two-variables.dss", "b.2", 0.91625),
         ("file-in-variable/master.dss", "b.2", 0.93356),
     ],
 )

@@ -13,7 +13,7 @@ CLEARS = words("clear clearall")
 COORDINATES = words("buscoords latlongcoords setbusxy")
 OPERATIONS = words(
     "enable disable open close calcvoltagebases setkvbase buildy init allocateloads makebuslist "
-    "makeposseq reduce reconductor setloadandgenkv reprocessbuses remove var reset"
+    "makeposseq reduce reconductor setloadandgenkv reprocessbuses remove reset"
 )
 # The parts of a solution, for scripts that step by hand.
 STEPS = words(

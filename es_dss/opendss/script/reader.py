@@ -170,6 +170,8 @@ class Script:
         elif command in commands.CLEARS:
             self._forget_circuit()
             self._send("clear")
+        elif command == "var":
+            self._assign(line, len(arguments))
         elif command == "cd":
             self._finder.change_folder(first, self._place)
         elif command in commands.COORDINATES:
@@ -187,9 +189,7 @@ class Script:
             self._skip(command, arguments)
 
     def _operate(self, command: str, line: str, arguments: list[Parameter]) -> None:
-        if command == "var":
-            self._variables |= {p.name: p.value for p in arguments if p.name}
-        elif command == "setkvbase":
+        if command == "setkvbase":
             self.based_buses |= {p.value.lower() for p in arguments if "bus".startswith(p.name)}
         elif command in ("enable", "disable", "open", "close"):
             if arguments and "." in arguments[0].value:
@@ -251,10 +251,25 @@ class Script:
                     f"{self._place}: @result lacks the answer of {self._just_skipped}, which "
                     "es-dss skips. Write the value out."
                 )
-            for parameter in reversed(list(parameters(line))):
+            given = list(parameters(line))
+            if given and not given[0].name and expand(given[0].value, self._commands) == "var":
+                return line
+            for parameter in reversed(given):
                 if (value := self._filled(parameter.value)) != parameter.value:
                     line = replace(line, parameter, quote(value))
         return line
+
+    def _assign(self, line: str, count: int) -> None:
+        """From left to right, since each value can use the variables before it."""
+        for k in range(1, count + 1):
+            parameter = list(parameters(line))[k]
+            if not (parameter.name and parameter.value):
+                break  # as the engine does
+            value = self._variables[parameter.name] = self._filled(parameter.value)
+            # The engine puts off a value that still names a variable, and must see it as written.
+            if value != parameter.value and "@" not in value:
+                line = replace(line, parameter, quote(value))
+        self._send(line)
 
     def _filled(self, value: str) -> str:
         name = re.split(r"[.^]", value)[0]
