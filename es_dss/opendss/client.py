@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import os
 import pickle
+import signal
 import subprocess
 import tempfile
 import threading
@@ -26,6 +27,9 @@ _SHARE_OF_MACHINE = 0.8
 _JOBS_PER_CHILD = 40
 # Nor is an idle one left sitting on the memory that a large job took.
 _IDLE_BYTES = 10**9
+
+# How a process ends when the system finds its heap damaged: on POSIX, and on Windows.
+_DAMAGED_HEAP = (-signal.SIGABRT, 0xC0000374)
 
 _Progress = Callable[[int, int], None]
 
@@ -164,6 +168,11 @@ def _failure(outcome: str, child: _Child) -> EsDssError:
         problem = (
             f"OpenDSS needs more than {limit}, or more than is free. Correct any size that is "
             "far too large, such as npts or phases, or use a smaller feeder."
+        )
+    elif place and child.process.returncode in _DAMAGED_HEAP:
+        problem = (
+            "OpenDSS aborted here, as it does when it has damaged its own memory. The cause can "
+            "be any earlier line: leave parts of the files out to find it, and rewrite it."
         )
     elif place:
         problem = (

@@ -17,7 +17,7 @@ from es_dss.system.limits import bytes_held
 
 # The real child, with a few more jobs.
 MORE_JOBS = """
-import sys, time
+import os, sys, time
 sys.modules["pandas"] = None
 import numpy as np
 from es_dss.opendss.jobs import JOBS
@@ -29,7 +29,11 @@ def count(engine, total, seconds):
         time.sleep(seconds)
     return total
 
-JOBS.update(count=count, ones=lambda engine, size: [np.ones(size)])
+def abort(engine):
+    engine.trace("master.dss, line 2")
+    os.abort()
+
+JOBS.update(abort=abort, count=count, ones=lambda engine, size: [np.ones(size)])
 serve()
 """
 
@@ -91,6 +95,13 @@ def test_an_error_in_the_callers_progress_stops_the_job(more_jobs):
     with pytest.raises(BrokenPipeError):
         client.call("count", 2, 60, progress=broken)
     assert client.call("count", 3, 0) == 3
+
+
+@pytest.mark.skipif(os.name != "posix", reason="on Windows a damaged heap has a status of its own")
+def test_an_abort_is_not_blamed_on_a_size(more_jobs):
+    with pytest.raises(es_dss.InputError, match="line 2: OpenDSS aborted here") as caught:
+        client.call("abort")
+    assert "size" not in str(caught.value)
 
 
 def test_a_large_reply_is_neither_copied_nor_kept(more_jobs, monkeypatch):

@@ -16,6 +16,7 @@ from es_dss.errors import InputError
 from es_dss.opendss import controls
 from es_dss.opendss.engine import Engine, engine_message
 from es_dss.opendss.script import commands
+from es_dss.opendss.script.fuses import with_state_for_action
 from es_dss.opendss.script.guard import INSPECTED, Guard
 from es_dss.opendss.script.paths import Finder, Folder
 from es_dss.opendss.script.solves import Solves, require_few_nodes
@@ -129,7 +130,7 @@ class Script:
         # Nearly every line of a large feeder is a plain edit that needs no closer look.
         if (plain := _PLAIN_EDIT.match(line)) and not self._just_skipped:
             class_name = plain[2].lower() if plain[2] else self._class
-            special = class_name in INSPECTED or class_name in _OBSERVERS
+            special = class_name in INSPECTED or class_name in _OBSERVERS or class_name == "fuse"
             if not special and "@" not in line and "file" not in line.lower():
                 if plain[1]:
                     self._select(plain[1])
@@ -304,10 +305,11 @@ class Script:
         if self.solves.holds_a_snapshot and self.solves.release():
             self._reselect()
 
-    def _send(self, line: str, known_new: bool = False) -> None:
+    def _send(self, line: str, known_new: bool = False, written: str = "") -> None:
+        """`written` is the file's own line, for the digest, where `line` only respells it."""
         if self.solves.release():
             self._reselect()
-        self._hash.update(line.strip().encode() + b"\n")
+        self._hash.update((written or line).strip().encode() + b"\n")
         if not known_new or len(self._defined) < 1000:
             self._engine.run(line)
             return
@@ -328,7 +330,11 @@ class Script:
         if self._skipping:
             return
         try:
-            self._send(self._guard.make_safe(line, given, self._class, self._element))
+            safe = self._guard.make_safe(line, given, self._class, self._element)
+            if self._class == "fuse" and safe == line:
+                self._send(with_state_for_action(line, given), written=line)
+            else:
+                self._send(safe)
         except DSSException as error:
             if self._class not in _OBSERVERS:
                 self._guard.blame_data()
