@@ -15,6 +15,7 @@ from typing import Any
 
 from es_dss.errors import EsDssError, FeederWarning, InputError
 from es_dss.opendss.worker import PLACE_FILE
+from es_dss.system.files import remove_folder
 from es_dss.system.limits import Watch, bytes_held, machine_bytes
 from es_dss.system.note import read_note
 from es_dss.system.processes import python_calling
@@ -40,8 +41,9 @@ class _Child:
     def __init__(self) -> None:
         self.owner_pid = os.getpid()
         self.jobs = 0
-        self.folder = tempfile.TemporaryDirectory(prefix="es-dss-", ignore_cleanup_errors=True)
-        self.log = Path(self.folder.name) / "engine.log"
+        # TemporaryDirectory would remove it at exit, while the child still holds it.
+        self.folder = Path(tempfile.mkdtemp(prefix="es-dss-"))
+        self.log = self.folder / "engine.log"
         environment = {k: v for k, v in os.environ.items() if not k.startswith("DSS_CAPI_")}
         environment |= {"OPENDSSDIRECT_PY_USE_NUMPY": "1", "OPENBLAS_NUM_THREADS": "1"}
         with self.log.open("wb") as log:
@@ -50,7 +52,7 @@ class _Child:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                cwd=self.folder.name,
+                cwd=self.folder,
                 env=environment,
             )
 
@@ -60,7 +62,7 @@ class _Child:
 
     def place(self) -> str:
         """Where in the user's files the latest job got to."""
-        return read_note(Path(self.folder.name) / PLACE_FILE)
+        return read_note(self.folder / PLACE_FILE)
 
     def ask(
         self, job: str, arguments: tuple[Any, ...], progress: _Progress | None
@@ -106,7 +108,7 @@ class _Child:
         self.process.kill()
         with contextlib.suppress(OSError, ValueError):
             self.process.communicate()
-        self.folder.cleanup()
+        remove_folder(self.folder)
 
 
 _lock = threading.RLock()
@@ -124,7 +126,7 @@ def start() -> _Child:
 
 @atexit.register
 def _close() -> None:
-    # A child inherited through a fork stays referenced, or its folder would be deleted.
+    # A child inherited through a fork is for the parent to close.
     if _children and _children[-1].owner_pid == os.getpid():
         _children.pop().close()
 

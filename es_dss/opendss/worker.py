@@ -4,6 +4,7 @@ import contextlib
 import gc
 import os
 import pickle
+import shutil
 import signal
 import sys
 import tempfile
@@ -49,9 +50,11 @@ def serve() -> None:
     gc.set_threshold(200_000)
     gc.freeze()
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-        with tempfile.TemporaryDirectory(dir=home, ignore_cleanup_errors=True) as scratch:
-            _answer(pickle.load(sys.stdin.buffer), Path(scratch), trace, reply)
-            os.chdir(home)
+        scratch = Path(tempfile.mkdtemp(dir=home))
+        _answer(pickle.load(sys.stdin.buffer), scratch, trace, reply)
+        os.chdir(home)
+        # On Windows a file that the engine holds stays, until the caller removes `home`.
+        shutil.rmtree(scratch, ignore_errors=True)
         gc.collect()
 
 

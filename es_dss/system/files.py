@@ -5,6 +5,7 @@ import contextlib
 import os
 import re
 import shutil
+import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -143,6 +144,15 @@ def _scratch_in(folder: Path) -> Iterator[Path]:
         yield scratch
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def remove_folder(folder: Path) -> None:
+    """Never fails. On Windows a process can hold its files for a moment after it is killed."""
+    for wait_s in (0, 0.05, 0.2, 0.75):
+        time.sleep(wait_s)
+        shutil.rmtree(folder, ignore_errors=True)
+        if not folder.exists():
+            return
 
 
 def _swap_in(folder: Path, scratch: Path, names: Iterable[str]) -> None:

@@ -121,6 +121,22 @@ def test_a_large_reply_is_neither_copied_nor_kept(more_jobs, monkeypatch):
     assert client.start().process.pid == pid
 
 
+def test_at_exit_the_child_ends_before_its_folder_goes(tmp_path):
+    """Windows refuses the other order."""
+    program = """
+import sys
+from es_dss.opendss import client
+child = client.start()
+sys.addaudithook(lambda event, _: event == "shutil.rmtree" and print(child.process.poll() is None))
+"""
+    (folder := tmp_path / "temporary").mkdir()
+    environment = os.environ | {"TMPDIR": str(folder)}
+    done = subprocess.run(
+        [sys.executable, "-c", program], env=environment, capture_output=True, text=True
+    )
+    assert (set(done.stdout.split()), done.stderr, list(folder.iterdir())) == ({"False"}, "", [])
+
+
 def test_a_child_that_has_grown_is_let_go(more_jobs, monkeypatch):
     process = client.start().process
     monkeypatch.setattr(client, "_IDLE_BYTES", 10**6)
