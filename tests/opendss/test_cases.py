@@ -1,5 +1,6 @@
 """Scripts that are easy to misread, against OpenDSS left alone with the same files."""
 
+import contextlib
 import warnings
 from pathlib import Path
 
@@ -171,9 +172,9 @@ def test_includes_are_read_beside_a_link(write, tmp_path):
     write(CORE + "Redirect more.dss\n" + BASES, "library/master.dss")
     write("Load.a1.kw=100\n", "library/more.dss")
     write("Load.a1.kw=700\n", "study/more.dss")
-    try:
+    with contextlib.suppress(OSError):
         (link := tmp_path / "study" / "master.dss").symlink_to(tmp_path / "library" / "master.dss")
-    except OSError:
+    if not link.is_symlink():  # Wine reports success, and makes none
         pytest.skip("this account cannot make symbolic links")
     feeder = es_dss.load_feeder(link)
     assert feeder.sites.loc["a.1", "kw"] == pytest.approx(700)

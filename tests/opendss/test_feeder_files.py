@@ -132,7 +132,10 @@ def test_a_read_only_folder(clean, write):
     ("text", "message"),
     [
         (CORE + "Redirect gone.dss\n", r"master.dss, line 8: cannot find the file 'gone.dss'"),
-        (CORE + "Redirect MASTER.dss\n", "line 8: circular include: master.dss -> master.dss"),
+        (
+            CORE + "Redirect MASTER.dss\n",
+            r"line 8: circular include: master.dss -> (master|MASTER).dss\. ",
+        ),
         (CORE + "New Load.x bus1=b kwatts=5\n", r"line 8: .*kwatts"),
         (CORE + "New Lode.x bus1=b\n", r"line 8: .*Lode"),
         (CORE + "Sovle\n", "line 8: 'Sovle' is not an OpenDSS command"),

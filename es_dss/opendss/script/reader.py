@@ -348,7 +348,8 @@ class Script:
     def _include(self, name: str, return_to_folder: bool) -> None:
         path, folder = self._finder.file(name, f"{name}.dss"), self._finder.folder
         self._includes += 1
-        if any(path.name == file.name and path.samefile(file) for file in self._open_files):
+        namesakes = (f for f in self._open_files if f.name.casefold() == path.name.casefold())
+        if any(map(path.samefile, namesakes)):
             chain = " -> ".join(file.name for file in (*self._open_files, path))
             raise InputError(f"circular include: {chain}. Remove one of these lines.")
         if len(self._open_files) > MAX_INCLUDE_DEPTH:
