@@ -93,7 +93,7 @@ def _mixed_rows(path: Path, text: str) -> list[Row]:
         own = {field.name for field in fields(kind.row)} | set(_RECORDED)
         for name in dict.fromkeys(settings):
             cell = row.cells.get(name, "")
-            if cell and name not in own and (name, cell) != ("phases", "1"):
+            if cell and name not in own and not (name == "phases" and row.number(name) == 1):
                 message = (
                     f"{row.place}: a {kind.noun} has no {name}, so its {cell[:40]} is not read. "
                     "Empty the cell, or correct the device."
@@ -140,6 +140,8 @@ def _device(row: Row) -> Device:
         if field.default is MISSING or row.cells.get(field.name)
     }
     site = row.text("site")
+    if values.get("phases") == 3:
+        site = re.sub(r"^(\d+)[.,]0+$", r"\1", site)  # a bus that pandas took for a number
     with _at(row):
         return kind(site, **values)
 
@@ -149,7 +151,7 @@ def _operation(rows: list[Row]) -> dict[str, Any]:
     stated: dict[str, Any] = {}
     for row in rows:
         for column in _OPERATION:
-            if not (cell := row.cells.get(column, "").lower()):
+            if not (cell := narrow(row.cells.get(column, "")).lower()):
                 continue
             value = row.number(column) if column.startswith("droop") else cell
             if stated.setdefault(column, value) != value:

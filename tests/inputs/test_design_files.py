@@ -44,6 +44,14 @@ def test_bad_designs(text, message, ieee13, write):
         es_dss.solve(ieee13, es_dss.read_design(write(text, "d.csv")))
 
 
+@pytest.mark.filterwarnings("error")
+def test_whole_numbers_with_a_point_and_full_width_words(write):
+    rows = "spring,675.1,,0.7,0.45,1.0,ｄｒｏｏｐ\ncapacitor,675.0,600.0,,,3.0,droop\n"
+    design = es_dss.read_design(write(f"device,site,kva,nclp,ves,phases,mode\n{rows}", "d.csv"))
+    assert design == [DESIGN[0], es_dss.Capacitor("675", 600, 3)]
+    assert design.operation == {"mode": "droop"}
+
+
 def test_an_ambiguous_short_name_is_refused(write):
     loads = "New Line.x bus1=b bus2=aa linecode=wire\nNew Load.x bus1=aa.2 phases=1 kv=7.2 kw=9\n"
     loads += "New Load.y bus1=a.1.2 phases=1 kv=12.47 kw=9\n"
