@@ -2,13 +2,13 @@
 
 import os
 import warnings
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 
 from es_dss.assessment.evidence import Evidence
 from es_dss.assessment.findings import Assessment
 from es_dss.assessment.runs import TimeSeriesRun, TimeSeriesStudy
 from es_dss.checking.steps import check_extremes, check_steps, steps_to_check
+from es_dss.checking.verification import with_base_case
 from es_dss.errors import FeederWarning, InputError
 from es_dss.inputs.designs import read_design
 from es_dss.inputs.names import Selection, expand, select_voltages
@@ -17,9 +17,11 @@ from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.limits import BAND_PU, NCL_LIMIT, checked_band
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop, is_number
+from es_dss.reading.changes import changed_feeder, split_design
 from es_dss.reading.own_models import check_own_steps
 from es_dss.reading.responses import HUNTING
 from es_dss.reading.scenarios import every_step, scenarios_for
+from es_dss.remedies.change import Change
 from es_dss.remedies.layout import lay_out
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike
@@ -43,7 +45,8 @@ def assess(
     """Run a feeder through every step, without a design and with any that is given.
 
     design
-        A list of devices, or the path of a design's file.
+        A list of devices and changes, or the path of a design's file. The controls always settle
+        on the changes; `controls` concerns only the devices.
     scenarios
         "daily", "yearly", a CSV file, or what `load_scenarios` returns. By default the feeder as
         saved, which counts as one hour. A file's weights count as hours.
@@ -71,14 +74,15 @@ def assess(
         raise InputError(f"seed is {seed!r}. Give a whole number from 0.")
     if not (is_number(ncl_limit) and 0 <= ncl_limit < 1):
         raise InputError(f"ncl_limit is {ncl_limit!r}. Give a share from 0 to below 1.")
-    layout, band_pu = lay_out(feeder, design), checked_band(band_pu)
+    (changes, devices), band_pu = split_design(feeder, design), checked_band(band_pu)
+    lay_out(changed_feeder(feeder, changes), devices)  # mistakes show before the year is run
     monitored = select_voltages(feeder, None if monitor is None else expand(monitor, "monitor"))
     scenarios = scenarios_for(feeder, scenarios, progress)
     study = TimeSeriesStudy(feeder, every_step(feeder, scenarios), monitored, band_pu, progress)
-    run = None if design is None else study.run(layout, operation)
+    run = None if design is None else study.run_changed(changes, devices, operation)
     if run and run.responded and run.hunted:
         warnings.warn(HUNTING, FeederWarning, stacklevel=2)
-    return checked_assessment(study, scenarios, run, seed, ncl_limit)
+    return checked_assessment(study, scenarios, run, seed, ncl_limit, changes)
 
 
 def checked_assessment(
@@ -87,20 +91,20 @@ def checked_assessment(
     design: TimeSeriesRun | None,
     seed: int,
     ncl_limit: float,
+    changes: Sequence[Change] = (),
 ) -> Assessment:
     """Have OpenDSS check the runs."""
     base, last = study.base, design or study.base
     steps = steps_to_check([base.results, last.results], len(study.feeder.nodes), seed)
     check = check_steps(last.series_solver, last.results.layout, last.results.operation, steps)
     errors = [check_extremes(base.series_solver, base.results)]
-    if last.responded:
+    if last.responded or changes:
         # Those states without the design have the design's taps, so the base case is due too.
         own = check_steps(base.series_solver, base.results.layout, base.results.operation, steps)
-        designed = [state for state in check.states if state.state != "base"]
-        error_pu = max(check.max_error_pu, own.max_error_pu)
-        check = replace(check, max_error_pu=error_pu, states=(*own.states, *designed))
+        check = with_base_case(own, check)
         # While the controls respond, a spring's angle limit is only estimated.
-        if last.results.operation.ncl_model == "thermostat" or not last.results.layout.springs:
+        exact = last.results.operation.ncl_model == "thermostat" or not last.results.layout.springs
+        if (last.responded and exact) or not last.results.layout.design:
             errors.append(check_extremes(last.series_solver, last.results))
     every_pu = max((error for error in errors if error is not None), default=None)
     hours, unforced = study.series.hours, study.series.own
@@ -110,4 +114,6 @@ def checked_assessment(
         tuple(hours[unforced.steps].tolist()) if unforced else (),
         check_own_steps(base.series_solver),
     )
-    return Assessment(study.feeder, scenarios, base, design, check, evidence, ncl_limit)
+    return Assessment(
+        study.feeder, scenarios, base, design, check, evidence, ncl_limit, tuple(changes)
+    )

@@ -18,6 +18,7 @@ from es_dss.model.limits import NCL_LIMIT
 from es_dss.model.scenarios import Scenarios
 from es_dss.powerflow.series_results import TimeSeriesResults, ever_set
 from es_dss.reading.responses import HUNTING
+from es_dss.remedies.change import Change
 from es_dss.remedies.registry import kind_of
 
 if TYPE_CHECKING:
@@ -83,6 +84,7 @@ class Assessment:
     check: Check
     evidence: Evidence
     ncl_limit: float = NCL_LIMIT
+    changes: tuple[Change, ...] = ()
 
     def __repr__(self) -> str:
         hours = ", ".join(f"{s} {x.hours_outside:g} h" for s, x in self.summaries.items())
@@ -162,10 +164,12 @@ class Assessment:
         )
 
     @property
+    def runs(self) -> dict[str, TimeSeriesRun]:
+        return {"base": self.base} | ({"design": self.design} if self.design else {})
+
+    @property
     def results_by_state(self) -> dict[str, TimeSeriesResults]:
-        return {"base": self.base.results} | (
-            {"design": self.design.results} if self.design else {}
-        )
+        return {state: run.results for state, run in self.runs.items()}
 
     @cached_property
     def causes(self) -> list[str]:
@@ -280,9 +284,8 @@ class Assessment:
         return self._by_state(columns)
 
     def loading_columns(self) -> Columns:
-        network = self.base.series_solver.series.network
-
-        def columns(_: str, results: TimeSeriesResults) -> dict[str, Any]:
+        def columns(state: str, results: TimeSeriesResults) -> dict[str, Any]:
+            network = self.runs[state].series_solver.series.network
             peak = results.by_element.loading_percent.value
             own = np.argsort(-peak, kind="stable")[: (peak > self.max_loading).sum()]
             return {

@@ -1,16 +1,20 @@
 """A design through a series, with the feeder's controls frozen or responding."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from es_dss.model.design import Operation
+from es_dss.model.design import Device, Operation
 from es_dss.model.feeder import Feeder
 from es_dss.model.series import Series
 from es_dss.powerflow.series_results import TimeSeriesResults, base_pu, base_results
 from es_dss.powerflow.time_series import TimeSeriesSolver
+from es_dss.reading.changes import changed_feeder, changed_series
 from es_dss.reading.responses import responding_series
-from es_dss.remedies.layout import Layout
+from es_dss.remedies.change import Change
+from es_dss.remedies.layout import Layout, lay_out
 from es_dss.system.console import Progress
 
 
@@ -45,9 +49,29 @@ class TimeSeriesStudy:
     ) -> None:
         self.feeder, self.series, self.monitored = feeder, series, monitored
         self.band_pu, self.progress, self.max_loading = band_pu, progress, max_loading
-        results = base_results(feeder, series, monitored, band_pu, progress, max_loading)
-        self.base = TimeSeriesRun(TimeSeriesSolver(feeder, series), results)
         self.unreduced = TimeSeriesSolver(feeder, series, kron_reduce=False)
+
+    @cached_property
+    def base(self) -> TimeSeriesRun:
+        """Without devices."""
+        watching = self.monitored, self.band_pu, self.progress, self.max_loading
+        results = base_results(self.feeder, self.series, *watching)
+        return TimeSeriesRun(TimeSeriesSolver(self.feeder, self.series), results)
+
+    def run_changed(
+        self, changes: Sequence[Change], devices: Sequence[Device], operation: Operation
+    ) -> TimeSeriesRun:
+        """A design whose changes are made first. The controls always settle on those."""
+        feeder = changed_feeder(self.feeder, changes)
+        layout, series = lay_out(feeder, devices), self.series
+        if not changes:
+            return self.run(layout, operation)
+        responding = operation.controls and feeder.controls and devices
+        # Only a spring's tolerant load needs the changed feeder's own run as well.
+        if layout.springs or not (responding and series.clock):
+            series = changed_series(feeder, series, self.progress)
+        watching = self.monitored, self.band_pu, self.progress, self.max_loading
+        return TimeSeriesStudy(feeder, series, *watching).run(layout, operation)
 
     def run(self, layout: Layout, operation: Operation, from_files: bool = False) -> TimeSeriesRun:
         """With the controls as `operation` says."""
@@ -74,7 +98,9 @@ class TimeSeriesStudy:
         self, series_solver: TimeSeriesSolver, layout: Layout, operation: Operation
     ) -> TimeSeriesResults:
         n = len(layout.sites)
-        site_pu = base_pu(self.base.series_solver, layout.nodes[:n], layout.base_volts[:n])
+        site_pu = (
+            base_pu(self.base.series_solver, layout.nodes[:n], layout.base_volts[:n]) if n else None
+        )
         return TimeSeriesResults(
             series_solver,
             layout,

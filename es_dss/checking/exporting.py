@@ -8,10 +8,11 @@ from es_dss.checking.verification import checked_measurements, solve_states
 from es_dss.errors import CrossCheckError, InputError
 from es_dss.model.conditions import AS_SAVED
 from es_dss.model.design import Device, Operation, planned_mode
+from es_dss.model.dss_text import quote
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.spring import Droop
 from es_dss.opendss import client
-from es_dss.opendss.text import quote
+from es_dss.reading.changes import with_changes
 from es_dss.reading.loading import CHECK_LIMIT_PU, error_pu
 from es_dss.reading.responses import responding_feeder
 from es_dss.remedies.layout import lay_out
@@ -53,7 +54,8 @@ def export(
         raise InputError("A script follows the feeder as saved. Export that, not a scenario.")
     mode = (planned_mode(springs) or str(mode)) if mode is _NOT_GIVEN else mode
     operation = Operation().for_design(springs, mode=mode, droop=droop, ncl_model=ncl_model)
-    layout = lay_out(feeder, springs)
+    feeder, devices = with_changes(feeder, springs)
+    layout = lay_out(feeder, devices)
     if operation.controls:
         feeder = responding_feeder(feeder, layout, operation)[0]
     flows = solve_states(feeder, layout, [mode], operation)

@@ -14,10 +14,12 @@ from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import MODE_SIGNS, Droop
 from es_dss.opendss import client
 from es_dss.opendss.records import Installation, Measurement, SmartLoad
-from es_dss.powerflow.flow import Flow, solve, solve_layout
+from es_dss.powerflow.flow import Flow, solve_layout
 from es_dss.powerflow.measures import Meter
+from es_dss.reading.changes import changed_feeder, split_design
 from es_dss.reading.loading import CHECK_LIMIT_PU, distance_pu, limit_pu
 from es_dss.reading.responses import responding_feeder, what_moved
+from es_dss.reading.solving import solve
 from es_dss.remedies.layout import Layout, lay_out
 from es_dss.remedies.shunt import ShuntKind
 
@@ -99,16 +101,34 @@ def verify(
     modes = [modes] if isinstance(modes, str) else modes
     require_feeder(feeder)
     operation = Operation().for_design(springs, droop=droop, ncl_model=ncl_model)
-    layout = lay_out(feeder, springs)
+    changes, devices = split_design(feeder, springs)
+    points = {"": feeder}
     if scenarios is not None:
         require(scenarios, Scenarios, "es_dss.load_scenarios(feeder)")
         if controls:
             raise InputError("The controls can respond only as saved. Leave out the scenarios.")
-        each = scenarios.feeders.items()
-        return cross_check({name: solve_states(f, layout, modes, operation) for name, f in each})
-    flows = solve_states(feeder, layout, modes, operation)
-    check = cross_check({"": flows})
-    return replace(check, controls=tuple(map(_response, flows))) if controls else check
+        points = scenarios.feeders
+    layout = lay_out(changed_feeder(feeder, changes), devices)
+    flows = {
+        name: solve_states(changed_feeder(point, changes), layout, modes, operation)
+        for name, point in points.items()
+    }
+    check, shown = cross_check(flows), next(iter(flows.values()))
+    if changes:
+        unchanged = {name: [solve(point)] for name, point in points.items()}
+        check = with_base_case(cross_check(unchanged), check)
+        shown = [*next(iter(unchanged.values())), *shown[bool(devices) :]]
+    return replace(check, controls=tuple(map(_response, shown))) if controls else check
+
+
+def with_base_case(base: Check, designed: Check) -> Check:
+    """Puts `base` in place of the flow without devices that starts each scenario of `designed`."""
+    states = []
+    for first in base.states:
+        own = [state for state in designed.states if state.scenario == first.scenario]
+        states += [first, *(own[1:] or own)]
+    error_pu = max(base.max_error_pu, designed.max_error_pu)
+    return replace(designed, max_error_pu=error_pu, states=tuple(states))
 
 
 def _response(flow: Flow) -> ControlResponse:

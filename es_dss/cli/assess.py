@@ -64,6 +64,7 @@ def assess(
     """Who is outside the limits, when, and for how long."""
     loaded = load(feeder, out, grow_load, grow_pv)
     from es_dss.model.limits import checked_band
+    from es_dss.reading.changes import with_changes
     from es_dss.remedies.layout import lay_out
     from es_dss.report import terminal
     from es_dss.report.assessment_files import write_with_command
@@ -73,7 +74,7 @@ def assess(
     droop = operation(
         devices, droop_reference_pu, droop_slope, mode=mode, ncl_model=ncl_model
     ).droop
-    lay_out(loaded, devices)
+    lay_out(*with_changes(loaded, devices))
     checked_band(band_pu)
     with stopping_cleanly():
         conditions = read_scenarios(loaded, scenarios, None, day)

@@ -35,6 +35,7 @@ def flow(
 ) -> None:
     """Solve one power flow, with or without a design."""
     loaded = load(feeder, out, grow_load, grow_pv)
+    from es_dss.reading.changes import with_changes
     from es_dss.reading.responses import responding_feeder
     from es_dss.remedies.layout import lay_out
     from es_dss.report import tables, terminal, wording
@@ -42,7 +43,7 @@ def flow(
     from es_dss.report.verdict import flow_verdict
     from es_dss.system.files import write_files
 
-    devices = read_design(design, point)
+    loaded, devices = with_changes(loaded, read_design(design, point))
     run = operation(devices, droop_reference_pu, droop_slope, mode=mode, ncl_model=ncl_model)
     if run.controls:
         loaded = responding_feeder(loaded, lay_out(loaded, devices), run)[0]

@@ -74,7 +74,7 @@ def plan(
 
     # Mistakes show before the year is run.
     refuse_to_overwrite_inputs([prices, scenarios, sites, monitor, loaded.path], out)
-    offered(read_prices(prices) if prices else placeholder_prices(), devices)
+    offered(read_prices(prices) if prices else placeholder_prices(), devices, False)
     with stopping_cleanly(), logging_shown(verbose):
         conditions = read_scenarios(loaded, scenarios, None, day)
         with terminal.progress_bar("Planning") as progress:

@@ -35,7 +35,8 @@ def read_design(path: PathLike, point: int | None = None) -> list[Device]:
     """The devices in a `design.csv`, `result.json` or `plan.json`, or at `point` of a `front.csv`.
 
     A design file has the columns site, nclp (a share) and ves (p.u.), saved in any way that
-    Excel saves CSV. With a column device, a row can also be a capacitor or a statcom with its kva.
+    Excel saves CSV. With a column device, a row can also be a capacitor or a statcom with its kva,
+    or a change to the feeder with its value.
     The list remembers what the file says of how the design is run.
     """
     path = Path(path)
@@ -67,7 +68,7 @@ def read_design(path: PathLike, point: int | None = None) -> list[Device]:
         rows = _mixed_rows(path, text) if mixed else _spring_rows(path, text)
         if any("ves_set" in row.cells for row in rows):
             raise InputError(f"{path} holds a power flow's results. Give the design.csv beside it.")
-        design = Design(map(_device, rows), _operation(rows))
+        design = Design(map(_device, rows), _operation(rows), places=(r.place for r in rows))
         if mixed:  # a plan that needs nothing is a design too
             return design
     if not design:
@@ -125,7 +126,12 @@ def device_of(record: Mapping[str, Any]) -> Device:
 
 def remedy_name(row: Row) -> str:
     name = narrow(row.text("device")).lower().removesuffix("s")
-    name = {kind.noun.lower(): kind.name for kind in REMEDIES.values()}.get(name, name)
+    known = {
+        re.sub(r"[\W_]", "", text.lower()): k.name
+        for k in REMEDIES.values()
+        for text in (k.noun, k.name)
+    }
+    name = known.get(re.sub(r"[\W_]", "", name), name)
     if name not in REMEDIES:
         hint = suggest(name, REMEDIES) or f" Choose from {', '.join(REMEDIES)}."
         raise InputError(f"{row.place}: there is no device {row.text('device')[:40]!r}.{hint}")
@@ -135,7 +141,7 @@ def remedy_name(row: Row) -> str:
 def _device(row: Row) -> Device:
     kind = REMEDIES[remedy_name(row)].row if "device" in row.cells else Spring
     values = {
-        field.name: row.number(field.name)
+        field.name: row.text(field.name) if field.type is str else row.number(field.name)
         for field in fields(kind)[1:]
         if field.default is MISSING or row.cells.get(field.name)
     }
@@ -206,8 +212,8 @@ def mixed_design_csv(records: Iterable[Mapping[str, Any]], operation: Operation)
     columns = ["device", "site", "kva", "nclp", "ves", "phases", "span_pu", "cost"]
     droop, controls = operation.droop, _CONTROLS[operation.controls]
     tail = operation.mode, operation.ncl_model, droop.reference_pu, droop.slope, controls
-    rows = [(*(record[column] for column in columns), *tail) for record in records]
-    return to_csv([*columns, *_OPERATION], rows)
+    rows = [(*(r[column] for column in columns), *tail, r["value"]) for r in records]
+    return to_csv([*columns, *_OPERATION, "value"], rows)
 
 
 def pack(springs: Iterable[Spring]) -> str:

@@ -2,16 +2,17 @@
 
 import os
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from es_dss.errors import InputError
+from es_dss.errors import FeederWarning, InputError, some
 from es_dss.inputs import thousands
 from es_dss.inputs.designs import remedy_name
 from es_dss.inputs.spreadsheet import Row, column_name, read_table
 from es_dss.model.design import check_choice
 from es_dss.remedies.price import Price
-from es_dss.remedies.registry import REMEDIES
+from es_dss.remedies.registry import REMEDIES, is_change
 from es_dss.system.files import PathLike, read_text
 from es_dss.system.text import narrow
 
@@ -35,11 +36,17 @@ COLUMNS = {
     "phases": Column("Phases"),
     "min_kv": Column("From kV", ("Minimum kV", "Min. kV", "kV min")),
     "max_kv": Column("To kV", ("Maximum kV", "Max. kV", "kV max")),
+    "cost_per_m": Column(
+        "Cost a metre",
+        ("Cost/m", "Cost per metre", "Cost per meter", "Cost a meter"),
+        is_money=True,
+    ),
 }
 _REQUIRED = [name for name, column in COLUMNS.items() if column.required]
 _OPTIONAL = [name for name in COLUMNS if name not in _REQUIRED]
 _NUMBERS = [name for name in COLUMNS if name != "device"]
 _COSTS = [name for name, column in COLUMNS.items() if column.is_money]
+_SIZED = ("cost_per_kva", "step_kva", "max_kva", "cost_per_m")
 _ALIASES = {
     column_name(heading).replace("kva", unit): name
     for name, column in COLUMNS.items()
@@ -133,7 +140,8 @@ def _without_currency(rows: list[Row]) -> list[Row]:
 
 def _price(row: Row, marks: set[str]) -> Price:
     device, values = remedy_name(row), dict[str, float]()
-    for name in (name for name in _NUMBERS if name in _REQUIRED or row.cells.get(name)):
+    needed = [] if is_change(device) else _REQUIRED
+    for name in (name for name in _NUMBERS if name in needed or row.cells.get(name)):
         cell = row.text(name)
         digits = (
             cell
@@ -145,8 +153,11 @@ def _price(row: Row, marks: set[str]) -> Price:
         if "%" in cell or not 0 <= values[name] <= 1e12 or (name == "max_kva" and not value):
             least = "above 0" if name == "max_kva" else "of 0 or more"
             raise InputError(f"{row.place}: {name} is {cell}. Give a number {least}.")
-    phases = values.pop("phases", 1)
-    if phases not in (kind := REMEDIES[device]).phases:
+    kind, phases = REMEDIES[device], values.pop("phases", 1 if needed else None)
+    for name in (name for name in _SIZED if values.get(name) and name not in kind.priced_by):
+        message = f"{row.place}: a {kind.noun} is not priced by {name}, so that cell is not read."
+        warnings.warn(message, FeederWarning, stacklevel=4)
+    if phases is not None and phases not in kind.phases:
         allowed = f"{' or '.join(map(str, kind.phases))} for a {kind.noun}"
         raise InputError(f"{row.place}: phases is {phases:g}. Give {allowed}.")
     for least, most in (("step_kva", "max_kva"), ("min_kv", "max_kv")):
@@ -156,17 +167,33 @@ def _price(row: Row, marks: set[str]) -> Price:
                 "Correct one of them."
             )
     step_kva = values.pop("step_kva", 0) or None
-    return Price(device, step_kva=step_kva, phases=int(phases), **values)
+    costs = {"fixed_cost": 0.0, "cost_per_kva": 0.0} | values
+    return Price(device, step_kva=step_kva, phases=None if phases is None else int(phases), **costs)
 
 
-def offered(prices: Sequence[Price], devices: str | Iterable[str] | None) -> list[Price]:
-    """The prices of the wanted kinds of device; by default, of all that have one."""
+def offered(
+    prices: Sequence[Price], devices: str | Iterable[str] | None, full: bool
+) -> list[Price]:
+    """The prices of the wanted remedies; by default, of all that have one and may be used."""
     if devices is None:
-        return list(prices)
+        if not (usable := [price for price in prices if full or not is_change(price.device)]):
+            raise InputError(
+                "The price list has only changes to the feeder. Add --full to weigh them."
+            )
+        return usable
     given = re.split("[,; ]+", devices.strip()) if isinstance(devices, str) else list(devices)
-    wanted = [str(name).lower().removesuffix("s") for name in given if name]
+    wanted = [str(name).lower().replace("-", "_").removesuffix("s") for name in given if name]
     for name in wanted or [""]:
         check_choice(name, REMEDIES, "device")
+        if is_change(name) and not full:
+            raise InputError(f"devices: a {name} is weighed only in a full plan. Add --full.")
         if not any(price.device == name for price in prices):
             raise InputError(f"The price list has no row for a {name}. Add one, or leave it out.")
     return [price for price in prices if price.device in wanted]
+
+
+def passed_over(prices: Sequence[Price]) -> list[str]:
+    """The note for a plan that is not a full one."""
+    if not (names := dict.fromkeys(price.device for price in prices if is_change(price.device))):
+        return []
+    return [f"The prices for {some(names, len(names))} were passed over: only --full uses them."]

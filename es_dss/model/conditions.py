@@ -23,6 +23,7 @@ class CircuitFiles:
     path: Path
     digest: str | None = None
     growth: Growth = NO_GROWTH
+    edits: tuple[str, ...] = ()  # the commands that make a design's changes
 
 
 @dataclass(frozen=True)

@@ -60,9 +60,11 @@ class Design(list):
         devices: Iterable[Device] = (),
         operation: dict | None = None,
         searched: dict | None = None,
+        places: Iterable[str] = (),
     ) -> None:
         super().__init__(devices)
         self.operation, self.searched = operation or {}, searched or {}
+        self.places = dict(zip(map(id, self), places, strict=False))  # each row's, in its file
 
     def __getitem__(self, index: Any) -> Any:
         found = super().__getitem__(index)

@@ -120,6 +120,7 @@ class Feeder:
     held_volts: dict[str, float]  # by generator that holds its voltage
     bundled: bool = False
     growth: Growth = NO_GROWTH
+    edits: tuple[str, ...] = ()  # the commands that make a design's changes
     condition: Condition = AS_SAVED  # how OpenDSS reaches `state` from the files
     published_qbase_kvar: float | None = None
 
@@ -132,7 +133,7 @@ class Feeder:
 
     @property
     def files(self) -> CircuitFiles:
-        return CircuitFiles(self.path, self.digest, self.growth)
+        return CircuitFiles(self.path, self.digest, self.growth, self.edits)
 
     @property
     def reference(self) -> str:

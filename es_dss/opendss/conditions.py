@@ -53,6 +53,11 @@ def compile_files(engine: Engine, files: CircuitFiles, for_series: bool = False)
         if script.solves.holds_a_snapshot:
             script.solves.release()
         grow(engine, files.growth)
+    if files.edits:
+        if script.solves.holds_a_snapshot:
+            script.solves.release()
+        for command in (*files.edits, "makebuslist"):
+            engine.repair(command)
     controls.add_blank_inverters(engine)
     return script
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from es_dss.model.dss_text import array, edit, quote
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import ADMITTANCE_SOLUTION
-from es_dss.opendss.text import array, edit, quote
 
 _SWITCHING = ("swtcontrol", "relay", "recloser", "fuse")
 _DISPATCHING = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher", "espvlcontrol")

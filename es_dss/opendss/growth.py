@@ -4,10 +4,10 @@ import numpy as np
 
 from es_dss.errors import InputError, some
 from es_dss.model.conditions import Growth
+from es_dss.model.dss_text import edit
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.machines import kvar_setting
 from es_dss.opendss.shapes import read_shape
-from es_dss.opendss.text import edit
 
 _KINDS = ("daily", "yearly", "duty")
 

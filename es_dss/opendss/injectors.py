@@ -9,10 +9,10 @@ import numpy as np
 
 from es_dss.errors import InputError
 from es_dss.model import loadmodel
+from es_dss.model.dss_text import edit
 from es_dss.model.elements import GROUND, Injectors
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.network import element_nodes
-from es_dss.opendss.text import edit
 
 ADMITTANCE_SOLUTION = 2
 MACHINES = ("generator", "pvsystem", "storage")

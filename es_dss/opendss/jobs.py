@@ -13,6 +13,7 @@ from es_dss.opendss.circuit import read_circuit, read_state
 from es_dss.opendss.controls import network_settings
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import InjectorReader
+from es_dss.opendss.inventory import read_inventory
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import Installation, Measurement
 from es_dss.opendss.responding import respond_in, respond_through, respond_without_each
@@ -100,6 +101,7 @@ JOBS: dict[str, Callable[..., Any]] = {
     job.__name__: job
     for job in (
         read_circuit,
+        read_inventory,
         read_snapshots,
         read_series,
         solve_own_steps,

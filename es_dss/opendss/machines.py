@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 
+from es_dss.model.dss_text import edit
 from es_dss.opendss import controls
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.powers import MachineOutputs
-from es_dss.opendss.text import edit
 
 # A PV system's output is in proportion to these, and does not depend on the others.
 _RATINGS = ("kva", "pmpp", "kvar", "kvarmax", "kvarmaxabs")

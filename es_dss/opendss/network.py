@@ -6,9 +6,9 @@ import numpy as np
 
 from es_dss.errors import InputError, some
 from es_dss.model import graph
+from es_dss.model.dss_text import array
 from es_dss.model.elements import GROUND, Network, Winding
 from es_dss.opendss.engine import Engine, as_complex
-from es_dss.opendss.text import array
 
 _LINEAR = (
     "vsource", "line", "transformer", "autotrans", "capacitor", "reactor", "fault",

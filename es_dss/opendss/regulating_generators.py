@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from es_dss.model.dss_text import edit
 from es_dss.opendss.engine import Engine, as_complex
 from es_dss.opendss.solving import converge
-from es_dss.opendss.text import edit
 
 
 def regulating_generators(engine: Engine) -> dict[str, float]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from es_dss.errors import ConvergenceError
 from es_dss.model.conditions import CircuitFiles, Clock, FrozenControls, Scaled
+from es_dss.model.dss_text import STEADY_POWER, terminal
 from es_dss.model.elements import GROUND, State
 from es_dss.model.feeder import across
 from es_dss.model.series import Series
@@ -24,7 +25,6 @@ from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import FeederTopology
 from es_dss.opendss.regulating_generators import freeze_regulating_generators
 from es_dss.opendss.solving import MAX_CONTROL_ITERATIONS, MAX_ITERATIONS
-from es_dss.opendss.text import STEADY_POWER, terminal
 from es_dss.remedies.layout import DeviceModels
 
 _MAX_ROUNDS = 3000

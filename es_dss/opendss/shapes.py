@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from es_dss.errors import InputError
+from es_dss.model.dss_text import array
 from es_dss.opendss.engine import Engine
-from es_dss.opendss.text import array
 
 # OpenDSS takes a point that is this near as it is.
 _SAME_HOUR = 1e-5

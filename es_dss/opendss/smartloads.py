@@ -10,13 +10,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from es_dss.errors import CrossCheckError
+from es_dss.model.dss_text import STEADY_POWER, quote, terminal
 from es_dss.opendss.controls import inverter_settings, network_settings
 from es_dss.opendss.engine import Engine, as_complex
 from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import Installation, Measurement, SmartLoad
 from es_dss.opendss.solving import converge
-from es_dss.opendss.text import STEADY_POWER, quote, terminal
 from es_dss.remedies.shunt import ShuntPart
 
 # Less than this share of the resistance is left out: it would only make the matrix stiff.

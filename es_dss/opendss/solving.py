@@ -6,6 +6,7 @@ import numpy as np
 from dss import DSSException
 
 from es_dss.errors import ConvergenceError, InputError, some
+from es_dss.model.dss_text import quote
 from es_dss.model.elements import GROUND
 from es_dss.model.graph import live_nodes, metal_islands
 from es_dss.opendss.engine import Engine, as_complex
@@ -18,7 +19,6 @@ from es_dss.opendss.network import (
     read_windings,
     spare_wires,
 )
-from es_dss.opendss.text import quote
 
 MAX_NODES = 1_000_000
 TIGHT_TOLERANCE = 1e-10

@@ -33,16 +33,16 @@ _MOST_SAMPLED = 300
 
 
 def read_series(
-    engine: Engine, files: CircuitFiles, topology: FeederTopology, day: int | None
+    engine: Engine, files: CircuitFiles, topology: FeederTopology, day: Clock | int | None
 ) -> tuple[Series, list[str]]:
-    """Day number `day`, or the whole of the yearly shapes, and any warnings."""
+    """A clock's steps, day number `day`, or the whole of the yearly shapes, and any warnings."""
     script = conditions.compile_files(engine, files, for_series=True)
     engine.warnings.clear()
-    clock = find_clock(engine, day)
-    machines = MachineLog(engine)
+    clock = day if isinstance(day, Clock) else find_clock(engine, day)
+    machines, in_full = MachineLog(engine), day is not None and clock.n_steps * clock.step_h < 25
     conditions.start_clock(engine, script, clock)
     reader = PowerReader(engine, InjectorReader(engine))
-    return record(engine, topology, clock, reader, machines, None, day is not None), engine.warnings
+    return record(engine, topology, clock, reader, machines, None, in_full), engine.warnings
 
 
 def record(

@@ -144,7 +144,7 @@ class Columns:
             own = np.flatnonzero(candidates.kind[candidate] == name)
             kind, price = candidates.kinds[candidate[own[0]]], candidates.prices[candidate[own[0]]]
             assert isinstance(kind, ShuntKind)
-            one_kva = kind.slot_values(kind.sized("", Size(price.phases), price))
+            one_kva = kind.slot_values(kind.sized("", Size(price.phases or 1), price))
             var[own] = kind.drawn_var(*one_kva, v_pu[draws.indices[own]], flows.operation.droop)
         draws.data *= np.concatenate([1j * var, va])
         return sparse.csc_array(draws)

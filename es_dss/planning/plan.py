@@ -94,7 +94,7 @@ def plan(
     operation = TIME_SERIES_OPERATION.for_design(
         [], ncl_model=ncl_model, droop=droop, controls=True
     )
-    rows = offered(placeholder_prices() if prices is None else read_prices(prices), devices)
+    rows = offered(placeholder_prices() if prices is None else read_prices(prices), devices, False)
     monitored = select_voltages(feeder, terms.monitor)
     scenarios = scenarios_for(feeder, scenarios, progress)
     series = every_step(feeder, scenarios)

@@ -49,6 +49,11 @@ class Item:
     nclp: float | None = None
     ves: float | None = None
     span_pu: float | None = None
+    value: int | float | str | None = None  # of a change
+    kv: float | None = None  # nominal, line to line
+    old: str = ""
+    new: str = ""
+    needed_for: str = ""  # the limit that would break without it
 
 
 @dataclass(frozen=True)

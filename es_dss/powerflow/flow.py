@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,10 +10,10 @@ import numpy as np
 
 from es_dss.errors import ConvergenceError, plural
 from es_dss.model.design import Device, Operation
-from es_dss.model.feeder import Feeder, across, require_feeder
-from es_dss.model.spring import Droop, ncl_conductance
+from es_dss.model.feeder import Feeder, across
+from es_dss.model.spring import ncl_conductance
 from es_dss.powerflow.batch import TOLERANCE_PU, Batch, Solver, solver_of
-from es_dss.remedies.layout import Layout, lay_out
+from es_dss.remedies.layout import Layout
 from es_dss.remedies.registry import kind_of
 
 if TYPE_CHECKING:
@@ -129,30 +128,10 @@ def _table(columns: dict[str, list], index: str) -> pd.DataFrame:
     return pd.DataFrame(columns).set_index(index)
 
 
-def solve(
-    feeder: Feeder,
-    springs: Iterable[Device] | None = None,
-    mode: str = "capacitive",
-    *,
-    droop: Droop | None = None,
-    ncl_model: str | None = None,
-) -> Flow:
-    """The power flow with a design, its springs all in `mode`; without one, the base case.
-
-    `springs` may hold capacitors and STATCOMs too. `mode` is "capacitive", "inductive", "bypass"
-    or "droop", for which `droop` gives the settings. `ncl_model` is "article", "resistor" or
-    "thermostat". Those two default to what the design's file says, or else to Droop() and
-    "article".
-    """
-    operation = Operation().for_design(springs, mode=mode, droop=droop, ncl_model=ncl_model)
-    require_feeder(feeder)
-    return solve_layout(feeder, lay_out(feeder, springs), operation)
-
-
 def flow_of(feeder: Feeder, layout: Layout, operation: Operation, batch: Batch, k: int) -> Flow:
     """Candidate k of a batch that has its voltages."""
     n_springs = len(layout.sites)
-    state = operation.mode if n_springs else "design" if layout.design else "base"
+    state = operation.mode if n_springs else "design" if layout.design or feeder.edits else "base"
     ves, ncl_pu = batch.ves[0, :n_springs, k], batch.ncl_pu[0, :n_springs, k]
     return Flow(
         feeder, state, layout, operation, batch.volts[0, k], ves, ncl_pu, batch.kvar[0, :, k]
@@ -173,7 +152,8 @@ def run_layout(solver: Solver, layout: Layout, operation: Operation, n: int, **m
 def solve_layout(feeder: Feeder, layout: Layout, operation: Operation) -> Flow:
     solver = solver_of(feeder, kron_reduce=not len(layout.voltages))
     if not layout.design:
-        return Flow(feeder, "base", layout, operation, solver.volts, *np.zeros((3, 0)))
+        state = "design" if feeder.edits else "base"
+        return Flow(feeder, state, layout, operation, solver.volts, *np.zeros((3, 0)))
     run = partial(run_layout, solver, layout, operation, 1, with_volts=True)
     for tolerance in (TIGHT_TOLERANCE_PU, TOLERANCE_PU):
         batch = run(tolerance_pu=tolerance)

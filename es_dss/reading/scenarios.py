@@ -10,7 +10,7 @@ import numpy as np
 
 from es_dss.errors import FeederWarning, InputError, suggest
 from es_dss.inputs.multipliers import MAX_SCENARIOS, read_multipliers
-from es_dss.model.conditions import Scaled
+from es_dss.model.conditions import Clock, Scaled
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.series import Series
@@ -113,17 +113,25 @@ def _from_file(feeder: Feeder, path: Path) -> Scenarios:
     )
 
 
+def simulate(
+    feeder: Feeder, period: Clock | int | None, progress: Progress | None = None
+) -> tuple[Series, list[str]]:
+    """Through a clock's steps, a day by its number, or the year. Also gives any warnings."""
+    series, messages = client.call(
+        "read_series", feeder.files, topology(feeder), period, progress=progress
+    )
+    series = with_own_steps(feeder, series)
+    check_own_steps(TimeSeriesSolver(feeder, series))
+    return series, messages
+
+
 def _simulated(
     feeder: Feeder, origin: str, count: int, day: int, progress: Progress | None
 ) -> Scenarios:
     number = day if origin == "daily" else None
-    series, messages = client.call(
-        "read_series", feeder.files, topology(feeder), number, progress=progress
-    )
+    series, messages = simulate(feeder, number, progress)
     for message in messages:
         warnings.warn(message, FeederWarning, stacklevel=3)
-    series = with_own_steps(feeder, series)
-    check_own_steps(TimeSeriesSolver(feeder, series))
     extremes_pu, v_pu = series.seen_pu, series.sampled_pu
     if not len(v_pu):
         results = base_results(feeder, series, feeder.monitored, progress=progress)

@@ -18,9 +18,10 @@ class Price:
     cost_per_kva: float
     step_kva: float | None = None
     max_kva: float | None = None
-    phases: int = 1
+    phases: int | None = 1  # None, for a change, is any
     min_kv: float | None = None
     max_kv: float | None = None
+    cost_per_m: float = 0.0
 
     def suits(self, kv: Any) -> Any:
         """Whether it is for buses of these kV, give or take a rating's rounding."""

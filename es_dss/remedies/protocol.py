@@ -16,10 +16,12 @@ class Remedy(ABC):
     name: str  # in the column `device` of designs and price lists
     noun: str  # for people
     explanation: str  # for a page that shows one
+    group: str  # its part of a work order
     marker: str  # on a map, as matplotlib names it
     row: type  # the frozen dataclass that a design holds; its fields are the design's columns
     placeholders: tuple[Price, ...]  # its default prices
     phases: tuple[int, ...] = (1, 3)  # those that a price may have
+    priced_by: tuple[str, ...] = ("cost_per_kva", "step_kva", "max_kva")  # besides a fixed cost
     light_load_caution = ""  # said if a plan with it leaves the band at light load
 
 
@@ -44,6 +46,7 @@ class DeviceKind(Remedy):
     A feeder's places are its sites, and after them the voltages that can be monitored.
     """
 
+    group = "new devices"
     law: KernelLaw
     # Its kVA is the most that it delivers at any step, and its size is not in kVA.
     rated_by_duty = False

@@ -3,13 +3,32 @@
 from es_dss.errors import InputError
 from es_dss.model.design import check_choice
 from es_dss.remedies.capacitor import CapacitorKind
+from es_dss.remedies.change import ChangeKind
+from es_dss.remedies.conductor import ConductorKind
 from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import DeviceKind, Remedy
+from es_dss.remedies.rephase import RephaseKind
+from es_dss.remedies.setpoint import SetpointKind
 from es_dss.remedies.spring import SpringKind
 from es_dss.remedies.statcom import StatcomKind
+from es_dss.remedies.tap import TapKind
+from es_dss.remedies.transformer import TransformerKind
+from es_dss.remedies.volt_var import VoltVarKind
 
+# Changes are made in this order, so that a later one finds what rephasing has moved.
 REMEDIES: dict[str, Remedy] = {
-    kind.name: kind for kind in (SpringKind(), CapacitorKind(), StatcomKind())
+    kind.name: kind
+    for kind in (
+        SpringKind(),
+        CapacitorKind(),
+        StatcomKind(),
+        TapKind(),
+        SetpointKind(),
+        RephaseKind(),
+        VoltVarKind(),
+        ConductorKind(),
+        TransformerKind(),
+    )
 }
 
 
@@ -20,7 +39,10 @@ def kind_named(name: str) -> Remedy:
 
 def device_kind(name: str) -> DeviceKind:
     if not isinstance(kind := kind_named(name), DeviceKind):
-        raise InputError(f"A {kind.noun} is not a device.")
+        raise InputError(
+            f"A {kind.noun} changes the feeder, and only devices can be given here. Leave it out, "
+            "or make the change in the feeder's files."
+        )
     return kind
 
 
@@ -34,6 +56,16 @@ def kind_of(row: object) -> Remedy:
         f"A design is a list of these: {rows}, such as Spring(site, nclp, ves). read_design reads "
         "a file."
     )
+
+
+def change_kind(row: object) -> ChangeKind:
+    kind = kind_of(row)
+    assert isinstance(kind, ChangeKind)
+    return kind
+
+
+def is_change(name: str) -> bool:
+    return isinstance(REMEDIES[name], ChangeKind)
 
 
 def placeholder_prices() -> list[Price]:

@@ -46,7 +46,7 @@ def maps(assessment: Assessment) -> list[Picture]:
             f"Each bus's worst voltage{over}, {STATE_NAMES[state]}. Dots are outside the band.",
             partial(
                 draw_map,
-                assessment.feeder,
+                assessment.runs[state].series_solver.feeder,
                 results.voltages,
                 results.by_voltage.lowest_pu.value,
                 results.by_voltage.highest_pu.value,

@@ -215,11 +215,16 @@ def assumptions(found: Assessment) -> list[str]:
         lines.append(
             f"The springs are in {operation.mode} mode, with {_MODELS[operation.ncl_model]}."
         )
-    if found.feeder.controls and results.layout.design:
+    if found.changes:
+        settle = ", and the feeder's controls settle on them" if found.feeder.controls else ""
+        lines.append(
+            f"The design's changes, {len(found.changes):,} in all, are made first{settle}."
+        )
+    if found.design.series_solver.feeder.controls and results.layout.design:
         lines.append(
             "The feeder's own controls respond to the design, in OpenDSS."
             if found.controls_respond
-            else "The feeder's own controls stay where they settle without the design; --controls "
+            else "The feeder's own controls stay where they settle without the devices; --controls "
             "lets them respond."
         )
     return lines

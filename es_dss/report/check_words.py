@@ -7,7 +7,7 @@ def check_lines(found: Assessment) -> list[str]:
     check, evidence, n = found.check, found.evidence, len(found.hours)
     both = (
         ", with and without the design"
-        if found.design and found.design.results.layout.design
+        if found.changes or (found.design and found.design.results.layout.design)
         else ""
     )
     if len(evidence.hours) == n:

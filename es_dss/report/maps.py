@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 from es_dss.model.design import Device
 from es_dss.model.feeder import Feeder, MonitoredVoltages, require_feeder
 from es_dss.model.limits import BAND_PU, below_and_above_pu
+from es_dss.reading.changes import with_changes
 from es_dss.remedies.layout import Layout, lay_out
 from es_dss.remedies.registry import REMEDIES, kind_of
 from es_dss.report import style
@@ -25,6 +26,7 @@ def plot_feeder(feeder: Feeder, springs: Iterable[Device] = (), *, ax: Axes | No
     It is drawn from its bus coordinates, or else as a tree.
     """
     require_feeder(feeder)
+    feeder, springs = with_changes(feeder, springs)
     v_pu = np.abs(feeder.voltages.phasors_pu(feeder.state.opendss_volts))
     layout = lay_out(feeder, springs)
     return draw_map(feeder, feeder.voltages, v_pu, v_pu, BAND_PU, layout, ax=style.axes(ax))

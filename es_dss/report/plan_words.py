@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from es_dss.assessment.findings import Assessment
 from es_dss.errors import plural, some
+from es_dss.inputs.prices import COLUMNS
 from es_dss.planning.diagnostics import LIGHT_LOAD
 from es_dss.planning.record import Option, Plan, PlanSettings
-from es_dss.remedies.registry import REMEDIES, placeholder_prices
+from es_dss.remedies.registry import REMEDIES, is_change
 from es_dss.report import assessment_words as words
 from es_dss.report.tables import Table, figure
 from es_dss.report.wording import droop_flags, flag_words, growth_flags, shell_line
@@ -220,16 +221,7 @@ def prices_table(plan: Plan) -> Table:
         ]
         for price in plan.prices
     ]
-    header = [
-        "Device",
-        "Fixed cost",
-        "Cost a kVA",
-        "Step kVA",
-        "Largest kVA",
-        "Phases",
-        "From kV",
-        "To kV",
-    ]
+    header = [column.printed for column in COLUMNS.values()]
     return Table("Placeholder prices" if plan.price_file is None else "Prices", header, rows)
 
 
@@ -238,7 +230,7 @@ def command(plan: Plan) -> str:
     kinds = list(dict.fromkeys(price.device for price in plan.prices))
     given: dict[str, object] = {
         "prices": plan.price_file,
-        "devices": kinds if len(kinds) < len(placeholder_prices()) else None,
+        "devices": kinds if len(kinds) < sum(not is_change(name) for name in REMEDIES) else None,
     }
     given |= {"scenarios": plan.scenarios, "day": plan.day if plan.day != 1 else None}
     given |= {

@@ -28,7 +28,8 @@ def flow_verdict(flow: Flow) -> str:
     count = int(Meter(feeder, feeder.monitored).outside_band(flow.volts))
     standing = f"has {plural(count, 'voltage')} outside" if count else "is within"
     return (
-        f"{feeder.name}, with {len(feeder.nodes):,} nodes and {plural(len(flow.design), noun)}, "
+        f"{feeder.name}, with {len(feeder.nodes):,} nodes and {plural(len(flow.design), noun)}"
+        f"{' on the changed feeder' if feeder.edits else ''}, "
         f"{standing} the band of {BAND_PU[0]:g} to {BAND_PU[1]:g} p.u."
     )
 

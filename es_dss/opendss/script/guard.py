@@ -5,9 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from es_dss.errors import InputError
+from es_dss.model.dss_text import quote
 from es_dss.opendss.script.spare import property_names
 from es_dss.opendss.script.syntax import Parameter, expand, named, parameters, replace, words
-from es_dss.opendss.text import quote
 from es_dss.system.files import read_bytes, read_text
 
 # Classes with a property that names a file, writes one or loads one.

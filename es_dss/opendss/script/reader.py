@@ -13,6 +13,7 @@ from pathlib import Path
 from dss import DSSException
 
 from es_dss.errors import InputError
+from es_dss.model.dss_text import quote
 from es_dss.opendss import controls
 from es_dss.opendss.engine import Engine, engine_message
 from es_dss.opendss.script import commands
@@ -30,7 +31,6 @@ from es_dss.opendss.script.syntax import (
     words,
 )
 from es_dss.opendss.solving import MAX_NODES
-from es_dss.opendss.text import quote
 from es_dss.system.files import read_text
 
 MAX_INCLUDE_DEPTH = 64

@@ -7,7 +7,7 @@ from typing import Any
 import opendssdirect
 from dss import DSSException
 
-from es_dss.opendss.text import quote
+from es_dss.model.dss_text import quote
 
 
 def _fresh() -> Any:

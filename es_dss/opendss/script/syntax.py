@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from es_dss.opendss.text import QUOTES
+from es_dss.model.dss_text import QUOTES
 
 _TOKEN = r""""[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|(?:[^ \t,=!/]|/(?!/))*+"""
 _PARAMETER = re.compile(rf"[ \t]*((?>{_TOKEN}))(?:[ \t]*=[ \t]*((?>{_TOKEN})))?[ \t]*,?")

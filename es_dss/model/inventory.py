@@ -1,0 +1,61 @@
+"""The nameplates of a feeder's equipment: what a change starts from, and a power flow ignores."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class LineData(NamedTuple):
+    """A line's length and conductor."""
+
+    length: float
+    units: str  # "none" where the files give none
+    code: str  # "linecode.NAME", "linegeometry.NAME", or empty
+    emergency_amps: float
+
+    @property
+    def length_m(self) -> float | None:
+        return self.length * METRES[self.units] if self.units in METRES else None
+
+
+class TransformerData(NamedTuple):
+    """A transformer's ratings, and the taps of its first winding."""
+
+    kvas: tuple[float, ...]
+    normal_kva: float
+    emergency_kva: float
+    tap_pu: float
+    tap_range: tuple[float, float, int]  # the lowest, the highest, and the steps between them
+
+
+class InverterData(NamedTuple):
+    """A PV system's inverter."""
+
+    kva: float
+    most_kvar: tuple[float, float]  # given, and absorbed
+    control: str  # the one that governs it, if any
+
+
+@dataclass(frozen=True, eq=False)
+class Inventory:
+    """Enabled elements, by their bare names in lower case."""
+
+    lines: dict[str, LineData]
+    code_amps: dict[str, float]  # the normal rating of each code that a line uses
+    transformers: dict[str, TransformerData]
+    inverters: dict[str, InverterData]
+    regulators: dict[str, tuple[str, float]]  # each one's transformer and vreg
+    idle_controls: list[str]  # all of them, if the files switch the controls off
+    controls_on: bool
+    frequency_hz: float
+
+
+METRES = {
+    "mi": 1609.344,
+    "kft": 304.8,
+    "km": 1e3,
+    "m": 1.0,
+    "ft": 0.3048,
+    "in": 0.0254,
+    "cm": 0.01,
+    "mm": 1e-3,
+}

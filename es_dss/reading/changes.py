@@ -1,0 +1,131 @@
+"""A feeder with a design's changes made, and its controls settled on them."""
+
+import functools
+import weakref
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from es_dss.errors import InputError
+from es_dss.model.conditions import AS_SAVED, Clock, Scaled, Step
+from es_dss.model.design import Design, Device
+from es_dss.model.elements import GROUND
+from es_dss.model.feeder import Feeder
+from es_dss.model.series import Series
+from es_dss.opendss import client
+from es_dss.powerflow.batch import solver_of
+from es_dss.reading.build import build_feeder
+from es_dss.reading.loading import check_base_case
+from es_dss.reading.scenarios import simulate, snapshot_feeders, step_feeders
+from es_dss.reading.snapshots import series_of
+from es_dss.remedies.change import Change, Rewired
+from es_dss.remedies.equipment import Equipment
+from es_dss.remedies.registry import REMEDIES, change_kind
+from es_dss.system.console import Progress
+
+_equipment: weakref.WeakKeyDictionary[object, Equipment] = weakref.WeakKeyDictionary()
+
+
+def equipment_of(feeder: Feeder) -> Equipment:
+    """Read when first asked for. The operating points of one feeder share it."""
+    if feeder.voltages not in _equipment:
+        _equipment.clear()  # each holds its feeder, and so would never go
+        inventory = client.call("read_inventory", feeder.files)
+        _equipment[feeder.voltages] = Equipment(feeder, inventory)
+    return _equipment[feeder.voltages]
+
+
+def split_design(feeder: Feeder, design: Iterable[Device] | None) -> tuple[list[Change], Design]:
+    """Its changes, checked and under their proper names; and its devices."""
+    rows: list[Any] = (
+        [] if design is None else list(design) if isinstance(design, Iterable) else [design]
+    )
+    given = design if isinstance(design, Design) else Design()
+    changes: dict[tuple[type, str], Change] = {}
+    for number, row in enumerate(rows, start=1):
+        if isinstance(row, Change):
+            kind = change_kind(row)
+            try:
+                change = kind.resolve(equipment_of(feeder), row)
+                if (key := (kind.row, change.site)) in changes:
+                    raise InputError(f"{change.site} has a {kind.noun} already. Keep one of them.")
+            except InputError as error:
+                place = given.places.get(id(row), f"Row {number} of the design")
+                raise InputError(f"{place}: {error}") from None
+            changes[key] = change
+    return list(changes.values()), given.holding(row for row in rows if not isinstance(row, Change))
+
+
+def edits_of(equipment: Equipment, changes: Iterable[Change]) -> tuple[str, ...]:
+    """The OpenDSS commands that make these changes."""
+    order, rewired = list(REMEDIES), Rewired()
+    ranked = sorted(
+        changes, key=lambda change: (order.index(change_kind(change).name), change.site)
+    )
+    commands = (c for row in ranked for c in change_kind(row).commands(equipment, row, rewired))
+    return tuple(dict.fromkeys(commands))
+
+
+def changed_feeder(feeder: Feeder, changes: Sequence[Change]) -> Feeder:
+    """At the same operating point, with the same bases and monitored voltages."""
+    if not changes:
+        return feeder
+    equipment, condition = equipment_of(feeder), feeder.condition
+    changed = _as_saved(equipment, edits_of(equipment, changes))
+    if condition == AS_SAVED:
+        return changed
+    if isinstance(condition, Step):
+        series = _through(changed, condition.clock)
+        return next(iter(step_feeders(changed, series, [condition.index]).values()))
+    assert isinstance(condition, Scaled)
+    return snapshot_feeders(changed, [condition])[0]
+
+
+def with_changes(feeder: Feeder, design: Iterable[Device] | None) -> tuple[Feeder, Design]:
+    """The feeder that a design's changes make, and the devices that go on it."""
+    changes, devices = split_design(feeder, design)
+    return changed_feeder(feeder, changes), devices
+
+
+def changed_series(changed: Feeder, series: Series, progress: Progress | None = None) -> Series:
+    """The steps of the unchanged feeder's `series`, on the changed one."""
+    if series.clock:
+        return simulate(changed, series.clock, progress)[0]
+    if series.snapshots == (changed.condition,):
+        return series_of([changed], series.snapshot_hours)
+    if not (scaled := [each for each in series.snapshots if isinstance(each, Scaled)]):
+        raise InputError("Changes need the feeder as saved, with --scenarios for its period.")
+    return series_of(snapshot_feeders(changed, scaled), series.snapshot_hours)
+
+
+@functools.lru_cache(maxsize=1)
+def _through(changed: Feeder, clock: Clock) -> Series:
+    return simulate(changed, clock)[0]
+
+
+@functools.lru_cache(maxsize=3)
+def _as_saved(equipment: Equipment, edits: tuple[str, ...]) -> Feeder:
+    feeder = equipment.feeder
+    circuit = client.call("read_circuit", replace(feeder.files, edits=edits))
+    number = {name: k for k, name in enumerate(circuit.nodes)}
+    if number.keys() != set(feeder.nodes):
+        raise InputError("These changes give the feeder other nodes. Make them in its files.")
+    old_bus = {name: k for k, name in enumerate(feeder.buses.names)}
+    was = np.array([old_bus[name] for name in circuit.buses])
+    built = build_feeder(replace(circuit, bus_base_volts=feeder.buses.base_volts[was]), feeder.path)
+    nodes = np.array([*(number[name] for name in feeder.nodes), GROUND])[feeder.voltages.nodes]
+    changed = replace(
+        built,
+        name=feeder.name,
+        warnings=feeder.warnings,
+        buses=replace(built.buses, worked_out=feeder.buses.worked_out[was]),
+        voltages=replace(feeder.voltages, nodes=nodes, bus=built.node_bus[nodes[:, 0]]),
+        monitored=feeder.monitored,
+        bundled=feeder.bundled,
+        growth=feeder.growth,
+        edits=edits,
+    )
+    check_base_case(changed, solver_of(changed).volts)
+    return changed

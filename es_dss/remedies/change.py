@@ -1,0 +1,115 @@
+"""What the remedies that change the network share. An edited feeder is just another feeder."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from es_dss.errors import InputError
+from es_dss.model.spring import is_number
+from es_dss.remedies.equipment import Equipment
+from es_dss.remedies.price import Price
+from es_dss.remedies.protocol import Remedy
+
+SETTINGS, UPGRADES = "settings", "upgrades"
+# By element that an earlier change has moved to another phase: its nodes now.
+Rewired = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Change:
+    """A row of a design that edits one element."""
+
+    site: str
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.site, str):
+            raise InputError(f"The site is {self.site!r}, not text. Give the element's name.")
+
+    def _number(self, field: str, least: float, most: float, wanted: str) -> None:
+        value = getattr(self, field)
+        if not (is_number(value) and least <= value <= most):
+            raise InputError(f"{field} at {self.site} is {value!r}. Give {wanted}.")
+        object.__setattr__(self, field, float(value))
+
+
+class NewAdmittance(NamedTuple):
+    """An element gets another primitive matrix, and its rating a factor.
+
+    With `twin`, it has a second like it in parallel, and `matrix` takes and gives their sum.
+    """
+
+    element: str
+    matrix: Callable[[np.ndarray], np.ndarray]
+    rating: float = 1.0
+    twin: bool = False
+
+
+class MovedSupply(NamedTuple):
+    """Some elements are fed from another node of their bus."""
+
+    elements: tuple[str, ...]
+    old: str
+    new: str
+
+
+class NewVars(NamedTuple):
+    """An inverter gives these vars at each p.u. of its rated volts; with None, as in the files."""
+
+    element: str
+    law: Callable[[np.ndarray], np.ndarray] | None
+
+
+class ShiftedSetpoint(NamedTuple):
+    """A regulator holds so many volts more."""
+
+    regulator: str
+    volts: float
+
+
+# How the linear model sees a change.
+Effect = NewAdmittance | MovedSupply | NewVars | ShiftedSetpoint
+
+
+class ChangeKind(Remedy):
+    """A remedy that is made by OpenDSS commands, before any device goes in."""
+
+    priced_by: tuple[str, ...] = ()
+    check_on_site = ""  # what the files do not say
+    # Several of them spoil each other's linear effect, so a round may make only a few.
+    interacts = False
+
+    @abstractmethod
+    def resolve(self, equipment: Equipment, change: Any) -> Any:
+        """Under its proper names. Raises InputError if it cannot be made."""
+
+    @abstractmethod
+    def element(self, equipment: Equipment, change: Any) -> str:
+        """The one that it is priced by, and found at."""
+
+    @abstractmethod
+    def commands(self, equipment: Equipment, change: Any, rewired: Rewired) -> list[str]:
+        """What makes it. One that moves a terminal notes that in `rewired`."""
+
+    @abstractmethod
+    def choices(
+        self, equipment: Equipment, price: Price, needed: Mapping[str, float]
+    ) -> Iterator[tuple[Any, ...]]:
+        """Each is the rows that go together. `needed` is the factor on a rating that would do."""
+
+    @abstractmethod
+    def old_and_new(self, equipment: Equipment, change: Any) -> tuple[str, str]:
+        """For the work order."""
+
+    @abstractmethod
+    def effect(self, equipment: Equipment, present: Any, wanted: Any) -> Effect:
+        """Of going from one row to another. Either may be None, for the feeder as it was."""
+
+    def cost(self, equipment: Equipment, change: Any, price: Price) -> float:
+        return price.fixed_cost
+
+    def obstacle(self, equipment: Equipment, element: str) -> str:
+        """Why it is not on offer for an element that it would otherwise suit."""
+        return ""

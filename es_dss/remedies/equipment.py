@@ -1,0 +1,81 @@
+"""A feeder as the remedies that change it see it: its nameplates, and how things are wired."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from es_dss.errors import InputError, some, suggest
+from es_dss.model import graph
+from es_dss.model.dss_text import quote
+from es_dss.model.elements import GROUND
+from es_dss.model.feeder import Feeder
+from es_dss.model.inventory import Inventory
+from es_dss.system.text import narrow
+
+
+class Equipment:
+    """The feeder before any change. Elements go by their full names, in lower case."""
+
+    def __init__(self, feeder: Feeder, inventory: Inventory) -> None:
+        self.feeder, self.inventory, self.network = feeder, inventory, feeder.state.network
+        self.number = {name.lower(): k for k, name in enumerate(self.network.names)}
+        self.load_phases: dict[str, list[int]] = {}
+        for row, name in enumerate(feeder.injectors.names):
+            self.load_phases.setdefault(name.lower(), []).append(row)
+
+    def named(self, text: str, class_name: str, known: Iterable[str], noun: str) -> str:
+        """The bare name among `known` that a user means."""
+        for form in (text.strip().lower(), narrow(text).strip().lower()):
+            for name in (form, form.removeprefix(f"{class_name}.")):
+                if name in known:
+                    return name
+        names = list(known)
+        hint = suggest(name, names) or (f" It has {some(names)}." if names else " It has none.")
+        raise InputError(f"{self.feeder.name} has no {noun} {text!r}.{hint}")
+
+    def terminals(self, element: str) -> np.ndarray:
+        """Its nodes: a row for each terminal, or for each phase of a load or a PV system."""
+        if element in self.number:
+            return self.network.terminals(self.number[element])
+        return self.feeder.injectors.nodes[self.load_phases[element]]
+
+    def bus(self, element: str, terminal: int = 0) -> int:
+        return int(self.feeder.node_bus[self.terminals(element)[terminal].max()])
+
+    def is_live(self, element: str) -> bool:
+        nodes = self.terminals(element).max(axis=1)
+        return bool((nodes != GROUND).all() and self.feeder.live[nodes].all())
+
+    def kv(self, element: str) -> float:
+        """Nominal, line to line, at its first terminal."""
+        return float(self.feeder.buses.base_volts[self.bus(element)] * np.sqrt(3) / 1000)
+
+    def phases(self, element: str) -> int:
+        """As a price list counts them: two wires are one phase, and more are three."""
+        nodes = self.terminals(element)
+        return 3 if (nodes.shape[1] > 2 if element in self.number else len(nodes) > 1) else 1
+
+    def connection(self, nodes: Iterable[int]) -> str:
+        """Nodes of one bus, as a value in a command."""
+        names = [self.feeder.nodes[node] if node != GROUND else ".0" for node in nodes]
+        bus = max(name.rsplit(".", 1)[0] for name in names)
+        return quote(".".join([bus, *(name.rsplit(".", 1)[1] for name in names)]))
+
+    @cached_property
+    def wire(self) -> np.ndarray:
+        """By node: a label that is shared along lines and switches."""
+        ends = np.array(graph.conductors(self.network))
+        series = ~self.network.is_shunt[self.network.element[ends[0]]]
+        return graph.components(self.network.n_nodes, *self.network.node[ends[:, series]])
+
+    @cached_property
+    def phase_nodes(self) -> dict[int, dict[int, int]]:
+        """By bus: the node of each phase that is measured to neutral or ground."""
+        feeder, found = self.feeder, dict[int, dict[int, int]]()
+        for (node, back), bus in zip(
+            feeder.voltages.nodes.tolist(), feeder.voltages.bus.tolist(), strict=True
+        ):
+            if back == feeder.neutral[bus]:
+                found.setdefault(bus, {})[int(feeder.nodes[node].rsplit(".", 1)[1])] = node
+        return found

@@ -1,0 +1,84 @@
+"""Another set-point on a voltage regulator."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from es_dss.errors import InputError
+from es_dss.model.dss_text import edit
+from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, Rewired, ShiftedSetpoint
+from es_dss.remedies.equipment import Equipment
+from es_dss.remedies.price import Price
+
+# A plan moves it in these steps, by at most this share.
+_STEP_VOLTS, _REACH = 0.5, 0.05
+
+
+@dataclass(frozen=True)
+class Setpoint(Change):
+    """Another set-point on a regulator.
+
+    site
+        The RegControl's name.
+    value
+        Its `vreg`, in volts behind its PT.
+    """
+
+    value: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._number("value", 1e-3, 1e6, "vreg in volts, such as 121")
+
+
+class SetpointKind(ChangeKind):
+    """Shifts the dead band in which a regulator comes to rest."""
+
+    name, noun, group = "setpoint", "set-point change", SETTINGS
+    explanation = "A set-point is the voltage that a regulator holds, in volts behind its PT."
+    marker, row = "X", Setpoint
+    placeholders = (Price(name, 500, 0, phases=None),)
+
+    def resolve(self, equipment: Equipment, change: Setpoint) -> Setpoint:
+        inventory = equipment.inventory
+        name = equipment.named(change.site, "regcontrol", inventory.regulators, "RegControl")
+        if not inventory.controls_on:
+            raise InputError(
+                f"The files switch the controls off, so the set-point of {name} would do nothing. "
+                "Switch them on, or give a tap."
+            )
+        if not 0.5 < change.value / (present := inventory.regulators[name][1]) < 2:
+            raise InputError(
+                f"The set-point of {name} is {present:g} V, and {change.value:g} is far from that. "
+                "Give vreg in volts behind the PT."
+            )
+        return Setpoint(name, change.value)
+
+    def element(self, equipment: Equipment, change: Setpoint) -> str:
+        unit = equipment.inventory.regulators[change.site][0]
+        return (
+            f"transformer.{unit}"
+            if f"transformer.{unit}" in equipment.number
+            else f"autotrans.{unit}"
+        )
+
+    def commands(self, equipment: Equipment, change: Setpoint, rewired: Rewired) -> list[str]:
+        return [edit(f"regcontrol.{change.site}", f"vreg={change.value!r}")]
+
+    def choices(
+        self, equipment: Equipment, price: Price, needed: Mapping[str, float]
+    ) -> Iterator[tuple[Setpoint]]:
+        for regulator in equipment.feeder.regulators:
+            most = int(_REACH * regulator.vreg / _STEP_VOLTS + 1e-9) if regulator.moves else 0
+            for steps in filter(None, range(-most, most + 1)):
+                yield (Setpoint(regulator.name, round(regulator.vreg + steps * _STEP_VOLTS, 9)),)
+
+    def old_and_new(self, equipment: Equipment, change: Setpoint) -> tuple[str, str]:
+        return f"{equipment.inventory.regulators[change.site][1]:g} V", f"{change.value:g} V"
+
+    def effect(self, equipment: Equipment, present: Setpoint, wanted: Setpoint) -> Effect:
+        name = (present or wanted).site
+        old, new = (
+            row.value if row else equipment.inventory.regulators[name][1]
+            for row in (present, wanted)
+        )
+        return ShiftedSetpoint(name, new - old)

@@ -1,0 +1,111 @@
+"""Another tap on a transformer that no control moves."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from es_dss.errors import InputError
+from es_dss.model.dss_text import edit
+from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, NewAdmittance, Rewired
+from es_dss.remedies.equipment import Equipment
+from es_dss.remedies.price import Price
+
+_USUAL_TAPS_PU = (0.95, 0.975, 1.0, 1.025, 1.05)
+# What OpenDSS assumes where the files give no range. It is a regulator's, and no tap changer's.
+_NO_RANGE = (0.9, 1.1, 32)
+
+
+@dataclass(frozen=True)
+class Tap(Change):
+    """Another tap on a transformer that no regulator moves.
+
+    site
+        The transformer's name.
+    value
+        The tap of its first winding, in p.u. On a primary, a lower tap raises the secondary.
+    """
+
+    value: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._number("value", 0.5, 1.5, "the tap in p.u., such as 0.975")
+
+
+class TapKind(ChangeKind):
+    """Scales the first winding's turns."""
+
+    name, noun, group = "tap", "tap change", SETTINGS
+    explanation = "A tap is that of a transformer's first winding, in p.u. of its rated turns."
+    check_on_site = "that each transformer has that tap"
+    marker, row = "P", Tap
+    placeholders = (Price(name, 500, 0, phases=3),)
+
+    def resolve(self, equipment: Equipment, change: Tap) -> Tap:
+        known = equipment.inventory.transformers
+        name = equipment.named(change.site, "transformer", known, "transformer")
+        if regulator := _regulators(equipment).get(name):
+            raise InputError(
+                f"RegControl.{regulator} moves the tap of Transformer.{name}. Give a setpoint for "
+                f"{regulator} instead."
+            )
+        return Tap(name, change.value)
+
+    def element(self, equipment: Equipment, change: Tap) -> str:
+        return f"transformer.{change.site}"
+
+    def commands(self, equipment: Equipment, change: Tap, rewired: Rewired) -> list[str]:
+        return [edit(f"transformer.{change.site}", f"wdg=1 tap={change.value!r}")]
+
+    def choices(
+        self, equipment: Equipment, price: Price, needed: Mapping[str, float]
+    ) -> Iterator[tuple[Tap, ...]]:
+        units, regulated = equipment.inventory.transformers, _regulators(equipment)
+        for names in _in_parallel(equipment):
+            if regulated.keys().isdisjoint(names):
+                for tap in sorted(set.intersection(*(_taps(units[n].tap_range) for n in names))):
+                    moved = [name for name in names if abs(units[name].tap_pu - tap) > 1e-6]
+                    if moved:
+                        yield tuple(Tap(name, tap) for name in moved)
+
+    def old_and_new(self, equipment: Equipment, change: Tap) -> tuple[str, str]:
+        return f"{equipment.inventory.transformers[change.site].tap_pu:g}", f"{change.value:g}"
+
+    def effect(self, equipment: Equipment, present: Tap, wanted: Tap) -> Effect:
+        name = (present or wanted).site
+        old, new = (
+            row.value if row else equipment.inventory.transformers[name].tap_pu
+            for row in (present, wanted)
+        )
+        turns = np.ones(equipment.terminals(f"transformer.{name}").shape)
+        turns[0] = old / new
+        return NewAdmittance(f"transformer.{name}", np.outer(turns, turns).__mul__)
+
+
+def _regulators(equipment: Equipment) -> dict[str, str]:
+    """By transformer."""
+    inventory = equipment.inventory
+    acting = inventory.regulators.items() if inventory.controls_on else ()
+    return {transformer: name for name, (transformer, _) in acting}
+
+
+def _taps(tap_range: tuple[float, float, int]) -> set[float]:
+    lowest, highest, steps = tap_range
+    if np.allclose(tap_range, _NO_RANGE):
+        return set(_USUAL_TAPS_PU)
+    return set(np.linspace(lowest, highest, max(steps, 1) + 1).round(6).tolist())
+
+
+def _in_parallel(equipment: Equipment) -> list[list[str]]:
+    """The live transformers, in groups that join the same phase wires to each other."""
+    phases = set(equipment.feeder.voltages.nodes[:, 0].tolist())
+    groups: dict[frozenset, list[str]] = {}
+    for name in equipment.inventory.transformers:
+        if equipment.is_live(element := f"transformer.{name}"):
+            wires = (
+                frozenset(equipment.wire[list(phases.intersection(nodes))].tolist())
+                for nodes in equipment.terminals(element)[:2].tolist()
+            )
+            groups.setdefault(frozenset(wires), []).append(name)
+    return list(groups.values())

@@ -1,0 +1,91 @@
+"""A larger transformer."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from es_dss.model.dss_text import edit
+from es_dss.remedies.change import UPGRADES, Change, ChangeKind, Effect, NewAdmittance, Rewired
+from es_dss.remedies.equipment import Equipment
+from es_dss.remedies.price import Price
+from es_dss.remedies.protocol import Remedy
+
+# The sizes on offer: these multiples of the present one, for the voltage; and these of the one that
+# its load needs, which moves with the rest of the design.
+_FOR_VOLTAGE, _FOR_LOADING = (1.001, 1.25, 1.5, 2, 3), (0.8, 0.9, 0.95, 1.0005, 1.02, 1.1)
+# With a largest size and no more steps than this up to it, all are on offer.
+_FEW_STEPS = 16
+
+
+@dataclass(frozen=True)
+class Transformer(Change):
+    """A transformer of another size.
+
+    site
+        The transformer's name.
+    kva
+        Its first winding's new rating. The other windings and the ratings scale with it, and the
+        impedances in percent stay.
+    """
+
+    kva: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._number("kva", 1e-3, 1e9, "a rating above 0")
+
+
+class TransformerKind(ChangeKind):
+    """Scales a transformer's admittance and its rating together."""
+
+    name, noun, group = "transformer", "transformer upgrade", UPGRADES
+    explanation = "A new transformer has the old one's ratio and its impedances in percent."
+    marker, row, priced_by = "p", Transformer, Remedy.priced_by
+    placeholders = (Price(name, 6150, 16.6, 25, phases=1), Price(name, 12350, 16.6, 25, phases=3))
+
+    def resolve(self, equipment: Equipment, change: Transformer) -> Transformer:
+        known = equipment.inventory.transformers
+        return Transformer(equipment.named(change.site, self.name, known, self.name), change.kva)
+
+    def element(self, equipment: Equipment, change: Transformer) -> str:
+        return f"transformer.{change.site}"
+
+    def commands(self, equipment: Equipment, change: Transformer, rewired: Rewired) -> list[str]:
+        unit = equipment.inventory.transformers[change.site]
+        factor = change.kva / unit.kvas[0]
+        kvas = " ".join(f"{factor * kva:.12g}" for kva in unit.kvas)
+        ratings = (
+            f"normhkva={factor * unit.normal_kva:.12g} emerghkva={factor * unit.emergency_kva:.12g}"
+        )
+        return [edit(f"transformer.{change.site}", f"kvas=[{kvas}] {ratings}")]
+
+    def choices(
+        self, equipment: Equipment, price: Price, needed: Mapping[str, float]
+    ) -> Iterator[tuple[Transformer]]:
+        for name, unit in equipment.inventory.transformers.items():
+            if (factor := needed.get(f"transformer.{name}")) is None:
+                continue
+            present, most = unit.kvas[0], price.max_kva or math.inf
+            step = price.step_kva or 10 ** math.floor(math.log10(present) - 2)
+            wanted = [present * f for f in (*_FOR_VOLTAGE, *(factor * f for f in _FOR_LOADING))]
+            counts = {math.ceil(min(kva, most) / step - 1e-9) for kva in wanted}
+            if (most - present) / step <= _FEW_STEPS:
+                counts = set(range(math.floor(present / step), math.ceil(most / step) + 1))
+            for kva in sorted(round(count * step, 9) for count in counts):
+                if present < kva <= most:
+                    yield (Transformer(name, kva),)
+
+    def cost(self, equipment: Equipment, change: Transformer, price: Price) -> float:
+        return price.fixed_cost + price.cost_per_kva * change.kva
+
+    def old_and_new(self, equipment: Equipment, change: Transformer) -> tuple[str, str]:
+        present = equipment.inventory.transformers[change.site].kvas[0]
+        return f"{present:,g} kVA", f"{change.kva:,g} kVA"
+
+    def effect(self, equipment: Equipment, present: Transformer, wanted: Transformer) -> Effect:
+        name = (present or wanted).site
+        old, new = (
+            row.kva if row else equipment.inventory.transformers[name].kvas[0]
+            for row in (present, wanted)
+        )
+        return NewAdmittance(f"transformer.{name}", lambda matrix: matrix * (new / old), new / old)
