@@ -94,6 +94,8 @@ class Candidates:
 
     def scaled(self, candidate: int, size: Size, share: float) -> Size | None:
         """The largest size that is on offer up to that share, or else the least; or None."""
+        if share == 1:
+            return size
         step = 0 if self.rated_by_duty[candidate] else self.step_kva[candidate]
         less = step * np.floor(share * size.size / step + 1e-9) if step else share * size.size
         return Size(max(float(f"{less:.5g}"), self.least[candidate]), size.ves) if less else None

@@ -213,7 +213,7 @@ def options_table(plan: Plan) -> Table:
 def prices_table(plan: Plan) -> Table:
     rows = [
         [
-            REMEDIES[price.device].noun,
+            price.device if is_change(price.device) else REMEDIES[price.device].noun,
             *(
                 "" if value is None else f"{value:,.10g}"
                 for value in list(vars(price).values())[1:]
