@@ -7,15 +7,13 @@ import numpy as np
 
 from es_dss.errors import InputError
 from es_dss.model.dss_text import quote
-from es_dss.model.elements import GROUND
 from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, NewVars, Rewired
 from es_dss.remedies.equipment import Equipment
+from es_dss.remedies.inverter_control import curve_commands, sensing
 from es_dss.remedies.price import Price
 
 # The share of its kVA that it gives at each voltage. OpenDSS extends a curve along its last slope.
 _CURVE_PU, _CURVE_SHARE = (0.1, 0.92, 0.98, 1.02, 1.08, 2.0), (0.44, 0.44, 0, 0, -0.44, -0.44)
-# OpenDSS's own step can hunt, and its tolerances stop an inverter 2.5% of its rating short.
-CONVERGENCE = "deltaq_factor=0.3 varchangetolerance=1e-6 voltagechangetolerance=1e-6"
 
 
 @dataclass(frozen=True)
@@ -60,25 +58,17 @@ class VoltVarKind(ChangeKind):
             np.clip(share * kva / ((given if share > 0 else absorbed) or kva), -1, 1)
             for share in _CURVE_SHARE
         ]
-        name, pairs, sensing = f"es_volt_var_{change.site}", rewired.get(element), ""
+        name, pairs = f"es_volt_var_{change.site}", rewired.get(element)
         pairs = equipment.terminals(element) if pairs is None else pairs
-        if (pairs[:, 1] != GROUND).any():  # left alone, an InvControl measures to ground
-            volts = equipment.feeder.injectors.rated_volts[equipment.load_phases[element]]
-            buses = " ".join(equipment.connection(pair)[1:-1] for pair in pairs)
-            sensing = (
-                f" monbus={quote(buses)} monbusesvbase=[{' '.join(map(repr, volts.tolist()))}]"
-            )
+        volts = equipment.feeder.injectors.rated_volts[equipment.load_phases[element]]
+        sensed = sensing(equipment.feeder, pairs, volts.tolist())
         waking = [
             *(f"disable {quote(c)}" for c in inventory.idle_controls),
             "set controlmode=static",
         ]
         return [
             *([] if inventory.controls_on else waking),
-            f"new {quote(f'xycurve.{name}')} npts={len(shares)} "
-            f"xarray=[{' '.join(map(str, _CURVE_PU))}] "
-            f"yarray=[{' '.join(f'{share:.12g}' for share in shares)}]",
-            f"new {quote(f'invcontrol.{name}')} derlist={quote(element)} mode=voltvar "
-            f"vvc_curve1={quote(name)} refreactivepower=varmax {CONVERGENCE}{sensing}",
+            *curve_commands(name, element, _CURVE_PU, shares, sensed),
         ]
 
     def choices(
