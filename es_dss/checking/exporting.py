@@ -4,18 +4,24 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from es_dss.checking.live_check import checked_text
+from es_dss.checking.live_script import LiveScript
 from es_dss.checking.verification import checked_measurements, solve_states
 from es_dss.errors import CrossCheckError, InputError
 from es_dss.model.conditions import AS_SAVED
-from es_dss.model.design import Device, Operation, planned_mode
+from es_dss.model.design import TIME_SERIES_OPERATION, Device, Operation, planned_mode
 from es_dss.model.dss_text import quote
 from es_dss.model.feeder import Feeder, require_feeder
+from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop
 from es_dss.opendss import client
-from es_dss.reading.changes import with_changes
+from es_dss.powerflow.time_series import TimeSeriesSolver
+from es_dss.reading.changes import changed_feeder, changed_series, split_design, with_changes
 from es_dss.reading.loading import CHECK_LIMIT_PU, error_pu
-from es_dss.reading.responses import responding_feeder
+from es_dss.reading.responses import responding_feeder, responding_series
+from es_dss.reading.scenarios import every_step, scenarios_for
 from es_dss.remedies.layout import lay_out
+from es_dss.system.files import PathLike
 
 _HEADER = """\
 ! A design, written by es-dss. Redirect this file after the master file.
@@ -42,16 +48,31 @@ def export(
     *,
     droop: Droop | None = None,
     ncl_model: str | None = None,
+    live: bool = False,
+    scenarios: Scenarios | PathLike | None = None,
 ) -> str:
     """The text of a script that, redirected after the master file, gives our voltages in `mode`.
 
     OpenDSS runs it first, and a difference over 1e-5 p.u. raises CrossCheckError. The design,
     `droop` and `ncl_model` are as in `solve`. For a plan's design the mode defaults to the plan's,
     and the controls are set where they settle with it.
+
+    With `live` the script is design.dss, which leaves the controls free and runs in any mode.
+    Springs replay their power through `scenarios`, which are as in `assess`; so are the defaults
+    for the mode and the model, if there are any scenarios. A difference is then only a warning.
     """
     require_feeder(feeder)
     if feeder.condition != AS_SAVED:
         raise InputError("A script follows the feeder as saved. Export that, not a scenario.")
+    if live:
+        usual = Operation() if scenarios is None else TIME_SERIES_OPERATION
+        given = {"droop": droop, "ncl_model": ncl_model, "controls": True}
+        operation = usual.as_searched(springs).for_design(
+            springs, mode=None if mode is _NOT_GIVEN else mode, **given
+        )
+        return _live(feeder, springs, operation, scenarios)
+    if scenarios is not None:
+        raise InputError("Only a live script follows scenarios. Add live=True, or leave them out.")
     mode = (planned_mode(springs) or str(mode)) if mode is _NOT_GIVEN else mode
     operation = Operation().for_design(springs, mode=mode, droop=droop, ncl_model=ncl_model)
     feeder, devices = with_changes(feeder, springs)
@@ -103,3 +124,21 @@ def export(
     when = "with" if operation.controls else "without"
     header = _HEADER.format(mode=mode, model=operation.ncl_model, when=when)
     return header + listing + "\n" + "\n".join(commands) + "\n"
+
+
+def _live(
+    feeder: Feeder,
+    design: Iterable[Device],
+    operation: Operation,
+    given: Scenarios | PathLike | None,
+) -> str:
+    changes, devices = split_design(feeder, design)
+    changed = changed_feeder(feeder, changes)
+    layout, scenarios = lay_out(changed, devices), scenarios_for(feeder, given)
+    series = every_step(feeder, scenarios)
+    if changes:
+        series = changed_series(changed, series)
+    if changed.controls and layout.design:
+        series = responding_series(changed, series, layout, operation)
+    solver = TimeSeriesSolver(changed, series, kron_reduce=not len(layout.voltages))
+    return checked_text(LiveScript(feeder, changes, layout, operation, scenarios, solver))

@@ -8,6 +8,7 @@ import typer
 import es_dss
 from es_dss.cli.options import (
     DESIGN,
+    DayNumber,
     FeederName,
     GrowLoad,
     GrowPv,
@@ -16,9 +17,10 @@ from es_dss.cli.options import (
     Out,
     Point,
     Reference,
+    ScenarioName,
     Slope,
 )
-from es_dss.cli.shared import load, operation, read_design, wrote
+from es_dss.cli.shared import load, operation, read_design, read_scenarios, stopping_cleanly, wrote
 from es_dss.system.console import say
 
 
@@ -34,23 +36,42 @@ def export(
     ncl_model: NclModel = None,
     grow_load: GrowLoad = 1.0,
     grow_pv: GrowPv = 1.0,
+    scenarios: ScenarioName = None,
+    day: DayNumber = 1,
 ) -> None:
-    """Write a design as an OpenDSS script."""
+    """Write a design as OpenDSS scripts."""
     sources = (context.get_parameter_source(name) for name in ("grow_load", "grow_pv"))
     if all(source and source.name == "DEFAULT" for source in sources):
         grow_load, grow_pv = _planned_growth(design)
     loaded = load(feeder, out, grow_load, grow_pv)
-    from es_dss.system.files import write_files
+    from es_dss.system.files import refuse_to_overwrite, write_files
 
+    for given in filter(None, (str(loaded.path), scenarios)):
+        refuse_to_overwrite(given, out, ("design.dss", "springs.dss"))
     devices = read_design(design, point)
     run = operation(devices, droop_reference_pu, droop_slope, mode=mode, ncl_model=ncl_model)
     script = es_dss.export(loaded, devices, run.mode, droop=run.droop, ncl_model=run.ncl_model)
-    written = write_files(out, {"springs.dss": script})
+    with stopping_cleanly():
+        period = read_scenarios(loaded, scenarios, None, day)
+        # What neither the options nor the design's file say depends on the period.
+        stated = {"mode": mode} if mode else {}
+        live = es_dss.export(
+            loaded,
+            devices,
+            **stated,
+            droop=run.droop,
+            ncl_model=ncl_model,
+            live=True,
+            scenarios=period,
+        )
+    written = write_files(out, {"springs.dss": script, "design.dss": live})
     wrote(written)
     say(
-        f"For {run.mode} mode, in OpenDSS:",
+        "In OpenDSS, with the controls free:",
         f'  Redirect "{loaded.path}"',
-        f'  Redirect "{written[0].resolve()}"',
+        f'  Redirect "{(out / "design.dss").resolve()}"',
+        f"For {run.mode} mode with the controls frozen, springs.dss takes its place. That holds at "
+        "one operating point only.",
     )
 
 

@@ -14,6 +14,7 @@ from es_dss.opendss.controls import network_settings
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.inventory import read_inventory
+from es_dss.opendss.live import read_setting, run_live
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import Installation, Measurement
 from es_dss.opendss.responding import respond_in, respond_through, respond_without_each
@@ -111,5 +112,7 @@ JOBS: dict[str, Callable[..., Any]] = {
         respond_without_each,
         measure,
         solve_after,
+        read_setting,
+        run_live,
     )
 }

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from es_dss.model.feeder import Feeder
+from es_dss.remedies.live import LiveSlot
 from es_dss.remedies.price import Price
 
 
@@ -51,6 +52,8 @@ class DeviceKind(Remedy):
     # Its kVA is the most that it delivers at any step, and its size is not in kVA.
     rated_by_duty = False
     high_voltage_caution = ""  # said if it alone was offered, and high voltages are left
+    replays = False  # OpenDSS cannot follow its law, so in design.dss it is a load of set power
+    live_note = ""  # for the header of design.dss
 
     @abstractmethod
     def locate(self, feeder: Feeder, device: Any) -> tuple[str, list[int]]:
@@ -69,3 +72,11 @@ class DeviceKind(Remedy):
     @abstractmethod
     def sized(self, site: str, size: Size, price: Price) -> Any:
         """The device that a plan buys."""
+
+    @abstractmethod
+    def live_commands(self, slot: LiveSlot) -> list[str]:
+        """What adds one phase of it to a circuit whose controls are free, in any mode."""
+
+    def control_var_per_pu(self, size: float, setting: float) -> float:
+        """The steepest slope of the control that `live_commands` add, or 0 if they add none."""
+        return 0.0

@@ -10,6 +10,7 @@ from es_dss.errors import InputError
 from es_dss.model.feeder import Feeder
 from es_dss.model.names import voltage_names
 from es_dss.model.spring import Droop, is_number
+from es_dss.remedies.live import LiveSlot, steady_load
 from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import DeviceKind, Size
 
@@ -52,6 +53,15 @@ class ShuntKind(DeviceKind):
     @abstractmethod
     def part(self, size: float, base_volts: float, volts: float, kvar: float) -> ShuntPart:
         """One phase for OpenDSS, where the sweep found these volts and kvar."""
+
+    def live_commands(self, slot: LiveSlot) -> list[str]:
+        """Its `part` at 1 p.u. A kind whose susceptance varies needs commands of its own."""
+        kvar = float(self.drawn_var(slot.size, slot.setting, 1.0, slot.operation.droop)) / 1000
+        part = self.part(slot.size, slot.base_volts, slot.base_volts, kvar)
+        rating = f"kv={part.rated_volts / 1000!r} kvar={part.kvar!r}"
+        if part.element == "load":
+            return steady_load(slot, f"model=2 kw=0 {rating} status=fixed")
+        return [f"new {part.element}.{slot.name} {slot.as_branch} {rating}"]
 
     def locate(self, feeder: Feeder, device: Shunt) -> tuple[str, list[int]]:
         names = voltage_names(feeder)

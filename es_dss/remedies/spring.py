@@ -13,6 +13,7 @@ from es_dss.model.feeder import Feeder
 from es_dss.model.names import site_names
 from es_dss.model.series import Powers
 from es_dss.model.spring import is_number
+from es_dss.remedies.live import LiveSlot, power, steady_load
 from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import DeviceKind, KernelLaw, Size
 
@@ -59,6 +60,11 @@ class SpringKind(DeviceKind):
     marker, row, law = "o", Spring, KernelLaw.SPRING
     placeholders = (Price(name, 500, 150),)  # no published price was found
     phases, rated_by_duty = (1,), True
+    replays = True
+    live_note = (
+        "A spring does not follow its voltage here. It is a load that replays the kW and kvar "
+        "that it adds to its site in the period planned, and is right for no other."
+    )
 
     def locate(self, feeder: Feeder, device: Spring) -> tuple[str, list[int]]:
         site = site_names(feeder).one(device.site)
@@ -75,6 +81,22 @@ class SpringKind(DeviceKind):
     def sized(self, site: str, size: Size, price: Price) -> Spring:
         return Spring(site, *size)
 
+    def live_commands(self, slot: LiveSlot) -> list[str]:
+        assert slot.replay
+        snapshot_kva, clock, kva = slot.replay
+        steady = f"model=1 vlowpu=0 vminpu=0.05 vmaxpu=9 {power(snapshot_kva)}"
+        if not clock:
+            # In yearly mode LoadMult reaches an exempt load, but never a fixed one.
+            return steady_load(slot, f"{steady} status=fixed")
+        kw, kvar = (" ".join(f"{x:.7g}" for x in part) for part in (kva.real, kva.imag))
+        # Nor does it reach a shape in kW. Attaching one sets the load's power, so that comes last.
+        return [
+            f"new loadshape.{slot.name} npts={len(kva)} sinterval={clock.step_s!r} useactual=yes",
+            f"~ mult=[{kw}]",
+            f"~ qmult=[{kvar}]",
+            *steady_load(slot, f"daily={slot.name} yearly={slot.name} duty={slot.name} {steady}"),
+        ]
+
 
 def spring_va(
     operation: Operation, nclp: Any, ves: Any, v_pu: Any, watts: Any, load_watts: Any, z_pu: Any
@@ -84,9 +106,16 @@ def spring_va(
     `z_pu` is the impedance of the angle limit in p.u. per VA. The other currents in it are left
     out, which moves the limit little.
     """
-    model, g = spring.NCL_MODELS.index(operation.ncl_model), nclp * watts
     v_pu = np.maximum(v_pu, 1e-3)
-    sine = spring_sine(operation, g, ves, v_pu, z_pu)
+    sine = spring_sine(operation, nclp * watts, ves, v_pu, z_pu)
+    return delivered_va(operation, nclp, sine, v_pu, watts, load_watts)
+
+
+def delivered_va(
+    operation: Operation, nclp: Any, sine: Any, v_pu: Any, watts: Any, load_watts: Any
+) -> Any:
+    """As `spring_va`, where the spring's voltage is known to be `sine` of the site's."""
+    model, g = spring.NCL_MODELS.index(operation.ncl_model), nclp * watts
     p, q = spring.drawn(model, g, sine, spring.half_angle_cosine(sine), 1 / v_pu)
     return (p + 1j * q) * v_pu * v_pu - (model == spring.ARTICLE) * nclp * load_watts
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from es_dss.errors import InputError
 from es_dss.model.spring import Droop, is_number
+from es_dss.remedies.inverter_control import curve_commands, sensing
+from es_dss.remedies.live import LiveSlot
 from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import KernelLaw
 from es_dss.remedies.shunt import Shunt, ShuntKind, ShuntPart
@@ -45,6 +47,10 @@ class StatcomKind(ShuntKind):
     explanation = "A STATCOM is a converter of its own that answers its voltage."
     marker, row, law = "D", Statcom, KernelLaw.DROOP
     placeholders = (Price(name, 500, 150),)
+    live_note = (
+        "A STATCOM follows its voltage. Each phase is a PVSystem in the dark under an InvControl, "
+        "so it needs the controls on. MonBus counts a bus's nodes in the order of their first use."
+    )
 
     def slot_values(self, device: Statcom) -> tuple[float, float]:
         return super().slot_values(device)[0], device.span_pu
@@ -54,3 +60,18 @@ class StatcomKind(ShuntKind):
 
     def part(self, size: float, base_volts: float, volts: float, kvar: float) -> ShuntPart:
         return ShuntPart("load", volts or 1.0, kvar)
+
+    def control_var_per_pu(self, size: float, setting: float) -> float:
+        return size / setting
+
+    def live_commands(self, slot: LiveSlot) -> list[str]:
+        kva, inverter = slot.size / 1000, f"pvsystem.{slot.name}"
+        middle_pu, span_pu = slot.operation.droop.reference_pu, slot.setting
+        # OpenDSS extends a curve along its last slope, so both ends are flat.
+        v_pu = [middle_pu + away for away in (-span_pu - 1, -span_pu, span_pu, span_pu + 1)]
+        sensed = sensing(slot.feeder, slot.nodes[None], [slot.base_volts])
+        return [
+            f"new {inverter} {slot.as_injector} kva={kva!r} kvarmax={kva!r} kvarmaxabs={kva!r} "
+            f"pmpp={kva!r} irradiance=0 %cutin=0 %cutout=0 vminpu=0.05 vmaxpu=9",
+            *curve_commands(slot.name, inverter, v_pu, (1, 1, -1, -1), sensed, slot.control_step),
+        ]

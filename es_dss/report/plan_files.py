@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from es_dss.assessment.findings import Assessment
+from es_dss.checking.live_check import checked_text
+from es_dss.checking.live_script import LiveScript
 from es_dss.errors import InputError, require
 from es_dss.inputs.designs import mixed_design_csv
 from es_dss.planning.record import Plan
@@ -33,7 +36,7 @@ _MODELS = (
 
 
 def write_plan(plan: Plan, out: PathLike) -> list[Path]:
-    """Write plan.json, design.csv, options.csv, the other tables and report.html: all, or none."""
+    """Write plan.json, design.csv, design.dss, the other tables and report.html: all, or none."""
     require(plan, Plan, "what es_dss.plan returns")
     if not (found := plan.assessment):
         raise InputError("A plan that was read from its file has no steps. Run es_dss.plan again.")
@@ -50,12 +53,19 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
     files = {
         "plan.json": plan.model_dump_json(indent=1) + "\n",
         "design.csv": mixed_design_csv(map(vars, plan.bill), plan.operation),
+        "design.dss": _script(found),
         "options.csv": assessment_files.as_csv(plan.option_columns()),
         **assessment_files.table_files(found),
         "report.html": render(f"Plan for {found.feeder.name}", lead, sections),
     }
     refuse_to_overwrite_inputs([plan.price_file, plan.scenarios, found.feeder.path], out)
     return write_files(out, files)
+
+
+def _script(found: Assessment) -> str:
+    run = found.design or found.base
+    design = found.changes, run.results.layout, run.results.operation
+    return checked_text(LiveScript(found.feeder, *design, found.scenarios, run.series_solver))
 
 
 def refuse_to_overwrite_inputs(inputs: Iterable[PathLike | None], out: PathLike) -> None:
