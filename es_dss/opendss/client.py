@@ -25,7 +25,7 @@ TIME_LIMIT_S = 900
 MEMORY_LIMIT_BYTES = 15 * 10**9
 _SHARE_OF_MACHINE = 0.8
 # The engine never frees a context, so a child does not live for ever.
-_JOBS_PER_CHILD = 40
+_CONTEXTS_PER_CHILD = 40
 # Nor is an idle one left sitting on the memory that a large job took.
 _IDLE_BYTES = 10**9
 
@@ -40,7 +40,8 @@ class _Child:
 
     def __init__(self) -> None:
         self.owner_pid = os.getpid()
-        self.jobs = 0
+        self.jobs = self._contexts = 0
+        self._last_files: tuple[Path, str] | None = None
         # TemporaryDirectory would remove it at exit, while the child still holds it.
         self.folder = Path(tempfile.mkdtemp(prefix="es-dss-"))
         self.log = self.folder / "engine.log"
@@ -58,7 +59,7 @@ class _Child:
 
     def usable(self) -> bool:
         mine = self.owner_pid == os.getpid()
-        return mine and self.jobs < _JOBS_PER_CHILD and self.process.poll() is None
+        return mine and self._contexts < _CONTEXTS_PER_CHILD and self.process.poll() is None
 
     def place(self) -> str:
         """Where in the user's files the latest job got to."""
@@ -69,12 +70,16 @@ class _Child:
     ) -> tuple[str, Any]:
         """("done", value) or ("error", exception); else "time", "memory" or "died", and None."""
         assert self.process.stdin
-        self.jobs += 1
+        files = _changed_files(arguments)
+        same_context = files is not None and files == self._last_files
+        self.jobs, self._contexts = self.jobs + 1, self._contexts + (not same_context)
         try:
             with Watch(self.process, TIME_LIMIT_S, _memory_limit()) as watch:
                 # A child that has died shows below, as the end of its replies.
                 with contextlib.suppress(OSError):
-                    pickle.dump((job, arguments), self.process.stdin, pickle.HIGHEST_PROTOCOL)
+                    pickle.dump(
+                        (job, arguments, same_context), self.process.stdin, pickle.HIGHEST_PROTOCOL
+                    )
                     self.process.stdin.flush()
                 while (reply := self._receive())[0] in ("progress", "warnings"):
                     with watch.restarting():
@@ -87,6 +92,7 @@ class _Child:
             # After an interrupt the job goes on, and the pipe holds half a reply.
             self._stop()
             raise
+        self._last_files = files if reply[0] == "done" else None
         if watch.exceeded or reply[0] in ("died", "memory"):
             self._stop()
         return (watch.exceeded, None) if watch.exceeded and reply[0] == "died" else reply
@@ -109,6 +115,12 @@ class _Child:
         with contextlib.suppress(OSError, ValueError):
             self.process.communicate()
         remove_folder(self.folder)
+
+
+def _changed_files(arguments: tuple[Any, ...]) -> tuple[Path, str] | None:
+    """A search tries hundreds of changes to one feeder, and a new context outlasts each trial."""
+    files = arguments[0] if arguments else None
+    return (files.path, files.digest) if getattr(files, "edits", ()) and files else None
 
 
 _lock = threading.RLock()

@@ -21,7 +21,7 @@ def as_complex(values: Any) -> np.ndarray:
 
 
 class Engine:
-    """A fresh context that can write only inside `scratch`.
+    """A context that can write only inside `scratch`: a fresh one, or the cleared one of `after`.
 
     `trace` is told each place in the user's files before the engine works on it. A long job calls
     `progress(done, total)`, which the caller sees and which restarts the time limit.
@@ -32,10 +32,11 @@ class Engine:
         scratch: Path,
         trace: Callable[[str], None] | None,
         progress: Callable[[int, int], None] = lambda done, total: None,
+        after: "Engine | None" = None,
     ) -> None:
         for switch in ("AllowChangeDir", "AllowEditor", "AllowForms", "AllowDOScmd"):
             getattr(opendssdirect.Basic, switch)(False)
-        self.dss = opendssdirect.NewContext()
+        self.dss: Any = after.dss if after else opendssdirect.NewContext()
         os.chdir(scratch)
         self.dss.Basic.DataPath(".")
         self.scratch = scratch

@@ -12,12 +12,15 @@ import traceback
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from es_dss.errors import EsDssError, FeederWarning, InputError
 from es_dss.system.console import send_warnings_to
 from es_dss.system.locales import nearest_spellable, use_utf8
 from es_dss.system.note import note_writer
+
+if TYPE_CHECKING:
+    from es_dss.opendss.engine import Engine
 
 # Holds the place that a job has reached, for the caller to read after a crash or a kill.
 PLACE_FILE = "place"
@@ -44,34 +47,39 @@ def serve() -> None:
 
     # Loaded before the first job comes, while the caller is still starting.
     import es_dss.opendss.jobs  # noqa: F401
+    from es_dss.opendss.engine import Engine
 
     # A large feeder makes many small objects and few cycles. Those go after each job, and
     # freezing the modules makes that quick.
     gc.set_threshold(200_000)
     gc.freeze()
+    engine = None
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         scratch = Path(tempfile.mkdtemp(dir=home))
-        _answer(pickle.load(sys.stdin.buffer), scratch, trace, reply)
+        job, arguments, same_context = pickle.load(sys.stdin.buffer)
+        trace("")
+        engine = Engine(
+            scratch, trace, lambda *done: reply("progress", done), engine if same_context else None
+        )
+        _answer(engine, job, arguments, reply)
         os.chdir(home)
         # On Windows a file that the engine holds stays, until the caller removes `home`.
         shutil.rmtree(scratch, ignore_errors=True)
-        gc.collect()
+        del arguments
+        gc.collect(1 if same_context else 2)
 
 
 def _answer(
-    request: tuple[str, tuple[Any, ...]],
-    scratch: Path,
-    trace: Callable[[str], None],
+    engine: "Engine",
+    job: str,
+    arguments: tuple[Any, ...],
     reply: Callable[[str, Any], None],
 ) -> None:
     from dss import DSSException
 
-    from es_dss.opendss.engine import Engine, engine_message
+    from es_dss.opendss.engine import engine_message
     from es_dss.opendss.jobs import JOBS
 
-    job, arguments = request
-    trace("")
-    engine = Engine(scratch, trace, lambda done, total: reply("progress", (done, total)))
     raised: dict[str, None] = {}
 
     def warn(message: str) -> None:
