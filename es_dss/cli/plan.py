@@ -40,7 +40,9 @@ def plan(
     devices: Annotated[
         str | None,
         Option(
-            metavar="LIST", help="Of spring, capacitor and statcom. Default: all that have a price."
+            metavar="LIST",
+            help="Of spring, capacitor and statcom; with --full also tap, setpoint, rephase, "
+            "volt_var, conductor and transformer. Default: all that have a price.",
         ),
     ] = None,
     scenarios: ScenarioName = None,
@@ -64,6 +66,14 @@ def plan(
     ves_bounds: VesBounds = (0.1, 0.6),
     ncl_limit: NclLimit = 0.9,
     verbose: Annotated[bool, Option("--verbose", help="Show each round of the search.")] = False,
+    full: Annotated[
+        bool,
+        Option(
+            "--full",
+            help="Also weigh taps, set-points, rephasing, volt-var and upgrades, mend overloads, "
+            "and hold wherever the regulators rest.",
+        ),
+    ] = False,
 ) -> None:
     """The cheapest design that brings the feeder within its limits."""
     loaded = load(feeder, out, grow_load, grow_pv)
@@ -74,7 +84,7 @@ def plan(
 
     # Mistakes show before the year is run.
     refuse_to_overwrite_inputs([prices, scenarios, sites, monitor, loaded.path], out)
-    offered(read_prices(prices) if prices else placeholder_prices(), devices, False)
+    offered(read_prices(prices) if prices else placeholder_prices(), devices, full)
     with stopping_cleanly(), logging_shown(verbose):
         conditions = read_scenarios(loaded, scenarios, None, day)
         with terminal.progress_bar("Planning") as progress:
@@ -96,6 +106,7 @@ def plan(
                 ves_bounds=ves_bounds,
                 ncl_limit=ncl_limit,
                 progress=progress,
+                full=full,
             )
     try:
         written = es_dss.write_plan(made, out)

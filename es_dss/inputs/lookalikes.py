@@ -13,6 +13,7 @@ _BILL = re.compile(
     _START + _GAP.join(["Device", "Site", f"kVA({_GAP}nclp{_GAP}ves p\\.u\\.)?"]) + f"({_GAP}Cost)?"
     r"""[ \t,;|"]*$"""
 )
+_WORK_ORDER = re.compile(_START + _GAP.join(["Group", "Work", "Site", "kV"]))
 _SPRINGS = re.compile(_START + _GAP.join(["Site", "nclp", "NCL kW", r"ves p\.u\."]))
 # By some columns of each file: what it holds.
 _RESULTS = {
@@ -34,7 +35,7 @@ def refuse_lookalike(path: Path, text: str) -> None:
         raise InputError(f"{path} is a page to read. Give the design.csv beside it.")
     if path.suffix.lower() == ".dss" and not re.search(r"(?i)\bsite\b[ \"]*[,;\t]", head):
         raise InputError(f"{path} is an OpenDSS script. Give the design.csv beside it.")
-    if _is_bill(text) or _SPRINGS.search(text):
+    if _is_bill(text) or _SPRINGS.search(text) or _WORK_ORDER.search(text):
         raise InputError(
             f"{path} is a copy of a printed table, whose sizes are rounded and which does not say "
             "how the devices are run. Give the design.csv of that run. For sizes of your own, use "

@@ -20,6 +20,17 @@ class SiteChoice:
     candidates: np.ndarray  # the sites' numbers
     most_nclp: np.ndarray  # by site: the share of its peak kW that its cap allows, or infinity
 
+    def moved(
+        self, saved: Feeder, changed: Feeder, kw: np.ndarray, new_kw: np.ndarray
+    ) -> "SiteChoice":
+        """On a changed feeder. A load that is rephased takes its tolerant share with it."""
+        old, new = saved.site_arrays.of_injector, changed.site_arrays.of_injector
+        allowed = np.isin(old, self.candidates) & (new >= 0)
+        pairs = np.unique(np.column_stack([old, new])[allowed], axis=0)
+        own_kw = np.minimum(self.most_nclp, 1)[pairs[:, 0]] * kw[pairs[:, 0]]
+        share = np.bincount(pairs[:, 1], own_kw, len(new_kw)) / np.maximum(new_kw, 1e-12)
+        return SiteChoice(np.unique(pairs[:, 1]), share)
+
 
 def select_sites(
     feeder: Feeder, items: list[str] | None, include_delta: bool, min_kw: float, kw: np.ndarray

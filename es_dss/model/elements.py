@@ -171,3 +171,13 @@ class Regulator:
     compensator_ohms: complex  # its volts for each ampere in the line
     remote_bus: str  # where it measures instead, if anywhere
     moves: bool
+
+
+@dataclass(frozen=True)
+class KvarControl:
+    """A CapControl that opens its capacitor when the kvar into an element fall below `off_kvar`."""
+
+    capacitor: int
+    element: int
+    terminal: int
+    off_kvar: float

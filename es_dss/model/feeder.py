@@ -11,7 +11,7 @@ import numpy as np
 
 from es_dss.errors import require
 from es_dss.model.conditions import AS_SAVED, NO_GROWTH, CircuitFiles, Condition, Growth
-from es_dss.model.elements import GROUND, Injectors, Regulator, State, Winding
+from es_dss.model.elements import GROUND, Injectors, KvarControl, Regulator, State, Winding
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,6 +117,7 @@ class Feeder:
     controls: tuple[str, ...]  # those that are free to act
     windings: list[Winding]
     regulators: list[Regulator]
+    kvar_controls: list[KvarControl]
     held_volts: dict[str, float]  # by generator that holds its voltage
     bundled: bool = False
     growth: Growth = NO_GROWTH
@@ -143,6 +144,11 @@ class Feeder:
     @cached_property
     def node_base_volts(self) -> np.ndarray:
         return self.buses.base_volts[self.node_bus]
+
+    @cached_property
+    def winding_at(self) -> dict[tuple[int, int], Winding]:
+        """By element and terminal."""
+        return {(each.element, each.terminal): each for each in self.windings}
 
     def assumed_volts(self, voltages: MonitoredVoltages) -> list[float]:
         """The bases of these voltages that were worked out, and not taken from the files."""

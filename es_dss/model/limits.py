@@ -23,7 +23,7 @@ LOADING_ALLOWANCE_PERCENT = 1.0
 class Limits:
     """What must hold at every step."""
 
-    band_pu: Band
+    band_pu: tuple[Any, Any]  # its edges: numbers, or arrays by monitored voltage
     loading_percent: np.ndarray  # by rated element
     ncl_limit: float  # the share of its voltage that a spring's tolerant load keeps
 
@@ -51,7 +51,7 @@ def outside_pu(v_pu: Any, band_pu: Any) -> Any:
     return np.maximum(excess_pu(v_pu, band_pu), 0)
 
 
-def kept_band(base_pu: np.ndarray, band_pu: Band) -> tuple[np.ndarray, np.ndarray]:
+def kept_band(base_pu: np.ndarray, band_pu: Any) -> tuple[np.ndarray, np.ndarray]:
     """Each voltage's edges if it may not leave the band, nor get much further outside it."""
     low, high = band_pu
     return (

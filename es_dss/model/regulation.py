@@ -3,7 +3,7 @@
 import numpy as np
 
 from es_dss.model.elements import GROUND, Network, Regulator
-from es_dss.model.feeder import Feeder
+from es_dss.model.feeder import Feeder, across
 
 
 def tap_pu(feeder: Feeder, regulator: Regulator, network: Network) -> float:
@@ -17,11 +17,7 @@ def tap_pu(feeder: Feeder, regulator: Regulator, network: Network) -> float:
 
 def sensed_nodes(feeder: Feeder, regulator: Regulator, phase: int) -> tuple[int, int]:
     """The two nodes across its PT, if that is on this phase, counted from 0."""
-    winding = next(
-        each
-        for each in feeder.windings
-        if (each.element, each.terminal) == (regulator.element, regulator.terminal)
-    )
+    winding = feeder.winding_at[regulator.element, regulator.terminal]
     nodes = feeder.state.network.terminals(regulator.element)[regulator.terminal].tolist()
     if regulator.remote_bus:
         bus, *numbers = regulator.remote_bus.split(".")
@@ -35,3 +31,15 @@ def nominal_volts(feeder: Feeder, nodes: tuple[int, int]) -> float:
     """Across two nodes of a bus."""
     between_phases = not {GROUND, *feeder.neutral.tolist()} & set(nodes)
     return float(feeder.node_base_volts[max(nodes)] * (np.sqrt(3) if between_phases else 1))
+
+
+def sensing(feeder: Feeder, regulator: Regulator, volts: np.ndarray) -> tuple[tuple[int, int], int]:
+    """The nodes across its PT, and the conductor of the network that its CT is on."""
+    network = feeder.state.network
+    width = network.terminals(regulator.element).shape[1]
+    phase = regulator.pt_phase - 1
+    if phase < 0:
+        pairs = np.array([sensed_nodes(feeder, regulator, k) for k in range(width - 1)])
+        phase = int((np.argmin if regulator.pt_phase else np.argmax)(np.abs(across(volts, pairs))))
+    conductor = network.start[regulator.element] + regulator.terminal * width + phase
+    return sensed_nodes(feeder, regulator, phase), int(conductor)

@@ -11,7 +11,7 @@ from es_dss.opendss.network import read_buses, read_network, read_sources, read_
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import Circuit
 from es_dss.opendss.regulating_generators import regulating_generators
-from es_dss.opendss.regulators import read_regulators
+from es_dss.opendss.regulators import read_kvar_controls, read_regulators
 from es_dss.opendss.solving import converge
 
 
@@ -43,6 +43,7 @@ def read_circuit(engine: Engine, files: CircuitFiles) -> Circuit:
         state=state,
         controls=[*acting, *held_volts],
         regulators=read_regulators(engine, state.network),
+        kvar_controls=read_kvar_controls(engine, state.network),
         held_volts=held_volts,
         warnings=conditions.last_warnings(engine, script),
     )

@@ -18,6 +18,7 @@ from es_dss.opendss.live import read_setting, run_live
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import Installation, Measurement
 from es_dss.opendss.responding import respond_in, respond_through, respond_without_each
+from es_dss.opendss.resting import rest_states
 from es_dss.opendss.script.reader import Script
 from es_dss.opendss.smartloads import Bench
 from es_dss.opendss.solving import converge
@@ -109,6 +110,7 @@ JOBS: dict[str, Callable[..., Any]] = {
         solve_steps,
         respond_through,
         respond_in,
+        rest_states,
         respond_without_each,
         measure,
         solve_after,

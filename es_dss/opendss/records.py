@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from es_dss.model.elements import Injectors, Regulator, State, Winding
+from es_dss.model.elements import Injectors, KvarControl, Regulator, State, Winding
 from es_dss.model.feeder import MonitoredVoltages
 from es_dss.remedies.shunt import ShuntPart
 
@@ -26,6 +26,7 @@ class Circuit:
     state: State
     controls: list[str]
     regulators: list[Regulator]
+    kvar_controls: list[KvarControl]
     held_volts: dict[str, float]  # by generator that holds its voltage: to neutral
     warnings: list[str]
 
@@ -76,3 +77,14 @@ class Measurement:
     ncl_volts: np.ndarray
     settings: list[str]  # commands that put the controls where they are
     parts: list[str]  # commands that add the devices
+
+
+@dataclass(frozen=True, eq=False)
+class Rest:
+    """The controls at rest, with a design in."""
+
+    key: tuple[str, ...]  # the same for the same taps and switches
+    siemens: dict[str, np.ndarray]  # by element that a control can move
+    machine_kva: np.ndarray
+    volts: np.ndarray
+    hunted: bool

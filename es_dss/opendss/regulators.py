@@ -1,6 +1,6 @@
-"""Reads the regulators' settings out of a solved circuit."""
+"""Reads the regulators' and capacitor controls' settings out of a solved circuit."""
 
-from es_dss.model.elements import Network, Regulator
+from es_dss.model.elements import KvarControl, Network, Regulator
 from es_dss.opendss.engine import Engine
 
 _PROPERTIES = (
@@ -40,6 +40,17 @@ def read_regulators(engine: Engine, network: Network) -> list[Regulator]:
                 moves=int(own["maxtapchange"]) > 0,
             )
         )
+    return found
+
+
+def read_kvar_controls(engine: Engine, network: Network) -> list[KvarControl]:
+    number, found = {name.lower(): k for k, name in enumerate(network.names)}, []
+    for _ in engine.each("capcontrol") if engine.dss.Solution.ControlMode() >= 0 else ():
+        capacitor = number.get(f"capacitor.{engine.get('capacitor').lower()}")
+        element = number.get(engine.get("element").lower())
+        if engine.get("type").lower() == "kvar" and capacitor is not None and element is not None:
+            terminal, off_kvar = int(engine.get("terminal")) - 1, float(engine.get("offsetting"))
+            found.append(KvarControl(capacitor, element, terminal, off_kvar))
     return found
 
 

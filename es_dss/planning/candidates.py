@@ -1,7 +1,9 @@
 """What can be bought: each row of the price list, at each place where it can stand."""
 
+import copy
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -78,6 +80,21 @@ class Candidates:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @cached_property
+    def number(self) -> dict[tuple[Price, str], int]:
+        """By the price and the site."""
+        return {key: k for k, key in enumerate(zip(self.prices, self.names, strict=True))}
+
+    @property
+    def n_spring_sites(self) -> int:
+        return len(set(self.place[self.is_spring].tolist()))
+
+    def with_less(self, spent: float) -> "Candidates":
+        """The same, once so much of the sum is gone."""
+        less = copy.copy(self)
+        less.max_cost -= spent
+        return less
 
     def devices(self, choice: Choice) -> list[Device]:
         return [self.device(k, size) for k, size in sorted(choice.items())]

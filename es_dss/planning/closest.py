@@ -6,7 +6,8 @@ import numpy as np
 
 from es_dss.planning.candidates import Choice
 from es_dss.planning.evaluation import Evaluation
-from es_dss.planning.search import MARGIN_PU, Search
+from es_dss.planning.search import Search
+from es_dss.planning.sizing import MARGIN_PU
 from es_dss.planning.working_set import WorkingSet
 
 log = logging.getLogger(__name__)

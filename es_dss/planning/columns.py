@@ -10,7 +10,8 @@ from scipy import sparse
 
 from es_dss.model.feeder import across
 from es_dss.planning.candidates import Choice
-from es_dss.planning.operating_points import OperatingPoints
+from es_dss.planning.injections import Injections
+from es_dss.planning.operating_points import OperatingPoint, OperatingPoints
 from es_dss.remedies.protocol import Size
 from es_dss.remedies.shunt import ShuntKind
 from es_dss.remedies.spring import spring_va
@@ -34,6 +35,7 @@ class Columns:
         self._ncl_margin = ncl_margin
         self._problem, candidates = flows.problem, flows.problem.candidates
         self._candidates = candidates
+        self.prices: Any = candidates  # what the programs read by candidate
         now = np.zeros((2, len(candidates)))
         now[:, list(flows.choice)] = np.reshape(list(flows.choice.values()), (-1, 2)).T
         v_pu = np.array(
@@ -60,7 +62,7 @@ class Columns:
             for v, va in zip(v_pu, per_nclp, strict=True)
         ]
         self.least, self.most = candidates.least.copy(), candidates.most.copy()
-        reach = now[0] + _REACH_PU * self._problem.kva_per_pu
+        reach = now[0] + np.minimum(_REACH_PU * self._problem.kva_per_pu, self._problem.thermal_kva)
         self.most = np.where(
             candidates.is_spring,
             self.most,
@@ -79,6 +81,16 @@ class Columns:
         self.present_kva = summed_kva / np.bincount(self.candidate, minlength=len(candidates)).clip(
             1
         )
+
+        self.moves = sparse.eye_array(len(self.candidate) + 1, format="csr")
+        # By candidate. Only changes are bought whole, and only some of them count toward this
+        # bound.
+        self.indivisible = np.zeros(len(candidates), dtype=bool)
+        self.novelty, self.most_novelty = np.zeros(len(candidates)), np.inf
+
+    def injections(self, point: OperatingPoint) -> Injections:
+        """Of the moves that are not devices."""
+        return Injections(0)
 
     def _springs(
         self,
@@ -155,13 +167,21 @@ class Columns:
         return self.present_kva[self.candidate] / np.bincount(self.candidate)[self.candidate]
 
     def by_candidate(self, kva: np.ndarray) -> np.ndarray:
-        return np.bincount(self.candidate, kva, len(self._candidates))
+        return np.bincount(self.candidate, kva, len(self.least))
+
+    def expected_kva(self, kva: np.ndarray, newcomer: float = 1.0) -> np.ndarray:
+        """By candidate: the size over which its fixed cost is spread, given this design."""
+        size = self.by_candidate(kva)
+        bought = size[(size > NO_DEVICE_KVA) & ~self.indivisible]
+        typical = (bought @ bought / bought.sum() + bought.mean()) / 2 if len(bought) else np.inf
+        unbought = np.where(self.indivisible, 1, newcomer * typical)
+        return np.where(size > NO_DEVICE_KVA, size, unbought)
 
     def choice(self, kva: np.ndarray) -> Choice:
         candidates, size = self._candidates, self.by_candidate(kva * self.use)
         ves, choice = self.by_candidate(kva * self.use * self.ves), {}
         for candidate in np.flatnonzero(
-            (self.by_candidate(kva) > NO_DEVICE_KVA) & (size > 0)
+            (self.by_candidate(kva) > NO_DEVICE_KVA) & (size > 0) & ~self.indivisible
         ).tolist():
             step = candidates.step_kva[candidate] * (not candidates.is_spring[candidate])
             rounded = (

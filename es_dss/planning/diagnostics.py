@@ -1,5 +1,6 @@
 """What a plan says besides its design: why it falls short, and how it fares in other states."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from es_dss.assessment.runs import TimeSeriesRun, TimeSeriesStudy
 from es_dss.errors import ConvergenceError, some
 from es_dss.model.conditions import Scaled
+from es_dss.model.design import Operation
 from es_dss.planning.closest import NOT_WORTH_IT
 from es_dss.planning.evaluation import Evaluation
 from es_dss.planning.problem import PlanningProblem
@@ -14,6 +16,7 @@ from es_dss.planning.record import OffDesignState
 from es_dss.powerflow.series_results import ever_set
 from es_dss.reading.scenarios import snapshot_feeders
 from es_dss.reading.snapshots import series_of
+from es_dss.remedies.change import Change
 
 # The share of a snapshot's load that stands for the night.
 LIGHT_LOAD = 0.3
@@ -25,16 +28,16 @@ _BINDS = 0.1
 _SPENT, _LARGEST, _AT_EDGE_PU = 0.98, 0.999, 1e-3
 
 
-def light_load(study: TimeSeriesStudy, run: TimeSeriesRun) -> OffDesignState | None:
+def light_load(
+    study: TimeSeriesStudy, run: TimeSeriesRun, changes: Sequence[Change], operation: Operation
+) -> OffDesignState | None:
     """For a plan that was made for one snapshot."""
     if study.series.n_steps > 1 or not isinstance(now := study.series.condition(0), Scaled):
         return None
     try:
         light = snapshot_feeders(study.feeder, [replace(now, load=LIGHT_LOAD * now.load)])
-        return _off_design(
-            TimeSeriesStudy(study.feeder, series_of(light, [1.0]), study.monitored, study.band_pu),
-            run,
-        )
+        own = TimeSeriesStudy(study.feeder, series_of(light, [1.0]), study.monitored, study.band_pu)
+        return _off_design(own, own.run_changed(changes, run.results.layout.design, operation))
     except ConvergenceError:
         return NO_SOLUTION
 
@@ -44,15 +47,13 @@ def from_files(study: TimeSeriesStudy, run: TimeSeriesRun) -> OffDesignState | N
     if study.series.clock or not study.feeder.controls:
         return None
     try:
-        return _off_design(study, run, from_files=True)
+        return _off_design(study, study.run(run.results.layout, run.results.operation, True))
     except ConvergenceError:
         return NO_SOLUTION
 
 
-def _off_design(
-    study: TimeSeriesStudy, run: TimeSeriesRun, from_files: bool = False
-) -> OffDesignState:
-    results = study.run(run.results.layout, run.results.operation, from_files).results
+def _off_design(study: TimeSeriesStudy, run: TimeSeriesRun) -> OffDesignState:
+    results = run.results
     names = ever_set(results.outside & ~study.base.results.outside, results.voltages.names)
     extremes = float(results.by_step.lowest_pu.min()), float(results.by_step.highest_pu.max())
     return OffDesignState(*extremes, names, not results.by_step.n_outside.any())

@@ -89,6 +89,9 @@ class OperatingPoints:
             excess_pu = outside_pu(np.abs(point.phasors_pu), problem.limits.band_pu)
             pu_hours += point.hours * float(excess_pu.sum())
             np.maximum.at(loading, problem.rated_element, np.abs(point.percent))
+        limits, mendable = problem.limits.loading_percent, problem.mendable
+        pu_hours += float(np.maximum(loading - limits, 0)[mendable].sum()) / 100
+        self.loading_percent, loading = loading, np.where(mendable, 0, loading)
         return evaluate(
             problem.candidates, problem.limits, self.choice, pu_hours, loading, ncl_ratio, peak_kvar
         )

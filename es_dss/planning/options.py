@@ -3,14 +3,18 @@
 import itertools
 import logging
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from es_dss.model.design import Operation
+from es_dss.planning import diagnostics
+from es_dss.planning.candidates import Candidates
 from es_dss.planning.closest import economise, tolerated_pu_hours
 from es_dss.planning.evaluation import Evaluation
 from es_dss.planning.problem import PlanningProblem
 from es_dss.planning.pruning import prune, try_all_cheaper
+from es_dss.planning.record import Option, device_items, option_of
 from es_dss.planning.search import Search
 from es_dss.system.console import Progress
 
@@ -82,3 +86,49 @@ def _no_dearer_than(others: list[SearchedOption], mix: SearchedOption) -> Search
     designs = [each for one in (mix, *others) for each in (one.evaluation, one.closest)]
     near = [each for each in designs if each.pu_hours <= tolerated]
     return replace(mix, evaluation=min(near, key=lambda each: each.cost))
+
+
+def findings(problem: PlanningProblem, found: list[SearchedOption]) -> dict[str, Any]:
+    """Fields of the Plan."""
+    best, candidates = found[-1], problem.candidates
+    evaluation, run = best.evaluation, best.evaluation.run
+    assert run
+    return {
+        "cost": evaluation.cost,
+        "within_limits": evaluation.within_limits,
+        "devices": device_items(candidates, evaluation.choice, run),
+        "options": [_option(candidates, one) for one in found],
+        "break_even": _break_even(found),
+        "gap": best.gap,
+        "all_cheaper_tried": best.all_cheaper_tried,
+        "reasons": diagnostics.reasons(problem, evaluation, best.closest),
+        "binding": diagnostics.binding_elements(problem, run),
+        "from_files": diagnostics.from_files(problem.study, run) if evaluation.choice else None,
+        "spring_sites": candidates.n_spring_sites,
+    }
+
+
+def _option(candidates: Candidates, found: SearchedOption) -> Option:
+    evaluation, run = found.evaluation, found.evaluation.run
+    assert run
+    with_springs = found.option == "spring" or bool(run.results.layout.springs)
+    ncl_model = found.operation.ncl_model if with_springs else ""
+    bill = device_items(candidates, evaluation.choice, run)
+    return option_of(found.option, ncl_model, evaluation.within_limits, evaluation.cost, bill, run)
+
+
+def _break_even(found: list[SearchedOption]) -> float | None:
+    springs = next((one.evaluation for one in found if one.option == "spring"), None)
+    rivals = [
+        one.evaluation.cost
+        for one in found
+        if one.option != "spring"
+        and one.evaluation.within_limits
+        and one.evaluation.run
+        and not one.evaluation.run.results.layout.springs
+    ]
+    return (
+        min(rivals) / springs.cost
+        if springs and springs.within_limits and springs.cost and rivals
+        else None
+    )

@@ -1,15 +1,18 @@
 """What is the cheapest way into the limits, and are springs part of it?"""
 
 import math
+import warnings
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from es_dss.assessment.assess import checked_assessment
 from es_dss.assessment.runs import TimeSeriesStudy
+from es_dss.errors import FeederWarning
 from es_dss.inputs.names import Selection, expand, select_voltages
-from es_dss.inputs.prices import offered, read_prices
+from es_dss.inputs.prices import offered, passed_over, read_prices
 from es_dss.inputs.sites import select_sites
 from es_dss.inputs.validation import validated
 from es_dss.model.design import TIME_SERIES_OPERATION
@@ -20,12 +23,16 @@ from es_dss.model.series import Series
 from es_dss.model.spring import Droop
 from es_dss.planning import diagnostics
 from es_dss.planning.candidates import Candidates
-from es_dss.planning.evaluation import Evaluation
-from es_dss.planning.options import SearchedOption, search_options
+from es_dss.planning.full.findings import full_findings
+from es_dss.planning.full.options import FullPlanner
+from es_dss.planning.options import findings, search_options
 from es_dss.planning.problem import PlanningProblem
-from es_dss.planning.record import Item, Option, Plan, PlanSettings
+from es_dss.planning.record import Plan, PlanSettings
+from es_dss.reading.changes import equipment_of
 from es_dss.reading.scenarios import every_step, scenarios_for
-from es_dss.remedies.registry import REMEDIES, kind_of, placeholder_prices
+from es_dss.remedies.change import Change
+from es_dss.remedies.price import Price
+from es_dss.remedies.registry import REMEDIES, is_change, placeholder_prices
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike
 from es_dss.system.threads import one_blas_thread
@@ -54,6 +61,7 @@ def plan(
     ves_bounds: tuple[float, float] = (0.1, 0.6),
     ncl_limit: float = 0.9,
     progress: Progress | None = None,
+    full: bool = False,
 ) -> Plan:
     """The cheapest design found that keeps the limits at every step, with the controls responding.
 
@@ -73,6 +81,9 @@ def plan(
         For springs, as in `PlacementProblem`.
     progress
         Called with the steps done and their total, or with the rounds done and None.
+    full
+        Also weigh "tap", "setpoint", "rephase", "volt_var", "conductor" and "transformer", mend
+        overloads, and hold wherever the regulators rest. A limit that cannot be mended is held.
 
     Where the limits cannot be met, `within_limits` is false and the design is the cheapest found
     that leaves at most 5% of the feeder's p.u.-hours outside the band more than the closest does.
@@ -89,66 +100,53 @@ def plan(
         "nclp_bounds": nclp_bounds,
         "ves_bounds": ves_bounds,
         "ncl_limit": ncl_limit,
+        "full": full,
     }
     terms = validated(PlanSettings, given)
     operation = TIME_SERIES_OPERATION.for_design(
         [], ncl_model=ncl_model, droop=droop, controls=True
     )
-    rows = offered(placeholder_prices() if prices is None else read_prices(prices), devices, False)
-    monitored = select_voltages(feeder, terms.monitor)
+    listed = placeholder_prices() if prices is None else read_prices(prices)
+    rows, monitored = offered(listed, devices, terms.full), select_voltages(feeder, terms.monitor)
+    notes = [] if terms.full or prices is None else passed_over(listed)
+    for note in notes:
+        warnings.warn(note, FeederWarning, stacklevel=2)
     scenarios = scenarios_for(feeder, scenarios, progress)
     series = every_step(feeder, scenarios)
-    choice = select_sites(
-        feeder, terms.sites, terms.include_delta, terms.min_kw, _peak_kw(feeder, series)
-    )
+    candidates_on = partial(_candidates, feeder, series, rows, terms, monitored)
+    candidates, shown = candidates_on(feeder), progress if series.n_steps > _STEPS_SHOWN else None
+    study = TimeSeriesStudy(feeder, series, monitored, terms.band_pu, shown, terms.max_loading)
+    changes: list[Change] = []
     with one_blas_thread():
-        study = TimeSeriesStudy(
-            feeder,
-            series,
-            monitored,
-            terms.band_pu,
-            progress if series.n_steps > _STEPS_SHOWN else None,
-            terms.max_loading,
-        )
-        loading = kept_loading(
-            study.base.results.by_element.loading_percent.value, terms.max_loading
-        )
-        budget = math.inf if terms.max_cost is None else terms.max_cost
-        limits = Limits(terms.band_pu, loading, terms.ncl_limit)
-        problem = PlanningProblem(
-            study,
-            Candidates(
-                feeder, rows, choice, terms.nclp_bounds, terms.ves_bounds, monitored, budget
-            ),
-            limits,
-        )
-        kinds = [kind for kind in REMEDIES if any(row.device == kind for row in rows)]
-        found = search_options(problem, kinds, operation, progress)
+        if terms.full:
+            planner = FullPlanner(study, rows, candidates_on, operation, terms.ncl_limit, progress)
+            options = planner.options()
+            fields = full_findings(planner, options, equipment_of(feeder))
+            run, changes = options[-2].run, options[-2].examined.proposal.changes
+        else:
+            base = study.base.results
+            loading = kept_loading(base.by_element.loading_percent.value, terms.max_loading)
+            limits = Limits(terms.band_pu, loading, terms.ncl_limit)
+            problem = PlanningProblem(
+                study, candidates, limits, base.by_voltage.hours_outside.sum()
+            )
+            kinds = [kind for kind in REMEDIES if any(row.device == kind for row in rows)]
+            found = search_options(problem, kinds, operation, progress)
+            fields, run = findings(problem, found), found[-1].evaluation.run or study.base
 
-    best = found[-1]
-    evaluation, run = best.evaluation, best.evaluation.run
-    assert run
-    if not evaluation.choice:
+    if not fields["devices"]:
         run = study.frozen(run.results.layout, operation)
-    assessment = checked_assessment(study, scenarios, run, 1, terms.ncl_limit)
+    assessment = checked_assessment(study, scenarios, run, 1, terms.ncl_limit, changes)
+    fields["reasons"] = [] if fields["within_limits"] else [*assessment.causes, *fields["reasons"]]
     made = Plan(
-        cost=evaluation.cost,
-        within_limits=evaluation.within_limits,
-        devices=_bill(problem.candidates, evaluation),
+        **fields,
         operation=operation,
-        options=[_option(problem.candidates, one) for one in found],
-        break_even=_break_even(found),
-        gap=best.gap,
-        all_cheaper_tried=best.all_cheaper_tried,
-        reasons=[]
-        if evaluation.within_limits
-        else [*assessment.causes, *diagnostics.reasons(problem, evaluation, best.closest)],
         causes=assessment.causes,
-        binding=diagnostics.binding_elements(problem, run),
         before=assessment.summaries["base"],
         after=assessment.summaries["design"],
-        light_load=diagnostics.light_load(study, run) if evaluation.choice else None,
-        from_files=diagnostics.from_files(study, run) if evaluation.choice else None,
+        light_load=diagnostics.light_load(study, run, changes, operation)
+        if fields["devices"]
+        else None,
         check=assessment.check,
         feeder=feeder.reference,
         feeder_digest=feeder.digest,
@@ -159,11 +157,31 @@ def plan(
         prices=rows,
         price_file=None if prices is None else str(Path(prices).resolve()),
         versions=versions("highspy"),
-        warnings=assessment.notes,
-        spring_sites=len(set(problem.candidates.place[problem.candidates.is_spring].tolist())),
+        warnings=[*assessment.notes, *notes],
     )
     made._assessment = assessment
     return made
+
+
+def _candidates(
+    saved: Feeder,
+    series: Series,
+    prices: list[Price],
+    terms: PlanSettings,
+    monitored: np.ndarray,
+    feeder: Feeder,
+) -> Candidates:
+    """The devices on offer on the `saved` feeder, or on that with some changes."""
+    sites = select_sites(
+        saved, terms.sites, terms.include_delta, terms.min_kw, _peak_kw(saved, series)
+    )
+    if feeder is not saved:
+        sites = sites.moved(saved, feeder, _peak_kw(saved, series), _peak_kw(feeder, series))
+    budget = math.inf if terms.max_cost is None else terms.max_cost
+    devices = [price for price in prices if not is_change(price.device)]
+    return Candidates(
+        feeder, devices, sites, terms.nclp_bounds, terms.ves_bounds, monitored, budget
+    )
 
 
 def _peak_kw(feeder: Feeder, series: Series) -> np.ndarray:
@@ -171,51 +189,3 @@ def _peak_kw(feeder: Feeder, series: Series) -> np.ndarray:
     pooling = series.powers.pooling(sites.of_injector, len(sites.names))
     parts = (pooling @ profiles[:, start : start + 500] for start in range(0, series.n_steps, 500))
     return np.max([part.max(axis=1) for part in parts], axis=0) / 1000
-
-
-def _bill(candidates: Candidates, evaluation: Evaluation) -> list[Item]:
-    assert evaluation.run
-    results = evaluation.run.results
-    kva, costs = candidates.bill(evaluation.choice, results.by_device.peak_kvar)
-    return [
-        Item(**{"device": kind_of(device).name, **vars(device), "kva": size, "cost": cost})
-        for device, size, cost in zip(
-            results.layout.design, kva.tolist(), costs.tolist(), strict=True
-        )
-    ]
-
-
-def _option(candidates: Candidates, found: SearchedOption) -> Option:
-    evaluation, bill = found.evaluation, _bill(candidates, found.evaluation)
-    assert evaluation.run
-    results = evaluation.run.results
-    with_springs = found.option == "spring" or bool(results.layout.springs)
-    return Option(
-        option=found.option,
-        ncl_model=found.operation.ncl_model if with_springs else "",
-        within_limits=evaluation.within_limits,
-        cost=evaluation.cost,
-        devices=len(bill),
-        kva=sum((item.kva for item in bill), 0.0),
-        lowest_pu=float(results.by_step.lowest_pu.min()),
-        highest_pu=float(results.by_step.highest_pu.max()),
-        hours_outside=float(results.durations_h[results.by_step.n_outside > 0].sum()),
-        pu_hours_outside=results.pu_hours,
-    )
-
-
-def _break_even(found: list[SearchedOption]) -> float | None:
-    springs = next((one.evaluation for one in found if one.option == "spring"), None)
-    rivals = [
-        one.evaluation.cost
-        for one in found
-        if one.option != "spring"
-        and one.evaluation.within_limits
-        and one.evaluation.run
-        and not one.evaluation.run.results.layout.springs
-    ]
-    return (
-        min(rivals) / springs.cost
-        if springs and springs.within_limits and springs.cost and rivals
-        else None
-    )

@@ -12,7 +12,9 @@ from es_dss.planning.highs import Highs
 from es_dss.planning.linearised_limits import LinearisedLimits
 
 # Costs are in units of the dearest device of this size, which keeps them near 1 in any currency.
-_UNIT_KVA = 10
+UNIT_KVA = 10
+# A long line can cost a thousand devices, so a change counts with this share.
+_UNIT_OF_A_CHANGE = 0.02
 # For a hundredth of a p.u., in those units: no saving pays for a voltage outside the band.
 _SLACK_PRICE = 2e4
 # A trace of cost keeps a device that is free by the kVA from growing for nothing.
@@ -26,35 +28,52 @@ _DEEP_SEARCH, _TIGHT_GAP, _LOOSE_GAP = 500, 1e-4, 2e-3
 _SUBSEARCHES = ("rens", "rins", "root_reduced_cost")
 # HiGHS drops smaller coefficients, with a warning.
 _SMALL = 1e-9
+# With more coefficients than this, a solve takes seconds and a branching can take minutes.
+_DENSE = 100_000
+# A model of this size is too, however few of its columns are in.
+_LARGE_MODEL = 1_000_000
+# A dense relaxation with changes is purged of the columns whose reduced cost is above the first,
+# and again once it has grown by the second.
+_NEARLY_WORTH_IT, _REGROWTH = 0.02, 2.5
+# A limit that is out of reach would draw in every column, for ever less. With changes on offer,
+# none joins beyond this many coefficients.
+_FULL = 400_000
 _INFINITY = highspy.kHighsInf
+
+
+class InfeasibleProgram(EsDssError):
+    """Only columns that are held beyond the budget can make a relaxation so."""
 
 
 class _HighsProgram:
     """A program in HiGHS that holds some of the model's columns, and all of its rows."""
 
     def __init__(self, model: LinearisedLimits) -> None:
-        self.model, self.candidates, self.columns = model, model.problem.candidates, model.columns
+        self.model, self.candidates, self.columns = model, model.columns.prices, model.columns
         own = self.columns.candidate
-        self.unit = max(
-            float(
-                (self.candidates.fixed_cost + _UNIT_KVA * self.candidates.cost_per_kva)[own].max(
-                    initial=0
-                )
-            ),
-            1e-6,
-        )
+        dearest = (self.candidates.fixed_cost + UNIT_KVA * self.candidates.cost_per_kva)[own]
+        share = np.where(self.columns.indivisible[own], _UNIT_OF_A_CHANGE, 1)
+        self.unit = float((share * dearest).max(initial=1e-6))
         self.per_kva = np.maximum(self.candidates.cost_per_kva / self.unit, _TRACE_COST)
         self.fixed = self.candidates.fixed_cost / self.unit
-        self.budget = model.problem.candidates.max_cost * (1 - _BUDGET_MARGIN) / self.unit
+        self.budget = model.columns.prices.max_cost * (1 - _BUDGET_MARGIN) / self.unit
+        self._slack_price = model.slack_price / self.unit if model.slack_price else _SLACK_PRICE
+        self._start()
+
+    def _start(self) -> None:
         self.highs = Highs()
         # Limits on work and never on time, so that the answer does not depend on the machine.
         self.set(output_flag=False, threads=1, random_seed=0)
-        self.variable = np.full(len(own), -1)
+        self.variable = np.full(len(self.columns.candidate), -1)
         self._rows = np.zeros(0, dtype=np.int32)
 
     def set(self, **options: Any) -> None:
         for name, value in options.items():
             self.highs.setOptionValue(name, value)
+
+    @property
+    def n_coefficients(self) -> int:
+        return max(self.highs.getNumNz(), 1)
 
     def _add_variables(self, cost: Any, most: Any, matrix: Any = None) -> np.ndarray:
         first, n = self.highs.getNumCol(), len(cost)
@@ -84,7 +103,9 @@ class _HighsProgram:
             np.flatnonzero(self.variable >= 0),
         )
         if n := len(model.bound[new]):
-            slack = self._add_variables(_SLACK_PRICE * model.weight[new], np.full(n, _INFINITY))
+            slack = self._add_variables(
+                self._slack_price * model.weight[new], np.full(n, _INFINITY)
+            )
             matrix = model.matrix[new][:, held]
             matrix = np.hstack([np.where(np.abs(matrix) > _SMALL, matrix, 0), np.eye(n)])
             rows = self._add_rows(
@@ -105,16 +126,16 @@ class _HighsProgram:
         return np.maximum(np.nan_to_num(values[self.variable]), 0)
 
     def shortfall(self, kva: np.ndarray) -> float:
-        return float(
-            self.model.weight @ np.maximum(self.model.bound - self.model.matrix @ kva - 1e-6, 0)
-        )
+        return float(self.model.weight @ np.maximum(self.model.short(kva) - 1e-6, 0))
 
     def merit(self, kva: np.ndarray) -> float:
         """The true cost and the price of the slack."""
         size = self.columns.by_candidate(kva)
         cost = self.fixed @ (size > NO_DEVICE_KVA) + self.per_kva @ size
         return float(
-            cost + _SLACK_PRICE * self.shortfall(kva) + 1e12 * (cost > self.budget * (1 + 1e-6))
+            cost
+            + self._slack_price * self.shortfall(kva)
+            + 1e12 * (cost > self.budget * (1 + 1e-6))
         )
 
 
@@ -126,11 +147,36 @@ class RelaxedProgram(_HighsProgram):
 
     def __init__(self, model: LinearisedLimits) -> None:
         super().__init__(model)
-        self.set(presolve="off")
         self._cost = self.per_kva[self.columns.candidate]
-        self._budget_row = self._add_rows(-_INFINITY, self.budget, np.zeros((1, 0)), np.zeros(0))[0]
+        self._novelty = self.columns.novelty[self.columns.candidate]
         self.reduced_cost = np.zeros(len(self._cost))
-        self.take(np.flatnonzero(self.columns.present_kva > 0))
+        self.objective = np.inf  # of the last solve, before the rows that it broke were added
+        self._held = np.full(len(self._cost), np.nan)
+        self._purge_at = _DENSE if self.columns.indivisible.any() else np.inf
+        self._fill(np.flatnonzero(self.columns.present_kva > 0))
+
+    def _fill(self, candidates: np.ndarray) -> None:
+        self.set(presolve="off")
+        empty = np.zeros((1, 0)), np.zeros(0)
+        self._budget_row = self._novelty_row = self._add_rows(-_INFINITY, self.budget, *empty)[0]
+        if self._novelty.any():
+            self._novelty_row = self._add_rows(-_INFINITY, self.columns.most_novelty, *empty)[0]
+        self.take(candidates)
+
+    def _purge(self, kva: np.ndarray) -> None:
+        """Start again without the rows and columns that are far from use. They can come back."""
+        self.model.drop_slack_rows(kva)
+        near = (self.variable >= 0) & (self.reduced_cost < _NEARLY_WORTH_IT) & np.isnan(self._held)
+        self._start()
+        self._fill(self.columns.candidate[near | (kva > NO_DEVICE_KVA)])
+        held = np.flatnonzero(~np.isnan(self._held))
+        self.fix(held, self._held[held])
+        self._take_rows()
+        self._purge_at = max(_DENSE, _REGROWTH * self.n_coefficients)
+
+    @property
+    def is_dense(self) -> bool:
+        return self.model.matrix.size > _LARGE_MODEL or self.n_coefficients > _DENSE
 
     def take(self, candidates: np.ndarray) -> None:
         """Add these candidates' columns, with those of their rivals for the same place."""
@@ -142,9 +188,22 @@ class RelaxedProgram(_HighsProgram):
             return
         self._take_columns(new, self._cost[new], columns.most_kva[new])
         self._spend(new)
+        # A rival that was dropped comes in with the rest of its group.
+        dropped = self.variable[new[self._held[new] == 0]].astype(np.int32)
+        self.highs.changeColsBounds(len(dropped), dropped, *np.zeros((2, len(dropped))))
+        for column in new[self._novelty[new] != 0].tolist():
+            self.highs.changeCoeff(self._novelty_row, self.variable[column], self._novelty[column])
         if len(shared := new[np.bincount(group)[group[new]] > 1]):
             sums = self._summing(shared, group[shared], 1 / columns.most_kva[shared])
             self._add_rows(-_INFINITY, 1.0, sums, self.variable[shared])
+
+    def fix(self, columns: np.ndarray, values: np.ndarray) -> None:
+        """Hold these columns at these values from now on."""
+        self._held[columns] = values
+        self.take(self.columns.candidate[columns[values > 0]])
+        held = self.variable[columns] >= 0
+        variables = self.variable[columns][held].astype(np.int32)
+        self.highs.changeColsBounds(len(variables), variables, values[held], values[held])
 
     def _spend(self, columns: np.ndarray) -> None:
         for column in columns.tolist() if np.isfinite(self.budget) else ():
@@ -161,11 +220,21 @@ class RelaxedProgram(_HighsProgram):
         for _ in range(passes):
             self._take_rows()
             if (kva := self._run()) is None:
-                raise EsDssError("HiGHS calls a program infeasible that is not. Please report it.")
+                raise InfeasibleProgram("HiGHS finds a relaxation infeasible. Please report it.")
+            self.objective = float(self.highs.getInfo().objective_function_value)
             found, duals = kva, np.array(self.highs.getSolution().row_dual)
-            worth = duals[self._rows] @ self.model.matrix / (1 - duals[self._budget_row])
+            binding = np.flatnonzero(duals[self._rows])
+            worth = duals[self._rows[binding]] @ self.model.matrix[binding]
+            worth += duals[self._novelty_row] * self._novelty
+            worth /= 1 - duals[self._budget_row]
             self.reduced_cost = 1 - worth / self._cost
-            due = np.flatnonzero((self.reduced_cost < -_WORTH_ADDING) & (self.variable < 0))
+            wanted = (
+                (self.reduced_cost < -_WORTH_ADDING) & (self.variable < 0) & np.isnan(self._held)
+            )
+            full = self.columns.indivisible.any() and self.n_coefficients > _FULL
+            due = np.flatnonzero(wanted & (not full))
+            if self.n_coefficients > self._purge_at:
+                self._purge(kva)
             # Spread out, since neighbours do much the same.
             parts = np.array_split(
                 due, min(len(due), max(_NEW_COLUMNS, (self.variable >= 0).sum() // 4)) or 1
@@ -229,6 +298,8 @@ class SitingProgram(_HighsProgram):
         if np.isfinite(self.budget):
             every = np.arange(self.highs.getNumCol())
             self._add_rows(-_INFINITY, self.budget, np.array([self.highs.getLp().col_cost_]), every)
+        if (novelty := columns.novelty[candidates]).any():
+            self._add_rows(-_INFINITY, columns.most_novelty, novelty[None], bought)
         integer = steps if held else np.append(bought, steps)
         if held:
             self.highs.changeColsBounds(n, bought, np.ones(n), np.ones(n))

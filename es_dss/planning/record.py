@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator
 
 from es_dss.assessment.findings import Assessment, Summary
+from es_dss.assessment.runs import TimeSeriesRun
 from es_dss.checking.verification import Check
 from es_dss.errors import InputError
 from es_dss.inputs.designs import device_of, parse_result
@@ -16,7 +19,9 @@ from es_dss.inputs.validation import validated
 from es_dss.model.conditions import Growth
 from es_dss.model.design import Design, Device, Operation
 from es_dss.placement.settings import NotNegative, Number, SpringOptions
+from es_dss.planning.candidates import Candidates, Choice
 from es_dss.remedies.price import Price
+from es_dss.remedies.registry import kind_of
 from es_dss.system.files import PathLike, read_text
 
 if TYPE_CHECKING:
@@ -28,6 +33,7 @@ class PlanSettings(SpringOptions):
 
     max_loading: Number = 100.0
     max_cost: NotNegative | None = None
+    full: bool = False
 
     @field_validator("max_loading")
     @classmethod
@@ -92,10 +98,14 @@ class Plan(BaseModel):
         In the price list's currency; and whether every limit holds at every step, with the feeder's
         controls responding. If not, this is the design that comes closest.
     options
-        A table: nothing, each kind of device alone, and the best mix.
+        A table: nothing, each kind of device alone, and the best mix. In a full plan: nothing,
+        settings, no_springs, mix, and mix under the model "resistor".
     break_even
         The factor on both spring prices at which springs alone cost what the best design without
         springs does. None if either cannot meet the limits, or is not offered.
+    springs_save
+        In a full plan: the cost of the best design without springs, less this one's. None unless
+        both meet the limits.
     gap
         The solver's gap on its last linear model and shortlist: an estimate, and no bound.
     check
@@ -136,6 +146,12 @@ class Plan(BaseModel):
     warnings: list[str]
     spring_sites: int | None = None  # how many could take a spring
     causes: list[str] = []  # the settings that put the feeder outside the band
+    # These are a full plan's.
+    springs_save: float | None = None  # against the best design without them, if both hold
+    at_rest_pu: tuple[float, float] | None = None  # the extremes, wherever the regulators rest
+    unrated: list[str] = []  # lines above their limit at OpenDSS's default rating
+    pv_kwh_lost: float = 0.0
+    at_last_tap: list[str] = []  # regulators
     _assessment: Assessment | None = PrivateAttr(None)
 
     @field_validator("bill")
@@ -171,6 +187,57 @@ class Plan(BaseModel):
         return f"Plan({verdict}, devices={self.devices})"
 
     __str__ = __repr__
+
+
+def device_items(
+    candidates: Candidates, choice: Choice, run: TimeSeriesRun, needed_for: Sequence[str] = ()
+) -> list[Item]:
+    """The lines of the bill for the devices of a run."""
+    layout, feeder = run.results.layout, run.series_solver.feeder
+    kva, costs = candidates.bill(choice, run.results.by_device.peak_kvar)
+    kv = np.zeros(len(kva))
+    kv[layout.owner] = feeder.node_base_volts[layout.nodes[:, 0]] * np.sqrt(3) / 1000
+    rows = zip(
+        layout.design,
+        kva.tolist(),
+        costs.tolist(),
+        kv.tolist(),
+        needed_for or [""] * len(kv),
+        strict=True,
+    )
+    return [
+        Item(
+            **{**vars(device), "kva": size},
+            device=kind_of(device).name,
+            cost=cost,
+            kv=level,
+            needed_for=why,
+        )
+        for device, size, cost, level, why in rows
+    ]
+
+
+def option_of(
+    name: str,
+    ncl_model: str,
+    within_limits: bool,
+    cost: float,
+    bill: list[Item],
+    run: TimeSeriesRun,
+) -> Option:
+    results = run.results
+    return Option(
+        option=name,
+        ncl_model=ncl_model,
+        within_limits=within_limits,
+        cost=cost,
+        devices=len(bill),
+        kva=sum((item.kva for item in bill), 0.0),
+        lowest_pu=float(results.by_step.lowest_pu.min()),
+        highest_pu=float(results.by_step.highest_pu.max()),
+        hours_outside=float(results.durations_h[results.by_step.n_outside > 0].sum()),
+        pu_hours_outside=results.pu_hours,
+    )
 
 
 def load_plan(path: PathLike) -> Plan:

@@ -20,28 +20,21 @@ from es_dss.planning.evaluation import Evaluation, better, evaluate_run, unsolva
 from es_dss.planning.linearised_limits import LinearisedLimits
 from es_dss.planning.operating_points import OperatingPoints
 from es_dss.planning.problem import PlanningProblem
-from es_dss.planning.siting import choose_sites, resize
+from es_dss.planning.siting import choose_sites
+from es_dss.planning.sizing import MARGIN_PU, STUCK, Sizing
 from es_dss.planning.working_set import WorkingSet
 from es_dss.remedies.layout import Layout, lay_out
 
 log = logging.getLogger(__name__)
 
-# Sizes aim this far inside the band, so that OpenDSS finds them inside too.
-MARGIN_PU = 1e-5
 # Up to this many nodes times steps, OpenDSS is asked about its controls in every round.
 _QUICK_RESPONSE = 60_000
 # Rounds end after so many, or after so many that gain nothing. A small design that is still outside
 # the limits gets twice the patience, since its rounds are cheap.
 _MOST_ROUNDS, _PATIENCE, _SMALL_DESIGN = 14, 2, 20
-# The trust region of the sizing: the share by which a size may move, shrinking at each step.
-_TRUST_RADII = (1.0, 0.6, 0.3, 0.15, 0.08, 0.04, 0.02, 0.01)
-# Sizing ends once the cost moves by less than the first share, or the p.u.-hours keep the second.
-_STEADY_COST, _STUCK = 1e-3, 0.97
 # A design is sized and run at most so often. From the third time the controls keep undoing it, so
 # it is sized for two of their positions, and the band's margin grows by this factor.
 _MOST_SIZINGS, _STUBBORN, _STUBBORN_GROWTH = 6, 2, 8
-# A design without a solution is halved at most so often.
-_MOST_HALVINGS = 5
 # How far a voltage may leave the band in the hope that a regulator brings it back, which is about
 # five taps; and how often that hope is corrected.
 _REGULATED_PU, _MOST_CORRECTIONS = 0.03, 4
@@ -62,7 +55,7 @@ class Iterate(NamedTuple):
     working: WorkingSet
 
 
-class Search:
+class Search(Sizing):
     """Looks for the cheapest design among the `allowed` candidates.
 
     `best` is the incumbent: the best design that has been through every step with the controls
@@ -77,7 +70,8 @@ class Search:
         allowed: np.ndarray,
         tick: Callable[[], None] = lambda: None,
     ) -> None:
-        self.problem, self.operation, self.allowed, self._tick = problem, operation, allowed, tick
+        super().__init__(problem, operation)
+        self.allowed, self._tick = allowed, tick
         study = problem.study
         self.best = evaluate_run(problem.candidates, problem.limits, {}, study.base)
         self.responds_quickly = len(study.feeder.nodes) * study.series.n_steps <= _QUICK_RESPONSE
@@ -155,29 +149,12 @@ class Search:
     ) -> tuple[OperatingPoints, WorkingSet]:
         self._tick()
         flows = self.solve(choice, working)
-        model = self.linearise(flows, working, None, margin_pu)
+        columns = Columns(flows, self.allowed, None, working.margins.ncl_ratio)
+        model = LinearisedLimits(flows, columns, margin_pu, working.margins.loading_percent, False)
+        model.seed(working.active_rows)
         kva, gap = choose_sites(model, thorough)
         working = replace(working, active_rows=model.binding(kva), gap=gap)
         return self.solve(model.columns.choice(kva), working, flows), working
-
-    def _size(
-        self, flows: OperatingPoints, working: WorkingSet, margin_pu: float
-    ) -> tuple[OperatingPoints, WorkingSet]:
-        """Hold the sites and the controls, and bring the sizes to the limits."""
-        best = flows
-        for count, radius in enumerate(_TRUST_RADII if flows.choice else ()):
-            model = self.linearise(flows, working, radius, margin_pu)
-            if (kva := resize(model)) is None:
-                break
-            working = replace(working, active_rows=model.binding(kva))
-            before, flows = flows.evaluation, self.solve(model.columns.choice(kva), working, flows)
-            now = flows.evaluation
-            best = flows if now.better_than(best.evaluation) or not count else best
-            steady = abs(now.cost - before.cost) < _STEADY_COST * now.cost
-            stuck = not now.violation and now.pu_hours > _STUCK * before.pu_hours > 0 and count > 0
-            if (steady and now.within_limits) or stuck or not flows.choice:
-                break
-        return best, working
 
     def _size_and_run(
         self, flows: OperatingPoints, working: WorkingSet, respond: bool, margin_pu: float
@@ -185,7 +162,7 @@ class Search:
         """Size the design, run it through every step, and size it again for what that shows."""
         found = []
         for count in range(_MOST_SIZINGS):
-            flows, sized_for = self._size(flows, working, margin_pu)
+            flows, sized_for = self.size(flows, working, margin_pu)
             if respond or not self.problem.feeder.controls:
                 latest = self.judge(flows.choice)
             else:
@@ -266,11 +243,11 @@ class Search:
         for _ in range(_MOST_RESTORATIONS):
             working = working.following(latest.run, keep=True).widened_for(latest.run)
             margin_pu *= _REPLAN_GROWTH if latest.nearly_in_band(self.base) else 1
-            flows, working = self._size(self.solve(latest.choice, working), working, margin_pu)
+            flows, working = self.size(self.solve(latest.choice, working), working, margin_pu)
             if not (sized := self.judge(flows.choice)).run:
                 break
             log.info("  with wider margins: %s", sized)
-            stuck, latest = sized.violation > _STUCK * latest.violation > 0, sized
+            stuck, latest = sized.violation > STUCK * latest.violation > 0, sized
             if stuck or not (latest.violation or latest.nearly_in_band(self.base)):
                 break
         for share in _BACKING_OFF if latest.violation else ():
@@ -278,28 +255,6 @@ class Search:
             if not smaller.violation or smaller.pu_hours > self.best.pu_hours:
                 break
         return working
-
-    def linearise(
-        self, flows: OperatingPoints, working: WorkingSet, radius: float | None, margin_pu: Any
-    ) -> LinearisedLimits:
-        """With a `radius`, only the design's own devices, within that trust region."""
-        sizing = radius is not None
-        allowed = np.array(sorted(flows.choice), dtype=np.int64) if sizing else self.allowed
-        columns = Columns(flows, allowed, radius, working.margins.ncl_ratio)
-        model = LinearisedLimits(flows, columns, margin_pu, working.margins.loading_percent, sizing)
-        model.seed(working.active_rows)
-        return model
-
-    def solve(
-        self, choice: Choice, working: WorkingSet, fallback: OperatingPoints | None = None
-    ) -> OperatingPoints:
-        """The exact flows in the cases; of smaller devices, if the design has no solution."""
-        for _ in range(_MOST_HALVINGS):
-            try:
-                return OperatingPoints(self.problem, self.operation, choice, working.cases)
-            except ConvergenceError:
-                choice = self.problem.candidates.halved(choice)
-        return fallback or OperatingPoints(self.problem, self.operation, {}, working.cases)
 
     def with_controls_frozen(self, choice: Choice, working: WorkingSet) -> Evaluation:
         study, controls = self.problem.study, working.control_states[-1]

@@ -20,6 +20,8 @@ from es_dss.powerflow.structure import Structure
 
 # The nodes of some devices, and what gives the VA that they draw at given volts across them.
 Drawing = tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]
+# A pair with less voltage than this can draw nothing.
+_DEAD_PU = 1e-6
 
 
 class Sensitivities:
@@ -51,37 +53,48 @@ class Sensitivities:
         self._transposed = np.vstack([diagonal, lower, upper])
         self._transposed[:, 0] = self._transposed[:, 0].conj()
 
-    def of(self, gradients: Any, nodes: np.ndarray) -> np.ndarray:
-        """[quantity, pair]: the change per watt drawn across each, plus j times that per var."""
+    def per_amp(self, gradients: Any) -> np.ndarray:
+        """[quantity, node]: each changes by the real part of this times the amperes injected."""
         structure, pattern = self._structure, self._structure.pattern
-        rows, (first, second) = sparse.csr_array(gradients), structure.place[nodes].T
-        per_u = self._per_u(nodes).conj()
-        sensitivities, x = (
-            np.empty((rows.shape[0], len(nodes)), complex),
+        rows, place = sparse.csr_array(gradients), structure.place[:-1]
+        found, x = (
+            np.empty((rows.shape[0], len(place)), complex),
             np.zeros(structure.size + 1, complex),
         )
-        for k in range(len(sensitivities)):
+        for k in range(len(found)):
             own = slice(rows.indptr[k], rows.indptr[k + 1])
             x[:] = 0
             values = (rows.data[own] * structure.base_volts[rows.indices[own]]).conj()
-            np.add.at(x, structure.place[rows.indices[own]], values)
+            np.add.at(x, place[rows.indices[own]], values)
             x[GROUND] = 0
             factor.substitute(pattern.start, pattern.later, self._transposed, x)
-            sensitivities[k] = (x[second] - x[first]).conj() * per_u
-        return sensitivities
+            found[k] = x[place].conj() * structure.base_volts
+        return found
 
-    def change(self, nodes: np.ndarray, va: np.ndarray) -> np.ndarray:
-        """In each node's voltage, if `va` more are drawn across the pairs."""
+    def of(self, gradients: Any, nodes: np.ndarray) -> np.ndarray:
+        """[quantity, pair]: the change per watt drawn across each, plus j times that per var."""
+        return self.per_amp(gradients) @ self.amps_per_va(nodes)
+
+    def response(self, amps: np.ndarray) -> np.ndarray:
+        """The change in each node's voltage, if these amperes are injected at the nodes."""
         structure, pattern = self._structure, self._structure.pattern
-        x, current = np.zeros(structure.size + 1, complex), (va * self._per_u(nodes)).conj()
-        np.add.at(x, structure.place[nodes], np.column_stack([-current, current]))
+        x = np.zeros(structure.size + 1, complex)
+        x[structure.place[:-1]] = amps * structure.base_volts
         x[GROUND] = 0
         factor.substitute(pattern.start, pattern.later, self._factors, x)
         return x[structure.place[:-1]] * structure.base_volts
 
-    def _per_u(self, nodes: np.ndarray) -> np.ndarray:
-        u = across(self._volts, nodes) / self._structure.base_volts[nodes[:, 0]]
-        return np.divide(1, u, out=np.zeros_like(u), where=np.abs(u) > 1e-6)
+    def change(self, nodes: np.ndarray, va: np.ndarray) -> np.ndarray:
+        """In each node's voltage, if `va` more are drawn across the pairs."""
+        return self.response(self.amps_per_va(nodes) @ va.conj())
+
+    def amps_per_va(self, nodes: np.ndarray) -> Any:
+        """[node, pair]: what is injected for the conjugate of each VA drawn across a pair."""
+        volts, (pair, end) = across(self._volts, nodes), np.nonzero(nodes != GROUND)
+        alive = np.abs(volts) > _DEAD_PU * self._structure.base_volts[nodes[:, 0]]
+        per_volt = np.divide(1, volts.conj(), out=np.zeros_like(volts), where=alive)
+        entries = (2 * end - 1) * per_volt[pair], (nodes[pair, end], pair)
+        return sparse.csr_array(entries, (len(self._volts), len(nodes)))
 
 
 def magnitude_gradients(matrix: Any, phasors: np.ndarray) -> Any:

@@ -94,6 +94,7 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
         voltages=voltages,
         windings=circuit.windings,
         regulators=circuit.regulators,
+        kvar_controls=circuit.kvar_controls,
         held_volts=circuit.held_volts,
         controls=tuple(circuit.controls),
         monitored=monitored if monitored.any() else ~monitored,

@@ -1,5 +1,6 @@
 """Another tap on a transformer that no control moves."""
 
+import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -63,14 +64,22 @@ class TapKind(ChangeKind):
     ) -> Iterator[tuple[Tap, ...]]:
         units, regulated = equipment.inventory.transformers, _regulators(equipment)
         for names in _in_parallel(equipment):
-            if regulated.keys().isdisjoint(names):
+            suits = price.phases in (None, equipment.phases(f"transformer.{names[0]}"))
+            if suits and regulated.keys().isdisjoint(names):
                 for tap in sorted(set.intersection(*(_taps(units[n].tap_range) for n in names))):
                     moved = [name for name in names if abs(units[name].tap_pu - tap) > 1e-6]
                     if moved:
                         yield tuple(Tap(name, tap) for name in moved)
 
+    def unit(self, equipment: Equipment, change: Tap) -> str:
+        return next(names[0] for names in _in_parallel(equipment) if change.site in names)
+
     def old_and_new(self, equipment: Equipment, change: Tap) -> tuple[str, str]:
         return f"{equipment.inventory.transformers[change.site].tap_pu:g}", f"{change.value:g}"
+
+    def shift_pu(self, equipment: Equipment, present: Tap | None, wanted: Tap) -> float:
+        saved = equipment.inventory.transformers[wanted.site].tap_pu
+        return abs(wanted.value - (present.value if present else saved))
 
     def effect(self, equipment: Equipment, present: Tap, wanted: Tap) -> Effect:
         name = (present or wanted).site
@@ -97,6 +106,7 @@ def _taps(tap_range: tuple[float, float, int]) -> set[float]:
     return set(np.linspace(lowest, highest, max(steps, 1) + 1).round(6).tolist())
 
 
+@functools.lru_cache(maxsize=2)
 def _in_parallel(equipment: Equipment) -> list[list[str]]:
     """The live transformers, in groups that join the same phase wires to each other."""
     phases = set(equipment.feeder.voltages.nodes[:, 0].tolist())

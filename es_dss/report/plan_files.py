@@ -41,10 +41,11 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
     if not (found := plan.assessment):
         raise InputError("A plan that was read from its file has no steps. Run es_dss.plan again.")
     lead = [*words.verdict(plan, found), check_lines(found)[0]]
-    with_springs = any(one.option == "spring" for one in plan.alternatives)
+    with_springs = any(price.device == "spring" for price in plan.prices)
     glossary = " ".join({REMEDIES[item.device].explanation: None for item in plan.bill})
+    bill = words.bill_table(plan)
     sections = [
-        Section("Bill of materials", [words.bill_table(plan), glossary] if plan.bill else []),
+        Section(bill.title, [bill, glossary] if plan.bill else []),
         Section("Options", [words.options_table(plan), *[_MODELS] * with_springs]),
         Section("What is assumed", [*words.small_print(plan, found), words.prices_table(plan)]),
         *assessment_files.sections(found),

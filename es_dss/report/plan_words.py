@@ -10,21 +10,24 @@ from es_dss.planning.diagnostics import LIGHT_LOAD
 from es_dss.planning.record import Option, Plan, PlanSettings
 from es_dss.remedies.registry import REMEDIES, is_change
 from es_dss.report import assessment_words as words
-from es_dss.report.tables import Table, figure
+from es_dss.report import work_order
+from es_dss.report.tables import Table, figure, money
 from es_dss.report.wording import droop_flags, flag_words, growth_flags, shell_line
 
 NOT_CONSIDERED = (
-    "Tap settings, rephasing and new conductors were not considered, and any of them may be "
-    "cheaper."
+    "Taps, set-points, rephasing, volt-var and larger conductors and transformers were not "
+    "considered, and may be cheaper: --full also weighs them."
 )
+_OPTIONS = {
+    "nothing": "Nothing",
+    "settings": "Settings alone",
+    "no_springs": "All but springs",
+    "mix": "The best mix",
+}
 _NEXT = (
     "Next, since the cheapest design has little margin, try it with more load or PV: run es-dss "
     "assess with its design.csv as --design, and --grow-load or --grow-pv."
 )
-
-
-def money(cost: float) -> str:
-    return f"{cost:,.0f}" if cost >= 100 or not cost else f"{cost:.3g}"
 
 
 def verdict(plan: Plan, found: Assessment) -> list[str]:
@@ -36,16 +39,20 @@ def _findings(plan: Plan, found: Assessment) -> list[str]:
     counts = Counter(item.device for item in plan.bill)
     kinds = [plural(count, REMEDIES[kind].noun) for kind, count in counts.items()]
     what = " and ".join(filter(None, [", ".join(kinds[:-1]), *kinds[-1:]]))
-    what += f" of {figure(sum(item.kva for item in plan.bill))} kVA in all, for {money(plan.cost)}"
+    full = plan.terms.full
+    what += "" if full else f" of {figure(sum(item.kva for item in plan.bill))} kVA in all"
+    what += f", for {money(plan.cost)}"
     where, band = f"{words.subject(found)}, {words.period(found)},", words.band_text(found)
     at_every = " at every step" if len(found.hours) > 1 else ""
     before, after = (words.voltage_lines(found, s) for s in (plan.before, plan.after))
     if plan.within_limits and not plan.bill:
         lines = [f"Install nothing: {where} is within the band of {band}{at_every} already."]
-        return [*lines, " ".join(before), *words.loading_lines(found, "base")]
+        lines += [" ".join(before), *words.loading_lines(found, "base")]
+        return [*lines, *work_order.reservations(plan)]
     if plan.within_limits:
         lines = [
-            f"Install {what}. Every voltage of {where} is then within the band of {band}{at_every}"
+            f"{'Order' if full else 'Install'} {what}. Every voltage of {where} is then within the "
+            f"band of {band}{at_every}"
         ]
         lines[0] += "." if at_every else ""
     else:
@@ -53,7 +60,8 @@ def _findings(plan: Plan, found: Assessment) -> list[str]:
         on_offer = "on offer" if most is None else f"for {money(most)}"
         best = f"Nothing {on_offer} brings it closer by enough to be worth buying."
         best = f"The closest that is worth its price is {what}." if plan.bill else best
-        lines = [f"No design was found that brings {where} within the band of {band} {best}"]
+        aim = "all of its limits." if full else f"the band of {band}"
+        lines = [f"No design was found that brings {where} within {aim} {best}"]
     if plan.bill:
         lines += [f"Without it, {words.joined(before)}", f"With it, {words.joined(after)}"]
     else:
@@ -62,16 +70,18 @@ def _findings(plan: Plan, found: Assessment) -> list[str]:
     if plan.after.voltages_outside and not plan.after.customers_outside:
         lines.append("No customer is at those voltages. --monitor loads counts only customers'.")
     lines += words.shift_lines(found)[-1:] * bool(found.pushed_out)
-    if plan.after.elements_over:
+    if full:
+        lines += [*words.loading_lines(found, "design")[:1], *work_order.reservations(plan)]
+    elif plan.after.elements_over:
         lines += [
-            "Overloads remain, and a plan does not mend them: "
+            "Overloads remain, and a plan does not mend them without --full: "
             + " ".join(words.loading_lines(found, "design"))
         ]
     elif plan.after.peak_loading_percent > 100:
         lines += words.loading_lines(found, "design")
     if plan.binding and plan.within_limits:
         lines.append(f"The loading limit binds at {some(plan.binding, 3)}.")
-    lines += [*springs_or_not(plan), *cautions(plan)]
+    lines += [*(work_order.what_springs_save if full else springs_or_not)(plan), *cautions(plan)]
     return [*lines, _NEXT] if plan.within_limits and plan.scenarios else lines
 
 
@@ -142,7 +152,7 @@ def small_print(plan: Plan, found: Assessment) -> list[str]:
     lines = []
     if plan.price_file is None:
         lines.append("The prices are placeholders, and not quotes. Give your own with --prices.")
-    lines += [*words.assumptions(found), NOT_CONSIDERED]
+    lines += [*words.assumptions(found), *[NOT_CONSIDERED] * (not plan.terms.full)]
     if plan.all_cheaper_tried and plan.within_limits:
         lines.append("Every cheaper design of these sizes was tried, and none meets the limits.")
     elif plan.gap is not None and plan.bill:
@@ -150,12 +160,16 @@ def small_print(plan: Plan, found: Assessment) -> list[str]:
             f"The solver's gap is {100 * plan.gap:.2g}% on its last linear model and shortlist. "
             "That is an estimate, and no proof that nothing is cheaper."
         )
+    elif plan.bill and plan.terms.full:
+        lines.append("This is the cheapest plan that was found, and no proof that none is cheaper.")
     elif plan.bill:
         lines.append("The design was too large for the solver to estimate its gap.")
     return lines
 
 
 def bill_table(plan: Plan, most: int | None = None) -> Table:
+    if plan.terms.full:
+        return work_order.work_order_table(plan, most)
     with_springs = any(item.device == "spring" for item in plan.bill)
     rows = [
         [
@@ -186,8 +200,9 @@ def options_table(plan: Plan) -> Table:
     timed = plan.scenarios is not None
 
     def label(one: Option) -> str:
-        if one.option not in REMEDIES:
-            return {"nothing": "Nothing", "mix": "The best mix"}[one.option]
+        if one.option in _OPTIONS:
+            model = f" ({one.ncl_model})" if plan.terms.full and one.ncl_model else ""
+            return _OPTIONS[one.option] + model
         noun = REMEDIES[one.option].noun
         return f"{noun[0].upper()}{noun[1:]}s alone" + (
             f" ({one.ncl_model})" if one.ncl_model else ""
@@ -228,9 +243,10 @@ def prices_table(plan: Plan) -> Table:
 def command(plan: Plan) -> str:
     """The command that repeats the run."""
     kinds = list(dict.fromkeys(price.device for price in plan.prices))
+    n_kinds = sum(plan.terms.full or not is_change(name) for name in REMEDIES)
     given: dict[str, object] = {
         "prices": plan.price_file,
-        "devices": kinds if len(kinds) < sum(not is_change(name) for name in REMEDIES) else None,
+        "devices": kinds if len(kinds) < n_kinds else None,
     }
     given |= {"scenarios": plan.scenarios, "day": plan.day if plan.day != 1 else None}
     given |= {

@@ -288,3 +288,7 @@ def sites(feeder: Feeder, names: list[str]) -> Table:
     return Table(
         "Sites", ["Site", "kW", "kvar", "Base volts", "Voltage p.u.", "Loads"], rows, (0, 5)
     )
+
+
+def money(cost: float) -> str:
+    return f"{cost:,.0f}" if cost >= 100 or not cost else f"{cost:.3g}"

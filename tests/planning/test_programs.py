@@ -1,12 +1,14 @@
 """The programs alone, on problems whose answers are known. No feeder and no enumeration help."""
 
 import itertools
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from es_dss.planning.columns import Columns
 from es_dss.planning.programs import RelaxedProgram, SitingProgram
 from es_dss.planning.siting import choose_sites
 
@@ -28,16 +30,19 @@ class Rows:
             max_cost=budget,
             names=list(range(n)),
         )
-        self.problem = SimpleNamespace(candidates=candidates)
         self.columns = SimpleNamespace(
             candidate=np.arange(n),
+            prices=candidates,
+            indivisible=np.zeros(n, bool),
+            novelty=np.zeros(n),
             use=np.ones(n),
             least=np.zeros(n),
             most_kva=most,
             present_kva=np.zeros(n),
             by_candidate=lambda kva: kva,
         )
-        self._taken = []
+        self.columns.expected_kva = partial(Columns.expected_kva, self.columns)
+        self._taken, self.slack_price = [], None
         self.cut(np.zeros(n))
 
     def cut(self, kva):
@@ -48,6 +53,9 @@ class Rows:
         self.matrix, self.bound = self._matrix[self._taken], self._bound[self._taken]
         self.weight = np.ones(len(self._taken))
         return broken
+
+    def short(self, kva):
+        return self.bound - self.matrix @ kva
 
 
 def sited(rows, held=False):

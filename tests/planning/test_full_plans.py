@@ -1,0 +1,190 @@
+"""Full plans, judged in plain OpenDSS."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import plain_opendss as plain
+import pytest
+from opendssdirect import dss
+
+import es_dss
+from es_dss.report import plan_words
+
+MOD2 = "official/IEEETestCases/34Bus/ieee34Mod2.dss"
+SOURCE = """Clear
+New Circuit.tiny basekv=11 pu={pu} mvasc3=1e4 mvasc1=1e4
+New Transformer.t1 buses=[sourcebus a] kvs=[11 0.4] kvas=[{kva} {kva}] xhl=4 %loadloss=1
+New LineCode.thin nphases=3 r1=0.6 x1=0.1 r0=1.8 x0=0.3 c1=0 c0=0 units=km normamps={amps}
+New Line.street bus1=a bus2=b linecode=thin length=0.2 units=km
+"""
+BASES = "Set VoltageBases=[11 0.4]\nCalcVoltageBases\n"
+TWIN = "New Transformer.t2 buses=[sourcebus a] kvs=[11 0.4] kvas=[200 200] xhl=4 %loadloss=1\n"
+
+
+def tiny(loads, pu=1.0, kva=200, amps=300, more=""):
+    rows = "".join(
+        f"New Load.h{k} bus1=b.{phase} phases=1 kv=0.231 kw={kw} pf=1 vminpu=0.7\n"
+        for k, (phase, kw) in enumerate(loads)
+    )
+    return SOURCE.format(pu=pu, kva=kva, amps=amps) + rows + more + BASES
+
+
+def span_pu():
+    plain.run("solve")
+    assert dss.Solution.Converged()
+    v_pu = np.array(dss.Circuit.AllBusMagPu())
+    names = dss.Circuit.AllNodeNames()
+    v_pu = v_pu[[not name.startswith("sourcebus") for name in names]]
+    return v_pu.min(), v_pu.max()
+
+
+def push_regulators(taps):
+    for _ in dss.RegControls:
+        dss.Transformers.Name(dss.RegControls.Transformer())
+        dss.Transformers.Wdg(dss.RegControls.TapWinding())
+        dss.Transformers.Tap(float(np.clip(dss.Transformers.Tap() + taps * 0.00625, 0.9, 1.1)))
+
+
+def spans_pu(feeder, script, daily=False):
+    Path("design.dss").write_text(script, encoding="utf-8")
+    plain.redirect(feeder.path, Path("design.dss").resolve())
+    if daily:
+        plain.run("set mode=daily stepsize=1h number=1 hour=0")
+        return np.array([span_pu() for _ in range(24)])
+    spans = [span_pu()]
+    for taps in (4, -4):
+        push_regulators(taps)
+        spans.append(span_pu())
+    return np.array(spans)
+
+
+def in_band(spans, tolerance=0.0):
+    return np.min(spans) >= 0.95 - tolerance and np.max(spans) <= 1.05 + tolerance
+
+
+def peak_loading():
+    return max(dss.PDElements.AllPctNorm())
+
+
+def script_of(made):
+    es_dss.write_plan(made, "plan")
+    return Path("plan/design.dss").read_text(encoding="utf-8")
+
+
+def check_reference(feeder, reference, **more):
+    made = es_dss.plan(feeder, full=True, max_loading=1e4, **more)
+    assert made.within_limits
+    assert made.cost <= 1.02 * reference
+    daily = bool(more)
+    assert in_band(spans_pu(feeder, script_of(made), daily), 1e-4 * daily)
+    options = made.alternatives
+    assert [one.option for one in options] == ["nothing", "settings", "no_springs", "mix", "mix"]
+    assert all(made.cost <= one.cost for one in options[:-1] if one.within_limits)
+    assert es_dss.load_plan("plan") == made
+    assert all(item.needed_for and item.kv for item in made.bill)
+    for row in made.devices:
+        rest = [other for other in made.devices if other != row]
+        assert not in_band(spans_pu(feeder, es_dss.export(feeder, rest, live=True), daily))
+
+
+@pytest.mark.parametrize(("name", "reference"), [("ieee13", 4820), ("ieee13-paper", 9400)])
+def test_bundled_references(name, reference):
+    check_reference(es_dss.load_feeder(name), reference)
+
+
+def test_ieee34_reference(other_feeder):
+    check_reference(es_dss.load_feeder(other_feeder(MOD2)), 13_080)
+
+
+def test_a_day_on_the_street(street):
+    check_reference(street, 2030, scenarios="daily")
+
+
+@pytest.mark.parametrize(
+    ("pu", "loads"),
+    [
+        (1.0, [(1, 12), (1, 12), (1, 10)]),
+        (0.96, [(1, 15), (1, 15), (2, 9)]),
+        (0.94, [(1, 14), (1, 14), (1, 14)]),
+        (1.06, [(2, 20), (2, 5), (3, 12)]),
+    ],
+)
+def test_the_same_cost_as_trying_everything(write, pu, loads):
+    path, costs = write(tiny(loads, pu)), []
+    taps = (0.95, 0.975, 1, 1.025, 1.05)
+    for tap, *phases in itertools.product(taps, *[(1, 2, 3)] * len(loads)):
+        plain.redirect(path)
+        moves = [(k, new) for k, new in enumerate(phases) if new != loads[k][0]]
+        plain.run(f"edit transformer.t1 wdg=1 tap={tap}")
+        plain.run(*(f"edit load.h{k} bus1=b.{new}" for k, new in moves))
+        if in_band(span_pu()):
+            costs.append(500 * (len(moves) + (tap != 1)))
+    made = es_dss.plan(es_dss.load_feeder(path), devices="tap,rephase", full=True)
+    assert made.within_limits
+    assert made.cost == min(costs) > 0
+
+
+def test_parallel_transformers_change_taps_together(write):
+    feeder = es_dss.load_feeder(write(tiny([(1, 5), (2, 5), (3, 5)], 0.95, more=TWIN)))
+    made = es_dss.plan(feeder, full=True)
+    assert [(item.device, item.site) for item in made.bill] == [("tap", "t1"), ("tap", "t2")]
+    assert made.bill[0].value == made.bill[1].value
+    assert made.cost == 1000
+
+
+def test_an_overloaded_transformer_is_replaced(write):
+    feeder = es_dss.load_feeder(write(tiny([(1, 12), (2, 12), (3, 12)], 1.03, kva=25)))
+    made = es_dss.plan(feeder, full=True)
+    assert [(item.device, item.kva, item.needed_for) for item in made.bill] == [
+        ("transformer", 50, "loading of Transformer.t1")
+    ]
+    assert made.cost == 12_350 + 50 * 16.6
+    assert in_band(spans_pu(feeder, script_of(made)))
+    assert peak_loading() <= 100
+
+
+def test_cheap_springs_shed_an_overload_as_resistors(write):
+    feeder = es_dss.load_feeder(write(tiny([(1, 9.2), (2, 9.2), (3, 9.2)], kva=25)))
+    rows = "device,fixed_cost,cost_per_kva,step_kva,phases\nspring,10,1,,\n"
+    prices = write(rows + "transformer,12350,16.6,25,3\n", "prices.csv")
+    made = es_dss.plan(feeder, prices, full=True, ncl_model="resistor")
+    assert made.within_limits
+    assert {item.device for item in made.bill} == {"spring"}
+    assert made.springs_save == pytest.approx(13_180 - made.cost)
+    assert "Springs save 13," in " ".join(plan_words.verdict(made, made.assessment))
+    assert in_band(spans_pu(feeder, script_of(made)))
+    assert peak_loading() <= 100
+
+
+def test_what_cannot_be_mended_is_named_and_the_rest_is_mended(write):
+    feeder = es_dss.load_feeder(write(tiny([(1, 10), (2, 10), (3, 10)], 0.96, amps=15)))
+    made = es_dss.plan(feeder, full=True)
+    assert not made.within_limits
+    assert "Line.street" in " ".join(made.reasons)
+    plain.redirect(feeder.path)
+    assert not in_band(span_pu())
+    before = peak_loading()
+    assert in_band(spans_pu(feeder, script_of(made)))
+    assert peak_loading() <= before + 1
+
+
+def test_the_command_prints_a_work_order(write, cli):
+    path = write(tiny([(1, 5), (2, 5), (3, 5)], 0.95))
+    outcome = cli("plan", path, "--full", "--out", "plan")
+    assert outcome.status == 0
+    said = " ".join(outcome.out.split())
+    for words in ("Work order", "Springs save nothing", "Check on site that each transformer"):
+        assert words in said
+    assert "--full" in plan_words.command(es_dss.load_plan("plan"))
+
+
+def test_without_full_the_changes_are_only_named(write, cli):
+    path = write(tiny([(1, 5), (2, 5), (3, 5)], 0.95))
+    assert cli("plan", path, "--devices", "tap").status == 2
+    prices = write("device,fixed_cost,cost_per_kva\nstatcom,500,150\ntap,1,0\n", "prices.csv")
+    outcome = cli("plan", path, "--prices", prices, "--out", "plan")
+    assert "--full also weighs" in " ".join(outcome.out.split())
+    made = es_dss.load_plan("plan")
+    assert {item.device for item in made.bill} == {"statcom"}
+    assert any("tap" in warning for warning in made.warnings)
