@@ -131,6 +131,29 @@ def _limits_watts(engine: Engine) -> bool:
     return any("watt" in mode.lower() or "vw" in mode.lower() for mode in modes)
 
 
+def attach_early_controls(engine: Engine) -> None:
+    """An inverter control that was made before any inverter stands on a bus of its own.
+
+    It would leave that at its first action, and so renumber the nodes in the middle of a run.
+    """
+    element = engine.dss.CktElement
+
+    def adrift() -> list[str]:
+        return [
+            element.Name()
+            for class_name in ("invcontrol", "expcontrol")
+            for _ in engine.each(class_name)
+            if element.BusNames()[0].lower() == f"{element.Name().split('.', 1)[1].lower()}_1"
+        ]
+
+    if early := adrift():
+        for name in early:
+            engine.repair(edit(name, "enabled=yes"))
+        for name in adrift():  # there is no inverter, and the bus would spoil the solution
+            engine.repair(edit(name, "enabled=no"))
+        engine.repair("makebuslist")
+
+
 def add_blank_inverters(engine: Engine) -> None:
     """The disabled elements that `_held_afresh` copies from."""
     for class_name in ("pvsystem", "storage") if _limits_watts(engine) else ():

@@ -188,3 +188,23 @@ def test_without_full_the_changes_are_only_named(write, cli):
     made = es_dss.load_plan("plan")
     assert {item.device for item in made.bill} == {"statcom"}
     assert any("tap" in warning for warning in made.warnings)
+
+
+@pytest.mark.parametrize(
+    "inverter", ["", "New PVSystem.p bus1=b.2 phases=1 kv=0.231 kva=5 pmpp=4\n"]
+)
+def test_an_inverter_control_that_comes_before_any_inverter(write, inverter):
+    control = (
+        "New XYCurve.c npts=2 xarray=[0.9 1.1] yarray=[0.4 -0.4]\n"
+        "New InvControl.c mode=voltvar vvc_curve1=c\n"
+    )
+    early, late = (
+        es_dss.plan(es_dss.load_feeder(write(tiny([(1, 14)], 0.97, more=more), name)), full=True)
+        for more, name in (
+            (control + inverter, "early.dss"),
+            (inverter and inverter + control, "late.dss"),
+        )
+    )
+    assert early.within_limits
+    assert early.cost == pytest.approx(late.cost, rel=1e-3)
+    assert early.after.lowest_pu == pytest.approx(late.after.lowest_pu, abs=1e-5)

@@ -38,6 +38,7 @@ class Rows:
             use=np.ones(n),
             least=np.zeros(n),
             most_kva=most,
+            kept_kva=np.zeros(n),
             present_kva=np.zeros(n),
             by_candidate=lambda kva: kva,
         )
