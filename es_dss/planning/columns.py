@@ -82,6 +82,7 @@ class Columns:
             1
         )
 
+        self.kept_kva = np.zeros(len(self.candidate))  # by column: the least
         self.moves = sparse.eye_array(len(self.candidate) + 1, format="csr")
         # By candidate. Only changes are bought whole, and only some of them count toward this
         # bound.

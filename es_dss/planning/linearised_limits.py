@@ -170,12 +170,20 @@ class LinearisedLimits:
 
     def cut(self, kva: np.ndarray) -> bool:
         """Add rows for limits that these sizes would break. False if there are none to add."""
-        short, rows = np.zeros(self._taken.shape), []
-        for k, point in enumerate(self.points):
-            v_pu, percent, rating = self.predict(k, kva)
-            short[k] = below_and_above_pu(v_pu, v_pu, self._targets(point))
-            if len(self.bound) < 2 * _MOST_ROWS:
-                rows += self._overloads(k, percent, rating * self._most_percent)
+        predicted, rows = [self.predict(k, kva) for k in range(len(self.points))], []
+        v_pu, percent, rating = map(np.array, zip(*predicted, strict=True))
+        targets = map(self._targets, self.points)
+        short = np.array([below_and_above_pu(v, v, t) for v, t in zip(v_pu, targets, strict=True)])
+        most = rating * self._most_percent
+        if self.slack_price:
+            # Rows are dear, and the regulators' rests are much alike, so the worst case goes first.
+            over = np.abs(percent) - most
+            short, most = (
+                short * (short == short.max(0)),
+                np.where(over < over.max(0), np.inf, most),
+            )
+        for k in range(len(self.points)) if len(self.bound) < 2 * _MOST_ROWS else ():
+            rows += self._overloads(k, percent[k], most[k])
         broken = np.flatnonzero((short > _TOLERANCE_PU) & ~self._taken)
         if n_new := self._room_for_rows():
             # The worst of each run of voltages, since neighbours say much the same.

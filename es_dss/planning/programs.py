@@ -75,13 +75,16 @@ class _HighsProgram:
     def n_coefficients(self) -> int:
         return max(self.highs.getNumNz(), 1)
 
-    def _add_variables(self, cost: Any, most: Any, matrix: Any = None) -> np.ndarray:
+    def _add_variables(
+        self, cost: Any, most: Any, matrix: Any = None, least: Any = 0.0
+    ) -> np.ndarray:
         first, n = self.highs.getNumCol(), len(cost)
+        least = np.minimum(least, most)
         m = sparse.csc_array(
             (0, n) if matrix is None else np.where(np.abs(matrix) > _SMALL, matrix, 0)
         )
         self.highs.addCols(
-            n, cost, np.zeros(n), most, m.nnz, m.indptr[:-1], self._rows[m.indices], m.data
+            n, cost, least, most, m.nnz, m.indptr[:-1], self._rows[m.indices], m.data
         )
         return np.arange(first, first + n, dtype=np.int32)
 
@@ -94,7 +97,8 @@ class _HighsProgram:
 
     def _take_columns(self, columns: np.ndarray, cost: np.ndarray, most: np.ndarray) -> None:
         matrix = self.model.matrix[: len(self._rows), columns]
-        self.variable[columns] = self._add_variables(cost, most, matrix)
+        least = self.columns.kept_kva[columns]
+        self.variable[columns] = self._add_variables(cost, most, matrix, least)
 
     def _take_rows(self) -> None:
         model, new, held = (

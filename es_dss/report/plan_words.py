@@ -221,7 +221,8 @@ def options_table(plan: Plan) -> Table:
         ]
         for one in plan.alternatives
     ]
-    header = ["Option", "Within limits", "Cost", "Devices", "kVA", "Lowest p.u.", "Highest p.u."]
+    count = "Rows" if plan.terms.full else "Devices"
+    header = ["Option", "Within limits", "Cost", count, "kVA", "Lowest p.u.", "Highest p.u."]
     return Table("Options", [*header, *["Hours outside"] * timed], rows, (0, 1))
 
 

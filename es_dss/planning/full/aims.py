@@ -86,6 +86,15 @@ class Aims:
         )
         return replace(self.holding(set(self.base.loading_percent)), low_pu=low, high_pu=high)
 
+    def no_worse_than(self, seen: Envelope) -> "Aims":
+        """These aims, eased just so far that `seen` meets them."""
+        held = {name: seen.loading_percent[name] for name in self.overloads(seen)}
+        low, high = (
+            np.minimum(self.low_pu, seen.lowest_pu),
+            np.maximum(self.high_pu, seen.highest_pu),
+        )
+        return replace(self, low_pu=low, high_pu=high, held_percent=self.held_percent | held)
+
     def settling_for(self, closest: Envelope) -> "Aims":
         """A voltage that stays outside keeps nearly all that the closest design gains for it."""
         band, floor = (self.low_pu, self.high_pu), self.no_worse()

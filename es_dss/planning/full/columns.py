@@ -12,7 +12,7 @@ from es_dss.planning.full.offers import Offer
 from es_dss.planning.injections import Injections
 from es_dss.planning.operating_points import OperatingPoint, OperatingPoints
 from es_dss.planning.programs import UNIT_KVA
-from es_dss.remedies.change import Effect
+from es_dss.remedies.change import SETTINGS, Effect
 from es_dss.remedies.equipment import Equipment
 
 
@@ -55,6 +55,7 @@ class JointColumns(Columns):
             np.append(own, np.ones(n)) for own in (self.use, self.most_kva, self.least, self.most)
         )
         self.present_kva = np.append(self.present_kva, taken)
+        self.kept_kva = np.zeros(len(self.candidate))
         self.indivisible = np.append(self.indivisible, np.ones(n, dtype=bool))
         novelty = np.array([offer.kind.interacts for offer in offers]) * (1 - 2 * taken)
         self.novelty = np.append(self.novelty, novelty)
@@ -74,6 +75,11 @@ class JointColumns(Columns):
             (np.append(np.ones(n_devices + 1), sign), (rows.astype(int), columns.astype(int))),
             (n_devices + 1 + len(moves), n_devices + n + 1),
         )
+
+    def keep(self, share: float) -> None:
+        """Hold the present upgrades and the changes that interact, and a share of each device."""
+        held = [offer.kind.group != SETTINGS or offer.kind.interacts for offer in self.offers]
+        self.kept_kva = self.as_now * np.append(np.full(self.n_devices, share), held)
 
     @property
     def typical_cost(self) -> float:

@@ -43,7 +43,7 @@ def full_findings(
         ],
         "break_even": None,
         "springs_save": rival.cost - best.cost if both else None,
-        "gap": best.gap,
+        "gap": None,  # the last program's says nothing of the whole search
         "all_cheaper_tried": False,
         "reasons": what_is_left(planner, best, equipment),
         "binding": [],
@@ -103,8 +103,15 @@ def what_is_left(planner: FullPlanner, one: FullOption, equipment: Equipment) ->
         found.append(f"Nothing on offer was found to mend these overloads: {listed}.")
     if aims.shortfall(seen):
         found += _obstacles(equipment, one, list(over), np.maximum(*sides) > 0)
-        if aims.no_worse().are_met(seen):
+        if worse := [words for _, words in aims.no_worse().broken(seen, names)]:
+            found.append(f"The plan makes some limits worse, most of all: {some(worse, 3)}.")
+        else:
             found.append("They are held no worse than without the plan.")
+        if one.rough:
+            found.append(
+                "On a feeder of this size with regulators the search is rough, so a design that "
+                "meets every limit may exist."
+            )
         if np.isfinite(
             most := one.examined.flows.problem.candidates.max_cost
             + sum(o.cost for o in one.examined.proposal.offers)

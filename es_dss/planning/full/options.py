@@ -43,6 +43,8 @@ _MOST_RUNS, _GROWTH = 6, 5
 _BRIEFLY = 1
 # A spring's largest kvar count as missed by the critical steps if they add this share to the cost.
 _DEARER = 1.002
+# A rough design that makes a limit worse must leave less than this share of what was outside.
+_NEARLY_MENDED = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,7 @@ class FullOption:
     cost: float
     sound: bool  # no load is starved, no control hunts, and no size or sum is passed
     needed_for: dict[Offer | Purchase, str]
-    gap: float | None = None
+    rough: bool = False
 
 
 class FullPlanner:
@@ -124,10 +126,12 @@ class FullPlanner:
         """Fewer limits broken, then far less outside them, and then less money."""
         if self.within_limits(earlier) or self.within_limits(later):
             return min(earlier, later, key=lambda one: (not self.within_limits(one), one.cost))
-        if not (later.sound or not earlier.sound) or not self.aims.no_worse().are_met(
-            later.envelope
-        ):
+        if earlier.sound and not later.sound:
             return earlier
+        if not self.aims.no_worse().are_met(later.envelope):
+            # Taps that jump can leave a trace of harm beside a great deal of good.
+            left = _NEARLY_MENDED * self.aims.shortfall(earlier.envelope)
+            return later if later.rough and self.aims.shortfall(later.envelope) < left else earlier
         for one, other in ((earlier, later), (later, earlier)):
             settled = self.aims.holding(set(self.aims.overloads(other.envelope))).settling_for(
                 other.envelope
@@ -141,22 +145,24 @@ class FullPlanner:
     ) -> FullOption:
         log.info("Option %s (%s)", option, operation.ncl_model)
         search = JointSearch(self._examiner, self._offers, kinds, operation, self.aims, self._tick)
-        best, found, gap = search.examine(start.examined.proposal), start, start.gap
         aims = self.aims  # as far as they are within reach, and not tightened
+        if start.rough and "spring" in kinds:
+            search = replace(search, aims=(aims := start.examined.aims))
+        best, found = search.examine(start.examined.proposal), start
         for count in range(_MOST_RUNS):
             if best is None:
                 break
             if not count or best.shortfall:
                 before = search.aims
-                search, best, own_gap = self._within_reach(search, best)
-                gap = gap if own_gap is None else own_gap
+                search, best = self._within_reach(search, best)
                 aims = aims if search.aims is before else search.aims
             best, needed_for = prune(search, best)
             known = len(self._examiner.starts)
             try:
-                found, missed = self._through_every_step(option, best, aims, needed_for, gap)
+                found, missed = self._through_every_step(option, best, aims, needed_for)
             except ConvergenceError:
                 break
+            found = replace(found, rough=search.is_rough(best) and not self._is_a_stage(search))
             log.info("  through every step: %s", "missed" if missed else best)
             if not missed:
                 break
@@ -180,13 +186,11 @@ class FullPlanner:
         hopeless = self._is_a_stage(search) and slow
         return _BRIEFLY if hopeless and not search.is_small(best) else MOST_ROUNDS
 
-    def _within_reach(
-        self, search: JointSearch, best: Examined
-    ) -> tuple[JointSearch, Examined, float | None]:
+    def _within_reach(self, search: JointSearch, best: Examined) -> tuple[JointSearch, Examined]:
         """Searches, gives up the overloads and then the voltages that stay broken, and again."""
-        gap = None
+        inherited = search.aims is not self.aims
         for giving_up in ("overloads", "voltages", ""):
-            best, gap = search.run(best, rounds=self._rounds(search, best))
+            best = search.run(best, rounds=self._rounds(search, best))
             trials = (
                 frozenset(filter(is_change, search.kinds)),
                 search.aims,
@@ -194,14 +198,18 @@ class FullPlanner:
             )
             if (best.proposal, trials) not in self._polished:
                 if search.is_small(best) and best.proposal.purchases and not best.shortfall:
-                    best = search.run(best, afresh=True)[0]
+                    best = search.run(best, afresh=True)
                 best = try_cheaper_changes(search, try_neighbours(search, best))
                 self._polished.add((best.proposal, trials))
-            if not (best.shortfall and giving_up):
+            if not (best.shortfall and giving_up) or (search.is_rough(best) and inherited):
                 break
             if self._is_a_stage(search):
-                return search, economise(search, best), gap
+                return search, economise(search, best)
             aims = search.aims.holding(set(search.aims.overloads(best.envelope)))
+            if search.is_rough(best):
+                return self._afresh(
+                    replace(search, aims=search.aims.settling_for(best.envelope)), best
+                )
             if giving_up == "voltages" or aims.held_percent == search.aims.held_percent:
                 aims, giving_up = aims.settling_for(best.envelope), ""
             log.info("  some limits cannot be met, and are only held")
@@ -210,9 +218,17 @@ class FullPlanner:
             nothing = search.examine(Proposal())
             best = nothing if nothing and nothing.better_than(best) else best
             if not giving_up:
-                best, gap = search.run(best)
+                best = search.run(best)
                 break
-        return search, best, gap
+        return search, best
+
+    def _afresh(self, search: JointSearch, closest: Examined) -> tuple[JointSearch, Examined]:
+        """A rough search again, from no design, for what the closest one has shown to be near."""
+        best, nothing = self._examiner.against(closest, search.aims), search.examine(Proposal())
+        if nothing:
+            again = search.run(nothing)
+            best = again if search.is_worth_it(again, best) else best
+        return search, best
 
     def _through_every_step(
         self,
@@ -220,7 +236,6 @@ class FullPlanner:
         best: Examined,
         aims: Aims,
         needed_for: dict[Offer | Purchase, str],
-        gap: float | None,
     ) -> tuple[FullOption, bool]:
         """Also says whether that broke an aim. If so, the critical steps have grown."""
         study, examiner, flows = self._study, self._examiner, best.flows
@@ -259,7 +274,7 @@ class FullPlanner:
             devices.cost + sum(o.cost for o in best.proposal.offers),
             not (devices.violation or hunted),
         )
-        found = FullOption(option, best, run, envelope, cost, sound, needed_for, gap)
+        found = FullOption(option, best, run, envelope, cost, sound, needed_for)
         new = [start for start in dict.fromkeys(new) if start not in examiner.starts]
         met = not devices.violation and aims.are_met(envelope)
         if missed := not best.shortfall and (not met or (dearer and bool(new))):

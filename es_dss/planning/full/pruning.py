@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 # On a large problem a row is needed if the linear model breaks a limit by this much without it:
 # in p.u., or as a share of a rating. Where regulators may rest a tap away, by the second.
 _CLEARLY, _CLEARLY_WITH_TAPS = 2e-4, 2e-3
+# A rough search tries so many rows exactly.
+_ROUGH_TRIALS = 20
 # So many neighbouring settings are sized and examined.
 _MOST_NEIGHBOURS = 24
 # So many sets of changes are screened on the linear model, and so many of them examined. Those that
@@ -31,6 +33,8 @@ _EXAMINED_SIZE = 4000
 
 def prune(search: JointSearch, best: Examined) -> tuple[Examined, dict[Offer | Purchase, str]]:
     """Until no row can go. Also gives the limit that would break without each that stays."""
+    if search.is_rough(best):
+        return _prune_roughly(search, best)
     while True:
         needed_for, start = _predicted_breaks(search, best), best
         for part in best.proposal.parts:
@@ -44,6 +48,22 @@ def prune(search: JointSearch, best: Examined) -> tuple[Examined, dict[Offer | P
         if best is start:
             return best, needed_for
         log.info("  pruned: %s", best)
+
+
+def _prune_roughly(
+    search: JointSearch, best: Examined
+) -> tuple[Examined, dict[Offer | Purchase, str]]:
+    """One pass, over the smallest devices that the linear model does not show to be needed."""
+    needed_for = _predicted_breaks(search, best)
+    doubtful = [part for part in best.proposal.parts if part not in needed_for]
+    doubtful.sort(key=lambda part: 0.0 if isinstance(part, Offer) else part.size[0])
+    for part in doubtful[:_ROUGH_TRIALS]:
+        trial = search.examine(best.proposal.without(part))
+        if trial and trial.shortfall <= best.shortfall:
+            best = trial
+        else:
+            needed_for[part] = _in_words(trial)
+    return best, dict.fromkeys(doubtful, "not tried without") | needed_for
 
 
 def _in_words(trial: Examined | None) -> str:
@@ -63,15 +83,15 @@ def _predicted_breaks(search: JointSearch, best: Examined) -> dict[Offer | Purch
     model, problem, found = search.linearise(best, own_only=True), best.flows.problem, {}
     columns = model.columns
     assert isinstance(columns, JointColumns)
+    # What is broken with every row in says nothing of any one.
+    aims = search.aims.no_worse_than(best.envelope)
     for part in best.proposal.parts:
         kva = columns.as_now
         if isinstance(part, Offer):
             kva[columns.n_devices + columns.offers.index(part)] = 0
         else:
             kva[np.isin(columns.candidate, list(choice_of(problem.candidates, [part])))] = 0
-        for excess, words in sorted(
-            search.aims.broken(_predicted(model, kva), problem.voltages.names)
-        ):
+        for excess, words in sorted(aims.broken(_predicted(model, kva), problem.voltages.names)):
             loose = problem.feeder.regulators and "voltage" in words
             if excess > (_CLEARLY_WITH_TAPS if loose else _CLEARLY):
                 found[part] = words

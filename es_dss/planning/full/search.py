@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from es_dss.model.design import Operation
+from es_dss.planning.closest import NOT_WORTH_IT
 from es_dss.planning.columns import NO_DEVICE_KVA
 from es_dss.planning.full.aims import Aims, rated_names
 from es_dss.planning.full.columns import JointColumns
@@ -22,6 +23,7 @@ from es_dss.planning.full.stride import (
 from es_dss.planning.linear_flow import AS_NOW
 from es_dss.planning.linearised_limits import LOADING, Key, LinearisedLimits, Margins
 from es_dss.planning.operating_points import OperatingPoints
+from es_dss.planning.programs import InfeasibleProgram
 from es_dss.planning.siting import choose_sites
 from es_dss.planning.sizing import MARGIN_PU, Sizing
 from es_dss.planning.working_set import WorkingSet
@@ -36,8 +38,9 @@ log = logging.getLogger(__name__)
 MOST_ROUNDS, _PATIENCE = 12, 2
 # Up to so many nodes times cases an exact examination is quick.
 _SMALL = 3000
-# Beyond so many, with regulators, the search is rough: sizing would take minutes.
-_ROUGH = 12_000
+# Beyond so many, with regulators, the search is rough: sizing would take minutes. It has
+# so many rounds.
+_ROUGH, _ROUGH_ROUNDS = 12_000, 3
 # So many changes that interact may differ in a round of a search that starts afresh.
 _SHORT_STEP = 2
 # A design outside the limits is pursued if it costs less than this share of the best.
@@ -77,35 +80,31 @@ class JointSearch:
         feeder = self.examiner.study.feeder
         return bool(feeder.regulators) and len(feeder.nodes) * len(examined.flows.points) > _ROUGH
 
-    def run(
-        self, best: Examined, afresh: bool = False, rounds: int = MOST_ROUNDS
-    ) -> tuple[Examined, float | None]:
-        """Rounds from a start until they stall. Also gives the last program's gap.
+    def run(self, best: Examined, afresh: bool = False, rounds: int = MOST_ROUNDS) -> Examined:
+        """Rounds from a start until they stall.
 
         `afresh` they start from no design, in short steps, on which the linear model is true.
         """
-        latest, seen, stalled, gap = best, {best.proposal.outline}, 0, None
+        if self.is_rough(best):
+            return self._run_roughly(best, min(rounds, _ROUGH_ROUNDS))
+        latest, seen, stalled = best, {best.proposal.outline}, 0
         novelty = _SHORT_STEP if afresh else FIRST_NOVELTY
         if afresh or sum(offer.kind.interacts for offer in best.proposal.offers) > novelty:
             latest = self.examine(Proposal()) or best  # or the trust region would keep it there
-        rows, start = tuple[Key, ...](), latest.proposal.offers
+        rows, regulated = tuple[Key, ...](), bool(best.flows.problem.feeder.regulators)
         for count in range(rounds if best.shortfall or best.cost else 0):
             self.tick()
             small, outside = self.is_small(best), bool(best.shortfall)
             if small:
                 stride = small_stride(novelty, stalled, outside)
             else:
-                stride = large_stride(
-                    count, stalled, outside, bool(best.flows.problem.feeder.regulators)
-                )
-            if self.is_rough(best):
-                stride = rough_stride(stride, count + bool(start), stalled if outside else 0)
+                stride = large_stride(count, stalled, outside, regulated)
             worth = np.inf if outside else best.cost
             model = self.linearise(latest, stride, rows, worth=worth)
-            kva, own_gap = choose_sites(model, thorough=small and "spring" not in self.kinds)
+            kva = choose_sites(model, thorough=small and "spring" not in self.kinds)[0]
             # Without a spring, a longer look would only repeat the search of the option before.
             if small and "spring" in self._proposal(latest, model, kva).kinds:
-                kva, own_gap = choose_sites(model, thorough=True)
+                kva = choose_sites(model, thorough=True)[0]
             proposal, rows = self._proposal(latest, model, kva), model.binding(kva)
             repeated = proposal.outline in seen and (count > 0 or not best.shortfall)
             futile = repeated or _cost(model, kva) > worth
@@ -114,15 +113,47 @@ class JointSearch:
             log.info("  round on %d cases: %s", len(model.points), trial or "nothing new")
             stalled = 0 if trial and trial.much_better_than(best) else stalled + 1
             if trial and trial.better_than(best):
-                best, gap = trial, own_gap
+                best = trial
             # A design that misses a little for much less is worth mending.
             promising = bool(trial and trial.shortfall and trial.cost < _PROMISING * worth < np.inf)
-            patient = (small and promising) or (best.shortfall and (small or self.is_rough(best)))
-            patience = 2 * _PATIENCE if patient else _PATIENCE
+            patience = 2 * _PATIENCE if small and (promising or best.shortfall) else _PATIENCE
             if stalled >= patience or (futile and not stride.edges and latest is best):
                 break
             latest = trial if trial and (promising or stalled < _PATIENCE) else best
-        return best, gap
+        return best
+
+    def _run_roughly(self, best: Examined, rounds: int) -> Examined:
+        """One long step, and short ones that mend it, until a design meets the aims."""
+        latest, rows = best, tuple[Key, ...]()
+        # Where all but springs have fallen short, one round shows whether they can mend that.
+        mending = "spring" in self.kinds and best.shortfall and best.proposal.purchases
+        for count in [1] if mending else range(rounds if best.shortfall or best.cost else 0):
+            self.tick()
+            model = self.linearise(latest, rough_stride(count), rows)
+            try:
+                kva = choose_sites(model, thorough=False)[0]
+            except InfeasibleProgram:  # what is kept no longer fits the sum, or its place
+                break
+            proposal, rows = self._proposal(latest, model, kva), model.binding(kva)
+            # Springs come last. Without one, this would repeat the option before.
+            if "spring" in {*self.kinds} - proposal.kinds and best.proposal.parts:
+                break
+            if not best.shortfall and _cost(model, kva) > best.cost:
+                break
+            if not (trial := self.upgraded(self.examine(proposal))):
+                break
+            log.info("  rough round on %d cases: %s", len(model.points), latest := trial)
+            best = trial if self.is_worth_it(trial, best) else best
+            if not trial.shortfall:
+                break
+        return best
+
+    def is_worth_it(self, trial: Examined, best: Examined) -> bool:
+        """Outside the limits, more money must take away a fair share of what is outside."""
+        if not (trial.shortfall and best.shortfall) or trial.cost <= best.cost:
+            return trial.better_than(best)
+        least = NOT_WORTH_IT * self.aims.shortfall(self.aims.base) * (1 - best.cost / trial.cost)
+        return best.shortfall - trial.shortfall > least
 
     def sized(self, latest: Examined | None, worth: float = np.inf) -> Examined | None:
         """Size the devices for where the controls rest, until they rest within the aims.
@@ -226,6 +257,8 @@ class JointSearch:
             present,
             stride.most_new,
         )
+        if stride.kept_share:
+            columns.keep(stride.kept_share)
         rests = {k: push if edges else AS_NOW for k, push in enumerate(pushes)}
         price = stride.urgency * columns.typical_cost if stride.urgency else None
         margin_pu = MARGIN_PU + np.array([[stride.low_margin_pu], [0]])

@@ -13,9 +13,13 @@ _URGENCY, _PRESSING = 500, 10
 # A tap or a set-point moves the voltages by at most this: at first, and in a rough round later.
 # Two long moves may each count on a regulator's last taps.
 _LONG_SHIFT_PU, _SHORT_SHIFT_PU = 0.026, 0.009
-# A rough round keeps this far above the band's bottom, which is a third of a tap, and so many
+# A rough round keeps this far above the band's bottom, which is a sixth of a tap, and so many
 # points below a rating. Each miss adds as much again.
-_ROUGH_MARGIN_PU, _ROUGH_MARGIN_PERCENT = 0.002, 0.2
+_ROUGH_MARGIN_PU, _ROUGH_MARGIN_PERCENT = 0.001, 0.2
+# Its model misjudges large designs, so it pays far less for a miss.
+_ROUGH_URGENCY = 20
+# A round that mends a design keeps this share of each device.
+_KEPT_SHARE = 0.8
 
 
 class Stride(NamedTuple):
@@ -27,6 +31,7 @@ class Stride(NamedTuple):
     shift_pu: float = np.inf
     low_margin_pu: float = 0.0
     margin_percent: float = 0.0
+    kept_share: float = 0.0  # of each device. With any, the upgrades stay too.
 
 
 def small_stride(novelty: int, stalled: int, outside: bool) -> Stride:
@@ -41,11 +46,17 @@ def large_stride(count: int, stalled: int, outside: bool, regulated: bool) -> St
     return Stride(most_new, urgency=urgency, shift_pu=_LONG_SHIFT_PU if regulated else np.inf)
 
 
-def rough_stride(stride: Stride, count: int, misses: int) -> Stride:
-    """Where taps jump with every change in size, margins stand in for the sizing."""
-    return stride._replace(
-        most_new=max(1, stride.most_new >> count),
-        shift_pu=_SHORT_SHIFT_PU if count else _LONG_SHIFT_PU,
-        low_margin_pu=_ROUGH_MARGIN_PU * (1 + misses),
-        margin_percent=_ROUGH_MARGIN_PERCENT * (1 + misses),
+def rough_stride(misses: int) -> Stride:
+    """Where taps jump with every change in size: a long step, and then short ones that mend it.
+
+    Margins stand in for the sizing.
+    """
+    if not misses:
+        return Stride(FIRST_NOVELTY, urgency=_ROUGH_URGENCY, shift_pu=_LONG_SHIFT_PU)
+    return Stride(
+        urgency=_ROUGH_URGENCY * misses,
+        shift_pu=_SHORT_SHIFT_PU,
+        low_margin_pu=_ROUGH_MARGIN_PU * misses,
+        margin_percent=_ROUGH_MARGIN_PERCENT * misses,
+        kept_share=_KEPT_SHARE,
     )
