@@ -1,5 +1,9 @@
-"""`es-dss plan` on the cases with a known cost: the cost, the time and the memory."""
+"""`es-dss plan` on the cases with a known cost: the cost, the time and the memory.
 
+Words on the command line pick the cases whose labels have them all.
+"""
+
+import sys
 import tempfile
 
 from commands import timed
@@ -24,12 +28,28 @@ def cases() -> list[tuple[str, list, int | None]]:
     ]
 
 
+def full_cases() -> list[tuple[str, list, int | None]]:
+    """The references are from a rough search, and none is optimal."""
+    free = ["--full", "--max-loading", "10000"]
+    return [
+        ("full: ieee13", ["ieee13", *free], 4_820),
+        ("full: ieee13-paper", ["ieee13-paper", *free], 9_400),
+        ("full: IEEE 34", [official("34Bus/ieee34Mod2.dss"), *free], 13_080),
+        ("full: lv-pv for a day", ["lv-pv", "--scenarios", "daily", *free], 2_030),
+        ("full: ckt5", [ckt5(), "--full"], 60_500),
+        ("full: ckt5 for a year", [ckt5(), "--scenarios=yearly", "--full"], None),
+        ("full: 8500 nodes", [official("8500-Node/Master-unbal.dss"), "--full"], None),
+    ]
+
+
 if __name__ == "__main__":
     print(machine())
-    for label, arguments, reference in cases():
+    for label, arguments, reference in [*cases(), *full_cases()]:
+        if not all(word in label for word in sys.argv[1:]):
+            continue
         with tempfile.TemporaryDirectory() as out:
             timed(label, "plan", *arguments, "--out", out)
             plan = es_dss.load_plan(out)
         ratio = f", {plan.cost / reference:.4f} of the reference" if reference else ""
         verdict = "within" if plan.within_limits else "OUTSIDE"
-        print(f"    {verdict} the limits, {len(plan.bill)} devices for {plan.cost:,.0f}{ratio}")
+        print(f"    {verdict} the limits, {len(plan.bill)} rows for {plan.cost:,.0f}{ratio}")
