@@ -30,6 +30,8 @@ from es_dss.remedies.layout import DeviceModels
 _MAX_ROUNDS = 3000
 # The network and the laws are iterated together for so long, and then in turn.
 _TOGETHER = 15
+# Controls that have not settled after so many rounds hunt if they return so often to one position.
+_USUAL_ROUNDS, _MOST_RETURNS = 20, 2
 
 
 class Responder:
@@ -60,9 +62,12 @@ class Responder:
             loads.kvar(va[k].imag / 1000 / self._growth)
         self._va = va
 
-    def settle(self, step: int) -> None:
-        """What OpenDSS's SolveSnap does, with the devices' laws met in each round."""
-        solution = self._engine.dss.Solution
+    def settle(self, step: int, impatient: bool = False) -> None:
+        """What OpenDSS's SolveSnap does, with the devices' laws met in each round.
+
+        If `impatient`, it stops once the taps and switches go round in a circle.
+        """
+        solution, visited = self._engine.dss.Solution, list[tuple[str, ...]]()
         solution.InitSnap()
         for count in range(1, MAX_CONTROL_ITERATIONS + 1):
             solution.ControlIterations(count)
@@ -71,6 +76,11 @@ class Responder:
             solution.CheckControls()
             if solution.ControlActionsDone():
                 return
+            if impatient and count > _USUAL_ROUNDS:
+                now = tuple(controls.network_settings(self._engine).values())
+                visited += [now] if visited[-1:] != [now] else []
+                if visited.count(now) > _MOST_RETURNS:
+                    break
         self._engine.hunted = True
         self._meet_laws(step)
 
@@ -87,7 +97,7 @@ class Responder:
         solution.MinIterations(1)
         volts, move, last_miss = engine.voltages(), 0 * self._va, 0 * self._va
         for count in range(_MAX_ROUNDS):
-            solution.MaxIterations(1 if count < _TOGETHER else MAX_ITERATIONS)
+            solution.MaxIterations(1 if count < _TOGETHER and len(move) else MAX_ITERATIONS)
             solution.SolveNoControl()
             before, volts = volts, engine.voltages()
             asked = models.va(step, np.abs(across(volts, models.nodes)) / models.base_volts)

@@ -96,7 +96,7 @@ def _rests(
                 unit.Wdg(terminal + 1)
                 unit.Tap(float(np.clip(unit.Tap() + taps * each.tap_step_pu, *each.tap_range_pu)))
         engine.hunted = False
-        responder.settle(step)
+        responder.settle(step, impatient=True)
         return _read(engine)
 
     first = settings()

@@ -7,6 +7,7 @@ import numpy as np
 import plain_opendss as plain
 import pytest
 from opendssdirect import dss
+from small_feeders import CASES
 
 import es_dss
 from es_dss.report import plan_words
@@ -208,3 +209,12 @@ def test_an_inverter_control_that_comes_before_any_inverter(write, inverter):
     assert early.within_limits
     assert early.cost == pytest.approx(late.cost, rel=1e-3)
     assert early.after.lowest_pu == pytest.approx(late.after.lowest_pu, abs=1e-5)
+
+
+def test_a_hunting_control_is_named(write):
+    path = write(
+        (CASES / "hunting.dss").read_text() + "Edit CapControl.k onsetting=116 offsetting=116.4\n"
+    )
+    made = es_dss.plan(es_dss.load_feeder(path), devices="rephase", full=True)
+    assert not made.within_limits
+    assert "A control never settles." in made.reasons

@@ -156,6 +156,8 @@ class FullPlanner:
                 before = search.aims
                 search, best = self._within_reach(search, best)
                 aims = aims if search.aims is before else search.aims
+            if start.rough and best.proposal == start.examined.proposal:
+                return replace(start, option=option)
             best, needed_for = prune(search, best)
             known = len(self._examiner.starts)
             try:
