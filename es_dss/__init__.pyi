@@ -12,6 +12,8 @@ from .errors import EsDssError as EsDssError
 from .errors import FeederWarning as FeederWarning
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
+from .hosting.capacity import hosting_capacity as hosting_capacity
+from .hosting.record import Hosting as Hosting
 from .inputs.designs import read_design as read_design
 from .model.feeder import Feeder as Feeder
 from .model.scenarios import Scenarios as Scenarios
@@ -46,6 +48,8 @@ from .report.design_plots import plot_day as plot_day
 from .report.design_plots import plot_day_modes as plot_day_modes
 from .report.design_plots import plot_front as plot_front
 from .report.feeder_plots import plot_profile as plot_profile
+from .report.hosting_files import write_hosting as write_hosting
+from .report.hosting_plots import plot_hosting as plot_hosting
 from .report.maps import plot_feeder as plot_feeder
 from .report.plan_files import write_plan as write_plan
 from .report.results import write_results as write_results

@@ -25,6 +25,7 @@ MEMBERS = {
         "controls_respond"
     ),
     "Plan": "devices bill cost within_limits options break_even gap check assessment",
+    "Hosting": "places solved_steps checked kind assessment",
     "PlacementProblem": "decode encode sites base_objective with_springs",
     "Study": "runs summary designs",
     "Result": " ".join([*es_dss.Result.model_fields, "gain"]),

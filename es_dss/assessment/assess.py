@@ -4,6 +4,8 @@ import os
 import warnings
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from es_dss.assessment.evidence import Evidence
 from es_dss.assessment.findings import Assessment
 from es_dss.assessment.runs import TimeSeriesRun, TimeSeriesStudy
@@ -12,7 +14,7 @@ from es_dss.checking.verification import with_base_case
 from es_dss.errors import FeederWarning, InputError
 from es_dss.inputs.designs import read_design
 from es_dss.inputs.names import Selection, expand, select_voltages
-from es_dss.model.design import TIME_SERIES_OPERATION, Device
+from es_dss.model.design import TIME_SERIES_OPERATION, Device, Operation
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.limits import BAND_PU, NCL_LIMIT, checked_band
 from es_dss.model.scenarios import Scenarios
@@ -70,18 +72,36 @@ def assess(
         design = read_design(design)
     given = {"mode": mode, "droop": droop, "ncl_model": ncl_model, "controls": controls}
     operation = TIME_SERIES_OPERATION.as_searched(design).for_design(design, **given)
-    if not (isinstance(seed, int) and seed >= 0):
-        raise InputError(f"seed is {seed!r}. Give a whole number from 0.")
     if not (is_number(ncl_limit) and 0 <= ncl_limit < 1):
         raise InputError(f"ncl_limit is {ncl_limit!r}. Give a share from 0 to below 1.")
-    (changes, devices), band_pu = split_design(feeder, design), checked_band(band_pu)
-    lay_out(changed_feeder(feeder, changes), devices)  # mistakes show before the year is run
     monitored = select_voltages(feeder, None if monitor is None else expand(monitor, "monitor"))
+    watching = checked_band(band_pu), monitored, seed, progress, ncl_limit
+    return assess_up_to(100.0, feeder, design, operation, scenarios, *watching)
+
+
+def assess_up_to(
+    max_loading: float,
+    feeder: Feeder,
+    design: Iterable[Device] | None,
+    operation: Operation,
+    scenarios: Scenarios | PathLike | None,
+    band_pu: tuple[float, float],
+    monitored: np.ndarray,
+    seed: int,
+    progress: Progress | None,
+    ncl_limit: float = NCL_LIMIT,
+) -> Assessment:
+    """As `assess`, with overloads counted from `max_loading` percent."""
+    if not (isinstance(seed, int) and seed >= 0):
+        raise InputError(f"seed is {seed!r}. Give a whole number from 0.")
+    changes, devices = split_design(feeder, design)
+    lay_out(changed_feeder(feeder, changes), devices)  # mistakes show before the year is run
     scenarios = scenarios_for(feeder, scenarios, progress)
-    study = TimeSeriesStudy(feeder, every_step(feeder, scenarios), monitored, band_pu, progress)
+    series = every_step(feeder, scenarios)
+    study = TimeSeriesStudy(feeder, series, monitored, band_pu, progress, max_loading)
     run = None if design is None else study.run_changed(changes, devices, operation)
     if run and run.responded and run.hunted:
-        warnings.warn(HUNTING, FeederWarning, stacklevel=2)
+        warnings.warn(HUNTING, FeederWarning, stacklevel=3)
     return checked_assessment(study, scenarios, run, seed, ncl_limit, changes)
 
 

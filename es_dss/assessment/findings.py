@@ -97,7 +97,7 @@ class Assessment:
         `hour` is when it ends. Then come `lowest_pu`, `highest_pu`, the number of voltages
         `outside_band`, `losses_kw`, and the highest `loading_percent`.
         """
-        return _frame(self.step_columns())
+        return as_frame(self.step_columns())
 
     @property
     def violations(self) -> pd.DataFrame:
@@ -106,7 +106,7 @@ class Assessment:
         Columns: `node`, `lowest_pu`, `highest_pu`, `hours_outside`, `worst_hour`, and as
         `customers` the loads there whose own terminals are outside.
         """
-        return _frame(self.violation_columns())
+        return as_frame(self.violation_columns())
 
     @property
     def loading(self) -> pd.DataFrame:
@@ -114,7 +114,7 @@ class Assessment:
 
         Columns: `element`, `peak_percent`, `hours_over`, `peak_hour` and `normal_amps`.
         """
-        return _frame(self.loading_columns())
+        return as_frame(self.loading_columns())
 
     @property
     def duty(self) -> pd.DataFrame:
@@ -124,7 +124,7 @@ class Assessment:
         `hours_capacitive`, `hours_inductive` and `kvarh`; and for a spring,
         `lowest_ncl_voltage_ratio` and `ncl_kwh_forgone`.
         """
-        return _frame(self.duty_columns())
+        return as_frame(self.duty_columns())
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -132,7 +132,7 @@ class Assessment:
         columns = self._by_state(
             lambda state, _: {k: [v] for k, v in vars(self.summaries[state]).items()}
         )
-        return _frame(columns).set_index("state")
+        return as_frame(columns).set_index("state")
 
     @property
     def pushed_out(self) -> list[str]:
@@ -317,7 +317,7 @@ class Assessment:
         }
 
 
-def _frame(columns: Columns) -> pd.DataFrame:
+def as_frame(columns: Columns) -> pd.DataFrame:
     import pandas as pd
 
     return pd.DataFrame(columns)

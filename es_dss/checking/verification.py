@@ -13,7 +13,7 @@ from es_dss.model.jumps import jumping_load_phases
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import MODE_SIGNS, Droop
 from es_dss.opendss import client
-from es_dss.opendss.records import Installation, Measurement, SmartLoad
+from es_dss.opendss.records import Installation, Measurement, NewLoads, SmartLoad
 from es_dss.powerflow.flow import Flow, solve_layout
 from es_dss.powerflow.measures import Meter
 from es_dss.reading.changes import changed_feeder, split_design
@@ -148,13 +148,16 @@ def solve_states(
     return [solve(feeder), *(solve_layout(feeder, layout, each) for each in operations[:count])]
 
 
-def measure(groups: Sequence[Sequence[Flow]], from_ours: bool) -> list[list[Measurement]]:
+def _measure(
+    flows: Mapping[str, Sequence[Flow]], added: Mapping[str, Sequence[NewLoads]], from_ours: bool
+) -> list[list[Measurement]]:
     """OpenDSS's counterpart of each flow. The flows of a group share their operating point."""
-    feeder = groups[0][0].feeder
-    cases = [
-        (flows[0].feeder.condition, [_installation(flow, from_ours) for flow in flows])
-        for flows in groups
-    ]
+    cases = []
+    for name, group in flows.items():
+        feeder, installations = group[0].feeder, [_installation(flow, from_ours) for flow in group]
+        for k, loads in enumerate(added.get(name, ())):
+            installations[k] = replace(installations[k], new_loads=loads)
+        cases.append((feeder.condition, installations))
     return client.call("measure", feeder.files, feeder.nodes, cases)
 
 
@@ -189,20 +192,19 @@ def cross_check(flows: Mapping[str, Sequence[Flow]]) -> Check:
 
 
 def checked_measurements(
-    flows: Mapping[str, Sequence[Flow]],
+    flows: Mapping[str, Sequence[Flow]], added: Mapping[str, Sequence[NewLoads]] | None = None
 ) -> tuple[Check, list[list[Measurement]]]:
-    """The cross-check, and what OpenDSS measured for it."""
-    groups = list(flows.values())
-    feeder = groups[0][0].feeder
+    """The cross-check, and what OpenDSS measured for it. `added` are loads that each flow has."""
+    feeder = next(iter(flows.values()))[0].feeder
     try:
-        seen = measure(groups, from_ours=False)
+        seen = _measure(flows, added or {}, from_ours=False)
         return _compare(flows, seen), seen
     except CrossCheckError:
         if not (feeder.floating.any() or len(jumping_load_phases(feeder.injectors))):
             raise
     # A floating star point has several solutions, and so has a load at a jump of its model.
     # Ours must still be one that OpenDSS holds.
-    seen = measure(groups, from_ours=True)
+    seen = _measure(flows, added or {}, from_ours=True)
     return _compare(flows, seen), seen
 
 

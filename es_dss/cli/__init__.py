@@ -11,7 +11,7 @@ import typer
 from typer import Option
 
 import es_dss
-from es_dss.cli import assess, export, flow, optimize, plan, sites, study, verify
+from es_dss.cli import assess, export, flow, hosting, optimize, plan, sites, study, verify
 from es_dss.cli.numbers import Command
 from es_dss.errors import EsDssError
 from es_dss.system.console import accept_any_text, say, send_warnings_to
@@ -53,6 +53,7 @@ def root(
 
 app.command("assess", cls=Command)(assess.assess)
 app.command("plan", cls=Command)(plan.plan)
+app.command("hosting", cls=Command)(hosting.hosting)
 app.command("optimize", cls=Command)(optimize.optimize)
 app.command("flow", cls=Command)(flow.flow)
 app.command("verify", cls=Command)(verify.verify)

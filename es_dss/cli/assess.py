@@ -29,9 +29,9 @@ from es_dss.cli.shared import (
     read_scenarios,
     stopping_cleanly,
     typed_command,
+    warn_of_replaced_page,
     wrote,
 )
-from es_dss.system.console import say
 
 
 def assess(
@@ -98,5 +98,4 @@ def assess(
     finally:
         terminal.show_assessment(found)
     wrote(written)
-    if (out / "plan.json").exists() or (out / "result.json").exists():
-        say(f"Warning: this page has replaced that of the earlier run in {out}.", error=True)
+    warn_of_replaced_page(out, "plan.json", "result.json", "hosting.csv")

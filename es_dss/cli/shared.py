@@ -90,6 +90,11 @@ def wrote(paths: list[Path]) -> None:
     say(f"Wrote {', '.join(path.name for path in paths)} to {paths[0].parent}")
 
 
+def warn_of_replaced_page(out: Path, *other_files: str) -> None:
+    if any((out / name).exists() for name in other_files):
+        say(f"Warning: this page has replaced that of the earlier run in {out}.", error=True)
+
+
 @contextlib.contextmanager
 def stopping_cleanly() -> Iterator[None]:
     try:

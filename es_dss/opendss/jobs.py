@@ -20,6 +20,7 @@ from es_dss.opendss.records import Installation, Measurement
 from es_dss.opendss.responding import respond_in, respond_through, respond_without_each
 from es_dss.opendss.resting import rest_states
 from es_dss.opendss.script.reader import Script
+from es_dss.opendss.shapes import Shape, read_shape
 from es_dss.opendss.smartloads import Bench
 from es_dss.opendss.solving import converge
 from es_dss.opendss.stepping import read_series, solve_own_steps
@@ -99,6 +100,13 @@ def solve_after(
     return np.array([volts.get(node, 0j) for node in nodes]), engine.dss.Solution.Converged()
 
 
+def find_shape(engine: Engine, files: CircuitFiles, name: str) -> tuple[Shape | None, list[str]]:
+    """The load shape of this name, if there is one, and the names of them all."""
+    conditions.compile_files(engine, files, for_series=True)
+    names = [each.lower() for each in engine.dss.LoadShape.AllNames()]
+    return read_shape(engine, name) if name in names else None, names
+
+
 JOBS: dict[str, Callable[..., Any]] = {
     job.__name__: job
     for job in (
@@ -116,5 +124,6 @@ JOBS: dict[str, Callable[..., Any]] = {
         solve_after,
         read_setting,
         run_live,
+        find_shape,
     )
 }

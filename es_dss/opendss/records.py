@@ -1,6 +1,7 @@
 """What passes between the caller and the OpenDSS process."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,6 +57,18 @@ class SmartLoad:
     site_volts: float  # where the trimming starts
 
 
+# Loads of constant power: each one's nodes, rated volts and kW.
+NewLoads = list[tuple[tuple[str, str], float, float]]
+
+
+class Currents(NamedTuple):
+    """The amperes in each conductor of the lines, transformers and other such elements."""
+
+    names: list[str]  # in lower case
+    first: np.ndarray  # each one's first conductor
+    amps: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Installation:
     """Devices to solve with. OpenDSS starts from its base case unless given a guess."""
@@ -63,6 +76,7 @@ class Installation:
     loads: list[SmartLoad]
     shunts: list[tuple[tuple[str, str], ShuntPart]]  # each with its nodes
     first_guess: np.ndarray | None = None
+    new_loads: NewLoads | None = None  # with a list, the currents are measured too
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +91,7 @@ class Measurement:
     ncl_volts: np.ndarray
     settings: list[str]  # commands that put the controls where they are
     parts: list[str]  # commands that add the devices
+    currents: Currents
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from es_dss.opendss.controls import inverter_settings, network_settings
 from es_dss.opendss.engine import Engine, as_complex
 from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.powers import PowerReader
-from es_dss.opendss.records import Installation, Measurement, SmartLoad
+from es_dss.opendss.records import Currents, Installation, Measurement, SmartLoad
 from es_dss.opendss.solving import converge
 from es_dss.remedies.shunt import ShuntPart
 
@@ -23,6 +23,7 @@ from es_dss.remedies.shunt import ShuntPart
 _NEGLIGIBLE = 1e-9
 # Of the site's voltage. Rounding may stall the trimming below this; more is a wrong spring.
 _LARGEST_MISS = 1e-4
+_NO_CURRENTS = Currents([], np.zeros(0, dtype=np.int64), np.zeros(0))
 
 
 class Bench:
@@ -58,6 +59,12 @@ class Bench:
         settings = network_settings(engine) | inverter_settings(engine)
         for k, (nodes, shunt) in enumerate(installation.shunts):
             self._add_shunt(k, *nodes, shunt)
+        growth = self._reader.growth("")
+        for k, (nodes, volts, kw) in enumerate(installation.new_loads or ()):
+            power = f"kv={volts / 1000!r} kw={kw / growth!r} kvar=0 {STEADY_POWER}"
+            self._put(
+                f"load.{self._prefix}_new_{k + 1}", f"phases=1 bus1={terminal(*nodes)} {power}"
+            )
         watts = np.array([self._take_over_load(k, load) for k, load in enumerate(loads)])
         target = np.array([load.spring_volts for load in loads])
         site_volts = np.array([load.site_volts for load in loads])
@@ -111,6 +118,7 @@ class Bench:
             ncl_volts=np.where(np.isfinite(ohms), ncl_volts, resistor_volts),
             settings=[*engine.repairs, *settings.values()],
             parts=[*parts, "makebuslist", *bases],
+            currents=self._currents() if installation.new_loads is not None else _NO_CURRENTS,
         )
 
     def remove(self, solve: bool = True) -> None:
@@ -207,6 +215,12 @@ class Bench:
                     readings[row, k] = abs(ends[0] - ends[1])
                     readings[1, k] += self._kvar(name)
         return readings
+
+    def _currents(self) -> Currents:
+        elements = self._engine.dss.PDElements
+        count = np.multiply(elements.AllNumConductors(), elements.AllNumTerminals())
+        names = [name.lower() for name in elements.AllNames()]
+        return Currents(names, np.cumsum(count) - count, np.abs(as_complex(elements.AllCurrents())))
 
     def _losses_kw(self) -> float:
         dss = self._engine.dss

@@ -41,6 +41,17 @@ NO_STEP_INPUTS = tables.StepInputs(
     np.zeros((0, 0), np.uint8),
     np.zeros(0, np.int64),
 )
+NO_TRIAL = tables.Trial(
+    np.zeros(0, np.int64),
+    np.zeros(0),
+    np.zeros(0, np.int64),
+    np.zeros((0, 2), np.uint32),
+    np.zeros((0, 3)),
+    NO_METERS.gauges,
+    0,
+    np.zeros((0, 3)),
+    np.zeros((2, 0)),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +122,7 @@ class Solver:
         ncl_model: str = "article",
         shunts: tuple[int, int] = (0, 0),
         step_inputs: tables.StepInputs = NO_STEP_INPUTS,
+        trial: tables.Trial = NO_TRIAL,
         tolerance_pu: float = TOLERANCE_PU,
         with_volts: bool = False,
         threads: int | None = 1,
@@ -143,6 +155,7 @@ class Solver:
             meters,
             self._nodes,
             step_inputs,
+            trial,
             Designs(*map(np.ascontiguousarray, designs, (np.int64, float, float))),
             np.array([_CODES[mode] for mode in modes], dtype=np.int64),
             slots.Rules(n_springs, shunts[0], model, float(law.reference_pu), float(law.slope)),

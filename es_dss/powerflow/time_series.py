@@ -135,11 +135,15 @@ class StepBatch:
         return self._step_inputs._replace(site_watts=self.site_watts(layout, padded=True))
 
     def run(self, layout: Layout, operation: Operation, **more: Any) -> Batch:
+        batch = self.attempt(layout, operation, **more)
+        return self.converged(batch, "with the design" if layout.design else "without a design")
+
+    def attempt(self, layout: Layout, operation: Operation, **more: Any) -> Batch:
+        """As `run`, but a step need not converge."""
         step_inputs, n = self.step_inputs(layout), len(self.steps)
-        batch = run_layout(
+        return run_layout(
             self.solver, layout, operation, n, step_inputs=step_inputs, threads=None, **more
         )
-        return self.converged(batch, "with the design" if layout.design else "without a design")
 
     def converged(self, batch: Batch, how: str) -> Batch:
         if not batch.converged.all():

@@ -43,27 +43,40 @@ def draw_map(
     ax: Axes,
 ) -> Axes:
     """A bus has the colour of the voltage that is furthest out of the band, or nearest to it."""
-    buses = feeder.buses
-    xy, to_scale = positions(buses)
     below, above = below_and_above_pu(lowest_pu, highest_pu, band_pu)
     order = np.argsort(np.maximum(below, above))
-    v_pu, excess = np.full(len(xy), np.nan), np.full(len(xy), -np.inf)
+    v_pu, excess = np.full((2, len(feeder.buses.names)), [[np.nan], [-np.inf]])
     v_pu[voltages.bus[order]] = np.where(below > above, lowest_pu, highest_pu)[order]
     excess[voltages.bus[order]] = np.maximum(below, above)[order]
 
+    scale = style.voltage_scale(band_pu)
+    # A service drop is too short to see, so its end gets a dot.
+    drawn = draw_buses(feeder, layout, v_pu, excess, excess > 0, scale, ax)
+    style.voltage_bar(drawn, ax, band_pu, "Worst voltage (p.u.)")
+    return ax
+
+
+def draw_buses(
+    feeder: Feeder,
+    layout: Layout,
+    value: np.ndarray,
+    rank: np.ndarray,
+    dotted: np.ndarray,
+    scale: dict[str, Any],
+    ax: Axes,
+) -> LineCollection:
+    """Each line takes the colour of its outer bus. Those of a higher `rank` lie on top."""
+    buses = feeder.buses
+    xy, to_scale = positions(buses)
     links = buses.links[np.isin(buses.links, buses.order).all(axis=1)]
     outer = np.where(buses.parent[links[:, 0]] == links[:, 1], links[:, 0], links[:, 1])
-    on_top = np.argsort(excess[outer], kind="stable")
-    small, scale = len(links) < 300, style.voltage_scale(band_pu)
+    on_top, small = np.argsort(rank[outer], kind="stable"), len(links) < 300
     lines = LineCollection(list(xy[links[on_top]]), linewidths=2.6 if small else 1.1, **scale)
-    lines.set_array(v_pu[outer[on_top]])
+    lines.set_array(value[outer[on_top]])
     ax.add_collection(lines)
-    style.voltage_bar(lines, ax, band_pu, "Worst voltage (p.u.)")
-    # A service drop is too short to see, so its end gets a dot.
-    out = np.argsort(excess)[len(excess) - (excess > 0).sum() :]
-    ax.scatter(
-        xy[out, 0], xy[out, 1], 30 if small else 12, v_pu[out], linewidths=0, zorder=2.5, **scale
-    )
+    dots = np.flatnonzero(dotted)[np.argsort(rank[dotted])]
+    x, y = xy[dots].T
+    ax.scatter(x, y, 30 if small else 12, value[dots], linewidths=0, zorder=2.5, **scale)
 
     sources = buses.order[buses.parent[buses.order] < 0]
     ax.plot(*xy[sources].T, "s", color="black", markersize=8, label="source")
@@ -78,7 +91,7 @@ def draw_map(
         ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
     style.legend_above(ax)
-    return ax
+    return lines
 
 
 def _mark_devices(ax: Axes, xy: np.ndarray, feeder: Feeder, layout: Layout) -> dict[int, list[str]]:

@@ -13,9 +13,10 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from es_dss.assessment.findings import Assessment
+from es_dss.hosting.record import Hosting
 from es_dss.placement.result import Result
 from es_dss.planning.record import Plan
-from es_dss.report import assessment_words, plan_words, tables, wording
+from es_dss.report import assessment_words, hosting_words, plan_words, tables, wording
 from es_dss.report.check_words import check_lines
 from es_dss.report.tables import Table
 from es_dss.report.verdict import verdict
@@ -75,6 +76,13 @@ def show_plan(plan: Plan) -> None:
     show(plan_words.options_table(plan))
     show(assessment_words.customer_tables(found, 8)[-1])
     say("", *plan_words.small_print(plan, found), *check_lines(found))
+
+
+def show_hosting(room: Hosting) -> None:
+    say(*hosting_words.verdict(room))
+    show(hosting_words.levels_table(room))
+    show(hosting_words.places_table(room, 10))
+    say("", *hosting_words.assumptions(room), hosting_words.check_line(room))
 
 
 @contextlib.contextmanager

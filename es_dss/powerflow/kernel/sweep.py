@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from es_dss.model import spring
-from es_dss.powerflow.kernel import droop, loads, meters, passes
+from es_dss.powerflow.kernel import droop, loads, meters, passes, trials
 from es_dss.powerflow.kernel import slots as s
 from es_dss.powerflow.kernel import tables as t
 from es_dss.powerflow.kernel.compiling import called, inlined, kernel, source_stamp
@@ -161,6 +161,7 @@ def _iterate(
     factors: t.Factors,
     injectors: t.LoadTable,
     step_inputs: t.StepInputs,
+    trial: t.Trial,
     counts: tuple[int, int, int],
     mode: int,
     rules: s.Rules,
@@ -200,6 +201,8 @@ def _iterate(
         for j in range(m):
             s.scatter(wiring, j, slots, w)
         loads.source_currents(step_inputs, block, w)
+        if len(trial.place):
+            trials.draw(trial, block, x, w)
         loads.sense_balanced(injectors.balanced, x, w)
         holds = sides[: len(sides) * holding]
         held = loads.load_currents(
@@ -255,6 +258,7 @@ def _build(stamp: int) -> Any:
         gauges: t.Meters,
         nodes: t.NodeTable,
         step_inputs: t.StepInputs,
+        trial: t.Trial,
         designs: Designs,
         modes: np.ndarray,
         rules: s.Rules,
@@ -275,8 +279,9 @@ def _build(stamp: int) -> Any:
             if len(step_inputs.regions):
                 loads.hold_sides(injectors, step_inputs, first, room.sides)
             for i in range(len(modes)):
+                counts = block, m, used
                 step2, out.iterations[i, block] = _iterate(
-                    factors, injectors, step_inputs, (block, m, used), modes[i], rules, stop, room
+                    factors, injectors, step_inputs, trial, counts, modes[i], rules, stop, room
                 )
                 row = i * n_blocks + block
                 store(out.step2, row, step2)
@@ -284,6 +289,8 @@ def _build(stamp: int) -> Any:
                 for j in range(m):
                     row = (i * m + j) * n_blocks + block
                     s.report(room.slots, j, out.springs, row, len(modes) * m * n_blocks)
+                if len(trial.place):
+                    trials.measure(trial, block, room.x)
                 if len(out.volts):
                     _write_volts(nodes, room.x, first, out.volts[i])
             for j in range(m):

@@ -123,3 +123,22 @@ class StepInputs(NamedTuple):
     source_change: np.ndarray  # [block, source, real or imaginary, lane]
     regions: np.ndarray  # as in Series
     region_row: np.ndarray  # by step, even without regions
+
+
+class Trial(NamedTuple):
+    """New constant power at one place for each candidate, and the limits that it is judged by.
+
+    The first `n_voltages` gauges are voltages, whose `limits` are their size without it, and one
+    over their room upward and downward. The others are currents: their phasor without it, and
+    their limit² less their size².
+    """
+
+    place: np.ndarray  # by candidate, padded to whole blocks; empty without a trial
+    watts: np.ndarray  # likewise; drawn
+    start: np.ndarray  # place k has the pairs start[k]:start[k + 1]
+    rows: np.ndarray  # [pair, 2]
+    values: np.ndarray  # [pair, 3]: the base case's voltage, and the pair's share of the watts
+    gauges: Gauges
+    n_voltages: int
+    limits: np.ndarray  # [gauge, 3]
+    used: np.ndarray  # [2, candidate]: the largest share of any room; twice that gauge, +1 if down

@@ -1,0 +1,1 @@
+"""Hosting capacity: how much more PV or load fits at each place."""

@@ -1,0 +1,252 @@
+"""A hosting capacity in a planner's words, and its tables."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from es_dss.errors import plural, some
+from es_dss.hosting.check import ABOVE, ABOVE_KW
+from es_dss.hosting.record import Hosting
+from es_dss.hosting.settings import CAP, CAP_KW, LIMITS, LOADING
+from es_dss.model.limits import LOADING_ALLOWANCE_PERCENT, VOLTAGE_ALLOWANCE_PU
+from es_dss.report import assessment_words as words
+from es_dss.report.tables import Table
+
+NOUNS = {"pv": "PV", "load": "load"}
+STATES = {"base": "without the design", "design": "with the design"}
+# Two capacities are each within 1%, so a smaller difference is none.
+_SAME = 0.01
+_MOST_LEVELS, _MOST_LISTED_HOURS = 4, 12
+
+
+def kw_text(kw: float) -> str:
+    """Three digits, since a capacity is known to 1%."""
+    return f"{kw:,.0f}" if kw >= 100 else f"{kw:.3g}" if kw >= 1e-3 else "0"
+
+
+def verdict(room: Hosting) -> list[str]:
+    found, n = room.assessment, len(room.tried.voltages)
+    noun, kw = NOUNS[room.kind], room.by_state["base"].kw[:n]
+    where = f"{words.subject(found)}, {words.period(found)},"
+    where += " without the design," if found.design else ""
+    lines = [f"{where} was tried with new {noun} at every customer at once."]
+    if n == 1:
+        lines = [f"{where} can take {kw_text(kw[0])} kW of new {noun} at {room.tried.names[0]}."]
+    elif n:
+        lines = [
+            f"{where} can take from {kw_text(kw.min())} to {kw_text(kw.max())} kW of new {noun} at "
+            f"one place, with each of {n:,} tried alone."
+        ]
+        lines += [
+            f"At {kv} kV, {plural(count, 'place')}: from {low} to {high} kW, with a median of "
+            f"{median}."
+            for kv, count, low, median, high in _levels(room, "base")[:_MOST_LEVELS]
+        ]
+    lines += [*_everyone(room, "base"), *_limiters(room, "base"), *_broken_already(room, "base")]
+    if found.design:
+        lines += [*_gains(room), *_everyone(room, "design"), *_broken_already(room, "design")]
+    return [*lines, *_reservations(room), *words.cautions(found)]
+
+
+def _levels(room: Hosting, state: str) -> list[tuple[str, int, str, str, str]]:
+    """By nominal kV, the highest first: the count, and the least, the median and the most."""
+    kw, found = room.by_state[state].kw[: len(room.kv)], []
+    for kv in np.unique(room.kv)[::-1]:
+        low, median, high = map(kw_text, np.percentile(kw[room.kv == kv], [0, 50, 100]))
+        found.append((f"{kv:g}", int((room.kv == kv).sum()), low, median, high))
+    return found
+
+
+def limit_texts(room: Hosting, state: str) -> list[str]:
+    """By place, such as "high voltage at h.1"."""
+    forms = {
+        "loading": "the loading of {}",
+        "no_solution": "the power flow's solution",
+        "cap": "nothing",
+    }
+    names = (LIMITS[limit] for limit in room.by_state[state].cause.limit)
+    return [
+        forms.get(name, name.replace("_", " ") + " at {}").format(where)
+        for name, where in zip(names, room.where(state), strict=True)
+    ]
+
+
+def _everyone(room: Hosting, state: str) -> Iterator[str]:
+    found, start = room.by_state[state], "With the design, every" if state == "design" else "Every"
+    if len(room.tried.names) > len(room.tried.voltages):
+        kw, count = found.kw[-1], round(found.trials.shares[[-1]].sum())
+        when = words.when(room.assessment, room.assessment.hours[found.step[-1]])
+        yield (
+            f"{start} one of {plural(count, 'load')} can add {kw_text(kw)} kW at once, "
+            f"{kw_text(kw * count)} kW in all. That is limited by "
+            f"{limit_texts(room, state)[-1]}{when}."
+        )
+
+
+def _limiters(room: Hosting, state: str) -> Iterator[str]:
+    n = len(room.tried.voltages)
+    most = Counter(limit_texts(room, state)[:n]).most_common(3)
+    if n == 1:
+        yield f"{room.tried.names[0]} is limited by {most[0][0]}."
+    elif n:
+        listed = ", ".join(f"{text} ({count:,})" for text, count in most)
+        yield f"The most places are limited by {listed}."
+
+
+def _broken_already(room: Hosting, state: str) -> Iterator[str]:
+    summary, found = room.assessment.summaries[state], room.by_state[state]
+    broken = [f"{plural(summary.voltages_outside, 'voltage')} outside the band"] * bool(
+        summary.voltages_outside
+    )
+    broken += [plural(summary.elements_over, "overload")] * bool(summary.elements_over)
+    if not broken:
+        return
+    start = "with the design the feeder" if state == "design" else "the feeder"
+    text = f"Warning: {start} is outside its limits already, with {' and '.join(broken)}."
+    if count := int(found.cause.already.sum()):
+        text += (
+            f" This is why there is little room: {count:,} of {len(found.step):,} capacities end "
+            "where what is broken would get worse."
+        )
+    yield f"{text} For the cheapest way to mend that, run es-dss plan --full."
+
+
+def _gains(room: Hosting) -> Iterator[str]:
+    if not (n := len(room.tried.voltages)):
+        return
+    before, after = (found.kw[:n] for found in room.by_state.values())
+    parts = []
+    for verb, sign in (("gains", 1), ("loses", -1)):
+        change = sign * (after - before)
+        own = np.flatnonzero(change > _SAME * np.maximum(before, after))
+        parts.append(
+            f"{verb} room at {plural(len(own), 'place')}" if len(own) else f"{verb} room nowhere"
+        )
+        if len(own):
+            k = own[np.argmax(change[own])]
+            parts[-1] += (
+                f", most at {room.tried.names[k]} ({kw_text(before[k])} to {kw_text(after[k])} kW)"
+            )
+    yield (
+        f"The design {parts[0]}. It {parts[1]}. The median goes from {kw_text(np.median(before))} "
+        f"to {kw_text(np.median(after))} kW."
+    )
+
+
+def _reservations(room: Hosting) -> Iterator[str]:
+    for state, found in room.by_state.items():
+        cause, tail = found.cause, f" {STATES[state]}" if room.assessment.design else ""
+        unrated = found.trials.series.network.has_default_rating[
+            cause.where[cause.limit == LOADING]
+        ]
+        if count := int(unrated.sum()):
+            yield (
+                f"At {plural(count, 'place')}{tail} the limit is a line at OpenDSS's default "
+                "rating of 400 A, which may only mean that the files give none."
+            )
+        if capped := [room.tried.names[k] for k in np.flatnonzero(cause.limit == CAP)]:
+            yield f"Nothing limits {some(capped, 3)}{tail} up to the cap of {CAP_KW:,.0f} kW."
+
+
+def assumptions(room: Hosting) -> list[str]:
+    settings, found = room.settings, room.assessment
+    timing = (
+        f"follow the shape {settings.shape}"
+        if settings.shape
+        else "are there in full at every step"
+    )
+    lines = [
+        f"The new kW are at unity power factor, and {timing}. Each voltage stays within "
+        f"{words.band_text(found)} and moves by at most {settings.max_change:g} p.u., and loading "
+        f"stays within {settings.max_loading:g}%. What is broken already may get "
+        f"{VOLTAGE_ALLOWANCE_PU:g} p.u. or {LOADING_ALLOWANCE_PERCENT:g} point worse.",
+        "The capacities of two places cannot be added. Protection, harmonics and flicker are not "
+        "considered.",
+    ]
+    if any(run.series_solver.feeder.controls for run in found.runs.values()):
+        lines.append("The feeder's controls are held where they settle without the new kW.")
+    return [*lines, *words.assumptions(found), *_steps_solved(room)]
+
+
+def _steps_solved(room: Hosting) -> Iterator[str]:
+    hours, n = room.assessment.hours, len(room.tried.names)
+    everywhere = [
+        {k for k, count in found.solved.items() if count == n} for found in room.by_state.values()
+    ]
+    if len(common := sorted(set.intersection(*everywhere))) < len(hours):
+        some_of = set().union(*(found.solved for found in room.by_state.values()))
+        listed = some((f"{hours[step]:,.6g}" for step in common), _MOST_LISTED_HOURS)
+        yield (
+            f"Of {len(hours):,} steps, {len(common):,} were solved exactly for every place (hours "
+            f"{listed}), and {len(some_of) - len(common):,} more for the places that the "
+            "sensitivities show them to be tight for. solved_steps.csv lists them. The others were "
+            "only screened, so a capacity can be slightly too high."
+        )
+    elif len(hours) > 1:
+        yield f"All {len(hours):,} steps were solved exactly for every place."
+
+
+def check_line(room: Hosting) -> str:
+    checked = [one for own in room.checks.values() for one in own]
+    step = ", each at the step that limits it" if len(room.assessment.hours) > 1 else ""
+    names = ", ".join(dict.fromkeys(one.place for one in checked))
+    unbounded = list(dict.fromkeys(one.place for one in checked if np.isnan(one.outside_kw)))
+    return (
+        f"OpenDSS checked {names}{step}: it is within the limits at the capacity, and outside them "
+        f"by {ABOVE:.0%} or {ABOVE_KW:g} kW above it"
+        + (f", except that no limit above was tried for {some(unbounded)}" if unbounded else "")
+        + f". Its voltages are within {max(one.max_error_pu for one in checked):.1e} p.u. of ours."
+    )
+
+
+def levels_table(room: Hosting) -> Table:
+    both = bool(room.assessment.design)
+    rows = [
+        [kv, *[STATES[state]] * both, f"{count:,}", *figures]
+        for state in room.by_state
+        for kv, count, *figures in _levels(room, state)
+    ]
+    rows.sort(key=lambda row: -float(row[0]))
+    header = ["kV", *["State"] * both, "Places", "Least kW", "Median kW", "Most kW"]
+    return Table("By voltage level, the highest first", header, rows, (0, 1) if both else (0,))
+
+
+def limiters_table(room: Hosting, state: str, most: int = 8) -> Table:
+    n, tail = len(room.tried.voltages), f", {STATES[state]}" if room.assessment.design else ""
+    counts = Counter(limit_texts(room, state)[:n]).most_common(most)
+    rows = [[text, f"{count:,}"] for text, count in counts]
+    return Table(f"What limits the most places{tail}", ["Limit", "Places"], rows)
+
+
+def places_table(room: Hosting, most: int) -> Table:
+    kw = [found.kw for found in room.by_state.values()]
+    texts = limit_texts(room, "design" if len(kw) > 1 else "base")
+    rows = [
+        [room.tried.names[k], *(kw_text(own[k]) for own in kw), texts[k]]
+        for k in np.argsort(kw[0][: len(room.tried.voltages)], kind="stable")
+    ]
+    header = (
+        ["kW without", "kW with the design", "Then limited by"]
+        if len(kw) > 1
+        else ["kW", "Limited by"]
+    )
+    table = Table("Places, the tightest first", ["Place", *header], rows, (0, len(header)))
+    return table.first(most, "hosting.csv")
+
+
+def check_table(room: Hosting) -> Table:
+    both = bool(room.assessment.design)
+    rows = [
+        [
+            one.place,
+            one.chosen_as + (f", {STATES[state]}" if both else ""),
+            f"{one.within_kw:,.5g}",
+            "not tried" if np.isnan(one.outside_kw) else f"{one.outside_kw:,.5g}",
+        ]
+        for state, own in room.checks.items()
+        for one in own
+    ]
+    return Table(
+        "Checked places", ["Place", "Chosen as", "Within at kW", "Outside at kW"], rows, (0, 1)
+    )

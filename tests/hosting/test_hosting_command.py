@@ -1,0 +1,106 @@
+"""The hosting command: its files, its words and its refusals."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import es_dss
+from es_dss.hosting import search
+from es_dss.report.hosting_plots import distances
+
+
+def test_the_files_and_the_words(cli, write):
+    design = write("device,site,kva,phases\nstatcom,north6,60,3\n", "design.csv")
+    outcome = cli("hosting", "lv-pv", "--scenarios", "daily", "--design", design, "--out", "room")
+    assert outcome.status == 0
+    table = pd.read_csv("room/hosting.csv")
+    assert list(table.columns[:8]) == ["state", "place", "kw", "limit", "where", "hour", "x", "y"]
+    base, after = (
+        table[table.state == state].set_index("place").kw for state in ("base", "design")
+    )
+    assert base.index[-1] == "everyone"
+    gained = (after - base > 0.01 * after).drop("everyone").sum()
+    page = Path("room/report.html").read_text(encoding="utf-8")
+    for words in (
+        f"from {base[:-1].min():.3g} to {base[:-1].max():.3g} kW of new PV",
+        f"Every one of 18 loads can add {base['everyone']:.3g} kW",
+        f"gains room at {gained} places",
+        "This is why there is little room",
+        "es-dss plan",
+        "All 24 steps were solved exactly",
+        "Protection, harmonics and flicker are not considered",
+        "OpenDSS checked",
+    ):
+        assert words in outcome.out
+        assert words in page
+
+
+def test_the_check_takes_the_extremes_a_sample_and_everyone(ieee34):
+    room = es_dss.hosting_capacity(ieee34)
+    kw, checked = room.places.set_index("place").kw.drop("everyone"), room.checked
+    chosen = checked.groupby("chosen_as").place.agg(list)
+    assert (chosen["least"], chosen["largest"]) == ([kw.idxmin()], [kw.idxmax()])
+    assert (len(chosen["sample"]), chosen["everyone"]) == (8, ["everyone"])
+    assert (checked.outside_kw <= 1.02 * checked.within_kw + 0.02).all()
+    assert list(es_dss.hosting_capacity(ieee34, seed=2).checked.place) != list(checked.place)
+
+
+def test_a_screened_period_says_which_steps_were_exact(cli, monkeypatch):
+    monkeypatch.setattr(search, "EVERY_STEP_WORK", 0)
+    outcome = cli("hosting", "lv-pv", "--scenarios", "daily", "--places", "south*")
+    everywhere = pd.read_csv("results/solved_steps.csv").query("places == 4")
+    assert f"Of 24 steps, {len(everywhere)} were solved exactly for every place" in outcome.out
+
+
+def test_a_line_without_a_rating_is_named(cli):
+    assert "default rating of 400 A" in cli("hosting", "ieee13", "--kind", "load").out
+
+
+def test_distances_follow_the_lines(write):
+    feeder = es_dss.load_feeder(
+        write(
+            "New Circuit.c bus1=s basekv=11\nNew Line.a bus1=s bus2=a length=500 units=m\n"
+            "New Line.b bus1=b bus2=a length=1 units=mi\nNew Line.c bus1=b bus2=c switch=yes\n"
+            "New Load.c bus1=c kv=11\n"
+        )
+    )
+    km, unit = distances(feeder)
+    assert unit == "km"
+    assert dict(zip(feeder.buses.names, km, strict=True)) == pytest.approx(
+        {"s": 0, "a": 0.5, "b": 2.109344, "c": 2.109344}
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--places", "suth3"], "Did you mean south3"),
+        (["--places", "north6.7"], "north6.1"),
+        (["--shape", "hom", "--scenarios", "daily"], "Did you mean home"),
+        (["--shape", "default"], "needs a time of day"),
+        (["--kind", "lod"], "Did you mean load"),
+        (["--max-change", "3"], "--max-change"),
+        (["--max-loading", "0"], "--max-loading"),
+    ],
+)
+def test_bad_input(cli, options, words):
+    outcome = cli("hosting", "lv-pv", *options)
+    assert (outcome.status, words in outcome.err) == (2, True), outcome.err
+    assert not Path("results/hosting.csv").exists()
+
+
+def test_a_list_of_places_is_not_overwritten(cli, write):
+    path = write("site\nsouth3\n", "results/hosting.csv")
+    assert cli("hosting", "lv-pv", "--places", path).status == 2
+    assert path.read_text() == "site\nsouth3\n"
+
+
+def test_ctrl_c_stops_cleanly(cli, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(search, "bracket", interrupted)
+    outcome = cli("hosting", "lv-pv")
+    assert (outcome.status, outcome.err.strip()) == (130, "Stopped. Nothing was written.")
+    assert not Path("results/hosting.csv").exists()
