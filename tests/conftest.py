@@ -15,6 +15,16 @@ matplotlib.use("agg")
 START = Path.cwd()
 
 
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="Also run the long campaigns.")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--long"):
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("long")])
+        items[:] = [item for item in items if not item.get_closest_marker("long")]
+
+
 @pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
     """Away from the checkout, so that child processes use the installed package too."""

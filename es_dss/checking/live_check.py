@@ -10,7 +10,7 @@ from es_dss.errors import EsDssError, FeederWarning
 from es_dss.model.conditions import NO_GROWTH, Scaled
 from es_dss.opendss import client
 from es_dss.powerflow.instruments import NO_METERS
-from es_dss.reading.responses import topology
+from es_dss.reading.topology import topology
 
 LIVE_LIMIT_PU = 1e-4
 # The steps that are run: so many nodes' worth, and no more than a day of quarter hours.

@@ -66,26 +66,26 @@ class _Child:
         return read_note(self.folder / PLACE_FILE)
 
     def ask(
-        self, job: str, arguments: tuple[Any, ...], progress: _Progress | None
+        self,
+        job: str,
+        arguments: tuple[Any, ...],
+        progress: _Progress | None,
+        answer: Callable[[Any], Any] | None = None,
     ) -> tuple[str, Any]:
         """("done", value) or ("error", exception); else "time", "memory" or "died", and None."""
-        assert self.process.stdin
         files = _changed_files(arguments)
         same_context = files is not None and files == self._last_files
         self.jobs, self._contexts = self.jobs + 1, self._contexts + (not same_context)
         try:
             with Watch(self.process, TIME_LIMIT_S, _memory_limit()) as watch:
-                # A child that has died shows below, as the end of its replies.
-                with contextlib.suppress(OSError):
-                    pickle.dump(
-                        (job, arguments, same_context), self.process.stdin, pickle.HIGHEST_PROTOCOL
-                    )
-                    self.process.stdin.flush()
-                while (reply := self._receive())[0] in ("progress", "warnings"):
+                self._send((job, arguments, same_context))
+                while (reply := self._receive())[0] in ("progress", "warnings", "question"):
                     with watch.restarting():
                         if reply[0] == "warnings":
                             for message in reply[1]:
                                 warnings.warn(message, FeederWarning, stacklevel=4)
+                        elif reply[0] == "question":
+                            self._send(answer and answer(reply[1]))
                         elif progress:
                             progress(*reply[1])
         except BaseException:
@@ -96,6 +96,13 @@ class _Child:
         if watch.exceeded or reply[0] in ("died", "memory"):
             self._stop()
         return (watch.exceeded, None) if watch.exceeded and reply[0] == "died" else reply
+
+    def _send(self, message: Any) -> None:
+        assert self.process.stdin
+        # A child that has died shows as the end of its replies.
+        with contextlib.suppress(OSError):
+            pickle.dump(message, self.process.stdin, pickle.HIGHEST_PROTOCOL)
+            self.process.stdin.flush()
 
     def _receive(self) -> tuple[str, Any]:
         assert self.process.stdout
@@ -143,16 +150,21 @@ def _close() -> None:
         _children.pop().close()
 
 
-def call(job: str, *arguments: Any, progress: _Progress | None = None) -> Any:
+def call(
+    job: str,
+    *arguments: Any,
+    progress: _Progress | None = None,
+    answer: Callable[[Any], Any] | None = None,
+) -> Any:
     """Run one of `jobs.JOBS` in the child and return its value.
 
     `progress` gets whatever the job gives to `Engine.progress`. Each such report restarts the
-    time limit.
+    time limit. `answer` gets whatever it gives to `Engine.ask`, and may not call again.
     """
     with _lock:
         while True:
             child = start()
-            outcome, value = child.ask(job, arguments, progress)
+            outcome, value = child.ask(job, arguments, progress, answer)
             # A child that has done other jobs may have died of those, or while it was idle.
             if outcome != "died" or child.jobs == 1:
                 break

@@ -24,7 +24,8 @@ class Engine:
     """A context that can write only inside `scratch`: a fresh one, or the cleared one of `after`.
 
     `trace` is told each place in the user's files before the engine works on it. A long job calls
-    `progress(done, total)`, which the caller sees and which restarts the time limit.
+    `progress(done, total)`, which the caller sees and which restarts the time limit. `ask` puts a
+    question to the caller, and waits for the answer.
     """
 
     def __init__(
@@ -33,6 +34,7 @@ class Engine:
         trace: Callable[[str], None] | None,
         progress: Callable[[int, int], None] = lambda done, total: None,
         after: "Engine | None" = None,
+        ask: Callable[[Any], Any] = lambda question: None,
     ) -> None:
         for switch in ("AllowChangeDir", "AllowEditor", "AllowForms", "AllowDOScmd"):
             getattr(opendssdirect.Basic, switch)(False)
@@ -41,7 +43,7 @@ class Engine:
         self.dss.Basic.DataPath(".")
         self.scratch = scratch
         self.trace = trace
-        self.progress = progress
+        self.progress, self.ask = progress, ask
         self.run: Callable[[str], None] = self.dss.Text.Command
         self.hunted = False  # whether some control has failed to settle
         self.warnings: list[str] = []

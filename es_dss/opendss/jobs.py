@@ -12,6 +12,7 @@ from es_dss.opendss import conditions
 from es_dss.opendss.circuit import read_circuit, read_state
 from es_dss.opendss.controls import network_settings
 from es_dss.opendss.engine import Engine
+from es_dss.opendss.following import follow_controls
 from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.inventory import read_inventory
 from es_dss.opendss.live import read_setting, run_live
@@ -125,5 +126,6 @@ JOBS: dict[str, Callable[..., Any]] = {
         read_setting,
         run_live,
         find_shape,
+        follow_controls,
     )
 }

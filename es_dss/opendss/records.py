@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from es_dss.model.elements import Injectors, KvarControl, Regulator, State, Winding
+from es_dss.model.elements import Injectors, KvarControl, Network, Regulator, State, Winding
 from es_dss.model.feeder import MonitoredVoltages
+from es_dss.model.series import Position
+from es_dss.model.watching import BankState, TapState, Watch
 from es_dss.remedies.shunt import ShuntPart
 
 
@@ -103,3 +105,28 @@ class Rest:
     machine_kva: np.ndarray
     volts: np.ndarray
     hunted: bool
+
+
+class Standing(NamedTuple):
+    """The controls after a step that OpenDSS has solved."""
+
+    step: int
+    position: int
+    new_positions: list[Position]
+    taps: list[TapState]
+    banks: list[BankState]
+    acted: bool  # whether any may have acted since the last time
+    at_rest: bool  # with nothing pending
+    start: tuple[Network, Watch] | None  # only the first time
+
+
+class Course(NamedTuple):
+    """Where the controls stand through a run. The first five are as in a Series."""
+
+    network: Network
+    settings: dict[str, str]
+    positions: list[Position]
+    position: np.ndarray
+    hunted: bool
+    n_solved: int
+    warnings: list[str]

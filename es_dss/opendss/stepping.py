@@ -24,6 +24,7 @@ from es_dss.opendss.solving import (
     converge,
     settle,
 )
+from es_dss.opendss.watching import read_watch
 
 MAX_VALUES = 100_000_000
 # Up to this many nodes times steps, stepping through takes about a second.
@@ -33,16 +34,26 @@ _MOST_SAMPLED = 300
 
 
 def read_series(
-    engine: Engine, files: CircuitFiles, topology: FeederTopology, day: Clock | int | None
+    engine: Engine,
+    files: CircuitFiles,
+    topology: FeederTopology,
+    day: Clock | int | None,
+    may_hold: bool,
 ) -> tuple[Series, list[str]]:
-    """A clock's steps, day number `day`, or the whole of the yearly shapes, and any warnings."""
+    """A clock's steps, day number `day`, or the whole of the yearly shapes, and any warnings.
+
+    With `may_hold`, a long run whose controls can be watched has them held where the first step
+    leaves them, for `follow_controls` to move. It then has no `seen_pu`.
+    """
     script = conditions.compile_files(engine, files, for_series=True)
     engine.warnings.clear()
     clock = day if isinstance(day, Clock) else find_clock(engine, day)
     machines, in_full = MachineLog(engine), day is not None and clock.n_steps * clock.step_h < 25
     conditions.start_clock(engine, script, clock)
     reader = PowerReader(engine, InjectorReader(engine))
-    return record(engine, topology, clock, reader, machines, None, in_full), engine.warnings
+    return record(
+        engine, topology, clock, reader, machines, None, in_full, may_hold
+    ), engine.warnings
 
 
 def record(
@@ -53,6 +64,7 @@ def record(
     machines: MachineLog,
     step: Callable[[int, float], None] | None,
     in_full: bool = False,
+    may_hold: bool = False,
 ) -> Series:
     """Take each step, by default with OpenDSS's own Solve.
 
@@ -73,14 +85,10 @@ def record(
         for _ in engine.each(class_name)
         for kind in ("daily", "yearly", "duty")
     )
-    short = clock.n_steps * len(topology.nodes) <= _SHORT_RUN
-    stepped = bool(in_full or step or remembers or shaped_sources or short)
-    # Inverter controls magnify what is left of the error. Taps only compare it with a band.
-    wanted = 1e-8 if in_full or short or controls.dispatch(engine) else 1e-7
-    tolerance = max(wanted, 10 * topology.opendss_tolerance)
-    solution.Convergence(tolerance)
-    solution.MaxIterations(max(solution.MaxIterations(), MAX_ITERATIONS))
-    solution.MaxControlIterations(max(solution.MaxControlIterations(), MAX_CONTROL_ITERATIONS))
+    short = is_short(clock, topology)
+    due = bool(in_full or step or shaped_sources or short)
+    stepped = due or bool(remembers)
+    tolerance = prepare_to_step(engine, topology, tight=in_full or short)
     # A step ends by charging the batteries, and solving again would see their next state.
     polish = in_full and not any(engine.each("storage"))
 
@@ -88,18 +96,17 @@ def record(
     metered_va = np.empty((len(machines.metered), clock.n_steps), dtype=complex)
     position, amps = np.zeros(clock.n_steps, dtype=np.int64), []
     voltages = _VoltageLog(topology, spread_steps(clock.n_steps), sample=in_full)
-    for k, hour in enumerate(hours[: None if stepped else 1].tolist()):
+    for k, hour in enumerate(hours.tolist()):
         if step:
             step(k, hour)
         else:
             _own_step(engine, hour)
         moved = solution.ControlIterations() > 1
         if not k:
-            if engine.node_names()[: len(topology.nodes)] != topology.nodes:
-                raise InputError(
-                    "The feeder has other nodes in time. Remove its switching controls."
-                )
+            require_same_nodes(engine, topology)
             positions = PositionLog(engine)
+            if stepped and may_hold and not due:
+                stepped = not read_watch(engine, positions.network)
         position[k] = positions.read() if k and moved else position[k - 1]
         metered_va[:, k] = machines.read()
         if polish:
@@ -108,8 +115,9 @@ def record(
         if not k or shaped_sources:
             source_nodes, now = read_sources(engine, volts)
             amps.append(now)
-        if stepped:
-            voltages.read(volts, hour)
+        if not stepped:
+            break
+        voltages.read(volts, hour)
         engine.progress(k + 1, clock.n_steps)
     if not stepped and machines.metered:
         _step_machines_alone(engine, machines, clock, metered_va)
@@ -137,15 +145,44 @@ def record(
     )
 
 
+def is_short(clock: Clock, topology: FeederTopology) -> bool:
+    return clock.n_steps * len(topology.nodes) <= _SHORT_RUN
+
+
+def prepare_to_step(engine: Engine, topology: FeederTopology, tight: bool) -> float:
+    """Returns the tolerance."""
+    solution = engine.dss.Solution
+    # Inverter controls magnify what is left of the error. Taps only compare it with a band.
+    wanted = 1e-8 if tight or controls.dispatch(engine) else 1e-7
+    solution.Convergence(tolerance := max(wanted, 10 * topology.opendss_tolerance))
+    solution.MaxIterations(max(solution.MaxIterations(), MAX_ITERATIONS))
+    solution.MaxControlIterations(max(solution.MaxControlIterations(), MAX_CONTROL_ITERATIONS))
+    return tolerance
+
+
+def require_same_nodes(engine: Engine, topology: FeederTopology) -> None:
+    if engine.node_names()[: len(topology.nodes)] != topology.nodes:
+        raise InputError("The feeder has other nodes in time. Remove its switching controls.")
+
+
+def own_step_at(engine: Engine, clock: Clock, step: int) -> None:
+    """Any step, as if the clock had just reached its start."""
+    hours, seconds = divmod(step * clock.step_s, 3600)
+    engine.dss.Solution.Hour(round(clock.start_hour + hours))
+    engine.dss.Solution.Seconds(seconds)
+    _own_step(engine, clock.hour(step))
+
+
 def solve_own_steps(
     engine: Engine,
     files: CircuitFiles,
     topology: FeederTopology,
     clock: Clock,
     guesses: dict[int, np.ndarray],
+    settings: dict[int, tuple[str, ...]],
     switchings: list[int],
 ) -> OwnSteps:
-    """A few steps of a run without controls, from first guesses, on the circuit as it is written.
+    """A few steps of a run, from first guesses, with the taps and capacitors at their `settings`.
 
     An inverter that cuts in above where it cuts out remembers which it did last, so the steps in
     `switchings` are taken on the way.
@@ -154,12 +191,12 @@ def solve_own_steps(
     remember = any(engine.get("%cutin") != engine.get("%cutout") for _ in engine.each("pvsystem"))
     solution, v_pu = engine.dss.Solution, []
     solution.MaxIterations(max(solution.MaxIterations(), MAX_ITERATIONS))
+    solution.ControlMode(-1)
     steps = sorted({0, *guesses, *(switchings if remember else ())})
     for done, step in enumerate(steps, start=1):
-        hours, seconds = divmod(step * clock.step_s, 3600)
-        solution.Hour(round(clock.start_hour + hours))
-        solution.Seconds(seconds)
-        _own_step(engine, clock.hour(step))
+        for command in settings.get(step, ()):
+            engine.run(command)
+        own_step_at(engine, clock, step)
         if step in guesses:
             # Where a load's model jumps there can be two solutions, and ours must be one.
             engine.start_from(dict(zip(topology.nodes, guesses[step], strict=True)))
@@ -211,6 +248,7 @@ def _step_machines_alone(
         elif not name.startswith("Vsource."):
             dss.CktElement.Enabled(False)
     dss.Solution.MaxIterations(2)
+    dss.Solution.ControlMode(-1)
     for k in range(1, clock.n_steps):
         dss.Solution.Solve()
         metered_va[:, k] = machines.read()

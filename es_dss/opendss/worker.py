@@ -45,6 +45,10 @@ def serve() -> None:
         pickle.dump((outcome, value), replies, 5)
         replies.flush()
 
+    def ask(question: Any) -> Any:
+        reply("question", question)
+        return pickle.load(sys.stdin.buffer)
+
     # Loaded before the first job comes, while the caller is still starting.
     import es_dss.opendss.jobs  # noqa: F401
     from es_dss.opendss.engine import Engine
@@ -58,9 +62,8 @@ def serve() -> None:
         scratch = Path(tempfile.mkdtemp(dir=home))
         job, arguments, same_context = pickle.load(sys.stdin.buffer)
         trace("")
-        engine = Engine(
-            scratch, trace, lambda *done: reply("progress", done), engine if same_context else None
-        )
+        earlier = engine if same_context else None
+        engine = Engine(scratch, trace, lambda *done: reply("progress", done), earlier, ask)
         _answer(engine, job, arguments, reply)
         os.chdir(home)
         # On Windows a file that the engine holds stays, until the caller removes `home`.

@@ -125,10 +125,17 @@ class Solver:
         trial: tables.Trial = NO_TRIAL,
         tolerance_pu: float = TOLERANCE_PU,
         with_volts: bool = False,
+        volts_at: np.ndarray | None = None,
         threads: int | None = 1,
         extra_iterations: int = 0,
     ) -> Batch:
-        """`shunts` counts the last slots, as `Layout.n_shunts` does."""
+        """`shunts` counts the last slots, as `Layout.n_shunts` does.
+
+        `volts_at` gives the voltages of only those nodes.
+        """
+        nodes, with_volts = self._nodes, with_volts or volts_at is not None
+        if volts_at is not None:
+            nodes = tables.NodeTable(*(column[volts_at] for column in nodes))
         m, n = designs.site.shape
         n_springs = m - sum(shunts)
         sites = self._places if n_springs < m else self._sites if m else _NO_SITES
@@ -145,7 +152,7 @@ class Solver:
             gauged=np.empty((len(meters.gauges.offset), *shape)),
             step2=np.empty(shape),
             iterations=np.empty((len(modes), n_blocks), dtype=np.int64),
-            volts=np.empty((len(modes), n, len(self.volts)), complex) if with_volts else _NO_VOLTS,
+            volts=np.empty((len(modes), n, len(nodes.rows)), complex) if with_volts else _NO_VOLTS,
         )
         model = NCL_MODELS.index(ncl_model)
         inputs = (
@@ -153,7 +160,7 @@ class Solver:
             self._loads,
             sites,
             meters,
-            self._nodes,
+            nodes,
             step_inputs,
             trial,
             Designs(*map(np.ascontiguousarray, designs, (np.int64, float, float))),

@@ -15,7 +15,7 @@ from es_dss.model.series import Series, spread_steps
 from es_dss.opendss import client
 from es_dss.powerflow.time_series import TimeSeriesSolver
 from es_dss.reading.loading import limit_pu
-from es_dss.reading.responses import topology
+from es_dss.reading.topology import topology
 from es_dss.remedies.layout import lay_out
 
 
@@ -40,9 +40,12 @@ def with_own_steps(feeder: Feeder, series: Series) -> Series:
         steps |= {int(total.argmin()), int(total.argmax())}
     guesses = base_volts_at(TimeSeriesSolver(feeder, series), sorted(steps))
     switchings = _last_switchings(series, sorted(steps))
-    own = client.call(
-        "solve_own_steps", feeder.files, topology(feeder), series.clock, guesses, switchings
-    )
+    settings = {
+        step: tuple((series.settings | series.positions[series.position[step]].settings).values())
+        for step in steps
+    }
+    run = feeder.files, topology(feeder), series.clock
+    own = client.call("solve_own_steps", *run, guesses, settings, switchings)
     return replace(series, own=own)
 
 

@@ -9,12 +9,12 @@ from es_dss.errors import FeederWarning, InputError
 from es_dss.model.conditions import FrozenControls, Scaled
 from es_dss.model.design import Operation
 from es_dss.model.feeder import Feeder, MonitoredVoltages
-from es_dss.model.jumps import jumping_load_phases
 from es_dss.model.series import Series
 from es_dss.opendss import client
-from es_dss.opendss.records import FeederTopology
 from es_dss.powerflow.structure import share_structure, structure_for
+from es_dss.reading.running_ahead import with_controls_followed
 from es_dss.reading.snapshots import series_of
+from es_dss.reading.topology import topology
 from es_dss.remedies.layout import DeviceModels, Layout
 from es_dss.remedies.spring import SiteLoads
 from es_dss.system.console import Progress
@@ -23,18 +23,6 @@ HUNTING = (
     "With this design a control never settles, and the voltages are those where it was stopped. "
     "Widen the band of any regulator or capacitor that hunts."
 )
-
-
-def topology(feeder: Feeder) -> FeederTopology:
-    injectors, jumping = feeder.injectors, jumping_load_phases(feeder.injectors)
-    return FeederTopology(
-        feeder.nodes,
-        feeder.live,
-        feeder.voltages.take(feeder.monitored),
-        injectors.nodes[jumping],
-        injectors.edges_pu[jumping] * injectors.rated_volts[jumping, None],
-        feeder.state.opendss_tolerance,
-    )
 
 
 def site_impedances_pu(feeder: Feeder) -> np.ndarray:
@@ -69,11 +57,17 @@ def responding_series(
 ) -> Series:
     """The series with its controls where the design takes them.
 
-    Its `seen_pu` are OpenDSS's with the design in. With `from_files`, a snapshot's controls start
+    Any `seen_pu` are OpenDSS's with the design in. With `from_files`, a snapshot's controls start
     where the files put them, and not where they settle without the design.
     """
     if series.clock:
         models = device_models(feeder, series, layout, operation)
+        # OpenDSS's having skipped steps shows that nothing but the watched controls remembers.
+        design = layout, operation, models
+        if not len(series.seen_pu) and (
+            found := with_controls_followed(feeder, series, progress, design)
+        ):
+            return found[0]
         return client.call(
             "respond_through",
             feeder.files,

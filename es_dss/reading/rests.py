@@ -13,8 +13,9 @@ from es_dss.model.feeder import Feeder
 from es_dss.model.series import Series
 from es_dss.opendss import client
 from es_dss.opendss.records import Rest
-from es_dss.reading.responses import device_models, topology
+from es_dss.reading.responses import device_models
 from es_dss.reading.snapshots import series_of
+from es_dss.reading.topology import topology
 from es_dss.remedies.layout import Layout
 
 # A step of the period, and how the controls stood as it began.

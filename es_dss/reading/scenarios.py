@@ -21,8 +21,9 @@ from es_dss.powerflow.time_series import TimeSeriesSolver
 from es_dss.reading.loading import check_base_case
 from es_dss.reading.own_models import base_volts_at, check_own_steps, with_own_steps
 from es_dss.reading.reduction import representative_steps
-from es_dss.reading.responses import topology
+from es_dss.reading.running_ahead import with_controls_followed
 from es_dss.reading.snapshots import series_of
+from es_dss.reading.topology import topology
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike, is_file
 
@@ -117,9 +118,13 @@ def simulate(
     feeder: Feeder, period: Clock | int | None, progress: Progress | None = None
 ) -> tuple[Series, list[str]]:
     """Through a clock's steps, a day by its number, or the year. Also gives any warnings."""
-    series, messages = client.call(
-        "read_series", feeder.files, topology(feeder), period, progress=progress
-    )
+    run = "read_series", feeder.files, topology(feeder), period
+    series, messages = client.call(*run, True, progress=progress)
+    if feeder.controls and not len(series.seen_pu):
+        if found := with_controls_followed(feeder, series, progress):
+            series, messages = found[0], list(dict.fromkeys([*messages, *found[1]]))
+        else:
+            series, messages = client.call(*run, False, progress=progress)
     series = with_own_steps(feeder, series)
     check_own_steps(TimeSeriesSolver(feeder, series))
     return series, messages

@@ -1,0 +1,82 @@
+"""OpenDSS's controls through a long run, solving only the steps at which one could act."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from es_dss.model.conditions import CircuitFiles, Clock
+from es_dss.model.series import spread_steps
+from es_dss.opendss import conditions
+from es_dss.opendss.engine import Engine
+from es_dss.opendss.injectors import InjectorReader
+from es_dss.opendss.positions import PositionLog
+from es_dss.opendss.powers import PowerReader
+from es_dss.opendss.records import Course, FeederTopology, Standing
+from es_dss.opendss.responding import Responder
+from es_dss.opendss.stepping import own_step_at, prepare_to_step, require_same_nodes
+from es_dss.opendss.watching import read_states, read_watch
+from es_dss.remedies.layout import DeviceModels
+
+
+def follow_controls(
+    engine: Engine,
+    files: CircuitFiles,
+    topology: FeederTopology,
+    clock: Clock,
+    models: DeviceModels | None,
+) -> Course | None:
+    """The caller is told each `Standing`, and answers with the steps that follow it.
+
+    Those are the first at which a control could act, and the one after which to ask again. A few of
+    the steps between are solved too. None if a control acts at one, or cannot be watched.
+    """
+    solve = _stepper(engine, files, topology, clock, models)
+    solution, position = engine.dss.Solution, np.zeros(clock.n_steps, dtype=np.int64)
+    solve(0)
+    require_same_nodes(engine, topology)
+    log, warnings = PositionLog(engine), engine.warnings
+    if not (watch := read_watch(engine, log.network)):
+        return None
+    step, now, told, sample = 0, 0, 0, spread_steps(clock.n_steps)
+    start, acted, n_solved = (log.network, watch), True, 1
+    while step < clock.n_steps - 1:
+        taps, banks = read_states(engine)
+        at_rest = solution.Converged() and solution.ControlActionsDone()
+        standing = Standing(
+            step, now, log.positions[told:], taps, banks, acted, at_rest, None if told else start
+        )
+        told, (first, last) = len(log.positions), engine.ask(standing)
+        # The step before gives OpenDSS the start that it would have had on its own.
+        quiet = sorted(k for k in {*sample, first - 1} if step < k < first)
+        acted = False
+        for k in (*quiet, *range(first, min(last + 1, clock.n_steps))):
+            solve(k)
+            if solution.ControlIterations() > 1:
+                if k < first:
+                    return None
+                position[k:] = now = log.read()
+                acted = True
+            n_solved += 1
+            engine.progress(k + 1, clock.n_steps)
+        step = last
+    return Course(
+        log.network, log.settings, log.positions, position, engine.hunted, n_solved, warnings
+    )
+
+
+def _stepper(
+    engine: Engine,
+    files: CircuitFiles,
+    topology: FeederTopology,
+    clock: Clock,
+    models: DeviceModels | None,
+) -> Callable[[int], None]:
+    script = conditions.compile_files(engine, files, for_series=True)
+    conditions.start_clock(engine, script, clock)
+    engine.warnings.clear()
+    prepare_to_step(engine, topology, tight=False)
+    if models is None:
+        return lambda step: own_step_at(engine, clock, step)
+    growth = PowerReader(engine, InjectorReader(engine)).growth("")
+    responder = Responder(engine, topology, models, growth)
+    return lambda step: responder.step(step, clock.hour(step))
