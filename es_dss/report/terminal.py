@@ -43,7 +43,7 @@ def show(table: Table) -> None:
     console = Console(width=width, highlight=False)
     console.print(Text(f"\n{printable(table.title)}", style="bold"))
     with console.capture() as capture:
-        console.print(drawn)
+        console.print(drawn, crop=False)
     sys.stdout.write(re.sub(r" +\n", "\n", capture.get()))
 
 
