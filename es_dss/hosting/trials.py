@@ -14,7 +14,7 @@ from es_dss.powerflow.batch import NO_TRIAL, Batch, Solver
 from es_dss.powerflow.flow import Flow, flow_of
 from es_dss.powerflow.kernel.lanes import WIDTH
 from es_dss.powerflow.kernel.tables import Trial
-from es_dss.powerflow.time_series import StepBatch, TimeSeriesSolver
+from es_dss.powerflow.time_series import StepBatch
 
 # The sweep's last step. The error is a tenth of that, and the least room is 1e-3 p.u.
 _TOLERANCE_PU = 1e-6
@@ -38,7 +38,7 @@ class Trials:
     ) -> None:
         """`shape` multiplies the new kW at each step."""
         self.feeder, self.series = run.series_solver.feeder, run.series_solver.series
-        self.series_solver = TimeSeriesSolver(self.feeder, self.series, kron_reduce=False)
+        self.series_solver = run.series_solver.unreduced
         self.results, self.voltages = run.results, run.results.voltages
         self.layout, self.operation = run.results.layout, run.results.operation
         self.settings, self.shape, self.shares = settings, shape, places.shares(self.feeder)

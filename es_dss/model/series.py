@@ -8,6 +8,9 @@ import numpy as np
 from es_dss.model.conditions import Clock, Condition, Step
 from es_dss.model.elements import Network, State
 
+# In `Series.regions`, for a step that OpenDSS skipped.
+ANY_REGION = 255
+
 
 @dataclass(frozen=True, eq=False)
 class Powers:

@@ -82,10 +82,11 @@ class Engine:
         """After an error the engine aborts every solution, until it is sent a text command."""
         self.run("get mode")
 
-    def start_from(self, volts: dict[str, complex]) -> None:
-        """Make these node voltages the next solution's first guess."""
+    def start_from(self, volts: dict[str, complex] | np.ndarray) -> None:
+        """Make these node voltages the next solution's first guess: by name, or the first ones."""
         self.dss.Solution.BuildYMatrix(2, True)
-        vector = self.dss.YMatrix.VVector()
-        for k, name in enumerate(self.node_names(), start=1):
-            value = volts.get(name, 0j)
-            vector[2 * k], vector[2 * k + 1] = value.real, value.imag
+        if isinstance(volts, dict):
+            volts = np.array([volts.get(name, 0j) for name in self.node_names()])
+        guess = np.zeros(n := self.dss.Circuit.NumNodes(), dtype=complex)
+        guess[: len(volts)] = volts[:n]
+        self.dss.YMatrix.VVector()[2 : 2 + 2 * n] = guess.view(float).tolist()

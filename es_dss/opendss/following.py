@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from es_dss.model.conditions import CircuitFiles, Clock
-from es_dss.model.series import spread_steps
+from es_dss.model.series import ANY_REGION, spread_steps
 from es_dss.opendss import conditions
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import InjectorReader
@@ -37,6 +37,7 @@ def follow_controls(
     log, warnings = PositionLog(engine), engine.warnings
     if not (watch := read_watch(engine, log.network)):
         return None
+    regions, region_row = {bytes([ANY_REGION] * len(topology.jumping_nodes)): 0}, 0 * position
     step, now, told, sample = 0, 0, 0, spread_steps(clock.n_steps)
     start, acted, n_solved = (log.network, watch), True, 1
     while step < clock.n_steps - 1:
@@ -56,12 +57,13 @@ def follow_controls(
                     return None
                 position[k:] = now = log.read()
                 acted = True
+            region_row[k] = regions.setdefault(topology.regions(engine.voltages()), len(regions))
             n_solved += 1
             engine.progress(k + 1, clock.n_steps)
         step = last
-    return Course(
-        log.network, log.settings, log.positions, position, engine.hunted, n_solved, warnings
-    )
+    rows = np.array([np.frombuffer(row, np.uint8) for row in regions], np.uint8)
+    where = log.network, log.settings, log.positions, position
+    return Course(*where, engine.hunted, rows, region_row, n_solved, warnings)
 
 
 def _stepper(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from es_dss.model.elements import Injectors, KvarControl, Network, Regulator, State, Winding
-from es_dss.model.feeder import MonitoredVoltages
+from es_dss.model.feeder import MonitoredVoltages, across
 from es_dss.model.series import Position
 from es_dss.model.watching import BankState, TapState, Watch
 from es_dss.remedies.shunt import ShuntPart
@@ -44,6 +44,11 @@ class FeederTopology:
     jumping_nodes: np.ndarray  # [load phase, 2], of the load phases whose model jumps at an edge
     jumping_edges_volts: np.ndarray  # [load phase, 3]
     opendss_tolerance: float
+
+    def regions(self, volts: np.ndarray) -> bytes:
+        """Of each jumping load phase's model."""
+        above = np.abs(across(volts, self.jumping_nodes))[:, None] > self.jumping_edges_volts
+        return above.sum(axis=1, dtype=np.uint8).tobytes()
 
 
 @dataclass(frozen=True)
@@ -121,12 +126,14 @@ class Standing(NamedTuple):
 
 
 class Course(NamedTuple):
-    """Where the controls stand through a run. The first five are as in a Series."""
+    """Where the controls stand through a run. The first seven are as in a Series."""
 
     network: Network
     settings: dict[str, str]
     positions: list[Position]
     position: np.ndarray
     hunted: bool
+    regions: np.ndarray
+    region_row: np.ndarray
     n_solved: int
     warnings: list[str]

@@ -30,6 +30,8 @@ from es_dss.remedies.layout import DeviceModels
 _MAX_ROUNDS = 3000
 # The network and the laws are iterated together for so long, and then in turn.
 _TOGETHER = 15
+# For a look that only says which designs are worth a run.
+_QUICK_TOLERANCE = 1e-6
 # Controls that have not settled after so many rounds hunt if they return so often to one position.
 _USUAL_ROUNDS, _MOST_RETURNS = 20, 2
 
@@ -173,8 +175,11 @@ def respond_without_each(
     """The lowest and highest voltage of one snapshot, with each set of slots left out in turn."""
     conditions.snapshot(engine, files, scaled, frozen=False)
     settings = controls.network_settings(engine)
+    loose = replace(
+        topology, opendss_tolerance=max(topology.opendss_tolerance, _QUICK_TOLERANCE / 10)
+    )
     responder = Responder(
-        engine, topology, models, PowerReader(engine, InjectorReader(engine)).growth("")
+        engine, loose, models, PowerReader(engine, InjectorReader(engine)).growth("")
     )
     extremes = []
     for slots in gone:

@@ -34,6 +34,9 @@ class Bench:
         self._nodes = nodes
         self._reader = PowerReader(engine, InjectorReader(engine))
         self._engine_nodes = [*engine.node_names(), ""]
+        # Our parts come last, so the circuit's own nodes keep their numbers.
+        self._number = {name: k for k, name in enumerate(self._engine_nodes)} | {"": -1}
+        self._wanted = [self._number[name] for name in nodes]
         self._load_phases: dict[frozenset[str], list[tuple[int, int]]] = {}
         for j, load in enumerate(self._reader.injectors.loads):
             for i, load_phase in enumerate(load.load_phases):
@@ -44,7 +47,7 @@ class Bench:
             self._prefix += "x"
         self._parts: dict[str, str] = {}
         self._created: set[str] = set()
-        self._before: dict[str, complex] = {}
+        self._before = np.zeros(0, dtype=complex)
 
     def _taken_names(self) -> Iterator[str]:
         yield from (name[:20] for name in self._engine_nodes if name.startswith("es"))
@@ -55,7 +58,7 @@ class Bench:
 
     def measure(self, installation: Installation) -> Measurement:
         engine, loads = self._engine, installation.loads
-        self._before = dict(zip(engine.node_names(), engine.voltages(), strict=True))
+        self._before = engine.voltages()
         settings = network_settings(engine) | inverter_settings(engine)
         for k, (nodes, shunt) in enumerate(installation.shunts):
             self._add_shunt(k, *nodes, shunt)
@@ -110,7 +113,7 @@ class Bench:
             if f"reactor.{self._prefix}_{k + 1}_spring" in self._parts
         ]
         return Measurement(
-            volts=self._volts(self._nodes),
+            volts=engine.voltages()[self._wanted],
             tolerance=tolerance,
             losses_kw=self._losses_kw(),
             spring_kvar=kvar,
@@ -196,12 +199,10 @@ class Bench:
             f"phases=1 bus1={quote(line)} bus2={quote(back)} r={float(ohms)!r} x=0",
         )
 
-    def _volts(self, nodes: Sequence[str]) -> np.ndarray:
-        known = dict(zip(self._engine.node_names(), self._engine.voltages(), strict=True))
-        return np.array([known[node] if node else 0j for node in nodes], dtype=complex)
-
     def _site_volts(self, loads: Sequence[SmartLoad]) -> np.ndarray:
-        ends = self._volts([node for load in loads for node in load.nodes])
+        ends = np.append(self._engine.voltages(), 0)[
+            [self._number[node] for load in loads for node in load.nodes]
+        ]
         return np.abs(ends[::2] - ends[1::2])
 
     def _read_meters(self, site_volts: np.ndarray) -> np.ndarray:

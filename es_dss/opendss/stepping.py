@@ -6,7 +6,6 @@ import numpy as np
 
 from es_dss.errors import ConvergenceError, InputError, some
 from es_dss.model.conditions import CircuitFiles, Clock
-from es_dss.model.feeder import across
 from es_dss.model.series import OwnSteps, Series, spread_steps
 from es_dss.opendss import conditions, controls
 from es_dss.opendss.clock import find_clock
@@ -280,10 +279,7 @@ class _VoltageLog:
         self.extremes.append((v_pu.min(), v_pu.max()))
         if self._sample:
             self.sampled.append(v_pu[:: max(1, len(v_pu) // _MOST_SAMPLED)].copy())
-        above = (
-            np.abs(across(volts, topology.jumping_nodes))[:, None] > topology.jumping_edges_volts
-        )
-        row = above.sum(axis=1, dtype=np.uint8).tobytes()
+        row = topology.regions(volts)
         self.region_row.append(self.regions.setdefault(row, len(self.regions)))
 
     def own_steps(self) -> OwnSteps:

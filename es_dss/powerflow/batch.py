@@ -25,6 +25,8 @@ from es_dss.powerflow.workspace import default_threads, workspace
 from es_dss.remedies.layout import Layout
 
 TOLERANCE_PU = 1e-8
+# The error is never taken for less than this share of the last step.
+_LEAST_SHARE = 0.07
 _CODES = {**MODE_SIGNS, "droop": sweep.DROOP, "shunt": sweep.SHUNT}
 # Starting a thread costs about as much as sweeping this many rows.
 _ROWS_PER_THREAD = 30_000
@@ -85,6 +87,8 @@ class Solver:
         self.instruments = Instruments(structure, feeder.state.network, base.volts)
         # A floating star point creeps away from balance before it settles.
         self._max_iterations = 20_000 if feeder.floating.any() else 400
+        creeps = feeder.floating.any() or feeder.injectors.balanced.any()
+        self._least_share = 1.0 if creeps else _LEAST_SHARE
         self._factors = packing.pack_factors(structure, base.factors)
         self._loads = packing.pack_loads(feeder, structure, base, powers)
         self._nodes = packing.pack_nodes(structure, base)
@@ -166,7 +170,7 @@ class Solver:
             Designs(*map(np.ascontiguousarray, designs, (np.int64, float, float))),
             np.array([_CODES[mode] for mode in modes], dtype=np.int64),
             slots.Rules(n_springs, shunts[0], model, float(law.reference_pu), float(law.slope)),
-            (float(tolerance_pu), self._max_iterations + extra_iterations),
+            (float(tolerance_pu), self._max_iterations + extra_iterations, self._least_share),
         )
         controlled = shunts[0] + n_springs * ("droop" in modes)
         n_sites, jumps = max(len(sites.rows), len(self.site_v_pu) + 1), step_inputs.regions.shape[1]

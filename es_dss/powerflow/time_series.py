@@ -10,7 +10,7 @@ import numpy as np
 from es_dss.errors import ConvergenceError
 from es_dss.model.design import Operation
 from es_dss.model.feeder import Feeder
-from es_dss.model.series import Series
+from es_dss.model.series import ANY_REGION, Series
 from es_dss.powerflow.batch import Batch, Solver
 from es_dss.powerflow.flow import run_layout
 from es_dss.powerflow.kernel.lanes import WIDTH
@@ -46,6 +46,11 @@ class TimeSeriesSolver:
         share_structure(self.feeder, widest, self._kron_reduce)
         state = replace(self.feeder.state, network=widest)
         return structure_for([replace(self.feeder, state=state)], self._kron_reduce)
+
+    @functools.cached_property
+    def unreduced(self) -> "TimeSeriesSolver":
+        """One that can take shunt devices."""
+        return TimeSeriesSolver(self.feeder, self.series, False) if self._kron_reduce else self
 
     def _network(self, position: int) -> Any:
         network = self.series.network_at(position)
@@ -113,13 +118,17 @@ class StepBatch:
         nodes = series.source_nodes[: None if varying else 0]
         change = (series.source_amps[padded * varying] - amps)[:, : len(nodes)]
         change = np.ascontiguousarray(change * structure.base_volts[nodes])
+        held = (
+            series.regions.size
+            and (series.regions[series.region_row[steps], 0] != ANY_REGION).any()
+        )
         self._step_inputs = StepInputs(
             _in_blocks(self._profiles),
             np.zeros((0, 0)),
             structure.row(structure.place[nodes]),
             _in_blocks(change.view(float).T),
-            series.regions if series.regions.size else np.zeros((0, 0), np.uint8),
-            series.region_row[padded] if series.regions.size else 0 * padded,
+            series.regions if held else np.zeros((0, 0), np.uint8),
+            series.region_row[padded] if held else 0 * padded,
         )
 
     def site_watts(self, layout: Layout, padded: bool = False) -> np.ndarray:

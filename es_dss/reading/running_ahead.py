@@ -9,12 +9,15 @@ import numpy as np
 from es_dss.errors import ConvergenceError
 from es_dss.model.design import Operation
 from es_dss.model.elements import GROUND
-from es_dss.model.feeder import Feeder
+from es_dss.model.feeder import Feeder, MonitoredVoltages
 from es_dss.model.series import Position, Series
 from es_dss.model.watching import Terminals
 from es_dss.opendss import client
 from es_dss.opendss.records import Standing
+from es_dss.powerflow.batch import Batch
+from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.kernel.lanes import WIDTH
+from es_dss.powerflow.kernel.meters import OUTSIDE
 from es_dss.powerflow.structure import Structure
 from es_dss.powerflow.time_series import StepBatch, TimeSeriesSolver
 from es_dss.reading.topology import topology
@@ -31,6 +34,9 @@ _TOLERANCE_PU = 1e-6
 _LOOK_COST, _SWEPT_COST, _POSITION_COST, _DOUBLING_NODES = 1.0, 0.02, 8.0, 1500
 # Looking ahead may cost what it has saved, and this share of all steps: first half, then by and by.
 _ALLOWANCE = 0.04
+# A load whose model jumps can have two solutions within this share of its Vminpu, which is often
+# the band's edge. OpenDSS says which, for at most so many steps.
+_NEAR_A_JUMP, _MOST_SAGS = 0.004, 300
 
 
 def with_controls_followed(
@@ -52,7 +58,7 @@ def with_controls_followed(
     if course is None:
         return None
     log.info("OpenDSS solved %d of %d steps", course.n_solved, series.n_steps)
-    fields = dict(zip(course._fields[:5], course, strict=False))
+    fields = dict(zip(course._fields[:7], course, strict=False))
     return replace(series, **fields, own=None), course.warnings
 
 
@@ -70,6 +76,11 @@ class _Lookout:
         )
         self._dearer = 1 + _DOUBLING_NODES / len(feeder.nodes)
         self._credit = _ALLOWANCE / 2 * series.n_steps
+        known = topology(feeder)
+        alive = feeder.live[known.jumping_nodes.max(axis=1)]
+        nodes, edge_volts = known.jumping_nodes[alive], known.jumping_edges_volts[alive, 1]
+        self._vminpu = MonitoredVoltages([], nodes, edge_volts.clip(1), nodes[:, 0])
+        self._sags_left = _MOST_SAGS if len(nodes) else 0
         self._direction = np.zeros(0)  # by regulator: 1, −1, or 0 where it is not known
 
     def answer(self, standing: Standing) -> tuple[int, int]:
@@ -77,9 +88,7 @@ class _Lookout:
         if standing.start:
             self._begin(standing)
         self._positions += standing.new_positions
-        first, n = standing.step + 1, self._series.n_steps
-        if not (self._watch.regulators or self._watch.capacitors):
-            return n, n
+        first = standing.step + 1
         if standing.acted:
             self._direction[:] = 0
         if not standing.at_rest:
@@ -89,9 +98,9 @@ class _Lookout:
             pause = int(-self._credit / (_ALLOWANCE / 2)) + 1
             self._credit = 0.0
             return first, first + pause
-        due = self._look(standing)
+        due, last = self._look(standing)
         self._credit += max(due - first - 1, 0)
-        return due, due
+        return due, last
 
     def _begin(self, standing: Standing) -> None:
         assert standing.start
@@ -106,7 +115,9 @@ class _Lookout:
         remote = [
             each.remote_node for each in self._watch.regulators if each.remote_node is not None
         ]
-        nodes = np.concatenate([remote, *(network.terminals(k).ravel() for k in elements)])
+        nodes = np.concatenate(
+            [[GROUND, *remote], *(network.terminals(k).ravel() for k in elements)]
+        )
         self._nodes = np.unique(nodes[nodes != GROUND]).astype(np.int64)
 
     def _solver(self, position: int) -> TimeSeriesSolver:
@@ -120,26 +131,35 @@ class _Lookout:
         self._structure, self._nonzero = solver.structure, self._nonzero | nonzero
         return solver
 
-    def _look(self, standing: Standing) -> int:
-        """The next step at which a control could act, or the end."""
+    def _look(self, standing: Standing) -> tuple[int, int]:
+        """The next steps that OpenDSS must solve, or the end."""
         start, length, n = standing.step, _FIRST_LOOK, self._series.n_steps
         while start < n:
             steps = np.arange(start, min(start + length, n))
             self._credit -= (_LOOK_COST + _SWEPT_COST * len(steps)) * self._dearer
             try:
-                busy = self._could_act(standing, steps) & (steps > standing.step)
+                batch = self._sweep(standing.position, steps)
             except ConvergenceError:
-                busy = steps > standing.step
+                return max(start, standing.step + 1), int(steps[-1])
+            sagging = (batch.measures[OUTSIDE, 0] > 0) & (self._sags_left > 0)
+            busy = (self._could_act(standing, steps, batch) | sagging) & (steps > standing.step)
             if busy.any():
-                return int(steps[busy.argmax()])
+                run = int(np.argmin([*sagging[busy.argmax() :], False]))
+                self._sags_left -= run
+                return (due := start + int(busy.argmax())), due + max(run - 1, 0)
             start, length = start + length, min(_FURTHER * length, _LONGEST_LOOK)
-        return n
+        return n, n
 
-    def _could_act(self, standing: Standing, steps: np.ndarray) -> np.ndarray:
+    def _sweep(self, position: int, steps: np.ndarray) -> Batch:
+        step_batch, meters = StepBatch(self._solver_at(position), position, steps), NO_METERS
+        if self._sags_left > 0:
+            edges = step_batch.solver.instruments.voltages(self._vminpu)
+            meters = meters._replace(voltages=edges, band_pu=(1 + _NEAR_A_JUMP, np.inf))
+        more = {"meters": meters, "volts_at": self._nodes, "tolerance_pu": _TOLERANCE_PU}
+        return step_batch.attempt(self._layout, self._operation, **more)
+
+    def _could_act(self, standing: Standing, steps: np.ndarray, batch: Batch) -> np.ndarray:
         solver = self._solver_at(standing.position)
-        batch = StepBatch(solver, standing.position, steps).attempt(
-            self._layout, self._operation, volts_at=self._nodes, tolerance_pu=_TOLERANCE_PU
-        )
         network, busy = solver.network(standing.position), ~batch.converged[0]
         volts = np.vstack([batch.volts[0].T, np.zeros(len(steps))])
 

@@ -93,6 +93,7 @@ def test_a_control_alone_can_make_a_day(write):
     assert_same_steps(found, extremes_pu(write(text), 1800, 48))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("points", "mode", "step_s", "need"),
     [

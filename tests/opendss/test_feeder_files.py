@@ -167,6 +167,7 @@ def test_mutual_includes(write):
         es_dss.load_feeder(write("Redirect other.dss\n"))
 
 
+@pytest.mark.long
 def test_include_limits(write):
     for depth in range(script.MAX_INCLUDE_DEPTH + 2):
         write(f"Redirect deep{depth + 1}.dss\n", f"deep{depth}.dss")
@@ -186,6 +187,7 @@ def test_files_that_change_after_loading_are_noticed(write):
         es_dss.verify(feeder)
 
 
+@pytest.mark.long
 def test_the_callers_process_is_left_alone(write, tmp_path):
     """A script with no __main__ guard, its own circuit, and an engine that dies under it."""
     program = write(

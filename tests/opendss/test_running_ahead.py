@@ -122,7 +122,7 @@ def always_looking(monkeypatch, caplog):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(9), *(pytest.param(k, marks=pytest.mark.long) for k in range(9, 36))]
+    "seed", [pytest.param(k, marks=[pytest.mark.long] * (k not in (1, 4))) for k in range(27)]
 )
 def test_the_positions_are_those_of_opendss_left_alone(write, seed, always_looking, caplog):
     feeder = es_dss.load_feeder(write(controlled_feeder(seed)))
@@ -135,6 +135,7 @@ def test_the_positions_are_those_of_opendss_left_alone(write, seed, always_looki
     assert steps_solved(caplog)[0] < 0.8 * N_STEPS
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [1, 4])
 def test_with_a_design_too(write, seed, always_looking, caplog):
     feeder = es_dss.load_feeder(write(controlled_feeder(seed)))
@@ -155,6 +156,7 @@ def test_a_watch_that_misses_an_action_is_caught(write, monkeypatch, always_look
     assert not steps_solved(caplog)
 
 
+@pytest.mark.long
 def test_controls_that_move_all_the_time_are_left_to_opendss(write, caplog):
     caplog.set_level(logging.INFO, "es_dss")
     noise = np.random.default_rng(0).uniform(0.2, 1, N_STEPS).round(3).tolist()

@@ -7,6 +7,7 @@ from small_feeders import BASES, CORE, KINDS, SMALL
 
 import es_dss
 from es_dss import Spring
+from es_dss.powerflow.batch import solver_of
 
 MODES = ("bypass", "capacitive", "inductive", "droop")
 
@@ -134,3 +135,24 @@ def test_an_exported_script_sets_the_bases_that_were_worked_out(write):
     assert theirs == pytest.approx(
         es_dss.solve(feeder, springs).voltages["v_pu"].to_dict(), abs=1e-6
     )
+
+
+@pytest.mark.parametrize(
+    "name", ["ieee13", "ieee13-paper", "ieee34", "ieee34-paper", "lv-pv", *KINDS]
+)
+def test_stopping_on_an_estimate_leaves_the_voltages_within_the_tolerance(name, write):
+    feeder = es_dss.load_feeder(write(CORE + KINDS[name] + BASES) if name in KINDS else name)
+    problem, solver = es_dss.PlacementProblem(feeder, 2, include_delta=True), solver_of(feeder)
+    x = np.random.default_rng(0).uniform(problem.xl, problem.xu, (512, problem.n_var))
+    # A block stops together, so one design in all of its lanes is the hardest case.
+    designs = problem.encoding.decode(np.repeat(x, 16, axis=0))
+    for mode in ("capacitive", "inductive"):
+        usual, tight = (
+            solver.run(designs, [mode], with_volts=True, tolerance_pu=own) for own in (1e-8, 1e-12)
+        )
+        errors_pu = (
+            np.abs(usual.volts - tight.volts)[..., feeder.live]
+            / feeder.node_base_volts[feeder.live]
+        )
+        assert errors_pu.max() < 1e-8
+        assert np.abs(usual.v_pu - tight.v_pu).max() < 2e-8

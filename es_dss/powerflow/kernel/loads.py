@@ -66,7 +66,7 @@ def hold_sides(
         jump, ratio = np.intp(loads.rows[k, t.JUMP]), loads.far[k, t.RATIO]
         for lane in range(WIDTH if jump else 0):
             region = np.intp(step_inputs.regions[step_inputs.region_row[first + lane], jump - 1])
-            low = loads.far[k, t.EDGES + region - 1] / ratio if region else 0.0
+            low = loads.far[k, t.EDGES + region - 1] / ratio if 0 < region < 4 else 0.0
             high = loads.far[k, t.EDGES + region] / ratio if region < 3 else np.inf
             sides[2 * jump * WIDTH + lane] = low * low * (1 + 1e-12)
             sides[(2 * jump + 1) * WIDTH + lane] = high * high * (1 - 1e-12)

@@ -20,6 +20,9 @@ from es_dss.remedies.capacitor import capacitor_draw
 # The first three are OM. In SHUNT the load is untouched and `ves` is the var of a shunt element.
 CAPACITIVE, BYPASS, INDUCTIVE, DROOP, SHUNT = -1, 0, 1, 2, 3
 _DIVERGED_PU = 100.0
+# The error is the last step times the rate at which the steps shrink. That is taken as so many
+# times the last ratio, since the quick part of an error dies first.
+_CAUTION = 5.0
 
 inlined(capacitor_draw)
 
@@ -58,7 +61,7 @@ class Outputs(NamedTuple):
     springs: np.ndarray  # [output, mode, slot, candidate]
     measures: np.ndarray  # [measure, mode, candidate]
     gauged: np.ndarray  # [gauge, mode, candidate]
-    step2: np.ndarray  # the last step², which shows convergence
+    step2: np.ndarray  # the estimated error², which shows convergence
     iterations: np.ndarray  # [mode, block]
     volts: np.ndarray  # [mode, candidate, node], or empty
 
@@ -107,6 +110,16 @@ def _install(
             write(slots, j, s.G, g)
             write(slots, j, s.SET_POINT, read(slots, j, s.SET_POINT) * base)
     return used
+
+
+@called
+def _moved(site: np.ndarray, first: int) -> bool:
+    """Whether any device of a block stands elsewhere than in the block before."""
+    for j in range(len(site)):
+        for candidate in range(first, min(first + WIDTH, site.shape[1])):
+            if site[j, candidate] != site[j, candidate - WIDTH]:
+                return True
+    return False
 
 
 @called
@@ -162,13 +175,14 @@ def _iterate(
     injectors: t.LoadTable,
     step_inputs: t.StepInputs,
     trial: t.Trial,
-    counts: tuple[int, int, int],
+    counts: tuple[int, int, int, bool],
     mode: int,
     rules: s.Rules,
-    stop: tuple[float, int],
+    stop: tuple[float, int, float],
     room: Workspace,
 ) -> tuple[Any, int]:
-    (block, m, n_sites), (tolerance, max_iterations), n_nodes = counts, stop, len(factors.inverse)
+    (block, m, n_sites, new_sites), (tolerance, max_iterations, least_share) = counts, stop
+    n_nodes = len(factors.inverse)
     x, w, slots, pairs, critical, slot_of_site, wiring, _, previous, sides = room
     size = len(step_inputs.profiles) * WIDTH // max(len(step_inputs.region_row), 1)
     profiles = step_inputs.profiles[block * size : (block + 1) * size]
@@ -177,13 +191,13 @@ def _iterate(
     under_control = controlled[1] > controlled[0]
     passes.clear(w, n_nodes)
     passes.clear(x, n_nodes)
-    if under_control and len(pairs):
+    if under_control and len(pairs) and new_sites:
         droop.find_transfers(factors, wiring, controlled, slots, pairs, x, w)
         passes.clear(x, n_nodes)
     for j in range(m):
         for row in range(s.D_RE, s.SLOT_ROWS if under_control or mode == SHUNT else s.V):
             write(slots, j, row, 1.0 if row == s.COSINE else 0.0)
-    step2, damping, iteration = spread(np.inf), spread(1.0), 0
+    step2, error2, damping, iteration = spread(np.inf), spread(np.inf), spread(1.0), 0
     has_limit = rules.ncl_model != spring.THERMOSTAT and rules.n_springs > 0
     # A capacitive spring hardly ever meets its angle limit, so that is checked once, at the end.
     limited = has_limit and mode in (INDUCTIVE, DROOP)
@@ -225,7 +239,13 @@ def _iterate(
             damping = np.minimum(damping, 0.5 if iteration == slow else 0.25)
         if under_control:
             step2 = np.maximum(step2 / (share * share), 1e-6 * moved * moved)
-        if not any_of(np.where(step2 > _DIVERGED_PU**2, 0.0, step2) > tolerance * tolerance):
+        error2 = step2
+        if iteration > 1 and not (under_control or damped):
+            share2 = np.minimum(
+                np.maximum(_CAUTION**2 * step2 / (before + 1e-100), least_share**2), 1.0
+            )
+            error2 = step2 * share2
+        if not any_of(np.where(step2 > _DIVERGED_PU**2, 0.0, error2) > tolerance * tolerance):
             if held:
                 holding = False  # the sides only pick the solution to start from
                 continue
@@ -236,7 +256,10 @@ def _iterate(
                 break
     for k in range(factors.first_recovered, len(factors.upper.start) - 1):
         passes.recover(factors.upper, k, x)
-    return step2, iteration
+    if any_of(step2 > error2):  # the devices last saw the voltages a whole step ago
+        _read_network(factors, m, n_sites if limited else 0, room)
+        _drive(m, mode, rules, limited, slots)
+    return error2, iteration
 
 
 @called
@@ -262,7 +285,7 @@ def _build(stamp: int) -> Any:
         designs: Designs,
         modes: np.ndarray,
         rules: s.Rules,
-        stop: tuple[float, int],
+        stop: tuple[float, int, float],
         blocks: tuple[int, int],
         room: Workspace,
         out: Outputs,
@@ -278,8 +301,9 @@ def _build(stamp: int) -> Any:
             )
             if len(step_inputs.regions):
                 loads.hold_sides(injectors, step_inputs, first, room.sides)
+            new_sites = block == blocks[0] or len(modes) > 1 or _moved(designs.site, first)
             for i in range(len(modes)):
-                counts = block, m, used
+                counts = block, m, used, new_sites
                 step2, out.iterations[i, block] = _iterate(
                     factors, injectors, step_inputs, trial, counts, modes[i], rules, stop, room
                 )
