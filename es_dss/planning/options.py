@@ -12,6 +12,7 @@ from es_dss.planning import diagnostics
 from es_dss.planning.candidates import Candidates
 from es_dss.planning.closest import economise, tolerated_pu_hours
 from es_dss.planning.evaluation import Evaluation
+from es_dss.planning.hopeless import first_design_if_hopeless, is_large
 from es_dss.planning.problem import PlanningProblem
 from es_dss.planning.pruning import prune, try_all_cheaper
 from es_dss.planning.record import Option, device_items, option_of
@@ -31,13 +32,15 @@ class SearchedOption:
     closest: Evaluation
     gap: float | None = None
     all_cheaper_tried: bool = False
+    stopped_early: bool = False
+    pruned: bool = True
 
 
 def search_options(
     problem: PlanningProblem, kinds: list[str], operation: Operation, progress: Progress | None
 ) -> list[SearchedOption]:
     """The last is the plan."""
-    rounds = itertools.count(1)
+    rounds, found = itertools.count(1), list[SearchedOption]()
 
     def find(
         option: str, among: list[str], how: Operation, start: SearchedOption | None = None
@@ -47,10 +50,17 @@ def search_options(
             problem, how, allowed, lambda: progress(next(rounds), None) if progress else None
         )
         log.info("Option %s (%s), among %d candidates", option, how.ncl_model, len(allowed))
-        working = search.run(start.closest if start else None)
-        if start and search.best is start.closest:
+        # Only one kind among several may stop early, and the mix then still has it on offer.
+        if a_stage := len(among) == 1 < len(kinds) and is_large(search):
+            met = [one.evaluation.cost for one in found if one.evaluation.within_limits]
+            # Springs that meet the limits give the price at which they break even, however dear.
+            to_beat = min(met) if met and option != "spring" else np.inf
+            if first := first_design_if_hopeless(search, to_beat):
+                return SearchedOption(option, how, first, first, stopped_early=True)
+        working = search.run(start.closest if start else None, briefly=a_stage)
+        if start and search.best is start.closest and start.pruned:
             working = replace(working, gap=start.gap)
-        else:
+        elif not a_stage:  # the mix starts from the best of these, and is pruned
             working = prune(search, working)
         needs_nothing = search.best.within_limits and not search.best.choice
         tried = len(allowed) > 0 and not needs_nothing and try_all_cheaper(search, working)
@@ -60,14 +70,15 @@ def search_options(
         worth = economise(search, working, tolerated_pu_hours(closest.pu_hours, search.base))
         if search.best.within_limits:  # shrinking can happen on one that is
             worth = closest = search.best
-        return SearchedOption(option, how, worth, closest, working.gap, tried)
+        return SearchedOption(option, how, worth, closest, working.gap, tried, pruned=not a_stage)
 
-    found = [find("nothing", [], operation), *(find(kind, [kind], operation) for kind in kinds)]
-    best = found[0]
-    for one in found[1:]:
-        best = one if one.closest.better_than(best.closest) else best
+    found.append(best := find("nothing", [], operation))
+    for kind in kinds:
+        found.append(one := find(kind, [kind], operation))
+        best = one if one.closest.better_than(best.closest) and not one.stopped_early else best
     if len(kinds) > 1:
-        mix = _no_dearer_than(found, find("mix", kinds, operation, best))
+        afresh = best is found[0] and any(one.stopped_early for one in found)
+        mix = _no_dearer_than(found, find("mix", kinds, operation, None if afresh else best))
     else:
         mix = replace(found[-1], option="mix")
     # A mix that turns out to be of one kind is that kind's best too.
@@ -79,12 +90,13 @@ def search_options(
 
 
 def _no_dearer_than(others: list[SearchedOption], mix: SearchedOption) -> SearchedOption:
-    """Outside the limits, one kind alone may come nearly as close for less."""
+    """One kind alone may come nearly as close for less, or meet the limits with a first design."""
     if mix.closest.within_limits:
-        return mix
+        designs = [one.evaluation for one in (mix, *others) if one.evaluation.within_limits]
+        return replace(mix, evaluation=min(designs, key=lambda each: each.cost))
     tolerated = tolerated_pu_hours(mix.closest.pu_hours, others[0].evaluation)
     designs = [each for one in (mix, *others) for each in (one.evaluation, one.closest)]
-    near = [each for each in designs if each.pu_hours <= tolerated]
+    near = [each for each in designs if each.pu_hours <= tolerated and not each.violation]
     return replace(mix, evaluation=min(near, key=lambda each: each.cost))
 
 
@@ -114,7 +126,8 @@ def _option(candidates: Candidates, found: SearchedOption) -> Option:
     with_springs = found.option == "spring" or bool(run.results.layout.springs)
     ncl_model = found.operation.ncl_model if with_springs else ""
     bill = device_items(candidates, evaluation.choice, run)
-    return option_of(found.option, ncl_model, evaluation.within_limits, evaluation.cost, bill, run)
+    row = option_of(found.option, ncl_model, evaluation.within_limits, evaluation.cost, bill, run)
+    return replace(row, stopped_early=found.stopped_early)
 
 
 def _break_even(found: list[SearchedOption]) -> float | None:

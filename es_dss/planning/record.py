@@ -76,6 +76,7 @@ class Option:
     highest_pu: float
     hours_outside: float
     pu_hours_outside: float
+    stopped_early: bool = False  # so this is only the first design that was checked
 
 
 @dataclass(frozen=True)

@@ -78,8 +78,11 @@ class Search(Sizing):
         self.base = self._nearest_miss = self.best
         self._judged: dict[tuple, Evaluation] = {}
 
-    def run(self, start: Evaluation | None = None) -> WorkingSet:
-        """Rounds of siting and sizing until they stall, and then the controls' response."""
+    def run(self, start: Evaluation | None = None, briefly: bool = False) -> WorkingSet:
+        """Rounds of siting and sizing until they stall, and then the controls' response.
+
+        `briefly`, a design within the limits is not polished: a later search will start from it.
+        """
         working, respond = WorkingSet.of_base_case(self.problem), self.responds_quickly
         if start and start.run:
             self.best, working = start, working.following(start.run)
@@ -90,8 +93,8 @@ class Search(Sizing):
             regulated, working = self._leave_to_the_regulators(working)
             leader = better(regulated, leader)
             working = working.following(leader.run)
-        leader, working = self._repeat_rounds(leader, working)
-        if working.gap is None and leader.choice:
+        leader, working = self._repeat_rounds(leader, working, briefly)
+        if working.gap is None and leader.choice and not (briefly and leader.within_limits):
             working = working.following(leader.run)
             latest, working = self._round(leader.choice, working, respond, thorough=True)
             leader = better(latest, leader)
@@ -117,7 +120,7 @@ class Search(Sizing):
         except ConvergenceError:
             return unsolvable(choice)
 
-    def _repeat_rounds(self, latest: Evaluation, working: WorkingSet) -> Iterate:
+    def _repeat_rounds(self, latest: Evaluation, working: WorkingSet, briefly: bool) -> Iterate:
         leader, stalled, seen = better(latest, self.best), 0, {frozenset(latest.choice)}
         for _ in range(_MOST_ROUNDS):
             latest, working = self._round(latest.choice, working, self.responds_quickly)
@@ -126,7 +129,8 @@ class Search(Sizing):
             stalled = 0 if latest.much_better_than(leader) else stalled + 1
             leader = better(latest, leader)
             hopeful = not leader.within_limits and len(latest.choice) <= _SMALL_DESIGN
-            if stalled >= (2 * _PATIENCE if hopeful else _PATIENCE) or (repeated and stalled):
+            enough = repeated or (briefly and leader.within_limits)
+            if stalled >= (2 * _PATIENCE if hopeful else _PATIENCE) or (enough and stalled):
                 break
         return Iterate(leader, working)
 

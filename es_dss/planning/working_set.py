@@ -67,7 +67,7 @@ class WorkingSet:
         if series.same_controls(latest.series):
             states = self.control_states if keep else (latest,)
         else:
-            moved = TimeSeriesSolver(self.problem.feeder, series, kron_reduce=False)
+            moved = run.series_solver.unreduced
             states = (latest, moved) if keep else (moved,)
         return replace(self, control_states=states)._with_critical_steps(run)
 

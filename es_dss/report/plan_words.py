@@ -101,6 +101,8 @@ def springs_or_not(plan: Plan) -> list[str]:
     within = "" if most is None else f" within {money(most)}"
     if not alone.within_limits:
         no_price = ", so there is no price at which they break even" if most is None else ""
+        if alone.stopped_early:
+            return [f"{first}Springs alone fall far short, so their search stopped early."]
         return [f"{first}Springs alone were not found to meet the limits{within}{no_price}."]
     line = f"{first}Springs alone meet the limits for {money(alone.cost)}"
     if plan.break_even is None:
@@ -153,6 +155,12 @@ def small_print(plan: Plan, found: Assessment) -> list[str]:
     if plan.price_file is None:
         lines.append("The prices are placeholders, and not quotes. Give your own with --prices.")
     lines += [*words.assumptions(found), *[NOT_CONSIDERED] * (not plan.terms.full)]
+    if any(one.stopped_early for one in plan.alternatives):
+        lines.append(
+            "Where a search stopped early, a relaxation showed that kind alone to be out of reach "
+            "or far dearer, and its row is only the first design checked. --devices with that "
+            "kind alone searches it in full."
+        )
     if plan.all_cheaper_tried and plan.within_limits:
         lines.append("Every cheaper design of these sizes was tried, and none meets the limits.")
     elif plan.gap is not None and plan.bill:
@@ -210,7 +218,7 @@ def options_table(plan: Plan) -> Table:
 
     rows = [
         [
-            label(one),
+            label(one) + (", stopped early" if one.stopped_early else ""),
             "yes" if one.within_limits else "no",
             money(one.cost),
             f"{one.devices:,}",

@@ -9,6 +9,8 @@ from small_feeders import BASES, CORE, SMALL
 
 import es_dss
 from es_dss import Capacitor
+from es_dss.planning import hopeless
+from es_dss.report import plan_words
 
 MOD2 = "official/IEEETestCases/34Bus/ieee34Mod2.dss"
 IEEE33 = "third_party/baranwu33/ieee33.dss"
@@ -20,6 +22,7 @@ def monitored(feeder):
     ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "device", "scenarios", "reference"),
     [
@@ -46,6 +49,7 @@ def test_the_reference_costs(name, device, scenarios, reference, request):
     assert not any(map(holds, itertools.combinations(made.devices, len(made.devices) - 1)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("ncl_model", ["article", "resistor", "thermostat"])
 def test_springs_are_planned_as_well_as_their_rivals(ncl_model, other_feeder):
     feeder = es_dss.load_feeder(other_feeder(IEEE33))
@@ -61,6 +65,7 @@ def test_springs_are_planned_as_well_as_their_rivals(ncl_model, other_feeder):
         assert cost >= made.cost or rival.states[-1].outside_band > 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("band_pu", [(0.99, 1.05), (0.995, 1.02), (1.0, 1.03), (1.005, 1.018)])
 def test_stepped_sizes_cost_what_trying_every_design_costs(band_pu, write):
     feeder = es_dss.load_feeder(master := write(SMALL))
@@ -87,6 +92,7 @@ def test_stepped_sizes_cost_what_trying_every_design_costs(band_pu, write):
     assert all(device.kva in (300, 600) for device in made.devices)
 
 
+@pytest.mark.long
 def test_the_mix_is_never_dearer_than_one_kind(ieee13):
     made = es_dss.plan(ieee13, max_loading=1e4)
     options = made.options
@@ -118,6 +124,7 @@ def test_a_three_phase_row_is_one_device_on_a_bus(write):
     assert made.cost == pytest.approx(9000 + made.devices[0].kva)
 
 
+@pytest.mark.long
 def test_a_feeder_that_starts_far_outside(ieee34):
     made = es_dss.plan(ieee34, devices="capacitor")
     assert made.before.lowest_pu < 0.74
@@ -131,6 +138,7 @@ def test_nothing_is_bought_if_nothing_is_needed(write):
     assert (made.devices, made.cost, made.within_limits) == ([], 0, True)
 
 
+@pytest.mark.long
 def test_a_sum_buys_the_closest_design(street):
     plans = [
         es_dss.plan(street, scenarios="daily", devices="statcom", max_cost=limit)
@@ -156,9 +164,25 @@ def test_the_loading_limit_holds_and_is_named(write):
     assert held.cost > free.cost
 
 
+@pytest.mark.long
 def test_a_limit_that_the_controls_just_break_is_planned_for_again(other_feeder):
     feeder = es_dss.load_feeder(other_feeder("third_party/nando_lv28/Master.txt"))
     made = es_dss.plan(feeder, scenarios="daily", devices="spring")
     assert made.within_limits
     assert made.assessment.controls_respond
     assert made.assessment.duty["lowest_ncl_voltage_ratio"].min() >= 0.9
+
+
+@pytest.mark.long
+def test_a_hopeless_kind_stops_early_unless_it_is_asked_for_alone(street, monkeypatch):
+    monkeypatch.setattr(hopeless, "_QUICK_SEARCH", 0)
+    monkeypatch.setattr(hopeless, "_OUT_OF_REACH", 0.5)
+    made = es_dss.plan(street, scenarios="daily")
+    rows = made.options.set_index(["option", "ncl_model"])
+    assert rows.stopped_early["spring", "thermostat"]
+    assert rows.devices["spring", "thermostat"] > 0
+    assert not rows.stopped_early["statcom", ""]
+    assert made.within_limits
+    assert made.cost <= 1.02 * 2833
+    assert "search stopped early" in " ".join(plan_words.verdict(made, made.assessment))
+    assert not es_dss.plan(street, scenarios="daily", devices="spring").options.stopped_early.any()

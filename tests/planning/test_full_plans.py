@@ -94,10 +94,12 @@ def test_bundled_references(name, reference):
     check_reference(es_dss.load_feeder(name), reference)
 
 
+@pytest.mark.long
 def test_ieee34_reference(other_feeder):
     check_reference(es_dss.load_feeder(other_feeder(MOD2)), 13_080)
 
 
+@pytest.mark.long
 def test_a_day_on_the_street(street):
     check_reference(street, 2030, scenarios="daily")
 
@@ -158,6 +160,7 @@ def test_cheap_springs_shed_an_overload_as_resistors(write):
     assert peak_loading() <= 100
 
 
+@pytest.mark.long
 def test_what_cannot_be_mended_is_named_and_the_rest_is_mended(write):
     feeder = es_dss.load_feeder(write(tiny([(1, 10), (2, 10), (3, 10)], 0.96, amps=15)))
     made = es_dss.plan(feeder, full=True)
@@ -191,6 +194,7 @@ def test_without_full_the_changes_are_only_named(write, cli):
     assert any("tap" in warning for warning in made.warnings)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "inverter", ["", "New PVSystem.p bus1=b.2 phases=1 kv=0.231 kva=5 pmpp=4\n"]
 )

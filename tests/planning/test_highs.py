@@ -24,6 +24,7 @@ def ours(_=None):
 IN_THREADS = "list(__import__('concurrent.futures').futures.ThreadPoolExecutor(3).map(ours, 'abc'))"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("order", ["own(); ours(); own()", "ours(); own()", IN_THREADS])
 def test_both_solves_work_and_the_output_survives(order):
     program = f"{OWN_SOLVE}\n{order}\nprint('seen')"

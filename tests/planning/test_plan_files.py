@@ -33,6 +33,7 @@ def test_the_command_and_its_files(cli):
     assert made == es_dss.plan(es_dss.load_feeder("lv-pv"), scenarios="daily")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("file", ["design.csv", "plan.json"])
 def test_every_command_replays_a_plan_with_its_controls(file, other_feeder, cli):
     master = other_feeder(MOD2)
@@ -61,6 +62,7 @@ def test_a_fixed_capacitor_is_warned_of_at_light_load(cli):
     assert es_dss.load_plan("results").light_load.highest_pu > 1.05
 
 
+@pytest.mark.long
 def test_limits_that_cannot_be_met_are_an_answer(cli):
     done = cli("plan", "lv-pv", "--scenarios", "daily", "--devices", "spring")
     assert done.status == 0
@@ -96,6 +98,7 @@ def test_other_files_are_not_plans(write):
         es_dss.load_plan(write('{"format": 1, "devices": []}', "plan.json"))
 
 
+@pytest.mark.long
 def test_springs_are_not_blamed_for_a_small_sum_or_for_having_no_site(cli):
     poor = said(cli("plan", "lv-pv", "--max-cost", 100))
     assert "Nothing for 100 brings it closer" in poor

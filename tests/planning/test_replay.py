@@ -36,6 +36,7 @@ def test_a_part_of_a_plan_or_a_sum_is_run_as_the_plan(street, design):
     assert (design + more)[-1] == (more + design)[0] == more[0]
 
 
+@pytest.mark.long
 def test_the_export_command_takes_the_plans_growth(cli):
     cli("plan", "lv-pv", "--devices", "statcom", "--grow-load", 1.2, "--out", "p")
 

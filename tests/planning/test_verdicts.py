@@ -24,6 +24,7 @@ def test_the_ieee_4_bus_feeder_gets_capacitors(other_feeder):
     assert es_dss.plan(feeder, devices="capacitor").within_limits
 
 
+@pytest.mark.long
 def test_springs_that_just_miss_the_ncl_limit_are_made_to_meet_it():
     made = planned("many-steps", devices="spring", scenarios="daily")
     assert made.after.pu_hours < 0.2 * made.before.pu_hours
@@ -35,6 +36,7 @@ def test_nothing_is_bought_for_a_gain_of_next_to_nothing():
     assert (made.devices, made.within_limits) == ([], False)
 
 
+@pytest.mark.long
 def test_the_closest_design_gives_up_a_twentieth_for_money(street):
     made = es_dss.plan(street, scenarios="daily", devices="capacitor", band_pu=(0.98, 1.03))
     (said,) = (reason for reason in made.reasons if "closest design found costs" in reason)
@@ -71,6 +73,7 @@ def test_no_cause_is_named_where_there_is_none(ieee13, street):
     assert es_dss.assess(ieee13).causes == es_dss.assess(street, scenarios="daily").causes == []
 
 
+@pytest.mark.long
 def test_a_generator_that_holds_its_voltage_answers_a_design():
     feeder = es_dss.load_feeder(CASES / "generator-holds-voltage.dss")
     design = [es_dss.Statcom("g", 900, phases=3)]
@@ -81,6 +84,7 @@ def test_a_generator_that_holds_its_voltage_answers_a_design():
     assert made.within_limits == (span_pu(feeder.path, made.devices, ["g.1", "g.3"])[1] <= 1.05)
 
 
+@pytest.mark.long
 def test_a_control_that_hunts_is_part_of_the_verdict(cli, write):
     made = planned("hunting", devices="capacitor")
     assert made.within_limits == (not any("never settles" in text for text in made.warnings))
