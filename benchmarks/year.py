@@ -26,6 +26,8 @@ def opendss_s(master: Path) -> float:
     def run() -> None:
         dss.Basic.AllowChangeDir(False)
         dss.Text.Command(f'redirect "{master}"')
+        for kind in ("monitor", "energymeter"):
+            dss.Text.Command(f"batchedit {kind}..* enabled=no")
         dss.Text.Command("set mode=yearly number=1 tolerance=1e-6 maxiterations=100")
         for _ in range(8760):
             dss.Solution.Solve()
@@ -34,26 +36,24 @@ def opendss_s(master: Path) -> float:
     return seconds(run)
 
 
-def command_s(master: Path, folder: str) -> float:
-    command = [sys.executable, "-m", "es_dss", "assess", master, "--scenarios", "yearly"]
+def command_s(folder: str, name: str, *options: str) -> float:
+    command = [sys.executable, "-m", "es_dss", name, ckt5(), "--scenarios", "yearly", *options]
     return seconds(lambda: subprocess.run(command, cwd=folder, capture_output=True, check=True))
 
 
 def against_opendss(folder: str) -> None:
     feeder = es_dss.load_feeder(ckt5())
     year = es_dss.load_scenarios(feeder, "yearly")
-    es_dss.assess(feeder, scenarios=year)
+    es_dss.assess(feeder, DESIGN, scenarios=year)
     timings = {
-        "the command": command_s(ckt5(), folder),
+        "assess": command_s(folder, "assess"),
         "a further design": seconds(lambda: es_dss.assess(feeder, DESIGN, scenarios=year)),
     }
     theirs = opendss_s(ckt5())
     timings["a design, controls responding"] = seconds(
         lambda: es_dss.assess(feeder, DESIGN, scenarios=year, controls=True)
     )
-    bare = Path(folder, "bare.dss")
-    bare.write_text(f'redirect "{ckt5()}"\nbatchedit capcontrol..* enabled=no\n')
-    timings["the command, without controls"] = command_s(bare, folder)
+    timings["plan, STATCOMs"] = command_s(folder, "plan", "--devices=statcom", "--max-loading=1e4")
     print(f"ckt5, 8,760 hours: OpenDSS {theirs:.1f} s")
     for label, ours in timings.items():
         print(f"  {label:32} {ours:6.1f} s  {ours / theirs:6.3f} of OpenDSS's time")

@@ -24,7 +24,11 @@ def text_of(page):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if re.search("```(sh|python)", text_of(page))],
+    [
+        pytest.param(page, marks=[pytest.mark.long] * (page.name != "README.md"))
+        for page in PAGES
+        if re.search("```(sh|python)", text_of(page))
+    ],
     ids=lambda p: p.name,
 )
 def test_examples(page, cli, write, tmp_path):
@@ -60,6 +64,7 @@ def test_the_manual_names_the_whole_surface():
     assert set(re.findall(r"`(\w+)`", page)) == set(es_dss.__all__)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
 def test_notebooks(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)

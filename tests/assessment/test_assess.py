@@ -102,6 +102,7 @@ def test_every_step_is_opendss_own(kind, write):
     assert len(found.loading) > 0 or kind != "nothing moves"
 
 
+@pytest.mark.long
 def test_a_long_run_without_controls_is_not_stepped_by_opendss(write):
     """A leap year in quarter hours, with PV of two sizes, a generator and a shape in kW."""
     text = (
@@ -136,6 +137,7 @@ def test_the_controls_respond_as_in_opendss(kind, write):
     assert (change > 1e-3) == (kind != "storage")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("ncl_model", ["article", "resistor", "thermostat"])
 @pytest.mark.parametrize("kind", ["regulator", "inverter control"])
 def test_the_controls_respond_to_devices_with_laws(kind, ncl_model, write):
@@ -181,6 +183,7 @@ def test_what_is_pushed_out_is_counted_apart_from_what_is_brought_in(street):
     assert found.summary.loc["base", "customer_share"] == pytest.approx(7 / 18)
 
 
+@pytest.mark.long
 def test_a_month_of_ckt5(other_feeder, write):
     """Its loads' models jump at 0.95 p.u., so some of these steps have two solutions."""
     original = other_feeder("official/EPRITestCircuits/ckt5/Master_ckt5.dss")
@@ -311,6 +314,7 @@ def test_the_command(cli, write):
     assert not Path("a/duty.csv").exists()
 
 
+@pytest.mark.long
 def test_a_year_in_the_other_commands(cli, write):
     master = write(CORE + FEEDERS["regulator"] + BASES)
     options = ("--scenarios", "yearly", "--grow-load", 1.1)
@@ -328,6 +332,7 @@ def test_a_year_in_the_other_commands(cli, write):
     assert cli("assess", master, "--scenarios", "yearly", "--day", 2).status == 2
 
 
+@pytest.mark.long
 @pytest.mark.skipif(os.name == "nt", reason="needs a process group's interrupt")
 def test_ctrl_c_stops_a_long_run_cleanly(write, tmp_path):
     year = "New LoadShape.m npts=2 minterval=1 mult=[1 0.9]\nLoad.b.yearly=m\n"

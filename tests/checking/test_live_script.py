@@ -61,6 +61,7 @@ def compare(feeder, design, scenarios=None, **how):
     assert abs(theirs - ours_pu(found)).max() < 1e-5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("spring_price", "model"), [(None, "thermostat"), (1, "thermostat"), (1, "resistor")]
 )

@@ -55,6 +55,7 @@ def test_every_step_is_compared_whatever_is_monitored():
         check_extremes(wrong, found.base.results)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "more",
     [

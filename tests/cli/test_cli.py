@@ -58,6 +58,7 @@ def test_the_main_job(cli):
     assert springs.query("state == 'capacitive'")["kvar"].sum() == pytest.approx(-193.124, rel=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "options",
     [
@@ -203,6 +204,7 @@ def test_help_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
 
 
+@pytest.mark.long
 def test_a_result_brings_its_mode_and_droop(cli):
     cli("optimize", "lv-pv", "--springs", 2, "--mode", "droop", "--droop-slope", 3)
     assert cli("flow", "lv-pv", "--design", "results/result.json", "--out", "f").status == 0
@@ -212,6 +214,7 @@ def test_a_result_brings_its_mode_and_droop(cli):
     assert "springs.dss is from an earlier design" in cli("optimize", "lv-pv", "--springs", 1).err
 
 
+@pytest.mark.long
 def test_the_page_is_the_same_from_a_second_process(cli):
     subprocess.run([sys.executable, "-m", "es_dss", *map(str, MAIN), "--out", "own"], check=True)
     cli(*MAIN)

@@ -28,6 +28,7 @@ def test_the_command_refuses_before_it_searches(option, name, text, cli, write, 
     assert "would overwrite" in done.err
 
 
+@pytest.mark.long
 def test_write_plan_refuses_too_and_the_list_of_its_files_is_whole(street, write):
     path = write(PRICES, "out/options.csv")
     made = es_dss.plan(street, path, scenarios="daily")

@@ -24,6 +24,7 @@ def assert_just_below(ours, theirs):
     assert 0.99 * theirs <= ours <= theirs
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "kind", "expected"),
     [
@@ -161,6 +162,7 @@ def test_a_day_against_trying_every_step(write, kind, shape):
         assert_just_below(table(room).kw[place], min(by_hour.values()))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", SIGNS)
 @pytest.mark.parametrize(
     "design", [None, [es_dss.Statcom("north6.1", 6), es_dss.Spring("north5.1", 0.5, 0.3)]]

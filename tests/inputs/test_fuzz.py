@@ -66,6 +66,7 @@ def test_designs(text, point, ieee13, tmp_path):
     )
 
 
+@pytest.mark.long
 def test_site_lists(ieee13, tmp_path):
     survives(
         lambda path: es_dss.PlacementProblem(ieee13, 1, sites=path),
@@ -91,6 +92,7 @@ def test_studies(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_includes(write, tmp_path):
     write(CORE, "Parts/core.dss")
     write(KINDS["delta_wye"], "Parts/more.dss")
@@ -111,6 +113,7 @@ def test_price_lists(tmp_path):
     survives(read_prices, tmp_path / "p", text, CASES)
 
 
+@pytest.mark.long
 def test_capped_site_lists(street, tmp_path):
     survives(
         lambda path: es_dss.PlacementProblem(street, 1, sites=path).smallest,

@@ -11,6 +11,7 @@ IEEE123 = "official/IEEETestCases/123Bus/IEEE123Master.dss"
 LARGE = "official/IEEETestCases/8500-Node/Master-unbal.dss"
 
 
+@pytest.mark.long
 def test_fifty_springs_on_8500_nodes(other_feeder):
     result = optimize(PlacementProblem(es_dss.load_feeder(other_feeder(LARGE)), 50, 60))
     assert 5.44e-4 <= result.gain <= result.gain_ceiling <= 1.05 * result.gain
@@ -29,6 +30,7 @@ def test_a_spring_at_every_site(write):
     assert 0 < result.gain <= result.gain_ceiling <= 1.05 * result.gain
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "given"),
     [
@@ -64,6 +66,7 @@ def test_up_to_leaves_out_springs_that_do_no_good(m, other_feeder):
     assert problem.decode(problem.encode(fewer.springs)) == fewer.springs
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("more", [[], ["--scenarios", "daily"]])
 def test_up_to_may_install_none(more, cli):
     done = cli(
@@ -95,6 +98,7 @@ def breach_pu(feeder, springs, modes):
     return np.maximum(low - after, after - np.where(before > 1.05, high, 1.05)).max()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("m", [10, 50])
 def test_keep_band(m, other_feeder):
     feeder, modes = es_dss.load_feeder(other_feeder(IEEE123)), ["capacitive", "inductive"]
@@ -103,6 +107,7 @@ def test_keep_band(m, other_feeder):
     assert 0.5 * free.gain < kept.gain < free.gain
 
 
+@pytest.mark.long
 def test_keep_band_holds_at_every_step(street):
     day = es_dss.load_scenarios(street, "daily", steps=1)
     given = {"scenarios": day, "mode": "capacitive", "band_pu": (0.95, 1.03)}

@@ -58,6 +58,7 @@ def test_auto_is_no_worse_than_a_grid_over_everything(objective):
     assert es_dss.optimize(problem).objective <= f[(g <= 0).all(axis=1)].min() + 1e-9
 
 
+@pytest.mark.long
 def test_ten_springs_beat_the_articles_ga_on_every_seed(ieee34):
     problem = PlacementProblem(ieee34, 10, qt=0.25)
     gains = [

@@ -37,6 +37,7 @@ PLAIN = [
 NOT_PLAIN = [IEEE + "34Bus/Run_IEEE34Mod1.dss", "third_party/bdgd_ulas628/Master_ULAS628_DU.dss"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PLAIN + NOT_PLAIN)
 def test_loads_solves_and_optimizes(name, other_feeder):
     feeder = es_dss.load_feeder(other_feeder(name))
@@ -50,6 +51,7 @@ def test_loads_solves_and_optimizes(name, other_feeder):
     assert es_dss.optimize(problem, "paper-ga", generations=3).check.max_error_pu < 1e-6
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PLAIN)
 def test_matches_plain_opendss_and_exports_to_it(name, other_feeder, tmp_path):
     # Some of these files write reports when plain OpenDSS runs them, so it gets a copy.
@@ -96,6 +98,7 @@ def test_threads_change_no_result(other_feeder):
     assert np.array_equal(np.hstack(one.evaluate(x)), np.hstack(two.evaluate(x)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "mode", "step_s"),
     [(NANDO, "daily", 300), (IEEE + "LVTestCase/Master.dss", "yearly", 60)],

@@ -82,6 +82,7 @@ def test_names_stay_text_everywhere(awkward, cli):
     )
 
 
+@pytest.mark.long
 def test_a_console_that_is_not_utf8(awkward):
     environment = os.environ | {
         "PYTHONIOENCODING": "ascii",
@@ -152,6 +153,7 @@ def test_plots_take_and_return_axes(street):
         es_dss.plot_front(day)
 
 
+@pytest.mark.long
 def test_importing_leaves_the_backend_alone():
     program = (
         "import sys, matplotlib; from es_dss import *; print(matplotlib.get_backend(), "

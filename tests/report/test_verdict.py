@@ -50,6 +50,7 @@ def test_what_does_no_good_is_not_recommended(ieee13):
     assert verdict(result)[0].startswith("Do not install these springs")
 
 
+@pytest.mark.long
 def test_a_mean_is_called_a_mean_and_no_count_is_one(cli):
     out = cli("optimize", "lv-pv", "--springs=2", "--scenarios=daily", "--objective=worst").out
     assert "largest voltage deviation, as a mean over the weighted scenarios," in out

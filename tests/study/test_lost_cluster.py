@@ -51,6 +51,7 @@ main()
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("order", "message"),
     [

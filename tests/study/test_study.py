@@ -103,6 +103,7 @@ def test_tables_figures_and_report(study_file, cli, ieee13):
         assert plot(study, "net/own.dss").has_data()
 
 
+@pytest.mark.long
 def test_a_killed_study_goes_on_to_the_same_table(study_file, tmp_path):
     path = study_file(seeds=10, generations=60)
     with running("es_dss", "study", path, "--out", tmp_path / "cut", "--jobs", 1):
@@ -119,6 +120,7 @@ def test_a_killed_study_goes_on_to_the_same_table(study_file, tmp_path):
     assert table(tmp_path / "cut").equals(table(tmp_path / "whole"))
 
 
+@pytest.mark.long
 def test_changes_never_mix_with_old_runs(study_file, write, tmp_path):
     def new_runs(path):
         before = saved_runs(tmp_path / "out")
@@ -176,6 +178,7 @@ def test_mistakes_are_refused_by_name_before_anything_runs(line, message, write,
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.long
 def test_a_script_with_no_main_guard_can_use_processes(study_file, write, tmp_path):
     program = write(
         f"import es_dss\nprint(es_dss.run_study({str(study_file())!r}, 'out', jobs=2))\n",
@@ -185,6 +188,7 @@ def test_a_script_with_no_main_guard_can_use_processes(study_file, write, tmp_pa
     assert printed == "<Study: 4 cases of 3 runs>\n"
 
 
+@pytest.mark.long
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(study_file, tmp_path):
     path, address_file = study_file(seeds=10, generations=60), tmp_path / "scheduler.json"
     es_dss.run_study(path, tmp_path / "local", jobs=1)

@@ -1,0 +1,60 @@
+"""This checkout against another, in turn: python against_release.py PATH [flows] [busy] [plans]."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from common import ckt5, machine, official
+
+HERE = Path(__file__).resolve().parents[1]
+TIMER = """import time, es_dss, numpy as np
+{}
+start = time.perf_counter()
+{}
+print(time.perf_counter() - start)"""
+FLOWS = """problem = es_dss.PlacementProblem(es_dss.load_feeder({!r}), 4, qt=0.4, threads=1)
+x = np.random.default_rng(1).uniform(problem.xl, problem.xu, (8192, problem.n_var))
+problem.evaluate(x)"""
+
+
+def compare(label: str, other: Path, set_up: str, job: str, rounds: int) -> None:
+    def seconds(checkout: Path) -> float:
+        command = [sys.executable, "-W", "ignore", "-c", TIMER.format(set_up, job)]
+        done = subprocess.run(command, cwd=checkout, capture_output=True, check=True, text=True)
+        return float(done.stdout.split()[-1])
+
+    pairs = [(seconds(other), seconds(HERE)) for _ in range(rounds)]
+    theirs, ours = map(statistics.median, zip(*pairs, strict=True))
+    ratio = statistics.median(after / before for before, after in pairs)
+    print(f"{label:44} {theirs:7.2f} s, now {ours:7.2f} s: {ratio:.2f} of the time", flush=True)
+
+
+def edited(folder: str, master: Path, commands: str) -> str:
+    path = Path(folder, f"{master.stem}.dss")
+    path.write_text(f'redirect "{master}"\n{commands}\n')
+    return f"feeder = es_dss.load_feeder({os.fspath(path)!r})"
+
+
+if __name__ == "__main__":
+    release, wanted = Path(sys.argv[1]), sys.argv[2:] or ["flows", "busy", "plans"]
+    print(machine())
+    small = ("13Bus/IEEE13Nodeckt.dss", "34Bus/ieee34Mod2.dss", "123Bus/IEEE123Master.dss")
+    for name in small if "flows" in wanted else ():
+        repeated = "for _ in range(20): problem.evaluate(x)"
+        compare(f"flows on {name}", release, FLOWS.format(str(official(name))), repeated, 5)
+    with tempfile.TemporaryDirectory() as scratch:
+        noise = np.random.default_rng(1).uniform(0.3, 1, 8760).round(3).tolist()
+        shaken = f"new loadshape.y npts=8760 interval=1 mult={noise}\nbatchedit load..* yearly=y"
+        if "busy" in wanted:
+            set_up = edited(scratch, official(small[2]), shaken)
+            job = "es_dss.assess(feeder, scenarios='yearly')"
+            compare("a year of IEEE 123 with restless regulators", release, set_up, job, 3)
+        for label, master, commands in [
+            ("a plan for 8,500 nodes", official("8500-Node/Master-unbal.dss"), ""),
+            ("a plan for ckt5 with its source at 1.0 p.u.", ckt5(), "edit vsource.source pu=1"),
+        ] * ("plans" in wanted):
+            compare(label, release, edited(scratch, master, commands), "es_dss.plan(feeder)", 1)
