@@ -19,6 +19,7 @@ from .model.feeder import Feeder as Feeder
 from .model.scenarios import Scenarios as Scenarios
 from .model.spring import Droop as Droop
 from .placement.auto.search import AutoSearch as AutoSearch
+from .placement.comparing import results_table as results_table
 from .placement.optimize import optimize as optimize
 from .placement.paper_ga import PaperGA as PaperGA
 from .placement.problem import PlacementProblem as PlacementProblem
@@ -42,6 +43,7 @@ from .remedies.transformer import Transformer as Transformer
 from .remedies.volt_var import VoltVar as VoltVar
 from .report.assessment_files import write_assessment as write_assessment
 from .report.assessment_plots import plot_assessment as plot_assessment
+from .report.assessment_plots import plot_devices as plot_devices
 from .report.design_plots import plot_convergence as plot_convergence
 from .report.design_plots import plot_counts as plot_counts
 from .report.design_plots import plot_day as plot_day

@@ -2,11 +2,15 @@
 
 import contextlib
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from es_dss.errors import CrossCheckError, FeederWarning, InfeasibleError, InputError, plural
-from es_dss.report.study_files import write_study
+from es_dss.model.design import check_choice
+from es_dss.report.study_files import FIGURE_FORMATS, write_study
 from es_dss.study import journal
+from es_dss.study.algorithms import own_algorithms
 from es_dss.study.cases import Case, make_cases, read_study_file
 from es_dss.study.execution import execute
 from es_dss.study.outcome import Study, summarise_study
@@ -15,37 +19,74 @@ from es_dss.system.files import PathLike, check_writable
 
 
 def run_study(
-    file: PathLike,
+    file: PathLike | Mapping[str, Any],
     out: PathLike,
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    algorithms: Mapping[str, Any] | None = None,
+    figures: str = "png",
 ) -> Study:
-    """Run the study in a TOML `file`, and write its tables, figures and report into `out`.
+    """Run a study, and write its tables, figures and report.
 
-    Runs are saved as they end, and a second call does only what is missing. They go to `jobs`
-    local processes, by default one a core, or to the Dask `scheduler` at that address.
-    `progress` is called with the runs done and their total.
+    Runs are saved as they end, and a second call does only what is missing. A failed run is
+    recorded and the rest go on.
 
-    A failed run is recorded and the rest go on. Once the files are written, InfeasibleError is
-    raised if every run failed, and CrossCheckError if OpenDSS disagrees with a median run.
+    Parameters
+    ----------
+    file : path or dict
+        A TOML file, or a dict with the same keys, whose paths are from the working directory.
+    out : path
+        The folder, which is made if need be.
+    jobs : int, optional
+        Local processes. By default one a core.
+    scheduler : str, optional
+        The address of a Dask scheduler, to use instead.
+    progress : callable, optional
+        Called with the work done and its total, which may be None.
+    algorithms : dict, optional
+        pymoo algorithms of your own, by names that the study's `methods` then lists. Without
+        `methods` they are the only ones. Each keeps its own population.
+    figures : {"png", "pdf", "svg"}
+        A format for the figures, besides PNG.
+
+    Returns
+    -------
+    Study
+
+    Raises
+    ------
+    InfeasibleError
+        Once the files are written, if every run failed.
+    CrossCheckError
+        Likewise, if OpenDSS disagrees with a median run.
+
+    Examples
+    --------
+    >>> es_dss.run_study({"feeders": "ieee13-paper", "springs": [1, 2]}, "study").summary
     """
-    file, out = Path(file), Path(out)
-    study, cases = conduct(file, out, jobs, scheduler, progress)
-    publish(study, cases, file, out)
+    check_choice(figures, FIGURE_FORMATS, "format for figures")
+    given = file if isinstance(file, Mapping) else Path(file)
+    study, cases = conduct(given, Path(out), jobs, scheduler, progress, algorithms)
+    publish(study, cases, given if isinstance(given, Path) else None, Path(out), figures)
     return study
 
 
 def conduct(
-    file: Path, out: Path, jobs: int | None, scheduler: str | None, progress: Progress | None
+    file: Path | Mapping[str, Any],
+    out: Path,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+    algorithms: Mapping[str, Any] | None = None,
 ) -> tuple[Study, list[Case]]:
     """Do the missing runs. Only the journal is written."""
     if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
         raise InputError(f"jobs is {jobs!r}. Give a whole number from 1.")
-    asked = read_study_file(file)
+    asked = read_study_file(file, own := own_algorithms(algorithms))
     check_writable(out)
-    cases = make_cases(asked, file)
+    cases = make_cases(asked, file if isinstance(file, Path) else None, own)
     runs = journal.read_runs(out)
     outdated = {case.key_to_ground for case in cases} - {case.key for case in cases}
     if count := sum(key in outdated for key, _ in runs):
@@ -73,10 +114,10 @@ def conduct(
     return summarise_study(asked, cases, runs), cases
 
 
-def publish(study: Study, cases: list[Case], file: Path, out: Path) -> None:
+def publish(study: Study, cases: list[Case], file: Path | None, out: Path, figures: str) -> None:
     """Write the files, and then raise if the study as a whole failed."""
     try:
-        write_study(study, cases, file, out)
+        write_study(study, cases, file, out, figures)
     except InputError as error:
         raise InputError(
             f"{error} The runs are saved, so the same command only writes the files."

@@ -5,37 +5,58 @@ from collections.abc import Iterable
 
 
 class EsDssError(Exception):
-    """Base of every error that es_dss raises on purpose. `exit_status` is the command's."""
+    """Base of every error that es_dss raises on purpose.
+
+    Attributes
+    ----------
+    exit_status : int
+        That of a command which stops with this error.
+    """
 
     exit_status = 1
 
 
 class InputError(EsDssError, ValueError):
-    """A file, name or value cannot be used. Exit status 2."""
+    """A file, name or value cannot be used. Exit status 2.
+
+    Its message names the cause and the remedy. It is a ValueError too.
+    """
 
     exit_status = 2
 
 
 class InfeasibleError(EsDssError):
-    """No design meets the constraints. Exit status 3."""
+    """No design meets the constraints. Exit status 3.
+
+    `optimize` raises it. `plan` does not: it gives the closest design instead.
+    """
 
     exit_status = 3
 
 
 class ConvergenceError(EsDssError):
-    """A power flow has no solution that the solver can reach. Exit status 3."""
+    """A power flow has no solution that the solver can reach. Exit status 3.
+
+    Its message names the step or the node. Smaller devices or a gentler droop often help.
+    """
 
     exit_status = 3
 
 
 class CrossCheckError(EsDssError):
-    """OpenDSS disagrees with our result. Exit status 4."""
+    """OpenDSS disagrees with our result. Exit status 4.
+
+    As a rule that is by more than 1e-5 p.u. at some node. Do not use the result.
+    """
 
     exit_status = 4
 
 
 class FeederWarning(UserWarning):
-    """Something in a feeder was skipped or worked out, and the result still holds."""
+    """Something in a feeder was skipped or worked out, and the result still holds.
+
+    Silence it with `warnings.simplefilter("ignore", es_dss.FeederWarning)`.
+    """
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
@@ -54,7 +75,11 @@ def some(names: Iterable[str], most: int = 5) -> str:
 def require(value: object, kind: type, source: str) -> None:
     """Catches swapped arguments, and a name given in place of the thing."""
     if not isinstance(value, kind):
-        raise InputError(f"Expected a {kind.__name__}, not a {type(value).__name__}. Use {source}.")
+        own = type(value)
+        given = (
+            f"{own.__module__}.{own.__name__}" if own.__name__ == kind.__name__ else own.__name__
+        )
+        raise InputError(f"Expected a {kind.__name__}, not a {given}. Use {source}.")
 
 
 def plural(count: int, noun: str) -> str:

@@ -8,7 +8,9 @@ WORDS = ["no", "one", "two", "three", "four", "five", "six", "seven", "eight", "
 
 
 def outside(folder, state="base"):
-    return pd.read_csv(f"{folder}/violations.csv").query("state == @state").fillna("")
+    return (
+        pd.read_csv(f"{folder}/violations.csv").query("state == @state").fillna({"customers": ""})
+    )
 
 
 def option(plan, name):
@@ -32,7 +34,7 @@ def worked_example():
     (dairy,) = outside("today").itertuples()
     yield (
         f"The {dairy.customers} is below 0.95 p.u. for {dairy.hours_outside:g} hours, at worst "
-        f"{dairy.lowest_pu:.3f} at hour {dairy.worst_hour:g}"
+        f"{dairy.lowest_pu:.3f} at {dairy.worst_hour:g}:00"
     )
     plan = es_dss.load_plan("plan")
     (item,) = plan.bill
@@ -47,6 +49,12 @@ def worked_example():
     assert plan.bill[0] == item and not option(plan, "spring").within_limits
     added = plan.bill[1]
     yield f"STATCOM of {added.kva:g} kVA joins it at `{added.site}`, for {plan.cost:,.0f} in all"
+    full = es_dss.load_plan("order")
+    assert full.within_limits
+    assert [item.device for item in full.bill] == ["rephase", "volt_var", "capacitor"]
+    yield f"capacitor of {full.bill[2].kva:g} kvar at `{full.bill[2].site}`"
+    yield f"That costs {full.cost:,.0f}, against {plan.cost:,.0f} for devices"
+    assert option(full, "no_springs").cost == full.cost
 
 
 def validation():

@@ -1,5 +1,7 @@
 """Runs the examples in the README and the manual, page by page, and the notebooks."""
 
+import doctest
+import inspect
 import re
 import shlex
 import shutil
@@ -60,8 +62,28 @@ def test_links(page):
 
 
 def test_the_manual_names_the_whole_surface():
-    page = text_of(ROOT / "docs" / "python.md").split("## All the names")[1]
-    assert set(re.findall(r"`(\w+)`", page)) == set(es_dss.__all__)
+    page = text_of(ROOT / "docs" / "reference.md")
+    assert sorted(re.findall(r"::: es_dss\.(\w+)", page)) == sorted(es_dss.__all__)
+
+
+@pytest.mark.parametrize("name", es_dss.__all__)
+def test_a_docstring_names_every_parameter_and_what_is_returned(name):
+    text = inspect.getdoc(value := getattr(es_dss, name))
+    assert "\n\n" in text
+    if inspect.isfunction(value):
+        assert "Returns\n-------" in text
+        heads = re.findall(r"^(\w[\w, ]*)(?: : .*)?\n    ", text.split("Returns\n")[0], re.M)
+        assert sorted(", ".join(heads).replace(",", " ").split()) == sorted(
+            inspect.signature(value).parameters
+        )
+
+
+@pytest.mark.long
+def test_the_docstrings_examples_run():
+    for name in es_dss.__all__:
+        names = {"es_dss": es_dss}
+        for example in doctest.DocTestParser().get_examples(getattr(es_dss, name).__doc__):
+            exec(example.source, names)
 
 
 @pytest.mark.long

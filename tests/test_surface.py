@@ -22,7 +22,7 @@ MEMBERS = {
     "Check": "max_error_pu opendss_tolerance states controls limit_pu",
     "Assessment": (
         "steps violations loading duty summary pushed_out brought_in check checked_hours "
-        "controls_respond"
+        "controls_respond device_steps"
     ),
     "Plan": "devices bill cost within_limits options break_even gap check assessment",
     "Hosting": "places solved_steps checked kind assessment",
@@ -102,6 +102,16 @@ def test_a_stored_plan_for_regulators_opens_whole_and_still_holds():
     found = es_dss.assess(es_dss.load_feeder("ieee34"), folder / "design.csv")
     assert found.controls_respond
     pd.testing.assert_frame_equal(found.steps, pd.read_csv(folder / "steps.csv"), atol=1e-7)
+
+
+def test_a_stored_full_plan_opens_whole_and_still_holds():
+    folder = STORED / "plan-full"
+    plan = es_dss.load_plan(folder)
+    assert contains(plan.model_dump(mode="json"), json.loads((folder / "plan.json").read_text()))
+    assert es_dss.read_design(folder / "design.csv") == plan.devices
+    found = es_dss.assess(es_dss.load_feeder("ieee13-paper"), folder / "design.csv")
+    pd.testing.assert_frame_equal(found.steps, pd.read_csv(folder / "steps.csv"), atol=1e-7)
+    assert plan.within_limits and found.violations.query("state == 'design'").empty
 
 
 def test_a_stored_result_that_keeps_the_band_still_gives_its_objective(street):

@@ -46,26 +46,45 @@ def assess(
 ) -> Assessment:
     """Run a feeder through every step, without a design and with any that is given.
 
-    design
-        A list of devices and changes, or the path of a design's file. The controls always settle
-        on the changes; `controls` concerns only the devices.
-    scenarios
-        "daily", "yearly", a CSV file, or what `load_scenarios` returns. By default the feeder as
-        saved, which counts as one hour. A file's weights count as hours.
-    mode, droop, ncl_model, controls
-        As the design's file says; or else springs in "droop", a "thermostat", and the feeder's
-        controls left where they settle without the design. With `controls` they respond to it.
-    band_pu, monitor
-        The acceptable voltages, and which voltages count.
-    seed
+    Parameters
+    ----------
+    feeder : Feeder
+        From `load_feeder`.
+    design : list or path, optional
+        Devices and changes, or a design's file. The controls always settle on the changes.
+    scenarios : str, path or Scenarios, optional
+        "daily", "yearly", a CSV file, or what `load_scenarios` returns. By default the feeder
+        as saved, which counts as one hour. A file's weights count as hours.
+    mode, droop, ncl_model : optional
+        As the design's file says; or else springs in "droop" with a "thermostat".
+    controls : bool, optional
+        Whether the feeder's controls respond to the devices. By default they do only for a
+        plan's design, and otherwise stay where they settle without them.
+    band_pu : (float, float)
+        The acceptable voltages, in p.u.
+    monitor : str, list or path, optional
+        The voltages that count: "loads", or names, buses or patterns.
+    seed : int
         Picks the steps that OpenDSS checks besides the extreme ones.
-    progress
-        Called with the steps done and their total, for each pass.
-    ncl_limit
+    progress : callable, optional
+        Called with the work done and its total, which may be None.
+    ncl_limit : float
         A spring whose tolerant load keeps less than this share of its voltage is flagged.
 
-    Raises CrossCheckError if OpenDSS disagrees, and ConvergenceError with the hour of a step that
-    has no solution.
+    Returns
+    -------
+    Assessment
+
+    Raises
+    ------
+    CrossCheckError
+        If OpenDSS disagrees, as a rule by more than 1e-5 p.u.
+    ConvergenceError
+        With the hour of a step that has no solution.
+
+    Examples
+    --------
+    >>> es_dss.assess(es_dss.load_feeder("lv-pv"), scenarios="daily").violations
     """
     require_feeder(feeder)
     if isinstance(design, str | os.PathLike):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from es_dss.assessment.causes import plain_causes
+from es_dss.assessment.device_steps import device_columns
 from es_dss.assessment.evidence import Evidence
 from es_dss.assessment.runs import TimeSeriesRun
 from es_dss.checking.verification import Check
@@ -66,7 +67,9 @@ class Shift:
 class Assessment:
     """Who is outside the limits, when, and for how long. `state` is "base" or "design".
 
-    steps, violations, loading, duty, summary
+    Attributes
+    ----------
+    steps, violations, loading, duty, device_steps, summary
         Tables: see each.
     pushed_out, brought_in
         The voltages that the design takes out of the band at some step, and those that were
@@ -104,7 +107,7 @@ class Assessment:
         """A row a state and voltage that is ever outside the band, the worst first.
 
         Columns: `node`, `lowest_pu`, `highest_pu`, `hours_outside`, `worst_hour`, and as
-        `customers` the loads there whose own terminals are outside.
+        `customers` the loads there whose own terminals are outside; and the bus's `x` and `y`.
         """
         return as_frame(self.violation_columns())
 
@@ -112,7 +115,8 @@ class Assessment:
     def loading(self) -> pd.DataFrame:
         """A row a state and rated element that is ever over 100%, or a plan's `max_loading`.
 
-        Columns: `element`, `peak_percent`, `hours_over`, `peak_hour` and `normal_amps`.
+        Columns: `element`, `peak_percent`, `hours_over`, `peak_hour` and `normal_amps`; and the
+        `x` and `y` of its last terminal that has any.
         """
         return as_frame(self.loading_columns())
 
@@ -125,6 +129,16 @@ class Assessment:
         `lowest_ncl_voltage_ratio` and `ncl_kwh_forgone`.
         """
         return as_frame(self.duty_columns())
+
+    @cached_property
+    def device_steps(self) -> pd.DataFrame:
+        """A row a step and device, worked out when first asked for.
+
+        Columns: `hour`, `device`, `site`, the `kvar` that it draws (negative when capacitive), and
+        its voltage `v_pu`. For a spring also the `kw` and the voltage `ncl_v_pu` of its tolerant
+        load; any other device has 0 and NaN.
+        """
+        return as_frame(device_columns(self.design or self.base))
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -261,7 +275,7 @@ class Assessment:
         )
 
     def violation_columns(self) -> Columns:
-        def columns(_: str, results: TimeSeriesResults) -> dict[str, Any]:
+        def columns(state: str, results: TimeSeriesResults) -> dict[str, Any]:
             below, above = results.by_voltage.below_and_above_pu
             own = results.by_voltage.ever_outside
             fed_by, affected = results.customers.fed_by, results.customers_outside
@@ -279,21 +293,24 @@ class Assessment:
                     )[own]
                 ],
                 "customers": [" ".join(filter(affected.__contains__, fed_by[k])) for k in own],
+                **_coordinates(self.runs[state], ([bus] for bus in results.voltages.bus[own])),
             }
 
         return self._by_state(columns)
 
     def loading_columns(self) -> Columns:
         def columns(state: str, results: TimeSeriesResults) -> dict[str, Any]:
-            network = self.runs[state].series_solver.series.network
+            network = (run := self.runs[state]).series_solver.series.network
             peak = results.by_element.loading_percent.value
             own = np.argsort(-peak, kind="stable")[: (peak > self.max_loading).sum()]
+            names = [network.names[k] for k in results.by_element.number[own]]
             return {
-                "element": [network.names[k] for k in results.by_element.number[own]],
+                "element": names,
                 "peak_percent": peak[own],
                 "hours_over": results.by_element.hours_over[own],
                 "peak_hour": self.hours[results.by_element.loading_percent.step[own]],
                 "normal_amps": results.by_element.normal_amps[own],
+                **_coordinates(run, (run.series_solver.feeder.buses_of[n.lower()] for n in names)),
             }
 
         return self._by_state(columns)
@@ -317,7 +334,12 @@ class Assessment:
         }
 
 
-def as_frame(columns: Columns) -> pd.DataFrame:
+def _coordinates(run: TimeSeriesRun, buses: Iterable[list[int]]) -> Columns:
+    xy = [*map(run.series_solver.feeder.xy_of, buses)]
+    return {"x": [x for x, _ in xy], "y": [y for _, y in xy]}
+
+
+def as_frame(columns: Mapping[str, Any]) -> pd.DataFrame:
     import pandas as pd
 
     return pd.DataFrame(columns)

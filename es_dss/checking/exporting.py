@@ -51,15 +51,44 @@ def export(
     live: bool = False,
     scenarios: Scenarios | PathLike | None = None,
 ) -> str:
-    """The text of a script that, redirected after the master file, gives our voltages in `mode`.
+    """A design as an OpenDSS script, to be redirected after the master file.
 
-    OpenDSS runs it first, and a difference over 1e-5 p.u. raises CrossCheckError. The design,
-    `droop` and `ncl_model` are as in `solve`. For a plan's design the mode defaults to the plan's,
-    and the controls are set where they settle with it.
+    OpenDSS runs the script first. For a plan's design the controls are set where they settle
+    with it.
 
-    With `live` the script is design.dss, which leaves the controls free and runs in any mode.
-    Springs replay their power through `scenarios`, which are as in `assess`; so are the defaults
-    for the mode and the model, if there are any scenarios. A difference is then only a warning.
+    Parameters
+    ----------
+    feeder : Feeder
+        From `load_feeder`.
+    springs : list
+        The design: springs, capacitors, STATCOMs, and changes such as a `Tap`.
+    mode : str, optional
+        As in `solve`. For a plan's design it defaults to the plan's.
+    droop : Droop, optional
+        By default the design's file's, or `Droop()`.
+    ncl_model : {"article", "resistor", "thermostat"}, optional
+        By default the design's file's, or "article".
+    live : bool
+        Gives design.dss, which leaves the controls free and runs in any mode. A difference from
+        OpenDSS is then only a warning. Otherwise the script holds at one operating point.
+    scenarios : str, path or Scenarios, optional
+        With `live`, the period through which springs replay their kW and kvar. The defaults for
+        the mode and the model are then those of `assess`.
+
+    Returns
+    -------
+    str
+        The script's text.
+
+    Raises
+    ------
+    CrossCheckError
+        If OpenDSS disagrees, as a rule by more than 1e-5 p.u.
+
+    Examples
+    --------
+    >>> street = es_dss.load_feeder("lv-pv")
+    >>> es_dss.export(street, [es_dss.Statcom("north6.1", 5)], live=True)
     """
     require_feeder(feeder)
     if feeder.condition != AS_SAVED:

@@ -56,6 +56,8 @@ class ControlResponse:
 class Check:
     """A passed cross-check.
 
+    Attributes
+    ----------
     max_error_pu
         The largest distance between our voltage phasor and OpenDSS's, at any live node.
     opendss_tolerance
@@ -88,13 +90,39 @@ def verify(
     scenarios: Scenarios | None = None,
     ncl_model: str | None = None,
 ) -> Check:
-    """Compare the base case, and the design in each of `modes`, with OpenDSS.
+    """Compare the base case, and a design in each of some modes, with OpenDSS.
 
-    Raises CrossCheckError if any node differs by more than `Check.limit_pu`, as a rule 1e-5 p.u.,
-    or if a device does not follow its law at the voltage that OpenDSS measures. With `controls`,
-    OpenDSS also solves each mode with the feeder's controls free to respond. With `scenarios` the
-    comparison is made in each of them, and not for the feeder as saved. The design, `droop` and
-    `ncl_model` are as in `solve`. For a plan's design the default modes end with the plan's own.
+    Parameters
+    ----------
+    feeder : Feeder
+        From `load_feeder`.
+    springs : list, optional
+        The design: springs, capacitors, STATCOMs, and changes such as a `Tap`.
+    modes : list of str
+        For a plan's design the default ones end with the plan's own.
+    droop : Droop, optional
+        By default the design's file's, or `Droop()`.
+    controls : bool
+        OpenDSS also solves each mode with the feeder's controls free to respond.
+    scenarios : Scenarios, optional
+        The comparison is then made in each of them, and not for the feeder as saved.
+    ncl_model : {"article", "resistor", "thermostat"}, optional
+        By default the design's file's, or "article".
+
+    Returns
+    -------
+    Check
+        With the largest error in p.u.
+
+    Raises
+    ------
+    CrossCheckError
+        If any node differs by more than `Check.limit_pu`, as a rule 1e-5 p.u., or a device does
+        not follow its law at the voltage that OpenDSS measures.
+
+    Examples
+    --------
+    >>> es_dss.verify(es_dss.load_feeder("ieee13")).max_error_pu
     """
     if modes is _FIXED_MODES and (planned := planned_mode(springs)):
         modes = list(dict.fromkeys([*modes, planned]))

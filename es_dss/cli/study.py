@@ -16,17 +16,22 @@ def study(
     out: Out = Path("results"),
     jobs: Annotated[int | None, Option(help="Local processes. Default: one a core.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    figures: Annotated[
+        str, Option(metavar="png|pdf|svg", help="A format for the figures, besides PNG.")
+    ] = "png",
 ) -> None:
     """Run many searches. The same command resumes an interrupted study."""
     prepare()
     from es_dss import campaign
+    from es_dss.model.design import check_choice
     from es_dss.report import study_files, terminal
 
+    check_choice(figures, study_files.FIGURE_FORMATS, "format for figures")
     try:
         with terminal.progress_bar("Runs") as progress:
             done, cases = campaign.conduct(file, out, jobs, scheduler, progress)
         try:
-            campaign.publish(done, cases, file, out)
+            campaign.publish(done, cases, file, out, figures)
         finally:
             # Shown even if the files cannot be written.
             say(*study_files.headline(done))

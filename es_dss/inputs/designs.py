@@ -14,7 +14,7 @@ from es_dss.inputs.lookalikes import refuse_lookalike
 from es_dss.inputs.spreadsheet import Row, read_table, to_csv
 from es_dss.model.design import Design, Device, Operation, check_choice
 from es_dss.model.spring import MODES, Droop
-from es_dss.remedies.registry import REMEDIES, kind_named
+from es_dss.remedies.registry import REMEDIES, is_change, kind_named
 from es_dss.remedies.spring import Spring
 from es_dss.system.files import PathLike, is_file, read_text
 from es_dss.system.text import narrow
@@ -24,7 +24,7 @@ _COLUMNS = ("site", "nclp", "ves")
 _RATIOS = ("nclp", "ves", "span_pu")
 _OPERATION = ("mode", "ncl_model", "droop_reference_pu", "droop_slope", "controls")
 # What a plan records beside each device. A device that has no such field does not depend on it.
-_RECORDED = ("kva", "cost")
+_RECORDED = ("kva", "cost", "x", "y")
 _ALIASES = {"kvar": "kva"}
 _CONTROLS = ("frozen", "respond")
 _HAS_DEVICES = re.compile(r"^(?=.*\bsite\b)(.*[,;\t])? *\"?device\"? *([,;\t]|$)", re.I | re.M)
@@ -32,12 +32,21 @@ _PACKED = re.compile(r"\s*([^\s:][^\n]{0,255}?):([\d.e+-]{1,40}):([\d.e+-]{1,40}
 
 
 def read_design(path: PathLike, point: int | None = None) -> list[Device]:
-    """The devices in a `design.csv`, `result.json` or `plan.json`, or at `point` of a `front.csv`.
+    """Read the devices and changes of a design.
 
-    A design file has the columns site, nclp (a share) and ves (p.u.), saved in any way that
-    Excel saves CSV. With a column device, a row can also be a capacitor or a statcom with its kva,
-    or a change to the feeder with its value.
-    The list remembers what the file says of how the design is run.
+    Parameters
+    ----------
+    path : path
+        A design.csv, result.json, plan.json or front.csv. A CSV file has the columns site, nclp
+        (a share) and ves (p.u.), saved in any way that Excel saves it. With a column device, a
+        row can also be a capacitor or a statcom with its kva, or a change with its value.
+    point : int, optional
+        Which design of a front.csv.
+
+    Returns
+    -------
+    list
+        It remembers what the file says of how the design is run.
     """
     path = Path(path)
     if not is_file(path) and is_file(path / "design.csv"):
@@ -92,6 +101,8 @@ def _mixed_rows(path: Path, text: str) -> list[Row]:
     for row in rows:
         kind = REMEDIES[remedy_name(row)]
         own = {field.name for field in fields(kind.row)} | set(_RECORDED)
+        if is_change(kind.name):  # a plan records the phases of the element that is changed
+            own.add("phases")
         for name in dict.fromkeys(settings):
             cell = row.cells.get(name, "")
             if cell and name not in own and not (name == "phases" and row.number(name) == 1):
@@ -212,8 +223,11 @@ def mixed_design_csv(records: Iterable[Mapping[str, Any]], operation: Operation)
     columns = ["device", "site", "kva", "nclp", "ves", "phases", "span_pu", "cost"]
     droop, controls = operation.droop, _CONTROLS[operation.controls]
     tail = operation.mode, operation.ncl_model, droop.reference_pu, droop.slope, controls
-    rows = [(*(r[column] for column in columns), *tail, r["value"]) for r in records]
-    return to_csv([*columns, *_OPERATION, "value"], rows)
+    rows = [
+        (*(r[column] for column in columns), *tail, r["value"], r.get("x"), r.get("y"))
+        for r in records
+    ]
+    return to_csv([*columns, *_OPERATION, "value", "x", "y"], rows)
 
 
 def pack(springs: Iterable[Spring]) -> str:

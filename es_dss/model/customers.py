@@ -1,12 +1,14 @@
 """The customers of a feeder, each judged by the voltage across its own terminals."""
 
+import itertools
 import weakref
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from es_dss.model.elements import GROUND
-from es_dss.model.feeder import Feeder
+from es_dss.model.feeder import Feeder, across
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,4 +67,21 @@ def _find(feeder: Feeder, monitored: np.ndarray) -> Customers:
         feeder.terminal_base_volts[extra],
         terminals,
         [list(names) for names in fed_by],
+    )
+
+
+def shares_a_service(feeder: Feeder) -> bool:
+    """Whether some service has two loads: on the same terminals, or on the legs of a centre tap."""
+    injectors, by_bus = feeder.injectors, dict[int, dict[str, complex]]()
+    volts = across(feeder.state.opendss_volts, injectors.nodes)
+    single = Counter(injectors.names)
+    for row in np.flatnonzero(injectors.is_load & (np.abs(volts) > 1) & (np.abs(volts) < 1000)):
+        if single[name := injectors.names[row]] == 1:
+            bus = int(feeder.node_bus[injectors.nodes[row].max()])
+            by_bus.setdefault(bus, {})[name] = volts[row] / abs(volts[row])
+    # Both are in line with each other, which two phases never are.
+    return any(
+        abs((one * other.conjugate()).imag) < 0.2
+        for loads in by_bus.values()
+        for one, other in itertools.combinations(loads.values(), 2)
     )

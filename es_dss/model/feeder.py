@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -83,8 +84,8 @@ class Buses:
 class Feeder:
     """A feeder with its controls settled and frozen. `load_feeder` makes one.
 
-    Public attributes:
-
+    Attributes
+    ----------
     name
         The bundled name, or the master file's name.
     path
@@ -124,6 +125,7 @@ class Feeder:
     edits: tuple[str, ...] = ()  # the commands that make a design's changes
     condition: Condition = AS_SAVED  # how OpenDSS reaches `state` from the files
     published_qbase_kvar: float | None = None
+    circuit_name: str = ""
 
     def __repr__(self) -> str:
         return f"<Feeder {self.name}: {len(self.nodes)} nodes, {len(self.site_arrays.names)} sites>"
@@ -149,6 +151,24 @@ class Feeder:
     def winding_at(self) -> dict[tuple[int, int], Winding]:
         """By element and terminal."""
         return {(each.element, each.terminal): each for each in self.windings}
+
+    @cached_property
+    def buses_of(self) -> dict[str, list[int]]:
+        """By element's or injector's full name, in lower case: its buses, terminal by terminal."""
+        network, found = self.state.network, dict[str, dict[int, None]]()
+        names = [*(network.names[k] for k in network.element), *self.injectors.names]
+        nodes = np.append(network.node, self.injectors.nodes.max(axis=1))
+        for name, node, bus in zip(
+            names, nodes.tolist(), self.node_bus[nodes].tolist(), strict=True
+        ):
+            if node != GROUND:
+                found.setdefault(name.lower(), {})[bus] = None
+        return {name: list(buses) for name, buses in found.items()}
+
+    def xy_of(self, buses: Iterable[int]) -> tuple[float, float]:
+        """The coordinates of the last of these buses that the files give any for, or NaN."""
+        known = [own for own in self.buses.xy[list(buses)].tolist() if not np.isnan(own[0])]
+        return (known[-1][0], known[-1][1]) if known else (np.nan, np.nan)
 
     def assumed_volts(self, voltages: MonitoredVoltages) -> list[float]:
         """The bases of these voltages that were worked out, and not taken from the files."""

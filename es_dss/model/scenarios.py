@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 class Scenarios:
     """Operating points with OpenDSS's controls settled in each. `load_scenarios` makes them.
 
+    Attributes
+    ----------
     feeders
         A Feeder for each scenario's name, which `solve` and `verify` take like any other.
     weights

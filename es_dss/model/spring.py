@@ -35,8 +35,15 @@ def is_number(value: Any) -> bool:
 class Droop:
     """Voltage control: a spring's voltage is `slope` × (site voltage − `reference_pu`).
 
-    Both voltages are in p.u. of the site's base. Below the reference the spring is capacitive,
-    above it inductive, up to its `ves` and its angle limit.
+    Below the reference the spring is capacitive, above it inductive, up to its `ves` and its angle
+    limit.
+
+    Parameters
+    ----------
+    reference_pu : float
+        The site voltage at which a spring or a STATCOM is idle, in p.u. of the site's base.
+    slope : float
+        The spring's p.u. for each p.u. that the site is from that.
     """
 
     reference_pu: float = 1.0

@@ -29,6 +29,7 @@ def read_circuit(engine: Engine, files: CircuitFiles) -> Circuit:
     listed_kv = np.array(engine.dss.Settings.VoltageBases() if script.lists_bases else [])
     acting = controls.names(engine) if engine.dss.Solution.ControlMode() >= 0 else []
     return Circuit(
+        name=engine.dss.Circuit.Name().lower(),
         digest=script.digest,
         nodes=nodes,
         listing_order=np.array([node_index[n.lower()] for n in engine.dss.Circuit.AllNodeNames()]),

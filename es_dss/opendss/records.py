@@ -16,6 +16,7 @@ from es_dss.remedies.shunt import ShuntPart
 class Circuit:
     """A feeder as OpenDSS reports it."""
 
+    name: str
     digest: str
     nodes: list[str]
     listing_order: np.ndarray  # the nodes, bus by bus

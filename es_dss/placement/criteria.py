@@ -3,14 +3,15 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
-from es_dss.errors import InputError
+from es_dss.errors import InputError, suggest
 from es_dss.placement.settings import OBJECTIVES
 from es_dss.powerflow.kernel.sweep import Designs
+from es_dss.powerflow.measures import MEASURES
 
 _HUGE = 1e9
 
@@ -26,6 +27,8 @@ class Batch:
         [design, state, voltage]: the monitored voltages in p.u. Reading them costs a power flow.
     states, nodes
         Each state's (scenario, mode), and each voltage's name.
+    deviation_pu, worst_deviation_pu, unbalance_pu, losses_kw, outside_band, converter_kva
+        [design]: each built-in objective. Reading any of the first five costs one more power flow.
     """
 
     def __init__(
@@ -37,10 +40,11 @@ class Batch:
         nodes: list[str],
         kvar: np.ndarray,
         voltages: Callable[[], np.ndarray],
+        measures: Callable[[], dict[str, np.ndarray]],
     ) -> None:
         self._designs, self._site_names, self._kvar = designs, site_names, kvar
         self._missing, self._voltages = width - len(designs.site), voltages
-        self.states, self.nodes = states, nodes
+        self.states, self.nodes, self._measures = states, nodes, cache(measures)
         self.nclp, self.ves = (self._by_design(a * (designs.site >= 0)) for a in designs[1:])
 
     def __len__(self) -> int:
@@ -57,6 +61,17 @@ class Batch:
     @cached_property
     def voltages(self) -> np.ndarray:
         return _frozen(np.moveaxis(self._voltages(), -1, 0))
+
+    @property
+    def converter_kva(self) -> np.ndarray:
+        return np.abs(self.kvar).max(axis=1).sum(axis=1)
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name not in MEASURES:
+            raise AttributeError(
+                f"A batch has no {name}.{suggest(name, [*OBJECTIVES, *dir(Batch)])}"
+            )
+        return _frozen(self._measures()[name])
 
     def _by_design(self, values: np.ndarray) -> np.ndarray:
         values = np.moveaxis(values, -1, 0)

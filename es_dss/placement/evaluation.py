@@ -1,8 +1,9 @@
 """Objectives and constraints of a batch of designs, over every scenario and mode."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -67,7 +68,7 @@ class Evaluator:
         self._solvers = solvers_of(list(feeders.values()))
         self.meters = [Meter(feeder, monitored, settings.band_pu) for feeder in feeders.values()]
         self._instruments = [
-            _instruments(solver, meter, settings)
+            _instruments(solver, meter, settings.objectives)
             for solver, meter in zip(self._solvers, self.meters, strict=True)
         ]
         self.modes = settings.modes
@@ -106,11 +107,9 @@ class Evaluator:
 
         keeping = settings.keep_band and complete
         batches = list(map(run, self._solvers, self._gauging if keeping else self._instruments))
-        for batch, weight in zip(batches, self._weights, strict=True):
-            for k, name in enumerate(settings.objectives):
-                if name in MEASURES:
-                    by_mode = _measure(name, batch.measures)
-                    totals[:, k] += weight * (by_mode * self.mode_weights[:, None]).sum(axis=-2)
+        for k, name in enumerate(settings.objectives):
+            if name in MEASURES:
+                totals[:, k] = self._weighted(name, batches)
         parts = [(b.v_pu, b.ves, b.ncl_pu, b.ncl_ratio, b.kvar, b.converged) for b in batches]
         v_pu, ves, ncl_pu, ratios, kvar, by_state = (
             parts[0] if len(parts) == 1 else map(np.vstack, zip(*parts, strict=True))
@@ -125,8 +124,12 @@ class Evaluator:
                 gauged = batches if keeping else map(run, self._solvers, self._gauging)
                 return np.vstack([batch.gauged.swapaxes(0, 1) for batch in gauged])
 
+            def measures() -> dict[str, np.ndarray]:
+                own = list(map(run, self._solvers, self._measuring))
+                return {name: np.atleast_2d(self._weighted(name, own))[0] for name in MEASURES}
+
             names = self._site_names, self._states, list(self.meters[0].voltages.names)
-            offered = criteria.Batch(designs, settings.n_springs, *names, kvar, voltages)
+            offered = criteria.Batch(designs, settings.n_springs, *names, kvar, voltages, measures)
             counted = converged & complete & (designs.site >= 0).any(axis=0)
             for name, function in self._criteria.objectives.items():
                 values = criteria.value_of("objective", name, function, offered, counted)
@@ -140,6 +143,20 @@ class Evaluator:
         return Evaluation(
             totals[0], totals[1], v_pu, ves, ncl_pu, ratios, kvar, further, converged, work
         )
+
+    def _weighted(self, name: str, batches: list[Batch]) -> np.ndarray:
+        """A measure over the scenarios and the modes."""
+        total: Any = 0.0
+        for batch, weight in zip(batches, self._weights, strict=True):
+            total += weight * (_measure(name, batch.measures) * self.mode_weights[:, None]).sum(-2)
+        return total
+
+    @cached_property
+    def _measuring(self) -> list[Meters]:
+        """Instruments for every measure."""
+        return [
+            _instruments(*pair, MEASURES) for pair in zip(self._solvers, self.meters, strict=True)
+        ]
 
     @cached_property
     def _site_names(self) -> np.ndarray:
@@ -167,9 +184,9 @@ def _breach_pu(batch: Batch, band_pu: tuple[np.ndarray, np.ndarray]) -> np.ndarr
     return np.maximum(below, (batch.gauged.max(axis=1) - band_pu[1][:, None]).max(axis=0))
 
 
-def _instruments(solver: Solver, meter: Meter, settings: Settings) -> Meters:
+def _instruments(solver: Solver, meter: Meter, objectives: Collection[str]) -> Meters:
     """Only what the objectives need."""
-    pack, objectives = solver.instruments, settings.objectives
+    pack = solver.instruments
     meters = NO_METERS._replace(voltages=pack.voltages(meter.voltages))
     if "outside_band" in objectives:
         meters = meters._replace(band_pu=(float(meter.band_pu[0]), float(meter.band_pu[1])))

@@ -33,25 +33,45 @@ def optimize(
     counts: Iterable[int] | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Search for the best design, and have OpenDSS check it. The same seed gives the same result.
-
-    method
-        "auto", "paper-ga", pymoo's stock "ga", "de" or "pso", or any pymoo Algorithm. With several
-        objectives "auto" is "nsga2", and the design is the front's best compromise, among its
-        points within the band if it has any. An Algorithm keeps its own termination and callback,
-        and its own seed unless `seed` is changed.
-    population, generations
-        50 and 100 by default (100 and 100 for NSGA-II). "auto" sizes and stops itself.
-    counts
-        Numbers of springs to try instead of the problem's; the best design of all is returned.
-    progress
-        Called with the generations done, and their total if that is known.
+    """Search for the best design, and have OpenDSS check it.
 
     With a day or a year, the design is then run through every step. Any step at which it breaks a
     constraint joins the scenarios, with no weight, and the search is made again.
 
-    Raises InfeasibleError if no design meets the constraints, and CrossCheckError if OpenDSS
-    disagrees by more than 1e-5 p.u.
+    Parameters
+    ----------
+    problem : PlacementProblem
+        What is sought.
+    method : str or pymoo Algorithm
+        "auto", "paper-ga", or pymoo's stock "ga", "de" or "pso". With several objectives "auto"
+        is "nsga2", and the design is the front's best compromise, among its points within the
+        band if it has any. An Algorithm keeps its own termination and callback, and its own
+        seed unless `seed` is changed.
+    seed : int
+        The same seed gives the same result.
+    population, generations : int, optional
+        50 and 100 by default (100 and 100 for NSGA-II). "auto" sizes and stops itself.
+    counts : list of int, optional
+        Numbers of springs to try instead of the problem's; the best design of all is returned.
+    progress : callable, optional
+        Called with the work done and its total, which may be None.
+
+    Returns
+    -------
+    Result
+        With the objective in its own unit.
+
+    Raises
+    ------
+    InfeasibleError
+        If no design meets the constraints.
+    CrossCheckError
+        If OpenDSS disagrees, as a rule by more than 1e-5 p.u.
+
+    Examples
+    --------
+    >>> problem = es_dss.PlacementProblem(es_dss.load_feeder("ieee13-paper"), 2)
+    >>> es_dss.optimize(problem).springs
     """
     require(problem, PlacementProblem, "es_dss.PlacementProblem(feeder, n_springs)")
     counts = [problem.settings.n_springs] if counts is None else list(counts)

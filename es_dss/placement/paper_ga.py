@@ -72,9 +72,14 @@ class PaperGA(ArrayAlgorithm):
     of parents, children and mutants survive. With several objectives the best are those of the
     lowest non-dominated rank, and then the least crowded.
 
-    `pop_size` is pymoo's name for `population`. `sampling`, `selection`, `crossover` and `mutation`
-    take pymoo's operators in place of the article's, which are the attributes of those names and
-    serve pymoo's own GA too. An option that it cannot use gets a warning.
+    Parameters
+    ----------
+    population : int
+        pymoo's name for it, `pop_size`, serves too.
+    **options
+        `sampling`, `selection`, `crossover` and `mutation` take pymoo's operators in place of
+        the article's, which are the attributes of those names and serve pymoo's own GA too. An
+        option that it cannot use gets a warning.
     """
 
     def __init__(self, population: int = POPULATION, **options: Any) -> None:

@@ -37,6 +37,15 @@ NO_SPRINGS = Designs(np.full((1, 1), -1), np.zeros((1, 1)), np.zeros((1, 1)))
 class PlacementProblem(Problem):
     """Choose `n_springs` distinct sites, and `nclp` and `ves` for each.
 
+    `F` holds the objectives as they are. `G` has a column for each spring's NCL limit and one for
+    the budget, as relative violations; then one for `keep_band`, in p.u., and for each of
+    `constraints`. A flow that diverges gets large finite values in both.
+    The attributes `max_kvar` and `qbase_kvar` hold the budget and its base, in kvar.
+
+    Parameters
+    ----------
+    feeder, n_springs
+        From `load_feeder`; and the number of springs.
     max_kvar, qt
         The budget for Σ|Q| in every mode and scenario: in kvar, or as a share of `qbase_kvar`.
     weights
@@ -73,11 +82,12 @@ class PlacementProblem(Problem):
         Functions that take a batch of designs and return a number for each, met where it is at
         most 0. A batch has `sites`, `nclp` and `ves` as [design, spring], `kvar` as
         [design, state, spring], and the monitored `voltages` in p.u. as [design, state, node].
+        It has each built-in objective too, such as `losses_kw`, as [design].
 
-    `F` holds the objectives as they are. `G` has a column for each spring's NCL limit and one for
-    the budget, as relative violations; then one for `keep_band`, in p.u., and for each of
-    `constraints`. A flow that diverges gets large finite values in both.
-    The attributes `max_kvar` and `qbase_kvar` hold the budget and its base, in kvar.
+    Examples
+    --------
+    >>> problem = es_dss.PlacementProblem(es_dss.load_feeder("ieee13-paper"), 4, qt=0.4)
+    >>> problem.decode(problem.xl)
     """
 
     def __init__(

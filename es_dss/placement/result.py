@@ -40,6 +40,10 @@ class Count:
 class Result(BaseModel):
     """A design, what it achieves, and how to find it again.
 
+    The other fields record the feeder, its growth, the settings, method, seed and versions.
+
+    Attributes
+    ----------
     springs, ratings
         The design, and each spring's `ncl_kw`, `volts`, `amps`, `capacitive_kvar`,
         `inductive_kvar` and `converter_kva`.
@@ -66,8 +70,6 @@ class Result(BaseModel):
         The design through every step, with daily or yearly scenarios.
     evaluations, history
         The search's effort, and (evaluations, best objective) at each improvement.
-
-    The other fields record the feeder, its growth, the settings, method, seed and versions.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -119,7 +121,17 @@ class Result(BaseModel):
 
 
 def load_result(path: PathLike) -> Result:
-    """Read a `result.json`, given its path or its folder's."""
+    """Read a stored result of `optimize`.
+
+    Parameters
+    ----------
+    path : path
+        A result.json, or its folder.
+
+    Returns
+    -------
+    Result
+    """
     path = Path(path)
     path = path / "result.json" if path.is_dir() else path
     return validated(Result, parse_result(path, read_text(path)), str(path))

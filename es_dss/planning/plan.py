@@ -65,28 +65,46 @@ def plan(
 ) -> Plan:
     """The cheapest design found that keeps the limits at every step, with the controls responding.
 
-    prices, devices
-        A CSV price list, by default placeholders; and which of "spring", "capacitor" and "statcom"
-        to consider, by default all that have a price.
+    Parameters
+    ----------
+    feeder : Feeder
+        From `load_feeder`.
+    prices : path, optional
+        A CSV price list, in any one currency. By default placeholders.
     scenarios, band_pu, monitor
         As in `assess`.
-    max_loading
-        In percent of each line's or transformer's normal rating. What is above it already may gain
-        one point.
-    max_cost
+    devices : str or list, optional
+        Which of "spring", "capacitor" and "statcom" to consider. By default all with a price.
+    max_loading : float
+        In percent of each line's or transformer's normal rating. What is above it already may
+        gain one point.
+    max_cost : float, optional
         With this, the design that comes closest for the sum.
     ncl_model, droop
         Springs are in droop. STATCOMs share its reference.
     sites, include_delta, min_kw, nclp_bounds, ves_bounds, ncl_limit
         For springs, as in `PlacementProblem`.
-    progress
-        Called with the steps done and their total, or with the rounds done and None.
-    full
+    progress : callable, optional
+        Called with the work done and its total, which may be None.
+    full : bool
         Also weigh "tap", "setpoint", "rephase", "volt_var", "conductor" and "transformer", mend
         overloads, and hold wherever the regulators rest. A limit that cannot be mended is held.
 
-    Where the limits cannot be met, `within_limits` is false and the design is the cheapest found
-    that leaves at most 5% of the feeder's p.u.-hours outside the band more than the closest does.
+    Returns
+    -------
+    Plan
+        Where the limits cannot be met, `within_limits` is false and the design is the cheapest
+        found that leaves at most 5% of the feeder's p.u.-hours outside the band more than the
+        closest does.
+
+    Raises
+    ------
+    CrossCheckError
+        If OpenDSS disagrees, as a rule by more than 1e-5 p.u.
+
+    Examples
+    --------
+    >>> es_dss.plan(es_dss.load_feeder("ieee13-paper"), devices="capacitor").bill
     """
     require_feeder(feeder)
     given = {

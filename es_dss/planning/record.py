@@ -92,6 +92,10 @@ class OffDesignState:
 class Plan(BaseModel):
     """The cheapest design that was found, and what it was compared with.
 
+    The other fields record the results before and after, and all that repeats the run.
+
+    Attributes
+    ----------
     devices, bill
         The design, which `assess`, `solve`, `verify` and `export` take; and a line for each device
         with its `device`, `site`, `kva` and `cost`.
@@ -113,8 +117,6 @@ class Plan(BaseModel):
         The cross-check against OpenDSS.
     assessment
         The design through every step. A plan that was read from its file has none.
-
-    The other fields record the results before and after, and all that repeats the run.
     """
 
     model_config = ConfigDict(frozen=True, serialize_by_alias=True)
@@ -242,7 +244,18 @@ def option_of(
 
 
 def load_plan(path: PathLike) -> Plan:
-    """Read a `plan.json`, given its path or its folder's."""
+    """Read a stored plan.
+
+    Parameters
+    ----------
+    path : path
+        A plan.json, or its folder.
+
+    Returns
+    -------
+    Plan
+        Without its `assessment`.
+    """
     path = Path(path)
     path = path / "plan.json" if path.is_dir() else path
     if "devices" not in (data := parse_result(path, read_text(path))):

@@ -24,9 +24,14 @@ TIGHT_TOLERANCE_PU = 1e-11
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Flow:
-    """A solved power flow: see `voltages`, `springs` and `shunts`.
+    """A solved power flow. `solve` makes one.
 
-    `state` is "base", the springs' mode, or "design" for a design without springs.
+    Attributes
+    ----------
+    state : str
+        "base", the springs' mode, or "design" for a design without springs.
+    voltages, springs, shunts : pandas.DataFrame
+        By node, in volts and p.u.; by spring; and by capacitor and STATCOM, in kvar.
     """
 
     feeder: Feeder

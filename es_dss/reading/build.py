@@ -70,6 +70,7 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
     return Feeder(
         name=path.name,
         path=path,
+        circuit_name=circuit.name,
         digest=circuit.digest,
         warnings=tuple(warnings),
         nodes=circuit.nodes,

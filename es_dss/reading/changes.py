@@ -58,6 +58,11 @@ def split_design(feeder: Feeder, design: Iterable[Device] | None) -> tuple[list[
     return list(changes.values()), given.holding(row for row in rows if not isinstance(row, Change))
 
 
+def element_of(feeder: Feeder, change: Change) -> str:
+    """The full name of what a change is made to."""
+    return change_kind(change).element(equipment_of(feeder), change)
+
+
 def edits_of(equipment: Equipment, changes: Iterable[Change]) -> tuple[str, ...]:
     """The OpenDSS commands that make these changes."""
     order, rewired = list(REMEDIES), Rewired()

@@ -26,14 +26,32 @@ _EXPECTED_ERROR_PU = 1e-6
 
 
 def load_feeder(feeder: PathLike, *, grow_load: float = 1.0, grow_pv: float = 1.0) -> Feeder:
-    """Read a feeder: a bundled name such as "ieee13-paper", or the path of an OpenDSS master file.
+    """Read a feeder from its OpenDSS files.
 
-    OpenDSS settles the controls, which then stay frozen. Our solution without springs is compared
-    with OpenDSS's, and a difference over 1e-5 p.u. raises CrossCheckError, unless rounding in a
-    stiff feeder explains it. Whatever was skipped or worked out is issued as a FeederWarning.
+    OpenDSS settles the controls, which then stay frozen. Whatever was skipped or worked out is
+    issued as a FeederWarning.
 
-    `grow_load` multiplies every load, and `grow_pv` the panels and the inverter of every PV system.
-    The controls settle on the grown feeder, and its scenarios are grown too.
+    Parameters
+    ----------
+    feeder : str or path
+        A bundled name such as "ieee13-paper", or the path of a master file.
+    grow_load, grow_pv : float
+        Factors on every load, and on the panels and the inverter of every PV system. The
+        controls settle on the grown feeder, and its scenarios are grown too.
+
+    Returns
+    -------
+    Feeder
+
+    Raises
+    ------
+    CrossCheckError
+        If our solution is over 1e-5 p.u. from OpenDSS's, unless rounding in a stiff feeder
+        explains it.
+
+    Examples
+    --------
+    >>> es_dss.load_feeder("lv-pv", grow_pv=1.5).sites
     """
     for option, factor in (("grow_load", grow_load), ("grow_pv", grow_pv)):
         if not (is_number(factor) and 0 <= factor <= 100 and (factor or option == "grow_pv")):

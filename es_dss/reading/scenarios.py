@@ -39,13 +39,30 @@ def load_scenarios(
     day: int = 1,
     progress: Progress | None = None,
 ) -> Scenarios:
-    """Scenarios from the feeder's own shapes ("daily" or "yearly"), or from a CSV file.
+    """Scenarios from the feeder's own shapes, or from a CSV file.
 
-    "daily" simulates day number `day` (from 1), and "yearly" the whole length of the yearly shapes.
-    `assess` and `plan` use every step. A search uses `steps` weighted ones, the highest and lowest
-    voltage and the peaks of load and generation among them. A file has the columns name, weight,
-    load and generation; the last two are multipliers. `progress` is called with the steps done and
-    their total.
+    Parameters
+    ----------
+    feeder : Feeder
+        From `load_feeder`.
+    scenarios : str or path
+        "daily" simulates one day, and "yearly" the whole length of the yearly shapes. A file
+        has the columns name, weight, load and generation; the last two are multipliers.
+    steps : int
+        How many weighted steps a search uses, the highest and lowest voltage and the peaks of
+        load and generation among them. `assess`, `plan` and `hosting_capacity` use every step.
+    day : int
+        Which day, from 1.
+    progress : callable, optional
+        Called with the work done and its total, which may be None.
+
+    Returns
+    -------
+    Scenarios
+
+    Examples
+    --------
+    >>> es_dss.load_scenarios(es_dss.load_feeder("lv-pv"), "daily", steps=8).table
     """
     require_feeder(feeder)
     if not isinstance(scenarios, str | os.PathLike):

@@ -18,13 +18,37 @@ def solve(
     droop: Droop | None = None,
     ncl_model: str | None = None,
 ) -> Flow:
-    """The power flow with a design, its springs all in `mode`; without one, the base case.
+    """One power flow with a design; without one, the base case.
 
-    `springs` may hold capacitors and STATCOMs too, and changes such as a `Tap`, on which the
-    feeder's controls settle first. `mode` is "capacitive", "inductive", "bypass"
-    or "droop", for which `droop` gives the settings. `ncl_model` is "article", "resistor" or
-    "thermostat". Those two default to what the design's file says, or else to Droop() and
-    "article".
+    The feeder's controls settle on any changes, and are held for the devices.
+
+    Parameters
+    ----------
+    feeder : Feeder
+        From `load_feeder`.
+    springs : list, optional
+        The design: springs, capacitors, STATCOMs, and changes such as a `Tap`.
+    mode : {"capacitive", "inductive", "bypass", "droop"}
+        That of all the springs.
+    droop : Droop, optional
+        By default the design's file's, or `Droop()`.
+    ncl_model : {"article", "resistor", "thermostat"}, optional
+        By default the design's file's, or "article".
+
+    Returns
+    -------
+    Flow
+        With voltages in volts and p.u., and powers in kW and kvar.
+
+    Raises
+    ------
+    ConvergenceError
+        If there is no solution.
+
+    Examples
+    --------
+    >>> feeder = es_dss.load_feeder("ieee13-paper")
+    >>> es_dss.solve(feeder, [es_dss.Spring("675.1", 0.7, 0.4)]).springs
     """
     operation = Operation().for_design(springs, mode=mode, droop=droop, ncl_model=ncl_model)
     require_feeder(feeder)

@@ -13,10 +13,18 @@ from es_dss.remedies.shunt import Shunt, ShuntKind, ShuntPart
 class Capacitor(Shunt):
     """A capacitor that is always on.
 
+    Parameters
+    ----------
     site
         A monitored voltage, such as "675.3"; with `phases` 3, a bus.
     kva
-        Its kvar at 1 p.u. Three phases take a third each.
+        Its kvar at 1 p.u.
+    phases
+        1 or 3. Three phases take a third each.
+
+    Examples
+    --------
+    >>> es_dss.Capacitor("675.3", kva=100)
     """
 
 

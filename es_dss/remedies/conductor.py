@@ -22,11 +22,17 @@ PARALLEL = "parallel"
 class Conductor(Change):
     """Another conductor on a line.
 
+    Parameters
+    ----------
     site
         The line's name.
     value
         A LineCode or LineGeometry that the feeder uses with as many phases at that voltage; or
         "parallel", for a second line like the first.
+
+    Examples
+    --------
+    >>> es_dss.Conductor("l12", "parallel")
     """
 
     value: str

@@ -26,11 +26,17 @@ _LEGS_DEG = 150
 class Rephase(Change):
     """A single-phase load, line or transformer, fed from another phase.
 
+    Parameters
+    ----------
     site
         "load.NAME", "line.NAME" or "transformer.NAME".
     value
         The phase that feeds it: 1, 2 or 3. No node beyond it is renamed. A load that is alone on
         its node takes the PV, batteries and generators there with it.
+
+    Examples
+    --------
+    >>> es_dss.Rephase("load.north5a", 1)
     """
 
     value: int

@@ -17,10 +17,16 @@ _STEP_VOLTS, _REACH = 0.5, 0.05
 class Setpoint(Change):
     """Another set-point on a regulator.
 
+    Parameters
+    ----------
     site
         The RegControl's name.
     value
         Its `vreg`, in volts behind its PT.
+
+    Examples
+    --------
+    >>> es_dss.Setpoint("creg2a", 121)
     """
 
     value: float

@@ -22,12 +22,18 @@ from es_dss.remedies.protocol import DeviceKind, KernelLaw, Size
 class Spring:
     """One spring.
 
+    Parameters
+    ----------
     site
         The load phase, such as "675.1" (to neutral or ground) or "646.2.3" (line to line).
     nclp
         The share of the site's nominal kW that is non-critical load: above 0, at most 1.
     ves
         The spring's voltage set point in p.u. of the site's base voltage: from 0, below 1.
+
+    Examples
+    --------
+    >>> es_dss.Spring("675.1", nclp=0.7, ves=0.4)
     """
 
     site: str

@@ -20,10 +20,16 @@ DEFAULT_SPAN_PU = 0.04
 class Statcom(Shunt):
     """A converter that draws kvar in proportion to its voltage above the droop's reference.
 
+    Parameters
+    ----------
     site, kva, phases
         As for a Capacitor. Each phase follows its own voltage, whatever the springs' mode.
     span_pu
         How far from the reference it reaches its rating.
+
+    Examples
+    --------
+    >>> es_dss.Statcom("north6.1", kva=5)
     """
 
     span_pu: float = DEFAULT_SPAN_PU

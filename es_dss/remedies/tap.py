@@ -21,10 +21,16 @@ _NO_RANGE = (0.9, 1.1, 32)
 class Tap(Change):
     """Another tap on a transformer that no regulator moves.
 
+    Parameters
+    ----------
     site
         The transformer's name.
     value
         The tap of its first winding, in p.u. On a primary, a lower tap raises the secondary.
+
+    Examples
+    --------
+    >>> es_dss.Tap("xfm1", 0.975)
     """
 
     value: float

@@ -21,11 +21,17 @@ _FEW_STEPS = 16
 class Transformer(Change):
     """A transformer of another size.
 
+    Parameters
+    ----------
     site
         The transformer's name.
     kva
         Its first winding's new rating. The other windings and the ratings scale with it, and the
         impedances in percent stay.
+
+    Examples
+    --------
+    >>> es_dss.Transformer("t5", kva=50)
     """
 
     kva: float

@@ -23,8 +23,14 @@ class VoltVar(Change):
     It gives 0.44 of its kVA at 0.92 p.u. and absorbs as much at 1.08, and nothing from 0.98 to
     1.02.
 
+    Parameters
+    ----------
     site
         The PVSystem's name.
+
+    Examples
+    --------
+    >>> es_dss.VoltVar("north5b")
     """
 
 

@@ -6,30 +6,42 @@ from es_dss.assessment.findings import Assessment, Columns
 from es_dss.errors import require
 from es_dss.inputs.spreadsheet import to_csv
 from es_dss.report import assessment_plots as plots
+from es_dss.report import assessment_tables as own_tables
 from es_dss.report import assessment_words as words
 from es_dss.report import tables
 from es_dss.report.check_words import check_lines
-from es_dss.report.page import Code, Section, render
+from es_dss.report.page import Code, Section, render, titled
+from es_dss.report.wording import in_volts
 from es_dss.system.files import PathLike, write_files
 from es_dss.system.version import versions
 
-_GLOSSARY = (
-    "A voltage in p.u. is a share of its nominal value. A customer is a load in the files. "
-    "Loading is a line's or transformer's current over its normal rating."
-)
+_LOADING = "Loading is a line's or transformer's current over its normal rating."
 
 
 def write_assessment(assessment: Assessment, out: PathLike) -> list[Path]:
-    """Write steps.csv, violations.csv, loading.csv, any duty.csv and report.html: all, or none."""
+    """Write steps.csv, violations.csv, loading.csv, any duty.csv and report.html: all, or none.
+
+    Parameters
+    ----------
+    assessment : Assessment
+        From `assess`.
+    out : path
+        The folder, which is made if need be.
+
+    Returns
+    -------
+    list of Path
+        The files written.
+    """
     require(assessment, Assessment, "what es_dss.assess returns")
     return write_with_command(assessment, out, "")
 
 
 def write_with_command(found: Assessment, out: PathLike, command: str) -> list[Path]:
     lead = [*words.verdict(found), *words.assumptions(found), check_lines(found)[0]]
-    parts = [*sections(found), last_section(found, command)]
+    parts = [map_section(found), *sections(found), last_section(found, command)]
     files = table_files(found) | {
-        "report.html": render(f"Assessment of {found.feeder.name}", lead, parts)
+        "report.html": render(f"Assessment of {titled(found.feeder)}", lead, parts)
     }
     return write_files(out, files, stale_files(files, out))
 
@@ -52,13 +64,21 @@ def as_csv(columns: Columns) -> str:
     return to_csv(list(columns), zip(*columns.values(), strict=True))
 
 
+def map_section(found: Assessment) -> Section:
+    return Section("Where", [plots.feeder_map(found)])
+
+
 def sections(found: Assessment) -> list[Section]:
+    noun = "A customer is a load in the files."
+    if words.customer(found) != "customer":
+        noun = "Counts are of the loads in the files, of which one service can have two."
+    glossary = f"{in_volts(found.base.results.voltages)} {noun} {_LOADING}"
     return [
-        Section("Summary", [words.summary_table(found), _GLOSSARY]),
-        Section("Where", [*_filled(words.customer_tables(found)), *plots.maps(found)]),
+        Section("Summary", [own_tables.summary_table(found), glossary]),
+        Section("Who is outside the band", _filled(own_tables.customer_tables(found))),
         Section("When", plots.through_time(found)),
-        Section("Loading", _filled(words.loading_tables(found))),
-        Section("Each device's duty", _filled([words.duty_table(found)])),
+        Section("Loading", _filled(own_tables.loading_tables(found))),
+        Section("Each device's duty", _filled([own_tables.duty_table(found)])),
         Section("The OpenDSS check", [*check_lines(found), tables.check(found.check)]),
         Section("Notes on the feeder", found.notes),
     ]

@@ -7,17 +7,41 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from es_dss.assessment.findings import Assessment
-from es_dss.errors import require
+from es_dss.errors import InputError, require
+from es_dss.model.design import check_choice
 from es_dss.powerflow.series_results import TimeSeriesResults
+from es_dss.reading.changes import element_of
+from es_dss.remedies.registry import REMEDIES, kind_of
 from es_dss.report import style
+from es_dss.report.live_map import Mark, device_marks, live_map, voltage_layer, voltage_scale
 from es_dss.report.maps import draw_map
-from es_dss.report.page import Picture, picture
+from es_dss.report.page import Map, Picture, picture
 
 STATE_NAMES = {"base": "without a design", "design": "with the design"}
+_QUANTITIES = {
+    "kvar": "kvar drawn (capacitive below 0)",
+    "kw": "Tolerant load (kW)",
+    "v_pu": "Voltage (p.u.)",
+    "ncl_v_pu": "Tolerant load's voltage (p.u.)",
+}
+_NAMED_UP_TO = 12
 
 
 def plot_assessment(assessment: Assessment, *, ax: Axes | None = None) -> Axes:
-    """The lowest and highest voltage in p.u. at each step, without and with the design."""
+    """The lowest and highest voltage in p.u. at each step, without and with the design.
+
+    Parameters
+    ----------
+    assessment : Assessment
+        From `assess`.
+    ax : matplotlib.axes.Axes, optional
+        By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
     require(assessment, Assessment, "what es_dss.assess returns")
     ax, hours, clock = style.axes(ax), assessment.hours, assessment.base.series_solver.series.clock
     style.shade_band(ax, assessment.base.results.band_pu)
@@ -39,26 +63,72 @@ def plot_assessment(assessment: Assessment, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def maps(assessment: Assessment) -> list[Picture]:
+def plot_devices(assessment: Assessment, quantity: str = "kvar", *, ax: Axes | None = None) -> Axes:
+    """One column of `Assessment.device_steps` through time, with a line for each device.
+
+    Parameters
+    ----------
+    assessment : Assessment
+        From `assess`, with a design.
+    quantity : {"kvar", "kw", "v_pu", "ncl_v_pu"}
+        The kvar drawn, a tolerant load's kW, the device's voltage in p.u., or the tolerant
+        load's.
+    ax : matplotlib.axes.Axes, optional
+        By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    require(assessment, Assessment, "what es_dss.assess returns")
+    check_choice(quantity, _QUANTITIES, "quantity")
+    if (table := assessment.device_steps).empty:
+        raise InputError("This assessment has no devices. Give assess a design with some.")
+    ax, clock = style.axes(ax), assessment.base.series_solver.series.clock
+    by_device = table.dropna(subset=quantity).groupby(["device", "site"], sort=False)
+    for (device, site), own in by_device:
+        label = style.plain(f"{REMEDIES[device].noun} at {site}")
+        ax.plot(own["hour"], own[quantity], "-" if clock else "o", linewidth=1.2, label=label)
+    ax.set(xlabel="Scenario", ylabel=_QUANTITIES[quantity])
+    if clock:
+        style.hour_axis(ax, assessment.hours[-1], clock.start_hour)
+    if 0 < len(by_device) <= _NAMED_UP_TO:
+        ax.legend(frameon=False, fontsize=9)
+    return ax
+
+
+def feeder_map(assessment: Assessment) -> Map:
     over = " over the whole run" if len(assessment.hours) > 1 else ""
-    return [
-        picture(
-            f"Each bus's worst voltage{over}, {STATE_NAMES[state]}. Dots are outside the band.",
-            partial(
-                draw_map,
-                assessment.runs[state].series_solver.feeder,
-                results.voltages,
-                results.by_voltage.lowest_pu.value,
-                results.by_voltage.highest_pu.value,
-                results.band_pu,
-                results.layout,
-            ),
-            5.2,
-            left_in=0.2,
-            bottom_in=0.2,
-        )
-        for state, results in assessment.results_by_state.items()
+    layers, stills, band_pu = [], [], assessment.base.results.band_pu
+    for state, run in assessment.runs.items():
+        feeder, results, name = run.series_solver.feeder, run.results, STATE_NAMES[state]
+        extremes = results.by_voltage.lowest_pu.value, results.by_voltage.highest_pu.value
+        marks = design_marks(assessment, state)
+        layers.append(voltage_layer(name, feeder, results.voltages, extremes, band_pu, marks))
+        draw = partial(draw_map, feeder, results.voltages, *extremes, band_pu, results.layout)
+        caption = f"Each bus's worst voltage{over}, {name}. Dots are outside the band."
+        stills.append(picture(caption, draw, 5.2, left_in=0.2, bottom_in=0.3))
+    return live_map(assessment.feeder, layers, voltage_scale(band_pu), stills)
+
+
+def design_marks(assessment: Assessment, state: str) -> list[Mark]:
+    """One state's overloads, changes and devices."""
+    feeder, columns = assessment.runs[state].series_solver.feeder, assessment.loading_columns()
+
+    def at(element: str) -> str:
+        return feeder.buses.names[feeder.buses_of[element.lower()][-1]]
+
+    rows = zip(columns["state"], columns["element"], columns["peak_percent"], strict=True)
+    marks = [
+        Mark(at(name), "overload", f"{name} is loaded to {percent:.0f}%")
+        for own, name, percent in rows
+        if own == state
     ]
+    for change in assessment.changes if state == "design" else ():
+        text = f"{kind_of(change).noun} at {change.site}"
+        marks.append(Mark(at(element_of(assessment.feeder, change)), "change", text))
+    return [*marks, *device_marks(feeder, assessment.runs[state].results.layout)]
 
 
 def through_time(assessment: Assessment) -> list[Picture]:

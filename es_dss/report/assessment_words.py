@@ -1,15 +1,15 @@
 """An assessment in a planner's words, and its tables."""
 
-import math
 from collections import Counter
 
 from es_dss.assessment.findings import Assessment, Summary
 from es_dss.errors import plural, some
+from es_dss.model.customers import shares_a_service
 from es_dss.model.limits import DEFAULT_AMPS
-from es_dss.report.tables import Table, figure
+from es_dss.report.check_words import moment
+from es_dss.report.tables import volts_text
 from es_dss.report.wording import assumed_bases
 
-_MOST_ROWS = 15
 _MODELS = {
     "article": "the non-critical loads as resistors in place of their share of the load",
     "resistor": "thermostats not yet making up the heat, as in the first minutes",
@@ -44,8 +44,13 @@ def when(found: Assessment, hour: float) -> str:
     if not found.scenarios:
         return ""
     if found.scenarios.clock:
-        return f" at hour {hour:,.6g}"
-    return f" in scenario {list(found.scenarios.feeders)[max(round(hour) - 1, 0)]}"
+        return f" {'on' if found.hours[-1] > 24 else 'at'} {moment(found, hour)}"
+    return f" in scenario {moment(found, hour)}"
+
+
+def customer(found: Assessment) -> str:
+    """The word for a load in the files. One that is half of a service is no customer."""
+    return "load" if shares_a_service(found.feeder) else "customer"
 
 
 def band_text(found: Assessment) -> str:
@@ -139,15 +144,17 @@ def voltage_lines(found: Assessment, summary: Summary) -> list[str]:
         if (worst < low) if side == "below" else (worst > high):
             long = f" for {hours_text(hours)}" if found.scenarios else ""
             digits = 5 if abs(worst - edge) > 1e-5 else 8  # enough to differ from the edge
+            voltages = found.base.results.voltages
+            volts = volts_text(worst * voltages.base_volts[voltages.names.index(node)])
             lines.append(
                 f"Voltages are {side} {edge:g} p.u.{long}, at worst {worst:.{digits}f}"
-                f"{when(found, hour)}, at {node}."
+                f"{when(found, hour)}, at {node} ({volts})."
             )
     n_voltages = len(found.base.results.voltages.names)
     return [
         *lines,
         f"That is {summary.voltages_outside:,} of {n_voltages:,} monitored voltages, and "
-        f"{summary.customers_outside:,} of {plural(found.n_customers, 'customer')} "
+        f"{summary.customers_outside:,} of {plural(found.n_customers, customer(found))} "
         f"({100 * summary.customer_share:.3g}%).",
     ]
 
@@ -158,13 +165,13 @@ def _unmonitored_customers(found: Assessment, summary: Summary) -> list[str]:
     state = next(state for state, own in found.summaries.items() if own == summary)
     names = sorted(found.results_by_state[state].customers_outside)
     return [
-        f"Warning: {summary.customers_outside:,} of {plural(found.n_customers, 'customer')} "
+        f"Warning: {summary.customers_outside:,} of {plural(found.n_customers, customer(found))} "
         f"{'is' if len(names) == 1 else 'are'} outside the band across their own terminals, "
         f"which are not among the monitored voltages: {some(names)}."
     ]
 
 
-def _rating(found: Assessment) -> str:
+def rating(found: Assessment) -> str:
     share = "" if found.max_loading == 100 else f"{found.max_loading:,g}% of "
     return f"{share}the normal rating"
 
@@ -174,7 +181,7 @@ def loading_lines(found: Assessment, state: str) -> list[str]:
     rows = [row for row in zip(*columns.values(), strict=True) if row[0] == state]
     if not rows:
         peak = found.summaries[state].peak_loading_percent
-        limit = "its rating" if found.max_loading == 100 else _rating(found)
+        limit = "its rating" if found.max_loading == 100 else rating(found)
         return [f"No line or transformer is over {limit}; the highest is at {peak:.0f}%."]
     nouns = {"Transformer": "transformer", "AutoTrans": "transformer", "Line": "line"}
     classes = sorted((row[1].split(".")[0] for row in rows), key=lambda name: name == "Line")
@@ -182,10 +189,10 @@ def loading_lines(found: Assessment, state: str) -> list[str]:
     counts = [plural(count, noun) for noun, count in kinds.items()]
     _, name, peak, *_ = rows[0]
     lines = [
-        f"{' and '.join(counts)} {'is' if len(rows) == 1 else 'are'} over {_rating(found)}, at "
+        f"{' and '.join(counts)} {'is' if len(rows) == 1 else 'are'} over {rating(found)}, at "
         f"worst {name} with {peak:.0f}%."
     ]
-    if unrated := sum(row[1].startswith("Line.") and row[-1] == DEFAULT_AMPS for row in rows):
+    if unrated := sum(row[1].startswith("Line.") and row[5] == DEFAULT_AMPS for row in rows):
         lines.append(
             f"{unrated:,} of those lines {'has' if unrated == 1 else 'have'} OpenDSS's default "
             "rating of 400 A, which may only mean that the files give none."
@@ -228,97 +235,3 @@ def assumptions(found: Assessment) -> list[str]:
             "lets them respond."
         )
     return lines
-
-
-def summary_table(found: Assessment) -> Table:
-    timed = bool(found.scenarios)
-    rows = [
-        ("Lowest voltage, p.u.", "lowest_pu", ".4f", True),
-        ("Highest voltage, p.u.", "highest_pu", ".4f", True),
-        ("Hours with any voltage outside", "hours_outside", ",.6g", timed),
-        ("Hours outside, summed over the voltages", "voltage_hours", ",.6g", timed),
-        ("Voltages outside", "voltages_outside", ",d", True),
-        ("Customers outside", "customers_outside", ",d", True),
-        ("Highest loading, %", "peak_loading_percent", ".1f", True),
-        (f"Elements over {_rating(found)}", "elements_over", ",d", True),
-        ("Losses, kWh" if timed else "Losses, kW", "losses_kwh", "", True),
-    ]
-    cells = [
-        [
-            label,
-            *(
-                format(v, spec) if spec else figure(v)
-                for s in found.summaries.values()
-                for v in [getattr(s, name)]
-            ),
-        ]
-        for label, name, spec, shown in rows
-        if shown
-    ]
-    names = ["Without the design", "With it"] if found.design else ["Value"]
-    return Table("Summary", ["", *names], cells)
-
-
-def _worst(
-    title: str, state: str, found: Assessment, rows: list, most: int, file: str
-) -> tuple[str, list]:
-    own = [row[1:] for row in rows if row[0] == state]
-    title += f", {'with' if state == 'design' else 'without'} the design" if found.design else ""
-    return title + (
-        f" (the worst {most} of {len(own):,}; all are in {file})" if len(own) > most else ""
-    ), own[:most]
-
-
-def customer_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
-    """Voltages with customers come first."""
-    every = sorted(zip(*found.violation_columns().values(), strict=True), key=lambda r: not r[-1])
-    tables, timed = [], bool(found.scenarios)
-    for state in found.results_by_state:
-        title, rows = _worst("Outside the band", state, found, every, most, "violations.csv")
-        cells = [
-            [
-                node,
-                some(loads.split(), 3),
-                f"{low:.4f}",
-                f"{high:.4f}",
-                *[f"{round(hours, 2):,.6g}", f"{at:,.6g}"] * timed,
-            ]
-            for node, low, high, hours, at, loads in rows
-        ]
-        header = ["Voltage", "Customers", "Lowest p.u.", "Highest p.u."]
-        tables.append(
-            Table(title, [*header, *["Hours outside", "Worst at"] * timed], cells, (0, 1))
-        )
-    return tables
-
-
-def loading_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
-    every = list(zip(*found.loading_columns().values(), strict=True))
-    tables, timed = [], bool(found.scenarios)
-    for state in found.results_by_state:
-        title, rows = _worst(f"Over {_rating(found)}", state, found, every, most, "loading.csv")
-        cells = [
-            [name, figure(amps), f"{peak:.1f}", *[f"{round(hours, 2):,.6g}", f"{at:,.6g}"] * timed]
-            for name, peak, hours, at, amps in rows
-        ]
-        header = ["Element", "Rating A", "Peak %", *["Hours over", "Peak at"] * timed]
-        tables.append(Table(title, header, cells))
-    return tables
-
-
-def duty_table(found: Assessment, most: int | None = None) -> Table:
-    columns = found.duty_columns()
-    headings = {"capacitive_kvar": "Capacitive kvar", "inductive_kvar": "Inductive kvar"}
-    if found.scenarios:
-        headings |= {"hours_capacitive": "Hours capacitive", "hours_inductive": "Hours inductive"}
-        headings["kvarh"] = "kvarh"
-    if "spring" in columns["device"]:
-        headings["lowest_ncl_voltage_ratio"] = "Lowest NCL voltage ratio"
-    rows = [
-        [device, site, *("" if math.isnan(value) else figure(value) for value in values)]
-        for device, site, *values in zip(
-            *(columns[name] for name in ("device", "site", *headings)), strict=True
-        )
-    ]
-    header = ["Device", "Site", *headings.values()]
-    return Table("Each device's duty", header, rows, (0, 1)).first(most, "duty.csv")

@@ -1,6 +1,14 @@
 """What OpenDSS checked of a run, in words."""
 
 from es_dss.assessment.findings import Assessment
+from es_dss.report.tables import time_text
+
+
+def moment(found: Assessment, hour: float) -> str:
+    """A step's time, with its day if the run goes beyond the first; or its scenario's name."""
+    if found.scenarios and not found.scenarios.clock:
+        return list(found.scenarios.feeders)[max(round(hour) - 1, 0)]
+    return time_text(hour, with_day=found.hours[-1] > 24)
 
 
 def check_lines(found: Assessment) -> list[str]:
@@ -13,10 +21,9 @@ def check_lines(found: Assessment) -> list[str]:
     if len(evidence.hours) == n:
         which = f" at all {n:,} steps" if n > 1 else ""
     else:
-        unit = "hours" if found.base.series_solver.series.clock else "scenarios"
-        listed = "; ".join(f"{hour:,.6g}" for hour in evidence.hours)
+        listed = "; ".join(moment(found, hour) for hour in evidence.hours)
         which = f" at {len(evidence.hours)} of {n:,} steps"
-        which += f", the extreme ones and a sample ({unit} {listed})"
+        which += f", the extreme ones and a sample ({listed})"
     lines = [
         f"OpenDSS agrees at every node{which}{both}: the largest error is "
         f"{check.max_error_pu:.1e} p.u. (limit {check.limit_pu:.0e})."

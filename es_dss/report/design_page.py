@@ -1,10 +1,12 @@
 """report.html for one design."""
 
+import re
 from functools import partial
 
 import numpy as np
 
 from es_dss.inputs.names import select_voltages
+from es_dss.model.feeder import Feeder, MonitoredVoltages
 from es_dss.placement.description import Flows
 from es_dss.placement.methods import METHODS
 from es_dss.placement.result import Result
@@ -12,8 +14,9 @@ from es_dss.powerflow.flow import Flow
 from es_dss.remedies.layout import lay_out
 from es_dss.report import design_plots, style, tables, wording
 from es_dss.report.feeder_plots import profile_figure
+from es_dss.report.live_map import device_marks, live_map, voltage_layer, voltage_scale
 from es_dss.report.maps import draw_map
-from es_dss.report.page import Code, Picture, Section, picture, render
+from es_dss.report.page import Code, Map, Picture, Section, picture, render, titled
 from es_dss.report.verdict import verdict
 
 _GLOSSARY = (
@@ -26,22 +29,16 @@ def design_page(result: Result, flows: Flows) -> str:
     weights = result.scenarios.weights if result.scenarios else None
     # The scenario with the worst voltage is the one to look at.
     scenario = max(result.states, key=lambda state: state.worst_deviation_pu).scenario
-    shown, when = flows[scenario], f" in scenario {scenario}" if scenario else ""
+    shown, when = flows[scenario], _when(result, scenario)
     profile = profile_figure(shown, result.settings.monitor, result.settings.band_pu)
     sections = [
-        Section(
-            "Springs",
-            [
-                tables.springs(result, 30),
-                _GLOSSARY,
-                _map(f"Without springs{when}.", result, shown[:1]),
-                _map(f"With them{when}, at the worst of their modes.", result, shown[2:]),
-            ],
-        ),
+        Section("Where", [_map(result, shown, when)]),
+        Section("Springs", [tables.springs(result, 30), _GLOSSARY] if result.springs else []),
         Section(
             "Voltages",
             [
                 tables.states(result.states, weights),
+                wording.in_volts(_monitored(result, shown[0].feeder)),
                 Picture(f"Monitored voltages{when}. Bypass is the NCL alone.", style.png(profile)),
             ],
         ),
@@ -67,19 +64,36 @@ def design_page(result: Result, flows: Flows) -> str:
         *wording.day_remarks(result)[:1],
         wording.check_line(result.check),
     ]
-    return render(f"Electric springs for {wording.feeder_name(result)}", lead, sections)
+    return render(f"Electric springs for {titled(shown[0].feeder)}", lead, sections)
 
 
-def _map(caption: str, result: Result, flows: list[Flow]) -> Picture:
-    feeder, settings = flows[0].feeder, result.settings
-    voltages = feeder.voltages.take(select_voltages(feeder, settings.monitor))
-    v_pu = np.abs([voltages.phasors_pu(flow.volts) for flow in flows])
-    layout = lay_out(feeder, result.springs * (flows[0].state != "base"))
-    extremes = v_pu.min(axis=0), v_pu.max(axis=0)
-    draw = partial(draw_map, feeder, voltages, *extremes, settings.band_pu, layout)
-    height_in = 4.6 if len(feeder.buses.names) < 1000 else 7.5
-    caption += " Dots are outside the band."
-    return picture(caption, draw, height_in, left_in=0.2, bottom_in=0.2)
+def _when(result: Result, scenario: str) -> str:
+    """A step of a simulation is named for its time since the start, as 19h00."""
+    if result.day and (match := re.fullmatch(r"(\d+)h(\d+)(?:m([\d.]+))?", scenario)):
+        start = 24 * (((result.scenarios and result.scenarios.day) or 1) - 1)
+        hour = start + int(match[1]) + int(match[2]) / 60 + float(match[3] or 0) / 3600
+        return f" on {tables.time_text(hour)}"
+    return f" in scenario {scenario}" if scenario else ""
+
+
+def _monitored(result: Result, feeder: Feeder) -> MonitoredVoltages:
+    return feeder.voltages.take(select_voltages(feeder, result.settings.monitor))
+
+
+def _map(result: Result, flows: list[Flow], when: str) -> Map:
+    feeder, band_pu, layers, stills = flows[0].feeder, result.settings.band_pu, [], []
+    voltages, height_in = _monitored(result, feeder), 4.6 if len(feeder.buses.names) < 1000 else 7.5
+    for label, own, springs in (
+        (f"without springs{when}", flows[:1], []),
+        ("with them, at the worst of their modes", flows[2:], result.springs),
+    ):
+        v_pu, layout = np.abs([voltages.phasors_pu(f.volts) for f in own]), lay_out(feeder, springs)
+        extremes, marks = (v_pu.min(axis=0), v_pu.max(axis=0)), device_marks(feeder, layout)
+        layers.append(voltage_layer(label, feeder, voltages, extremes, band_pu, marks))
+        draw = partial(draw_map, feeder, voltages, *extremes, band_pu, layout)
+        caption = f"{label[0].upper()}{label[1:]}. Dots are outside the band."
+        stills.append(picture(caption, draw, height_in, left_in=0.2, bottom_in=0.3))
+    return live_map(feeder, layers, voltage_scale(band_pu), stills)
 
 
 def _day(result: Result) -> list:

@@ -1,11 +1,17 @@
 """Plots of a result."""
 
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import MaxNLocator
+from pymoo.core.result import Result as PymooResult
 
-from es_dss.errors import InputError, require
+from es_dss.errors import InputError, require, some
+from es_dss.placement.comparing import Results, labelled
 from es_dss.placement.day import DayRun
 from es_dss.placement.result import Result
 from es_dss.report import style
@@ -13,23 +19,83 @@ from es_dss.report.tables import axis_label, objective_label
 
 
 def _require_result(result: object) -> None:
+    if isinstance(result, PymooResult):
+        raise InputError(
+            "This is the result of pymoo's minimize, which lacks what this plot shows. Give the "
+            "algorithm to es_dss.optimize(problem, algorithm), and plot what that returns."
+        )
     require(result, Result, "what es_dss.optimize or es_dss.load_result returns")
 
 
-def plot_convergence(result: Result, *, ax: Axes | None = None) -> Axes:
-    """The best feasible objective against the number of designs evaluated."""
-    _require_result(result)
+def plot_convergence(
+    result: Results, *, ax: Axes | None = None, labels: Iterable[str] | None = None
+) -> Axes:
+    """The best feasible objective against the number of designs evaluated.
+
+    Parameters
+    ----------
+    result : Result, list or dict
+        One result or several. pymoo's own serves too, if it was made with `save_history=True`.
+    ax : matplotlib.axes.Axes, optional
+        By default new ones.
+    labels : list of str, optional
+        By default a dict's keys, or else each result's method and seed.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    given = labelled(result, labels)
+    histories = [_history(each) for _, each in given]
+    names = {each.settings.objectives[0] for _, each in given if isinstance(each, Result)}
+    if len(names) > 1:
+        raise InputError(
+            f"These results have other objectives: {some(sorted(names))}. Plot each apart."
+        )
     ax = style.axes(ax)
-    evaluations, best = zip(*result.history, strict=True)
-    ax.step(
-        [*evaluations, result.evaluations], [*best, best[-1]], where="post", color=style.PALETTE[0]
-    )
-    ax.set(xlabel="Designs evaluated", ylabel=axis_label(result.settings.objectives[0]))
+    for (label, _), history, colour in zip(
+        given, histories, itertools.cycle(style.PALETTE), strict=False
+    ):
+        ax.step(*np.transpose(history), where="post", color=colour, label=style.plain(label))
+    ax.set(xlabel="Designs evaluated", ylabel=axis_label(*names) if names else "Objective")
+    if len(given) > 1 or labels is not None:
+        ax.legend(frameon=False)
     return ax
 
 
+def _history(result: Any) -> list[tuple[int, float]]:
+    if not isinstance(result, PymooResult):
+        _require_result(result)
+        return [*result.history, (result.evaluations, result.history[-1][1])]
+    feasible = [
+        (state.evaluator.n_eval, min(one.F[0] for one in state.opt if (one.G <= 0).all()))
+        for state in result.history or ()
+        if any((one.G <= 0).all() for one in state.opt)
+    ]
+    if not feasible:
+        raise InputError(
+            "This result from pymoo's minimize has no history of feasible designs. Call that with "
+            "save_history=True, or give the algorithm to es_dss.optimize(problem, algorithm)."
+        )
+    return feasible
+
+
 def plot_counts(result: Result, *, ax: Axes | None = None) -> Axes:
-    """The gain, in the objective's unit, against the number of springs."""
+    """The gain, in the objective's unit, against the number of springs.
+
+    Parameters
+    ----------
+    result : Result
+        From `optimize` with `counts`.
+    ax : matplotlib.axes.Axes, optional
+        By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
     _require_result(result)
     if not result.counts:
         raise InputError("This result is for one number of springs. Give optimize some counts.")
@@ -43,7 +109,22 @@ def plot_counts(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_front(result: Result, x: int = 1, y: int = 0, *, ax: Axes | None = None) -> Axes:
-    """The Pareto front in the objectives numbered `x` and `y`, coloured by number of springs."""
+    """The Pareto front in the objectives numbered `x` and `y`, coloured by number of springs.
+
+    Parameters
+    ----------
+    result : Result
+        Of a problem with several objectives.
+    x, y : int
+        The objectives' numbers, from 0. Each is in its own unit.
+    ax : matplotlib.axes.Axes, optional
+        By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
     _require_result(result)
     if not result.front:
         raise InputError("This result has no front. Give the problem several objectives.")
@@ -77,7 +158,20 @@ def _day(result: Result) -> DayRun:
 
 
 def plot_day(result: Result, *, ax: Axes | None = None) -> Axes:
-    """The lowest and highest voltage in p.u. through the day: base, springs, and shunt."""
+    """The lowest and highest voltage in p.u. through the day: base, springs, and shunt.
+
+    Parameters
+    ----------
+    result : Result
+        Of a problem with daily or yearly scenarios.
+    ax : matplotlib.axes.Axes, optional
+        By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
     run, ax = _day(result), style.axes(ax)
     style.shade_band(ax, result.settings.band_pu)
     labels = {"base": "without springs", "shunt": "same kvar as shunts", "droop": "with springs"}
@@ -94,7 +188,20 @@ def plot_day(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_day_modes(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Each spring's kvar through the day: blue when capacitive, red when inductive."""
+    """Each spring's kvar through the day: blue when capacitive, red when inductive.
+
+    Parameters
+    ----------
+    result : Result
+        Of a problem with daily scenarios.
+    ax : matplotlib.axes.Axes, optional
+        By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
     if not (run := _day(result)).kvar:
         raise InputError("This run is too long to keep every kvar. es_dss.assess gives the duty.")
     ax = style.axes(ax)

@@ -34,6 +34,22 @@ def plot_profile(
     """The monitored voltages in p.u. of each flow, for one phase (node number) or for all.
 
     Up to 60 buses are shown by name. On larger feeders the voltages are ranked from low to high.
+
+    Parameters
+    ----------
+    flows : Flow or list of Flow
+        From `solve`.
+    phase : int, optional
+        A node number. By default all.
+    monitor, band_pu
+        As in `assess`.
+    ax : matplotlib.axes.Axes, optional
+        By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
     """
     flows = list(flows) if isinstance(flows, list | tuple) and flows else [flows]  # type: ignore[list-item]
     for flow in flows:

@@ -4,6 +4,14 @@ import numpy as np
 
 from es_dss.model.feeder import Buses
 
+SCHEMATIC = "This is a schematic: the files give too few coordinates for a map."
+
+
+def outward_links(buses: Buses) -> np.ndarray:
+    """[link, 2]: those between live buses, with the bus nearer the source first."""
+    links = buses.links[np.isin(buses.links, buses.order).all(axis=1)]
+    return np.where((buses.parent[links[:, 0]] == links[:, 1])[:, None], links[:, ::-1], links)
+
 
 def depth_first(buses: Buses) -> list[int]:
     children: dict[int, list[int]] = {}

@@ -8,8 +8,8 @@ from es_dss.hosting.record import Hosting
 from es_dss.report import hosting_words as words
 from es_dss.report.assessment_files import as_csv, last_section
 from es_dss.report.check_words import check_lines
-from es_dss.report.hosting_plots import draw_capacity_map, plot_hosting
-from es_dss.report.page import Picture, Section, picture, render
+from es_dss.report.hosting_plots import capacity_map, plot_hosting
+from es_dss.report.page import Map, Picture, Section, picture, render, titled
 from es_dss.system.files import PathLike, write_files
 
 HOSTING_FILES = ("hosting.csv", "solved_steps.csv", "report.html")
@@ -48,25 +48,14 @@ def write_with_command(room: Hosting, out: PathLike, command: str) -> list[Path]
         Section("Notes on the feeder", room.warnings),
         last_section(found, command),
     ]
-    title = f"Room for new {words.NOUNS[room.kind]} on {found.feeder.name}"
+    title = f"Room for new {words.NOUNS[room.kind]} on {titled(found.feeder)}"
     page = render(title, words.verdict(room), sections)
     texts = as_csv(room.place_columns()), as_csv(room.step_columns()), page
     return write_files(out, dict(zip(HOSTING_FILES, texts, strict=True)))
 
 
-def _pictures(room: Hosting) -> list[Picture]:
+def _pictures(room: Hosting) -> list[Map | Picture]:
     if not len(room.bus):
         return []
-    maps = [
-        picture(
-            "What each bus can take alone"
-            + (f", {words.STATES[state]}." if room.assessment.design else "."),
-            partial(draw_capacity_map, room, state),
-            5.2,
-            left_in=0.2,
-            bottom_in=0.2,
-        )
-        for state in room.by_state
-    ]
     caption = "Capacity against the distance from the source, along the lines."
-    return [*maps, picture(caption, partial(plot_hosting, room), 3.8)]
+    return [capacity_map(room), picture(caption, partial(plot_hosting, room), 3.8)]

@@ -1,5 +1,6 @@
 """Plots of a hosting capacity: on the map, and against the distance from the source."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,11 @@ from es_dss.hosting.record import Hosting
 from es_dss.model.feeder import Feeder
 from es_dss.reading.changes import equipment_of
 from es_dss.report import style
-from es_dss.report.hosting_words import NOUNS, STATES
+from es_dss.report.assessment_plots import design_marks
+from es_dss.report.hosting_words import NOUNS, STATES, kw_text, limit_texts
+from es_dss.report.live_map import Layer, Scale, live_map
 from es_dss.report.maps import draw_buses
+from es_dss.report.page import Map, picture
 
 # A logarithmic scale starts no lower than this.
 _LEAST_KW = 1e-3
@@ -92,7 +96,35 @@ def capacity_scale(hosting: Hosting) -> dict[str, Any]:
     return {"cmap": colours, "norm": LogNorm(kw.min() / 1.1, kw.max() * 1.1, clip=True)}
 
 
-def draw_capacity_map(hosting: Hosting, state: str, *, ax: Axes) -> None:
+def capacity_map(hosting: Hosting) -> Map:
+    feeder, look, layers, stills = hosting.assessment.feeder, capacity_scale(hosting), [], []
+    buses = [feeder.buses.names[bus] for bus in hosting.bus]
+    for state, found in hosting.by_state.items():
+        # Where a bus has several places, the tightest comes last and stays.
+        order, kw, limits = (
+            np.argsort(-found.kw[: len(buses)]),
+            found.kw,
+            limit_texts(hosting, state),
+        )
+        values = {buses[k]: max(kw[k], _LEAST_KW) for k in order}
+        texts = {buses[k]: f"room for {kw_text(kw[k])} kW, limited by {limits[k]}" for k in order}
+        dots, marks = (
+            list(values) if len(values) < 300 else [],
+            design_marks(hosting.assessment, state),
+        )
+        layers.append(Layer(STATES[state], values, texts, dots, marks))
+        caption = "What each bus can take alone" + (
+            f", {STATES[state]}." if len(hosting.by_state) > 1 else "."
+        )
+        stills.append(
+            picture(caption, partial(_draw_still, hosting, state), 5.2, left_in=0.2, bottom_in=0.3)
+        )
+    low, high = look["norm"].vmin, look["norm"].vmax
+    ticks = [float(kw) for kw in _locator(low, high).tick_values(low, high) if low <= kw <= high]
+    return live_map(feeder, layers, Scale(_label(hosting), look, ticks), stills)
+
+
+def _draw_still(hosting: Hosting, state: str, *, ax: Axes) -> None:
     trials, saved = hosting.by_state[state].trials, hosting.assessment.feeder.buses.names
     number = {name: k for k, name in enumerate(saved)}
     kw = kw_by_bus(hosting, state)[[number[name] for name in trials.feeder.buses.names]]
@@ -108,8 +140,11 @@ def _label(hosting: Hosting) -> str:
     return f"New {NOUNS[hosting.kind]} that fits (kW)"
 
 
+def _locator(low: float, high: float) -> LogLocator:
+    return LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5))
+
+
 def _plain_ticks(axis: Any) -> None:
-    low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
+    axis.set_major_locator(_locator(*axis.get_view_interval()))
     axis.set_major_formatter(FuncFormatter(lambda kw, _: f"{kw:,g}"))
     axis.set_minor_formatter(NullFormatter())

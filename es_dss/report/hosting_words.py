@@ -11,13 +11,14 @@ from es_dss.hosting.record import Hosting
 from es_dss.hosting.settings import CAP, CAP_KW, LIMITS, LOADING
 from es_dss.model.limits import LOADING_ALLOWANCE_PERCENT, VOLTAGE_ALLOWANCE_PU
 from es_dss.report import assessment_words as words
+from es_dss.report.check_words import moment
 from es_dss.report.tables import Table
 
 NOUNS = {"pv": "PV", "load": "load"}
 STATES = {"base": "without the design", "design": "with the design"}
 # Two capacities are each within 1%, so a smaller difference is none.
 _SAME = 0.01
-_MOST_LEVELS, _MOST_LISTED_HOURS = 4, 12
+_MOST_LEVELS = 4
 
 
 def kw_text(kw: float) -> str:
@@ -176,9 +177,9 @@ def _steps_solved(room: Hosting) -> Iterator[str]:
     ]
     if len(common := sorted(set.intersection(*everywhere))) < len(hours):
         some_of = set().union(*(found.solved for found in room.by_state.values()))
-        listed = some((f"{hours[step]:,.6g}" for step in common), _MOST_LISTED_HOURS)
+        listed = "; ".join(moment(room.assessment, hours[step]) for step in common)
         yield (
-            f"Of {len(hours):,} steps, {len(common):,} were solved exactly for every place (hours "
+            f"Of {len(hours):,} steps, {len(common):,} were solved exactly for every place ("
             f"{listed}), and {len(some_of) - len(common):,} more for the places that the "
             "sensitivities show them to be tight for. solved_steps.csv lists them. The others were "
             "only screened, so a capacity can be slightly too high."
@@ -209,14 +210,23 @@ def levels_table(room: Hosting) -> Table:
     ]
     rows.sort(key=lambda row: -float(row[0]))
     header = ["kV", *["State"] * both, "Places", "Least kW", "Median kW", "Most kW"]
-    return Table("By voltage level, the highest first", header, rows, (0, 1) if both else (0,))
+    return Table("By voltage level", header, rows, (1,) if both else (), "the highest first")
 
 
 def limiters_table(room: Hosting, state: str, most: int = 8) -> Table:
     n, tail = len(room.tried.voltages), f", {STATES[state]}" if room.assessment.design else ""
     counts = Counter(limit_texts(room, state)[:n]).most_common(most)
     rows = [[text, f"{count:,}"] for text, count in counts]
-    return Table(f"What limits the most places{tail}", ["Limit", "Places"], rows)
+    where = dict(zip(limit_texts(room, state), room.where(state), strict=True))
+    places = [where[text] for text, _ in counts]
+    return Table(
+        f"What limits places{tail}",
+        ["Limit", "Places"],
+        rows,
+        (0,),
+        "the most first",
+        places=places,
+    )
 
 
 def places_table(room: Hosting, most: int) -> Table:
@@ -231,8 +241,11 @@ def places_table(room: Hosting, most: int) -> Table:
         if len(kw) > 1
         else ["kW", "Limited by"]
     )
-    table = Table("Places, the tightest first", ["Place", *header], rows, (0, len(header)))
-    return table.first(most, "hosting.csv")
+    text, places = (0, len(header)), [row[0] for row in rows]
+    table = Table(
+        "Places", ["Place", *header], rows, text, "the tightest first", "hosting.csv", places
+    )
+    return table.first(most)
 
 
 def check_table(room: Hosting) -> Table:
@@ -248,5 +261,9 @@ def check_table(room: Hosting) -> Table:
         for one in own
     ]
     return Table(
-        "Checked places", ["Place", "Chosen as", "Within at kW", "Outside at kW"], rows, (0, 1)
+        "Checked places",
+        ["Place", "Chosen as", "Within at kW", "Outside at kW"],
+        rows,
+        (0, 1),
+        "the extremes first",
     )

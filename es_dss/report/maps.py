@@ -9,12 +9,12 @@ from matplotlib.collections import LineCollection
 
 from es_dss.model.design import Device
 from es_dss.model.feeder import Feeder, MonitoredVoltages, require_feeder
-from es_dss.model.limits import BAND_PU, below_and_above_pu
+from es_dss.model.limits import BAND_PU, Band, below_and_above_pu
 from es_dss.reading.changes import with_changes
 from es_dss.remedies.layout import Layout, lay_out
 from es_dss.remedies.registry import REMEDIES, kind_of
 from es_dss.report import style
-from es_dss.report.geometry import positions
+from es_dss.report.geometry import SCHEMATIC, outward_links, positions
 
 # With more devices than this their names would hide the feeder.
 _NAMED_UP_TO = 12
@@ -24,6 +24,20 @@ def plot_feeder(feeder: Feeder, springs: Iterable[Device] = (), *, ax: Axes | No
     """The feeder, coloured by its voltage in p.u. without a design, with the devices marked.
 
     It is drawn from its bus coordinates, or else as a tree.
+
+    Parameters
+    ----------
+    feeder : Feeder
+        From `load_feeder`.
+    springs : list, optional
+        The design: springs, capacitors, STATCOMs, and changes such as a `Tap`.
+    ax : matplotlib.axes.Axes, optional
+        By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
     """
     require_feeder(feeder)
     feeder, springs = with_changes(feeder, springs)
@@ -43,17 +57,24 @@ def draw_map(
     ax: Axes,
 ) -> Axes:
     """A bus has the colour of the voltage that is furthest out of the band, or nearest to it."""
-    below, above = below_and_above_pu(lowest_pu, highest_pu, band_pu)
-    order = np.argsort(np.maximum(below, above))
-    v_pu, excess = np.full((2, len(feeder.buses.names)), [[np.nan], [-np.inf]])
-    v_pu[voltages.bus[order]] = np.where(below > above, lowest_pu, highest_pu)[order]
-    excess[voltages.bus[order]] = np.maximum(below, above)[order]
-
+    worst, *found = worst_by_bus(voltages, lowest_pu, highest_pu, band_pu)
+    v_pu, excess = by_bus = np.full((2, len(feeder.buses.names)), [[np.nan], [-np.inf]])
+    by_bus[:, voltages.bus[worst]] = found
     scale = style.voltage_scale(band_pu)
     # A service drop is too short to see, so its end gets a dot.
     drawn = draw_buses(feeder, layout, v_pu, excess, excess > 0, scale, ax)
     style.voltage_bar(drawn, ax, band_pu, "Worst voltage (p.u.)")
     return ax
+
+
+def worst_by_bus(
+    voltages: MonitoredVoltages, lowest_pu: np.ndarray, highest_pu: np.ndarray, band_pu: Band
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each bus's worst voltage, the worst last: its number, its p.u., and how far it is outside."""
+    below, above = below_and_above_pu(lowest_pu, highest_pu, band_pu)
+    order = np.argsort(-(excess := np.maximum(below, above)), kind="stable")
+    worst = order[np.sort(np.unique(voltages.bus[order], return_index=True)[1])][::-1]
+    return worst, np.where(below > above, lowest_pu, highest_pu)[worst], excess[worst]
 
 
 def draw_buses(
@@ -68,8 +89,7 @@ def draw_buses(
     """Each line takes the colour of its outer bus. Those of a higher `rank` lie on top."""
     buses = feeder.buses
     xy, to_scale = positions(buses)
-    links = buses.links[np.isin(buses.links, buses.order).all(axis=1)]
-    outer = np.where(buses.parent[links[:, 0]] == links[:, 1], links[:, 0], links[:, 1])
+    outer = (links := outward_links(buses))[:, 1]
     on_top, small = np.argsort(rank[outer], kind="stable"), len(links) < 300
     lines = LineCollection(list(xy[links[on_top]]), linewidths=2.6 if small else 1.1, **scale)
     lines.set_array(value[outer[on_top]])
@@ -89,6 +109,8 @@ def draw_buses(
     ax.margins(0.08)
     if to_scale:
         ax.set_aspect("equal", adjustable="datalim")
+    else:
+        ax.text(0, 0, SCHEMATIC, transform=ax.transAxes, va="top", color="#52606d", fontsize=9)
     ax.set_axis_off()
     style.legend_above(ax)
     return lines
@@ -110,7 +132,7 @@ def _mark_devices(ax: Axes, xy: np.ndarray, feeder: Feeder, layout: Layout) -> d
                 "mew": size / 8,
                 "zorder": 3,
             }
-            ax.plot(*xy[bus[own]].T, kind.marker, label=f"{name} ({own.sum()})", **look)
+            ax.plot(*xy[bus[own]].T, kind.marker, label=f"{kind.noun} ({own.sum()})", **look)
     at_bus: dict[int, list[str]] = {}
     for device, number in zip(layout.design, bus.tolist(), strict=True):
         at_bus.setdefault(number, []).append(device.site)

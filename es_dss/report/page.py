@@ -1,13 +1,18 @@
-"""The HTML page: one file, with its pictures inside."""
+"""The HTML page: one file, with its pictures, its map and its script inside."""
 
 import base64
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import jinja2
 
+from es_dss.model.feeder import Feeder
 from es_dss.report import style
 from es_dss.report.tables import Table
+
+# A line that starts so is set as a warning.
+_ALARMING = ("Warning", "Worse", "No design was found")
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,14 @@ class Picture:
 
 
 @dataclass(frozen=True)
+class Map:
+    """What templates/page.js draws, and the pictures that stand for it in print."""
+
+    drawing: dict[str, Any]
+    stills: Sequence[Picture]
+
+
+@dataclass(frozen=True)
 class Code:
     """Text to be copied, such as a command."""
 
@@ -34,20 +47,26 @@ class Section:
     """A heading of the page, and what stands under it."""
 
     title: str
-    parts: Sequence[str | Table | Picture | Code]
+    parts: Sequence[str | Table | Picture | Map | Code]
 
 
 def render(title: str, lead: Sequence[str], sections: Sequence[Section]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("es_dss.report"), autoescape=True, trim_blocks=True
     )
+    environment.tests["alarming"] = lambda line: line.startswith(_ALARMING)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     template = environment.get_template("page.html")
     return template.render(title=title, lead=lead, sections=[s for s in sections if s.parts])
+
+
+def titled(feeder: Feeder) -> str:
+    """The circuit's name, and the file's where that is another."""
+    same = feeder.circuit_name in ("", feeder.name.lower())
+    return feeder.name if same else f"{feeder.circuit_name} ({feeder.name})"
 
 
 def picture(
     caption: str, plot: Callable[..., object], height_in: float, **margins: float
 ) -> Picture:
-    figure = style.canvas(height_in, **margins)
-    plot(ax=figure.subplots())
-    return Picture(caption, style.png(figure))
+    return Picture(caption, style.png(style.drawn(plot, height_in, **margins)))

@@ -1,6 +1,7 @@
 """The files and the page of a plan."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from es_dss.assessment.findings import Assessment
@@ -8,12 +9,15 @@ from es_dss.checking.live_check import checked_text
 from es_dss.checking.live_script import LiveScript
 from es_dss.errors import InputError, require
 from es_dss.inputs.designs import mixed_design_csv
+from es_dss.model.feeder import Feeder
 from es_dss.planning.record import Plan
-from es_dss.remedies.registry import REMEDIES
+from es_dss.reading.changes import element_of
+from es_dss.remedies.change import Change
+from es_dss.remedies.registry import REMEDIES, is_change
 from es_dss.report import assessment_files
 from es_dss.report import plan_words as words
 from es_dss.report.check_words import check_lines
-from es_dss.report.page import Section, render
+from es_dss.report.page import Section, render, titled
 from es_dss.system.files import PathLike, refuse_to_overwrite, write_files
 
 # All that a plan can write, for those who must know before there is one.
@@ -36,7 +40,20 @@ _MODELS = (
 
 
 def write_plan(plan: Plan, out: PathLike) -> list[Path]:
-    """Write plan.json, design.csv, design.dss, the other tables and report.html: all, or none."""
+    """Write plan.json, design.csv, design.dss, the other tables and report.html: all, or none.
+
+    Parameters
+    ----------
+    plan : Plan
+        From `plan`, and not from `load_plan`.
+    out : path
+        The folder, which is made if need be.
+
+    Returns
+    -------
+    list of Path
+        The files written.
+    """
     require(plan, Plan, "what es_dss.plan returns")
     if not (found := plan.assessment):
         raise InputError("A plan that was read from its file has no steps. Run es_dss.plan again.")
@@ -44,7 +61,13 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
     with_springs = any(price.device == "spring" for price in plan.prices)
     glossary = " ".join({REMEDIES[item.device].explanation: None for item in plan.bill})
     bill = words.bill_table(plan)
+    placed = [
+        element_of(found.feeder, row) if isinstance(row, Change) else row.site
+        for row in plan.devices
+    ]
+    bill = replace(bill, places=placed)
     sections = [
+        assessment_files.map_section(found),
         Section(bill.title, [bill, glossary] if plan.bill else []),
         Section("Options", [words.options_table(plan), *[_MODELS] * with_springs]),
         Section("What is assumed", [*words.small_print(plan, found), words.prices_table(plan)]),
@@ -53,14 +76,24 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
     ]
     files = {
         "plan.json": plan.model_dump_json(indent=1) + "\n",
-        "design.csv": mixed_design_csv(map(vars, plan.bill), plan.operation),
+        "design.csv": mixed_design_csv(
+            _with_coordinates(plan, found.feeder, placed), plan.operation
+        ),
         "design.dss": _script(found),
         "options.csv": assessment_files.as_csv(plan.option_columns()),
         **assessment_files.table_files(found),
-        "report.html": render(f"Plan for {found.feeder.name}", lead, sections),
+        "report.html": render(f"Plan for {titled(found.feeder)}", lead, sections),
     }
     refuse_to_overwrite_inputs([plan.price_file, plan.scenarios, found.feeder.path], out)
     return write_files(out, files)
+
+
+def _with_coordinates(plan: Plan, feeder: Feeder, placed: list[str]) -> Iterator[dict]:
+    """`placed` is each row's element, or its site."""
+    bus = {name: k for k, name in enumerate(feeder.buses.names)}
+    for item, place in zip(plan.bill, placed, strict=True):
+        buses = feeder.buses_of[place] if is_change(item.device) else [bus[place.split(".")[0]]]
+        yield vars(item) | dict(zip("xy", feeder.xy_of(buses), strict=True))
 
 
 def _script(found: Assessment) -> str:

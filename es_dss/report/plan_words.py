@@ -41,7 +41,7 @@ def _findings(plan: Plan, found: Assessment) -> list[str]:
     what = " and ".join(filter(None, [", ".join(kinds[:-1]), *kinds[-1:]]))
     full = plan.terms.full
     what += "" if full else f" of {figure(sum(item.kva for item in plan.bill))} kVA in all"
-    what += f", for {money(plan.cost)}"
+    what += f", for {money(plan.cost)}" + ("" if plan.price_file else " at placeholder prices")
     where, band = f"{words.subject(found)}, {words.period(found)},", words.band_text(found)
     at_every = " at every step" if len(found.hours) > 1 else ""
     before, after = (words.voltage_lines(found, s) for s in (plan.before, plan.after))
@@ -199,8 +199,11 @@ def bill_table(plan: Plan, most: int | None = None) -> Table:
         *["", ""] * with_springs,
         money(plan.cost),
     ]
+    places = [item.site for item in plan.bill]
     header = ["Device", "Site", "kVA", *["nclp", "ves p.u."] * with_springs, "Cost"]
-    table = Table("Bill of materials", header, rows, (0, 1)).first(most, "design.csv")
+    table = Table(
+        "Bill of materials", header, rows, (0, 1), "by kind of device", "design.csv", places
+    ).first(most)
     return replace(table, rows=[*table.rows, total]) if rows else table
 
 
@@ -231,7 +234,14 @@ def options_table(plan: Plan) -> Table:
     ]
     count = "Rows" if plan.terms.full else "Devices"
     header = ["Option", "Within limits", "Cost", count, "kVA", "Lowest p.u.", "Highest p.u."]
-    return Table("Options", [*header, *["Hours outside"] * timed], rows, (0, 1))
+    return Table(
+        "Options",
+        [*header, *["Hours outside"] * timed],
+        rows,
+        (0, 1),
+        "from doing nothing to the best mix",
+        "options.csv",
+    )
 
 
 def prices_table(plan: Plan) -> Table:

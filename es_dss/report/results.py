@@ -21,7 +21,22 @@ from es_dss.system.files import PathLike, refuse_to_overwrite, write_files
 
 
 def write_results(problem: PlacementProblem, result: Result, out: PathLike) -> list[Path]:
-    """Write result.json, the CSV files and report.html into the folder `out`: all, or none."""
+    """Write result.json, the CSV files and report.html into the folder `out`: all, or none.
+
+    Parameters
+    ----------
+    problem : PlacementProblem
+        The one that was optimized.
+    result : Result
+        From `optimize` or `load_result`.
+    out : path
+        The folder, which is made if need be.
+
+    Returns
+    -------
+    list of Path
+        The files written.
+    """
     require(problem, PlacementProblem, "write_results(problem, result, out)")
     require(result, Result, "write_results(problem, result, out)")
     return write_drawn(problem, result, out, draw_here)

@@ -4,15 +4,17 @@ import re
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from es_dss.errors import plural
 from es_dss.inputs.designs import pack
 from es_dss.inputs.spreadsheet import to_csv
 from es_dss.report import study_plots, style
 from es_dss.report.feeder_plots import profile_figure
-from es_dss.report.page import Code, Picture, Section, picture, render
+from es_dss.report.page import Code, Picture, Section, render
 from es_dss.report.tables import Table
 from es_dss.report.wording import shell_line
 from es_dss.study import outcome
@@ -20,10 +22,13 @@ from es_dss.study.cases import Case
 from es_dss.study.outcome import Study
 from es_dss.system.files import write_files
 
-_FIGURE_NAME = re.compile(r"figure_\d+_.*_(runs|profile|sites|convergence)\.png")
+_FIGURE_NAME = re.compile(r"figure_\d+_.*_(runs|profile|sites|convergence)\.(png|pdf|svg)")
+FIGURE_FORMATS = ("png", "pdf", "svg")
 
 
-def write_study(study: Study, cases: Sequence[Case], file: Path, out: Path) -> None:
+def write_study(
+    study: Study, cases: Sequence[Case], file: Path | None, out: Path, figures: str
+) -> None:
     summary, designs = study.summary, study.designs
     files: dict[str, str | bytes] = {
         outcome.FILE_NAME: study.model_dump_json() + "\n",
@@ -40,15 +45,21 @@ def write_study(study: Study, cases: Sequence[Case], file: Path, out: Path) -> N
         parts: list = [_summary_table(summary[summary["feeder"] == feeder])]
         if any(case.found for case in study.cases if case.feeder == feeder):
             stem = re.sub(r"[^a-z0-9]+", "-", PureWindowsPath(feeder).stem.lower())[:40]
-            pictures = _pictures(study, cases, feeder)
-            files |= {f"figure_{number}_{stem}_{kind}.png": p.png for kind, p in pictures.items()}
-            parts += pictures.values()
+            for kind, (caption, figure) in _figures(study, cases, feeder).items():
+                name = f"figure_{number}_{stem}_{kind}"
+                files[f"{name}.png"] = png = style.png(figure)
+                if figures != "png":
+                    files[f"{name}.{figures}"] = style.vector(figure, figures)
+                parts.append(Picture(caption, png))
         if len(designs):
             parts.append(_design_table(designs[designs["feeder"] == feeder]))
         sections.append(Section(feeder, parts))
     errors = [run.error for case in study.cases for run in case.runs if run.error]
     errors += [case.median.error for case in study.cases if case.median and case.median.error]
     repeat = Code(shell_line(["es-dss", "study", str(file), "--out", str(out)]))
+    if not file or study.plan.own_methods:
+        own = ", algorithms=..." if study.plan.own_methods else ""
+        repeat = Code(f"es_dss.run_study(settings, {str(out)!r}{own})")
     versions = ", ".join(f"{name} {number}" for name, number in study.versions.items())
     settings = Code(study.plan.model_dump_json(exclude_defaults=True))
     sections += [
@@ -58,7 +69,9 @@ def write_study(study: Study, cases: Sequence[Case], file: Path, out: Path) -> N
             [repeat, "Its settings:", settings, f"Versions: {versions}."],
         ),
     ]
-    files["report.html"] = render(f"Electric springs study: {file.stem}", headline(study), sections)
+    files["report.html"] = render(
+        f"Electric springs study: {(file or out).stem}", headline(study), sections
+    )
 
     ours = [path.name for path in out.iterdir() if _FIGURE_NAME.fullmatch(path.name)]
     if (out / outcome.FILE_NAME).exists():
@@ -108,24 +121,28 @@ def method_table(study: Study) -> Table:
     return _table("Means over the cases", frame.reset_index(), columns)
 
 
-def _pictures(study: Study, cases: Sequence[Case], feeder: str) -> dict[str, Picture]:
+def _captioned(caption: str, plot: Any, height_in: float, **margins: float) -> tuple[str, Figure]:
+    return caption, style.drawn(plot, height_in, **margins)
+
+
+def _figures(study: Study, cases: Sequence[Case], feeder: str) -> dict[str, tuple[str, Figure]]:
     own = study_plots.cases_of(study, feeder)
     longest = max(len(s.site) for case in own for found in case.found for s in found.best.springs)
     names_in = min(0.3 + 0.075 * longest, 2.2)
     pictures = {
-        "runs": picture(
+        "runs": _captioned(
             "The objective over the seeds, with median and quartiles.",
             partial(study_plots.plot_runs, study, feeder),
             4.4,
             bottom_in=0.75,
         ),
-        "sites": picture(
+        "sites": _captioned(
             "How often each site is chosen.",
             partial(study_plots.plot_site_frequency, study, feeder),
             2.8 + names_in,
             bottom_in=names_in,
         ),
-        "convergence": picture(
+        "convergence": _captioned(
             "The best objective so far: median and quartiles over the seeds.",
             partial(study_plots.plot_study_convergence, study, feeder),
             3.6,
@@ -141,11 +158,13 @@ def _pictures(study: Study, cases: Sequence[Case], feeder: str) -> dict[str, Pic
         )
         figure = profile_figure([base, *active], problem.settings.monitor, problem.settings.band_pu)
         case = f"{plural(last.springs, 'spring')}, {study_plots.budget_label(last)}, {last.method}"
-        pictures["profile"] = Picture(f"Voltages with the median run of {case}.", style.png(figure))
+        pictures["profile"] = f"Voltages with the median run of {case}.", figure
     return pictures
 
 
-def _table(title: str, frame: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> Table:
+def _table(
+    title: str, frame: pd.DataFrame, columns: dict[str, tuple[str, str]], file: str = "summary.csv"
+) -> Table:
     """`columns` gives each column's heading and format. Empty columns are left out."""
     columns = {name: look for name, look in columns.items() if frame[name].notna().any()}
     rows = [
@@ -156,7 +175,14 @@ def _table(title: str, frame: pd.DataFrame, columns: dict[str, tuple[str, str]])
         for row in frame.to_dict("records")
     ]
     text = [k for k, (_, spec) in enumerate(columns.values()) if not spec]
-    return Table(title, [heading for heading, _ in columns.values()], rows, text)
+    return Table(
+        title,
+        [heading for heading, _ in columns.values()],
+        rows,
+        text,
+        "in the study's order",
+        file,
+    )
 
 
 _CASE = {
@@ -194,7 +220,7 @@ def _design_table(designs: pd.DataFrame) -> Table:
     published = {
         f"published_{name}": (f"Article: {look[0]}", look[1]) for name, look in spring.items()
     }
-    return _table("The median run of each case", designs, _CASE | spring | published)
+    return _table("The median run of each case", designs, _CASE | spring | published, "designs.csv")
 
 
 def _csv(frame: pd.DataFrame) -> str:

@@ -34,7 +34,22 @@ def _colour(study: Study, method: str) -> str:
 
 
 def plot_runs(study: Study, feeder: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """A violin of the objective for each case, with its median and quartiles."""
+    """A violin of the objective for each case, with its median and quartiles.
+
+    Parameters
+    ----------
+    study : Study
+        From `run_study` or `load_study`.
+    feeder : str, optional
+        As the study names it. By default its first.
+    ax : matplotlib.axes.Axes, optional
+        By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
     cases, ax = cases_of(study, feeder), style.axes(ax)
     groups = list(dict.fromkeys((case.springs, budget_label(case)) for case in cases))
     methods = study.plan.methods
@@ -64,7 +79,22 @@ def plot_runs(study: Study, feeder: str | None = None, *, ax: Axes | None = None
 
 
 def plot_site_frequency(study: Study, feeder: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The percentage of runs whose design uses each site, for the 30 most chosen."""
+    """The percentage of runs whose design uses each site, for the 30 most chosen.
+
+    Parameters
+    ----------
+    study : Study
+        From `run_study` or `load_study`.
+    feeder : str, optional
+        As the study names it. By default its first.
+    ax : matplotlib.axes.Axes, optional
+        By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
     cases, ax = cases_of(study, feeder), style.axes(ax)
     designs = [found.best.springs for case in cases for found in case.found]
     chosen = Counter(spring.site for design in designs for spring in design).most_common(
@@ -81,7 +111,22 @@ def plot_site_frequency(study: Study, feeder: str | None = None, *, ax: Axes | N
 def plot_study_convergence(
     study: Study, feeder: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Each method's median and quartiles against the designs evaluated, in the largest case."""
+    """Each method's median and quartiles against the designs evaluated, in the largest case.
+
+    Parameters
+    ----------
+    study : Study
+        From `run_study` or `load_study`.
+    feeder : str, optional
+        As the study names it. By default its first.
+    ax : matplotlib.axes.Axes, optional
+        By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
     cases, ax = cases_of(study, feeder), style.axes(ax)
     last = largest(cases)
     for case in cases:

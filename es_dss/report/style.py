@@ -2,13 +2,14 @@
 
 import io
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import MultipleLocator, ScalarFormatter
+from matplotlib.ticker import FuncFormatter, MultipleLocator, ScalarFormatter
 
 # Colours that stay apart for colour-blind readers (Okabe and Ito).
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
@@ -57,8 +58,12 @@ def voltage_scale(band_pu: tuple[float, float]) -> dict[str, Any]:
     return {"cmap": colours, "norm": Normalize(*_SCALE_PU)}
 
 
+def voltage_ticks(band_pu: tuple[float, float]) -> list[float]:
+    return sorted({*_SCALE_PU, 1.0, *np.clip(band_pu, *_SCALE_PU).tolist()})
+
+
 def voltage_bar(drawn: Any, ax: Axes, band_pu: tuple[float, float], label: str) -> None:
-    ticks = sorted({*_SCALE_PU, 1.0, *np.clip(band_pu, *_SCALE_PU).tolist()})
+    ticks = voltage_ticks(band_pu)
     bar = ax.figure.colorbar(drawn, ax=ax, fraction=0.03, pad=0.02, extend="both", ticks=ticks)
     bar.set_label(label)
     for edge in band_pu:
@@ -66,9 +71,16 @@ def voltage_bar(drawn: Any, ax: Axes, band_pu: tuple[float, float], label: str) 
 
 
 def hour_axis(ax: Axes, last_hour: float, first_hour: float = 0.0) -> None:
-    ax.set(xlabel="Hour", xlim=(first_hour, last_hour))
+    ax.set_xlim(first_hour, last_hour)
     if last_hour - first_hour <= 48:
         ax.xaxis.set_major_locator(MultipleLocator(3))
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda hour, _: f"{hour % 24:02.0f}:00"))
+        day = f", from day {first_hour // 24 + 1:.0f}" if last_hour > 24 else ""
+        ax.set_xlabel(f"Time of day{day}")
+    else:
+        ax.xaxis.set_major_locator(MultipleLocator(24 * -(-(last_hour - first_hour) // 288)))
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda hour, _: f"{hour // 24 + 1:.0f}"))
+        ax.set_xlabel("Day")
 
 
 def legend_above(ax: Axes) -> None:
@@ -81,6 +93,21 @@ def canvas(height_in: float, bottom_in: float = 0.55, left_in: float = 0.95) -> 
     top = 1 - 0.4 / height_in
     figure.subplots_adjust(left_in / 9, bottom_in / height_in, 0.91, top, hspace=0.12)
     return figure
+
+
+def drawn(plot: Callable[..., object], height_in: float, **margins: float) -> Figure:
+    figure = canvas(height_in, **margins)
+    plot(ax=figure.subplots())
+    return figure
+
+
+def vector(figure: Figure, file_format: str) -> bytes:
+    """As "pdf" or "svg"."""
+    out = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(out, format=file_format)
+    return out.getvalue()
 
 
 def png(figure: Figure) -> bytes:

@@ -32,13 +32,38 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: Sequence[int] = (0,)
+    order: str = ""  # such as "the worst first"
+    file: str = ""  # the CSV file with all of it
+    places: Sequence[str] = ()  # by row: a name to find on the map
+    n_left_out: int = 0
 
-    def first(self, most: int | None, file: str) -> "Table":
-        """At most so many rows, with a title that says where the rest are."""
+    @property
+    def caption(self) -> str:
+        text = ", ".join(filter(None, [self.title, self.order]))
+        if not self.n_left_out:
+            return text
+        shown = len(self.places) or len(self.rows)
+        return f"{text} (the first {shown} of {shown + self.n_left_out:,}; all are in {self.file})"
+
+    def first(self, most: int | None) -> "Table":
+        """At most so many rows."""
         if not most or len(self.rows) <= most:
             return self
-        title = f"{self.title} (the first {most} of {len(self.rows):,}; all are in {file})"
-        return replace(self, title=title, rows=self.rows[:most])
+        left_out = len(self.rows) - most
+        return replace(self, rows=self.rows[:most], places=self.places[:most], n_left_out=left_out)
+
+
+def volts_text(volts: float) -> str:
+    return f"{volts:,.{0 if volts >= 1000 else 1}f} V"
+
+
+def time_text(hour: float, with_day: bool = True) -> str:
+    """Such as "day 53, 19:00". A step is known by its end, so a day runs to 24:00."""
+    seconds = round(3600 * hour)
+    day, rest = divmod(max(seconds - 1, 0), 86_400)
+    minutes, seconds = divmod(rest + (seconds > 0), 60)
+    clock = "{:02d}:{:02d}".format(*divmod(minutes, 60)) + (f":{seconds:02d}" if seconds else "")
+    return f"day {day + 1}, {clock}" if with_day else clock
 
 
 def objective_label(objective: str) -> tuple[str, str]:
@@ -85,7 +110,10 @@ def springs(result: Result, most: int | None = None) -> Table:
         ]
         for spring, rating in zip(result.springs, result.ratings, strict=True)
     ]
-    return Table("Springs", header, rows).first(most, "design.csv")
+    sites = [spring.site for spring in result.springs]
+    return Table("Springs", header, rows, (0,), "in the feeder's order", "design.csv", sites).first(
+        most
+    )
 
 
 def states(summaries: Sequence[StateSummary], weights: dict[str, float] | None = None) -> Table:
@@ -119,7 +147,7 @@ def states(summaries: Sequence[StateSummary], weights: dict[str, float] | None =
             ]
         )
     title = f"Voltages, over {plural(len(weights), 'weighted scenario')}" if weights else "Voltages"
-    return Table(title, header, rows)
+    return Table(title, header, rows, order="by state")
 
 
 def runners_up(result: Result) -> Table:
@@ -133,7 +161,7 @@ def runners_up(result: Result) -> Table:
         new, old = ([site for site in a if site not in b] for a, b in ((own, best), (best, own)))
         rows.append([some(new, 4) or "nothing", some(old, 4) or "nothing", loss(point)])
     header = ["Take", "In place of", "Gain lost"]
-    return Table("Runner-up site sets", header, rows, (0, 1))
+    return Table("Runner-up site sets", header, rows, (0, 1), "the best first")
 
 
 def counts(result: Result) -> Table:
@@ -146,7 +174,14 @@ def counts(result: Result) -> Table:
             )
         else:
             rows.append([str(count.n_springs), "", "", "no feasible design"])
-    return Table("Gain by number of springs", ["Springs", "Objective", "Gain", "Sites"], rows, (3,))
+    return Table(
+        "Gain by number of springs",
+        ["Springs", "Objective", "Gain", "Sites"],
+        rows,
+        (3,),
+        "the fewest first",
+        "counts.csv",
+    )
 
 
 def front(result: Result, most: int = 12) -> Table:
@@ -167,6 +202,8 @@ def front(result: Result, most: int = 12) -> Table:
         header,
         rows,
         (0, len(header) - 1),
+        "by the first objective",
+        "front.csv",
     )
 
 
@@ -192,7 +229,7 @@ def day(result: Result) -> Table:
             ]
             for state, course in run.courses.items()
         ]
-    return Table("Through every step", header, rows)
+    return Table("Through every step", header, rows, order="by state", file="day.csv")
 
 
 def day_springs(result: Result) -> Table:
@@ -208,7 +245,13 @@ def day_springs(result: Result) -> Table:
             ]
             for site in run.ncl_kwh
         ]
-    return Table("The springs through every step", header, rows)
+    return Table(
+        "The springs through every step",
+        header,
+        rows,
+        order="as in the design",
+        places=[row[0] for row in rows],
+    )
 
 
 def check(found: Check) -> Table:
@@ -229,7 +272,8 @@ def check(found: Check) -> Table:
             ]
         )
     header = ["State", "Largest error p.u.", "At node", "Total kvar", "Lowest NCL voltage ratio"]
-    return Table("Against OpenDSS", header, rows, (0, 2))
+    n = 5 if any(row[-1] not in ("", "1.0000") for row in rows) else 4  # without springs, no NCL
+    return Table("Against OpenDSS", header[:n], [row[:n] for row in rows], (0, 2), "by state")
 
 
 def controls(found: Check) -> Table:

@@ -16,7 +16,14 @@ from es_dss.assessment.findings import Assessment
 from es_dss.hosting.record import Hosting
 from es_dss.placement.result import Result
 from es_dss.planning.record import Plan
-from es_dss.report import assessment_words, hosting_words, plan_words, tables, wording
+from es_dss.report import (
+    assessment_tables,
+    assessment_words,
+    hosting_words,
+    plan_words,
+    tables,
+    wording,
+)
 from es_dss.report.check_words import check_lines
 from es_dss.report.tables import Table
 from es_dss.report.verdict import verdict
@@ -41,7 +48,7 @@ def show(table: Table) -> None:
     least = sum(2 + (column.min_width or 0) for column in drawn.columns)
     width = max(shutil.get_terminal_size().columns, least) if sys.stdout.isatty() else 250
     console = Console(width=width, highlight=False)
-    console.print(Text(f"\n{printable(table.title)}", style="bold"))
+    console.print(Text(f"\n{printable(table.caption)}", style="bold"))
     with console.capture() as capture:
         console.print(drawn, crop=False)
     sys.stdout.write(re.sub(r" +\n", "\n", capture.get()))
@@ -62,8 +69,15 @@ def show_result(result: Result) -> None:
 def show_assessment(found: Assessment) -> None:
     words = assessment_words
     say(*words.verdict(found), *words.assumptions(found))
-    worst = [*words.customer_tables(found, 8), *words.loading_tables(found, 5)]
-    for table in (words.summary_table(found), *worst, words.duty_table(found, 20)):
+    worst = [
+        *assessment_tables.customer_tables(found, 8),
+        *assessment_tables.loading_tables(found, 5),
+    ]
+    for table in (
+        assessment_tables.summary_table(found),
+        *worst,
+        assessment_tables.duty_table(found, 20),
+    ):
         show(table)
     say("", *check_lines(found))
 
@@ -74,7 +88,7 @@ def show_plan(plan: Plan) -> None:
     say(*plan_words.verdict(plan, found))
     show(plan_words.bill_table(plan, 50))
     show(plan_words.options_table(plan))
-    show(assessment_words.customer_tables(found, 8)[-1])
+    show(assessment_tables.customer_tables(found, 8)[-1])
     say("", *plan_words.small_print(plan, found), *check_lines(found))
 
 

@@ -12,12 +12,13 @@ import numpy as np
 from es_dss.checking.verification import Check
 from es_dss.errors import plural, some
 from es_dss.model.conditions import Growth
+from es_dss.model.feeder import MonitoredVoltages
 from es_dss.model.spring import Droop
 from es_dss.placement.methods import METHODS
 from es_dss.placement.result import Result
 from es_dss.placement.settings import Options
 from es_dss.reading.loading import CHECK_LIMIT_PU
-from es_dss.report.tables import figure
+from es_dss.report.tables import figure, volts_text
 
 # Less than this share of a violation counts as little help.
 _LITTLE_OF_VIOLATION = 0.25
@@ -43,6 +44,11 @@ def assumed_bases(volts: list[float]) -> list[str]:
         f"{some((f'{each:,.5g} V' for each in volts), 4)}, from the transformers' and the source's "
         "ratings. The verdict depends on that: to choose another, use Set VoltageBases."
     ]
+
+
+def in_volts(voltages: MonitoredVoltages) -> str:
+    bases = some(map(volts_text, np.unique(voltages.base_volts.round(1))), 6)
+    return f"A voltage in p.u. is a share of its nominal value, which here is {bases}."
 
 
 def constraints(result: Result) -> list[str]:

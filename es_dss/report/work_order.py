@@ -23,8 +23,11 @@ def work_order_table(plan: Plan, most: int | None = None) -> Table:
         ]
         for item in plan.bill
     ]
+    places = [item.site for item in plan.bill]
     header = ["Group", "Work", "Site", "kV", "Old", "New", "Cost", "Needed for"]
-    table = Table("Work order", header, rows, (0, 1, 2, 4, 5, 7)).first(most, "design.csv")
+    table = Table(
+        "Work order", header, rows, (0, 1, 2, 4, 5, 7), "by group", "design.csv", places
+    ).first(most)
     total = ["Total", *[""] * 5, money(plan.cost), ""]
     return replace(table, rows=[*table.rows, total]) if rows else table
 
@@ -62,7 +65,7 @@ def reservations(plan: Plan) -> Iterator[str]:
     if plan.at_last_tap:
         yield (
             "Warning: with this plan a regulator can be at its last tap, with none in reserve: "
-            f"{some(plan.at_last_tap, 3)}."
+            f"{some((f'RegControl.{name}' for name in plan.at_last_tap), 3)}."
         )
     if plan.unrated:
         yield (

@@ -20,8 +20,11 @@ def cases() -> dict[tuple[str, int, float | None], dict[str, Any]]:
 def published_designs() -> pd.DataFrame:
     """Tables II and III of the article, a row a spring.
 
-    Columns: `feeder`, `springs`, `qt`, `site`, `nclp` (a share), `ves` (p.u.), `capacitive_kvar`
-    and `inductive_kvar`.
+    Returns
+    -------
+    pandas.DataFrame
+        Columns: `feeder`, `springs`, `qt`, `site`, `nclp` (a share), `ves` (p.u.),
+        `capacitive_kvar` and `inductive_kvar`.
     """
     rows = [(*key, *spring) for key, case in cases().items() for spring in case["published"]]
     return pd.DataFrame(rows, columns=["feeder", "springs", "qt", *PUBLISHED_COLUMNS])

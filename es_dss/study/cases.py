@@ -3,11 +3,14 @@
 import hashlib
 import itertools
 import json
+import os
 import tomllib
+from collections.abc import Collection, Mapping
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from dss_models import MODELS
@@ -22,10 +25,18 @@ from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.settings import BudgetShare, NotNegative, Options, SpringCount, Whole
 from es_dss.reading.loading import load_feeder
 from es_dss.reading.scenarios import DEFAULT_STEPS, SIMULATIONS, load_scenarios
+from es_dss.study.algorithms import OwnAlgorithm
 from es_dss.system.files import is_file, read_text
 
 MAX_RUNS = 1_000_000
 _Some = Field(min_length=1)
+
+
+def _listed(value: Any) -> list:
+    """From Python a list may be any sequence."""
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return list(value) if isinstance(value, tuple | range) else [value]
 
 
 class StudyFile(Options):
@@ -44,19 +55,20 @@ class StudyFile(Options):
     day: Whole = 1
     grow_load: NotNegative = 1.0
     grow_pv: NotNegative = 1.0
+    own_methods: list[str] = Field([])  # those that were a user's own algorithms
 
     @field_validator(
         "feeders", "springs", "qt", "max_kvar", "methods", "sites", "monitor", mode="before"
     )
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
-        return value if value is None or isinstance(value, list) else [value]
+        return value if value is None or isinstance(value, list) else _listed(value)
 
     @field_validator("seeds", mode="before")
     @classmethod
     def _count_or_list(cls, value: Any) -> Any:
         if type(value) is not int:
-            return value
+            return _listed(value) if isinstance(value, tuple | range | np.ndarray) else value
         if not 1 <= value <= MAX_RUNS:
             raise ValueError(f"give a count from 1 to {MAX_RUNS:,}, or a list of seeds.")
         return list(range(1, value + 1))
@@ -70,7 +82,7 @@ class StudyFile(Options):
 
     @model_validator(mode="after")
     def _runnable(self) -> Self:
-        for method in self.methods:
+        for method in (name for name in self.methods if name not in self.own_methods):
             try:
                 check_method(method, len(self.objectives))
             except InputError as error:
@@ -96,6 +108,7 @@ class Case:
     method: str
     population: int | None
     generations: int | None
+    own: OwnAlgorithm | None = None
 
     @property
     def key(self) -> str:
@@ -124,21 +137,46 @@ class Case:
             # Left out by default, as in the keys of runs that were stored before it could be set.
             *(astuple(problem.feeder.growth) if problem.feeder.growth != NO_GROWTH else ()),
             *more,
+            *([self.own.digest] if self.own else ()),
         )
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:20]
 
 
-def read_study_file(path: Path) -> StudyFile:
+def read_study_file(given: Path | Mapping[str, Any], algorithms: Collection[str] = ()) -> StudyFile:
+    """A user's own algorithms are the default methods, or else must be among those named."""
+    data = (
+        {k: _as_text(v) for k, v in given.items()} if isinstance(given, Mapping) else _read(given)
+    )
+    if algorithms:
+        data = {"methods": list(algorithms), **data}
+    data["own_methods"] = list(algorithms)
+    place = "The study" if isinstance(given, Mapping) else str(given)
+    asked = validated(StudyFile, data, place, ("reference_pu", "slope"))
+    if unused := [name for name in algorithms if name not in asked.methods]:
+        raise InputError(
+            f"{place}: methods lacks your algorithm {unused[0]!r}. Add its name there."
+        )
+    return asked
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return type(value)(map(_as_text, value))
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _read(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        data = tomllib.loads(text)
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         hint = " Put Windows paths in 'single quotes'." if "\\" in text else ""
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
-    return validated(StudyFile, data, str(path), ("reference_pu", "slope"))
 
 
-def make_cases(asked: StudyFile, path: Path) -> list[Case]:
+def make_cases(
+    asked: StudyFile, path: Path | None, algorithms: Mapping[str, OwnAlgorithm]
+) -> list[Case]:
     """Loads every feeder and builds every problem, so that a mistake shows before any run."""
     options = {name: getattr(asked, name) for name in Options.model_fields}
     for name in ("sites", "monitor"):
@@ -162,19 +200,20 @@ def make_cases(asked: StudyFile, path: Path) -> list[Case]:
                     # One study can compare auto, which sizes and stops itself, with the others.
                     own = method == "auto" and problem.n_obj == 1
                     size = (None, None) if own else (asked.population, asked.generations)
-                    cases.append(Case(name, problem, method, *size))
+                    size = (None, size[1]) if method in algorithms else size
+                    cases.append(Case(name, problem, method, *size, algorithms.get(method)))
         except InputError as error:
-            raise InputError(f"{path}, feeder {name}: {error}") from None
+            raise InputError(f"{path or 'The study'}, feeder {name}: {error}") from None
     # Compiled here, once, and not by every worker within its first run's time.
     cases[0].problem.evaluate(cases[0].problem.xl)
     return cases
 
 
-def _beside(study_file: Path, name: str) -> Path:
-    return study_file.parent / name.replace("\\", "/")
+def _beside(study_file: Path | None, name: str) -> Path:
+    return (study_file.parent if study_file else Path()) / name.replace("\\", "/")
 
 
-def _scenarios(asked: StudyFile, path: Path, feeder: Feeder) -> Scenarios | None:
+def _scenarios(asked: StudyFile, path: Path | None, feeder: Feeder) -> Scenarios | None:
     if asked.scenarios is None:
         return None
     origin = asked.scenarios if asked.scenarios in SIMULATIONS else _beside(path, asked.scenarios)

@@ -34,7 +34,8 @@ def run_one(packed: bytes, key: str, seed: int) -> Run:
     found, error, start = None, "", time.perf_counter()
     try:
         case = _unpack(packed)
-        found = search(case.problem, case.method, seed, case.population, case.generations)
+        method = case.own.fresh() if case.own else case.method
+        found = search(case.problem, method, seed, case.population, case.generations)
     except Exception as failure:
         error = str(failure) if isinstance(failure, EsDssError) else repr(failure)
     seconds = time.perf_counter() - start

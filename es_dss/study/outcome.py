@@ -64,7 +64,14 @@ class CaseOutcome(BaseModel):
 
 
 class Study(BaseModel):
-    """A finished study, as the tables `runs`, `summary` and `designs`."""
+    """A finished study. `run_study` and `load_study` give one.
+
+    Attributes
+    ----------
+    runs, summary, designs : pandas.DataFrame
+        A row a run, a row a case, and a row for each spring of a case's median run. Objectives
+        are in their own unit, and times in seconds.
+    """
 
     model_config = ConfigDict(frozen=True)
 
@@ -216,7 +223,17 @@ def _median(case: Case, runs: list[Run]) -> Median | None:
 
 
 def load_study(folder: PathLike) -> Study:
-    """Read the folder that a study wrote."""
+    """Read a stored study.
+
+    Parameters
+    ----------
+    folder : path
+        The folder that a study wrote.
+
+    Returns
+    -------
+    Study
+    """
     path = Path(folder)
     path = path / FILE_NAME if path.is_dir() else path
     return validated(Study, parse_result(path, read_text(path)), str(path))

@@ -61,7 +61,8 @@ def test_names_stay_text_everywhere(awkward, cli):
     sites = {f"{name}.1" for name in NAMES}
     assert outcome.status == 0
     page = Page("results/report.html")
-    assert not {"script", "b"} & set(page.tags)
+    assert "b" not in page.tags
+    assert page.tags.count("script") == 2  # the map's data, and the page's own
     for site in sites:
         assert site in outcome.out
         assert site in page.text
@@ -102,7 +103,8 @@ def test_the_page_is_whole_and_self_contained(ieee34, tmp_path):
     result = es_dss.optimize(problem)
     es_dss.write_results(problem, result, tmp_path)
     page = Page(tmp_path / "report.html")
-    assert [address[:15] for address in page.addresses] == ["data:image/png;"] * 3
+    pictures = ["data:image/png;"] * 2
+    assert [address[:15] for address in page.addresses] == [*pictures, "design.csv", pictures[0]]
     for words in (
         "With 2 springs",
         "bypassed",

@@ -36,6 +36,12 @@ class AutoSearch(ArrayAlgorithm):
     sites and sizes in the best designs so far, fits the results to the constraints, and polishes
     the most promising. With many springs, sensitivities choose the swaps, and many are made at
     once. Its final population is the best design for each of the best site sets.
+
+    Parameters
+    ----------
+    **options
+        Those of pymoo's Algorithm, such as `seed` and `callback`. One that it cannot use gets a
+        warning.
     """
 
     ranks_site_sets = True
