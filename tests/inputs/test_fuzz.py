@@ -136,3 +136,22 @@ def test_plans(name, street, tmp_path):
 
     stored = Path(__file__).parents[1] / "stored" / "format-1" / "plan" / name
     survives(read, tmp_path / name, stored.read_text(), CASES)
+
+
+def test_prices_of_changes(tmp_path):
+    text = (
+        "device,fixed_cost,cost_per_kva,cost_per_m\ntap,500,,\nrephase,400,,\n"
+        'conductor,"1,000.00",,80.5\ntransformer,2000,40,\nvolt_var,100,,\nsetpoint,250,,\n'
+    )
+    survives(read_prices, tmp_path / "p", text, CASES)
+
+
+@pytest.mark.long
+def test_designs_with_changes(ieee13, tmp_path):
+    text = (
+        "device,site,kva,value,x,y\ntap,xfm1,,0.975,1.5,2\nrephase,load.675a,,2,,\n"
+        "transformer,xfm1,750,,,\nconductor,632_670,,parallel,,\n"
+    )
+    survives(
+        lambda path: es_dss.solve(ieee13, es_dss.read_design(path)), tmp_path / "d", text, CASES
+    )
