@@ -74,6 +74,7 @@ def test_the_package_has_no_faults():
     assert len(list(PACKAGE.glob("*.py"))) <= 5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("file", "text", "fault"),
     [

@@ -87,6 +87,7 @@ def compare(found, state, v_pu, percent, losses_kw, band=BAND, step_h=1.0):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", FEEDERS)
 def test_every_step_is_opendss_own(kind, write):
     master = write(CORE + FEEDERS[kind] + BASES, "feeder/master.dss")

@@ -79,6 +79,7 @@ def test_reference_values_through_a_day(street, kind, south3, north6):
     assert list(room.solved_steps.hour) == list(range(1, 25))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", SIGNS)
 @pytest.mark.parametrize("seed", range(4))
 def test_random_feeders_with_springs_and_statcoms(write, seed, kind):

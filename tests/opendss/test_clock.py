@@ -70,6 +70,7 @@ def test_a_peak_between_the_hours():
     assert found.summary.loc["base", "lowest_hour"] == 18.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("mode", ["daily", "yearly"])
 @pytest.mark.parametrize("kind", RUNS)
 def test_every_point_is_solved(kind, mode, write):

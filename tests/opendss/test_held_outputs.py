@@ -48,6 +48,7 @@ def test_a_volt_watt_limit_from_the_files_does_not_hold_back_grown_pv():
     assert (v_pu.min(), v_pu.max()) == pytest.approx((0.96487, 1.02679), abs=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", MACHINES)
 def test_a_day_is_opendss_own(kind, write):
     master = write(FEEDER + CURVES + MACHINES[kind] + BASES + "Solve\n")

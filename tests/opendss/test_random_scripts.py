@@ -61,6 +61,7 @@ def composed(seed):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", SEEDS)
 def test_snapshot_day_and_export(seed, write):
     master = write(text := composed(seed), "feeder/master.dss")
@@ -105,6 +106,7 @@ POWERS = [
 ]  # fmt: skip
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("kind", ["daily", "yearly", "duty"])
 def test_our_copy_of_the_rules_for_loads_in_every_combination(shape, kind, write):

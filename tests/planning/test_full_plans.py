@@ -104,6 +104,7 @@ def test_a_day_on_the_street(street):
     check_reference(street, 2030, scenarios="daily")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("pu", "loads"),
     [

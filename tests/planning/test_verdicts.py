@@ -52,6 +52,7 @@ def test_a_light_load_without_a_solution_is_said(cli):
     assert es_dss.load_plan("results").light_load.lowest_pu is None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("command", ["plan", "assess"])
 @pytest.mark.parametrize(
     ("case", "cause"),

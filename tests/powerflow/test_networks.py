@@ -21,6 +21,7 @@ def test_matches_opendss_with_and_without_springs(kind, write):
     assert es_dss.verify(feeder, springs, modes=MODES).max_error_pu < 1e-6
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", KINDS)
 def test_exported_script_gives_our_voltages(kind, write):
     master = write(CORE + KINDS[kind] + BASES)

@@ -74,6 +74,7 @@ def test_a_result_does_not_depend_on_its_batch(case):
     assert np.abs(together - alone).max() < 1e-7
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("slope", [5, 100, 5000])
 def test_droop_converges_with_steep_sensitivities_on_weak_feeders(seed, slope, write):

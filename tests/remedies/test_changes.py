@@ -100,6 +100,7 @@ def town(write):
     return es_dss.load_feeder(write(TOWN))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", BY_HAND)
 def test_a_change_is_the_same_edit_by_hand(name, town, write):
     (design, *edits), text = BY_HAND[name], TOWN
