@@ -71,6 +71,7 @@ class Capacities:
         doubtful = kw < _DOUBT * np.minimum(self.broken_kw, CAP_KW)[:, None]
         self._solve(self._by_step(map(np.extract, doubtful, step)), progress)
         self._solve(self._by_step(tightest.of_cause(self.cause)), progress)
+        self._solve(self._by_step([tightest.near_a_jump()] * len(self.step)), progress)
 
     def _by_step(self, by_place: Iterable[np.ndarray]) -> dict[int, np.ndarray]:
         found, position = defaultdict[int, set[int]](set), self.trials.series.position

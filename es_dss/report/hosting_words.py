@@ -177,7 +177,8 @@ def _steps_solved(room: Hosting) -> Iterator[str]:
     ]
     if len(common := sorted(set.intersection(*everywhere))) < len(hours):
         some_of = set().union(*(found.solved for found in room.by_state.values()))
-        listed = "; ".join(moment(room.assessment, hours[step]) for step in common)
+        listed = "; ".join(moment(room.assessment, hours[step]) for step in common[:6])
+        listed += "; and others" * (len(common) > 6)
         yield (
             f"Of {len(hours):,} steps, {len(common):,} were solved exactly for every place ("
             f"{listed}), and {len(some_of) - len(common):,} more for the places that the "

@@ -253,3 +253,22 @@ def test_opendss_refuses_a_wrong_capacity(street, factor):
     found.broken_kw *= factor
     with pytest.raises(es_dss.CrossCheckError, match="OpenDSS finds the feeder"):
         check.check_capacities(found, room.tried, 1)
+
+
+def test_screening_sees_a_load_whose_power_jumps_at_vminpu(write, monkeypatch):
+    """Tipped under its Vminpu, a CVR load draws 4% more, and its overloaded line with it."""
+    ramp = np.linspace(0.5, 1.3, 96).round(4).tolist()
+    text = (
+        "New Circuit.x bus1=src basekv=12.47 mvasc3=1e4 mvasc1=1e4\n"
+        "New Line.trunk bus1=src bus2=a r1=5 x1=1 r0=5 x0=1 c1=0 c0=0 normamps=5000\n"
+        "New Line.spur bus1=a bus2=b r1=3 x1=1 r0=3 x0=1 c1=0 c0=0 normamps=20\n"
+        f"New LoadShape.ramp npts=96 minterval=15 mult={ramp}\n"
+        "New Load.d bus1=b kv=12.47 kw=1000 pf=1 model=4 cvrwatts=0.8 daily=ramp\n"
+        "Set VoltageBases=[12.47]\nCalcVoltageBases\n"
+    )
+    asked = {"kind": "load", "scenarios": "daily", "places": "a", "band_pu": (0.8, 1.1)}
+    every = table(es_dss.hosting_capacity(feeder := es_dss.load_feeder(write(text)), **asked))
+    monkeypatch.setattr(search, "EVERY_STEP_WORK", 0)
+    screened = table(es_dss.hosting_capacity(feeder, **asked))
+    assert every.limit["a"] == "loading"
+    assert screened.kw["a"] == pytest.approx(every.kw["a"], rel=0.008)
