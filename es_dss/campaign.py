@@ -8,14 +8,14 @@ from typing import Any
 
 from es_dss.errors import CrossCheckError, FeederWarning, InfeasibleError, InputError, plural
 from es_dss.model.design import check_choice
-from es_dss.report.study_files import FIGURE_FORMATS, write_study
+from es_dss.report.study_files import FIGURE_FORMATS, study_file_names, write_study
 from es_dss.study import journal
 from es_dss.study.algorithms import own_algorithms
-from es_dss.study.cases import Case, make_cases, read_study_file
+from es_dss.study.cases import Case, inputs_of, make_cases, read_study_file
 from es_dss.study.execution import execute
 from es_dss.study.outcome import Study, summarise_study
 from es_dss.system.console import Progress
-from es_dss.system.files import PathLike, check_writable
+from es_dss.system.files import PathLike, check_writable, refuse_to_overwrite
 
 
 def run_study(
@@ -86,7 +86,9 @@ def conduct(
         raise InputError(f"jobs is {jobs!r}. Give a whole number from 1.")
     asked = read_study_file(file, own := own_algorithms(algorithms))
     check_writable(out)
-    cases = make_cases(asked, file if isinstance(file, Path) else None, own)
+    path = file if isinstance(file, Path) else None
+    cases = make_cases(asked, path, own)
+    refuse_to_overwrite(inputs_of(cases, path), out, study_file_names(asked, out))
     runs = journal.read_runs(out)
     outdated = {case.key_to_ground for case in cases} - {case.key for case in cases}
     if count := sum(key in outdated for key, _ in runs):

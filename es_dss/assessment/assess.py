@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from es_dss.reading.scenarios import every_step, scenarios_for
 from es_dss.remedies.change import Change
 from es_dss.remedies.layout import lay_out
 from es_dss.system.console import Progress
-from es_dss.system.files import PathLike
+from es_dss.system.files import PathLike, input_files
 
 
 def assess(
@@ -95,7 +96,8 @@ def assess(
         raise InputError(f"ncl_limit is {ncl_limit!r}. Give a share from 0 to below 1.")
     monitored = select_voltages(feeder, None if monitor is None else expand(monitor, "monitor"))
     watching = checked_band(band_pu), monitored, seed, progress, ncl_limit
-    return assess_up_to(100.0, feeder, design, operation, scenarios, *watching)
+    found = assess_up_to(100.0, feeder, design, operation, scenarios, *watching)
+    return replace(found, inputs=input_files(feeder, design, scenarios, monitor))
 
 
 def assess_up_to(

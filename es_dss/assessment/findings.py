@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -88,6 +89,7 @@ class Assessment:
     evidence: Evidence
     ncl_limit: float = NCL_LIMIT
     changes: tuple[Change, ...] = ()
+    inputs: tuple[Path, ...] = ()  # every file that the run read
 
     def __repr__(self) -> str:
         hours = ", ".join(f"{s} {x.hours_outside:g} h" for s, x in self.summaries.items())

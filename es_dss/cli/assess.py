@@ -23,6 +23,7 @@ from es_dss.cli.options import (
     Slope,
 )
 from es_dss.cli.shared import (
+    keep_inputs,
     load,
     operation,
     read_design,
@@ -67,9 +68,10 @@ def assess(
     from es_dss.reading.changes import with_changes
     from es_dss.remedies.layout import lay_out
     from es_dss.report import terminal
-    from es_dss.report.assessment_files import write_with_command
+    from es_dss.report.assessment_files import assessment_file_names, write_with_command
 
     # Mistakes show before the year is run.
+    keep_inputs(out, assessment_file_names(bool(design)), loaded, design, scenarios, monitor)
     devices = read_design(design, point)
     droop = operation(
         devices, droop_reference_pu, droop_slope, mode=mode, ncl_model=ncl_model

@@ -20,7 +20,15 @@ from es_dss.cli.options import (
     ScenarioName,
     Slope,
 )
-from es_dss.cli.shared import load, operation, read_design, read_scenarios, stopping_cleanly, wrote
+from es_dss.cli.shared import (
+    keep_inputs,
+    load,
+    operation,
+    read_design,
+    read_scenarios,
+    stopping_cleanly,
+    wrote,
+)
 from es_dss.system.console import say
 
 
@@ -44,10 +52,9 @@ def export(
     if all(source and source.name == "DEFAULT" for source in sources):
         grow_load, grow_pv = _planned_growth(design)
     loaded = load(feeder, out, grow_load, grow_pv)
-    from es_dss.system.files import refuse_to_overwrite, write_files
+    from es_dss.system.files import input_files, write_files
 
-    for given in filter(None, (str(loaded.path), scenarios)):
-        refuse_to_overwrite(given, out, ("design.dss", "springs.dss"))
+    keep_inputs(out, ("design.dss", "springs.dss"), loaded, design, scenarios)
     devices = read_design(design, point)
     run = operation(devices, droop_reference_pu, droop_slope, mode=mode, ncl_model=ncl_model)
     script = es_dss.export(loaded, devices, run.mode, droop=run.droop, ncl_model=run.ncl_model)
@@ -64,8 +71,8 @@ def export(
             live=True,
             scenarios=period,
         )
-    written = write_files(out, {"springs.dss": script, "design.dss": live})
-    wrote(written)
+    files = {"springs.dss": script, "design.dss": live}
+    wrote(write_files(out, files, input_files(loaded, design, scenarios)))
     say(
         "In OpenDSS, with the controls free:",
         f'  Redirect "{loaded.path}"',

@@ -17,7 +17,7 @@ from es_dss.cli.options import (
     Reference,
     Slope,
 )
-from es_dss.cli.shared import load, operation, read_design, wrote
+from es_dss.cli.shared import keep_inputs, load, operation, read_design, wrote
 from es_dss.system.console import say
 
 
@@ -39,14 +39,17 @@ def flow(
     from es_dss.reading.responses import responding_feeder
     from es_dss.remedies.layout import lay_out
     from es_dss.report import tables, terminal, wording
-    from es_dss.report.results import flow_files
+    from es_dss.report.results import flow_file_names, flow_files
     from es_dss.report.verdict import flow_verdict
-    from es_dss.system.files import write_files
+    from es_dss.system.files import input_files, write_files
 
     loaded, devices = with_changes(loaded, read_design(design, point))
+    layout = lay_out(loaded, devices)
+    if out:
+        keep_inputs(out, flow_file_names(layout), loaded, design)
     run = operation(devices, droop_reference_pu, droop_slope, mode=mode, ncl_model=ncl_model)
     if run.controls:
-        loaded = responding_feeder(loaded, lay_out(loaded, devices), run)[0]
+        loaded = responding_feeder(loaded, layout, run)[0]
     solved = es_dss.solve(loaded, devices, run.mode, droop=run.droop, ncl_model=run.ncl_model)
     watched = loaded.voltages.take(loaded.monitored)
     say(flow_verdict(solved), *wording.assumed_bases(loaded.assumed_volts(watched)))
@@ -55,6 +58,6 @@ def flow(
     for table in tables.flow(solved):
         terminal.show(table)
     if out:
-        wrote(write_files(out, flow_files({"": [solved]})))
+        wrote(write_files(out, flow_files({"": [solved]}), input_files(loaded, design)))
     else:
         say("", "Add --out DIR to write every node's voltage.")

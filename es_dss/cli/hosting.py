@@ -23,6 +23,7 @@ from es_dss.cli.options import (
     Slope,
 )
 from es_dss.cli.shared import (
+    keep_inputs,
     load,
     operation,
     read_design,
@@ -74,9 +75,9 @@ def hosting(
     from es_dss.remedies.layout import lay_out
     from es_dss.report import terminal
     from es_dss.report.hosting_files import HOSTING_FILES, write_with_command
-    from es_dss.system.files import refuse_to_overwrite
 
     # Mistakes show before the year is run.
+    keep_inputs(out, HOSTING_FILES, loaded, design, scenarios, places, monitor)
     devices = read_design(design, point)
     droop = operation(
         devices, droop_reference_pu, droop_slope, mode=mode, ncl_model=ncl_model
@@ -92,8 +93,6 @@ def hosting(
         "monitor": monitor,
     }
     checked_request(loaded, **asked)
-    for given in (str(own) for own in (design, scenarios, places, monitor) if own):
-        refuse_to_overwrite(given, out, HOSTING_FILES)
     with stopping_cleanly():
         conditions = read_scenarios(loaded, scenarios, None, day)
         with terminal.progress_bar("Flows") as progress:

@@ -29,7 +29,7 @@ from es_dss.cli.options import (
     Steps,
     VesBounds,
 )
-from es_dss.cli.shared import droop_of, load, read_scenarios, wrote
+from es_dss.cli.shared import droop_of, keep_inputs, load, read_scenarios, wrote
 from es_dss.errors import InputError
 from es_dss.report.drawing_process import drawing_process
 from es_dss.system.console import say
@@ -94,8 +94,11 @@ def optimize(
     draw = context.with_resource(drawing_process())
     loaded = load(feeder, out, grow_load, grow_pv)
     from es_dss.report import terminal
-    from es_dss.report.results import refuse_to_overwrite_input, write_drawn
+    from es_dss.report.results import result_file_names, write_drawn
 
+    several_objectives = len(",".join(objective or []).split(",")) > 1
+    names = result_file_names(scenarios, several_objectives, len(counts) > 1)
+    keep_inputs(out, names, loaded, scenarios, sites, monitor)
     conditions = read_scenarios(loaded, scenarios, steps, day)
     with terminal.progress_bar("Searching") as progress:
         problem = es_dss.PlacementProblem(
@@ -121,7 +124,6 @@ def optimize(
             keep_band=keep_band,
             objectives=objective or "deviation_pu",
         )
-        refuse_to_overwrite_input(problem.scenarios, out)
         result = es_dss.optimize(
             problem,
             method,

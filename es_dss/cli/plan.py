@@ -25,7 +25,15 @@ from es_dss.cli.options import (
     Slope,
     VesBounds,
 )
-from es_dss.cli.shared import droop_of, load, logging_shown, read_scenarios, stopping_cleanly, wrote
+from es_dss.cli.shared import (
+    droop_of,
+    keep_inputs,
+    load,
+    logging_shown,
+    read_scenarios,
+    stopping_cleanly,
+    wrote,
+)
 
 
 def plan(
@@ -80,10 +88,10 @@ def plan(
     from es_dss.inputs.prices import offered, read_prices
     from es_dss.remedies.registry import placeholder_prices
     from es_dss.report import terminal
-    from es_dss.report.plan_files import refuse_to_overwrite_inputs
+    from es_dss.report.plan_files import PLAN_FILES
 
     # Mistakes show before the year is run.
-    refuse_to_overwrite_inputs([prices, scenarios, sites, monitor, loaded.path], out)
+    keep_inputs(out, PLAN_FILES, loaded, prices, scenarios, sites, monitor)
     offered(read_prices(prices) if prices else placeholder_prices(), devices, full)
     with stopping_cleanly(), logging_shown(verbose):
         conditions = read_scenarios(loaded, scenarios, None, day)

@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -84,6 +84,13 @@ def load(
         check_writable(out)
     prepare()
     return es_dss.load_feeder(feeder, grow_load=grow_load, grow_pv=grow_pv)
+
+
+def keep_inputs(out: Path, names: Iterable[str], *arguments: object) -> None:
+    """Refuse now, and not after the long work, to write `names` over a file in `arguments`."""
+    from es_dss.system.files import input_files, refuse_to_overwrite
+
+    refuse_to_overwrite(input_files(*arguments), out, names)
 
 
 def wrote(paths: list[Path]) -> None:

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from es_dss.model.spring import Droop
 from es_dss.opendss import client
 from es_dss.opendss.shapes import Shape
 from es_dss.system.console import Progress
-from es_dss.system.files import PathLike
+from es_dss.system.files import PathLike, input_files
 from es_dss.system.threads import one_blas_thread
 
 
@@ -111,6 +112,7 @@ def hosting_capacity(
         seed,
         progress,
     )
+    assessment = replace(assessment, inputs=input_files(feeder, design, scenarios, places, monitor))
     factors, notes = _factors(curve, assessment.base.series_solver.series)
     for note in notes:
         warnings.warn(note, FeederWarning, stacklevel=2)

@@ -16,7 +16,7 @@ from es_dss.model.design import Design, Device, Operation, check_choice
 from es_dss.model.spring import MODES, Droop
 from es_dss.remedies.registry import REMEDIES, is_change, kind_named
 from es_dss.remedies.spring import Spring
-from es_dss.system.files import PathLike, is_file, read_text
+from es_dss.system.files import PathLike, input_files, is_file, read_text
 from es_dss.system.text import narrow
 
 RESULT_FORMAT = 1
@@ -48,7 +48,12 @@ def read_design(path: PathLike, point: int | None = None) -> list[Device]:
     list
         It remembers what the file says of how the design is run.
     """
-    path = Path(path)
+    design = _read(Path(path), point)
+    design.inputs = input_files(path)
+    return design
+
+
+def _read(path: Path, point: int | None) -> Design:
     if not is_file(path) and is_file(path / "design.csv"):
         raise InputError(f"{path} is a folder. Give {path / 'design.csv'}.")
     text = read_text(path)

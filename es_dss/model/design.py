@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
+from pathlib import Path
 from typing import Any, Protocol
 
 from es_dss.errors import InputError, require, suggest
@@ -52,8 +53,10 @@ class Design(list):
     """A list of devices that remembers the fields of Operation that its file gave.
 
     `searched` holds the mode and droop of the search that found it. `assess` and the commands take
-    those as defaults too.
+    those as defaults too. `inputs` are the files that its rows came from.
     """
+
+    inputs: tuple[Path, ...] = ()
 
     def __init__(
         self,
@@ -71,7 +74,7 @@ class Design(list):
         return self.holding(found) if isinstance(index, slice) else found
 
     def __add__(self, others: list) -> "Design":
-        return self.holding(super().__add__(others))
+        return self.holding(super().__add__(others), getattr(others, "inputs", ()))
 
     def __radd__(self, others: list) -> "Design":
         return self.holding(others + list(self))
@@ -79,9 +82,11 @@ class Design(list):
     def copy(self) -> "Design":
         return self.holding(self)
 
-    def holding(self, devices: Iterable[Device]) -> "Design":
-        """Other devices, run in the same way."""
-        return Design(devices, self.operation, self.searched)
+    def holding(self, devices: Iterable[Device], inputs: Iterable[Path] = ()) -> "Design":
+        """Other devices, run in the same way. Some may come from further `inputs`."""
+        design = Design(devices, self.operation, self.searched)
+        design.inputs = (*self.inputs, *inputs)
+        return design
 
     @classmethod
     def run_as(cls, devices: Iterable[Device], operation: Operation) -> "Design":

@@ -126,6 +126,7 @@ class Feeder:
     condition: Condition = AS_SAVED  # how OpenDSS reaches `state` from the files
     published_qbase_kvar: float | None = None
     circuit_name: str = ""
+    inputs: tuple[Path, ...] = ()  # every file that it was read from
 
     def __repr__(self) -> str:
         return f"<Feeder {self.name}: {len(self.nodes)} nodes, {len(self.site_arrays.names)} sites>"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from es_dss.model.conditions import Clock
@@ -33,6 +34,7 @@ class Scenarios:
     series: Series | None = None  # every step; a study's workers go without
     clock: Clock | None = None
     warnings: tuple[str, ...] = ()
+    inputs: tuple[Path, ...] = ()  # the scenario file, if there is one
 
     def __repr__(self) -> str:
         return f"<{len(self.feeders)} scenarios from {self.origin}>"

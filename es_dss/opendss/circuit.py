@@ -31,6 +31,7 @@ def read_circuit(engine: Engine, files: CircuitFiles) -> Circuit:
     return Circuit(
         name=engine.dss.Circuit.Name().lower(),
         digest=script.digest,
+        inputs=script.inputs,
         nodes=nodes,
         listing_order=np.array([node_index[n.lower()] for n in engine.dss.Circuit.AllNodeNames()]),
         node_bus=np.array([bus_index[name.rsplit(".", 1)[0]] for name in nodes]),

@@ -1,6 +1,7 @@
 """What passes between the caller and the OpenDSS process."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ class Circuit:
 
     name: str
     digest: str
+    inputs: tuple[Path, ...]
     nodes: list[str]
     listing_order: np.ndarray  # the nodes, bus by bus
     node_bus: np.ndarray

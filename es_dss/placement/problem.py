@@ -27,7 +27,7 @@ from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.reading.scenarios import scenarios_for, step_feeders
 from es_dss.remedies.layout import Layout, lay_out
 from es_dss.remedies.spring import Spring
-from es_dss.system.files import PathLike
+from es_dss.system.files import PathLike, input_files
 
 DIVERGED_OBJECTIVE = 1e9
 DIVERGED_VIOLATION = 1e3
@@ -147,6 +147,7 @@ class PlacementProblem(Problem):
         self._last_flows: tuple[list[Spring], Flows] | None = None
         self.monitored = select_voltages(feeder, settings.monitor)
         self.scenarios = scenarios = scenarios_for(feeder, scenarios)
+        self.inputs = input_files(feeder, scenarios, sites, monitor)
         self.feeders = scenarios.feeders if scenarios else {"": feeder}
         self.scenario_weights = scenarios.weights if scenarios else (1.0,)
         self.added_steps: list[int] = []

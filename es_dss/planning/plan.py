@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -34,7 +35,7 @@ from es_dss.remedies.change import Change
 from es_dss.remedies.price import Price
 from es_dss.remedies.registry import REMEDIES, is_change, placeholder_prices
 from es_dss.system.console import Progress
-from es_dss.system.files import PathLike
+from es_dss.system.files import PathLike, input_files
 from es_dss.system.threads import one_blas_thread
 from es_dss.system.version import versions
 
@@ -177,7 +178,8 @@ def plan(
         versions=versions("highspy"),
         warnings=[*assessment.notes, *notes],
     )
-    made._assessment = assessment
+    inputs = input_files(feeder, prices, scenarios, sites, monitor)
+    made._assessment = replace(assessment, inputs=inputs)
     return made
 
 

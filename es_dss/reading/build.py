@@ -72,6 +72,7 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
         path=path,
         circuit_name=circuit.name,
         digest=circuit.digest,
+        inputs=circuit.inputs,
         warnings=tuple(warnings),
         nodes=circuit.nodes,
         listing_order=circuit.listing_order,

@@ -25,7 +25,7 @@ from es_dss.reading.running_ahead import with_controls_followed
 from es_dss.reading.snapshots import series_of
 from es_dss.reading.topology import topology
 from es_dss.system.console import Progress
-from es_dss.system.files import PathLike, is_file
+from es_dss.system.files import PathLike, input_files, is_file
 
 DEFAULT_STEPS = 12
 SIMULATIONS = ("daily", "yearly")
@@ -126,9 +126,8 @@ def _from_file(feeder: Feeder, path: Path) -> Scenarios:
     feeders = snapshot_feeders(feeder, conditions)
     shares = tuple(weight / sum(weights) for weight in weights)
     named = dict(zip(found, feeders, strict=True))
-    return Scenarios(
-        str(path.resolve()), named, shares, series_of(feeders, weights), None, tuple(messages)
-    )
+    series, inputs = series_of(feeders, weights), input_files(path)
+    return Scenarios(str(path.resolve()), named, shares, series, None, tuple(messages), inputs)
 
 
 def simulate(

@@ -18,6 +18,12 @@ from es_dss.system.version import versions
 _LOADING = "Loading is a line's or transformer's current over its normal rating."
 
 
+def assessment_file_names(with_design: bool) -> list[str]:
+    """What an assessment writes, for those who must know before there is one."""
+    names = ["steps.csv", "violations.csv", "loading.csv", "report.html"]
+    return [*names, "duty.csv"] if with_design else names
+
+
 def write_assessment(assessment: Assessment, out: PathLike) -> list[Path]:
     """Write steps.csv, violations.csv, loading.csv, any duty.csv and report.html: all, or none.
 
@@ -43,7 +49,7 @@ def write_with_command(found: Assessment, out: PathLike, command: str) -> list[P
     files = table_files(found) | {
         "report.html": render(f"Assessment of {titled(found.feeder)}", lead, parts)
     }
-    return write_files(out, files, stale_files(files, out))
+    return write_files(out, files, found.inputs, stale_files(files, out))
 
 
 def table_files(found: Assessment) -> dict[str, str]:

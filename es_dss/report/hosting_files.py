@@ -51,7 +51,7 @@ def write_with_command(room: Hosting, out: PathLike, command: str) -> list[Path]
     title = f"Room for new {words.NOUNS[room.kind]} on {titled(found.feeder)}"
     page = render(title, words.verdict(room), sections)
     texts = as_csv(room.place_columns()), as_csv(room.step_columns()), page
-    return write_files(out, dict(zip(HOSTING_FILES, texts, strict=True)))
+    return write_files(out, dict(zip(HOSTING_FILES, texts, strict=True)), found.inputs)
 
 
 def _pictures(room: Hosting) -> list[Map | Picture]:

@@ -1,6 +1,6 @@
 """The files and the page of a plan."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from es_dss.report import assessment_files
 from es_dss.report import plan_words as words
 from es_dss.report.check_words import check_lines
 from es_dss.report.page import Section, render, titled
-from es_dss.system.files import PathLike, refuse_to_overwrite, write_files
+from es_dss.system.files import PathLike, write_files
 
 # All that a plan can write, for those who must know before there is one.
 PLAN_FILES = (
@@ -26,11 +26,7 @@ PLAN_FILES = (
     "design.csv",
     "design.dss",
     "options.csv",
-    "steps.csv",
-    "violations.csv",
-    "loading.csv",
-    "duty.csv",
-    "report.html",
+    *assessment_files.assessment_file_names(with_design=True),
 )
 _MODELS = (
     "Under 'thermostat' a heater runs longer to make up what the spring sheds, which is true over "
@@ -84,8 +80,7 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
         **assessment_files.table_files(found),
         "report.html": render(f"Plan for {titled(found.feeder)}", lead, sections),
     }
-    refuse_to_overwrite_inputs([plan.price_file, plan.scenarios, found.feeder.path], out)
-    return write_files(out, files)
+    return write_files(out, files, found.inputs)
 
 
 def _with_coordinates(plan: Plan, feeder: Feeder, placed: list[str]) -> Iterator[dict]:
@@ -100,9 +95,3 @@ def _script(found: Assessment) -> str:
     run = found.design or found.base
     design = found.changes, run.results.layout, run.results.operation
     return checked_text(LiveScript(found.feeder, *design, found.scenarios, run.series_solver))
-
-
-def refuse_to_overwrite_inputs(inputs: Iterable[PathLike | None], out: PathLike) -> None:
-    """An input that names no file, such as "daily", is passed over."""
-    for given in filter(None, inputs):
-        refuse_to_overwrite(given, out, PLAN_FILES)

@@ -9,15 +9,16 @@ import numpy as np
 from es_dss.errors import InputError, require
 from es_dss.inputs.designs import design_csv, pack
 from es_dss.inputs.spreadsheet import to_csv
-from es_dss.model.scenarios import Scenarios, power_kw
+from es_dss.model.scenarios import power_kw
 from es_dss.placement.band import band_changes
 from es_dss.placement.description import Flows
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.result import Result, load_result
 from es_dss.powerflow.flow import Flow
-from es_dss.remedies.layout import lay_out
+from es_dss.reading.scenarios import SIMULATIONS
+from es_dss.remedies.layout import Layout, lay_out
 from es_dss.report.drawing_process import draw_here
-from es_dss.system.files import PathLike, refuse_to_overwrite, write_files
+from es_dss.system.files import PathLike, write_files
 
 
 def write_results(problem: PlacementProblem, result: Result, out: PathLike) -> list[Path]:
@@ -55,7 +56,6 @@ def write_drawn(
         or [*recorded] != [*problem.feeders]
     ):
         raise InputError("This result is not of this problem. Give the problem that was optimized.")
-    refuse_to_overwrite_input(problem.scenarios, out)
     flows = problem.flows(result.springs)
     if not result.band:  # as stored by an earlier release
         band = band_changes(problem, lay_out(problem.feeder, result.springs), None)
@@ -70,12 +70,25 @@ def write_drawn(
     stale: list[str] = []
     with contextlib.suppress(InputError):
         stale = [name for name in _extras(load_result(out)) if name not in files]
-    return write_files(out, files, stale)
+    return write_files(out, files, problem.inputs, stale)
 
 
-def refuse_to_overwrite_input(scenarios: Scenarios | None, out: PathLike) -> None:
-    if scenarios:
-        refuse_to_overwrite(scenarios.origin, out, ["scenarios.csv"])
+def result_file_names(scenarios: str | None, with_front: bool, with_counts: bool) -> list[str]:
+    """What `write_results` writes, for those who must know before the search."""
+    wanted = {
+        "scenarios.csv": scenarios,
+        "day.csv": scenarios in SIMULATIONS,
+        "front.csv": with_front,
+        "counts.csv": with_counts,
+    }
+    names = ["result.json", "design.csv", "voltages.csv", "springs.csv", "report.html"]
+    return [*names, *(name for name, written in wanted.items() if written)]
+
+
+def flow_file_names(layout: Layout) -> list[str]:
+    """What `flow_files` gives for a design."""
+    counts = {"springs.csv": len(layout.sites), "shunts.csv": len(layout.voltages)}
+    return ["voltages.csv", *(name for name, count in counts.items() if count)]
 
 
 def flow_files(flows: Flows) -> dict[str, str]:

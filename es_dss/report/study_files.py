@@ -17,8 +17,8 @@ from es_dss.report.feeder_plots import profile_figure
 from es_dss.report.page import Code, Picture, Section, render
 from es_dss.report.tables import Table
 from es_dss.report.wording import shell_line
-from es_dss.study import outcome
-from es_dss.study.cases import Case
+from es_dss.study import journal, outcome
+from es_dss.study.cases import Case, StudyFile, inputs_of
 from es_dss.study.outcome import Study
 from es_dss.system.files import write_files
 
@@ -73,10 +73,22 @@ def write_study(
         f"Electric springs study: {(file or out).stem}", headline(study), sections
     )
 
-    ours = [path.name for path in out.iterdir() if _FIGURE_NAME.fullmatch(path.name)]
+    ours = _earlier_figures(out)
     if (out / outcome.FILE_NAME).exists():
         ours += ["designs.csv", "fronts.csv"]
-    write_files(out, files, [name for name in ours if name not in files])
+    write_files(out, files, inputs_of(cases, file), [name for name in ours if name not in files])
+
+
+def study_file_names(asked: StudyFile, out: Path) -> list[str]:
+    """What a study may write or append to, for those who must know before its runs."""
+    tables = ["runs.csv", "summary.csv"]
+    tables += ["fronts.csv"] if len(asked.objectives) > 1 else []
+    names = [outcome.FILE_NAME, journal.FILE_NAME, *tables, "designs.csv", "report.html"]
+    return [*names, *_earlier_figures(out)]
+
+
+def _earlier_figures(out: Path) -> list[str]:
+    return [path.name for path in out.glob("figure_*") if _FIGURE_NAME.fullmatch(path.name)]
 
 
 def headline(study: Study) -> list[str]:

@@ -5,7 +5,7 @@ import itertools
 import json
 import os
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -26,7 +26,7 @@ from es_dss.placement.settings import BudgetShare, NotNegative, Options, SpringC
 from es_dss.reading.loading import load_feeder
 from es_dss.reading.scenarios import DEFAULT_STEPS, SIMULATIONS, load_scenarios
 from es_dss.study.algorithms import OwnAlgorithm
-from es_dss.system.files import is_file, read_text
+from es_dss.system.files import input_files, is_file, read_text
 
 MAX_RUNS = 1_000_000
 _Some = Field(min_length=1)
@@ -207,6 +207,11 @@ def make_cases(
     # Compiled here, once, and not by every worker within its first run's time.
     cases[0].problem.evaluate(cases[0].problem.xl)
     return cases
+
+
+def inputs_of(cases: Sequence[Case], study_file: Path | None) -> tuple[Path, ...]:
+    """Every file that a study reads, but for the journal from which it resumes."""
+    return input_files(study_file, *(case.problem for case in cases))
 
 
 def _beside(study_file: Path | None, name: str) -> Path:

@@ -7,7 +7,7 @@ import re
 import shutil
 import time
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from es_dss.errors import FeederWarning, InputError
@@ -102,24 +102,63 @@ def check_writable(folder: PathLike) -> None:
         raise unwritable(folder, error) from None
 
 
-def refuse_to_overwrite(given: PathLike, folder: PathLike, names: Iterable[str]) -> None:
-    """`given` is the path of an input, and `names` are to be written into `folder`."""
-    if any(is_same_file(given, Path(folder) / name) for name in names):
-        raise InputError(f"The results would overwrite {given}. Choose another --out folder.")
+def input_files(*given: object) -> tuple[Path, ...]:
+    """The files behind a run's arguments: those that they name, and those they were read from.
+
+    A feeder, a design and the like keep theirs as `inputs`. Text that names no file, such as
+    "daily", is passed over.
+    """
+    found: dict[Path, None] = {}
+    for one in given:
+        if not isinstance(one, str | os.PathLike):
+            found |= dict.fromkeys(getattr(one, "inputs", ()))
+        elif is_file(one):
+            found[Path(one).absolute()] = None
+    return tuple(found)
 
 
-def is_same_file(one: PathLike, other: PathLike) -> bool:
-    """Asks the system, which alone knows whether it ignores letter case."""
+def refuse_to_overwrite(inputs: Iterable[Path], folder: PathLike, names: Iterable[str]) -> None:
+    """Raises InputError if writing `names` into `folder` would replace one of a run's `inputs`."""
+    for name, path in _inputs_among(inputs, folder, names).items():
+        raise InputError(
+            f"Writing {Path(folder) / name} would overwrite {path}, which this run reads. Choose "
+            "another --out folder."
+        )
+
+
+def _inputs_among(
+    inputs: Iterable[Path], folder: PathLike, names: Iterable[str]
+) -> dict[str, Path]:
+    """By name in `folder`: the input that it is, through any link or in any letter case."""
+    there = [(name, key) for name in names if (key := _identity(Path(folder) / name))]
+    known = {_identity(path): path for path in inputs} if there else {}
+    return {name: known[key] for name, key in there if key in known}
+
+
+def _identity(path: Path) -> tuple[int, int] | Path | None:
+    """What all the names of one file share; None if there is no such file."""
     try:
-        return Path(one).resolve().samefile(Path(other).resolve())
+        real = path.resolve()
+        found = real.stat()
     except (OSError, ValueError, RuntimeError):
-        return False
+        return None
+    # Some network drives number no file.
+    return (found.st_dev, found.st_ino) if found.st_ino else real
 
 
 def write_files(
-    folder: PathLike, files: Mapping[str, str | bytes], remove: Iterable[str] = ()
+    folder: PathLike,
+    files: Mapping[str, str | bytes],
+    inputs: Collection[Path],
+    stale: Collection[str] = (),
 ) -> list[Path]:
-    """Put all of `files` in `folder` and drop the `remove` ones, or change nothing."""
+    """Put all of `files` in `folder` and drop the `stale` ones, or change nothing.
+
+    `inputs` are the files that the run read. None of them is replaced or dropped.
+    """
+    refuse_to_overwrite(inputs, folder, files)
+    kept = _inputs_among(inputs, folder, stale)
+    remove = [name for name in stale if name not in kept]
     folder = Path(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)

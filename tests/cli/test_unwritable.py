@@ -30,7 +30,9 @@ def test_the_result_comes_and_then_the_error(command, held, shown, cli, write):
     assert {path.name for path in Path("out").iterdir()} <= {held, "runs.jsonl"}
 
 
-@pytest.mark.parametrize("attempt", [check_writable, lambda to: write_files(to, {"a.csv": "1"})])
+@pytest.mark.parametrize(
+    "attempt", [check_writable, lambda to: write_files(to, {"a.csv": "1"}, ())]
+)
 def test_a_folder_that_denies_writes_is_tried_once(attempt, tmp_path, monkeypatch):
     """As on Windows, where the folder looks writable and tempfile would try name after name."""
     tried = []

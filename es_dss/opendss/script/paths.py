@@ -23,6 +23,7 @@ class Finder:
 
     def __init__(self, folder: Path, warn: Callable[[str], None]) -> None:
         self.folder = Folder(folder)
+        self.found: dict[Path, None] = {}  # every file that was asked for
         self._warn = warn
         self._unwritten: dict[str, str] = {}  # by pattern of paths: the command, with its place
 
@@ -55,6 +56,7 @@ class Finder:
                         f"{self.folder.missing}, so {path} was read in its place. If that is the "
                         "wrong file, correct the folder."
                     )
+                self.found[path] = None
                 return path
         raise InputError(
             f"cannot find the file {name!r} in {self.folder.path}. "

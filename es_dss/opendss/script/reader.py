@@ -53,7 +53,7 @@ class Script:
         self._commands = [executive.Command(i + 1).lower() for i in range(executive.NumCommands())]
         self._options = [executive.Option(i + 1).lower() for i in range(executive.NumOptions())]
         self._engine, self._for_series = engine, for_series
-        self._hash = hashlib.sha256()
+        self._master, self._hash = master, hashlib.sha256()
         self._finder = Finder(master.parent, engine.warn)
         self._open_files: list[Path] = []
         self._variables: dict[str, str] = {}
@@ -82,6 +82,11 @@ class Script:
     def digest(self) -> str:
         """A hash of the commands and data that count: the same however the files were saved."""
         return self._hash.hexdigest()
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """The master file, and every script and data file that it led to."""
+        return self._master, *self._finder.found
 
     def _forget_circuit(self) -> None:
         self._class = self._element = ""
