@@ -212,6 +212,13 @@ class Assessment:
         """The percentage above which an element counts as overloaded."""
         return self.base.results.by_element.max_loading
 
+    def unrated_overloads(self, state: str) -> list[str]:
+        """The lines that are over OpenDSS's default rating, because the files give them none."""
+        run = self.runs[state]
+        network, by_element = run.series_solver.series.network, run.results.by_element
+        over = by_element.number[by_element.loading_percent.value > self.max_loading]
+        return [network.names[k] for k in over if network.has_default_rating[k]]
+
     @cached_property
     def summaries(self) -> dict[str, Summary]:
         return {state: self._summarise(results) for state, results in self.results_by_state.items()}

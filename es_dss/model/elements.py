@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from es_dss.model.limits import DEFAULT_AMPS
-
 GROUND = -1
 
 
@@ -31,6 +29,7 @@ class Network:
     is_switch: np.ndarray
     is_shunt: np.ndarray  # sources and shunt elements: outside OpenDSS's count of losses
     rated_amps: np.ndarray  # by conductor: its normal rating, or 0 if its loading does not count
+    has_default_rating: np.ndarray  # by element: a line that the files give no rating
     positive_sequence: bool  # one phase stands for three, and OpenDSS triples the losses
 
     @cached_property
@@ -94,11 +93,6 @@ class Network:
     def rated(self) -> np.ndarray:
         """The conductors whose current counts as loading."""
         return np.flatnonzero(self.rated_amps > 0)
-
-    @cached_property
-    def has_default_rating(self) -> np.ndarray:
-        """By element: a line that the files may have given no rating."""
-        return (self.kinds == "line") & (self.rated_amps[self.start[:-1]] == DEFAULT_AMPS)
 
     def matrix(self, element: int) -> np.ndarray:
         size = self.start[element + 1] - self.start[element]

@@ -40,7 +40,7 @@ class Inventory:
     """Enabled elements, by their bare names in lower case."""
 
     lines: dict[str, LineData]
-    code_amps: dict[str, float]  # the normal rating of each code that a line uses
+    code_amps: dict[str, float]  # the normal rating of each code that a line uses, or 0
     transformers: dict[str, TransformerData]
     inverters: dict[str, InverterData]
     regulators: dict[str, tuple[str, float]]  # each one's transformer and vreg

@@ -1,5 +1,6 @@
 """Brings a user's circuit to an operating point: a snapshot, or a step of a simulation."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from es_dss.errors import InputError, some
@@ -20,6 +21,7 @@ from es_dss.opendss.injectors import disable_opened
 from es_dss.opendss.network import refuse_unsupported
 from es_dss.opendss.regulating_generators import freeze_regulating_generators
 from es_dss.opendss.script.commands import FREQUENCY_OPTIONS
+from es_dss.opendss.script.ratings import with_unstated_rating
 from es_dss.opendss.script.reader import Script
 from es_dss.opendss.solving import settle
 
@@ -58,7 +60,10 @@ def compile_files(engine: Engine, files: CircuitFiles, for_series: bool = False)
         if script.solves.holds_a_snapshot:
             script.solves.release()
         for command in (*files.edits, "makebuslist"):
-            engine.repair(command)
+            is_line = re.match(r"new \W?line\.", command)
+            for marked in with_unstated_rating(command) if is_line else [command]:
+                engine.run(marked)
+            engine.repairs.append(command)
     controls.add_blank_inverters(engine)
     return script
 

@@ -5,6 +5,7 @@ from es_dss.model.dss_text import array
 from es_dss.model.inventory import Inventory, InverterData, LineData, TransformerData
 from es_dss.opendss import conditions, controls
 from es_dss.opendss.engine import Engine
+from es_dss.opendss.script.ratings import UNSTATED_AMPS
 
 # In the order of OpenDSS's numbers for them.
 _UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
@@ -48,7 +49,8 @@ def _code_amps(engine: Engine, code: str) -> float:
     class_name, name = code.split(".", 1)
     engine.dss.Circuit.SetActiveClass(class_name)
     engine.dss.ActiveClass.Name(name)
-    return float(engine.get("normamps"))
+    amps = float(engine.get("normamps"))
+    return 0.0 if amps == UNSTATED_AMPS else max(amps, 0.0)
 
 
 def _transformers(engine: Engine) -> dict[str, TransformerData]:

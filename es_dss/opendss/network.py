@@ -8,7 +8,9 @@ from es_dss.errors import InputError, some
 from es_dss.model import graph
 from es_dss.model.dss_text import array
 from es_dss.model.elements import GROUND, Network, Winding
+from es_dss.model.limits import DEFAULT_AMPS
 from es_dss.opendss.engine import Engine, as_complex
+from es_dss.opendss.script.ratings import UNSTATED_AMPS
 
 _LINEAR = (
     "vsource", "line", "transformer", "autotrans", "capacitor", "reactor", "fault",
@@ -72,16 +74,19 @@ def read_elements(engine: Engine) -> Network:
         bad = [name for name, y in zip(names, matrices, strict=True) if not np.isfinite(y).all()]
         raise InputError(f"{some(bad)} has no finite impedance. Check its ratings and length.")
     switches = {line.Name() for line in engine.dss.Lines if line.IsSwitch()}
+    rated_amps, start = np.concatenate(ratings), np.cumsum([0, *map(len, nodes)])
+    unstated = rated_amps == UNSTATED_AMPS
     return Network(
         n_nodes=engine.dss.Circuit.NumNodes(),
         names=names,
         n_terminals=np.array(n_terminals),
-        start=np.cumsum([0, *map(len, nodes)]),
+        start=start,
         node=np.concatenate(nodes).astype(np.int64) - 1,
         siemens=siemens,
         is_switch=np.array([n.startswith("Line.") and n[5:] in switches for n in names]),
         is_shunt=np.array(is_shunt),
-        rated_amps=np.array([amps for own in ratings for amps in own]),
+        rated_amps=np.where(unstated, DEFAULT_AMPS, rated_amps),
+        has_default_rating=unstated[start[:-1]],
         positive_sequence=bool(engine.dss.Settings.CktModel()),
     )
 

@@ -69,7 +69,7 @@ def binding_elements(problem: PlanningProblem, run: TimeSeriesRun) -> list[str]:
     return [
         network.names[k]
         + (
-            " (at OpenDSS's default of 400 A, which may only mean that the files give no rating)"
+            " (which has no rating in the files, so OpenDSS's default of 400 A stands in)"
             if network.has_default_rating[k]
             else ""
         )

@@ -104,9 +104,9 @@ class ConductorKind(ChangeKind):
             rated = not equipment.network.has_default_rating[equipment.number[element]]
             # They all cost the same, so only those that no other beats are worth a column.
             merits = {
-                value: np.array([-ohms.real, -ohms.imag, code.amps])
+                value: np.array([-ohms.real, -ohms.imag, code.amps or DEFAULT_AMPS])
                 for value, code in _codes_for(equipment, name).items()
-                if code.units in METRES and not (rated and code.amps == DEFAULT_AMPS)
+                if code.units in METRES and (code.amps or not rated)
                 for ohms in [code.ohms(1, "m").trace()]
             }
             for value, own in merits.items():
@@ -146,7 +146,7 @@ class ConductorKind(ChangeKind):
             if row and row.value != PARALLEL:
                 code = _codes_for(equipment, name)[row.value]
                 series = np.linalg.pinv(code.ohms(line.length, line.units))
-                return np.kron([[1, -1], [-1, 1]], series), code.amps
+                return np.kron([[1, -1], [-1, 1]], series), code.amps or DEFAULT_AMPS
             network, copies = equipment.network, 2 if row else 1
             return copies * network.matrix(number), copies * network.rated_amps[
                 network.start[number]
@@ -204,6 +204,7 @@ def _second_line(equipment: Equipment, name: str, rewired: Rewired) -> str:
         rows = (values[k, : k + 1] / line.length for k in range(n))
         return "[" + " | ".join(" ".join(f"{value:.12g}" for value in row) for row in rows) + "]"
 
+    amps = f"normamps={network.rated_amps[network.start[number]]:.12g} "
     twin = f"{element}_{PARALLEL}"
     while twin in equipment.number:
         twin += "_2"
@@ -211,6 +212,6 @@ def _second_line(equipment: Equipment, name: str, rewired: Rewired) -> str:
         f"new {quote(twin)} phases={n} bus1={equipment.connection(nodes[0])} "
         f"bus2={equipment.connection(nodes[1])} basefreq={hertz!r} rmatrix={triangle(ohms.real)} "
         f"xmatrix={triangle(ohms.imag)} cmatrix={triangle(nanofarads)} length={line.length!r} "
-        f"units={line.units} normamps={network.rated_amps[network.start[number]]:.12g} "
+        f"units={line.units} {'' if network.has_default_rating[number] else amps}"
         f"emergamps={line.emergency_amps!r}"
     )

@@ -5,7 +5,6 @@ from collections import Counter
 from es_dss.assessment.findings import Assessment, Summary
 from es_dss.errors import plural, some
 from es_dss.model.customers import shares_a_service
-from es_dss.model.limits import DEFAULT_AMPS
 from es_dss.report.check_words import moment
 from es_dss.report.tables import volts_text
 from es_dss.report.wording import assumed_bases
@@ -192,10 +191,10 @@ def loading_lines(found: Assessment, state: str) -> list[str]:
         f"{' and '.join(counts)} {'is' if len(rows) == 1 else 'are'} over {rating(found)}, at "
         f"worst {name} with {peak:.0f}%."
     ]
-    if unrated := sum(row[1].startswith("Line.") and row[5] == DEFAULT_AMPS for row in rows):
+    if unrated := len(found.unrated_overloads(state)):
         lines.append(
-            f"{unrated:,} of those lines {'has' if unrated == 1 else 'have'} OpenDSS's default "
-            "rating of 400 A, which may only mean that the files give none."
+            f"{unrated:,} of those lines {'has' if unrated == 1 else 'have'} no rating in the "
+            "files, and OpenDSS's default of 400 A stands in."
         )
     return lines
 

@@ -143,8 +143,8 @@ def _reservations(room: Hosting) -> Iterator[str]:
         ]
         if count := int(unrated.sum()):
             yield (
-                f"At {plural(count, 'place')}{tail} the limit is a line at OpenDSS's default "
-                "rating of 400 A, which may only mean that the files give none."
+                f"At {plural(count, 'place')}{tail} the limit is a line with no rating in the "
+                "files, for which OpenDSS's default of 400 A stands in."
             )
         if capped := [room.tried.names[k] for k in np.flatnonzero(cause.limit == CAP)]:
             yield f"Nothing limits {some(capped, 3)}{tail} up to the cap of {CAP_KW:,.0f} kW."

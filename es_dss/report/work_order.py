@@ -69,8 +69,8 @@ def reservations(plan: Plan) -> Iterator[str]:
         )
     if plan.unrated:
         yield (
-            f"Not mended: {plural(len(plan.unrated), 'line')} over OpenDSS's default rating of "
-            f"400 A, which counts as none ({some(plan.unrated, 3)}). Give each its normamps."
+            f"Not mended: {plural(len(plan.unrated), 'line')} with no rating in the files, over "
+            f"OpenDSS's default of 400 A ({some(plan.unrated, 3)}). Give each its normamps."
         )
     if any(item.device == "volt_var" for item in plan.bill):
         yield f"With volt-var the PV gives {plan.pv_kwh_lost:,.1f} kWh less over this period."

@@ -54,7 +54,7 @@ def test_a_screened_period_says_which_steps_were_exact(cli, monkeypatch):
 
 
 def test_a_line_without_a_rating_is_named(cli):
-    assert "default rating of 400 A" in cli("hosting", "ieee13", "--kind", "load").out
+    assert "no rating in the files" in cli("hosting", "ieee13", "--kind", "load").out
 
 
 def test_distances_follow_the_lines(write):

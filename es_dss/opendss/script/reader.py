@@ -20,6 +20,7 @@ from es_dss.opendss.script import commands
 from es_dss.opendss.script.fuses import with_state_for_action
 from es_dss.opendss.script.guard import INSPECTED, Guard
 from es_dss.opendss.script.paths import Finder, Folder
+from es_dss.opendss.script.ratings import RATED_CLASSES, with_unstated_rating
 from es_dss.opendss.script.solves import Solves, require_few_nodes
 from es_dss.opendss.script.syntax import (
     Parameter,
@@ -139,7 +140,9 @@ class Script:
             if not special and "@" not in line and "file" not in line.lower():
                 if plain[1]:
                     self._select(plain[1])
-                self._send(line, known_new=bool(plain[1]) and self._define(plain[1]))
+                self._send(
+                    line, new=bool(plain[1]), unseen=bool(plain[1]) and self._define(plain[1])
+                )
                 return
         line = self._fill_variables(line)
         given = list(parameters(line))
@@ -166,7 +169,7 @@ class Script:
                 self._select(first)
                 self._define(first)
                 arguments = arguments[1:]
-            self._edit(line, arguments)
+            self._edit(line, arguments, new=command == "new")
         elif command == "set" or command in commands.SOLVES:
             self._set(line, arguments)
             if command != "set":
@@ -310,22 +313,30 @@ class Script:
         if self.solves.holds_a_snapshot and self.solves.release():
             self._reselect()
 
-    def _send(self, line: str, known_new: bool = False, written: str = "") -> None:
-        """`written` is the file's own line, for the digest, where `line` only respells it."""
+    def _send(self, line: str, new: bool = False, unseen: bool = False, written: str = "") -> None:
+        """`written` is the file's own line, for the digest, where `line` only respells it.
+
+        With `new` it makes an element, whose name is free for certain with `unseen`.
+        """
         if self.solves.release():
             self._reselect()
         self._hash.update((written or line).strip().encode() + b"\n")
-        if not known_new or len(self._defined) < 1000:
-            self._engine.run(line)
+        lines = with_unstated_rating(line) if new and self._class in RATED_CLASSES else [line]
+        if not unseen or len(self._defined) < 1000:
+            self._run(lines)
             return
         # The engine's search for an element of the same name makes loading quadratic.
         allow_duplicates = self._engine.dss.Settings.AllowDuplicates
         before = allow_duplicates()
         allow_duplicates(True)
-        self._engine.run(line)
+        self._run(lines)
         allow_duplicates(before)
 
-    def _edit(self, line: str, given: list[Parameter]) -> None:
+    def _run(self, lines: list[str]) -> None:
+        for line in lines:
+            self._engine.run(line)
+
+    def _edit(self, line: str, given: list[Parameter], new: bool = False) -> None:
         if self._just_skipped:
             self._engine.warn(
                 f"{self._place}: this edits {self._element}, but in OpenDSS the command "
@@ -339,7 +350,7 @@ class Script:
             if self._class == "fuse" and safe == line:
                 self._send(with_state_for_action(line, given), written=line)
             else:
-                self._send(safe)
+                self._send(safe, new and bool(self._element))
         except DSSException as error:
             if self._class not in _OBSERVERS:
                 self._guard.blame_data()
