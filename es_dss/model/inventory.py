@@ -8,9 +8,13 @@ class LineData(NamedTuple):
     """A line's length and conductor."""
 
     length: float
-    units: str  # "none" where the files give none
+    units: str  # the line's own, or else its code's; "none" where the files give neither
     code: str  # "linecode.NAME", "linegeometry.NAME", or empty
+    phases: int
+    normal_amps: float  # 0 where the files give none
     emergency_amps: float
+    opened: tuple[tuple[int, int], ...]  # each open conductor's terminal and number
+    earth: tuple[float, str]  # the resistivity and the model, which a geometry's impedance needs
 
     @property
     def length_m(self) -> float | None:
@@ -47,6 +51,7 @@ class Inventory:
     idle_controls: list[str]  # all of them, if the files switch the controls off
     controls_on: bool
     frequency_hz: float
+    taken_names: frozenset[str]  # in full, of what a change may add another of; disabled too
 
 
 METRES = {

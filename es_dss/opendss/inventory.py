@@ -5,20 +5,24 @@ from es_dss.model.dss_text import array
 from es_dss.model.inventory import Inventory, InverterData, LineData, TransformerData
 from es_dss.opendss import conditions, controls
 from es_dss.opendss.engine import Engine
+from es_dss.opendss.script.lengths import stated_units
 from es_dss.opendss.script.ratings import UNSTATED_AMPS
+from es_dss.opendss.script.reader import Script
 
 # In the order of OpenDSS's numbers for them.
 _UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
+_ADDED_CLASSES = ("line", "linecode", "xycurve", "invcontrol")
 
 
 def read_inventory(engine: Engine, files: CircuitFiles) -> Inventory:
-    conditions.compile_files(engine, files)
-    dss, lines = engine.dss, _lines(engine)
+    script = conditions.compile_files(engine, files)
+    dss, lines = engine.dss, _with_units(engine, script, _lines(engine))
     controls_on = dss.Solution.ControlMode() >= 0
     return Inventory(
         lines=lines,
         code_amps={
-            code: _code_amps(engine, code) for code in {x.code for x in lines.values()} - {""}
+            code: _stated(float(_code_property(engine, code, "normamps")))
+            for code in {x.code for x in lines.values()} - {""}
         },
         transformers=_transformers(engine),
         inverters=_inverters(engine, controls_on),
@@ -32,25 +36,73 @@ def read_inventory(engine: Engine, files: CircuitFiles) -> Inventory:
         idle_controls=[] if controls_on else controls.names(engine),
         controls_on=controls_on,
         frequency_hz=dss.Solution.Frequency(),
+        taken_names=frozenset(name for kind in _ADDED_CLASSES for name in _names(engine, kind)),
     )
 
 
+def _names(engine: Engine, class_name: str) -> list[str]:
+    engine.dss.Circuit.SetActiveClass(class_name)
+    return [f"{class_name}.{name.lower()}" for name in engine.dss.ActiveClass.AllNames()]
+
+
 def _lines(engine: Engine) -> dict[str, LineData]:
-    found = {}
+    found, element = {}, engine.dss.CktElement
     for line in engine.dss.Lines:
         codes = {"linegeometry": line.Geometry(), "linecode": line.LineCode()}
         code = next((f"{kind}.{name.lower()}" for kind, name in codes.items() if name), "")
         units = _UNITS[int(line.Units())]
-        found[line.Name().lower()] = LineData(line.Length(), units, code, line.EmergAmps())
+        if units == "none" and (line.Geometry() or line.Spacing()):
+            units = "m"
+        opened = tuple(
+            (terminal, conductor)
+            for terminal in (1, 2)
+            if element.IsOpen(terminal, 0)
+            for conductor in range(1, element.NumConductors() + 1)
+            if element.IsOpen(terminal, conductor)
+        )
+        found[line.Name().lower()] = LineData(
+            line.Length(),
+            units,
+            code,
+            line.Phases(),
+            _stated(line.NormAmps()),
+            line.EmergAmps(),
+            opened,
+            (line.Rho(), engine.get("earthmodel")),
+        )
     return found
 
 
-def _code_amps(engine: Engine, code: str) -> float:
+def _with_units(engine: Engine, script: Script, lines: dict[str, LineData]) -> dict[str, LineData]:
+    """A line with no unit is in its code's, or the one that OpenDSS erased, or its fellows'."""
+    unitless = {name: line for name, line in lines.items() if line.units == "none"}
+    if not unitless:
+        return lines
+    engine.dss.Lines.First()
+    properties = [name.lower() for name in engine.dss.CktElement.AllPropertyNames()]
+    stated = stated_units(script.line_edits, properties)
+    of_code = {line.code: line.units for line in lines.values() if line.units != "none"}
+    for code in {line.code for line in unitless.values()} - {""}:
+        if (own := _code_property(engine, code, "units").lower()) != "none":
+            of_code[code] = own
+    return lines | {
+        name: line._replace(
+            units=(line.code and of_code.get(line.code)) or stated.get(name, "none")
+        )
+        for name, line in unitless.items()
+    }
+
+
+def _code_property(engine: Engine, code: str, key: str) -> str:
     class_name, name = code.split(".", 1)
     engine.dss.Circuit.SetActiveClass(class_name)
     engine.dss.ActiveClass.Name(name)
-    amps = float(engine.get("normamps"))
-    return 0.0 if amps == UNSTATED_AMPS else max(amps, 0.0)
+    return engine.get(key)
+
+
+def _stated(amps: float) -> float:
+    # A property's text is rounded.
+    return 0.0 if abs(amps - UNSTATED_AMPS) < 1e-9 else max(amps, 0.0)
 
 
 def _transformers(engine: Engine) -> dict[str, TransformerData]:

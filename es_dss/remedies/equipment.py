@@ -1,5 +1,6 @@
 """A feeder as the remedies that change it see it: its nameplates, and how things are wired."""
 
+import itertools
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -33,6 +34,11 @@ class Equipment:
         names = list(known)
         hint = suggest(name, names) or (f" It has {some(names)}." if names else " It has none.")
         raise InputError(f"{self.feeder.name} has no {noun} {text!r}.{hint}")
+
+    def fresh_name(self, element: str) -> str:
+        """This full name, or one like it that nothing has, even when disabled."""
+        names = (element if k == 1 else f"{element}_{k}" for k in itertools.count(1))
+        return next(name for name in names if name not in self.inventory.taken_names)
 
     def terminals(self, element: str) -> np.ndarray:
         """Its nodes: a row for each terminal, or for each phase of a load or a PV system."""

@@ -47,6 +47,7 @@ class Script:
     """Runs a master file, and remembers what the files said about themselves.
 
     `places` has the file and line of the last "set OPTION" and "open ELEMENT" of each kind.
+    `line_edits` has each command that was run while a line was selected, with that line.
     """
 
     def __init__(self, engine: Engine, master: Path, for_series: bool = False) -> None:
@@ -100,6 +101,7 @@ class Script:
         self._engine.repairs.clear()
         self.solves = Solves(self._engine, self._for_series)
         self.places: dict[str, str] = {}
+        self.line_edits: list[tuple[str, str]] = []
         self.lists_bases = False
         self.based_buses: set[str] = set()
 
@@ -321,6 +323,8 @@ class Script:
         if self.solves.release():
             self._reselect()
         self._hash.update((written or line).strip().encode() + b"\n")
+        if self._class == "line":
+            self.line_edits.append((self._element, line))
         lines = with_unstated_rating(line) if new and self._class in RATED_CLASSES else [line]
         if not unseen or len(self._defined) < 1000:
             self._run(lines)
