@@ -149,6 +149,18 @@ class Feeder:
         return self.buses.base_volts[self.node_bus]
 
     @cached_property
+    def node_order(self) -> dict[str, list[str]]:
+        """By bus: its nodes, in the order that the files first name them."""
+        order: dict[str, list[str]] = {}
+        for node in self.listing_order.tolist():
+            order.setdefault(self.buses.names[self.node_bus[node]], []).append(self.nodes[node])
+        return order
+
+    def named_pairs(self, pairs: np.ndarray) -> tuple[tuple[str, ...], ...]:
+        """The names of these nodes, with "" for ground."""
+        return tuple(tuple("" if k == GROUND else self.nodes[k] for k in own) for own in pairs)
+
+    @cached_property
     def winding_at(self) -> dict[tuple[int, int], Winding]:
         """By element and terminal."""
         return {(each.element, each.terminal): each for each in self.windings}

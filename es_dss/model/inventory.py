@@ -37,6 +37,16 @@ class InverterData(NamedTuple):
     kva: float
     most_kvar: tuple[float, float]  # given, and absorbed
     control: str  # the one that governs it, if any
+    vars_give_way: bool  # to its watts, or when it gives few of those
+
+
+class InverterControl(NamedTuple):
+    """An InvControl or an ExpControl."""
+
+    inverters: tuple[str, ...]  # by their full names
+    # What its MonBus means: for each voltage, the nodes across which it is. "" is ground.
+    sensed: tuple[tuple[str, ...], ...]
+    curve: tuple[tuple[float, ...], tuple[float, ...]]  # of volt-var: p.u., and shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +57,7 @@ class Inventory:
     code_amps: dict[str, float]  # the normal rating of each code that a line uses, or 0
     transformers: dict[str, TransformerData]
     inverters: dict[str, InverterData]
+    inverter_controls: dict[str, InverterControl]  # by full name, if the controls are on
     regulators: dict[str, tuple[str, float]]  # each one's transformer and vreg
     idle_controls: list[str]  # all of them, if the files switch the controls off
     controls_on: bool

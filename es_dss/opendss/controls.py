@@ -131,6 +131,13 @@ def _limits_watts(engine: Engine) -> bool:
     return any("watt" in mode.lower() or "vw" in mode.lower() for mode in modes)
 
 
+def governed(engine: Engine) -> tuple[str, ...]:
+    """The full names of the active InvControl's or ExpControl's inverters."""
+    if engine.dss.CktElement.Name().startswith("InvControl."):
+        return tuple(array(engine.get("derlist").lower()))
+    return tuple(f"pvsystem.{name}" for name in array(engine.get("pvsystemlist").lower()))
+
+
 def attach_early_controls(engine: Engine) -> None:
     """An inverter control that was made before any inverter stands on a bus of its own.
 

@@ -2,7 +2,13 @@
 
 from es_dss.model.conditions import CircuitFiles
 from es_dss.model.dss_text import array
-from es_dss.model.inventory import Inventory, InverterData, LineData, TransformerData
+from es_dss.model.inventory import (
+    Inventory,
+    InverterControl,
+    InverterData,
+    LineData,
+    TransformerData,
+)
 from es_dss.opendss import conditions, controls
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.script.lengths import stated_units
@@ -11,6 +17,7 @@ from es_dss.opendss.script.reader import Script
 
 # In the order of OpenDSS's numbers for them.
 _UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
+_VARS_SECOND = ("wattpriority", "pfpriority", "varfollowinverter")
 _ADDED_CLASSES = ("line", "linecode", "xycurve", "invcontrol")
 
 
@@ -18,6 +25,7 @@ def read_inventory(engine: Engine, files: CircuitFiles) -> Inventory:
     script = conditions.compile_files(engine, files)
     dss, lines = engine.dss, _with_units(engine, script, _lines(engine))
     controls_on = dss.Solution.ControlMode() >= 0
+    acting = _inverter_controls(engine) if controls_on else {}
     return Inventory(
         lines=lines,
         code_amps={
@@ -25,7 +33,8 @@ def read_inventory(engine: Engine, files: CircuitFiles) -> Inventory:
             for code in {x.code for x in lines.values()} - {""}
         },
         transformers=_transformers(engine),
-        inverters=_inverters(engine, controls_on),
+        inverters=_inverters(engine, acting),
+        inverter_controls=acting,
         regulators={
             name.split(".", 1)[1].lower(): (
                 engine.get("transformer").lower(),
@@ -38,6 +47,20 @@ def read_inventory(engine: Engine, files: CircuitFiles) -> Inventory:
         frequency_hz=dss.Solution.Frequency(),
         taken_names=frozenset(name for kind in _ADDED_CLASSES for name in _names(engine, kind)),
     )
+
+
+def read_node_order(engine: Engine, files: CircuitFiles) -> dict[str, list[str]]:
+    conditions.compile_files(engine, files)
+    return _node_order(engine)
+
+
+def _node_order(engine: Engine) -> dict[str, list[str]]:
+    """By bus: its nodes, in the order that they were first named."""
+    engine.run("makebuslist")
+    order: dict[str, list[str]] = {}
+    for node in map(str.lower, engine.dss.Circuit.AllNodeNames()):
+        order.setdefault(node.rsplit(".", 1)[0], []).append(node)
+    return order
 
 
 def _names(engine: Engine, class_name: str) -> list[str]:
@@ -119,16 +142,46 @@ def _transformers(engine: Engine) -> dict[str, TransformerData]:
     return found
 
 
-def _inverters(engine: Engine, controls_on: bool) -> dict[str, InverterData]:
-    governed: dict[str, str] = {}
-    for class_name in ("invcontrol", "expcontrol") if controls_on else ():
-        for control in engine.each(class_name):
-            # One that lists nothing governs everything.
-            listed = array(engine.get("derlist").lower()) or [""]
-            governed |= {name.removeprefix("pvsystem."): control for name in listed}
+def _inverters(engine: Engine, acting: dict[str, InverterControl]) -> dict[str, InverterData]:
+    governed = {name: control for control, own in acting.items() for name in own.inverters}
     found = {}
-    for element in engine.each("pvsystem"):
-        name = element.split(".", 1)[1].lower()
+    for element in map(str.lower, engine.each("pvsystem")):
         kva, given, absorbed = (float(engine.get(key)) for key in ("kva", "kvarmax", "kvarmaxabs"))
-        found[name] = InverterData(kva, (given, absorbed), governed.get(name, governed.get("", "")))
+        give_way = any(engine.get(key)[0] in "yYtT" for key in _VARS_SECOND) or any(
+            float(engine.get(key)) > 0 for key in ("%pminnovars", "%pminkvarmax")
+        )
+        found[element.split(".", 1)[1]] = InverterData(
+            kva, (given, absorbed), governed.get(element, ""), give_way
+        )
     return found
+
+
+def _inverter_controls(engine: Engine) -> dict[str, InverterControl]:
+    found = {}
+    order = _node_order(engine) if any(engine.each("invcontrol")) else {}
+    for name in list(engine.each("expcontrol")):
+        engine.dss.Circuit.SetActiveElement(name)
+        found[name] = InverterControl(controls.governed(engine), (), ((), ()))
+    for name in list(engine.each("invcontrol")):
+        engine.dss.Circuit.SetActiveElement(name)
+        inverters, buses = controls.governed(engine), array(engine.get("monbus").lower())
+        curve = engine.get("vvc_curve1")
+        found[name] = InverterControl(
+            inverters, tuple(_sensed(order, bus) for bus in buses), _curve(engine, curve)
+        )
+    return found
+
+
+def _sensed(order: dict[str, list[str]], monitored: str) -> tuple[str, ...]:
+    """MonBus counts a bus's nodes in the order that they were first named."""
+    bus, *positions = monitored.split(".")
+    nodes = ["", *order.get(bus, ())]
+    return tuple(nodes[k] if k < len(nodes) else "" for k in map(int, positions))
+
+
+def _curve(engine: Engine, name: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    if not name:
+        return (), ()
+    curves = engine.dss.XYCurves
+    curves.Name(name)
+    return tuple(curves.XArray()), tuple(curves.YArray())

@@ -14,7 +14,7 @@ from es_dss.opendss.controls import network_settings
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.following import follow_controls
 from es_dss.opendss.injectors import InjectorReader
-from es_dss.opendss.inventory import read_inventory
+from es_dss.opendss.inventory import read_inventory, read_node_order
 from es_dss.opendss.live import read_setting, run_live
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import Installation, Measurement
@@ -113,6 +113,7 @@ JOBS: dict[str, Callable[..., Any]] = {
     for job in (
         read_circuit,
         read_inventory,
+        read_node_order,
         read_snapshots,
         read_series,
         solve_own_steps,

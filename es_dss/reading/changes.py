@@ -20,9 +20,10 @@ from es_dss.reading.build import build_feeder
 from es_dss.reading.loading import check_base_case
 from es_dss.reading.scenarios import simulate, snapshot_feeders, step_feeders
 from es_dss.reading.snapshots import series_of
-from es_dss.remedies.change import Change, Rewired
+from es_dss.remedies.change import Change, ChangeKind
 from es_dss.remedies.equipment import Equipment
 from es_dss.remedies.registry import REMEDIES, change_kind
+from es_dss.remedies.rewired import Rewired
 from es_dss.system.console import Progress
 
 _equipment: weakref.WeakKeyDictionary[object, Equipment] = weakref.WeakKeyDictionary()
@@ -65,11 +66,16 @@ def element_of(feeder: Feeder, change: Change) -> str:
 
 def edits_of(equipment: Equipment, changes: Iterable[Change]) -> tuple[str, ...]:
     """The OpenDSS commands that make these changes."""
-    order, rewired = list(REMEDIES), Rewired()
-    ranked = sorted(
-        changes, key=lambda change: (order.index(change_kind(change).name), change.site)
+    files, changes = equipment.feeder.files, sorted(changes, key=lambda change: change.site)
+    rewired = Rewired(
+        equipment, lambda edits: client.call("read_node_order", replace(files, edits=tuple(edits)))
     )
-    commands = (c for row in ranked for c in change_kind(row).commands(equipment, row, rewired))
+    commands = []
+    for kind in REMEDIES.values():
+        if isinstance(kind, ChangeKind):
+            for change in (row for row in changes if isinstance(row, kind.row)):
+                commands += kind.commands(equipment, change, rewired)
+            commands += kind.closing_commands(equipment, rewired)
     return tuple(dict.fromkeys(commands))
 
 

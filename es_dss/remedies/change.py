@@ -12,10 +12,9 @@ from es_dss.model.spring import is_number
 from es_dss.remedies.equipment import Equipment
 from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import Remedy
+from es_dss.remedies.rewired import Rewired
 
 SETTINGS, UPGRADES = "settings", "upgrades"
-# By element that an earlier change has moved to another phase: its nodes now.
-Rewired = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -92,6 +91,10 @@ class ChangeKind(Remedy):
     @abstractmethod
     def commands(self, equipment: Equipment, change: Any, rewired: Rewired) -> list[str]:
         """What makes it. One that moves a terminal notes that in `rewired`."""
+
+    def closing_commands(self, equipment: Equipment, rewired: Rewired) -> list[str]:
+        """What must follow once all the changes of this kind are made."""
+        return []
 
     @abstractmethod
     def choices(

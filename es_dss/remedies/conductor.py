@@ -8,10 +8,11 @@ import numpy as np
 from es_dss.errors import InputError
 from es_dss.model.dss_text import edit, quote
 from es_dss.model.limits import DEFAULT_AMPS
-from es_dss.remedies.change import UPGRADES, Change, ChangeKind, Effect, NewAdmittance, Rewired
+from es_dss.remedies.change import UPGRADES, Change, ChangeKind, Effect, NewAdmittance
 from es_dss.remedies.equipment import Equipment
 from es_dss.remedies.line_codes import codes_for, in_units, series_ohms
 from es_dss.remedies.price import Price
+from es_dss.remedies.rewired import Rewired
 
 PARALLEL = "parallel"
 
@@ -92,9 +93,9 @@ class ConductorKind(ChangeKind):
         commands = []
         if not line.code:
             # Sequence impedances that OpenDSS has yet to use would overwrite a code's matrices.
-            blank = equipment.fresh_name(f"linecode.es_blank_{line.phases}")
-            commands.append(f"new {blank} nphases={line.phases}")
-            properties.insert(0, blank.replace(".", "="))
+            blank = equipment.fresh_name(f"es_blank_{line.phases}", "linecode")
+            commands.append(f"new linecode.{blank} nphases={line.phases}")
+            properties.insert(0, f"linecode={blank}")
         return [
             *commands,
             edit(element, " ".join(properties)),
@@ -171,7 +172,7 @@ class ConductorKind(ChangeKind):
 def _second_line(equipment: Equipment, name: str, rewired: Rewired) -> str:
     """By its matrices, since OpenDSS's `like` loses a line's units and geometry."""
     element, line, network = f"line.{name}", equipment.inventory.lines[name], equipment.network
-    number, nodes = equipment.number[element], rewired.get(element, equipment.terminals(element))
+    number, nodes = equipment.number[element], rewired.terminals(element)
     matrix, n, hertz = network.matrix(number), nodes.shape[1], equipment.inventory.frequency_hz
     ohms = series_ohms(equipment, name)
     nanofarads = 1e9 * (matrix[:n, :n] + matrix[:n, n:]).imag / (np.pi * hertz)
@@ -190,4 +191,4 @@ def _second_line(equipment: Equipment, name: str, rewired: Rewired) -> str:
 
 
 def _twin(equipment: Equipment, name: str) -> str:
-    return equipment.fresh_name(f"line.{name}_{PARALLEL}")
+    return "line." + equipment.fresh_name(f"{name}_{PARALLEL}", "line")

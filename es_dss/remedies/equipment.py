@@ -35,10 +35,11 @@ class Equipment:
         hint = suggest(name, names) or (f" It has {some(names)}." if names else " It has none.")
         raise InputError(f"{self.feeder.name} has no {noun} {text!r}.{hint}")
 
-    def fresh_name(self, element: str) -> str:
-        """This full name, or one like it that nothing has, even when disabled."""
-        names = (element if k == 1 else f"{element}_{k}" for k in itertools.count(1))
-        return next(name for name in names if name not in self.inventory.taken_names)
+    def fresh_name(self, name: str, *classes: str) -> str:
+        """This name, or one like it, that nothing in these classes has, even when disabled."""
+        taken = self.inventory.taken_names
+        names = (name if k == 1 else f"{name}_{k}" for k in itertools.count(1))
+        return next(each for each in names if taken.isdisjoint(f"{c}.{each}" for c in classes))
 
     def terminals(self, element: str) -> np.ndarray:
         """Its nodes: a row for each terminal, or for each phase of a load or a PV system."""

@@ -1,12 +1,10 @@
 """The commands that have OpenDSS hold an inverter to a volt-var curve."""
 
-from collections.abc import Iterable, Sequence
-
-import numpy as np
+from collections.abc import Iterable, Mapping, Sequence
 
 from es_dss.model.dss_text import quote
-from es_dss.model.elements import GROUND
 from es_dss.model.feeder import Feeder
+from es_dss.remedies.rewired import Rewired
 
 # The share of its miss that a control makes up in a round. OpenDSS's own choice can hunt.
 USUAL_STEP = 0.3
@@ -14,16 +12,23 @@ USUAL_STEP = 0.3
 _TOLERANCES = "varchangetolerance=1e-6 voltagechangetolerance=1e-6"
 
 
-def sensing(feeder: Feeder, pairs: np.ndarray, base_volts: Iterable[float]) -> str:
+def sensing(
+    wired: Feeder | Rewired, pairs: Sequence[Sequence[str]], base_volts: Iterable[float]
+) -> str:
     """Properties that measure across these pairs of nodes, where an InvControl would to ground."""
-    if (pairs[:, 1] == GROUND).all():
+    if not any(second for _, second in pairs):
         return ""
-    bus, order = feeder.node_bus[pairs.max()], feeder.listing_order
-    # MonBus counts a bus's nodes in the order that they were first named, whatever their numbers.
-    rank = {node: k for k, node in enumerate(order[feeder.node_bus[order] == bus].tolist(), 1)}
-    name = feeder.buses.names[bus]
-    ends = [f"{name}.{rank.get(a, 0)}.{rank.get(b, 0)}" for a, b in pairs.tolist()]
-    return f" monbus={quote(' '.join(ends))} monbusesvbase=[{' '.join(map(repr, base_volts))}]"
+    buses = monitored_buses(wired.node_order, pairs)
+    return f" {buses} monbusesvbase=[{' '.join(map(repr, base_volts))}]"
+
+
+def monitored_buses(order: Mapping[str, list[str]], sensed: Sequence[Sequence[str]]) -> str:
+    """MonBus counts a bus's nodes in the `order` of their first use, whatever their numbers."""
+    ends = []
+    for nodes in sensed:
+        bus = max(nodes).rsplit(".", 1)[0]
+        ends.append(".".join([bus, *(str(["", *order[bus]].index(node)) for node in nodes)]))
+    return f"monbus={quote(' '.join(ends))}"
 
 
 def curve_commands(

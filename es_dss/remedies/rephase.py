@@ -4,6 +4,7 @@ import contextlib
 import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,11 @@ from es_dss.errors import InputError, some, suggest
 from es_dss.model.dss_text import edit
 from es_dss.model.elements import GROUND
 from es_dss.model.feeder import across
-from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, MovedSupply, Rewired
+from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, MovedSupply
 from es_dss.remedies.equipment import Equipment
+from es_dss.remedies.inverter_control import monitored_buses
 from es_dss.remedies.price import Price
+from es_dss.remedies.rewired import Rewired
 from es_dss.system.text import narrow
 
 _CLASSES = ("load", "line", "transformer")
@@ -91,13 +94,24 @@ class RephaseKind(ChangeKind):
     def commands(self, equipment: Equipment, change: Rephase, rewired: Rewired) -> list[str]:
         supply, commands = _supply(equipment, change.site), []
         for element in _moving(equipment, change.site):
-            rewired[element] = nodes = equipment.terminals(element).copy()
+            rewired.moved[element] = nodes = equipment.terminals(element).copy()
             own = nodes[supply.terminal]
             own[own == supply.nodes[supply.phase]] = supply.nodes[change.value]
             number = supply.terminal + 1
             key = f"wdg={number} bus" if element.startswith("transformer.") else f"bus{number}"
             commands.append(edit(element, f"{key}={equipment.connection(own)}"))
+        rewired.commands += commands
         return commands
+
+    def closing_commands(self, equipment: Equipment, rewired: Rewired) -> list[str]:
+        """MonBus follows no inverter, and may now count its bus's nodes in another order."""
+        sensing = sensed_nodes(equipment, rewired)
+        # An edit also moves the control itself to its inverter's new node, which alters the order.
+        rewired.commands += [edit(control, "enabled=yes") for control in sensing]
+        return [
+            edit(control, monitored_buses(rewired.node_order, nodes))
+            for control, nodes in sensing.items()
+        ]
 
     def choices(
         self, equipment: Equipment, price: Price, needed: Mapping[str, float]
@@ -120,6 +134,26 @@ class RephaseKind(ChangeKind):
             for row in (present, wanted)
         )
         return MovedSupply(_moving(equipment, site), old, new)
+
+
+def sensed_nodes(equipment: Equipment, rewired: Rewired) -> dict[str, list[tuple[str, ...]]]:
+    """By control that has a MonBus where something has moved: what it should sense now."""
+    feeder, found = equipment.feeder, {}
+    buses = {feeder.buses.names[bus] for name in rewired.moved for bus in feeder.buses_of[name]}
+    for control, own in equipment.inventory.inverter_controls.items():
+        if not all(map(any, own.sensed)):
+            continue
+        if buses.isdisjoint(max(nodes).rsplit(".", 1)[0] for nodes in own.sensed):
+            continue
+        went: dict[str, set[str]] = {}
+        for name in equipment.load_phases.keys() & set(own.inverters):
+            old, new = map(feeder.named_pairs, (equipment.terminals(name), rewired.terminals(name)))
+            for was, now in zip(chain(*old), chain(*new), strict=True):
+                went.setdefault(was, set()).add(now)
+        # It follows only where all of its inverters on that node went the same way.
+        follows = {was: now.pop() for was, now in went.items() if len(now) == 1}
+        found[control] = [tuple(follows.get(node, node) for node in nodes) for nodes in own.sensed]
+    return found
 
 
 def _elements(equipment: Equipment) -> dict[str, None]:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from es_dss.errors import InputError
 from es_dss.model.dss_text import edit
-from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, Rewired, ShiftedSetpoint
+from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, ShiftedSetpoint
 from es_dss.remedies.equipment import Equipment
 from es_dss.remedies.price import Price
+from es_dss.remedies.rewired import Rewired
 
 # A plan moves it in these steps, by at most this share.
 _STEP_VOLTS, _REACH = 0.5, 0.05

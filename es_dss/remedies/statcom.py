@@ -75,7 +75,8 @@ class StatcomKind(ShuntKind):
         middle_pu, span_pu = slot.operation.droop.reference_pu, slot.setting
         # OpenDSS extends a curve along its last slope, so both ends are flat.
         v_pu = [middle_pu + away for away in (-span_pu - 1, -span_pu, span_pu, span_pu + 1)]
-        sensed = sensing(slot.feeder, slot.nodes[None], [slot.base_volts])
+        pairs = slot.feeder.named_pairs(slot.nodes[None])
+        sensed = sensing(slot.feeder, pairs, [slot.base_volts])
         return [
             f"new {inverter} {slot.as_injector} kva={kva!r} kvarmax={kva!r} kvarmaxabs={kva!r} "
             f"pmpp={kva!r} irradiance=0 %cutin=0 %cutout=0 vminpu=0.05 vmaxpu=9",

@@ -8,9 +8,10 @@ import numpy as np
 
 from es_dss.errors import InputError
 from es_dss.model.dss_text import edit
-from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, NewAdmittance, Rewired
+from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, NewAdmittance
 from es_dss.remedies.equipment import Equipment
 from es_dss.remedies.price import Price
+from es_dss.remedies.rewired import Rewired
 
 _USUAL_TAPS_PU = (0.95, 0.975, 1.0, 1.025, 1.05)
 # What OpenDSS assumes where the files give no range. It is a regulator's, and no tap changer's.

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from es_dss.model.dss_text import edit
-from es_dss.remedies.change import UPGRADES, Change, ChangeKind, Effect, NewAdmittance, Rewired
+from es_dss.remedies.change import UPGRADES, Change, ChangeKind, Effect, NewAdmittance
 from es_dss.remedies.equipment import Equipment
 from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import Remedy
+from es_dss.remedies.rewired import Rewired
 
 # The sizes on offer: these multiples of the present one, for the voltage; and these of the one that
 # its load needs, which moves with the rest of the design.

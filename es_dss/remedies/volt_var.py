@@ -7,10 +7,12 @@ import numpy as np
 
 from es_dss.errors import InputError
 from es_dss.model.dss_text import quote
-from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, NewVars, Rewired
+from es_dss.model.inventory import InverterData
+from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, NewVars
 from es_dss.remedies.equipment import Equipment
 from es_dss.remedies.inverter_control import curve_commands, sensing
 from es_dss.remedies.price import Price
+from es_dss.remedies.rewired import Rewired
 
 # The share of its kVA that it gives at each voltage. OpenDSS extends a curve along its last slope.
 _CURVE_PU, _CURVE_SHARE = (0.1, 0.92, 0.98, 1.02, 1.08, 2.0), (0.44, 0.44, 0, 0, -0.44, -0.44)
@@ -58,23 +60,17 @@ class VoltVarKind(ChangeKind):
 
     def commands(self, equipment: Equipment, change: VoltVar, rewired: Rewired) -> list[str]:
         inventory, element = equipment.inventory, f"pvsystem.{change.site}"
-        kva, (given, absorbed), _ = inventory.inverters[change.site]
-        # OpenDSS's curve is in shares of the inverter's limits on its kvar.
-        shares = [
-            np.clip(share * kva / ((given if share > 0 else absorbed) or kva), -1, 1)
-            for share in _CURVE_SHARE
-        ]
-        name, pairs = f"es_volt_var_{change.site}", rewired.get(element)
-        pairs = equipment.terminals(element) if pairs is None else pairs
+        name = _control_name(equipment, change.site)
+        pairs = equipment.feeder.named_pairs(rewired.terminals(element))
         volts = equipment.feeder.injectors.rated_volts[equipment.load_phases[element]]
-        sensed = sensing(equipment.feeder, pairs, volts.tolist())
+        sensed = sensing(rewired, pairs, volts.tolist())
         waking = [
             *(f"disable {quote(c)}" for c in inventory.idle_controls),
             "set controlmode=static",
         ]
         return [
             *([] if inventory.controls_on else waking),
-            *curve_commands(name, element, _CURVE_PU, shares, sensed),
+            *curve_commands(name, element, *_curve(inventory.inverters[change.site]), sensed),
         ]
 
     def choices(
@@ -89,9 +85,32 @@ class VoltVarKind(ChangeKind):
 
     def effect(self, equipment: Equipment, present: VoltVar, wanted: VoltVar) -> Effect:
         name = (present or wanted).site
-        kva, (given, absorbed), _ = equipment.inventory.inverters[name]
+        inverter = equipment.inventory.inverters[name]
 
         def law(v_pu: np.ndarray) -> np.ndarray:
-            return 1000 * np.clip(kva * np.interp(v_pu, _CURVE_PU, _CURVE_SHARE), -absorbed, given)
+            return 1000 * _kvar(inverter, v_pu)
 
         return NewVars(f"pvsystem.{name}", law if wanted else None)
+
+
+def _control_name(equipment: Equipment, site: str) -> str:
+    """Its curve has the same."""
+    return equipment.fresh_name(f"es_volt_var_{site}", "invcontrol", "xycurve")
+
+
+def _kvar(inverter: InverterData, v_pu: np.ndarray) -> np.ndarray:
+    """What it should give: the standard's curve, cut off at its own limits."""
+    given, absorbed = inverter.most_kvar
+    return np.clip(inverter.kva * np.interp(v_pu, _CURVE_PU, _CURVE_SHARE), -absorbed, given)
+
+
+def _curve(inverter: InverterData) -> tuple[list[float], list[float]]:
+    """For OpenDSS: in shares of the inverter's limits, with its corners where it reaches them."""
+    given, absorbed = inverter.most_kvar
+    v_pu, shares = list(_CURVE_PU), [0.0] * len(_CURVE_PU)
+    for limit, edge, corner, end in ((given, 2, 1, 0), (absorbed, 3, 4, 5)):
+        if limit > 0:
+            asked = _CURVE_SHARE[corner] * inverter.kva / limit
+            v_pu[corner] = v_pu[edge] + (v_pu[corner] - v_pu[edge]) / max(abs(asked), 1)
+            shares[corner] = shares[end] = min(max(asked, -1), 1)
+    return v_pu, shares

@@ -1,0 +1,31 @@
+"""How a feeder is wired once some of a design's changes are made."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from es_dss.remedies.equipment import Equipment
+
+NodeOrder = dict[str, list[str]]  # by bus
+
+
+class Rewired:
+    """`order_after` asks OpenDSS for the order of each bus's nodes after some commands."""
+
+    def __init__(
+        self, equipment: Equipment, order_after: Callable[[Sequence[str]], NodeOrder]
+    ) -> None:
+        self._equipment, self._order_after = equipment, order_after
+        self.moved: dict[str, np.ndarray] = {}  # by element: its nodes now
+        self.commands: list[str] = []  # those that decide the order
+
+    def terminals(self, element: str) -> np.ndarray:
+        return self.moved[element] if element in self.moved else self._equipment.terminals(element)
+
+    @cached_property
+    def node_order(self) -> NodeOrder:
+        """Which MonBus counts by, and a moved terminal can alter. Ask when all have moved."""
+        if self.commands:
+            return self._order_after(self.commands)
+        return self._equipment.feeder.node_order
