@@ -19,6 +19,7 @@ from es_dss.model.feeder import Feeder
 from es_dss.model.limits import NCL_LIMIT
 from es_dss.model.scenarios import Scenarios
 from es_dss.powerflow.series_results import TimeSeriesResults, ever_set
+from es_dss.reading.changes import doubts_about
 from es_dss.reading.responses import HUNTING
 from es_dss.remedies.change import Change
 from es_dss.remedies.registry import kind_of
@@ -175,6 +176,7 @@ class Assessment:
                     *self.feeder.warnings,
                     *(self.scenarios.warnings if self.scenarios else ()),
                     *hunting,
+                    *doubts_about(self.feeder, self.changes),
                 ]
             )
         )

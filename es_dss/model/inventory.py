@@ -29,6 +29,7 @@ class TransformerData(NamedTuple):
     emergency_kva: float
     tap_pu: float
     tap_range: tuple[float, float, int]  # the lowest, the highest, and the steps between them
+    ratio_and_impedances: tuple[float, ...]  # the kVs, and all that is in percent
 
 
 class InverterData(NamedTuple):

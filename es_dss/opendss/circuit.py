@@ -1,5 +1,7 @@
 """Reads a whole circuit, and its state at an operating point."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from es_dss.model.conditions import AS_SAVED, CircuitFiles
@@ -7,6 +9,7 @@ from es_dss.model.elements import Network, State
 from es_dss.opendss import conditions, controls
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import InjectorReader
+from es_dss.opendss.inventory import nameplates
 from es_dss.opendss.network import read_buses, read_network, read_sources, read_windings
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import Circuit
@@ -15,7 +18,8 @@ from es_dss.opendss.regulators import read_kvar_controls, read_regulators
 from es_dss.opendss.solving import converge
 
 
-def read_circuit(engine: Engine, files: CircuitFiles) -> Circuit:
+def read_circuit(engine: Engine, files: CircuitFiles, changed: Collection[str] = ()) -> Circuit:
+    """With the nameplates of the elements in `changed`, if there are any."""
     script = conditions.snapshot(engine, files, AS_SAVED, frozen=False)
     held_volts = regulating_generators(engine)
     conditions.freeze(engine, script)
@@ -47,6 +51,7 @@ def read_circuit(engine: Engine, files: CircuitFiles) -> Circuit:
         regulators=read_regulators(engine, state.network),
         kvar_controls=read_kvar_controls(engine, state.network),
         held_volts=held_volts,
+        changed=nameplates(engine, script, changed) if changed else None,
         warnings=conditions.last_warnings(engine, script),
     )
 

@@ -1,5 +1,7 @@
 """Reads the nameplates of the equipment that a design may change."""
 
+from collections.abc import Callable, Container
+
 from es_dss.model.conditions import CircuitFiles
 from es_dss.model.dss_text import array
 from es_dss.model.inventory import (
@@ -18,12 +20,22 @@ from es_dss.opendss.script.reader import Script
 # In the order of OpenDSS's numbers for them.
 _UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
 _VARS_SECOND = ("wattpriority", "pfpriority", "varfollowinverter")
+_KEPT = ("kvs", "xscarray", "%rs", "%noloadloss", "%imag")
 _ADDED_CLASSES = ("line", "linecode", "xycurve", "invcontrol")
 
 
 def read_inventory(engine: Engine, files: CircuitFiles) -> Inventory:
-    script = conditions.compile_files(engine, files)
-    dss, lines = engine.dss, _with_units(engine, script, _lines(engine))
+    return nameplates(engine, conditions.compile_files(engine, files))
+
+
+def nameplates(engine: Engine, script: Script, only: Container[str] | None = None) -> Inventory:
+    """Of the open circuit. With `only`, of no other lines, transformers and inverters."""
+
+    def wanted() -> bool:
+        return only is None or dss.CktElement.Name().lower() in only
+
+    dss = engine.dss
+    lines = _with_units(engine, script, _lines(engine, wanted))
     controls_on = dss.Solution.ControlMode() >= 0
     acting = _inverter_controls(engine) if controls_on else {}
     return Inventory(
@@ -32,8 +44,8 @@ def read_inventory(engine: Engine, files: CircuitFiles) -> Inventory:
             code: _stated(float(_code_property(engine, code, "normamps")))
             for code in {x.code for x in lines.values()} - {""}
         },
-        transformers=_transformers(engine),
-        inverters=_inverters(engine, acting),
+        transformers=_transformers(engine, wanted),
+        inverters=_inverters(engine, wanted, acting),
         inverter_controls=acting,
         regulators={
             name.split(".", 1)[1].lower(): (
@@ -68,9 +80,9 @@ def _names(engine: Engine, class_name: str) -> list[str]:
     return [f"{class_name}.{name.lower()}" for name in engine.dss.ActiveClass.AllNames()]
 
 
-def _lines(engine: Engine) -> dict[str, LineData]:
+def _lines(engine: Engine, wanted: Callable[[], bool]) -> dict[str, LineData]:
     found, element = {}, engine.dss.CktElement
-    for line in engine.dss.Lines:
+    for line in (each for each in engine.dss.Lines if wanted()):
         codes = {"linegeometry": line.Geometry(), "linecode": line.LineCode()}
         code = next((f"{kind}.{name.lower()}" for kind, name in codes.items() if name), "")
         units = _UNITS[int(line.Units())]
@@ -103,11 +115,12 @@ def _with_units(engine: Engine, script: Script, lines: dict[str, LineData]) -> d
         return lines
     engine.dss.Lines.First()
     properties = [name.lower() for name in engine.dss.CktElement.AllPropertyNames()]
-    stated = stated_units(script.line_edits, properties)
-    of_code = {line.code: line.units for line in lines.values() if line.units != "none"}
-    for code in {line.code for line in unitless.values()} - {""}:
-        if (own := _code_property(engine, code, "units").lower()) != "none":
-            of_code[code] = own
+    codes = {line.code for line in lines.values() if line.code.startswith("linecode.")}
+    own = {code: _code_property(engine, code, "units").lower() for code in codes}
+    own = {code: units for code, units in own.items() if units != "none"}
+    by_line = {name: own[line.code] for name, line in lines.items() if line.code in own}
+    stated = stated_units(script.line_edits, properties, by_line)
+    of_code = {line.code: line.units for line in lines.values() if line.units != "none"} | own
     return lines | {
         name: line._replace(
             units=(line.code and of_code.get(line.code)) or stated.get(name, "none")
@@ -128,9 +141,9 @@ def _stated(amps: float) -> float:
     return 0.0 if abs(amps - UNSTATED_AMPS) < 1e-9 else max(amps, 0.0)
 
 
-def _transformers(engine: Engine) -> dict[str, TransformerData]:
+def _transformers(engine: Engine, wanted: Callable[[], bool]) -> dict[str, TransformerData]:
     found = {}
-    for unit in engine.dss.Transformers:
+    for unit in (each for each in engine.dss.Transformers if wanted()):
         unit.Wdg(1)
         found[unit.Name().lower()] = TransformerData(
             tuple(map(float, array(engine.get("kvas")))),
@@ -138,14 +151,17 @@ def _transformers(engine: Engine) -> dict[str, TransformerData]:
             float(engine.get("emerghkva")),
             unit.Tap(),
             (unit.MinTap(), unit.MaxTap(), unit.NumTaps()),
+            tuple(float(x) for key in _KEPT for x in array(engine.get(key))),
         )
     return found
 
 
-def _inverters(engine: Engine, acting: dict[str, InverterControl]) -> dict[str, InverterData]:
+def _inverters(
+    engine: Engine, wanted: Callable[[], bool], acting: dict[str, InverterControl]
+) -> dict[str, InverterData]:
     governed = {name: control for control, own in acting.items() for name in own.inverters}
     found = {}
-    for element in map(str.lower, engine.each("pvsystem")):
+    for element in (each.lower() for each in engine.each("pvsystem") if wanted()):
         kva, given, absorbed = (float(engine.get(key)) for key in ("kva", "kvarmax", "kvarmaxabs"))
         give_way = any(engine.get(key)[0] in "yYtT" for key in _VARS_SECOND) or any(
             float(engine.get(key)) > 0 for key in ("%pminnovars", "%pminkvarmax")

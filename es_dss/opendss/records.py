@@ -8,6 +8,7 @@ import numpy as np
 
 from es_dss.model.elements import Injectors, KvarControl, Network, Regulator, State, Winding
 from es_dss.model.feeder import MonitoredVoltages, across
+from es_dss.model.inventory import Inventory
 from es_dss.model.series import Position
 from es_dss.model.watching import BankState, TapState, Watch
 from es_dss.remedies.shunt import ShuntPart
@@ -34,6 +35,7 @@ class Circuit:
     regulators: list[Regulator]
     kvar_controls: list[KvarControl]
     held_volts: dict[str, float]  # by generator that holds its voltage: to neutral
+    changed: Inventory | None  # of the elements that a design changed
     warnings: list[str]
 
 

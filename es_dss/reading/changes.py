@@ -1,6 +1,7 @@
 """A feeder with a design's changes made, and its controls settled on them."""
 
 import functools
+import warnings
 import weakref
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from es_dss.errors import InputError
+from es_dss.errors import FeederWarning, InputError, some
 from es_dss.model.conditions import AS_SAVED, Clock, Scaled, Step
 from es_dss.model.design import Design, Device
 from es_dss.model.elements import GROUND
@@ -18,6 +19,7 @@ from es_dss.opendss import client
 from es_dss.powerflow.batch import solver_of
 from es_dss.reading.build import build_feeder
 from es_dss.reading.loading import check_base_case
+from es_dss.reading.read_back import not_as_named, require_as_named
 from es_dss.reading.scenarios import simulate, snapshot_feeders, step_feeders
 from es_dss.reading.snapshots import series_of
 from es_dss.remedies.change import Change, ChangeKind
@@ -47,16 +49,21 @@ def split_design(feeder: Feeder, design: Iterable[Device] | None) -> tuple[list[
     changes: dict[tuple[type, str], Change] = {}
     for number, row in enumerate(rows, start=1):
         if isinstance(row, Change):
-            kind = change_kind(row)
+            kind, place = change_kind(row), given.places.get(id(row), f"Row {number} of the design")
             try:
                 change = kind.resolve(equipment_of(feeder), row)
                 if (key := (kind.row, change.site)) in changes:
                     raise InputError(f"{change.site} has a {kind.noun} already. Keep one of them.")
             except InputError as error:
-                place = given.places.get(id(row), f"Row {number} of the design")
                 raise InputError(f"{place}: {error}") from None
             changes[key] = change
+    for doubt in doubts_about(feeder, changes.values()):
+        warnings.warn(doubt, FeederWarning, stacklevel=3)
     return list(changes.values()), given.holding(row for row in rows if not isinstance(row, Change))
+
+
+def doubts_about(feeder: Feeder, changes: Iterable[Change]) -> list[str]:
+    return [text for row in changes for text in change_kind(row).doubts(equipment_of(feeder), row)]
 
 
 def element_of(feeder: Feeder, change: Change) -> str:
@@ -66,7 +73,15 @@ def element_of(feeder: Feeder, change: Change) -> str:
 
 def edits_of(equipment: Equipment, changes: Iterable[Change]) -> tuple[str, ...]:
     """The OpenDSS commands that make these changes."""
-    files, changes = equipment.feeder.files, sorted(changes, key=lambda change: change.site)
+    return _edits(equipment, _in_order(changes))[0]
+
+
+def _in_order(changes: Iterable[Change]) -> tuple[Change, ...]:
+    return tuple(sorted(changes, key=lambda change: (change_kind(change).name, change.site)))
+
+
+def _edits(equipment: Equipment, changes: Sequence[Change]) -> tuple[tuple[str, ...], Rewired]:
+    files = equipment.feeder.files
     rewired = Rewired(
         equipment, lambda edits: client.call("read_node_order", replace(files, edits=tuple(edits)))
     )
@@ -76,7 +91,7 @@ def edits_of(equipment: Equipment, changes: Iterable[Change]) -> tuple[str, ...]
             for change in (row for row in changes if isinstance(row, kind.row)):
                 commands += kind.commands(equipment, change, rewired)
             commands += kind.closing_commands(equipment, rewired)
-    return tuple(dict.fromkeys(commands))
+    return tuple(dict.fromkeys(commands)), rewired
 
 
 def changed_feeder(feeder: Feeder, changes: Sequence[Change]) -> Feeder:
@@ -84,7 +99,7 @@ def changed_feeder(feeder: Feeder, changes: Sequence[Change]) -> Feeder:
     if not changes:
         return feeder
     equipment, condition = equipment_of(feeder), feeder.condition
-    changed = _as_saved(equipment, edits_of(equipment, changes))
+    changed = _as_saved(equipment, _in_order(changes))
     if condition == AS_SAVED:
         return changed
     if isinstance(condition, Step):
@@ -117,12 +132,13 @@ def _through(changed: Feeder, clock: Clock) -> Series:
 
 
 @functools.lru_cache(maxsize=3)
-def _as_saved(equipment: Equipment, edits: tuple[str, ...]) -> Feeder:
-    feeder = equipment.feeder
-    circuit = client.call("read_circuit", replace(feeder.files, edits=edits))
+def _as_saved(equipment: Equipment, changes: tuple[Change, ...]) -> Feeder:
+    feeder, (edits, rewired) = equipment.feeder, _edits(equipment, changes)
+    elements = {change_kind(change).element(equipment, change) for change in changes}
+    circuit = client.call("read_circuit", replace(feeder.files, edits=edits), elements)
     number = {name: k for k, name in enumerate(circuit.nodes)}
-    if number.keys() != set(feeder.nodes):
-        raise InputError("These changes give the feeder other nodes. Make them in its files.")
+    if other := sorted(number.keys() ^ set(feeder.nodes)):
+        raise not_as_named(f"The feeder has gained or lost {some(other)}")
     old_bus = {name: k for k, name in enumerate(feeder.buses.names)}
     was = np.array([old_bus[name] for name in circuit.buses])
     built = build_feeder(replace(circuit, bus_base_volts=feeder.buses.base_volts[was]), feeder.path)
@@ -138,5 +154,6 @@ def _as_saved(equipment: Equipment, edits: tuple[str, ...]) -> Feeder:
         growth=feeder.growth,
         edits=edits,
     )
+    require_as_named(equipment, Equipment(changed, circuit.changed), changes, rewired)
     check_base_case(changed, solver_of(changed).volts)
     return changed

@@ -72,6 +72,16 @@ class ShiftedSetpoint(NamedTuple):
 Effect = NewAdmittance | MovedSupply | NewVars | ShiftedSetpoint
 
 
+def unless_close(what: str, found: Any, wanted: Any, tolerance: float = 1e-6) -> Iterator[str]:
+    """A fault, if a value or an array is not the one wanted. The tolerance is relative."""
+    found, wanted = np.asarray(found), np.asarray(wanted)
+    if found.shape != wanted.shape:
+        yield f"its {what} has another size"
+    elif not np.abs(found - wanted).max() <= tolerance * np.abs(wanted).max():
+        worst = np.abs(found - wanted).argmax()
+        yield f"its {what} is {found.flat[worst]:.6g}, and should be {wanted.flat[worst]:.6g}"
+
+
 class ChangeKind(Remedy):
     """A remedy that is made by OpenDSS commands, before any device goes in."""
 
@@ -79,6 +89,7 @@ class ChangeKind(Remedy):
     check_on_site = ""  # what the files do not say
     # Several of them spoil each other's linear effect, so a round may make only a few.
     interacts = False
+    rerates = False  # whether it gives its element another impedance and rating
 
     @abstractmethod
     def resolve(self, equipment: Equipment, change: Any) -> Any:
@@ -95,6 +106,14 @@ class ChangeKind(Remedy):
     def closing_commands(self, equipment: Equipment, rewired: Rewired) -> list[str]:
         """What must follow once all the changes of this kind are made."""
         return []
+
+    @abstractmethod
+    def faults(self, before: Equipment, after: Equipment, change: Any) -> Iterator[str]:
+        """How the element, as read back from OpenDSS, differs from what the change names."""
+
+    def doubts(self, equipment: Equipment, change: Any) -> Iterator[str]:
+        """What a user should know of a change that can be made."""
+        return iter(())
 
     @abstractmethod
     def choices(

@@ -8,13 +8,15 @@ import numpy as np
 from es_dss.errors import InputError
 from es_dss.model.dss_text import edit, quote
 from es_dss.model.limits import DEFAULT_AMPS
-from es_dss.remedies.change import UPGRADES, Change, ChangeKind, Effect, NewAdmittance
+from es_dss.remedies.change import UPGRADES, Change, ChangeKind, Effect, NewAdmittance, unless_close
 from es_dss.remedies.equipment import Equipment
-from es_dss.remedies.line_codes import codes_for, in_units, series_ohms
+from es_dss.remedies.line_codes import codes_for, in_units, is_open, series_ohms
 from es_dss.remedies.price import Price
 from es_dss.remedies.rewired import Rewired
 
 PARALLEL = "parallel"
+# Relative. A geometry's impedance also depends on the earth under its line.
+_SAME_OHMS, _OTHER_EARTH = 1e-4, 0.3
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class ConductorKind(ChangeKind):
     )
     check_on_site = "that the poles or ducts can take each new conductor"
     marker, row, priced_by = "s", Conductor, ("cost_per_m",)
+    rerates = True
     placeholders = (
         Price(name, 0, 0, phases=1, cost_per_m=430),
         Price(name, 0, 0, phases=3, cost_per_m=820),
@@ -66,7 +69,7 @@ class ConductorKind(ChangeKind):
         noun = f"conductor for Line.{name}, with its phases and at its voltage, called"
         text = change.value.strip().lower().removeprefix("linegeometry.")
         value = equipment.named(text, "linecode", known, noun)
-        if value == PARALLEL and equipment.inventory.lines[name].opened:
+        if value == PARALLEL and is_open(equipment, name):
             raise InputError(
                 f"Line.{name} is open, so a second line would close the circuit there. Close it in "
                 "the files, or leave this row out."
@@ -102,6 +105,48 @@ class ConductorKind(ChangeKind):
             *(f"open {quote(element)} {terminal} {wire}" for terminal, wire in line.opened),
         ]
 
+    def faults(self, before: Equipment, after: Equipment, change: Conductor) -> Iterator[str]:
+        name = change.site
+        old, new = (each.inventory.lines[name] for each in (before, after))
+        length = new.length * in_units(new.units, old.units)
+        yield from unless_close(f"length in {old.units}", length, old.length)
+        if change.value == PARALLEL:
+            ohms, amps, tolerance = series_ohms(before, name), old.normal_amps, _SAME_OHMS
+            yield from _faults_of_twin(before, after, name)
+        else:
+            code = codes_for(before, name)[change.value]
+            ohms, amps = code.ohms(old.length, old.units), code.normal_amps
+            same = code.kind == "linecode" or code.sample.earth == new.earth
+            tolerance = _SAME_OHMS if same else _OTHER_EARTH
+        yield from unless_close("rating in amperes", new.normal_amps, amps)
+        if not (is_open(before, name) or is_open(after, name)):
+            yield from unless_close("impedance in ohms", series_ohms(after, name), ohms, tolerance)
+        elif not (set(old.opened) <= set(new.opened) or before.feeder.controls):
+            yield "it is no longer open"
+
+    def doubts(self, equipment: Equipment, change: Conductor) -> Iterator[str]:
+        if change.value == PARALLEL:
+            return
+        line, code = (
+            equipment.inventory.lines[change.site],
+            codes_for(equipment, change.site)[change.value],
+        )
+        if code.not_a_conductor:
+            yield f"{change.value} seems not to be a conductor: {code.not_a_conductor}."
+        if line.normal_amps and not code.normal_amps:
+            yield (
+                f"The files give {change.value} no rating, so Line.{change.site} loses its "
+                f"{line.normal_amps:g} A. Give the code its normamps."
+            )
+        if (line.length_m is None) != (code.sample.length_m is None):
+            unknown = (
+                f"Line.{change.site}" if line.length_m is None else f"the lines of {change.value}"
+            )
+            yield (
+                f"The files give no unit for the length of {unknown}, so es-dss takes it to be "
+                f"{code.sample.units if line.length_m is None else line.units}. Give units= there."
+            )
+
     def choices(
         self, equipment: Equipment, price: Price, needed: Mapping[str, float]
     ) -> Iterator[tuple[Conductor]]:
@@ -130,7 +175,7 @@ class ConductorKind(ChangeKind):
             return ""
         if equipment.network.is_switch[equipment.number[element]]:
             return "it is a switch, which cannot be priced"
-        if equipment.inventory.lines[element[5:]].opened:
+        if is_open(equipment, element[5:]):
             return "it is open"
         if equipment.inventory.lines[element[5:]].length_m is None:
             return "its length has no unit, so a conductor cannot be priced"
@@ -188,6 +233,18 @@ def _second_line(equipment: Equipment, name: str, rewired: Rewired) -> str:
         f"xmatrix={triangle(ohms.imag)} cmatrix={triangle(nanofarads)} length={line.length!r} "
         f"units={line.units} {amps}emergamps={line.emergency_amps!r}"
     )
+
+
+def _faults_of_twin(before: Equipment, after: Equipment, name: str) -> Iterator[str]:
+    line, twin = f"line.{name}", _twin(before, name)
+    if twin not in after.number or not np.array_equal(after.terminals(twin), after.terminals(line)):
+        yield "there is no second line between its nodes"
+        return
+    network, (first, second) = after.network, (after.number[line], after.number[twin])
+    siemens = network.matrix(second), network.matrix(first)
+    yield from unless_close("twin's admittance", siemens[0], siemens[1], _SAME_OHMS)
+    amps = network.rated_amps[network.start[[second, first]]].clip(0)
+    yield from unless_close("twin's rating in amperes", amps[0], amps[1])
 
 
 def _twin(equipment: Equipment, name: str) -> str:

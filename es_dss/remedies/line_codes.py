@@ -51,6 +51,12 @@ def series_ohms(equipment: Equipment, name: str) -> np.ndarray:
     return np.linalg.pinv(-matrix[: len(matrix) // 2, len(matrix) // 2 :])
 
 
+def is_open(equipment: Equipment, name: str) -> bool:
+    """Whether any of a line's wires is open, by the files or by a control."""
+    matrix = equipment.network.matrix(equipment.number[f"line.{name}"])
+    return not matrix.diagonal(len(matrix) // 2).all()
+
+
 def codes_for(equipment: Equipment, name: str) -> dict[str, LineCode]:
     """By name: those that the feeder uses with as many wires as this line has, at its voltage."""
     return _codes(equipment).get(_level(equipment, name), {})
@@ -70,10 +76,11 @@ def _codes(equipment: Equipment) -> dict[tuple[int, str], dict[str, LineCode]]:
     found: dict[tuple[int, str], dict[str, LineCode]] = {}
     for name in sorted(lines, key=lambda name: -(lines[name].length_m or 0)):
         line, (kind, _, value) = lines[name], lines[name].code.partition(".")
-        if not value or line.length <= 0 or line.opened or not equipment.is_live(f"line.{name}"):
+        if not value or line.length <= 0 or not equipment.is_live(f"line.{name}"):
             continue
         own = found.setdefault(_level(equipment, name), {})
-        if value not in own and not equipment.network.is_switch[equipment.number[f"line.{name}"]]:
+        is_switch = equipment.network.is_switch[equipment.number[f"line.{name}"]]
+        if value not in own and not is_switch and not is_open(equipment, name):
             ohms, amps = series_ohms(equipment, name) / line.length, weakest.get(line.code)
             own[value] = LineCode(kind, line, ohms, amps, amps[0] if amps else code_amps[line.code])
     return found

@@ -105,13 +105,19 @@ class RephaseKind(ChangeKind):
 
     def closing_commands(self, equipment: Equipment, rewired: Rewired) -> list[str]:
         """MonBus follows no inverter, and may now count its bus's nodes in another order."""
-        sensing = sensed_nodes(equipment, rewired)
+        rewired.sensed = _sensed(equipment, rewired)
         # An edit also moves the control itself to its inverter's new node, which alters the order.
-        rewired.commands += [edit(control, "enabled=yes") for control in sensing]
+        rewired.commands += [edit(control, "enabled=yes") for control in rewired.sensed]
         return [
             edit(control, monitored_buses(rewired.node_order, nodes))
-            for control, nodes in sensing.items()
+            for control, nodes in rewired.sensed.items()
         ]
+
+    def faults(self, before: Equipment, after: Equipment, change: Rephase) -> Iterator[str]:
+        supply = _supply(before, change.site)
+        wanted = before.feeder.nodes[supply.nodes[change.value]]
+        if wanted not in after.feeder.named_pairs(after.terminals(change.site))[supply.terminal]:
+            yield f"it is not fed from {wanted}"
 
     def choices(
         self, equipment: Equipment, price: Price, needed: Mapping[str, float]
@@ -136,7 +142,7 @@ class RephaseKind(ChangeKind):
         return MovedSupply(_moving(equipment, site), old, new)
 
 
-def sensed_nodes(equipment: Equipment, rewired: Rewired) -> dict[str, list[tuple[str, ...]]]:
+def _sensed(equipment: Equipment, rewired: Rewired) -> dict[str, tuple[tuple[str, ...], ...]]:
     """By control that has a MonBus where something has moved: what it should sense now."""
     feeder, found = equipment.feeder, {}
     buses = {feeder.buses.names[bus] for name in rewired.moved for bus in feeder.buses_of[name]}
@@ -152,7 +158,7 @@ def sensed_nodes(equipment: Equipment, rewired: Rewired) -> dict[str, list[tuple
                 went.setdefault(was, set()).add(now)
         # It follows only where all of its inverters on that node went the same way.
         follows = {was: now.pop() for was, now in went.items() if len(now) == 1}
-        found[control] = [tuple(follows.get(node, node) for node in nodes) for nodes in own.sensed]
+        found[control] = tuple(tuple(follows.get(n, n) for n in nodes) for nodes in own.sensed)
     return found
 
 

@@ -18,6 +18,7 @@ class Rewired:
     ) -> None:
         self._equipment, self._order_after = equipment, order_after
         self.moved: dict[str, np.ndarray] = {}  # by element: its nodes now
+        self.sensed: dict[str, tuple[tuple[str, ...], ...]] = {}  # by control: its nodes now
         self.commands: list[str] = []  # those that decide the order
 
     def terminals(self, element: str) -> np.ndarray:

@@ -5,7 +5,14 @@ from dataclasses import dataclass
 
 from es_dss.errors import InputError
 from es_dss.model.dss_text import edit
-from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, ShiftedSetpoint
+from es_dss.remedies.change import (
+    SETTINGS,
+    Change,
+    ChangeKind,
+    Effect,
+    ShiftedSetpoint,
+    unless_close,
+)
 from es_dss.remedies.equipment import Equipment
 from es_dss.remedies.price import Price
 from es_dss.remedies.rewired import Rewired
@@ -70,6 +77,9 @@ class SetpointKind(ChangeKind):
 
     def commands(self, equipment: Equipment, change: Setpoint, rewired: Rewired) -> list[str]:
         return [edit(f"regcontrol.{change.site}", f"vreg={change.value!r}")]
+
+    def faults(self, before: Equipment, after: Equipment, change: Setpoint) -> Iterator[str]:
+        return unless_close("vreg", after.inventory.regulators[change.site][1], change.value)
 
     def choices(
         self, equipment: Equipment, price: Price, needed: Mapping[str, float]

@@ -8,7 +8,7 @@ import numpy as np
 
 from es_dss.errors import InputError
 from es_dss.model.dss_text import edit
-from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, NewAdmittance
+from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, NewAdmittance, unless_close
 from es_dss.remedies.equipment import Equipment
 from es_dss.remedies.price import Price
 from es_dss.remedies.rewired import Rewired
@@ -65,6 +65,21 @@ class TapKind(ChangeKind):
 
     def commands(self, equipment: Equipment, change: Tap, rewired: Rewired) -> list[str]:
         return [edit(f"transformer.{change.site}", f"wdg=1 tap={change.value!r}")]
+
+    def faults(self, before: Equipment, after: Equipment, change: Tap) -> Iterator[str]:
+        old, new = (each.inventory.transformers[change.site] for each in (before, after))
+        yield from unless_close("tap", new.tap_pu, change.value)
+        yield from unless_close(
+            "kV or impedance", new.ratio_and_impedances, old.ratio_and_impedances
+        )
+
+    def doubts(self, equipment: Equipment, change: Tap) -> Iterator[str]:
+        lowest, highest, _ = equipment.inventory.transformers[change.site].tap_range
+        if not lowest - 1e-9 <= change.value <= highest + 1e-9:
+            yield (
+                f"A tap of {change.value:g} is outside the MinTap and MaxTap of Transformer."
+                f"{change.site}, {lowest:g} and {highest:g}. Check that the unit has that tap."
+            )
 
     def choices(
         self, equipment: Equipment, price: Price, needed: Mapping[str, float]

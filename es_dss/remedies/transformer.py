@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from es_dss.model.dss_text import edit
-from es_dss.remedies.change import UPGRADES, Change, ChangeKind, Effect, NewAdmittance
+from es_dss.remedies.change import UPGRADES, Change, ChangeKind, Effect, NewAdmittance, unless_close
 from es_dss.remedies.equipment import Equipment
 from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import Remedy
@@ -48,6 +48,7 @@ class TransformerKind(ChangeKind):
     name, noun, group = "transformer", "transformer upgrade", UPGRADES
     explanation = "A new transformer has the old one's ratio and its impedances in percent."
     marker, row, priced_by = "p", Transformer, Remedy.priced_by
+    rerates = True
     placeholders = (Price(name, 6150, 16.6, 25, phases=1), Price(name, 12350, 16.6, 25, phases=3))
 
     def resolve(self, equipment: Equipment, change: Transformer) -> Transformer:
@@ -65,6 +66,15 @@ class TransformerKind(ChangeKind):
             f"normhkva={factor * unit.normal_kva:.12g} emerghkva={factor * unit.emergency_kva:.12g}"
         )
         return [edit(f"transformer.{change.site}", f"kvas=[{kvas}] {ratings}")]
+
+    def faults(self, before: Equipment, after: Equipment, change: Transformer) -> Iterator[str]:
+        old, new = (each.inventory.transformers[change.site] for each in (before, after))
+        factor = change.kva / old.kvas[0]
+        yield from unless_close("kVA", new.kvas, [factor * kva for kva in old.kvas])
+        yield from unless_close("rating in kVA", new.normal_kva, factor * old.normal_kva)
+        yield from unless_close(
+            "kV or impedance", new.ratio_and_impedances, old.ratio_and_impedances
+        )
 
     def choices(
         self, equipment: Equipment, price: Price, needed: Mapping[str, float]

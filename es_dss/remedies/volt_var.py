@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
-from es_dss.errors import InputError
+from es_dss.errors import InputError, some
 from es_dss.model.dss_text import quote
+from es_dss.model.feeder import across
 from es_dss.model.inventory import InverterData
-from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, NewVars
+from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, NewVars, unless_close
 from es_dss.remedies.equipment import Equipment
 from es_dss.remedies.inverter_control import curve_commands, sensing
 from es_dss.remedies.price import Price
@@ -16,6 +18,7 @@ from es_dss.remedies.rewired import Rewired
 
 # The share of its kVA that it gives at each voltage. OpenDSS extends a curve along its last slope.
 _CURVE_PU, _CURVE_SHARE = (0.1, 0.92, 0.98, 1.02, 1.08, 2.0), (0.44, 0.44, 0, 0, -0.44, -0.44)
+_SETTLED_SHARE = 0.005  # of its kVA: how far from the curve a control may come to rest
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,32 @@ class VoltVarKind(ChangeKind):
             *([] if inventory.controls_on else waking),
             *curve_commands(name, element, *_curve(inventory.inverters[change.site]), sensed),
         ]
+
+    def faults(self, before: Equipment, after: Equipment, change: VoltVar) -> Iterator[str]:
+        element, inverter = f"pvsystem.{change.site}", after.inventory.inverters[change.site]
+        if inverter.control.lower() != f"invcontrol.{_control_name(before, change.site)}":
+            yield "no volt-var control governs it"
+            return
+        control, pairs = (
+            after.inventory.inverter_controls[inverter.control],
+            after.terminals(element),
+        )
+        own = after.feeder.named_pairs(pairs)
+        if control.sensed != own and (control.sensed or any(second for _, second in own)):
+            yield f"its control senses {some(chain(*control.sensed)) or 'the voltage to ground'}"
+        probes_pu = np.linspace(0.85, 1.15, 61)
+        shares = np.interp(probes_pu, *control.curve)
+        kvar = shares * np.where(shares > 0, *inverter.most_kvar)
+        yield from unless_close("curve's kvar", kvar, _kvar(inverter, probes_pu))
+        state, rows = after.feeder.state, after.load_phases[element]
+        if not state.hunted and after.is_live(element):
+            volts = np.abs(across(state.opendss_volts, pairs))
+            v_pu = np.mean(volts / after.feeder.injectors.rated_volts[rows])
+            given, asked = -state.vars[rows, 1].sum() / 1000, float(_kvar(inverter, v_pu))
+            least = 0 if inverter.vars_give_way else asked
+            slack = _SETTLED_SHARE * inverter.kva
+            if not min(least, asked) - slack <= given <= max(least, asked) + slack:
+                yield f"it gives {given:.4g} kvar at {v_pu:.4f} p.u., and should give {asked:.4g}"
 
     def choices(
         self, equipment: Equipment, price: Price, needed: Mapping[str, float]

@@ -82,3 +82,21 @@ def test_an_open_line_stays_open(write):
     assert plain.error_pu(es_dss.solve(feeder, [Conductor("tie", "al240")]), theirs) < 1e-6
     with pytest.raises(es_dss.InputError, match="would close the circuit"):
         es_dss.solve(feeder, [Conductor("tie", "parallel")])
+
+
+@pytest.mark.parametrize(
+    ("line", "metres"),
+    [
+        ("like=street length=0.05", 50),  # OpenDSS takes the code's impedances, which are per km
+        ("length=40 r1=0.001\nBatchEdit Line.x units=ft x1=0.001", 12.192),
+        ("length=40 r1=0.001\nLine.x.u=Meters\n~ x1=0.001", 40),
+    ],
+)
+def test_a_length_keeps_a_unit_that_opendss_forgets(line, metres, write):
+    def master(text, name):
+        added = f"New Line.x {text}\nEdit Line.x bus1=b bus2=x\nNew Load.x bus1=x kv=0.4 kw=9"
+        return write(BUSBAR.replace("Set V", f"{added}\nSet V"), name)
+
+    feeder = es_dss.load_feeder(master(line, "master.dss"))
+    theirs = plain.settled(master(f"linecode=al240 length={metres} units=m", "by-hand.dss"))
+    assert plain.error_pu(es_dss.solve(feeder, [Conductor("x", "al240")]), theirs) < 1e-6

@@ -5,7 +5,7 @@ per unit of that length, so the length is still in the unit that the files gave.
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from es_dss.model.inventory import METRES
 from es_dss.opendss.script.syntax import expand, named, parameters
@@ -13,8 +13,13 @@ from es_dss.opendss.script.syntax import expand, named, parameters
 _VERBS = ("new", "edit", "more", "m", "~", "batchedit")
 
 
-def stated_units(edits: Iterable[tuple[str, str]], properties: Sequence[str]) -> dict[str, str]:
-    """By line, from each edit's element and command. `properties` are those of a Line."""
+def stated_units(
+    edits: Iterable[tuple[str, str]], properties: Sequence[str], of_codes: Mapping[str, str]
+) -> dict[str, str]:
+    """By line, from each edit's element and command. `properties` are those of a Line.
+
+    `of_codes` has, by line, the unit that its code states: a line that is like it is in that.
+    """
     units: dict[str, str] = {}
     for element, command in edits:
         first, *given = parameters(command)
@@ -31,7 +36,9 @@ def stated_units(edits: Iterable[tuple[str, str]], properties: Sequence[str]) ->
             units.setdefault(line, "none")
             for key, parameter in named(given, properties):
                 if key == "like":
-                    units[line] = units.get(parameter.value.lower(), "none")
+                    units[line] = of_codes.get(other := parameter.value.lower()) or units.get(
+                        other, "none"
+                    )
                 elif key == "units":
                     units[line] = _unit(parameter.value)
     return units

@@ -1,0 +1,68 @@
+"""Checks that a changed feeder is the one that the design names.
+
+The cross-check cannot: it gives OpenDSS the same edits, right or wrong.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
+import numpy as np
+
+from es_dss.errors import CrossCheckError, some
+from es_dss.model.elements import GROUND
+from es_dss.remedies.change import Change
+from es_dss.remedies.equipment import Equipment
+from es_dss.remedies.registry import change_kind
+from es_dss.remedies.rewired import Rewired
+
+
+def not_as_named(fault: str) -> CrossCheckError:
+    return CrossCheckError(
+        f"A change did not come out in OpenDSS as it was named. {fault}. Make that change in the "
+        "feeder's files instead."
+    )
+
+
+def require_as_named(
+    before: Equipment, after: Equipment, changes: Sequence[Change], rewired: Rewired
+) -> None:
+    """Raises CrossCheckError at the first thing that is altered, or not, against the design."""
+    rerated = {kind.element(before, row) for row in changes if (kind := change_kind(row)).rerates}
+    named = (
+        f"After the {kind.noun} at {row.site}, {fault}"
+        for row in changes
+        for kind in [change_kind(row)]
+        for fault in kind.faults(before, after, row)
+    )
+    kept = (_wiring(before, after, rewired), _ratings(before, after, rerated))
+    for fault in chain(*kept, _sensing(before, after, rewired), named):
+        raise not_as_named(fault)
+
+
+def _wiring(before: Equipment, after: Equipment, rewired: Rewired) -> Iterator[str]:
+    """Every element has the phases and the nodes that it had, or was moved to."""
+    number = {name: k for k, name in enumerate(after.feeder.nodes)}
+    now = np.array([*(number[name] for name in before.feeder.nodes), GROUND])
+    for element in chain(before.number, before.load_phases):
+        if element not in after.number and element not in after.load_phases:
+            yield f"{element} is gone"
+            continue
+        found = after.terminals(element)
+        if found.tolist() != now[rewired.terminals(element)].tolist():
+            nodes = filter(None, chain(*after.feeder.named_pairs(found)))
+            yield f"{element} is on {some(nodes, 8)}"
+
+
+def _ratings(before: Equipment, after: Equipment, rerated: set[str]) -> Iterator[str]:
+    old, new = (each.network.rated_amps[each.network.start[:-1]] for each in (before, after))
+    new = new[[after.number[element] for element in before.number]]
+    for k in np.flatnonzero(~np.isclose(old, new)):
+        if (element := before.network.names[k].lower()) not in rerated:
+            yield f"{element} is rated {new[k]:.6g} A, and was {old[k]:.6g} A"
+
+
+def _sensing(before: Equipment, after: Equipment, rewired: Rewired) -> Iterator[str]:
+    for name, control in before.inventory.inverter_controls.items():
+        found = after.inventory.inverter_controls[name].sensed
+        if found != rewired.sensed.get(name, control.sensed):
+            yield f"{name} senses {some(filter(None, chain(*found)))}"
