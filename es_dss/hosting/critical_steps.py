@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from es_dss.hosting.settings import LOADING
-from es_dss.hosting.trials import NEAR_A_JUMP, Cause, StepTrials, Trials
+from es_dss.hosting.trials import Cause, StepTrials, Trials
 from es_dss.model.elements import GROUND
+from es_dss.model.jumps import NEAR_A_JUMP
 from es_dss.powerflow.instruments import loading_matrix
 from es_dss.powerflow.measures import across_matrix
 from es_dss.powerflow.sensitivities import Sensitivities
@@ -19,8 +20,8 @@ _STEPS_A_LIMIT = 8
 _LIMITS_A_PLACE, _STEPS_A_PLACE = 300, 48
 # A current's change counts against both of its sides unless its cosine with one passes this.
 _ASKEW = 0.5
-# No sensitivity shows a load's power jumping at its Vminpu. So many of the steps that are near such
-# a jump are solved for every place, the nearest first.
+# No sensitivity shows a load's power jumping at its Vminpu or Vmaxpu. So many of the steps that are
+# near each are solved for every place, the nearest first.
 _MOST_JUMPS = 150
 
 
@@ -43,12 +44,12 @@ class TightestSteps:
         self._node = network.node[network.rated]
         n_sides = 2 * (len(trials.voltages.names) + len(self._node))
         self.room, self.step = np.zeros((n_sides, 0)), np.zeros((n_sides, 0), dtype=np.int64)
-        self._from_a_jump = np.full(trials.series.n_steps, np.inf)
+        self._from_a_jump = np.full((2, trials.series.n_steps), np.inf)
 
     def add(self, steps: np.ndarray, volts: np.ndarray) -> None:
         """Steps of one position, with their voltages as [step, node]."""
         trials, settings = self._trials, self._trials.settings
-        self._from_a_jump[steps] = trials.from_a_jump(volts)
+        self._from_a_jump[:, steps] = trials.from_a_jump(volts)
         v_pu = np.abs(trials.voltages.phasors_pu(volts)).T
         by_voltage = np.minimum(settings.band_room_pu(v_pu), settings.max_change) * v_pu
         network = trials.series_solver.network(int(trials.series.position[steps[0]]))
@@ -66,9 +67,9 @@ class TightestSteps:
         self.room, self.step = (np.take_along_axis(own, least, 1) for own in (room, step))
 
     def near_a_jump(self) -> np.ndarray:
-        """The steps at which a little kW anywhere could tip a load across its Vminpu."""
-        nearest = np.argsort(self._from_a_jump, kind="stable")[:_MOST_JUMPS]
-        return nearest[self._from_a_jump[nearest] < NEAR_A_JUMP]
+        """The steps at which a little kW anywhere could tip a load across its Vminpu or Vmaxpu."""
+        nearest = np.argsort(self._from_a_jump, kind="stable")[:, :_MOST_JUMPS]
+        return np.unique(nearest[np.take_along_axis(self._from_a_jump, nearest, 1) < NEAR_A_JUMP])
 
     def of_cause(self, cause: Cause) -> Iterator[np.ndarray]:
         """For each of these places, the tightest steps of what limits it now."""

@@ -10,18 +10,17 @@ from es_dss.hosting.places import Places
 from es_dss.hosting.settings import CHANGE, HIGH, LOADING, NO_SOLUTION, HostingSettings
 from es_dss.model.elements import Network
 from es_dss.model.feeder import across
+from es_dss.model.jumps import NEAR_A_JUMP, Jumps
 from es_dss.powerflow.batch import NO_TRIAL, Batch, Solver
 from es_dss.powerflow.flow import Flow, flow_of
 from es_dss.powerflow.kernel.lanes import WIDTH
 from es_dss.powerflow.kernel.tables import Trial
 from es_dss.powerflow.time_series import StepBatch
-from es_dss.reading.topology import topology
 
 # The sweep's last step. The error is a tenth of that, and the least room is 1e-3 p.u.
 _TOLERANCE_PU = 1e-6
-# Within this share of its Vminpu a little kW can make a load's power jump, and that error would
-# decide on which side of the jump a trial ends. The sweep then goes on to the second.
-NEAR_A_JUMP, _TOLERANCE_AT_A_JUMP_PU = 0.004, 1e-8
+# Near a jump in a load's power, that error would decide on which side of it a trial ends.
+_TOLERANCE_AT_A_JUMP_PU = 1e-8
 # A first trial moves its own voltage by about this much, which is within any room.
 _PROBE_PU = 5e-4
 
@@ -50,17 +49,11 @@ class Trials:
         self.element = network.element[network.rated]  # by rated conductor
         _, self._first, self._count = np.unique(self.element, return_index=True, return_counts=True)
         self.tables = functools.lru_cache(2)(self._tables)
-        known = topology(self.feeder)
-        alive = self.feeder.live[known.jumping_nodes.max(axis=1)]
-        self._jumping = known.jumping_nodes[alive], known.jumping_edges_volts[alive, 1].clip(1)
+        self._jumps = Jumps.of(self.feeder.injectors, self.feeder.live)
 
     def from_a_jump(self, volts: np.ndarray) -> np.ndarray:
-        """How near its Vminpu, as a share, is any load whose power jumps there.
-
-        `volts` are [..., node].
-        """
-        nodes, vminpu_volts = self._jumping
-        return np.abs(np.abs(across(volts, nodes)) / vminpu_volts - 1).min(axis=-1, initial=np.inf)
+        """[Vminpu or Vmaxpu, step], as a share. `volts` are [step, node]."""
+        return self._jumps.distance(np.abs(across(volts, self._jumps.nodes)))
 
     @functools.cached_property
     def probe_kw(self) -> np.ndarray:
@@ -95,7 +88,7 @@ class StepTrials:
         self._position = int(trials.series.position[step])
         alone = self._batch(1).run(trials.layout, trials.operation, with_volts=True)
         self.volts = alone.volts[0, 0]
-        near = trials.from_a_jump(self.volts) < NEAR_A_JUMP
+        near = trials.from_a_jump(self.volts[None]).min() < NEAR_A_JUMP
         self._tolerance_pu = _TOLERANCE_AT_A_JUMP_PU if near else _TOLERANCE_PU
         self._v_pu = np.abs(trials.voltages.phasors_pu(self.volts))
         self._band_room_pu = settings.band_room_pu(self._v_pu)

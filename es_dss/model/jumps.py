@@ -1,23 +1,51 @@
 """Load models that jump at the edge of a voltage region, and so can have two solutions."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from es_dss.model import loadmodel
 from es_dss.model.elements import Injectors
 
+# Within this share of such an edge a load can have two solutions, or be tipped across by a little.
+NEAR_A_JUMP = 0.004
+
+
+class Jumps(NamedTuple):
+    """The live load phases whose power jumps at their Vminpu or their Vmaxpu."""
+
+    nodes: np.ndarray  # [load phase, 2]
+    edges_volts: np.ndarray  # [Vminpu or Vmaxpu, load phase]; infinite where there is no jump
+
+    @classmethod
+    def of(cls, injectors: Injectors, live: np.ndarray) -> "Jumps":
+        jumps = _jumps_at(injectors) & live[injectors.nodes.max(axis=1)]
+        edges_volts = (injectors.edges_pu[:, 1:].T * injectors.rated_volts).clip(1)
+        own = jumps.any(axis=0)
+        return cls(injectors.nodes[own], np.where(jumps, edges_volts, np.inf)[:, own])
+
+    def distance(self, volts: np.ndarray) -> np.ndarray:
+        """[edge, step]: the nearest load's share away from it. `volts` are [step, load phase]."""
+        return np.array(
+            [np.abs(volts / edge - 1).min(axis=1, initial=1) for edge in self.edges_volts]
+        )
+
+
+def jumping_load_phases(injectors: Injectors) -> np.ndarray:
+    """Their numbers."""
+    return np.flatnonzero(_jumps_at(injectors).any(axis=0))
+
 
 @functools.lru_cache(maxsize=4)
-def jumping_load_phases(injectors: Injectors) -> np.ndarray:
-    """Their numbers. Vlowpu does not count: no planner's voltage is near it."""
+def _jumps_at(injectors: Injectors) -> np.ndarray:
+    """[Vminpu or Vmaxpu, load phase]. Vlowpu does not count: no planner's voltage is near it."""
     curves, edges = np.moveaxis(injectors.curves, 0, -1), injectors.edges_pu.T
-    shape = (*injectors.exponents.T, injectors.dropout_pu)
-    jumps = np.zeros(len(injectors.names), dtype=bool)
+    shape, jumps = (*injectors.exponents.T, injectors.dropout_pu), []
     for edge in np.maximum(edges[1:], 0.1):
         below, above = (
             np.array(loadmodel.admittance(edge, edge + step, edges, curves, shape, 1))
             for step in (-1e-9, 1e-9)
         )
-        jumps |= (np.abs(above - below) > 1e-5).any(axis=0)
-    return np.flatnonzero(jumps)
+        jumps.append((np.abs(above - below) > 1e-5).any(axis=0))
+    return np.array(jumps)

@@ -9,7 +9,8 @@ import numpy as np
 from es_dss.errors import ConvergenceError
 from es_dss.model.design import Operation
 from es_dss.model.elements import GROUND
-from es_dss.model.feeder import Feeder, MonitoredVoltages
+from es_dss.model.feeder import Feeder
+from es_dss.model.jumps import NEAR_A_JUMP, Jumps
 from es_dss.model.series import Position, Series
 from es_dss.model.watching import Terminals
 from es_dss.opendss import client
@@ -17,7 +18,6 @@ from es_dss.opendss.records import Standing
 from es_dss.powerflow.batch import Batch
 from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.kernel.lanes import WIDTH
-from es_dss.powerflow.kernel.meters import OUTSIDE
 from es_dss.powerflow.structure import Structure
 from es_dss.powerflow.time_series import StepBatch, TimeSeriesSolver
 from es_dss.reading.topology import topology
@@ -34,9 +34,9 @@ _TOLERANCE_PU = 1e-6
 _LOOK_COST, _SWEPT_COST, _POSITION_COST, _DOUBLING_NODES = 1.0, 0.02, 8.0, 1500
 # Looking ahead may cost what it has saved, and this share of all steps: first half, then by and by.
 _ALLOWANCE = 0.04
-# A load whose model jumps can have two solutions within this share of its Vminpu, which is often
-# the band's edge. OpenDSS says which, for at most so many steps.
-_NEAR_A_JUMP, _MOST_SAGS = 0.004, 300
+# Near its Vminpu or Vmaxpu, which are often the band's edges, a load whose model jumps can have two
+# solutions. OpenDSS says which, for at most so many steps near each.
+_MOST_JUMPS = 300
 
 
 def with_controls_followed(
@@ -76,11 +76,8 @@ class _Lookout:
         )
         self._dearer = 1 + _DOUBLING_NODES / len(feeder.nodes)
         self._credit = _ALLOWANCE / 2 * series.n_steps
-        known = topology(feeder)
-        alive = feeder.live[known.jumping_nodes.max(axis=1)]
-        nodes, edge_volts = known.jumping_nodes[alive], known.jumping_edges_volts[alive, 1]
-        self._vminpu = MonitoredVoltages([], nodes, edge_volts.clip(1), nodes[:, 0])
-        self._sags_left = _MOST_SAGS if len(nodes) else 0
+        self._jumps = Jumps.of(feeder.injectors, feeder.live)
+        self._jumps_left = _MOST_JUMPS * np.isfinite(self._jumps.edges_volts).any(axis=1)
         self._direction = np.zeros(0)  # by regulator: 1, −1, or 0 where it is not known
 
     def answer(self, standing: Standing) -> tuple[int, int]:
@@ -141,22 +138,30 @@ class _Lookout:
                 batch = self._sweep(standing.position, steps)
             except ConvergenceError:
                 return max(start, standing.step + 1), int(steps[-1])
-            sagging = (batch.measures[OUTSIDE, 0] > 0) & (self._sags_left > 0)
-            busy = (self._could_act(standing, steps, batch) | sagging) & (steps > standing.step)
+            near = self._near_a_jump(batch, len(steps))
+            jumping = near[0] | near[1]
+            busy = (self._could_act(standing, steps, batch) | jumping) & (steps > standing.step)
             if busy.any():
-                run = int(np.argmin([*sagging[busy.argmax() :], False]))
-                self._sags_left -= run
+                run = int(np.argmin([*jumping[busy.argmax() :], False]))
+                self._jumps_left -= near[:, busy.argmax() :][:, :run].sum(axis=1)
                 return (due := start + int(busy.argmax())), due + max(run - 1, 0)
             start, length = start + length, min(_FURTHER * length, _LONGEST_LOOK)
         return n, n
 
     def _sweep(self, position: int, steps: np.ndarray) -> Batch:
         step_batch, meters = StepBatch(self._solver_at(position), position, steps), NO_METERS
-        if self._sags_left > 0:
-            edges = step_batch.solver.instruments.voltages(self._vminpu)
-            meters = meters._replace(voltages=edges, band_pu=(1 + _NEAR_A_JUMP, np.inf))
+        if (self._jumps_left > 0).any():
+            nodes = self._jumps.nodes
+            gauges = step_batch.solver.instruments.gauges(nodes, np.ones(len(nodes)))
+            meters = meters._replace(gauges=gauges)
         more = {"meters": meters, "volts_at": self._nodes, "tolerance_pu": _TOLERANCE_PU}
         return step_batch.attempt(self._layout, self._operation, **more)
+
+    def _near_a_jump(self, batch: Batch, n_steps: int) -> np.ndarray:
+        """[Vminpu or Vmaxpu, step], as long as OpenDSS has steps left for that edge."""
+        if not (watched := self._jumps_left > 0).any():
+            return np.zeros((2, n_steps), dtype=bool)
+        return (self._jumps.distance(batch.gauged[:, 0].T) < NEAR_A_JUMP) & watched[:, None]
 
     def _could_act(self, standing: Standing, steps: np.ndarray, batch: Batch) -> np.ndarray:
         solver = self._solver_at(standing.position)

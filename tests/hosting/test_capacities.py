@@ -255,11 +255,12 @@ def test_opendss_refuses_a_wrong_capacity(street, factor):
         check.check_capacities(found, room.tried, 1)
 
 
-def test_screening_sees_a_load_whose_power_jumps_at_vminpu(write, monkeypatch):
-    """Tipped under its Vminpu, a CVR load draws 4% more, and its overloaded line with it."""
+@pytest.mark.parametrize("source_pu", [1.0, 1.1], ids=["vminpu", "vmaxpu"])
+def test_screening_sees_a_load_whose_power_jumps(source_pu, write, monkeypatch):
+    """Tipped under either edge, a CVR load draws 4% more, and its overloaded line with it."""
     ramp = np.linspace(0.5, 1.3, 96).round(4).tolist()
     text = (
-        "New Circuit.x bus1=src basekv=12.47 mvasc3=1e4 mvasc1=1e4\n"
+        f"New Circuit.x bus1=src basekv=12.47 pu={source_pu} mvasc3=1e4 mvasc1=1e4\n"
         "New Line.trunk bus1=src bus2=a r1=5 x1=1 r0=5 x0=1 c1=0 c0=0 normamps=5000\n"
         "New Line.spur bus1=a bus2=b r1=3 x1=1 r0=3 x0=1 c1=0 c0=0 normamps=20\n"
         f"New LoadShape.ramp npts=96 minterval=15 mult={ramp}\n"

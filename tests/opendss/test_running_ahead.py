@@ -178,3 +178,15 @@ def test_what_remembers_is_stepped(write, more):
     text = controlled_feeder(0) + f"Set Mode=yearly\n{more}\n"
     series = es_dss.load_scenarios(es_dss.load_feeder(write(text)), "yearly", steps=1).series
     assert len(series.seen_pu) == N_STEPS
+
+
+@pytest.mark.parametrize("edge", [0.95, 1.05])
+def test_opendss_solves_the_steps_near_a_jump_at_either_edge(edge, write, always_looking, caplog):
+    def solved(model):
+        caplog.clear()
+        load = f"New Load.cvr bus1=m2 kv={12.47 / edge} kw=1 model={model}\nSet V"
+        text = controlled_feeder(0).replace("Set V", load)
+        es_dss.load_scenarios(es_dss.load_feeder(write(text, f"{model}.dss")), "yearly", steps=1)
+        return steps_solved(caplog)[0]
+
+    assert solved(model=4) > solved(model=1) + 100
