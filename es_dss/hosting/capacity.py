@@ -26,9 +26,13 @@ from es_dss.model.series import Series
 from es_dss.model.spring import Droop
 from es_dss.opendss import client
 from es_dss.opendss.shapes import Shape
+from es_dss.reading.scenarios import scenarios_meeting
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike, input_files
 from es_dss.system.threads import one_blas_thread
+
+# A shape whose peak is outside these was hardly meant as shares of the full kW.
+_NEAR_ONE = (0.8, 1.25)
 
 
 def hosting_capacity(
@@ -69,6 +73,7 @@ def hosting_capacity(
         where every customer adds the same kW at once, is always there.
     shape : str, optional
         One of the feeder's load shapes, which multiplies the new kW through a day or a year.
+        The steps are made short enough to meet its points.
     max_change : float
         The most that any monitored voltage may move, in p.u.
     max_loading : float
@@ -101,12 +106,13 @@ def hosting_capacity(
         design = read_design(design)
     given = {"mode": mode, "droop": droop, "ncl_model": ncl_model, "controls": True}
     operation = TIME_SERIES_OPERATION.as_searched(design).for_design(design, **given)
+    period = scenarios_meeting(feeder, scenarios, curve.name, progress) if curve else scenarios
     assessment = assess_up_to(
         settings.max_loading,
         feeder,
         design,
         operation,
-        scenarios,
+        period,
         settings.band_pu,
         monitored,
         seed,
@@ -173,9 +179,9 @@ def _factors(shape: Shape | None, series: Series) -> tuple[np.ndarray, list[str]
     if shape.actual:
         factors = factors / np.abs(shape.p).max()
         notes.append(f"{shape.full_name} is in kW, so it is divided by its peak.")
-    if shape.finest_s < series.clock.step_s - 1e-6:
+    elif not _NEAR_ONE[0] <= (peak := np.abs(shape.p).max(initial=0) or 1) <= _NEAR_ONE[1]:
         notes.append(
-            f"{shape.full_name} has points between the run's steps of {series.clock.step_s:g} s, "
-            "and they are passed over. Give it to a load, and the run will meet them."
+            f"{shape.full_name} peaks at {peak:.3g}, far from 1, and each capacity is the kW that "
+            "it multiplies. If its values are kW, give it useactual=yes."
         )
     return factors, notes

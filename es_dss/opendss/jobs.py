@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from es_dss.errors import InputError
-from es_dss.model.conditions import CircuitFiles, Condition, Scaled, Step
+from es_dss.model.conditions import CircuitFiles, Clock, Condition, Scaled, Step
 from es_dss.model.elements import Network, State
 from es_dss.opendss import conditions
 from es_dss.opendss.circuit import read_circuit, read_state
+from es_dss.opendss.clock import find_clock
 from es_dss.opendss.controls import network_settings
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.following import follow_controls
@@ -108,6 +109,15 @@ def find_shape(engine: Engine, files: CircuitFiles, name: str) -> tuple[Shape | 
     return read_shape(engine, name) if name in names else None, names
 
 
+def clock_meeting(
+    engine: Engine, files: CircuitFiles, day: int | None, shape: str
+) -> tuple[Clock, list[str]]:
+    """A day's or the year's steps if something followed this load shape too, and any warnings."""
+    conditions.compile_files(engine, files, for_series=True)
+    engine.warnings.clear()
+    return find_clock(engine, day, shape), engine.warnings
+
+
 JOBS: dict[str, Callable[..., Any]] = {
     job.__name__: job
     for job in (
@@ -127,6 +137,7 @@ JOBS: dict[str, Callable[..., Any]] = {
         read_setting,
         run_live,
         find_shape,
+        clock_meeting,
         follow_controls,
     )
 }

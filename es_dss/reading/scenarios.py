@@ -73,7 +73,8 @@ def load_scenarios(
     if scenarios == "yearly" and day != 1:
         raise InputError("'yearly' is always the whole year. For one day of it, use 'daily'.")
     if scenarios in SIMULATIONS:
-        return _simulated(feeder, str(scenarios), int(steps), int(day), progress)
+        period = int(day) if scenarios == "daily" else None
+        return _simulated(feeder, str(scenarios), int(steps), period, progress)
     if is_file(scenarios):
         return _from_file(feeder, Path(scenarios))
     raise InputError(
@@ -94,6 +95,21 @@ def scenarios_for(
                 f"These scenarios are not {feeder.name}'s. Load them from this feeder."
             )
     return given
+
+
+def scenarios_meeting(
+    feeder: Feeder, given: Scenarios | PathLike | None, shape: str, progress: Progress | None
+) -> Scenarios | None:
+    """As `scenarios_for`, in steps short enough to meet each point of this load shape too."""
+    loaded = scenarios_for(feeder, given) if isinstance(given, Scenarios) else None
+    origin = loaded.origin if loaded else given
+    if origin not in SIMULATIONS:
+        return scenarios_for(feeder, given, progress)
+    day = loaded.day if loaded else 1 if origin == "daily" else None
+    clock, messages = client.call("clock_meeting", feeder.files, day, shape)
+    if loaded and loaded.clock == clock:
+        return replace(loaded, warnings=tuple(dict.fromkeys([*loaded.warnings, *messages])))
+    return _simulated(feeder, str(origin), 1, clock, progress, messages)
 
 
 def every_step(feeder: Feeder, scenarios: Scenarios | None) -> Series:
@@ -147,10 +163,15 @@ def simulate(
 
 
 def _simulated(
-    feeder: Feeder, origin: str, count: int, day: int, progress: Progress | None
+    feeder: Feeder,
+    origin: str,
+    count: int,
+    period: Clock | int | None,
+    progress: Progress | None,
+    said: Sequence[str] = (),
 ) -> Scenarios:
-    number = day if origin == "daily" else None
-    series, messages = simulate(feeder, number, progress)
+    series, messages = simulate(feeder, period, progress)
+    messages = list(dict.fromkeys([*said, *messages]))
     for message in messages:
         warnings.warn(message, FeederWarning, stacklevel=3)
     extremes_pu, v_pu = series.seen_pu, series.sampled_pu

@@ -44,10 +44,22 @@ def verdict(room: Hosting) -> list[str]:
             f"{median}."
             for kv, count, low, median, high in _levels(room, "base")[:_MOST_LEVELS]
         ]
+    lines += _at_the_peak(room)
     lines += [*_everyone(room, "base"), *_limiters(room, "base"), *_broken_already(room, "base")]
     if found.design:
         lines += [*_gains(room), *_everyone(room, "design"), *_broken_already(room, "design")]
     return [*lines, *_reservations(room), *words.cautions(found)]
+
+
+def _at_the_peak(room: Hosting) -> Iterator[str]:
+    found, n = room.by_state["base"], len(room.tried.voltages)
+    peak, kw = np.abs(found.trials.shape).max(), found.kw[: n or None]
+    if abs(peak - 1) > _SAME:
+        ends = dict.fromkeys(kw_text(peak * end) for end in (kw.min(), kw.max()))
+        yield (
+            f"The shape {room.settings.shape} multiplies those kW, at most by {peak:.3g}. At that "
+            f"peak they are {' to '.join(ends)} kW."
+        )
 
 
 def _levels(room: Hosting, state: str) -> list[tuple[str, int, str, str, str]]:
@@ -105,12 +117,23 @@ def _broken_already(room: Hosting, state: str) -> Iterator[str]:
         return
     start = "with the design the feeder" if state == "design" else "the feeder"
     text = f"Warning: {start} is outside its limits already, with {' and '.join(broken)}."
-    if count := int(found.cause.already.sum()):
-        text += (
-            f" This is why there is little room: {count:,} of {len(found.step):,} capacities end "
-            "where what is broken would get worse."
-        )
-    yield f"{text} For the cheapest way to mend that, run es-dss plan --full."
+    limited = found.cause.limit[: len(room.tried.voltages) or None]
+    own = Counter(limited[found.cause.already[: len(limited)]].tolist())
+    kinds = [
+        f"{LIMITS[limit].replace('_', ' ')} at {count:,}" for limit, count in own.most_common()
+    ]
+    places = plural(len(limited), "place")
+    if own:
+        text += f" What is outside already limits {own.total():,} of {places}: {', '.join(kinds)}."
+    else:
+        text += f" That limits none of the {places}."
+    # A plan leaves alone a line that has no rating.
+    unrated = len(room.assessment.unrated_overloads(state))
+    if unrated:
+        text += f" The files give no rating to {unrated:,} of the overloaded lines."
+    if summary.voltages_outside or summary.elements_over > unrated:
+        text += " For the cheapest way to bring it within its limits, run es-dss plan --full."
+    yield text
 
 
 def _gains(room: Hosting) -> Iterator[str]:

@@ -26,7 +26,7 @@ def test_the_files_and_the_words(cli, write):
         f"from {base[:-1].min():.3g} to {base[:-1].max():.3g} kW of new PV",
         f"Every one of 18 loads can add {base['everyone']:.3g} kW",
         f"gains room at {gained} places",
-        "This is why there is little room",
+        "What is outside already limits",
         "es-dss plan",
         "All 24 steps were solved exactly",
         "Protection, harmonics and flicker are not considered",
@@ -104,3 +104,26 @@ def test_ctrl_c_stops_cleanly(cli, monkeypatch):
     outcome = cli("hosting", "lv-pv")
     assert (outcome.status, outcome.err.strip()) == (130, "Stopped. Nothing was written.")
     assert not Path("results/hosting.csv").exists()
+
+
+CHARGER = (Path(__file__).parents[1] / "cases" / "shape-in-kw.dss").read_text()
+CHARGING = "--kind", "load", "--scenarios", "daily", "--shape", "charger"
+
+
+def test_a_shape_that_peaks_far_from_1_gives_the_kw_at_its_peak(cli, write):
+    done = cli("hosting", write(CHARGER), *CHARGING)
+    assert "can take 2.74 kW" in done.out
+    assert "at most by 7.4. At that peak they are 20.3 kW" in done.out
+    assert "peaks at 7.4, far from 1" in done.err
+
+
+@pytest.mark.parametrize("period", ["daily", "yearly"])
+def test_the_steps_meet_the_points_of_the_shape(period, write):
+    """It is on for a quarter of an hour at the evening peak, between two hourly steps."""
+    mult = [0.2] * 76 + [1] + [0.2] * 19
+    text = f"{CHARGER}New Loadshape.short npts=96 minterval=15 mult={mult}\n"
+    feeder = es_dss.load_feeder(write(text))
+    for scenarios in (period, es_dss.load_scenarios(feeder, period)):
+        room = es_dss.hosting_capacity(feeder, kind="load", scenarios=scenarios, shape="short")
+        assert room.places.kw[0] == pytest.approx(20.3, rel=0.01)
+        assert room.places.hour[0] == 19.25
