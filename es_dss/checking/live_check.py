@@ -43,8 +43,8 @@ def checked_text(script: LiveScript) -> str:
             f"Run by OpenDSS on its own, this script is within {error_pu:.1e} p.u. of es-dss's "
             f"voltages{where}."
         )
-    cause = (
-        "The feeder's controls can rest elsewhere within their bands."
+    advice = (
+        "See whether the feeder's controls rest elsewhere within their bands."
         if changed.controls
         else "Unless the files set LoadModel=Admittance, please report it with them."
     )
@@ -52,7 +52,7 @@ def checked_text(script: LiveScript) -> str:
         script,
         f"Run by OpenDSS on its own, design.dss is up to {error_pu:.1e} p.u. from es-dss's "
         f"voltages{where}: they span {theirs_pu.min():.4f} to {theirs_pu.max():.4f} p.u., against "
-        f"{ours_pu.min():.4f} to {ours_pu.max():.4f}. {cause}",
+        f"{ours_pu.min():.4f} to {ours_pu.max():.4f}. {advice}",
     )
 
 

@@ -40,7 +40,7 @@ class CapacitorKind(ShuntKind):
     explanation = "A capacitor is always on."
     marker, row, law = "^", Capacitor, KernelLaw.SUSCEPTANCE
     placeholders = (Price(name, 2000, 20),)
-    light_load_caution = "A fixed capacitor can cause that."
+    light_load_caution = "Its capacitors are fixed, and so are on then too."
     high_voltage_caution = "A capacitor raises its own voltage, so it is no cure for a high one."
 
     def drawn_var(self, size: Any, setting: Any, v_pu: Any, droop: Droop) -> Any:

@@ -106,7 +106,7 @@ def _findings(found: Assessment) -> list[str]:
 def _next(found: Assessment) -> str:
     if [*found.summaries.values()][-1].voltages_outside:
         if found.design and found.design.results.operation.controls and not found.scenarios:
-            return "A design that was planned for a period needs the same --scenarios here."
+            return "If this design was planned for a period, give the same --scenarios here."
         return "Next, for the cheapest design that is within the band, run es-dss plan."
     more = "--grow-load or --grow-pv" if found.scenarios else "--scenarios daily or yearly"
     return f"Next, to see whether that holds at other loads, add {more}."

@@ -58,7 +58,7 @@ def _findings(plan: Plan, found: Assessment) -> list[str]:
     else:
         most = plan.terms.max_cost
         on_offer = "on offer" if most is None else f"for {money(most)}"
-        best = f"Nothing {on_offer} brings it closer by enough to be worth buying."
+        best = f"Nothing {on_offer} brings it closer by enough to be worth buying, of those tried."
         best = f"The closest that is worth its price is {what}." if plan.bill else best
         aim = "all of its limits." if full else f"the band of {band}"
         lines = [f"No design was found that brings {where} within {aim} {best}"]
@@ -100,7 +100,7 @@ def springs_or_not(plan: Plan) -> list[str]:
     first = first if has_rival and (plan.bill or plan.within_limits) else ""
     within = "" if most is None else f" within {money(most)}"
     if not alone.within_limits:
-        no_price = ", so there is no price at which they break even" if most is None else ""
+        no_price = ", so no price is given at which they break even" if most is None else ""
         if alone.stopped_early:
             return [f"{first}Springs alone fall far short, so their search stopped early."]
         return [f"{first}Springs alone were not found to meet the limits{within}{no_price}."]
@@ -143,7 +143,7 @@ def cautions(plan: Plan) -> list[str]:
         )
         failing = plan.within_limits and not cold.within_band
         lines.append(
-            f"Warning: if {text} A regulator's dead band makes its start matter."
+            f"Warning: if {text} The controls then come to rest elsewhere than in the plan."
             if failing
             else f"If {text}"
         )

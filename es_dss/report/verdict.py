@@ -14,9 +14,11 @@ _WHEN = {"capacitive": "when capacitive", "inductive": "when inductive", "droop"
 
 def verdict(result: Result) -> list[str]:
     if not result.springs:
-        lines = [f"Install no springs: none does any good here. {_before(result)}"]
+        lines = [f"Install no springs: none was found that does any good here. {_before(result)}"]
         if result.settings.keep_band and result.settings.mode != "droop":
-            lines.append("A fixed mode pushes some voltages the wrong way. Try --mode droop.")
+            lines.append(
+                "--keep-band rules out a spring that worsens any voltage. Try --mode droop."
+            )
         return [*lines, _next(result)]
     first = " ".join(filter(None, [_advice(result), _before(result), _after(result)]))
     assumed = assumed_bases(result.assumed_base_volts)

@@ -127,3 +127,9 @@ def test_the_steps_meet_the_points_of_the_shape(period, write):
         room = es_dss.hosting_capacity(feeder, kind="load", scenarios=scenarios, shape="short")
         assert room.places.kw[0] == pytest.approx(20.3, rel=0.01)
         assert room.places.hour[0] == 19.25
+
+
+def test_an_overload_is_blamed_only_for_the_places_that_it_limits(cli, other_feeder):
+    said = cli("hosting", other_feeder("official/IEEETestCases/123Bus/IEEE123Master.dss")).out
+    assert "with 5 overloads. What is outside already limits 1 of 131 places: loading at 1." in said
+    assert "es-dss plan" not in said  # those lines have no rating, so it would order nothing
