@@ -14,7 +14,7 @@ from es_dss.reading.changes import element_of
 from es_dss.remedies.registry import REMEDIES, kind_of
 from es_dss.report import style
 from es_dss.report.live_map import Mark, device_marks, live_map, voltage_layer, voltage_scale
-from es_dss.report.maps import draw_map
+from es_dss.report.maps import DOTS, draw_map
 from es_dss.report.page import Map, Picture, picture
 
 STATE_NAMES = {"base": "without a design", "design": "with the design"}
@@ -107,7 +107,7 @@ def feeder_map(assessment: Assessment) -> Map:
         marks = design_marks(assessment, state)
         layers.append(voltage_layer(name, feeder, results.voltages, extremes, band_pu, marks))
         draw = partial(draw_map, feeder, results.voltages, *extremes, band_pu, results.layout)
-        caption = f"Each bus's worst voltage{over}, {name}. Dots are outside the band."
+        caption = f"Each bus's worst voltage{over}, {name}. {DOTS}"
         stills.append(picture(caption, draw, 5.2, left_in=0.2, bottom_in=0.3))
     return live_map(assessment.feeder, layers, voltage_scale(band_pu), stills)
 

@@ -64,7 +64,7 @@ def customer_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
     header = ["Voltage", noun.title(), "Lowest p.u.", "Highest p.u.", "Worst in volts"]
     header += ["Hours outside", "Worst at"] if found.scenarios else []
     middle = sum(found.base.results.band_pu) / 2
-    for tail, rows in _by_state(found, found.violation_columns()).items():
+    for layer, (tail, rows) in enumerate(_by_state(found, found.violation_columns()).items()):
         rows.sort(key=lambda row: not row["customers"])
         cells = [
             [
@@ -79,7 +79,14 @@ def customer_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
         ]
         order, places = f"those with {noun} first and then the worst", [row[0] for row in cells]
         table = Table(
-            f"Outside the band{tail}", header, cells, (0, 1), order, "violations.csv", places
+            f"Outside the band{tail}",
+            header,
+            cells,
+            (0, 1),
+            order,
+            "violations.csv",
+            places,
+            layer=layer,
         )
         tables.append(table.first(most))
     return tables
@@ -93,7 +100,7 @@ def loading_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
         *(["Hours over", "Peak at"] if found.scenarios else []),
     ]
     tables = []
-    for tail, rows in _by_state(found, found.loading_columns()).items():
+    for layer, (tail, rows) in enumerate(_by_state(found, found.loading_columns()).items()):
         cells = [
             [
                 row["element"],
@@ -104,7 +111,9 @@ def loading_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
             for row in rows
         ]
         title, places = f"Over {rating(found)}{tail}", [row[0] for row in cells]
-        table = Table(title, header, cells, (0,), "the worst first", "loading.csv", places)
+        table = Table(
+            title, header, cells, (0,), "the worst first", "loading.csv", places, layer=layer
+        )
         tables.append(table.first(most))
     return tables
 

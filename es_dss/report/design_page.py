@@ -15,7 +15,7 @@ from es_dss.remedies.layout import lay_out
 from es_dss.report import design_plots, style, tables, wording
 from es_dss.report.feeder_plots import profile_figure
 from es_dss.report.live_map import device_marks, live_map, voltage_layer, voltage_scale
-from es_dss.report.maps import draw_map
+from es_dss.report.maps import DOTS, draw_map
 from es_dss.report.page import Code, Map, Picture, Section, picture, render, titled
 from es_dss.report.verdict import verdict
 
@@ -91,7 +91,7 @@ def _map(result: Result, flows: list[Flow], when: str) -> Map:
         extremes, marks = (v_pu.min(axis=0), v_pu.max(axis=0)), device_marks(feeder, layout)
         layers.append(voltage_layer(label, feeder, voltages, extremes, band_pu, marks))
         draw = partial(draw_map, feeder, voltages, *extremes, band_pu, layout)
-        caption = f"{label[0].upper()}{label[1:]}. Dots are outside the band."
+        caption = f"{label[0].upper()}{label[1:]}. {DOTS}"
         stills.append(picture(caption, draw, height_in, left_in=0.2, bottom_in=0.3))
     return live_map(feeder, layers, voltage_scale(band_pu), stills)
 

@@ -250,6 +250,7 @@ def limiters_table(room: Hosting, state: str, most: int = 8) -> Table:
         (0,),
         "the most first",
         places=places,
+        layer=list(room.by_state).index(state),
     )
 
 

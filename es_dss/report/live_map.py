@@ -8,12 +8,12 @@ from matplotlib.colors import to_hex
 
 from es_dss.errors import some
 from es_dss.model.feeder import Feeder, MonitoredVoltages
-from es_dss.model.limits import Band
+from es_dss.model.limits import Band, below_and_above_pu
 from es_dss.remedies.layout import Layout
 from es_dss.remedies.registry import kind_of
 from es_dss.report import style
 from es_dss.report.geometry import SCHEMATIC, outward_links, positions
-from es_dss.report.maps import worst_by_bus
+from es_dss.report.maps import DOTS, on_both_sides, worst_by_bus
 from es_dss.report.page import Map, Picture
 from es_dss.report.tables import volts_text
 
@@ -42,6 +42,7 @@ class Layer(NamedTuple):
     texts: dict[str, str]
     dots: list[str]  # the last lie on top
     marks: Sequence[Mark]
+    halves: Sequence[tuple[str, float, float]] = ()  # dots of two values: the left and the right
 
 
 class Scale(NamedTuple):
@@ -66,15 +67,19 @@ def live_map(
     renumbered = np.array([number.get(name, -1) for name in buses.names])
     loads = _loads_by_bus(feeder)
 
+    def shades(values: Sequence[float]) -> list[int]:
+        """Numbers in the palette."""
+        share = np.clip(np.ma.filled(norm(np.nan_to_num(values, nan=norm.vmin)), 0), 0, 1 - 1e-9)
+        return np.where(np.isnan(values), 0, 1 + share * _COLOURS).astype(int).tolist()
+
     def drawn(layer: Layer) -> dict[str, Any]:
-        values = np.array([layer.values.get(name, np.nan) for name in names])
-        shades = np.clip(np.ma.filled(norm(np.nan_to_num(values, nan=norm.vmin)), 0), 0, 1 - 1e-9)
         return {
             "label": layer.label,
-            "colours": np.where(np.isnan(values), 0, 1 + shades * _COLOURS).astype(int).tolist(),
+            "colours": shades([layer.values.get(name, np.nan) for name in names]),
+            "halves": [(number[bus], *shades(values)) for bus, *values in layer.halves],
             "texts": [
                 layer.texts.get(name, "not among those that count")
-                + (f"; feeds {some(loads[name], 3)}" if name in loads else "")
+                + (f"\nFeeds {some(loads[name], 3)}" if name in loads else "")
                 for name in names
             ],
             "dots": [number[name] for name in layer.dots],
@@ -107,7 +112,7 @@ def live_map(
 def voltage_scale(band_pu: Band) -> Scale:
     look = style.voltage_scale(band_pu)
     ticks = style.voltage_ticks(band_pu)
-    return Scale("Each bus's worst voltage in p.u", look, ticks, "Dark dots are outside the band.")
+    return Scale("Each bus's worst voltage in p.u", look, ticks, DOTS)
 
 
 def voltage_layer(
@@ -120,19 +125,29 @@ def voltage_layer(
 ) -> Layer:
     worst, v_pu, excess = worst_by_bus(voltages, *extremes_pu, band_pu)
     names = [feeder.buses.names[bus] for bus in voltages.bus[worst]]
-    texts = [
-        f"{voltages.names[k]} at {v:.4f} p.u., {volts_text(v * voltages.base_volts[k])}"
-        + (", outside the band" if beyond > 0 else "")
-        for k, v, beyond in zip(worst.tolist(), v_pu.tolist(), excess.tolist(), strict=True)
-    ]
     dots = [name for name, beyond in zip(names, excess, strict=True) if beyond > 0]
-    return Layer(
-        label,
-        dict(zip(names, v_pu, strict=True)),
-        dict(zip(names, texts, strict=True)),
-        dots,
-        marks,
-    )
+    lines: dict[str, list[str]] = {}
+    for bus, line in _voltage_lines(voltages, *extremes_pu, band_pu):
+        lines.setdefault(feeder.buses.names[bus], []).append(line)
+    texts = {name: "\n".join(own) for name, own in lines.items()}
+    both = zip(*on_both_sides(voltages, *extremes_pu, band_pu), strict=True)
+    halves = [(feeder.buses.names[bus], lowest, highest) for bus, lowest, highest in both]
+    return Layer(label, dict(zip(names, v_pu, strict=True)), texts, dots, marks, halves)
+
+
+def _voltage_lines(
+    voltages: MonitoredVoltages, lowest_pu: np.ndarray, highest_pu: np.ndarray, band_pu: Band
+) -> Iterator[tuple[int, str]]:
+    """Each voltage's bus, and its name with its worst values. The worst come first."""
+    below, above = below_and_above_pu(lowest_pu, highest_pu, band_pu)
+    for k in np.argsort(-np.maximum(below, above), kind="stable").tolist():
+        ends = [(below[k], lowest_pu[k], "below"), (above[k], highest_pu[k], "above")]
+        parts = (
+            f"{v_pu:.4f} p.u., {volts_text(v_pu * voltages.base_volts[k])}"
+            + (f", {side} the band" if excess > 0 else "")
+            for excess, v_pu, side in [end for end in ends if end[0] > 0] or [max(ends)]
+        )
+        yield voltages.bus[k], f"{voltages.names[k]} at {', and at '.join(parts)}"
 
 
 def device_marks(feeder: Feeder, layout: Layout) -> list[Mark]:

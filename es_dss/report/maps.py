@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.markers import MarkerStyle
 
 from es_dss.model.design import Device
 from es_dss.model.feeder import Feeder, MonitoredVoltages, require_feeder
@@ -18,6 +19,7 @@ from es_dss.report.geometry import SCHEMATIC, outward_links, positions
 
 # With more devices than this their names would hide the feeder.
 _NAMED_UP_TO = 12
+DOTS = "Dark dots are outside the band, and one in two halves is both below and above it."
 
 
 def plot_feeder(feeder: Feeder, springs: Iterable[Device] = (), *, ax: Axes | None = None) -> Axes:
@@ -56,13 +58,22 @@ def draw_map(
     *,
     ax: Axes,
 ) -> Axes:
-    """A bus has the colour of the voltage that is furthest out of the band, or nearest to it."""
+    """A bus has the colour of the voltage that is furthest out of the band, or nearest to it.
+
+    One that is both below and above it has a dot in two halves.
+    """
     worst, *found = worst_by_bus(voltages, lowest_pu, highest_pu, band_pu)
     v_pu, excess = by_bus = np.full((2, len(feeder.buses.names)), [[np.nan], [-np.inf]])
     by_bus[:, voltages.bus[worst]] = found
     scale = style.voltage_scale(band_pu)
     # A service drop is too short to see, so its end gets a dot.
     drawn = draw_buses(feeder, layout, v_pu, excess, excess > 0, scale, ax)
+    buses, *ends_pu = on_both_sides(voltages, lowest_pu, highest_pu, band_pu)
+    x, y = positions(feeder.buses)[0][buses].T
+    size = 70 if len(feeder.buses.links) < 300 else 24
+    for half, end_pu in zip(("left", "right"), ends_pu, strict=True) if len(buses) else ():
+        marker = MarkerStyle("o", fillstyle=half)  # type: ignore[arg-type]
+        ax.scatter(x, y, size, end_pu, marker=marker, linewidths=0, zorder=2.6, **scale)
     style.voltage_bar(drawn, ax, band_pu, "Worst voltage (p.u.)")
     return ax
 
@@ -75,6 +86,18 @@ def worst_by_bus(
     order = np.argsort(-(excess := np.maximum(below, above)), kind="stable")
     worst = order[np.sort(np.unique(voltages.bus[order], return_index=True)[1])][::-1]
     return worst, np.where(below > above, lowest_pu, highest_pu)[worst], excess[worst]
+
+
+def on_both_sides(
+    voltages: MonitoredVoltages, lowest_pu: np.ndarray, highest_pu: np.ndarray, band_pu: Band
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The buses with both an undervoltage and an overvoltage, and their lowest and highest p.u."""
+    buses, own = np.unique(voltages.bus, return_inverse=True)
+    lowest, highest = np.full(len(buses), np.inf), np.zeros(len(buses))
+    np.minimum.at(lowest, own, lowest_pu)
+    np.maximum.at(highest, own, highest_pu)
+    both = np.minimum(*below_and_above_pu(lowest, highest, band_pu)) > 0
+    return buses[both], lowest[both], highest[both]
 
 
 def draw_buses(

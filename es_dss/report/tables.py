@@ -36,6 +36,7 @@ class Table:
     file: str = ""  # the CSV file with all of it
     places: Sequence[str] = ()  # by row: a name to find on the map
     n_left_out: int = 0
+    layer: int | None = None  # the map's, where the rows are of one state
 
     @property
     def caption(self) -> str:

@@ -1,6 +1,7 @@
 """Each kind of page in a real browser, with the network off."""
 
 import contextlib
+import json
 import os
 import shutil
 from pathlib import Path
@@ -160,3 +161,21 @@ def test_a_plan_that_leaves_the_band_looks_like_a_warning(cli, write, opened):
         warning, plain = page.locator(".lead [role=alert]"), page.locator(".lead p:not([role])")
         assert warning.first.inner_text().startswith("No design was found")
         assert warning.first.evaluate(colour) != plain.first.evaluate(colour)
+
+
+def test_the_map_shows_an_undervoltage_beside_an_overvoltage(cli, write, opened):
+    design = write("device,site,kva\nstatcom,north6.2,9\n", "design.csv")
+    assert cli("assess", "lv-pv", "--scenarios", "daily", "--design", design).status == 0
+    with opened("results") as page:
+        page.locator("tr[data-place='north6.2']").first.click()
+        first, *others = page.locator(".found").inner_text().splitlines()
+        assert first.startswith("north6: north6.2 at 0.9354 p.u., 216.0 V, below the band")
+        assert others[0].startswith("north6.1 at 1.0742 p.u., 248.1 V, above the band")
+        data = json.loads(page.locator(".map script").text_content())
+        halves = {data["buses"][bus]: shades for bus, *shades in data["layers"][0]["halves"]}
+        pixels = page.locator("canvas").evaluate(
+            "c => [...new Set(new Uint32Array("
+            "c.getContext('2d').getImageData(0, 0, c.width, c.height).data.buffer))]"
+        )
+        drawn = {"#" + pixel.to_bytes(4, "little")[:3].hex() for pixel in pixels}
+        assert {data["palette"][shade] for shade in halves["north6"]} <= drawn

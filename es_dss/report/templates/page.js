@@ -118,6 +118,14 @@ class FeederMap {
       shape(bus, few ? 5 : 3, 16, 0);
       pen.fill();
     }
+    for (const [bus, ...shades] of layer.halves) {
+      shades.forEach((shade, side) => {
+        pen.fillStyle = data.palette[shade];
+        pen.beginPath();
+        pen.arc(...at[bus], few ? 7 : 4, Math.PI / 2, -Math.PI / 2, side > 0);
+        pen.fill();
+      });
+    }
     pen.fillStyle = "#000";
     for (const bus of data.sources) {
       shape(bus, 8, 4, 0.5);
@@ -145,9 +153,12 @@ class FeederMap {
     }
   }
 
-  describe(bus) {
+  // A bus has a line for each voltage. The one that was asked for comes first.
+  describe(bus, asked = "") {
     const marks = this.layer.marks.filter((mark) => mark[0] === bus).map((mark) => mark[2]);
-    return [`${this.data.buses[bus]}: ${this.layer.texts[bus]}`, ...marks].join("\n");
+    const rank = (line) => +!line.startsWith(`${asked} at `);
+    const lines = this.layer.texts[bus].split("\n").sort((a, b) => rank(a) - rank(b));
+    return `${this.data.buses[bus]}: ${[...lines, ...marks].join("\n")}`;
   }
 
   // Services lie on top of their poles. Of those equally near, what is marked or outside wins.
@@ -158,9 +169,9 @@ class FeederMap {
     return near.sort((a, b) => distance(a) - distance(b)).filter((bus) => distance(bus) < distance(near[0]) + 1);
   }
 
-  choose(bus) {
-    this.chosen = bus;
-    this.box.querySelector(".found").textContent = bus < 0 ? "" : this.describe(bus);
+  choose(bus, asked = "") {
+    [this.chosen, this.asked] = [bus, asked];
+    this.box.querySelector(".found").textContent = bus < 0 ? "" : this.describe(bus, asked);
     this.draw();
   }
 
@@ -170,7 +181,7 @@ class FeederMap {
       [name, name.replace(/(\.\d+)+$/, "")].find((own) => this.busOf.has(own)) ??
       names.find((own) => own.endsWith(`.${name}`)) ??
       names.find((own) => own.includes(name));
-    this.choose(name && known !== undefined ? this.busOf.get(known) : -1);
+    this.choose(name && known !== undefined ? this.busOf.get(known) : -1, name);
     if (this.chosen < 0) {
       if (name) this.box.querySelector(".found").textContent = `Nothing here is called ${text}.`;
       return;
@@ -204,7 +215,7 @@ class FeederMap {
       label.append(` ${layer.label}`);
       radio.addEventListener("change", () => {
         this.layer = layer;
-        this.choose(this.chosen);
+        this.choose(this.chosen, this.asked);
       });
     }
   }
@@ -271,6 +282,8 @@ for (const box of document.querySelectorAll(".map")) {
   for (const row of document.querySelectorAll("tr[data-place]")) {
     row.title = "Show on the map";
     onPress(row, () => {
+      const { layer } = row.closest("table").dataset;
+      box.querySelectorAll(".layers input")[layer]?.click();
       map.find(row.dataset.place);
       box.scrollIntoView();
     });
