@@ -63,7 +63,8 @@ class Buses:
 
     names: list[str]
     base_volts: np.ndarray  # line to neutral
-    worked_out: np.ndarray  # the base is not the one in the files
+    worked_out: np.ndarray  # the base is not the one that OpenDSS has
+    assumed: np.ndarray  # nor is it, line to line, the one in the files
     parent: np.ndarray  # toward the source; −1 at a source and on dead buses
     order: np.ndarray  # the live buses, each after its parent
     links: np.ndarray  # [link, 2]
@@ -185,7 +186,7 @@ class Feeder:
 
     def assumed_volts(self, voltages: MonitoredVoltages) -> list[float]:
         """The bases of these voltages that were worked out, and not taken from the files."""
-        own = voltages.base_volts[self.buses.worked_out[voltages.bus]]
+        own = voltages.base_volts[self.buses.assumed[voltages.bus]]
         return np.unique(own.round(1)).tolist()
 
     def site_sum(self, by_injector: np.ndarray) -> np.ndarray:

@@ -45,6 +45,7 @@ def compile_files(engine: Engine, files: CircuitFiles, for_series: bool = False)
     refuse_unsupported(engine)
     disable_opened(engine)
     controls.attach_early_controls(engine)
+    controls.seat_mixed_controls(engine)
     for subject, place in script.places.items():
         verb, name = subject.split(" ", 1)
         if verb == "open" and any(name in repair.lower() for repair in engine.repairs):

@@ -161,6 +161,38 @@ def attach_early_controls(engine: Engine) -> None:
         engine.repair("makebuslist")
 
 
+def seat_mixed_controls(engine: Engine) -> None:
+    """An inverter control stands on its first inverter's bus, with its last one's phases.
+
+    If those are more, it can add a node that nothing feeds, and OpenDSS then finds no true
+    solution. With the inverter of the most phases first it cannot.
+    """
+    dss, edits = engine.dss, {}
+
+    def phases(name: str) -> int:
+        dss.Circuit.SetActiveElement(name)
+        return dss.CktElement.NumPhases()
+
+    for control in _all(engine, ("invcontrol", "expcontrol")):
+        own, inverters = phases(control), governed(engine)
+        if inverters and phases(inverters[0]) < own:
+            ranked, key = sorted(inverters, key=phases, reverse=True), "derlist"
+            if control.startswith("ExpControl."):
+                ranked, key = [name.split(".", 1)[1] for name in ranked], "pvsystemlist"
+            edits[control] = edit(control, f"{key}={quote(' '.join(ranked))}")
+    for control, command in edits.items():
+        engine.run("makebuslist")
+        before = dss.Circuit.NumNodes()
+        engine.repair(command)
+        engine.repair("makebuslist")
+        if dss.Circuit.NumNodes() < before:
+            engine.warn(
+                f"{control} lists a single-phase inverter first and one of more phases last, so "
+                "OpenDSS adds a node that nothing feeds and finds no true solution. es-dss puts "
+                "the inverters of the most phases first; do the same in its DERList."
+            )
+
+
 def add_blank_inverters(engine: Engine) -> None:
     """The disabled elements that `_held_afresh` copies from."""
     for class_name in ("pvsystem", "storage") if _limits_watts(engine) else ():

@@ -82,6 +82,7 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
             circuit.buses,
             base_volts,
             base_volts != circuit.bus_base_volts,
+            levels.assumed[: len(circuit.buses)],
             tree.parent,
             tree.order,
             tree.links,

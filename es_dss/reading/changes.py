@@ -147,7 +147,9 @@ def _as_saved(equipment: Equipment, changes: tuple[Change, ...]) -> Feeder:
         built,
         name=feeder.name,
         warnings=feeder.warnings,
-        buses=replace(built.buses, worked_out=feeder.buses.worked_out[was]),
+        buses=replace(
+            built.buses, worked_out=feeder.buses.worked_out[was], assumed=feeder.buses.assumed[was]
+        ),
         voltages=replace(feeder.voltages, nodes=nodes, bus=built.node_bus[nodes[:, 0]]),
         monitored=feeder.monitored,
         bundled=feeder.bundled,

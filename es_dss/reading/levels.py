@@ -24,6 +24,7 @@ class Levels:
 
     part: np.ndarray  # by node: its bus, but for the second level of a wired autotransformer
     base_volts: np.ndarray  # by part, line to neutral
+    assumed: np.ndarray  # by part: the files give no base, or one that cannot be right
     line_factor: np.ndarray  # by part: line to line over line to neutral, √3 or 2
     between_lines: np.ndarray  # by part: voltages to ground say nothing about it
     corner_grounded: np.ndarray  # by part: ground is its third phase
@@ -46,7 +47,10 @@ def find_levels(circuit: Circuit, tree: graph.BusTree, live: np.ndarray) -> Leve
     rated, factor, between_lines = _rate_zones(circuit, zones, given, grounded, volts)
     # The highest along a bus's wires, which is its level however far the bus itself has sagged.
     seen = largest(largest(np.abs(volts), wire, len(wire))[wire], part, len(zone))
-    base_volts, warnings = _choose_bases(circuit, given, rated[zone], seen * ~between_lines[zone])
+    base_volts = _choose_bases(circuit, given, rated[zone], seen * ~between_lines[zone])
+    # OpenDSS divides every base by √3, but 0.24 kV is the right one for two legs of 120 V.
+    assumed = (base_volts != given) & ~np.isclose(base_volts * factor[zone], given * _SQRT3, 1e-3)
+    warnings = _base_warnings(circuit, given, base_volts, assumed & (rated[zone] > 0))
 
     v_pu = np.abs(volts) / base_volts[part]
     is_phase = find_phases(circuit, wire, live, v_pu, between_lines[zone][part])
@@ -59,6 +63,7 @@ def find_levels(circuit: Circuit, tree: graph.BusTree, live: np.ndarray) -> Leve
     return Levels(
         part,
         base_volts,
+        assumed,
         factor[zone],
         between_lines[zone],
         corner,
@@ -154,7 +159,7 @@ def _rating(winding: Winding, node_volts: np.ndarray, floating: bool) -> float:
 
 def _choose_bases(
     circuit: Circuit, given: np.ndarray, rated: np.ndarray, seen: np.ndarray
-) -> tuple[np.ndarray, list[str]]:
+) -> np.ndarray:
     worked_out = rated
     if len(listed := circuit.listed_base_volts):
         nearest = listed[np.abs(listed - rated[:, None]).argmin(axis=1)]
@@ -162,16 +167,22 @@ def _choose_bases(
     # Windings can be wired in more ways than we know: a base that the voltage bears out stands.
     believed = near(given, rated) | (rated == 0) | near(given, seen) & ~near(worked_out, seen)
     base = np.where(believed, given, worked_out)
+    return np.where(base > 0, base, 1.0)
+
+
+def _base_warnings(
+    circuit: Circuit, given: np.ndarray, base: np.ndarray, assumed: np.ndarray
+) -> list[str]:
     is_bus = np.arange(len(given)) < len(circuit.buses)
     warnings = []
-    if (missing := (given == 0) & (rated > 0) & is_bus).any():
+    if (missing := (given == 0) & assumed & is_bus).any():
         levels = ", ".join(f"{kv:.4g}" for kv in np.unique(base[missing] * _SQRT3 / 1000)[::-1])
         warnings.append(
             f"The files give no voltage base for {missing.sum()} bus(es). Worked out from the "
             f"source and transformer ratings: {levels} kV. To choose others, use "
             "Set VoltageBases and CalcVoltageBases."
         )
-    if len(wrong := np.flatnonzero((given > 0) & (base != given))):
+    if len(wrong := np.flatnonzero((given > 0) & assumed)):
         changes = (
             f"{circuit.buses[bus]} ({given[bus] * _SQRT3 / 1000:.4g} to "
             f"{base[bus] * _SQRT3 / 1000:.4g} kV)"
@@ -181,4 +192,4 @@ def _choose_bases(
             f"The voltage base is far from the transformer ratings, and was replaced, at "
             f"{some(changes, 3)}. Check Set VoltageBases."
         )
-    return np.where(base > 0, base, 1.0), warnings
+    return warnings

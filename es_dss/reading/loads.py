@@ -1,8 +1,9 @@
-"""Loads that cannot draw what the files say: dead, collapsed, or rated for another voltage."""
+"""Loads and generators that are dead, collapsed, or rated for another voltage."""
 
 import numpy as np
 
 from es_dss.errors import some
+from es_dss.model import loadmodel
 from es_dss.model.feeder import across
 from es_dss.opendss.records import Circuit
 from es_dss.reading.levels import Levels
@@ -26,7 +27,8 @@ def review_loads(circuit: Circuit, levels: Levels) -> tuple[np.ndarray, np.ndarr
     volts, rated = np.abs(across(circuit.state.opendss_volts, nodes)), injectors.rated_volts
     drawing = injectors.is_load & (circuit.state.watts != 0) & (nodes[:, 0] != nodes[:, 1])
     # The voltage counts too, since a delta's high leg is far above its base.
-    misrated = drawing & (n_phases > 0) & _far(rated, nominal) & _far(rated, volts)
+    far = (n_phases > 0) & _far(rated, nominal) & _far(rated, volts)
+    misrated = drawing & far
     v_pu = volts / nominal
     low = drawing & (v_pu < _COLLAPSED_PU) & (volts < _COLLAPSED_PU * rated)
     # An open phase still picks up a little from its neighbours. With no base, only `rated` tells.
@@ -61,9 +63,33 @@ def review_loads(circuit: Circuit, levels: Levels) -> tuple[np.ndarray, np.ndarr
             f"{some(loads.values(), 3)}. Correct its kV. Until then its site is a candidate only "
             "if --sites names it."
         )
+    if (machines := far & ~injectors.is_load & (volts > _DEAD_PU * nominal)).any():
+        warnings.append(_misrated_machines(circuit, machines, volts, nominal))
     # On a high leg only the load's own rating says what is nominal.
     high_leg = (v_pu > _MISRATED) & _far(rated, nominal) & ~_far(rated, volts)
     return np.where(high_leg, rated, nominal), misrated, warnings
+
+
+def _misrated_machines(
+    circuit: Circuit, chosen: np.ndarray, volts: np.ndarray, nominal: np.ndarray
+) -> str:
+    injectors, set_kw = circuit.injectors, -circuit.state.watts / 1000
+    v_pu = np.maximum(volts / injectors.rated_volts, _DEAD_PU)
+    model = injectors.edges_pu.T, np.moveaxis(injectors.curves, 0, -1), injectors.exponents.T
+    kw = set_kw * v_pu**2 * loadmodel.admittance(v_pu, v_pu, *model, 0)[0]
+    names, texts = np.array(injectors.names), []
+    for name in dict.fromkeys(names[chosen]):
+        own = np.flatnonzero(names == name)
+        text = f"{name} has {injectors.rated_volts[own[0]] / 1000:.3g} kV across each phase, on "
+        text += f"{nominal[own[0]] / 1000:.3g} kV"
+        if not np.isclose(kw[own].sum(), set_kw[own].sum()):
+            given, meant = (float(f"{each[own].sum():.4g}") for each in (kw, set_kw))
+            text += f", and so gives {given:,g} kW in place of {meant:,g}"
+        texts.append(text)
+    return (
+        f"A generator's or inverter's kV does not fit its bus: {some(texts, 3)}. Correct its kV, "
+        "which is line to line for three phases."
+    )
 
 
 def _far(one: np.ndarray, other: np.ndarray) -> np.ndarray:
