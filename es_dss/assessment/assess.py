@@ -26,6 +26,7 @@ from es_dss.reading.responses import HUNTING
 from es_dss.reading.scenarios import every_step, scenarios_for
 from es_dss.remedies.change import Change
 from es_dss.remedies.layout import lay_out
+from es_dss.remedies.unused_droop import warn_if_design_ignores
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike, input_files
 
@@ -116,6 +117,7 @@ def assess_up_to(
     if not (isinstance(seed, int) and seed >= 0):
         raise InputError(f"seed is {seed!r}. Give a whole number from 0.")
     changes, devices = split_design(feeder, design)
+    warn_if_design_ignores(operation, devices)
     lay_out(changed_feeder(feeder, changes), devices)  # mistakes show before the year is run
     scenarios = scenarios_for(feeder, scenarios, progress)
     series = every_step(feeder, scenarios)

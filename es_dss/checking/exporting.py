@@ -21,6 +21,7 @@ from es_dss.reading.loading import CHECK_LIMIT_PU, error_pu
 from es_dss.reading.responses import responding_feeder, responding_series
 from es_dss.reading.scenarios import every_step, scenarios_for
 from es_dss.remedies.layout import lay_out
+from es_dss.remedies.unused_droop import warn_if_design_ignores
 from es_dss.system.files import PathLike
 
 _HEADER = """\
@@ -105,6 +106,7 @@ def export(
     mode = (planned_mode(springs) or str(mode)) if mode is _NOT_GIVEN else mode
     operation = Operation().for_design(springs, mode=mode, droop=droop, ncl_model=ncl_model)
     feeder, devices = with_changes(feeder, springs)
+    warn_if_design_ignores(operation, devices)
     layout = lay_out(feeder, devices)
     if operation.controls:
         feeder = responding_feeder(feeder, layout, operation)[0]
@@ -162,6 +164,7 @@ def _live(
     given: Scenarios | PathLike | None,
 ) -> str:
     changes, devices = split_design(feeder, design)
+    warn_if_design_ignores(operation, devices)
     changed = changed_feeder(feeder, changes)
     layout, scenarios = lay_out(changed, devices), scenarios_for(feeder, given)
     series = every_step(feeder, scenarios)

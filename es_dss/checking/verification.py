@@ -22,6 +22,7 @@ from es_dss.reading.responses import responding_feeder, what_moved
 from es_dss.reading.solving import solve
 from es_dss.remedies.layout import Layout, lay_out
 from es_dss.remedies.shunt import ShuntKind
+from es_dss.remedies.unused_droop import warn_if_design_ignores
 
 # Of the NCL's nominal kW. On a stiff feeder a wrong spring would hardly show in the voltages.
 _KVAR_LIMIT = 1e-3
@@ -130,6 +131,7 @@ def verify(
     require_feeder(feeder)
     operation = Operation().for_design(springs, droop=droop, ncl_model=ncl_model)
     changes, devices = split_design(feeder, springs)
+    warn_if_design_ignores(operation, devices, modes)
     points = {"": feeder}
     if scenarios is not None:
         require(scenarios, Scenarios, "es_dss.load_scenarios(feeder)")

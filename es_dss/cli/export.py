@@ -1,5 +1,6 @@
 """es-dss export"""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -52,12 +53,15 @@ def export(
     if all(source and source.name == "DEFAULT" for source in sources):
         grow_load, grow_pv = _planned_growth(design)
     loaded = load(feeder, out, grow_load, grow_pv)
+    from es_dss.remedies.unused_droop import IGNORED
     from es_dss.system.files import input_files, write_files
 
     keep_inputs(out, ("design.dss", "springs.dss"), loaded, design, scenarios)
     devices = read_design(design, point)
     run = operation(devices, droop_reference_pu, droop_slope, mode=mode, ncl_model=ncl_model)
-    script = es_dss.export(loaded, devices, run.mode, droop=run.droop, ncl_model=run.ncl_model)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", IGNORED)  # design.dss may yet follow the droop
+        script = es_dss.export(loaded, devices, run.mode, droop=run.droop, ncl_model=run.ncl_model)
     with stopping_cleanly():
         period = read_scenarios(loaded, scenarios, None, day)
         # What neither the options nor the design's file say depends on the period.

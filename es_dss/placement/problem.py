@@ -26,7 +26,9 @@ from es_dss.powerflow.batch import solvers_of
 from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.reading.scenarios import scenarios_for, step_feeders
 from es_dss.remedies.layout import Layout, lay_out
+from es_dss.remedies.registry import REMEDIES
 from es_dss.remedies.spring import Spring
+from es_dss.remedies.unused_droop import warn_of_unused_droop
 from es_dss.system.files import PathLike, input_files
 
 DIVERGED_OBJECTIVE = 1e9
@@ -143,6 +145,7 @@ class PlacementProblem(Problem):
             "constraints": tuple(self.criteria.constraints),
         }
         self.settings = settings = validated(Settings, given)
+        warn_of_unused_droop(settings.droop, [REMEDIES["spring"]], settings.modes)
         self.feeder, self.threads = feeder, threads
         self._last_flows: tuple[list[Spring], Flows] | None = None
         self.monitored = select_voltages(feeder, settings.monitor)

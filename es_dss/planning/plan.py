@@ -34,6 +34,7 @@ from es_dss.reading.scenarios import every_step, scenarios_for
 from es_dss.remedies.change import Change
 from es_dss.remedies.price import Price
 from es_dss.remedies.registry import REMEDIES, is_change, placeholder_prices
+from es_dss.remedies.unused_droop import warn_of_unused_droop
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike, input_files
 from es_dss.system.threads import one_blas_thread
@@ -127,6 +128,7 @@ def plan(
     )
     listed = placeholder_prices() if prices is None else read_prices(prices)
     rows, monitored = offered(listed, devices, terms.full), select_voltages(feeder, terms.monitor)
+    warn_of_unused_droop(operation.droop, (REMEDIES[row.device] for row in rows), ["droop"])
     notes = [] if terms.full or prices is None else passed_over(listed)
     for note in notes:
         warnings.warn(note, FeederWarning, stacklevel=2)

@@ -8,6 +8,7 @@ from es_dss.model.spring import Droop
 from es_dss.powerflow.flow import Flow, solve_layout
 from es_dss.reading.changes import with_changes
 from es_dss.remedies.layout import lay_out
+from es_dss.remedies.unused_droop import warn_if_design_ignores
 
 
 def solve(
@@ -53,4 +54,5 @@ def solve(
     operation = Operation().for_design(springs, mode=mode, droop=droop, ncl_model=ncl_model)
     require_feeder(feeder)
     feeder, devices = with_changes(feeder, springs)
+    warn_if_design_ignores(operation, devices)
     return solve_layout(feeder, lay_out(feeder, devices), operation)
