@@ -5,7 +5,7 @@ import json
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from es_dss.inputs.lookalikes import refuse_lookalike
 from es_dss.inputs.spreadsheet import Row, read_table, to_csv
 from es_dss.model.design import Design, Device, Operation, check_choice
 from es_dss.model.spring import MODES, Droop
+from es_dss.remedies.change import ChangeKind
 from es_dss.remedies.registry import REMEDIES, is_change, kind_named
 from es_dss.remedies.spring import Spring
 from es_dss.system.files import PathLike, input_files, is_file, read_text
@@ -155,7 +156,10 @@ def remedy_name(row: Row) -> str:
 
 
 def _device(row: Row) -> Device:
-    kind = REMEDIES[remedy_name(row)].row if "device" in row.cells else Spring
+    remedy = REMEDIES[remedy_name(row) if "device" in row.cells else "spring"]
+    if isinstance(remedy, ChangeKind) and "value" in row.cells:
+        row = replace(row, cells={**row.cells, "value": remedy.plain_value(row.cells["value"])})
+    kind = remedy.row
     values = {
         field.name: row.text(field.name) if field.type is str else row.number(field.name)
         for field in fields(kind)[1:]

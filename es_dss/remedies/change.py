@@ -103,6 +103,10 @@ class ChangeKind(Remedy):
     def commands(self, equipment: Equipment, change: Any, rewired: Rewired) -> list[str]:
         """What makes it. One that moves a terminal notes that in `rewired`."""
 
+    def plain_value(self, text: str) -> str:
+        """A design file's cell, which may be in the work order's words or a planner's."""
+        return text
+
     def closing_commands(self, equipment: Equipment, rewired: Rewired) -> list[str]:
         """What must follow once all the changes of this kind are made."""
         return []

@@ -1,5 +1,6 @@
 """A larger conductor on a line, or a second line beside it."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -14,7 +15,7 @@ from es_dss.remedies.line_codes import codes_for, in_units, is_open, series_ohms
 from es_dss.remedies.price import Price
 from es_dss.remedies.rewired import Rewired
 
-PARALLEL = "parallel"
+PARALLEL, _SECOND_LINE = "parallel", "a second line"
 # Relative. A geometry's impedance also depends on the earth under its line.
 _SAME_OHMS, _OTHER_EARTH = 1e-4, 0.3
 
@@ -105,6 +106,10 @@ class ConductorKind(ChangeKind):
             *(f"open {quote(element)} {terminal} {wire}" for terminal, wire in line.opened),
         ]
 
+    def plain_value(self, text: str) -> str:
+        name = re.sub(r", [\d,.e+]+ m$", "", text)
+        return PARALLEL if name.lower() == _SECOND_LINE else name
+
     def faults(self, before: Equipment, after: Equipment, change: Conductor) -> Iterator[str]:
         name = change.site
         old, new = (each.inventory.lines[name] for each in (before, after))
@@ -189,7 +194,7 @@ class ConductorKind(ChangeKind):
 
     def old_and_new(self, equipment: Equipment, change: Conductor) -> tuple[str, str]:
         line = equipment.inventory.lines[change.site]
-        new = "a second line" if change.value == PARALLEL else change.value
+        new = _SECOND_LINE if change.value == PARALLEL else change.value
         length = "" if line.length_m is None else f", {line.length_m:,.4g} m"
         return line.code.partition(".")[2] or "its own impedances", new + length
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain
@@ -102,6 +103,10 @@ class RephaseKind(ChangeKind):
             commands.append(edit(element, f"{key}={equipment.connection(own)}"))
         rewired.commands += commands
         return commands
+
+    def plain_value(self, text: str) -> str:
+        typed = re.fullmatch(r"(?:phase|ph\.?|l)?\s*([123abc])(?:, with .*)?", narrow(text).lower())
+        return str("123abc".index(typed[1]) % 3 + 1) if typed else text
 
     def closing_commands(self, equipment: Equipment, rewired: Rewired) -> list[str]:
         """MonBus follows no inverter, and may now count its bus's nodes in another order."""

@@ -78,6 +78,9 @@ class SetpointKind(ChangeKind):
     def commands(self, equipment: Equipment, change: Setpoint, rewired: Rewired) -> list[str]:
         return [edit(f"regcontrol.{change.site}", f"vreg={change.value!r}")]
 
+    def plain_value(self, text: str) -> str:
+        return text.rstrip(" Vv")
+
     def faults(self, before: Equipment, after: Equipment, change: Setpoint) -> Iterator[str]:
         return unless_close("vreg", after.inventory.regulators[change.site][1], change.value)
 

@@ -192,3 +192,20 @@ def test_a_phase_that_the_bus_lacks():
     feeder = es_dss.load_feeder("ieee13")
     with pytest.raises(es_dss.InputError, match=r"Row 1 .* no phase 1. Choose from 2, 3"):
         es_dss.solve(feeder, [Rephase("load.645b", 1)])
+
+
+@pytest.mark.parametrize(
+    ("row", "meant"),
+    [
+        ("rephasing,load.house,phase 2", Rephase("load.house", 2)),
+        ('rephase,load.house,"phase 3, with pvsystem.roof"', Rephase("load.house", 3)),
+        ("rephase,load.house,A", Rephase("load.house", 1)),
+        ("rephase,load.house,Phase b", Rephase("load.house", 2)),
+        ("rephase,load.house,c", Rephase("load.house", 3)),
+        ("set-point change,creg,121.5 V", Setpoint("creg", 121.5)),
+        ('conductor upgrade,main,"a second line, 3,000 m"', Conductor("main", "parallel")),
+        ('conductor,main,"thick, 3,000 m"', Conductor("main", "thick")),
+    ],
+)
+def test_a_design_file_reads_the_work_orders_own_words(row, meant, write):
+    assert es_dss.read_design(write(f"device,site,value\n{row}\n", "design.csv")) == [meant]
