@@ -1,0 +1,60 @@
+"""design.dss in EPRI's own OpenDSS, which is what users have. Ours is DSS C-API's port."""
+
+import importlib.util
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from test_changes import TOWN
+
+import es_dss
+from es_dss.remedies.registry import REMEDIES, kind_of
+
+# In a process of its own, since it changes the folder and shares its symbols with the other engine.
+RUN = """
+import json, sys, py_dss_interface
+dss = py_dss_interface.DSS()
+for script in sys.argv[2:]:
+    said = dss.text(f'redirect "{script}"')
+    assert not dss.errorinterface.error_code, said
+assert dss.solution.converged
+volts = dict(zip(dss.circuit.nodes_names, zip(*[iter(dss.circuit.buses_volts)] * 2)))
+json.dump(volts, open(sys.argv[1], "w"))
+"""
+DESIGN = [
+    es_dss.Spring("h.2", 0.5, 0.3),
+    es_dss.Capacitor("c", 150, phases=3),
+    es_dss.Statcom("h.1", 4),
+    es_dss.Tap("sub", 0.975),
+    es_dss.Setpoint("creg", 122),
+    es_dss.Rephase("load.house", 2),
+    es_dss.VoltVar("roof"),
+    es_dss.VoltVar("field"),
+    es_dss.Conductor("main", "thick"),
+    es_dss.Conductor("spur", "thin"),
+    es_dss.Conductor("lateral", "parallel"),
+    es_dss.Transformer("can", 50),
+]
+
+
+@pytest.mark.skipif(
+    not importlib.util.find_spec("py_dss_interface"), reason="the extra dev has EPRI's engine"
+)
+def test_every_remedy_runs_in_epris_engine(write):
+    assert {kind_of(row).name for row in DESIGN} == set(REMEDIES)
+    feeder = es_dss.load_feeder(write(TOWN))
+    script = write(
+        es_dss.export(feeder, DESIGN, "droop", ncl_model="thermostat", live=True), "design.dss"
+    )
+    answer = Path("volts.json").resolve()
+    subprocess.run([sys.executable, "-c", RUN, answer, feeder.path, script], check=True)
+    theirs = {node: complex(*parts) for node, parts in json.loads(answer.read_text()).items()}
+
+    with_design = es_dss.assess(feeder, DESIGN, controls=True).design
+    run, changed = with_design.results, with_design.series_solver.feeder
+    ours_pu, nodes = run.by_voltage.lowest_pu.value, changed.named_pairs(run.voltages.nodes)
+    volts = np.array([theirs[first] - theirs.get(second, 0) for first, second in nodes])
+    assert np.abs(np.abs(volts) / run.voltages.base_volts - ours_pu).max() < 1e-5
