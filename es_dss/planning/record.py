@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator
@@ -18,7 +18,7 @@ from es_dss.inputs.designs import device_of, parse_result
 from es_dss.inputs.validation import validated
 from es_dss.model.conditions import Growth
 from es_dss.model.design import Design, Device, Operation
-from es_dss.placement.settings import NotNegative, Number, SpringOptions
+from es_dss.placement.settings import NotNegative, Number, SpringOptions, Whole
 from es_dss.planning.candidates import Candidates, Choice
 from es_dss.remedies.price import Price
 from es_dss.remedies.registry import kind_of
@@ -34,6 +34,8 @@ class PlanSettings(SpringOptions):
     max_loading: Number = 100.0
     max_cost: NotNegative | None = None
     full: bool = False
+    reserve_taps: Annotated[Whole, Field(ge=0)] = 2
+    max_unbalance: NotNegative = 2.0
 
     @field_validator("max_loading")
     @classmethod
