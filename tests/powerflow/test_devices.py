@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import plain_opendss as plain
 import pytest
-from small_feeders import BASES, CORE, KINDS, random_feeder
+from small_feeders import BASES, CASES, CORE, KINDS, random_feeder
 
 import es_dss
 from es_dss import Capacitor, Spring, Statcom
@@ -167,3 +167,17 @@ def test_a_result_says_how_much_of_its_gain_lasts(ieee13, cli):
         es_dss.solve(ieee13, es_dss.read_design("results/design.csv")).operation.ncl_model
         == "resistor"
     )
+
+
+@pytest.mark.parametrize("kva", [15, 19.756, 30, 60])
+def test_statcoms_that_chase_each_other_round_the_phases_come_to_rest(kva, write):
+    """With a resistive return, kvar on one phase raise the next and lower the one before."""
+    text = (
+        (CASES / "pv-hides-evening.dss")
+        .read_text()
+        .replace("irradiance=1", "irradiance=0 kvar=13.6")
+    )
+    feeder = es_dss.load_feeder(write(text.replace("xhl=4", "xhl=4 taps=[1.025 1]")))
+    design = [es_dss.Statcom(f"end.{phase}", kva) for phase in (1, 2, 3)]
+    es_dss.verify(feeder, design)
+    assert np.ptp(es_dss.solve(feeder, design).voltages["v_pu"][["end.1", "end.2", "end.3"]]) < 1e-7

@@ -22,7 +22,9 @@ from es_dss.remedies.statcom import statcom_demand
 # For each pair of slots: the voltage at one per real and imaginary ampere at the other, and the
 # change in its magnitude per unit of the other's setting.
 PAIR_ROWS, _SENSITIVITY = 5, 4
-_MAX_ROUNDS = 2000
+# Devices on the phases of one bus can chase each other round in a circle. Ever smaller shares of
+# their steps end that.
+_MAX_ROUNDS, _ROUNDS_A_SHARE = 2000, 100
 _LEAST_SHARE = 0.005
 
 inlined(statcom_demand)
@@ -112,8 +114,10 @@ def _linearise(
 
 
 @inlined
-def _relax(first: int, m: int, slots: np.ndarray, pairs: np.ndarray, i: int, rules: s.Rules) -> Any:
-    """Give device i the step that meets its law, the others' steps being as they are."""
+def _relax(
+    first: int, m: int, slots: np.ndarray, pairs: np.ndarray, i: int, rules: s.Rules, share: float
+) -> Any:
+    """Give device i a share of the step that meets its law, the others' being as they are."""
     k = first + i
     expected = read(slots, k, s.V)
     for j in range(m):
@@ -123,7 +127,7 @@ def _relax(first: int, m: int, slots: np.ndarray, pairs: np.ndarray, i: int, rul
     loop_gain = _gain(slots, k, rules) * load(pairs, (i * m + i) * PAIR_ROWS + _SENSITIVITY)
     new = old + (_asked(slots, k, rules, expected) - old) / (1.0 - loop_gain)
     new = _within_reach(slots, k, rules, new)
-    write(slots, k, s.STEP, new - read(slots, k, s.VOLTS))
+    write(slots, k, s.STEP, old + share * (new - old) - read(slots, k, s.VOLTS))
     return abs(new - old)
 
 
@@ -136,11 +140,12 @@ def control_together(
     for j in range(m):
         _linearise(first, m, slots, pairs, j, rules)
         write(slots, first + j, s.STEP, 0.0)
-    largest = spread(0.0)
-    for _ in range(_MAX_ROUNDS):
+    change = largest = spread(0.0)
+    for count in range(_MAX_ROUNDS):
         change = largest = spread(0.0)
+        share = 1.0 / (1 + count // _ROUNDS_A_SHARE)
         for i in range(m):
-            change = np.maximum(change, _relax(first, m, slots, pairs, i, rules))
+            change = np.maximum(change, _relax(first, m, slots, pairs, i, rules, share))
             largest = np.maximum(largest, abs(read(slots, first + i, s.STEP)))
         if not any_of(change > 1e-4 * largest + 1e-14):
             break
@@ -148,7 +153,7 @@ def control_together(
         volts, step = read(slots, j, s.VOLTS), read(slots, j, s.STEP)
         _apply(slots, j, rules, volts + step)
         write(slots, j, s.VOLTS, volts + damping * step)
-    return largest
+    return np.maximum(largest, change)
 
 
 @called
