@@ -137,7 +137,7 @@ def _currents(saved: Feeder, feeder: Feeder, conductors: np.ndarray, per_amp: np
 def _conductors_now(saved: Feeder, feeder: Feeder, conductors: np.ndarray) -> np.ndarray:
     old, new = saved.state.network, feeder.state.network
     start = dict(zip(new.names, new.start.tolist(), strict=False))
-    moved = np.array([start[name] for name in old.names]) - old.start[:-1]
+    moved = np.array([start.get(name, 0) for name in old.names]) - old.start[:-1]
     return conductors + moved[old.element[conductors]]
 
 

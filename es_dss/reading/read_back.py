@@ -39,11 +39,16 @@ def require_as_named(
         raise not_as_named(fault)
 
 
+def _own_elements(equipment: Equipment) -> list[str]:
+    """Without those that ground a dead node, which OpenDSS needs in one run and not another."""
+    return [name for name in equipment.number if not name.startswith("reactor.es_dead_")]
+
+
 def _wiring(before: Equipment, after: Equipment, rewired: Rewired) -> Iterator[str]:
     """Every element has the phases and the nodes that it had, or was moved to."""
     number = {name: k for k, name in enumerate(after.feeder.nodes)}
     now = np.array([*(number[name] for name in before.feeder.nodes), GROUND])
-    for element in chain(before.number, before.load_phases):
+    for element in chain(_own_elements(before), before.load_phases):
         if element not in after.number and element not in after.load_phases:
             yield f"{element} is gone"
             continue
@@ -55,9 +60,11 @@ def _wiring(before: Equipment, after: Equipment, rewired: Rewired) -> Iterator[s
 
 def _ratings(before: Equipment, after: Equipment, rerated: set[str]) -> Iterator[str]:
     old, new = (each.network.rated_amps[each.network.start[:-1]] for each in (before, after))
-    new = new[[after.number[element] for element in before.number]]
+    elements = _own_elements(before)
+    old = old[[before.number[element] for element in elements]]
+    new = new[[after.number[element] for element in elements]]
     for k in np.flatnonzero(~np.isclose(old, new)):
-        if (element := before.network.names[k].lower()) not in rerated:
+        if (element := elements[k]) not in rerated:
             yield f"{element} is rated {new[k]:.6g} A, and was {old[k]:.6g} A"
 
 

@@ -65,3 +65,14 @@ def test_an_edit_that_makes_another_change_is_caught(row, old, new, said, write,
     with pytest.raises(es_dss.CrossCheckError, match=said) as caught:
         es_dss.solve(feeder, design_of([row]))
     assert caught.value.exit_status == 4
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::es_dss.FeederWarning")
+def test_the_grounding_of_dead_nodes_is_no_part_of_the_feeder(other_feeder):
+    feeder = es_dss.load_feeder(other_feeder("third_party/bdgd_ulas628/Master_ULAS628_DU.dss"))
+    names = feeder.state.network.names
+    assert any("es_dead_" in name for name in names)
+    transformer = next(name for name in names if name.startswith("Transformer."))
+    flow = es_dss.solve(feeder, [es_dss.Tap(transformer, 1.025)])
+    assert abs(flow.volts - es_dss.solve(feeder).volts).max() > 1
