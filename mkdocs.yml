@@ -10,6 +10,7 @@ nav:
   - assessing.md
   - planning.md
   - full-plans.md
+  - planning-method.md
   - remedies.md
   - hosting.md
   - your-feeder.md

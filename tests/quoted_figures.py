@@ -51,10 +51,11 @@ def worked_example():
     yield f"STATCOM of {added.kva:g} kVA joins it at `{added.site}`, for {plan.cost:,.0f} in all"
     full = es_dss.load_plan("order")
     assert full.within_limits
-    assert [item.device for item in full.bill] == ["rephase", "volt_var", "capacitor"]
-    yield f"capacitor of {full.bill[2].kva:g} kvar at `{full.bill[2].site}`"
+    assert [item.device for item in full.bill] == ["rephase", "volt_var", "spring"]
+    yield f"spring of {full.bill[2].kva:.2f} kVA at `{full.bill[2].site}`"
     yield f"That costs {full.cost:,.0f}, against {plan.cost:,.0f} for devices"
-    assert option(full, "no_springs").cost == full.cost
+    yield f"{option(full, 'no_springs').cost:,.0f} with a capacitor"
+    yield f"at {full.margin.load_multiplier:g} times the load"
 
 
 def validation():

@@ -24,7 +24,8 @@ MEMBERS = {
         "steps violations loading duty summary pushed_out brought_in check checked_hours "
         "controls_respond device_steps"
     ),
-    "Plan": "devices bill cost within_limits options break_even gap check assessment",
+    "Plan": "devices bill cost within_limits options break_even gap check assessment "
+    "margin timed_out",
     "Hosting": "places solved_steps checked kind assessment",
     "PlacementProblem": "decode encode sites base_objective with_springs",
     "Study": "runs summary designs",

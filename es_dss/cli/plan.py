@@ -78,14 +78,25 @@ def plan(
         bool,
         Option(
             "--full",
-            help="Also weigh taps, set-points, rephasing, volt-var and upgrades, mend overloads, "
-            "and hold wherever the regulators rest.",
+            help="Also weigh taps, set-points, rephasing, volt-var and upgrades, resolve "
+            "overloads, hold wherever the regulators rest, and do no harm at light load.",
         ),
     ] = False,
+    reserve_taps: Annotated[
+        int, Option(metavar="N", help="With --full: taps that each regulator keeps at either end.")
+    ] = 2,
+    max_unbalance: Annotated[
+        float, Option(metavar="PERCENT", help="With --full: V2/V1 at a three-phase customer.")
+    ] = 2.0,
+    time_limit: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="Stop the search then, with the best verified plan."),
+    ] = None,
 ) -> None:
     """The cheapest design that brings the feeder within its limits."""
     loaded = load(feeder, out, grow_load, grow_pv)
     from es_dss.inputs.prices import offered, read_prices
+    from es_dss.planning.watch import status
     from es_dss.remedies.registry import placeholder_prices
     from es_dss.report import terminal
     from es_dss.report.plan_files import PLAN_FILES
@@ -93,7 +104,7 @@ def plan(
     # Mistakes show before the year is run.
     keep_inputs(out, PLAN_FILES, loaded, prices, scenarios, sites, monitor)
     offered(read_prices(prices) if prices else placeholder_prices(), devices, full)
-    with stopping_cleanly(), logging_shown(verbose):
+    with stopping_cleanly(), logging_shown("es_dss" if verbose else status.name):
         conditions = read_scenarios(loaded, scenarios, None, day)
         with terminal.progress_bar("Planning") as progress:
             made = es_dss.plan(
@@ -115,6 +126,9 @@ def plan(
                 ncl_limit=ncl_limit,
                 progress=progress,
                 full=full,
+                reserve_taps=reserve_taps,
+                max_unbalance=max_unbalance,
+                time_limit=time_limit,
             )
     try:
         written = es_dss.write_plan(made, out)

@@ -111,13 +111,18 @@ def stopping_cleanly() -> Iterator[None]:
         raise typer.Exit(130) from None
 
 
+class _Saying(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage(), error=True)
+
+
 @contextlib.contextmanager
-def logging_shown(verbose: bool) -> Iterator[None]:
-    logger, handler = logging.getLogger("es_dss"), logging.StreamHandler()
+def logging_shown(name: str) -> Iterator[None]:
+    """That logger's lines go to standard error, above any progress bar."""
+    logger, handler = logging.getLogger(name), _Saying()
     level = logger.level
-    if verbose:
-        logger.addHandler(handler)
-        logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
     try:
         yield
     finally:

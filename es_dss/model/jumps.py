@@ -32,20 +32,33 @@ class Jumps(NamedTuple):
         )
 
 
+def jump_at_vminpu(injectors: Injectors) -> np.ndarray:
+    """[P or Q, load phase]: how much more each draws just above that than just below, per unit."""
+    below, above = _sides(injectors)[0]
+    return (above - below) * injectors.edges_pu[:, 1] ** 2
+
+
 def jumping_load_phases(injectors: Injectors) -> np.ndarray:
     """Their numbers."""
     return np.flatnonzero(_jumps_at(injectors).any(axis=0))
 
 
-@functools.lru_cache(maxsize=4)
 def _jumps_at(injectors: Injectors) -> np.ndarray:
     """[Vminpu or Vmaxpu, load phase]. Vlowpu does not count: no planner's voltage is near it."""
+    return np.abs(np.diff(_sides(injectors), axis=1)).max(axis=(1, 2)) > 1e-5
+
+
+@functools.lru_cache(maxsize=4)
+def _sides(injectors: Injectors) -> np.ndarray:
+    """[Vminpu or Vmaxpu, below or above, P or Q, load phase]: the model's admittance."""
     curves, edges = np.moveaxis(injectors.curves, 0, -1), injectors.edges_pu.T
-    shape, jumps = (*injectors.exponents.T, injectors.dropout_pu), []
-    for edge in np.maximum(edges[1:], 0.1):
-        below, above = (
-            np.array(loadmodel.admittance(edge, edge + step, edges, curves, shape, 1))
-            for step in (-1e-9, 1e-9)
-        )
-        jumps.append((np.abs(above - below) > 1e-5).any(axis=0))
-    return np.array(jumps)
+    shape = (*injectors.exponents.T, injectors.dropout_pu)
+    return np.array(
+        [
+            [
+                loadmodel.admittance(edge, edge + step, edges, curves, shape, 1)
+                for step in (-1e-9, 1e-9)
+            ]
+            for edge in np.maximum(edges[1:], 0.1)
+        ]
+    )

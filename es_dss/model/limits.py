@@ -1,7 +1,6 @@
 """The technical limits of a feeder: the voltage band, loading, and the tolerant loads' voltage."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,15 +16,6 @@ DEFAULT_AMPS = 400.0
 # What is outside a limit already may get this much worse, or no design could move anything there.
 VOLTAGE_ALLOWANCE_PU = 0.001
 LOADING_ALLOWANCE_PERCENT = 1.0
-
-
-@dataclass(frozen=True, eq=False)
-class Limits:
-    """What must hold at every step."""
-
-    band_pu: tuple[Any, Any]  # its edges: numbers, or arrays by monitored voltage
-    loading_percent: np.ndarray  # by rated element
-    ncl_limit: float  # the share of its voltage that a spring's tolerant load keeps
 
 
 def checked_band(band_pu: Band) -> Band:
@@ -57,11 +47,4 @@ def kept_band(base_pu: np.ndarray, band_pu: Any) -> tuple[np.ndarray, np.ndarray
     return (
         np.where(base_pu < low, base_pu - VOLTAGE_ALLOWANCE_PU, low),
         np.where(base_pu > high, base_pu + VOLTAGE_ALLOWANCE_PU, high),
-    )
-
-
-def kept_loading(base_percent: np.ndarray, max_loading: float) -> np.ndarray:
-    """Each element's limit if it may not pass `max_loading`, nor get much further above it."""
-    return np.where(
-        base_percent > max_loading, base_percent + LOADING_ALLOWANCE_PERCENT, max_loading
     )

@@ -94,12 +94,7 @@ def snapshot(
     dss = engine.dss
     if condition != AS_SAVED and settled:
         script.solves.release()  # the controls start from where the files leave them
-    if condition.load != 1:
-        dss.Solution.LoadMult(dss.Solution.LoadMult() * condition.load)
-    if condition.generation != 1:
-        dss.Solution.GenMult(dss.Solution.GenMult() * condition.generation)
-        for pv in dss.PVsystems:
-            pv.Irradiance(pv.Irradiance() * condition.generation)
+    scale(engine, condition)
     if dss.Solution.ControlMode() > 0:
         dss.Solution.ControlMode(0)
         if controls.names(engine):
@@ -114,6 +109,16 @@ def snapshot(
     if frozen:
         freeze(engine, script)
     return script
+
+
+def scale(engine: Engine, condition: Scaled) -> None:
+    dss = engine.dss
+    if condition.load != 1:
+        dss.Solution.LoadMult(dss.Solution.LoadMult() * condition.load)
+    if condition.generation != 1:
+        dss.Solution.GenMult(dss.Solution.GenMult() * condition.generation)
+        for pv in dss.PVsystems:
+            pv.Irradiance(pv.Irradiance() * condition.generation)
 
 
 def freeze(engine: Engine, script: Script) -> None:

@@ -19,7 +19,7 @@ from es_dss.opendss.inventory import read_inventory, read_node_order
 from es_dss.opendss.live import read_setting, run_live
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import Installation, Measurement
-from es_dss.opendss.responding import respond_in, respond_through, respond_without_each
+from es_dss.opendss.responding import respond_in, respond_through
 from es_dss.opendss.resting import rest_states
 from es_dss.opendss.script.reader import Script
 from es_dss.opendss.shapes import Shape, read_shape
@@ -131,7 +131,6 @@ JOBS: dict[str, Callable[..., Any]] = {
         respond_through,
         respond_in,
         rest_states,
-        respond_without_each,
         measure,
         solve_after,
         read_setting,

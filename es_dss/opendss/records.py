@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from es_dss.model.conditions import Scaled, Step
 from es_dss.model.elements import Injectors, KvarControl, Network, Regulator, State, Winding
 from es_dss.model.feeder import MonitoredVoltages, across
 from es_dss.model.inventory import Inventory
@@ -106,6 +107,14 @@ class Measurement:
     currents: Currents
 
 
+class Start(NamedTuple):
+    """How the controls come to one step of a series."""
+
+    step: int
+    condition: Scaled | Step
+    after_saved: bool = False  # as after design.dss: they first settle on the feeder as saved
+
+
 @dataclass(frozen=True, eq=False)
 class Rest:
     """The controls at rest, with a design in."""
@@ -115,6 +124,7 @@ class Rest:
     machine_kva: np.ndarray
     volts: np.ndarray
     hunted: bool
+    rounds: int  # of the controls, to get there
 
 
 class Standing(NamedTuple):

@@ -6,7 +6,6 @@ are taken from here, and the cross-check then builds the devices from their part
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -30,8 +29,6 @@ from es_dss.remedies.layout import DeviceModels
 _MAX_ROUNDS = 3000
 # The network and the laws are iterated together for so long, and then in turn.
 _TOGETHER = 15
-# For a look that only says which designs are worth a run.
-_QUICK_TOLERANCE = 1e-6
 # Controls that have not settled after so many rounds hunt if they return so often to one position.
 _USUAL_ROUNDS, _MOST_RETURNS = 20, 2
 
@@ -64,21 +61,21 @@ class Responder:
             loads.kvar(va[k].imag / 1000 / self._growth)
         self._va = va
 
-    def settle(self, step: int, impatient: bool = False) -> None:
+    def settle(self, step: int, patience: int | None = None) -> None:
         """What OpenDSS's SolveSnap does, with the devices' laws met in each round.
 
-        If `impatient`, it stops once the taps and switches go round in a circle.
+        With `patience` it stops after so many rounds, or once the controls go round in a circle.
         """
         solution, visited = self._engine.dss.Solution, list[tuple[str, ...]]()
         solution.InitSnap()
-        for count in range(1, MAX_CONTROL_ITERATIONS + 1):
+        for count in range(1, min(patience or MAX_CONTROL_ITERATIONS, MAX_CONTROL_ITERATIONS) + 1):
             solution.ControlIterations(count)
             self._meet_laws(step)
             solution.Converged(True)
             solution.CheckControls()
             if solution.ControlActionsDone():
                 return
-            if impatient and count > _USUAL_ROUNDS:
+            if patience and count > _USUAL_ROUNDS:
                 now = tuple(controls.network_settings(self._engine).values())
                 visited += [now] if visited[-1:] != [now] else []
                 if visited.count(now) > _MOST_RETURNS:
@@ -161,35 +158,3 @@ def respond_in(
         state = read_state(engine, reader, None)
         found.append((state, FrozenControls(scaled, (*settings.values(), *held)), volts))
     return found
-
-
-def respond_without_each(
-    engine: Engine,
-    files: CircuitFiles,
-    topology: FeederTopology,
-    scaled: Scaled,
-    index: int,
-    models: DeviceModels,
-    gone: Sequence[np.ndarray],
-) -> list[tuple[float, float]]:
-    """The lowest and highest voltage of one snapshot, with each set of slots left out in turn."""
-    conditions.snapshot(engine, files, scaled, frozen=False)
-    settings = controls.network_settings(engine)
-    loose = replace(
-        topology, opendss_tolerance=max(topology.opendss_tolerance, _QUICK_TOLERANCE / 10)
-    )
-    responder = Responder(
-        engine, loose, models, PowerReader(engine, InjectorReader(engine)).growth("")
-    )
-    extremes = []
-    for slots in gone:
-        now = controls.network_settings(engine)
-        for command in settings.values() if now != settings else ():
-            engine.run(command)
-        sizes = models.sizes.copy()
-        sizes[0, slots] = 0
-        responder.models = replace(models, sizes=sizes)
-        responder.settle(index)
-        v_pu = np.abs(topology.voltages.phasors_pu(engine.voltages()))
-        extremes.append((float(v_pu.min()), float(v_pu.max())))
-    return extremes

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from es_dss.model.conditions import CircuitFiles, Scaled, Step
+from es_dss.model.conditions import AS_SAVED, CircuitFiles, Scaled, Step
 from es_dss.model.elements import Regulator
 from es_dss.opendss import conditions, controls
 from es_dss.opendss.engine import Engine, as_complex
 from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.powers import PowerReader
-from es_dss.opendss.records import FeederTopology, Rest
+from es_dss.opendss.records import FeederTopology, Rest, Start
 from es_dss.opendss.responding import Responder
 from es_dss.opendss.solving import settle
 from es_dss.remedies.layout import DeviceModels
@@ -23,27 +23,37 @@ def rest_states(
     engine: Engine,
     files: CircuitFiles,
     topology: FeederTopology,
-    starts: Sequence[tuple[int, Scaled | Step]],
+    starts: Sequence[Start],
     models: DeviceModels,
     regulators: Sequence[tuple[str, Regulator]],
+    patience: int,
 ) -> list[list[Rest]]:
-    """For each step: the rests after a push up and after one down, and then the others.
+    """For each start: where the controls rest, and then where they do after each push.
 
-    `regulators` come with their transformers' bare names.
+    `regulators` are those to push, with their transformers' bare names. Controls that still move
+    after `patience` rounds count as hunting.
     """
-    found, responder = [], None
-    for step, condition in starts:
+    found, responder, as_saved = list[list[Rest]](), None, False
+    for step, condition, after_saved in starts:
         if isinstance(condition, Scaled):
-            script = conditions.snapshot(engine, files, condition, settled=False, frozen=False)
-            if script.solves.holds_a_snapshot:
-                script.solves.release()
-            responder = _responder(engine, topology, models)
+            if after_saved and as_saved:
+                _put(engine, found[-1][0].key)
+            else:
+                conditions.snapshot(
+                    engine, files, AS_SAVED if after_saved else condition, frozen=False
+                )
+                responder = _responder(engine, topology, models)
+            assert responder
+            if after_saved:
+                responder.settle(0, patience)
+                conditions.scale(engine, condition)
+            as_saved = condition == AS_SAVED
         else:
             if responder is None:
                 _start(engine, files, condition)
                 responder = _responder(engine, topology, models)
             _resume(engine, condition)
-        found.append(_rests(engine, responder, step, regulators, isinstance(condition, Scaled)))
+        found.append(_rests(engine, responder, step, regulators, patience))
     return found
 
 
@@ -83,11 +93,8 @@ def _rests(
     responder: Responder,
     step: int,
     regulators: Sequence[tuple[str, Regulator]],
-    is_snapshot: bool,
+    patience: int,
 ) -> list[Rest]:
-    def settings() -> list[str]:
-        return list(controls.network_settings(engine).values())
-
     def rest(taps: int) -> Rest:
         unit = engine.dss.Transformers
         for (name, terminal), each in {(n, r.tapped_terminal): r for n, r in regulators}.items():
@@ -96,24 +103,16 @@ def _rests(
                 unit.Wdg(terminal + 1)
                 unit.Tap(float(np.clip(unit.Tap() + taps * each.tap_step_pu, *each.tap_range_pu)))
         engine.hunted = False
-        responder.settle(step, impatient=True)
+        responder.settle(step, patience)
         return _read(engine)
 
-    first = settings()
     rests = [rest(0)]
-    if regulators:
-        settled = settings()
-        rests = [rest(_PUSH_TAPS), rest(-_PUSH_TAPS), *rests]
-        if rests[0].key != rests[-1].key:
-            _put(engine, settled)
-            rests.append(rest(-_PUSH_TAPS))
-    if is_snapshot and first and len(responder.models.nodes):
-        # As in an assessment, where the controls have settled before the devices go in.
-        _put(engine, first)
-        responder.draw(np.zeros(len(responder.models.nodes), dtype=complex))
-        engine.dss.Solution.MinIterations(2)
-        settle(engine)
-        rests.append(rest(0))
+    for taps in (_PUSH_TAPS, -_PUSH_TAPS) if regulators else ():
+        # Controls that hunt take long, and where they are stopped says little.
+        rests += [] if rests[-1].hunted else [rest(taps)]
+    if len(rests) > 1 and not rests[-1].hunted and rests[1].key != rests[0].key:
+        _put(engine, rests[0].key)
+        rests.append(rest(-_PUSH_TAPS))
     return rests
 
 
@@ -124,4 +123,5 @@ def _read(engine: Engine) -> Rest:
         matrix = as_complex(engine.dss.CktElement.YPrim())
         siemens[name.lower()] = matrix.reshape(2 * [round(len(matrix) ** 0.5)]).T.ravel()
     kva = np.array([complex(*read()) for _, read in controls.machine_meters(engine)])
-    return Rest(tuple(settings.values()), siemens, kva, engine.voltages(), engine.hunted)
+    rounds = engine.dss.Solution.ControlIterations()
+    return Rest(tuple(settings.values()), siemens, kva, engine.voltages(), engine.hunted, rounds)

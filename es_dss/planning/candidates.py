@@ -1,8 +1,7 @@
 """What can be bought: each row of the price list, at each place where it can stand."""
 
-import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +10,20 @@ from scipy import sparse
 from es_dss.inputs.sites import SiteChoice
 from es_dss.model.design import Device
 from es_dss.model.feeder import Feeder
+from es_dss.model.graph import bus_tree
+from es_dss.planning.proposal import Purchase
+from es_dss.planning.record import PlanSettings
+from es_dss.powerflow.structure import structure_for
+from es_dss.reading.responses import site_impedances_pu
 from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import DeviceKind, KernelLaw, Size
 from es_dss.remedies.registry import device_kind
 
 # By the candidate's number.
 Choice = dict[int, Size]
+# In one round a device may grow by what would move its own voltage this far, and by this share of
+# the rating of its supply, which carries the load too.
+_REACH_PU, _THERMAL_ROOM = 0.25, 0.7
 
 
 class Candidates:
@@ -27,12 +34,11 @@ class Candidates:
         feeder: Feeder,
         prices: Sequence[Price],
         sites: SiteChoice,
-        nclp_bounds: tuple[float, float],
-        ves_bounds: tuple[float, float],
         monitored: np.ndarray,
-        max_cost: float,
+        terms: PlanSettings,
     ) -> None:
-        self.ves_bounds, self.max_cost = ves_bounds, max_cost
+        self.feeder, self.terms, nclp_bounds = feeder, terms, terms.nclp_bounds
+        self.max_cost = math.inf if terms.max_cost is None else terms.max_cost
         on_sites, voltages = feeder.site_arrays, feeder.voltages
         self.nodes = np.vstack([on_sites.nodes, voltages.nodes])
         self.base_volts = np.concatenate([on_sites.base_volts, voltages.base_volts])
@@ -90,11 +96,33 @@ class Candidates:
     def n_spring_sites(self) -> int:
         return len(set(self.place[self.is_spring].tolist()))
 
-    def with_less(self, spent: float) -> "Candidates":
-        """The same, once so much of the sum is gone."""
-        less = copy.copy(self)
-        less.max_cost -= spent
-        return less
+    @cached_property
+    def site_z_pu(self) -> np.ndarray:
+        return site_impedances_pu(self.feeder)
+
+    @cached_property
+    def reach_kva(self) -> np.ndarray:
+        """By candidate: the most by which it may grow in one round.
+
+        Beyond that the linear model fails, or a program tries a vast device behind one service
+        after another.
+        """
+        feeder = self.feeder
+        z = structure_for([feeder], kron_reduce=False).driving_points(
+            feeder.state.network, self.nodes
+        )
+        z_pu = np.abs(z) * (feeder.node_base_volts[self.nodes[:, 0]] / self.base_volts) ** 2
+        kva_per_pu = 1e-3 / np.maximum(self.shares.power(2).T @ z_pu, 1e-12)
+        supply_kva = _supply_kva(feeder)[feeder.node_bus[self.nodes[self.place, 0]]]
+        room = _THERMAL_ROOM * max(self.terms.max_loading / 100, 1) * np.diff(self.shares.indptr)
+        return np.minimum(_REACH_PU * kva_per_pu, room * supply_kva)
+
+    def choice(self, purchases: Iterable[Purchase]) -> Choice:
+        number = self.number
+        return dict(sorted((number[p[:2]], p.size) for p in purchases if p[:2] in number))
+
+    def purchases(self, choice: Choice) -> list[Purchase]:
+        return [Purchase(self.prices[k], self.names[k], size) for k, size in sorted(choice.items())]
 
     def devices(self, choice: Choice) -> list[Device]:
         return [self.device(k, size) for k, size in sorted(choice.items())]
@@ -109,24 +137,6 @@ class Candidates:
 
         return {k: Size(half(k, size), ves) for k, (size, ves) in choice.items()}
 
-    def scaled(self, candidate: int, size: Size, share: float) -> Size | None:
-        """The largest size that is on offer up to that share, or else the least; or None."""
-        if share == 1:
-            return size
-        step = 0 if self.rated_by_duty[candidate] else self.step_kva[candidate]
-        less = step * np.floor(share * size.size / step + 1e-9) if step else share * size.size
-        return Size(max(float(f"{less:.5g}"), self.least[candidate]), size.ves) if less else None
-
-    def backed_off(self, choice: Choice, share: float) -> Choice:
-        """Smaller shunts, and springs that take less of their loads' voltage."""
-        smaller = {
-            k: Size(size.size, max(share * size.ves, self.ves_bounds[0]))
-            if self.is_spring[k]
-            else self.scaled(k, size, share)
-            for k, size in choice.items()
-        }
-        return {k: size for k, size in smaller.items() if size}
-
     def bill(self, choice: Choice, peak_kvar: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The kVA and the cost of each of `devices`. A spring's kVA is its largest kvar."""
         candidates = np.array(sorted(choice), dtype=np.int64)
@@ -140,3 +150,24 @@ class Candidates:
             [choice[candidate].size for candidate in candidates],
         )
         return kva, self.fixed_cost[candidates] + self.cost_per_kva[candidates] * kva
+
+
+def _supply_kva(feeder: Feeder) -> np.ndarray:
+    """By bus: the rating, for one phase, of the weakest link on its way to the source."""
+    network = feeder.state.network
+    buses, rated = bus_tree(network, feeder.node_bus, len(feeder.buses.names)), network.rated
+    volts = np.append(feeder.node_base_volts, 0)[network.node[rated]]
+    by_element = np.zeros(len(network.names))
+    np.maximum.at(by_element, network.element[rated], network.rated_amps[rated] * volts)
+    bus = np.append(feeder.node_bus, -1)[network.node]
+    # An element feeds each of its buses whose parent is also one of them.
+    own = set(zip(network.element.tolist(), bus.tolist(), strict=True))
+    va = np.zeros(len(buses.parent))
+    for k, b in own:
+        if b >= 0 <= buses.parent[b] and (k, buses.parent[b]) in own:
+            va[b] += by_element[k] or np.inf
+    va[(va == 0) | buses.in_loop] = np.inf
+    for b in buses.order:
+        if (parent := buses.parent[b]) >= 0 and not buses.in_loop[b]:
+            va[b] = min(va[b], va[parent])
+    return va / 1000

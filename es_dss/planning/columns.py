@@ -1,198 +1,231 @@
-"""The programs' variables: the kVA of each candidate, and of a spring at each of three ves.
+"""The programs' variables: the kVA of each device on offer, and a 0 or a 1 for each change.
 
-A spring's draw is linear in its nclp but not in its ves, so the model blends a few values of that.
+An **item** is a candidate or an offer. A spring's draw is linear in its nclp but not in its ves,
+so that item has a column for each of three ves, which the model blends.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from es_dss.model.feeder import across
 from es_dss.planning.candidates import Choice
-from es_dss.planning.injections import Injections
-from es_dss.planning.operating_points import OperatingPoint, OperatingPoints
+from es_dss.planning.flows import Flows
+from es_dss.planning.offers import Offers
+from es_dss.planning.proposal import Offer, Part, Proposal
+from es_dss.reading.changes import equipment_of
+from es_dss.remedies.change import UPGRADES
+from es_dss.remedies.equipment import Equipment
 from es_dss.remedies.protocol import Size
 from es_dss.remedies.shunt import ShuntKind
-from es_dss.remedies.spring import spring_va
+from es_dss.remedies.spring import SiteLoads, spring_va
 
-# In one round a device may grow by what would move its own voltage this far.
-_REACH_PU = 0.25
 # Sizes keep this many significant digits, so that a bill can be typed in again.
 _DIGITS = 5
-# Less than this many kVA is the solver's noise, and no device.
-NO_DEVICE_KVA = 1e-7
+# Less than this is the solver's noise, and no purchase.
+NOISE = 1e-7
 # A spring's largest useful ves is this much above what its droop asks for now.
 _VES_HEADROOM = 1.02
 
 
 class Columns:
-    """The program's variables, as arrays. A `radius` is the trust region, as a share of a size."""
+    """What may be bought about one design, as arrays by item and by column.
+
+    `radius` is the trust region, as a share of each present size; at most `most_new` of the changes
+    that interact may differ from now. `ncl_margin` keeps the tolerant loads above their limit.
+    """
 
     def __init__(
-        self, flows: OperatingPoints, allowed: np.ndarray, radius: float | None, ncl_margin: float
+        self,
+        flows: Flows,
+        devices: np.ndarray,
+        ncl_margin: float,
+        radius: float | None = None,
+        offers: Sequence[Offer] = (),
+        most_new: int = 0,
     ) -> None:
-        self._ncl_margin = ncl_margin
-        self._problem, candidates = flows.problem, flows.problem.candidates
-        self._candidates = candidates
-        self.prices: Any = candidates  # what the programs read by candidate
-        now = np.zeros((2, len(candidates)))
-        now[:, list(flows.choice)] = np.reshape(list(flows.choice.values()), (-1, 2)).T
-        v_pu = np.array(
-            [
-                np.abs(across(p.volts, candidates.nodes)) / candidates.base_volts
-                for p in flows.points
-            ]
-        )
-        others, springs = (
-            allowed[~candidates.is_spring[allowed]],
-            allowed[candidates.is_spring[allowed]],
-        )
-        of_springs, ves, per_nclp = self._springs(flows, springs, v_pu, now[1], radius)
-        peak_kva = np.abs(per_nclp.imag).max(axis=0) / 1000
-        # A spring that is idle in every case does nothing for them.
-        useful = peak_kva > 1e-9
+        self.flows, candidates = flows, flows.setting.candidates
+        self.offers, n = list(offers), len(offers)
+        self.n_candidates, present = len(candidates), set(flows.setting.offers)
+        taken = np.array([offer in present for offer in offers], dtype=float)
+        self._fixed_offers = present.difference(offers)
+        self.spent = sum(sorted(offer.cost for offer in self._fixed_offers))
+        self.budget = candidates.max_cost - self.spent
+        rivalry = _rivalry(offers, present, equipment_of(flows.setting.cases.study.feeder))
 
-        self.candidate = np.concatenate([others, of_springs[useful]])
-        self.ves = np.concatenate([np.zeros(len(others)), ves[useful]])
-        # What a kVA takes of the candidate's size.
-        self.use = np.concatenate([np.ones(len(others)), 1 / peak_kva[useful]])
+        def then(by_candidate: Any, by_offer: Any) -> np.ndarray:
+            return np.append(by_candidate, np.broadcast_to(by_offer, n).astype(by_candidate.dtype))
+
+        # By item. A place takes one device of a kind, and a unit one offer: they are rivals.
+        nothing = np.zeros(len(candidates), dtype=bool)
+        self.fixed_cost = then(candidates.fixed_cost, [offer.cost for offer in offers])
+        self.cost_per_kva = then(candidates.cost_per_kva, 0)
+        self.step_kva, self.max_kva = then(candidates.step_kva, 0), then(candidates.max_kva, 1)
+        self.rated_by_duty = then(candidates.rated_by_duty, False)
+        self.rivals = then(candidates.exclusion_group, len(candidates) + rivalry)
+        self.is_change = then(nothing, True)
+        self.is_upgrade = then(nothing, [offer.kind.group == UPGRADES for offer in offers])
+        self.novelty = then(1.0 * nothing, [o.kind.interacts for o in offers] * (1 - 2 * taken))
+        self.most_novelty = most_new + self.novelty.clip(None, 0).sum()
+
+        size, ves = np.zeros((2, len(candidates)))
+        size[list(flows.choice)], ves[list(flows.choice)] = np.reshape(
+            [*flows.choice.values()], (-1, 2)
+        ).T
+        least, most = candidates.least, candidates.most
+        reach = np.maximum(size + candidates.reach_kva, candidates.step_kva)
+        most = np.where(candidates.is_spring, most, np.minimum(most, reach))
+        if radius is not None:
+            slack = radius * size + candidates.step_kva * ~candidates.is_spring
+            least, most = np.maximum(least, size - slack), np.minimum(most, size + slack)
+        self.least = then(least, 1)
+
+        # By column. `use` is what one of its kVA takes of the item's size.
+        v_pu = flows.across_pu(candidates.nodes, candidates.base_volts)
+        shunts, springs = (
+            devices[~candidates.is_spring[devices]],
+            devices[candidates.is_spring[devices]],
+        )
+        springs, levels, per_nclp = self._springs(springs, v_pu, ves, radius, ncl_margin)
+        peak_kva = np.abs(per_nclp[flows.setting.cases.in_period].imag).max(axis=0) / 1000
+        useful = peak_kva > 1e-9  # a spring that is always idle does nothing
+        own = np.append(shunts, springs[useful])
+        self.n_devices, self.item = len(own), np.append(own, len(candidates) + np.arange(n))
+        self._ves = then(np.append(0.0 * shunts, levels[useful]), 0)
+        self.use = then(np.append(np.ones(len(shunts)), 1 / peak_kva[useful]), 1)
+        self.most = np.minimum(then(most[own], 1) / self.use, self.max_kva[self.item])
+        self.as_now = then(size[own] / np.bincount(own)[own], taken) / self.use
+        # By case: [place, column of a device], the VA drawn for each kVA.
         self.draws = [
-            self._draws(flows, others, v, of_springs[useful], va[useful] / peak_kva[useful])
+            self._draws(shunts, v, springs[useful], va[useful] / peak_kva[useful])
             for v, va in zip(v_pu, per_nclp, strict=True)
         ]
-        self.least, self.most = candidates.least.copy(), candidates.most.copy()
-        reach = now[0] + np.minimum(_REACH_PU * self._problem.kva_per_pu, self._problem.thermal_kva)
-        self.most = np.where(
-            candidates.is_spring,
-            self.most,
-            np.minimum(self.most, np.maximum(reach, candidates.step_kva)),
-        )
-        if radius is not None:
-            slack = radius * now[0] + candidates.step_kva * ~candidates.is_spring
-            self.least, self.most = (
-                np.maximum(self.least, now[0] - slack),
-                np.minimum(self.most, now[0] + slack),
-            )
-        self.most_kva = np.minimum(
-            self.most[self.candidate] / self.use, candidates.max_kva[self.candidate]
-        )
-        summed_kva = np.bincount(self.candidate, now[0, self.candidate] / self.use, len(candidates))
-        self.present_kva = summed_kva / np.bincount(self.candidate, minlength=len(candidates)).clip(
-            1
-        )
-
-        self.kept_kva = np.zeros(len(self.candidate))  # by column: the least
-        self.moves = sparse.eye_array(len(self.candidate) + 1, format="csr")
-        # By candidate. Only changes are bought whole, and only some of them count toward this
-        # bound.
-        self.indivisible = np.zeros(len(candidates), dtype=bool)
-        self.novelty, self.most_novelty = np.zeros(len(candidates)), np.inf
-
-    def injections(self, point: OperatingPoint) -> Injections:
-        """Of the moves that are not devices."""
-        return Injections(0)
 
     def _springs(
         self,
-        flows: OperatingPoints,
         springs: np.ndarray,
         v_pu: np.ndarray,
         ves: np.ndarray,
         radius: float | None,
+        margin: float,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each column's candidate and ves, and its VA per unit of nclp as [case, column]."""
-        problem, operation, limits = self._problem, flows.operation, self._problem.limits
+        setting = self.flows.setting
         if not len(springs):
             return springs, np.zeros(0), np.zeros((len(v_pu), 0), dtype=complex)
-        site, n_sites = problem.candidates.place[springs], len(problem.site_z_pu)
-        watts = np.array(
-            [
-                problem.site_loads.watts(p.step, v[:n_sites])
-                for p, v in zip(flows.points, v_pu, strict=True)
-            ]
+        candidates, droop, sites = (
+            setting.candidates,
+            setting.operation.droop,
+            setting.feeder.site_arrays,
         )
+        site, terms, period = candidates.place[springs], candidates.terms, setting.cases.in_period
+        loads = SiteLoads.of(
+            setting.feeder.injectors,
+            setting.cases.series.powers,
+            sites.of_injector,
+            sites.base_volts,
+        )
+        watts = np.array([loads.watts(k, v[: len(sites.names)]) for k, v in enumerate(v_pu)])
         watts, v = watts[:, :, site], v_pu[:, site]
-        floor = (limits.ncl_limit + self._ncl_margin) * np.array(
-            [problem.site_pu(p.step)[site] for p in flows.points]
-        )
-        room = np.sqrt(np.maximum(v * v - floor * floor, 0))
-        asked = operation.droop.slope * np.abs(v - operation.droop.reference_pu) * (watts[:, 0] > 0)
-        least = np.full(len(site), problem.candidates.ves_bounds[0])
-        most = np.minimum(
-            np.where(asked > room, room, np.inf).min(axis=0), problem.candidates.ves_bounds[1]
-        )
+        floor = (terms.ncl_limit + setting.cases.ncl_unseen + margin) * setting.bare_site_pu()[
+            site
+        ].T
+        room = np.sqrt(np.maximum(v * v - floor * floor, 0))[period]
+        asked = (droop.slope * np.abs(v - droop.reference_pu) * (watts[:, 0] > 0))[period]
+        least = np.full(len(site), terms.ves_bounds[0])
+        most = np.minimum(np.where(asked > room, room, np.inf).min(axis=0), terms.ves_bounds[1])
         fits = most >= least
         most = np.minimum(most, np.maximum(_VES_HEADROOM * asked.max(axis=0), least))
         levels = np.array([least, (least + most) / 2, most])
         if radius is not None:
-            levels = np.clip(
-                ves[springs] * (1 + radius / 2 * np.array([[-1], [0], [1]])), least, most
-            )
-        nclp = problem.candidates.most[springs] / 2
+            levels = np.clip(ves[springs] * (1 + radius / 2 * np.c_[[-1, 0, 1]]), least, most)
+        nclp, z_pu = candidates.most[springs] / 2, candidates.site_z_pu[site]
         va = spring_va(
-            operation, nclp, levels, v[:, None], watts[:, :1], watts[:, 1:], problem.site_z_pu[site]
+            setting.operation, nclp, levels, v[:, None], watts[:, :1], watts[:, 1:], z_pu
         )
         kept = (fits & (np.diff(levels, axis=0, prepend=-1) > 1e-9)).ravel()
-        return (
-            np.tile(springs, 3)[kept],
-            levels.ravel()[kept],
-            (va / nclp).reshape(len(v), -1)[:, kept],
-        )
+        per_nclp = (va / nclp).reshape(len(v), -1)[:, kept]
+        return np.tile(springs, 3)[kept], levels.ravel()[kept], per_nclp
 
     def _draws(
-        self,
-        flows: OperatingPoints,
-        others: np.ndarray,
-        v_pu: np.ndarray,
-        springs: np.ndarray,
-        va: np.ndarray,
+        self, shunts: np.ndarray, v_pu: np.ndarray, springs: np.ndarray, va: np.ndarray
     ) -> Any:
-        """[place, column]: the VA drawn for each kVA."""
-        candidates = self._candidates
-        draws = candidates.shares[:, np.concatenate([others, springs])].astype(complex)
-        candidate = np.repeat(others, np.diff(draws.indptr[: len(others) + 1]))
+        candidates, droop = self.flows.setting.candidates, self.flows.setting.operation.droop
+        draws = candidates.shares[:, np.append(shunts, springs)].astype(complex)
+        candidate = np.repeat(shunts, np.diff(draws.indptr[: len(shunts) + 1]))
         var = np.zeros(len(candidate))
-        for name in set(candidates.kind[others]):
+        for name in set(candidates.kind[shunts]):
             own = np.flatnonzero(candidates.kind[candidate] == name)
             kind, price = candidates.kinds[candidate[own[0]]], candidates.prices[candidate[own[0]]]
             assert isinstance(kind, ShuntKind)
             one_kva = kind.slot_values(kind.sized("", Size(price.phases or 1), price))
-            var[own] = kind.drawn_var(*one_kva, v_pu[draws.indices[own]], flows.operation.droop)
+            var[own] = kind.drawn_var(*one_kva, v_pu[draws.indices[own]], droop)
         draws.data *= np.concatenate([1j * var, va])
         return sparse.csc_array(draws)
 
-    @property
-    def as_now(self) -> np.ndarray:
-        """The kVA by column that stand for the present design."""
-        return self.present_kva[self.candidate] / np.bincount(self.candidate)[self.candidate]
+    def moves(self, offers: Offers) -> tuple[Any, list]:
+        """What takes the columns, and after them a 1, to the moves; and the changes' effects.
 
-    def by_candidate(self, kva: np.ndarray) -> np.ndarray:
-        return np.bincount(self.candidate, kva, len(self.least))
+        The moves are the devices' columns, taking the present devices out, and then the changes.
+        A change starts from the present offer of its unit, whose undoing is a constant.
+        """
+        n, first = len(self.offers), self.n_devices
+        present = {o.unit: o for o in self.flows.setting.offers if o not in self._fixed_offers}
+        undoing = {unit: n + k for k, unit in enumerate(present)}
+        effects = [offers.effects(present.get(offer.unit), offer) for offer in self.offers]
+        effects += [offers.effects(offer, None) for offer in present.values()]
+        entries = [(k, k, 1) for k in range(n)] + [(move, n, 1) for move in undoing.values()]
+        entries += [
+            (undoing[o.unit], k, -1) for k, o in enumerate(self.offers) if o.unit in undoing
+        ]
+        move, column, sign = np.array(entries, dtype=np.int64).reshape(-1, 3).T
+        rows = np.append(np.arange(first + 1), first + 1 + move)
+        columns = np.concatenate([np.arange(first), [first + n], first + column])
+        shape = first + 1 + len(effects), first + n + 1
+        return sparse.csr_array(
+            (np.append(np.ones(first + 1), sign), (rows, columns)), shape
+        ), effects
 
-    def expected_kva(self, kva: np.ndarray, newcomer: float = 1.0) -> np.ndarray:
-        """By candidate: the size over which its fixed cost is spread, given this design."""
-        size = self.by_candidate(kva)
-        bought = size[(size > NO_DEVICE_KVA) & ~self.indivisible]
-        typical = (bought @ bought / bought.sum() + bought.mean()) / 2 if len(bought) else np.inf
-        unbought = np.where(self.indivisible, 1, newcomer * typical)
-        return np.where(size > NO_DEVICE_KVA, size, unbought)
+    def by_item(self, x: np.ndarray) -> np.ndarray:
+        return np.bincount(self.item, x, len(self.least))
 
-    def choice(self, kva: np.ndarray) -> Choice:
-        candidates, size = self._candidates, self.by_candidate(kva * self.use)
-        ves, choice = self.by_candidate(kva * self.use * self.ves), {}
-        for candidate in np.flatnonzero(
-            (self.by_candidate(kva) > NO_DEVICE_KVA) & (size > 0) & ~self.indivisible
-        ).tolist():
-            step = candidates.step_kva[candidate] * (not candidates.is_spring[candidate])
-            rounded = (
-                step * round(size[candidate] / step)
-                if step
-                else float(f"{size[candidate]:.{_DIGITS}g}")
-            )
-            if rounded:
-                within = np.clip(rounded, candidates.least[candidate], candidates.most[candidate])
-                choice[candidate] = Size(
-                    float(within), round(float(ves[candidate] / size[candidate]), _DIGITS + 1)
-                )
+    def cost(self, x: np.ndarray) -> float:
+        size = self.by_item(x)
+        return float(self.fixed_cost @ (size > NOISE) + self.cost_per_kva @ size)
+
+    def of(self, part: Part) -> np.ndarray:
+        """By column: whether it is this part's."""
+        if isinstance(part, Offer):
+            return self.item == self.n_candidates + self.offers.index(part)
+        return self.item == self.flows.setting.candidates.number[part[:2]]
+
+    def choice(self, x: np.ndarray) -> Choice:
+        candidates, size = self.flows.setting.candidates, self.by_item(x * self.use)
+        ves, choice = self.by_item(x * self.use * self._ves), {}
+        for k in np.flatnonzero((self.by_item(x) > NOISE) & ~self.is_change).tolist():
+            step = candidates.step_kva[k] * (not candidates.is_spring[k])
+            if rounded := step * round(size[k] / step) if step else float(f"{size[k]:.{_DIGITS}g}"):
+                within = float(np.clip(rounded, candidates.least[k], candidates.most[k]))
+                choice[k] = Size(within, round(float(ves[k] / size[k]), _DIGITS + 1))
         return choice
+
+    def proposal(self, x: np.ndarray) -> Proposal:
+        taken = (self.offers[k] for k in np.flatnonzero(x[self.n_devices :] > 0.5))
+        bought = self.flows.setting.candidates.purchases(self.choice(x))
+        return Proposal([*self._fixed_offers, *taken, *bought])
+
+
+def _rivalry(offers: Sequence[Offer], present: set[Offer], equipment: Equipment) -> np.ndarray:
+    """A number for each offer. A round takes at most one of those that share it.
+
+    They are a unit's. Two new changes at one customer share too, since the effect of either is
+    reckoned without the other.
+    """
+    changed, numbers, found = {offer.unit for offer in present}, dict[Any, int](), []
+    for offer in offers:
+        element, key = offer.kind.element(equipment, offer.rows[0]), offer.unit
+        if offer.kind.interacts and key not in changed and element in equipment.load_phases:
+            key = "", str(equipment.terminals(element))
+        found.append(numbers.setdefault(key, len(numbers)))
+    return np.array(found, dtype=np.int64)

@@ -142,6 +142,7 @@ class Limits:
                 for c in self.criteria
             ]
         )
+        self._as_saved = q.Meter(saved, list(gauges.values()))
         self._first_rows = np.flatnonzero(np.diff(self.limit, prepend=-1))
 
     def meter(self, feeder: Feeder) -> q.Meter:
@@ -159,6 +160,11 @@ class Limits:
             self.where(lambda each: (each.quantity, each.side) == (quantity, side))
         )
 
+    def buses(self, limits: np.ndarray) -> np.ndarray:
+        """Those at which these limits, given as a mask, are on a voltage."""
+        columns = self._as_saved.matrix[self.gauge[limits[self.limit]]].indices
+        return np.unique(self._saved.node_bus[columns[columns < len(self._saved.nodes)]])
+
     def row_levels(self, phasors: np.ndarray) -> np.ndarray:
         """[row, step], from [gauge, step]."""
         return self.scale[self.limit, None] * np.abs(phasors)[self.gauge]
@@ -166,6 +172,12 @@ class Limits:
     def levels(self, row_levels: np.ndarray) -> np.ndarray:
         """Each limit's worst row."""
         return np.maximum.reduceat(row_levels, self._first_rows)
+
+    def levels_of(self, limits: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """[limit, step] for only some limits, from the gauges' sizes."""
+        rows = np.flatnonzero(np.isin(self.limit, limits))
+        levels = self.scale[self.limit[rows], None] * sizes[self.gauge[rows]]
+        return np.maximum.reduceat(levels, np.flatnonzero(np.diff(self.limit[rows], prepend=-1)))
 
     def bounds(self, unchanged: np.ndarray, stated: int) -> tuple[np.ndarray, np.ndarray]:
         """The levels to reach, and those never to pass. All three are [group of cases, limit].

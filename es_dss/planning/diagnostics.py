@@ -1,6 +1,6 @@
 """What a plan says besides its design: why it falls short, and how it fares in other states."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,46 +8,46 @@ import numpy as np
 from es_dss.assessment.runs import TimeSeriesRun, TimeSeriesStudy
 from es_dss.errors import ConvergenceError, some
 from es_dss.model.conditions import Scaled
-from es_dss.model.design import Operation
-from es_dss.planning.closest import NOT_WORTH_IT
-from es_dss.planning.evaluation import Evaluation
-from es_dss.planning.problem import PlanningProblem
+from es_dss.planning import quantities
+from es_dss.planning.cases import LIGHT_LOAD
+from es_dss.planning.criteria import unrated_lines
+from es_dss.planning.examining import Examiner, Verified
+from es_dss.planning.goal import NOT_WORTH_IT
+from es_dss.planning.options import Searched
 from es_dss.planning.record import OffDesignState
 from es_dss.powerflow.series_results import ever_set
+from es_dss.reading.changes import equipment_of
 from es_dss.reading.scenarios import snapshot_feeders
 from es_dss.reading.snapshots import series_of
-from es_dss.remedies.change import Change
+from es_dss.remedies.change import ChangeKind
+from es_dss.remedies.registry import REMEDIES
 
-# The share of a snapshot's load that stands for the night.
-LIGHT_LOAD = 0.3
 NO_SOLUTION = OffDesignState(None, None, [], False)
-# Within this many points of its limit, an element's loading binds.
-_BINDS = 0.1
-# Within these shares a budget is spent and a size is the largest, and within so many p.u. a voltage
-# is at an edge: the sizes aim just inside each.
-_SPENT, _LARGEST, _AT_EDGE_PU = 0.98, 0.999, 1e-3
+# Within this many of its units a limit binds, and within this share a sum or a size is used up.
+_BINDS, _USED_UP = 0.1, 0.98
 
 
-def light_load(
-    study: TimeSeriesStudy, run: TimeSeriesRun, changes: Sequence[Change], operation: Operation
-) -> OffDesignState | None:
+def light_load(study: TimeSeriesStudy, design: Verified) -> OffDesignState | None:
     """For a plan that was made for one snapshot."""
-    if study.series.n_steps > 1 or not isinstance(now := study.series.condition(0), Scaled):
+    flows, now = design.flows, study.series.condition(0)
+    if study.series.n_steps > 1 or not isinstance(now, Scaled) or not flows.proposal:
         return None
     try:
         light = snapshot_feeders(study.feeder, [replace(now, load=LIGHT_LOAD * now.load)])
         own = TimeSeriesStudy(study.feeder, series_of(light, [1.0]), study.monitored, study.band_pu)
-        return _off_design(own, own.run_changed(changes, run.results.layout.design, operation))
+        rows = flows.proposal.changes, flows.layout.design
+        return _off_design(own, own.run_changed(*rows, flows.setting.operation))
     except ConvergenceError:
         return NO_SOLUTION
 
 
-def from_files(study: TimeSeriesStudy, run: TimeSeriesRun) -> OffDesignState | None:
+def from_files(study: TimeSeriesStudy, design: Verified) -> OffDesignState | None:
     """A regulator's dead band makes its start matter. A day always starts from the files."""
-    if study.series.clock or not study.feeder.controls:
+    if study.series.clock or not (study.feeder.controls and design.flows.choice):
         return None
+    results = design.run.results
     try:
-        return _off_design(study, study.run(run.results.layout, run.results.operation, True))
+        return _off_design(study, study.run(results.layout, results.operation, True))
     except ConvergenceError:
         return NO_SOLUTION
 
@@ -59,83 +59,108 @@ def _off_design(study: TimeSeriesStudy, run: TimeSeriesRun) -> OffDesignState:
     return OffDesignState(*extremes, names, not results.by_step.n_outside.any())
 
 
-def binding_elements(problem: PlanningProblem, run: TimeSeriesRun) -> list[str]:
-    results, network = run.results, problem.study.series.network
-    near = results.by_element.loading_percent.value > problem.limits.loading_percent - _BINDS
-    near &= (
-        results.by_element.loading_percent.value
-        > problem.study.base.results.by_element.loading_percent.value + 1e-3
-    )
-    return [
-        network.names[k]
-        + (
-            " (which has no rating in the files, so OpenDSS's default of 400 A stands in)"
-            if network.has_default_rating[k]
-            else ""
-        )
-        for k in results.by_element.number[near]
-    ]
+def _reached(examiner: Examiner, design: Verified) -> np.ndarray:
+    """The limits that the design takes to where it may not pass."""
+    levels, unchanged = design.standing.levels, examiner.unchanged.standing.levels
+    near = (levels > examiner.goal.floor - _BINDS) & (levels > unchanged + _BINDS / 100)
+    return np.flatnonzero(near.any(axis=0))
 
 
-def reasons(problem: PlanningProblem, chosen: Evaluation, closest: Evaluation) -> list[str]:
+def binding_elements(examiner: Examiner, design: Verified) -> list[str]:
+    limits, unrated = examiner.limits, unrated_lines(examiner.study.feeder)
+    note = " (which has no rating in the files, so OpenDSS's default of 400 A stands in)"
+    own = np.intersect1d(_reached(examiner, design), limits.of(quantities.loadings))
+    return [limits.names[k] + note * (limits.names[k] in unrated) for k in own]
+
+
+def reasons(examiner: Examiner, plan: Searched) -> list[str]:
     """Why a plan is outside the limits: only what its flows have shown."""
-    found = ["A control never settles, so the limits are not met."] if chosen.hunts else []
-    found += _obstacles(problem, closest)
-    if closest.cost > chosen.cost:
+    chosen, closest = plan.design.standing, plan.closest.standing
+    if examiner.goal.is_met_by(chosen):
+        return []
+    found = ["A control never settles."] * chosen.hunts
+    if chosen.hunts and not plan.design.run.hunted:
+        found.append("That is where the regulators start four taps away, or at another load.")
+    if examiner.goal.left(chosen).any():
+        found += _what_is_left(examiner, plan) if examiner.terms.full else []
+        found += [*_obstacles(examiner, plan), "That none was found is no proof that none exists."]
+    if examiner.terms.full and closest.cost > chosen.cost and closest.violation < chosen.violation:
+        less = 1 - closest.violation / chosen.violation
+        found.insert(
+            -1,
+            f"A design for {closest.cost:,.0f} leaves {less:.0%} less violation, which is not "
+            "worth its price. --max-cost buys the closest design for a sum.",
+        )
+    elif closest.cost > chosen.cost and not examiner.terms.full:
+        least, left = (one.run.results.pu_hours for one in (plan.closest, plan.design))
         found.append(
-            f"The closest design found costs {closest.cost:,.0f}, and leaves "
-            f"{closest.pu_hours:.3g} p.u.-hours outside the band against this plan's "
-            f"{chosen.pu_hours:.3g}. That gain, at most {NOT_WORTH_IT:.0%} of what is outside "
-            "today, is not worth its price."
+            f"The closest design found costs {closest.cost:,.0f}, and leaves {least:.3g} "
+            f"p.u.-hours outside the band against this plan's {left:.3g}. That gain, at most "
+            f"{NOT_WORTH_IT:.0%} of what is outside today, is not worth its price."
         )
     return found
 
 
-def _obstacles(problem: PlanningProblem, evaluation: Evaluation) -> list[str]:
-    if evaluation.within_limits or not evaluation.run:
-        return []
-    if evaluation.hunts and not evaluation.pu_hours:
-        return []
-    candidates, limits, results, found = (
-        problem.candidates,
-        problem.limits,
-        evaluation.run.results,
-        [],
-    )
-    if not len(candidates):
-        return ["No device of the price list fits this feeder: check its sites, phases and kV."]
-    cheapest = (candidates.fixed_cost + candidates.cost_per_kva * candidates.step_kva).min()
-    if evaluation.cost + cheapest > _SPENT * candidates.max_cost:
-        found.append(f"The sum of {candidates.max_cost:,.0f} buys no more. Raise --max-cost.")
-    if binding := binding_elements(problem, evaluation.run):
-        found.append(
-            f"The closest design takes {some(binding, 3)} to the loading limit. See --max-loading."
+def _what_is_left(examiner: Examiner, plan: Searched) -> Iterator[str]:
+    """Each limit that the plan does not meet, by name, and the upgrades that were not on offer."""
+    goal, limits, standing = examiner.goal, examiner.limits, plan.design.standing
+    left, worst = goal.left(standing), standing.levels.max(axis=0)
+    for criterion in np.unique(limits.criterion[left > 0]):
+        own = np.flatnonzero((limits.criterion == criterion) & (left > 0))
+        named = dict.fromkeys(
+            limits.in_words(k, worst[k]) for k in own[np.argsort(-left[own], kind="stable")]
         )
-    full = [
-        k
-        for k, (size, _) in evaluation.choice.items()
-        if size + candidates.step_kva[k] * (not candidates.is_spring[k])
-        > candidates.most[k] * _LARGEST
+        yield f"Left unresolved: {some(named)}."
+    yield "None of these is worse than without the plan."
+    feeder, network = examiner.study.feeder, examiner.study.feeder.state.network
+    feeds = feeder.buses.any_beyond(limits.buses(left > 0))
+    names = [limits.names[k] for k in limits.of(quantities.loadings) if left[k] > 0] + [
+        name
+        for k, name in enumerate(network.names)
+        if not network.is_switch[k]
+        and feeds[feeder.node_bus[network.terminals(k).max(axis=1)]].all()
     ]
+    blocked, unrated = dict[str, list[str]](), set(unrated_lines(feeder))
+    for kind in (REMEDIES[name] for name in sorted(plan.kinds)):
+        for name in dict.fromkeys(names) if isinstance(kind, ChangeKind) else ():
+            why = kind.obstacle(equipment_of(feeder), name.lower())  # type: ignore[attr-defined]
+            if why := why or "it has no rating" * (name in unrated and kind.name == "conductor"):
+                blocked.setdefault(why, []).append(name)
+    for why, own_names in blocked.items():
+        yield f"No upgrade was on offer for {some(own_names, 3)}: {why}."
+
+
+def _obstacles(examiner: Examiner, plan: Searched) -> Iterator[str]:
+    """What the closest design has used up."""
+    closest, results = plan.closest, plan.closest.run.results
+    candidates, choice = closest.flows.setting.candidates, closest.flows.choice
+    if not len(candidates) and not examiner.terms.full:
+        yield "No device of the price list fits this feeder: check its sites, phases and kV."
+    cheapest = (candidates.fixed_cost + candidates.cost_per_kva * candidates.step_kva).min(
+        initial=np.inf
+    )
+    if closest.standing.cost + min(cheapest, candidates.max_cost) > _USED_UP * candidates.max_cost:
+        yield f"The sum of {candidates.max_cost:,.0f} may be what stops it. Raise --max-cost."
+    if len(reached := _reached(examiner, closest)):
+        named = dict.fromkeys(map(examiner.limits.in_words, reached))
+        hint = " See --max-loading." * bool(binding_elements(examiner, closest))
+        yield f"The closest design reaches the limit on {some(named, 3)}.{hint}"
+    step = candidates.step_kva * ~candidates.is_spring
+    full = [k for k, size in choice.items() if size.size + step[k] > _USED_UP * candidates.most[k]]
     if springs := [candidates.names[k] for k in full if candidates.is_spring[k]]:
-        found.append(
+        yield (
             f"In the closest design the springs at {some(springs, 3)} use all the tolerant load "
             "there, and a spring's kvar are limited by its load."
         )
     if others := [candidates.names[k] for k in full if not candidates.is_spring[k]]:
-        found.append(f"The closest design has the largest size on offer at {some(others, 3)}.")
-    sites = problem.feeder.site_arrays
-    passed_over = np.setdiff1d(
-        np.flatnonzero(sites.line_to_line), candidates.place[candidates.is_spring]
-    )
-    if set(candidates.kind) == {"spring"} and len(passed_over):
-        found.append(f"{len(passed_over):,} line-to-line loads took none. See --include-delta.")
-    low, high = limits.band_pu
+        yield f"The closest design has the largest size on offer at {some(others, 3)}."
+    line_to_line = np.flatnonzero(candidates.feeder.site_arrays.line_to_line)
+    passed_over = np.setdiff1d(line_to_line, candidates.place[candidates.is_spring])
+    if plan.kinds == {"spring"} and len(passed_over):
+        yield f"{len(passed_over):,} line-to-line loads took none. See --include-delta."
     if (
-        results.by_step.lowest_pu.min() < low + _AT_EDGE_PU
-        and results.by_step.highest_pu.max() > high - _AT_EDGE_PU
+        len(plan.kinds) == 1
+        and len(candidates)
+        and results.by_step.highest_pu.max() > results.band_pu[1]
     ):
-        found.append("With the closest design, voltages reach both edges of the band.")
-    if len(set(candidates.kind)) == 1 and results.by_step.highest_pu.max() > high:
-        found += filter(None, [candidates.kinds[0].high_voltage_caution])
-    return found or ["The search found nothing closer. That is no proof that nothing is."]
+        yield from filter(None, [candidates.kinds[0].high_voltage_caution])

@@ -6,15 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from es_dss.model.elements import KvarControl, Regulator
-from es_dss.model.feeder import Feeder
-from es_dss.model.regulation import sensing, tap_pu
+from es_dss.model.regulation import sensing
+from es_dss.planning.flows import OperatingPoint
 from es_dss.planning.injections import Injections, compensation
-from es_dss.planning.operating_points import OperatingPoint
-from es_dss.powerflow.measures import across_matrix
+from es_dss.planning.quantities import on_state
 from es_dss.powerflow.sensitivities import Sensitivities, magnitude_gradients
 
-# Where in its dead band a regulator is taken to rest. None leaves its tap where it is.
-BOTTOM, AS_NOW, TOP = -1, 0, 1
 # The tap's effect is taken over this many p.u.
 _NUDGE_PU = 1e-4
 # A move that asks less of every regulator, in volts behind its PT, takes none to its last tap.
@@ -26,7 +23,8 @@ _ALIKE = 1e-3
 class LinearFlow:
     """A **move** is an injection. `moves` takes the columns, and after them a 1, to the moves.
 
-    Each regulator's tap is a variable, fixed by the voltage that it holds, and eliminated here.
+    A quantity is given by its gradient on the state, as `quantities` has that. The regulators'
+    taps stay where they are until `regulate` is called.
     """
 
     def __init__(
@@ -52,19 +50,23 @@ class LinearFlow:
                 (changes.setpoint_volts, len(point.feeder.regulators)),
             )
         )
-        self._per_amp = 100 / network.rated_amps[network.rated]
-        # By regulator: the injections of a tap, its first step, and its steps for each move.
-        self._tap_node_amps = sparse.csr_array((network.n_nodes, 0))
-        self._tap_conductor_amps = sparse.csr_array((len(network.node), 0))
-        self._first_taps, self._taps = np.zeros(0), np.zeros((0, moves.shape[0]))
+        self._to_amps = network.primitive @ network.incidence
+        # By regulator: the injections of its tap, and its steps for each move.
+        count = len(point.feeder.regulators)
+        self._tap_node_amps = sparse.csr_array((network.n_nodes, count))
+        self._tap_conductor_amps = sparse.csr_array((len(network.node), count))
+        self._taps = np.zeros((count, moves.shape[0]))
+        # The steps to the middle of every dead band; and from there to the top of each.
+        self.to_middle, self.to_edges = np.zeros(count), np.zeros((count, 0))
 
-    def regulate(self, saved: Feeder, rest: int) -> None:
-        """Let the regulators hold their voltages. `saved` is the feeder that knows their taps."""
-        feeder, volts, regulators = self._point.feeder, self._point.volts, saved.regulators
+    def regulate(self) -> None:
+        """Each tap becomes a variable, fixed by the voltage that it holds, and is eliminated."""
+        feeder, volts, state = self._point.feeder, self._point.volts, self._point.state
+        regulators = feeder.regulators
         if not regulators:
             return
         network, taps = feeder.state.network, Injections(len(regulators))
-        now_pu = np.array([tap_pu(saved, each, network) for each in regulators])
+        now_pu = state[-len(regulators) :].real
         for k, each in enumerate(regulators):
             nodes, matrix = network.terminals(each.element), network.matrix(each.element)
             turns = np.ones(nodes.shape)
@@ -76,49 +78,54 @@ class LinearFlow:
         self._tap_conductor_amps = taps.conductor_amps.matrix(len(network.node), len(regulators))
 
         pairs, conductors = map(
-            np.array, zip(*(sensing(saved, each, volts) for each in regulators), strict=True)
+            np.array, zip(*(sensing(feeder, each, volts) for each in regulators), strict=True)
         )
-        ohms = np.array([each.compensator_ohms for each in regulators])
-        relay = across_matrix(pairs, np.array([each.pt_ratio for each in regulators]), len(volts))
-        relay = relay + sparse.diags_array(ohms) @ network.primitive[conductors] @ network.incidence
-        held = relay @ volts
-        direct = ohms * np.exp(-1j * np.angle(held))
-        by_move, by_tap = self._open_loop(magnitude_gradients(relay, held), conductors, direct)
+        ohms, ratios = np.array([(each.compensator_ohms, each.pt_ratio) for each in regulators]).T
+        relay = on_state(feeder, 0, pairs, np.array([1, -1]) / ratios[:, None])
+        relay = relay + on_state(feeder, 1, conductors[:, None], ohms[:, None])
+        held = relay @ state
+        by_move, by_tap = self._open_loop(magnitude_gradients(relay, held))
         law = _TapLaw(regulators, now_pu, np.abs(held), by_tap)
-        first = law.wanted_volts(rest)
-        self._first_taps, free = law.taps_for(first)
+        self.to_middle, centred = law.taps_for(law.error)
+        self.to_edges = np.zeros((len(regulators), centred.sum()))
+        self.to_edges[centred] = law.inverse(centred) * law.half_band[centred]
+        # One that is at its last tap stays there, unless a single move would bring it back.
+        first, free = law.taps_for(law.beyond_band)
         wanted = self._setpoint_volts.toarray() - by_move
-        self._taps = np.zeros(wanted.shape)
         self._taps[free] = law.inverse(free) @ wanted[free]
         of_changes = np.diff(self._conductor_amps.tocsc().indptr) + abs(self._setpoint_volts).sum(
             axis=0
         )
         for move in np.flatnonzero((of_changes > 0) & (np.abs(wanted).max(axis=0) > _SMALL_VOLTS)):
-            self._taps[:, move] = law.taps_for(first + wanted[:, move])[0] - self._first_taps
+            self._taps[:, move] = law.taps_for(law.beyond_band + wanted[:, move])[0] - first
 
-    def at(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The change in the node voltages; and each rated conductor's percent, and its rating."""
-        point, rated = self._point, self._point.feeder.state.network.rated
+    def at(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The change in the state, and the share by which each of its currents' rating grows."""
         moves = self._moves @ np.append(columns, 1.0)
-        taps = self._first_taps + self._taps @ moves
-        change = self._sensitivities.response(self._node_amps @ moves + self._tap_node_amps @ taps)
-        own = self._conductor_amps @ moves + self._tap_conductor_amps @ taps
-        percent = point.percent + point.loading_matrix @ change + self._per_amp * own[rated]
-        return change, percent, 1 + (self._rating @ moves)[rated]
+        own = self._node_amps @ moves, self._conductor_amps @ moves
+        n_nodes, taps = len(self._point.volts), self._taps @ moves
+        return self.of_taps(taps, *own), np.pad(self._rating @ moves, (n_nodes, len(taps)))
 
-    def rows(self, gradients: Any) -> tuple[np.ndarray, np.ndarray]:
+    def of_taps(self, taps: np.ndarray, node_amps: Any = 0, conductor_amps: Any = 0) -> np.ndarray:
+        """The change in the state."""
+        volts = self._sensitivities.response(node_amps + self._tap_node_amps @ taps)
+        amps = self._to_amps @ volts + conductor_amps + self._tap_conductor_amps @ taps
+        return np.concatenate([volts, amps, taps])
+
+    def of_loads(self, va: np.ndarray) -> np.ndarray:
+        """The change in the state if each load phase draws so much more, with the taps frozen."""
+        amps = self._sensitivities.amps_per_va(self._point.feeder.injectors.nodes) @ va.conj()
+        return self.of_taps(0 * self.to_middle, amps)
+
+    def rows(self, gradients: Any, on_ratings: Any = None) -> tuple[np.ndarray, np.ndarray]:
         """How some quantities change: a matrix on the columns, and a constant."""
-        return self._closed_loop(*self._open_loop(gradients))
-
-    def loading_rows(
-        self, rated: np.ndarray, tangents: np.ndarray, most_percent: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """As `rows`, for the room below `most_percent` in the direction of each tangent."""
-        conductors = self._point.feeder.state.network.rated[rated]
-        gradients = -magnitude_gradients(self._point.loading_matrix[rated], tangents)
-        by_move, by_tap = self._open_loop(gradients, conductors, -self._per_amp[rated] / tangents)
-        by_move += most_percent[:, None] * self._rating[conductors].toarray()
-        return self._closed_loop(by_move, by_tap)
+        by_move, by_tap = self._open_loop(gradients)
+        if self._taps.any():
+            by_move += by_tap @ self._taps
+        if on_ratings is not None and self._rating.nnz:
+            by_move += (self._parts(on_ratings)[1] @ self._rating).toarray()
+        rows = by_move @ self._moves
+        return rows[:, :-1], rows[:, -1]
 
     def kvar_row(self, control: KvarControl) -> tuple[np.ndarray, np.ndarray]:
         """As `rows`, for the kvar that a capacitor's control measures, with those of now."""
@@ -128,28 +135,30 @@ class LinearFlow:
         to_volts, to_amps = network.incidence[own], network.primitive[own] @ network.incidence
         v, amps = to_volts @ volts, to_amps @ volts
         gradient = 1j * (v.conj() @ to_amps - amps.conj() @ to_volts) / 1000
-        matrix, constant = self.rows(sparse.csr_array(gradient[None]))
+        padded = np.pad(gradient, (0, len(self._point.state) - len(volts)))
+        matrix, constant = self.rows(sparse.csr_array(padded[None]))
         return matrix, constant + (v @ amps.conj()).imag / 1000
 
-    def _open_loop(
-        self, gradients: Any, conductors: np.ndarray | None = None, per_amp: Any = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """For each move and each tap. A quantity may also follow one conductor's own current."""
-        adjoint, found = self._sensitivities.per_amp(gradients), []
-        for at_nodes, own in (
-            (self._node_amps, self._conductor_amps),
-            (self._tap_node_amps, self._tap_conductor_amps),
-        ):
-            found.append((adjoint @ at_nodes).real)
-            if conductors is not None and own.nnz:
-                found[-1] += (sparse.diags_array(per_amp) @ own[conductors]).real.toarray()
-        return found[0], found[1]
+    def _parts(self, matrix: Any) -> tuple[Any, Any, Any]:
+        n_amps, n_nodes = self._to_amps.shape
+        return (
+            matrix[:, :n_nodes],
+            matrix[:, n_nodes : n_nodes + n_amps],
+            matrix[:, n_nodes + n_amps :],
+        )
 
-    def _closed_loop(
-        self, by_move: np.ndarray, by_tap: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        rows = (by_move + by_tap @ self._taps if by_tap.size else by_move) @ self._moves
-        return rows[:, :-1], rows[:, -1] + by_tap @ self._first_taps
+    def _open_loop(self, gradients: Any) -> tuple[np.ndarray, np.ndarray]:
+        """For each move, and for each tap."""
+        on_volts, on_amps, on_taps = self._parts(sparse.csr_array(gradients))
+        adjoint = self._sensitivities.per_amp(on_volts + on_amps @ self._to_amps)
+        by_move, by_tap = (
+            (adjoint @ at_nodes).real + ((on_amps @ own).real.toarray() if on_amps.nnz else 0)
+            for at_nodes, own in (
+                (self._node_amps, self._conductor_amps),
+                (self._tap_node_amps, self._tap_conductor_amps),
+            )
+        )
+        return by_move, by_tap + on_taps.real.toarray()
 
 
 class _TapLaw:
@@ -160,18 +169,14 @@ class _TapLaw:
     ) -> None:
         self._by_tap = by_tap
         self._room = np.array([each.tap_range_pu for each in regulators]).T - now_pu
-        self._error = np.array([each.vreg for each in regulators]) - held
-        self._half_band = np.array([each.band_volts for each in regulators]) / 2
-        self._outside = np.abs(self._error) > 1.01 * self._half_band
+        self.error = np.array([each.vreg for each in regulators]) - held
+        self.half_band = np.array([each.band_volts for each in regulators]) / 2
+        outside = np.abs(self.error) > 1.01 * self.half_band
+        self.beyond_band = outside * (self.error - np.sign(self.error) * self.half_band)
         # One that rests outside its band with taps to spare obeys some other rule, such as reverse
         # power or a voltage limit.
         at_end = (np.abs(self._room) < 1e-6).any(axis=0)
-        self._moves = np.array([each.moves for each in regulators]) & (at_end | ~self._outside)
-
-    def wanted_volts(self, rest: int) -> np.ndarray:
-        if rest == AS_NOW:
-            return np.where(self._outside, self._error - np.sign(self._error) * self._half_band, 0)
-        return self._error + rest * self._half_band
+        self._moves = np.array([each.moves for each in regulators]) & (at_end | ~outside)
 
     def inverse(self, free: np.ndarray) -> np.ndarray:
         own = self._by_tap[free][:, free]

@@ -1,284 +1,278 @@
-"""The limits linearised about a design, with row generation: a row is made once it is broken."""
+"""The limits linearised about a design, with row generation: a cut is made once it is needed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from es_dss.model.feeder import across
-from es_dss.model.limits import below_and_above_pu
-from es_dss.planning.columns import Columns
+from es_dss.model.jumps import NEAR_A_JUMP, jump_at_vminpu, jumping_load_phases
+from es_dss.planning.columns import NOISE, Columns
+from es_dss.planning.effects import Effects
+from es_dss.planning.goal import Goal
+from es_dss.planning.injections import Injections
 from es_dss.planning.linear_flow import LinearFlow
-from es_dss.planning.operating_points import OperatingPoint, OperatingPoints
-from es_dss.powerflow.sensitivities import Sensitivities, magnitude_gradients
+from es_dss.planning.offers import Offers
+from es_dss.powerflow.sensitivities import Sensitivities
+from es_dss.reading.changes import equipment_of
 
-# A row is known by its step, one of these, and the number of its voltage or conductor.
-LOW, HIGH, LOADING = range(3)
-Key = tuple[int, int, int]
-
-# Rows are in hundredths of a p.u., or in points of loading.
-_PER_PU = 100.0
-# No round aims to move a voltage further: the model would not hold.
-_REACH_PU = 0.08
-# In points. Tangents lie outside the circle that they enclose, so the aim is just inside it.
-_LOADING_MARGIN = 0.01
-# An overload is never traded for voltages, so a point of it outweighs some hundredths of a p.u. on
-# every one that is outside the band. The weight stays within these bounds, for the solver's sake.
-_LOADING_OVER_VOLTAGES, _LOADING_WEIGHTS = 5, (300.0, 1e5)
-# Where a miss has a price in money, it is only a little dearer than that of a voltage.
-_PRICED_LOADING_WEIGHT = 3.0
-# An overload that a full plan sets out to mend may prove hopeless, and must then not have cost a
-# voltage. So a point of it weighs less than a hundredth of a p.u.
-_MENDING_WEIGHT = 0.05
-# Rows are dense. So many are added in a pass, up to so many in all; the voltages that are still
-# outside then share so many rows, each the sum of its own.
-_NEW_ROWS, _MOST_ROWS, _SUMS = 48, 420, 60
-# A tap that is only tried breaks every voltage alike, so fewer rows tell as much. A few may still
-# follow the sums, or a change could break a voltage unseen.
-_NEW_ROWS_WITH_CHANGES, _LAST_ROWS_WITH_CHANGES = 16, 4
-# A voltage is outside the band in the model once it is beyond the solver's own tolerance.
-_TOLERANCE_PU = 2e-7
-# In the rows' units: with less room than this, a row is worth starting the next model with.
-_NEARLY_BINDING = 0.05
-# With more than this, it can go.
-_ROOMY = 0.3
-# A capacitor with fewer siemens than the first is open. The kvar stay the second share of its
-# control's setting away from that.
-_OPEN, _OFF_MARGIN = 1e-9, 0.15
-# The weights of the cases span at most this ratio, which keeps the program well scaled.
-_WEIGHT_RANGE = 1e-3
+AIM, FLOOR = range(2)
+# In the limits' units: sizes aim so far inside each, and a cut is made for a fifth of that.
+MARGIN = 0.01
+# No round aims to move a voltage further than 0.08 p.u.: the model would not hold.
+_REACH = 80.0
+# A case's limits fall into at most so many runs of neighbours, each with one slack. Cuts are dense,
+# so at most the second number are added in a pass.
+_RUNS, _NEW_CUTS = 256, 48
+# Harm is never traded for a violation, so a unit of it outweighs some units of every one of those.
+# The weights stay within the second number of each other, for the solver's sake.
+_HARM_WEIGHT, _WEIGHT_RANGE = 5.0, 1e3
+# The kvar stay this share of a capacitor control's setting away from opening it.
+_OFF_MARGIN = 0.15
 
 
-class Margins(NamedTuple):
-    """How far inside the limits other than the band the sizes aim."""
+class Stance(NamedTuple):
+    """How a model treats the controls, and how far inside the limits it aims.
 
-    ncl_ratio: float = 1e-4
-    loading_percent: float = 0.0
+    With `caution` 0 the regulators are as bad as they were seen to rest, and with 1 as bad as
+    their dead bands allow. With None their taps are frozen.
+    """
+
+    caution: float | None
+    margin: Any = MARGIN  # a number, or [case, row]
+    feedback: bool = False  # the present devices follow their laws, and do not hold their draw
 
 
 class LinearisedLimits:
-    """The constraints of the linear programs.
+    """The cuts `matrix` @ x + slack[`run`] ≥ `bound`.
 
-    The rows `matrix` @ kva ≥ `bound`. Each unit short of one counts `weight` times.
+    A run's slack stands for the sum of its rows' excesses, and a unit of it counts `weight` times,
+    or else costs its `price`. A cut holds some of those rows: the worst one, or all that are in
+    excess once the run has slack.
     """
 
     def __init__(
         self,
-        flows: OperatingPoints,
         columns: Columns,
-        margin_pu: Any,
-        spare_percent: float,
-        feedback: bool,
-        rests: Mapping[int, int] | None = None,
-        slack_price: float | None = None,
+        offers: Offers,
+        goal: Goal,
+        stance: Stance,
+        tick: Callable[[int], None],
     ) -> None:
-        """`margin_pu` narrows the band, as a number or as [side, voltage].
+        self.columns, self.tick, flows, limits = columns, tick, columns.flows, goal.limits
+        setting, cases, self._limits = flows.setting, flows.setting.cases, limits
+        self._scale, self._gauge = limits.scale[limits.limit], limits.gauge
+        self._is_round = limits.where(lambda each: each.is_round)[limits.limit]
+        self.is_cautious = bool(stance.caution)
+        self._on_rating = abs(setting.meter.matrix).sign().real[limits.gauge]
+        moves, effects = columns.moves(offers)
+        saved, band_pu = cases.study.feeder, cases.study.band_pu
+        changes = (
+            Effects(equipment_of(saved), setting.feeder, effects, band_pu) if effects else None
+        )
+        self.flows, self._gradients, self._phasors, offsets = [], [], [], []
+        for k, point in enumerate(flows.points):
+            injections = changes.at(point) if changes else Injections(0)
+            self.flows.append(flow := _linear_flow(columns, k, stance.feedback, injections, moves))
+            self._gradients.append(setting.meter.gradients(point.state)[limits.gauge])
+            self._phasors.append(self._gradients[k] @ point.state)
+            worst = flows.row_levels[k]
+            if stance.caution is not None:
+                flow.regulate()
+                worst = worst + stance.caution * np.maximum(self._at_edges(k) - worst, 0)
+            if goal.full and not goal.tolerated:
+                worst = worst + self._past_the_jumps(k, goal)
+            offsets.append(worst - self._scale * np.abs(self._phasors[k]))
+            tick(0)
+        self._offset, now = np.array(offsets), flows.row_levels
+        aim, floor, violated = (
+            own[cases.groups][:, limits.limit] for own in (goal.aim, goal.floor, goal.violated)
+        )
+        aim = np.where(
+            violated & (goal.tolerated < np.inf or goal.easing_price > 0),
+            aim - stance.margin,
+            np.inf,
+        )
+        # What is within its floor now need not improve, or the margin alone would cost money.
+        floor = np.where(
+            now <= floor, np.maximum(floor - stance.margin, now), floor - stance.margin
+        )
+        self._target = np.maximum([aim, floor], np.where(self._is_round, -np.inf, now - _REACH))
+        self._row_weight = np.broadcast_to(goal.weight, limits.scale.shape)[limits.limit]
 
-        With `feedback` the present devices follow their laws; without, they hold their draw.
-        `rests` says by step where the regulators rest. Without it their taps are frozen.
-        `slack_price` is the money that a unit short is worth. Without it no sum is too much.
+        n_rows, hours = len(limits.limit), cases.hours
+        self._firsts = np.unique(np.arange(_RUNS) * n_rows // _RUNS)
+        self._shape = 2, len(self._firsts), len(hours)
+        unit_h = max(hours[hours > 0].min(), hours.max() / np.sqrt(_WEIGHT_RANGE))
+        by_case = np.maximum(hours / unit_h, 1)
+        harm = _HARM_WEIGHT * max(by_case @ (now > aim).sum(axis=1), np.sqrt(_WEIGHT_RANGE))
+        weights = by_case * (not goal.easing_price), np.full(len(hours), min(harm, _WEIGHT_RANGE))
+        self.weight, self.price = (
+            np.broadcast_to(np.array(own)[:, None], self._shape).ravel()
+            for own in (weights, (goal.easing_price * hours, 0 * hours))
+        )
+        self.n_tolerable, self.tolerated = (
+            self.weight.size // 2,
+            np.nan_to_num(goal.tolerated / unit_h, posinf=0),
+        )
+        self.matrix = self._storage = np.zeros((0, len(columns.item)))
+        self.bound, self.run = np.zeros(0), np.zeros(0, dtype=np.int64)
+        self._keep_capacitors_in()
+
+    def _levels(self, k: int, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By row in case k, after a change in the state: its level, and its phasor's direction."""
+        now = self._phasors[k]
+        then = now + self._gradients[k] @ change
+        toward = np.where(self._is_round, then, now)
+        toward = np.divide(toward, np.abs(toward), out=np.ones_like(toward), where=toward != 0)
+        return self._scale * (then * toward.conj()).real, toward
+
+    def _at_edges(self, k: int) -> np.ndarray:
+        """Each row's level with every regulator at the worse edge of its dead band."""
+        flow = self.flows[k]
+        middle = flow.of_taps(flow.to_middle)
+        centred = self._levels(k, middle)[0]
+        edges = (self._levels(k, middle + flow.of_taps(taps))[0] for taps in flow.to_edges.T)
+        # A regulator rests inside its band, whose top is often the very limit.
+        return centred + (1 - 2 * MARGIN) * sum(np.abs(levels - centred) for levels in edges)
+
+    def _past_the_jumps(self, k: int, goal: Goal) -> Any:
+        """What to add to each row's level for the loads whose power jumps at their Vminpu.
+
+        That is often the band's edge, and a load that starts below it can stay there with a design
+        that would hold it above. So an undervoltage must go with its loads still on their low side.
+        Once it has, the currents are those of the other side.
         """
-        self.problem, self.columns, self.points = flows.problem, columns, flows.points
-        problem = flows.problem
-        self.flows = [_linear_flow(flows, columns, k, feedback) for k in range(len(self.points))]
-        if rests:
-            for point, flow in zip(self.points, self.flows, strict=True):
-                flow.regulate(problem.feeder, rests[point.step])
-        low, high = problem.limits.band_pu
-        margins = np.broadcast_to(margin_pu, (2, len(problem.voltages.names)))
-        self._band_pu = low + margins[LOW], high - margins[HIGH]
-        self._most_percent = problem.limits.loading_percent[problem.rated_element] - _LOADING_MARGIN
-        self._most_percent -= spare_percent
-        self._least_hours = max(
-            min(point.hours for point in self.points),
-            _WEIGHT_RANGE * max(p.hours for p in self.points),
+        flows, limits = self.columns.flows, goal.limits
+        point, group = flows.points[k], flows.setting.cases.groups[k]
+        loads, state, low = (
+            point.feeder.injectors,
+            point.feeder.state,
+            goal.violated[group] & (limits.scale < 0),
         )
-        outside = problem.voltage_hours_outside / self._least_hours
-        hard = np.clip(_LOADING_OVER_VOLTAGES * outside, *_LOADING_WEIGHTS)
-        self.slack_price, hard = slack_price, _PRICED_LOADING_WEIGHT if slack_price else hard
-        self._loading_weight = np.where(problem.mendable, _MENDING_WEIGHT, hard)[
-            problem.rated_element
-        ]
-        self._taken = np.zeros((len(self.points), 2, len(problem.voltages.names)), dtype=bool)
-        self._tangents: dict[tuple[int, int], list[complex]] = {}
-        self._summed = False
-        self.keys: list[Key | None] = []
-        self.matrix = self._storage = np.zeros((0, len(columns.candidate)))
-        self.bound, self.weight = np.zeros(0), np.zeros(0)
+        if not len(jumping_load_phases(loads)) or not low.any():
+            return 0
+        p, q = jump_at_vminpu(loads) * np.isin(
+            point.feeder.node_bus[loads.nodes.max(axis=1)], limits.buses(low)
+        )
+        over = np.abs(across(point.volts, loads.nodes)) / loads.rated_volts - loads.edges_pu[:, 1]
+        va, now = state.watts * p + 1j * state.vars[:, 1] * q, self._levels(k, 0 * point.state)[0]
+        down, up = (
+            self._levels(k, self.flows[k].of_loads(va * which))[0] - now
+            for which in (-1 * (over > 0) * (over < 2 * NEAR_A_JUMP), over <= 0)
+        )
+        # Where a current is too high already, the design has not got past them.
+        held = flows.row_levels[k] <= goal.floor[group, limits.limit]
+        return np.where(self._is_round, up * held, down.clip(0) * low[limits.limit])
 
-    @property
-    def pu_hours_per_unit(self) -> float:
-        """What a weighted unit short of a voltage's row stands for."""
-        return self._least_hours / _PER_PU
+    def predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each as [case, row]: the level, its direction, and the factor on its rating."""
+        found = []
+        for k, flow in enumerate(self.flows):
+            change, growth = flow.at(x)
+            levels, toward = self._levels(k, change)
+            found.append((levels + self._offset[k], toward, 1 + self._on_rating @ growth))
+        levels, toward, rating = map(np.array, zip(*found, strict=True))
+        return levels, toward, rating
 
-    def seed(self, keys: Sequence[Key]) -> None:
-        """Make the rows that an earlier model needed."""
-        known, rows = np.array(keys, dtype=np.int64).reshape(-1, 3), []
-        for k, point in enumerate(self.points):
-            for kind in (LOW, HIGH, LOADING):
-                own = np.unique(known[(known[:, 0] == point.step) & (known[:, 1] == kind), 2])
-                if len(own) and kind == LOADING:
-                    rows.append(self._loading_rows(k, own, point.percent[own]))
-                elif len(own):
-                    rows.append(self._voltage_rows(k, kind, own))
-        self._append(rows)
+    def excess(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """[aim or floor, case, row], weighted; and the rows' directions."""
+        levels, toward, rating = self.predict(x)
+        excess = np.maximum(levels - self._target * rating.clip(NOISE), 0)
+        excess[AIM] *= self._row_weight
+        return excess, toward
 
-    def keep_capacitors_in(self) -> None:
-        """Rows that stop new kvar from opening a capacitor, which would undo more than they do."""
-        rows = []
-        for point, flow in zip(self.points, self.flows, strict=True):
-            for control in self.problem.feeder.kvar_controls:
-                if np.abs(point.feeder.state.network.matrix(control.capacitor)).max() > _OPEN:
+    def slack(self, x: np.ndarray) -> np.ndarray:
+        """By run, as far as the cuts show. Few of `x` are not 0."""
+        own, slack = np.flatnonzero(x), np.zeros(len(self.weight))
+        np.maximum.at(slack, self.run, self.bound - self.matrix[:, own] @ x[own])
+        return slack
+
+    def shortfall(self, x: np.ndarray) -> float:
+        """The weighted excess of every row, cut or not, beyond what is tolerated."""
+        by_run = np.maximum(self._by_run(self.excess(x)[0]).ravel() - MARGIN / 2, 0)
+        aims, floors = (self.weight[: len(by_run)] * by_run).reshape(2, -1).sum(axis=1)
+        return float(max(aims - self.tolerated, 0) + floors)
+
+    def _by_run(self, excess: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(excess, self._firsts, axis=2).transpose(0, 2, 1)
+
+    def cut(self, x: np.ndarray) -> bool:
+        """Add cuts for the limits that `x` would break. False if there are none to add."""
+        (excess, toward), slack = self.excess(x), self.slack(x)
+        by_run = self._by_run(excess).ravel()
+        unseen = by_run - slack[: len(by_run)] * (1 + MARGIN / 5)
+        broken = np.flatnonzero(unseen > MARGIN / 5)
+        # The worst of each part, since neighbours, and a run's cases, say much the same.
+        parts = np.array_split(broken, min(len(broken), _NEW_CUTS) or 1)
+        runs = np.array(
+            [part[np.argmax(unseen[part])] for part in parts if len(part)], dtype=np.int64
+        )
+        level, number, case = np.unravel_index(runs, self._shape)
+        ends = np.append(self._firsts, len(self._scale))
+        for k in np.unique(case).tolist():
+            members: list[tuple[int, int, int]] = []
+            for cut, j in enumerate(np.flatnonzero(case == k)):
+                own = excess[level[j], k, ends[number[j]] : ends[number[j] + 1]]
+                held = np.flatnonzero(own) if slack[runs[j]] > MARGIN / 5 else [own.argmax()]
+                members += [(cut, ends[number[j]] + row, level[j]) for row in held]
+            self._add_cuts(k, runs[case == k], np.array(members).T, toward[k])
+        return bool(len(runs))
+
+    def _add_cuts(self, k: int, runs: np.ndarray, members: np.ndarray, toward: np.ndarray) -> None:
+        """`members` gives each row that is held: its cut, its number, and its aim or floor."""
+        cut, row, level = members
+        weight, target = (
+            np.where(level == AIM, self._row_weight[row], 1),
+            self._target[level, k, row],
+        )
+        along = self._scale[row] * toward[row].conj()
+
+        def summing(values: np.ndarray) -> Any:
+            return sparse.csr_array((weight * values, (cut, row)), (len(runs), len(toward)))
+
+        matrix, constant = self.flows[k].rows(
+            summing(-along) @ self._gradients[k], summing(target) @ self._on_rating
+        )
+        excess = (along * self._phasors[k][row]).real + self._offset[k, row] - target
+        self._append(matrix, np.bincount(cut, weight * excess) - constant, runs)
+
+    def _keep_capacitors_in(self) -> None:
+        """Kvar that open a capacitor must make up for it too, so they count as twice as dear."""
+        for point, flow in zip(self.columns.flows.points, self.flows, strict=True):
+            for control in point.feeder.kvar_controls:
+                if np.abs(point.feeder.state.network.matrix(control.capacitor)).max() > NOISE:
                     matrix, kvar = flow.kvar_row(control)
-                    unit = max(_OFF_MARGIN * abs(control.off_kvar), 1.0)
-                    least = np.minimum(control.off_kvar + unit, kvar + matrix @ self.columns.as_now)
-                    rows.append((matrix / unit, (least - kvar) / unit, np.ones(1), [None]))
-        self._append(rows)
+                    least = control.off_kvar + _OFF_MARGIN * abs(control.off_kvar)
+                    least = np.minimum(least, kvar + matrix @ self.columns.as_now)
+                    self._append(matrix, least - kvar, np.array([len(self.weight)]))
+                    dearest = self.columns.cost_per_kva[self.columns.item].max(initial=0)
+                    self.weight = np.append(self.weight, 0.0)
+                    self.price = np.append(self.price, dearest)
 
-    def short(self, kva: np.ndarray) -> np.ndarray:
-        """By row: what these sizes lack. Few of them are not 0."""
-        own = np.flatnonzero(kva)
-        return self.bound - self.matrix[:, own] @ kva[own]
-
-    def drop_slack_rows(self, kva: np.ndarray) -> None:
-        """Forget the limits that these sizes keep with room to spare."""
-        case = {point.step: k for k, point in enumerate(self.points)}
-        kept = self.short(kva) > -_ROOMY
-        for row in np.flatnonzero(~kept).tolist():
-            if (key := self.keys[row]) is None:
-                kept[row] = True
-            elif key[1] == LOADING:
-                self._tangents.pop((case[key[0]], key[2]), None)
-            else:
-                self._taken[case[key[0]], key[1], key[2]] = False
-        self.matrix = self._storage = self.matrix[kept]
-        self.bound, self.weight = self.bound[kept], self.weight[kept]
-        self.keys = [self.keys[row] for row in np.flatnonzero(kept)]
-
-    def binding(self, kva: np.ndarray) -> tuple[Key, ...]:
-        room = -self.short(kva)
-        near = np.argsort(np.abs(room), kind="stable")[: _MOST_ROWS // 2]
-        return tuple(key for k in near if room[k] < _NEARLY_BINDING and (key := self.keys[k]))
-
-    def predict(self, k: int, kva: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """In case k: the monitored voltages, and the rest of what `LinearFlow.at` gives."""
-        change, percent, rating = self.flows[k].at(kva)
-        phasors = self.points[k].phasors_pu
-        along = (np.exp(-1j * np.angle(phasors)) * (self.problem.voltage_matrix @ change)).real
-        return np.abs(phasors) + along, percent, rating
-
-    def cut(self, kva: np.ndarray) -> bool:
-        """Add rows for limits that these sizes would break. False if there are none to add."""
-        predicted, rows = [self.predict(k, kva) for k in range(len(self.points))], []
-        v_pu, percent, rating = map(np.array, zip(*predicted, strict=True))
-        targets = map(self._targets, self.points)
-        short = np.array([below_and_above_pu(v, v, t) for v, t in zip(v_pu, targets, strict=True)])
-        most = rating * self._most_percent
-        if self.slack_price:
-            # Rows are dear, and the regulators' rests are much alike, so the worst case goes first.
-            over = np.abs(percent) - most
-            short, most = (
-                short * (short == short.max(0)),
-                np.where(over < over.max(0), np.inf, most),
-            )
-        for k in range(len(self.points)) if len(self.bound) < 2 * _MOST_ROWS else ():
-            rows += self._overloads(k, percent[k], most[k])
-        broken = np.flatnonzero((short > _TOLERANCE_PU) & ~self._taken)
-        if n_new := self._room_for_rows():
-            # The worst of each run of voltages, since neighbours say much the same.
-            parts = np.array_split(broken, min(len(broken), n_new) or 1)
-            worst = [part[np.argmax(short.flat[part])] for part in parts if len(part)]
-            case, kind, voltage = np.unravel_index(np.array(worst, dtype=np.int64), short.shape)
-            for k, side in dict.fromkeys(zip(case.tolist(), kind.tolist(), strict=True)):
-                rows.append(self._voltage_rows(k, side, voltage[(case == k) & (kind == side)]))
-        elif len(broken) and not self._summed:
-            self._summed = True
-            case, kind, voltage = np.unravel_index(broken, short.shape)
-            for k, side in dict.fromkeys(zip(case.tolist(), kind.tolist(), strict=True)):
-                own = voltage[(case == k) & (kind == side)]
-                rows.append(self._voltage_rows(k, side, own, -(-_SUMS * len(own) // len(broken))))
-        self._append(rows)
-        return bool(rows)
-
-    def _room_for_rows(self) -> int:
-        with_changes = self.columns.indivisible.any()
-        if len(self.bound) < _MOST_ROWS:
-            return _NEW_ROWS_WITH_CHANGES if with_changes else _NEW_ROWS
-        more = with_changes and self._summed and len(self.bound) < 2 * _MOST_ROWS
-        return _LAST_ROWS_WITH_CHANGES if more else 0
-
-    def _targets(self, point: OperatingPoint) -> tuple[np.ndarray, np.ndarray]:
-        v_pu, (low, high) = np.abs(point.phasors_pu), self._band_pu
-        return np.minimum(low, v_pu + _REACH_PU), np.maximum(high, v_pu - _REACH_PU)
-
-    def _overloads(self, k: int, percent: np.ndarray, most: np.ndarray) -> list[tuple]:
-        """A current's limit is a circle, which tangents enclose ever more closely."""
-        over = np.abs(percent) - most
-        worst = np.flatnonzero(over > _LOADING_MARGIN / 2)
-        worst = worst[np.argsort(-over[worst], kind="stable")[: 4 * _NEW_ROWS]]
-        new = [
-            c
-            for c in worst.tolist()
-            if all(
-                (percent[c] / tangent).real < most[c] + _LOADING_MARGIN / 4
-                for tangent in self._tangents.get((k, c), ())
-            )
-        ]
-        new = new[:: -(-len(new) * 2 // _NEW_ROWS) or 1]
-        return [self._loading_rows(k, np.array(new), percent[new])] if new else []
-
-    def _loading_rows(self, k: int, conductors: np.ndarray, toward: np.ndarray) -> tuple:
-        point, tangents = self.points[k], np.exp(1j * np.angle(toward))
-        for conductor, tangent in zip(conductors.tolist(), tangents, strict=True):
-            self._tangents.setdefault((k, conductor), []).append(tangent)
-        most = self._most_percent[conductors]
-        matrix, constant = self.flows[k].loading_rows(conductors, tangents, most)
-        short = (point.percent[conductors] / tangents).real - most
-        keys = [(point.step, LOADING, c) for c in conductors.tolist()]
-        return matrix, short - constant, self._loading_weight[conductors], keys
-
-    def _voltage_rows(self, k: int, side: int, voltages: np.ndarray, sums: int = 0) -> tuple:
-        """With `sums`, so many rows that each add up some of the voltages."""
-        point, sign = self.points[k], _PER_PU * (1 - 2 * side)
-        self._taken[k, side, voltages] = True
-        gradients = sign * magnitude_gradients(
-            self.problem.voltage_matrix[voltages], point.phasors_pu[voltages]
-        )
-        short = sign * (self._targets(point)[side] - np.abs(point.phasors_pu))[voltages]
-        keys: list[Key | None] = [(point.step, side, voltage) for voltage in voltages.tolist()]
-        if sums:
-            each = np.arange(len(voltages))
-            adding = sparse.csr_array((np.ones(len(each)), (each * sums // len(each), each)))
-            gradients, short, keys = adding @ gradients, adding @ short, [None] * adding.shape[0]
-        weight = np.full(len(keys), max(point.hours / self._least_hours, 1.0))
-        matrix, constant = self.flows[k].rows(gradients)
-        return matrix, short - constant, weight, keys
-
-    def _append(self, rows: list[tuple]) -> None:
-        if rows:
-            matrices, bounds, weights, keys = zip(*rows, strict=True)
-            first, last = len(self.bound), len(self.bound) + sum(map(len, bounds))
-            if last > len(self._storage):
-                self._storage = np.empty((2 * last, self.matrix.shape[1]))
-                self._storage[:first] = self.matrix
-            self._storage[first:last] = np.vstack(matrices)
-            self.matrix = self._storage[:last]
-            self.bound = np.concatenate([self.bound, *bounds])
-            self.weight = np.concatenate([self.weight, *weights])
-            self.keys += [key for own in keys for key in own]
+    def _append(self, matrix: np.ndarray, bound: np.ndarray, runs: np.ndarray) -> None:
+        first, last = len(self.bound), len(self.bound) + len(bound)
+        if last > len(self._storage):
+            self._storage = np.empty((last + last // 2 + _NEW_CUTS, self.matrix.shape[1]))
+            self._storage[:first] = self.matrix
+        self._storage[first:last] = matrix
+        self.matrix = self._storage[:last]
+        self.bound, self.run = np.append(self.bound, bound), np.append(self.run, runs)
 
 
-def _linear_flow(flows: OperatingPoints, columns: Columns, k: int, feedback: bool) -> LinearFlow:
-    point, layout, places = flows.points[k], flows.layout, flows.problem.candidates.nodes
-    va = flows.models.va(point.step, np.abs(across(point.volts, layout.nodes)) / layout.base_volts)
+def _linear_flow(
+    columns: Columns, k: int, feedback: bool, changes: Injections, moves: Any
+) -> LinearFlow:
+    flows = columns.flows
+    point, layout, places = flows.points[k], flows.layout, flows.setting.candidates.nodes
+    va = flows.models.va(k, np.abs(across(point.volts, layout.nodes)) / layout.base_volts)
 
     def law(volts: np.ndarray) -> np.ndarray:
-        return flows.models.va(point.step, volts / layout.base_volts) if feedback else va
+        return flows.models.va(k, volts / layout.base_volts) if feedback else va
 
-    structure = point.series_solver.structure
-    sensitivities = Sensitivities(point.feeder, structure, point.volts, (layout.nodes, law))
+    sensitivities = Sensitivities(point.feeder, point.structure, point.volts, (layout.nodes, law))
     # The columns are the design and not its change, so a last move takes the present one out.
     present = sparse.csc_array((va, (layout.places, 0 * layout.places)), (len(places), 1))
     amps = sensitivities.amps_per_va(places) @ sparse.hstack([columns.draws[k], -present]).conj()
-    return LinearFlow(point, sensitivities, amps, columns.injections(point), columns.moves)
+    return LinearFlow(point, sensitivities, amps, changes, moves)

@@ -1,147 +1,185 @@
-"""The options that a plan compares: nothing, each kind of device alone, and the best mix."""
+"""The options that a plan compares. Each starts from the best of those with fewer remedies."""
 
-import itertools
+import contextlib
 import logging
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from es_dss.model.design import Operation
-from es_dss.planning import diagnostics
-from es_dss.planning.candidates import Candidates
-from es_dss.planning.closest import economise, tolerated_pu_hours
-from es_dss.planning.evaluation import Evaluation
-from es_dss.planning.hopeless import first_design_if_hopeless, is_large
-from es_dss.planning.problem import PlanningProblem
-from es_dss.planning.pruning import prune, try_all_cheaper
-from es_dss.planning.record import Option, device_items, option_of
-from es_dss.planning.search import Search
-from es_dss.system.console import Progress
+from es_dss.planning.examining import Verified
+from es_dss.planning.goal import Goal
+from es_dss.planning.polishing import prune, try_all_cheaper
+from es_dss.planning.proposal import Part
+from es_dss.planning.search import MOST_ROUNDS, Search, Shared
+from es_dss.planning.watch import TimeIsUp
+from es_dss.remedies.change import SETTINGS
+from es_dss.remedies.registry import REMEDIES
 
 log = logging.getLogger(__name__)
 
+# A leader goes through the whole period at most so often.
+_MOST_RUNS = 6
+
 
 @dataclass(frozen=True, eq=False)
-class SearchedOption:
-    """The design to buy among some kinds of device, and the `closest` to the limits at any cost."""
+class Searched:
+    """The design to buy among some kinds, and the one that came `closest` at any cost."""
 
-    option: str
+    name: str
+    kinds: frozenset[str]
     operation: Operation
-    evaluation: Evaluation
-    closest: Evaluation
+    design: Verified
+    closest: Verified
+    needed_for: dict[Part, str] = field(default_factory=dict)
     gap: float | None = None
     all_cheaper_tried: bool = False
     stopped_early: bool = False
-    pruned: bool = True
 
 
 def search_options(
-    problem: PlanningProblem, kinds: list[str], operation: Operation, progress: Progress | None
-) -> list[SearchedOption]:
-    """The last is the plan."""
-    rounds, found = itertools.count(1), list[SearchedOption]()
-
-    def find(
-        option: str, among: list[str], how: Operation, start: SearchedOption | None = None
-    ) -> SearchedOption:
-        allowed = np.flatnonzero(np.isin(problem.candidates.kind, among))
-        search = Search(
-            problem, how, allowed, lambda: progress(next(rounds), None) if progress else None
-        )
-        log.info("Option %s (%s), among %d candidates", option, how.ncl_model, len(allowed))
-        # Only one kind among several may stop early, and the mix then still has it on offer.
-        if a_stage := len(among) == 1 < len(kinds) and is_large(search):
-            met = [one.evaluation.cost for one in found if one.evaluation.within_limits]
-            # Springs that meet the limits give the price at which they break even, however dear.
-            to_beat = min(met) if met and option != "spring" else np.inf
-            if first := first_design_if_hopeless(search, to_beat):
-                return SearchedOption(option, how, first, first, stopped_early=True)
-        working = search.run(start.closest if start else None, briefly=a_stage)
-        if start and search.best is start.closest and start.pruned:
-            working = replace(working, gap=start.gap)
-        elif not a_stage:  # the mix starts from the best of these, and is pruned
-            working = prune(search, working)
-        needs_nothing = search.best.within_limits and not search.best.choice
-        tried = len(allowed) > 0 and not needs_nothing and try_all_cheaper(search, working)
-        log.info("  best: %s", closest := search.best)
-        if start and closest is start.closest:
-            return SearchedOption(option, how, start.evaluation, closest, working.gap, tried)
-        worth = economise(search, working, tolerated_pu_hours(closest.pu_hours, search.base))
-        if search.best.within_limits:  # shrinking can happen on one that is
-            worth = closest = search.best
-        return SearchedOption(option, how, worth, closest, working.gap, tried, pruned=not a_stage)
-
-    found.append(best := find("nothing", [], operation))
-    for kind in kinds:
-        found.append(one := find(kind, [kind], operation))
-        best = one if one.closest.better_than(best.closest) and not one.stopped_early else best
-    if len(kinds) > 1:
-        afresh = best is found[0] and any(one.stopped_early for one in found)
-        mix = _no_dearer_than(found, find("mix", kinds, operation, None if afresh else best))
+    shared: Shared, offered: Collection[str], operation: Operation
+) -> list[Searched]:
+    """In the order of the table. The plan is the first that is called "mix"."""
+    examiner, kinds = shared.examiner, frozenset(offered)
+    resistor = replace(operation, ncl_model="resistor") if "spring" in kinds else operation
+    if examiner.terms.full:
+        settings = frozenset(kind for kind in kinds if REMEDIES[kind].group == SETTINGS)
+        rows = [("settings", settings, operation), ("no_springs", kinds - {"spring"}, operation)]
+        rows += [("mix", kinds, operation), ("mix", kinds, resistor)]
     else:
-        mix = replace(found[-1], option="mix")
-    # A mix that turns out to be of one kind is that kind's best too.
-    used = set(problem.candidates.kind[list(mix.evaluation.choice)])
-    found = [replace(mix, option=one.option) if used == {one.option} else one for one in found]
-    if "spring" in kinds and operation.ncl_model != "resistor":
-        found.insert(2, find("spring", ["spring"], replace(operation, ncl_model="resistor")))
-    return [*found, mix]
-
-
-def _no_dearer_than(others: list[SearchedOption], mix: SearchedOption) -> SearchedOption:
-    """One kind alone may come nearly as close for less, or meet the limits with a first design."""
-    if mix.closest.within_limits:
-        designs = [one.evaluation for one in (mix, *others) if one.evaluation.within_limits]
-        return replace(mix, evaluation=min(designs, key=lambda each: each.cost))
-    tolerated = tolerated_pu_hours(mix.closest.pu_hours, others[0].evaluation)
-    designs = [each for one in (mix, *others) for each in (one.evaluation, one.closest)]
-    near = [each for each in designs if each.pu_hours <= tolerated and not each.violation]
-    return replace(mix, evaluation=min(near, key=lambda each: each.cost))
-
-
-def findings(problem: PlanningProblem, found: list[SearchedOption]) -> dict[str, Any]:
-    """Fields of the Plan."""
-    best, candidates = found[-1], problem.candidates
-    evaluation, run = best.evaluation, best.evaluation.run
-    assert run
-    return {
-        "cost": evaluation.cost,
-        "within_limits": evaluation.within_limits,
-        "devices": device_items(candidates, evaluation.choice, run),
-        "options": [_option(candidates, one) for one in found],
-        "break_even": _break_even(found),
-        "gap": best.gap,
-        "all_cheaper_tried": best.all_cheaper_tried,
-        "reasons": diagnostics.reasons(problem, evaluation, best.closest),
-        "binding": diagnostics.binding_elements(problem, run),
-        "from_files": diagnostics.from_files(problem.study, run) if evaluation.choice else None,
-        "spring_sites": candidates.n_spring_sites,
-    }
-
-
-def _option(candidates: Candidates, found: SearchedOption) -> Option:
-    evaluation, run = found.evaluation, found.evaluation.run
-    assert run
-    with_springs = found.option == "spring" or bool(run.results.layout.springs)
-    ncl_model = found.operation.ncl_model if with_springs else ""
-    bill = device_items(candidates, evaluation.choice, run)
-    row = option_of(found.option, ncl_model, evaluation.within_limits, evaluation.cost, bill, run)
-    return replace(row, stopped_early=found.stopped_early)
-
-
-def _break_even(found: list[SearchedOption]) -> float | None:
-    springs = next((one.evaluation for one in found if one.option == "spring"), None)
-    rivals = [
-        one.evaluation.cost
-        for one in found
-        if one.option != "spring"
-        and one.evaluation.within_limits
-        and one.evaluation.run
-        and not one.evaluation.run.results.layout.springs
+        rows = [(kind, frozenset([kind]), operation) for kind in REMEDIES if kind in kinds]
+        rows[1:1] = [("spring", frozenset(["spring"]), resistor)] * (resistor != operation)
+        rows += [("mix", kinds, operation)]
+    nothing = Searched("nothing", frozenset(), operation, examiner.unchanged, examiner.unchanged)
+    found = {(nothing.kinds, operation): nothing}
+    for name, own, how in sorted(rows, key=lambda row: row[2] != operation):
+        if (own, how) not in found:
+            shared.watch.doing = f"option {name.replace('_', ' ')}"
+            log.info("Option %s (%s)", name, how.ncl_model)
+            is_plan = (own, how) == (kinds, operation)
+            start = _best_for(
+                examiner.goal, [one for one in found.values() if one.kinds <= own], own, how
+            )
+            found[own, how] = _search(
+                shared, replace(start, kinds=own, operation=how), start.kinds, is_plan
+            )
+    # A later search may happen on a design that an earlier option could have had.
+    plan = found[kinds, operation]
+    later = [
+        one for one in found.values() if one is plan or examiner.goal.is_met_by(one.design.standing)
     ]
-    return (
-        min(rivals) / springs.cost
-        if springs and springs.within_limits and springs.cost and rivals
-        else None
+    table = [nothing]
+    for name, own, how in rows:
+        best = _best_for(examiner.goal, [found[own, how], *later], own, how)
+        table.append(replace(best, name=name, kinds=own, operation=how))
+    return table
+
+
+def _best_for(
+    goal: Goal, options: list[Searched], kinds: frozenset[str], operation: Operation
+) -> Searched:
+    """Of the options whose designs one with these kinds could have. The first wins a tie."""
+    best = None
+    for one in options:
+        used = one.closest.flows.proposal.kinds | one.design.flows.proposal.kinds
+        if used <= kinds and (one.operation == operation or "spring" not in used):
+            wider = (
+                best
+                and one.closest is best.closest
+                and one.kinds > best.kinds
+                and one.kinds <= kinds
+            )
+            if not best or wider or goal.is_better(one.closest.standing, best.closest.standing):
+                best = one
+    assert best
+    return best
+
+
+def _search(shared: Shared, start: Searched, searched: frozenset[str], is_plan: bool) -> Searched:
+    """`searched` are the kinds among which `start` is the best that was found."""
+    goal, unchanged = shared.examiner.goal, shared.examiner.unchanged
+    if shared.watch.timed_out:
+        return replace(start, stopped_early=True)
+    minor = not is_plan and _is_narrow(shared, start)
+    search = Search(shared, start.kinds, start.operation, goal, start.closest, minor and goal.full)
+    # Where rounds are slow, an option that is only for comparison gets one to show its worth.
+    brief = minor and search.is_slow
+    # Where the other kinds have been searched in full, only a design with a new one can gain.
+    new_kinds = start.kinds - searched or {"spring"}
+    settled = new_kinds == {"spring"} if goal.full else not start.stopped_early
+    new_kinds = new_kinds if settled and goal.is_met_by(start.closest.standing) else set()
+    spent = shared.watch.work
+    found = _converged(search, start, 1 if brief else MOST_ROUNDS, new_kinds, is_plan)
+    cut_short = brief or bool(new_kinds and not search.work_left)
+    found = replace(found, stopped_early=cut_short or shared.watch.timed_out)
+    if minor and not goal.full:
+        shared.watch.work = spent  # each kind alone has the work that it would have by itself
+    if not is_plan or shared.watch.timed_out or goal.is_met_by(found.closest.standing):
+        return found
+    if nearer := goal.favouring_the_near(found.closest.standing, unchanged.standing):
+        log.info("  again, for the violations that may yet be resolved")
+        found = _converged(
+            Search(shared, start.kinds, start.operation, nearer, found.closest), found, MOST_ROUNDS
+        )
+    if goal.is_met_by((closest := found.closest).standing) or shared.watch.timed_out:
+        return found
+    log.info("  the limits were not met, so the cheapest that comes nearly as close")
+    # With a sum, the user has said what easing is worth.
+    at_worst = goal.left(unchanged.standing).sum() / max(unchanged.standing.violation, 1e-9)
+    price = shared.offers.easing_price * at_worst * (shared.examiner.terms.max_cost is None)
+    eased = goal.settling_for(closest.standing, unchanged.standing, price)
+    first = unchanged if eased.is_met_by(unchanged.standing) else closest
+    found = _converged(
+        Search(shared, start.kinds, start.operation, eased, first), found, MOST_ROUNDS
+    )
+    closer = goal.is_better(found.design.standing, closest.standing)
+    return replace(found, closest=found.design if closer else closest, all_cheaper_tried=False)
+
+
+def _is_narrow(shared: Shared, option: Searched) -> bool:
+    """Whether it lacks more than springs, so that the plan will owe it little."""
+    return not shared.examiner.terms.full or all(
+        REMEDIES[kind].group == SETTINGS for kind in option.kinds
+    )
+
+
+def _converged(
+    search: Search,
+    start: Searched,
+    rounds: int,
+    new_kinds: Collection[str] = (),
+    is_plan: bool = True,
+) -> Searched:
+    """Rounds and polishing, and again while a run through every step shows more than the cases."""
+    needed_for, tried, first = {}, False, search.leader
+    try:
+        search.rounds(rounds, new_kinds, is_plan)
+        if new_kinds and search.leader is first:
+            return start
+        for _ in range(_MOST_RUNS):
+            if rounds > 1 and (is_plan or search.meets(search.leader)):
+                tried = try_all_cheaper(search)
+                reasons = prune(search)
+                needed_for[search.leader.proposal] = reasons
+            hoped = search.leader.standing
+            if search.verify() or not (
+                is_plan or search.goal.is_met_by(hoped) or search.goal.harm(search.leader.standing)
+            ):
+                break
+            search.consider(search.sized(search.leader))
+            if search.goal.is_better(
+                hoped._replace(cost=1.02 * hoped.cost), search.leader.standing
+            ):
+                search.rounds(rounds, patient=is_plan)
+        search.verify()
+    except TimeIsUp:
+        with contextlib.suppress(TimeIsUp):
+            search.verify()
+    best = search.best
+    reasons = needed_for.get(best.flows.proposal, start.needed_for if best is start.design else {})
+    gap = search.gap if np.isfinite(search.gap or 0) else None
+    return replace(
+        start, design=best, closest=best, needed_for=reasons, gap=gap, all_cheaper_tried=tried
     )

@@ -1,6 +1,5 @@
 """What is the cheapest way into the limits, and are springs part of it?"""
 
-import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
@@ -18,20 +17,20 @@ from es_dss.inputs.sites import select_sites
 from es_dss.inputs.validation import validated
 from es_dss.model.design import TIME_SERIES_OPERATION
 from es_dss.model.feeder import Feeder, require_feeder
-from es_dss.model.limits import BAND_PU, Limits, checked_band, kept_loading
+from es_dss.model.limits import BAND_PU, checked_band
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.series import Series
 from es_dss.model.spring import Droop
 from es_dss.planning import diagnostics
 from es_dss.planning.candidates import Candidates
-from es_dss.planning.full.findings import full_findings
-from es_dss.planning.full.options import FullPlanner
-from es_dss.planning.options import findings, search_options
-from es_dss.planning.problem import PlanningProblem
+from es_dss.planning.examining import Examiner
+from es_dss.planning.findings import findings
+from es_dss.planning.offers import Offers
+from es_dss.planning.options import search_options
 from es_dss.planning.record import Plan, PlanSettings
-from es_dss.reading.changes import equipment_of
+from es_dss.planning.search import Shared
+from es_dss.planning.watch import Watch
 from es_dss.reading.scenarios import every_step, scenarios_for
-from es_dss.remedies.change import Change
 from es_dss.remedies.price import Price
 from es_dss.remedies.registry import REMEDIES, is_change, placeholder_prices
 from es_dss.remedies.unused_droop import warn_of_unused_droop
@@ -64,6 +63,9 @@ def plan(
     ncl_limit: float = 0.9,
     progress: Progress | None = None,
     full: bool = False,
+    reserve_taps: int = 2,
+    max_unbalance: float = 2.0,
+    time_limit: float | None = None,
 ) -> Plan:
     """The cheapest design found that keeps the limits at every step, with the controls responding.
 
@@ -89,15 +91,21 @@ def plan(
     progress : callable, optional
         Called with the work done and its total, which may be None.
     full : bool
-        Also weigh "tap", "setpoint", "rephase", "volt_var", "conductor" and "transformer", mend
-        overloads, and hold wherever the regulators rest. A limit that cannot be mended is held.
+        Also weigh "tap", "setpoint", "rephase", "volt_var", "conductor" and "transformer", resolve
+        overloads, and hold wherever the regulators rest. A snapshot's plan then does no harm at
+        light load, nor with no generation. A violation that is left gets no worse.
+    reserve_taps : int
+        In a full plan: the taps that each regulator keeps at either end, if it has them now.
+    max_unbalance : float
+        In a full plan: V2/V1 at a three-phase customer, in percent, or else its present value.
+    time_limit : float, optional
+        Seconds after which the search stops, with the best design that it has verified.
 
     Returns
     -------
     Plan
-        Where the limits cannot be met, `within_limits` is false and the design is the cheapest
-        found that leaves at most 5% of the feeder's p.u.-hours outside the band more than the
-        closest does.
+        Where no design was found that meets the limits, `within_limits` is false and the design
+        is the cheapest found that comes nearly as close as the closest does.
 
     Raises
     ------
@@ -121,8 +129,12 @@ def plan(
         "ves_bounds": ves_bounds,
         "ncl_limit": ncl_limit,
         "full": full,
+        "reserve_taps": reserve_taps,
+        "max_unbalance": max_unbalance,
+        "time_limit": time_limit,
     }
     terms = validated(PlanSettings, given)
+    watch = Watch(terms.time_limit, progress)
     operation = TIME_SERIES_OPERATION.for_design(
         [], ncl_model=ncl_model, droop=droop, controls=True
     )
@@ -130,31 +142,30 @@ def plan(
     rows, monitored = offered(listed, devices, terms.full), select_voltages(feeder, terms.monitor)
     warn_of_unused_droop(operation.droop, (REMEDIES[row.device] for row in rows), ["droop"])
     notes = [] if terms.full or prices is None else passed_over(listed)
+    notes += [
+        f"--{name.replace('_', '-')} is ignored: it is a limit of a full plan. Add --full."
+        for name in ("reserve_taps", "max_unbalance")
+        if not terms.full and getattr(terms, name) != PlanSettings.model_fields[name].default
+    ]
     for note in notes:
         warnings.warn(note, FeederWarning, stacklevel=2)
     scenarios = scenarios_for(feeder, scenarios, progress)
     series = every_step(feeder, scenarios)
     candidates_on = partial(_candidates, feeder, series, rows, terms, monitored)
-    candidates, shown = candidates_on(feeder), progress if series.n_steps > _STEPS_SHOWN else None
+    shown = progress if series.n_steps > _STEPS_SHOWN else None
     study = TimeSeriesStudy(feeder, series, monitored, terms.band_pu, shown, terms.max_loading)
-    changes: list[Change] = []
     with one_blas_thread():
-        if terms.full:
-            planner = FullPlanner(study, rows, candidates_on, operation, terms.ncl_limit, progress)
-            options = planner.options()
-            fields = full_findings(planner, options, equipment_of(feeder))
-            run, changes = options[-2].run, options[-2].examined.proposal.changes
-        else:
-            base = study.base.results
-            loading = kept_loading(base.by_element.loading_percent.value, terms.max_loading)
-            limits = Limits(terms.band_pu, loading, terms.ncl_limit)
-            problem = PlanningProblem(
-                study, candidates, limits, base.by_voltage.hours_outside.sum()
-            )
-            kinds = [kind for kind in REMEDIES if any(row.device == kind for row in rows)]
-            found = search_options(problem, kinds, operation, progress)
-            fields, run = findings(problem, found), found[-1].evaluation.run or study.base
-
+        examiner = Examiner(study, terms, candidates_on, operation, is_snapshot=scenarios is None)
+        watch.best = examiner.goal.summary(examiner.unchanged.standing)
+        shared = Shared(examiner, Offers(feeder, rows, examiner.goal), watch)
+        options = search_options(shared, {row.device for row in rows}, operation)
+        best = next(one for one in options if one.name == "mix")
+        fields = findings(examiner, options, best)
+    notes += [
+        f"The feeder has no solution {case}, so no harm there is ruled out."
+        for case in examiner.unsolved
+    ]
+    run, changes = best.design.run, best.design.flows.proposal.changes
     if not fields["devices"]:
         run = study.frozen(run.results.layout, operation)
     assessment = checked_assessment(study, scenarios, run, 1, terms.ncl_limit, changes)
@@ -165,9 +176,8 @@ def plan(
         causes=assessment.causes,
         before=assessment.summaries["base"],
         after=assessment.summaries["design"],
-        light_load=diagnostics.light_load(study, run, changes, operation)
-        if fields["devices"]
-        else None,
+        light_load=diagnostics.light_load(study, best.design),
+        timed_out=watch.timed_out,
         check=assessment.check,
         feeder=feeder.reference,
         feeder_digest=feeder.digest,
@@ -199,11 +209,8 @@ def _candidates(
     )
     if feeder is not saved:
         sites = sites.moved(saved, feeder, _peak_kw(saved, series), _peak_kw(feeder, series))
-    budget = math.inf if terms.max_cost is None else terms.max_cost
     devices = [price for price in prices if not is_change(price.device)]
-    return Candidates(
-        feeder, devices, sites, terms.nclp_bounds, terms.ves_bounds, monitored, budget
-    )
+    return Candidates(feeder, devices, sites, monitored, terms)
 
 
 def _peak_kw(feeder: Feeder, series: Series) -> np.ndarray:

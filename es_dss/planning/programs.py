@@ -1,5 +1,6 @@
 """The linear and the mixed-integer program, for HiGHS. A limit can be missed, at a high price."""
 
+import logging
 from typing import Any
 
 import highspy
@@ -7,65 +8,52 @@ import numpy as np
 from scipy import sparse
 
 from es_dss.errors import EsDssError
-from es_dss.planning.columns import NO_DEVICE_KVA
+from es_dss.planning.columns import NOISE
 from es_dss.planning.highs import Highs
 from es_dss.planning.linearised_limits import LinearisedLimits
 
-# Costs are in units of the dearest device of this size, which keeps them near 1 in any currency.
-UNIT_KVA = 10
-# A long line can cost a thousand devices, so a change counts with this share.
-_UNIT_OF_A_CHANGE = 0.02
-# For a hundredth of a p.u., in those units: no saving pays for a voltage outside the band.
-_SLACK_PRICE = 2e4
-# A trace of cost keeps a device that is free by the kVA from growing for nothing.
-_TRACE_COST = 1e-7
-# Sizes are rounded afterwards, so the program leaves this share of the budget unspent.
-_BUDGET_MARGIN = 1e-4
-# Column generation: at least so many columns join in a pass, if they would save this share.
-_NEW_COLUMNS, _WORTH_ADDING = 60, 1e-4
-# With more nodes than the first, the search is given the second gap, and otherwise the third.
-_DEEP_SEARCH, _TIGHT_GAP, _LOOSE_GAP = 500, 1e-4, 2e-3
+log = logging.getLogger(__name__)
+
+# Costs are in units of the dearest device of this size, which keeps them near 1 in any currency. A
+# long line can cost a thousand devices, so a change counts with the second, as a share.
+_UNIT_KVA, _UNIT_OF_A_CHANGE = 10, 0.02
+# For a unit of violation, in those units: no saving pays for it.
+_SLACK_PRICE = 2e3
+# A cautious model's violation may never come about, so it is not worth any price.
+_PRICE_OF_A_RISK = 2.0
+# The share of the budget that is left for rounding sizes, and that a new column must save.
+_TRIFLE = 1e-4
+# Column generation: at most so many columns join in a pass.
+_NEW_COLUMNS = 100
+# With more coefficients than this a solve is slow, so what is far from use is taken out.
+_DENSE = 250_000
+# A solve's work, as `Watch` counts it: so much with its cuts; 1 for so many coefficients, and as
+# much again in a hundred iterations; and in branch and bound 1 an iteration for so many.
+_SOLVE, _COEFFICIENTS, _BRANCHING = 200, 160, 1400
 _SUBSEARCHES = ("rens", "rins", "root_reduced_cost")
-# HiGHS drops smaller coefficients, with a warning.
-_SMALL = 1e-9
-# With more coefficients than this, a solve takes seconds and a branching can take minutes.
-_DENSE = 100_000
-# A model of this size is too, however few of its columns are in.
-_LARGE_MODEL = 1_000_000
-# A dense relaxation with changes is purged of the columns whose reduced cost is above the first,
-# and again once it has grown by the second.
-_NEARLY_WORTH_IT, _REGROWTH = 0.02, 2.5
-# A limit that is out of reach would draw in every column, for ever less. With changes on offer,
-# none joins beyond this many coefficients.
-_FULL = 400_000
 _INFINITY = highspy.kHighsInf
 
 
-class InfeasibleProgram(EsDssError):
-    """Only columns that are held beyond the budget can make a relaxation so."""
-
-
-class _HighsProgram:
-    """A program in HiGHS that holds some of the model's columns, and all of its rows."""
+class _Program:
+    """A program in HiGHS that holds some of the model's columns, and all of its cuts."""
 
     def __init__(self, model: LinearisedLimits) -> None:
-        self.model, self.candidates, self.columns = model, model.columns.prices, model.columns
-        own = self.columns.candidate
-        dearest = (self.candidates.fixed_cost + UNIT_KVA * self.candidates.cost_per_kva)[own]
-        share = np.where(self.columns.indivisible[own], _UNIT_OF_A_CHANGE, 1)
-        self.unit = float((share * dearest).max(initial=1e-6))
-        self.per_kva = np.maximum(self.candidates.cost_per_kva / self.unit, _TRACE_COST)
-        self.fixed = self.candidates.fixed_cost / self.unit
-        self.budget = model.columns.prices.max_cost * (1 - _BUDGET_MARGIN) / self.unit
-        self._slack_price = model.slack_price / self.unit if model.slack_price else _SLACK_PRICE
-        self._start()
-
-    def _start(self) -> None:
-        self.highs = Highs()
+        self.model, self.columns = model, (columns := model.columns)
+        dearest = (columns.fixed_cost + _UNIT_KVA * columns.cost_per_kva)[columns.item]
+        share = np.where(columns.is_change[columns.item], _UNIT_OF_A_CHANGE, 1)
+        self._unit = float((share * dearest).max(initial=1e-6))
+        # A trace of cost keeps a device that is free by the kVA from growing for nothing.
+        self.per_kva = np.maximum(columns.cost_per_kva / self._unit, NOISE)
+        self.fixed, self._budget = columns.fixed_cost / self._unit, columns.budget / self._unit
+        self.highs, self.work, self._is_integer = Highs(), 0, False
         # Limits on work and never on time, so that the answer does not depend on the machine.
         self.set(output_flag=False, threads=1, random_seed=0)
-        self.variable = np.full(len(self.columns.candidate), -1)
+        # Where each column, each run's slack and each cut is in HiGHS.
+        self.variable, self._slack = np.full(len(columns.item), -1), np.full(len(model.weight), -1)
         self._rows = np.zeros(0, dtype=np.int32)
+        self._slack_price = _PRICE_OF_A_RISK if model.is_cautious else _SLACK_PRICE
+        beyond = self._add_variables([self._slack_price], [_INFINITY])
+        self._tolerance_row = self._add_rows(-_INFINITY, model.tolerated, [[-1.0]], beyond)[0]
 
     def set(self, **options: Any) -> None:
         for name, value in options.items():
@@ -75,17 +63,18 @@ class _HighsProgram:
     def n_coefficients(self) -> int:
         return max(self.highs.getNumNz(), 1)
 
-    def _add_variables(
-        self, cost: Any, most: Any, matrix: Any = None, least: Any = 0.0
-    ) -> np.ndarray:
+    def merit(self, x: np.ndarray) -> float:
+        """The true cost, and the price of what is missed."""
+        if (cost := self.columns.cost(x)) > self.columns.budget * (1 + NOISE):
+            return np.inf
+        cost += self.model.price @ self.model.slack(x)
+        return cost / self._unit + NOISE * x.sum() + self._slack_price * self.model.shortfall(x)
+
+    def _add_variables(self, cost: Any, most: Any, matrix: Any = None) -> np.ndarray:
         first, n = self.highs.getNumCol(), len(cost)
-        least = np.minimum(least, most)
-        m = sparse.csc_array(
-            (0, n) if matrix is None else np.where(np.abs(matrix) > _SMALL, matrix, 0)
-        )
-        self.highs.addCols(
-            n, cost, least, most, m.nnz, m.indptr[:-1], self._rows[m.indices], m.data
-        )
+        m = sparse.csc_array((0, n) if matrix is None else _without_noise(matrix))
+        bounds = np.zeros(n), np.array(most, dtype=float)
+        self.highs.addCols(n, cost, *bounds, m.nnz, m.indptr[:-1], self._rows[m.indices], m.data)
         return np.arange(first, first + n, dtype=np.int32)
 
     def _add_rows(self, least: Any, most: Any, matrix: Any, variables: np.ndarray) -> np.ndarray:
@@ -97,53 +86,45 @@ class _HighsProgram:
 
     def _take_columns(self, columns: np.ndarray, cost: np.ndarray, most: np.ndarray) -> None:
         matrix = self.model.matrix[: len(self._rows), columns]
-        least = self.columns.kept_kva[columns]
-        self.variable[columns] = self._add_variables(cost, most, matrix, least)
+        self.variable[columns] = self._add_variables(cost, most, matrix)
 
-    def _take_rows(self) -> None:
-        model, new, held = (
-            self.model,
-            slice(len(self._rows), None),
-            np.flatnonzero(self.variable >= 0),
+    def _take_cuts(self) -> None:
+        model, new = self.model, slice(len(self._rows), None)
+        if not len(runs := model.run[new]):
+            return
+        fresh = np.unique(runs[self._slack[runs] < 0])
+        tolerable = (fresh < model.n_tolerable) & (model.tolerated > 0)
+        cost = model.weight[fresh] * np.where(tolerable, NOISE, self._slack_price)
+        cost += model.price[fresh] / self._unit
+        self._slack[fresh] = self._add_variables(cost, np.full(len(fresh), _INFINITY))
+        for run in fresh[tolerable].tolist():
+            self.highs.changeCoeff(self._tolerance_row, self._slack[run], model.weight[run])
+        held = np.flatnonzero(self.variable >= 0)
+        matrix = np.hstack([_without_noise(model.matrix[new][:, held]), np.eye(len(runs))])
+        variables = np.append(self.variable[held], self._slack[runs])
+        self._rows = np.append(
+            self._rows, self._add_rows(model.bound[new], _INFINITY, matrix, variables)
         )
-        if n := len(model.bound[new]):
-            slack = self._add_variables(
-                self._slack_price * model.weight[new], np.full(n, _INFINITY)
-            )
-            matrix = model.matrix[new][:, held]
-            matrix = np.hstack([np.where(np.abs(matrix) > _SMALL, matrix, 0), np.eye(n)])
-            rows = self._add_rows(
-                model.bound[new], _INFINITY, matrix, np.append(self.variable[held], slack)
-            )
-            self._rows = np.append(self._rows, rows)
-
-    def _summing(self, columns: np.ndarray, groups: np.ndarray, weights: Any) -> Any:
-        """A row for each of the distinct `groups`, in rising order, over these columns."""
-        row = np.unique(groups, return_inverse=True)[1]
-        return sparse.csr_array((weights * np.ones(len(columns)), (row, np.arange(len(columns)))))
 
     def _run(self) -> np.ndarray | None:
-        """The kVA by column, or None if no solution was found."""
-        if not self.highs.solve():
+        """By column, or None if no solution was found."""
+        self._take_cuts()
+        try:
+            if not self.highs.solve():
+                return None
+        except EsDssError as error:
+            log.info("    %s", error)  # one program among hundreds: the search goes on without it
             return None
+        iterations = max(self.highs.getInfo().simplex_iteration_count, 0)
+        work = int(self.n_coefficients / _COEFFICIENTS * (1 + iterations / 100))
+        work += _SOLVE + iterations * (3 + self.n_coefficients // _BRANCHING) * self._is_integer
+        self.work += work
+        self.model.tick(work)
         values = np.append(self.highs.getSolution().col_value, 0.0)
         return np.maximum(np.nan_to_num(values[self.variable]), 0)
 
-    def shortfall(self, kva: np.ndarray) -> float:
-        return float(self.model.weight @ np.maximum(self.model.short(kva) - 1e-6, 0))
 
-    def merit(self, kva: np.ndarray) -> float:
-        """The true cost and the price of the slack."""
-        size = self.columns.by_candidate(kva)
-        cost = self.fixed @ (size > NO_DEVICE_KVA) + self.per_kva @ size
-        return float(
-            cost
-            + self._slack_price * self.shortfall(kva)
-            + 1e12 * (cost > self.budget * (1 + 1e-6))
-        )
-
-
-class RelaxedProgram(_HighsProgram):
+class Relaxation(_Program):
     """The linear relaxation, with column generation and slope scaling.
 
     Each fixed cost is spread over a size that the caller expects.
@@ -151,159 +132,143 @@ class RelaxedProgram(_HighsProgram):
 
     def __init__(self, model: LinearisedLimits) -> None:
         super().__init__(model)
-        self._cost = self.per_kva[self.columns.candidate]
-        self._novelty = self.columns.novelty[self.columns.candidate]
-        self.reduced_cost = np.zeros(len(self._cost))
-        self.objective = np.inf  # of the last solve, before the rows that it broke were added
-        self._held = np.full(len(self._cost), np.nan)
-        self._purge_at = _DENSE if self.columns.indivisible.any() else np.inf
-        self._fill(np.flatnonzero(self.columns.present_kva > 0))
-
-    def _fill(self, candidates: np.ndarray) -> None:
+        columns = self.columns
+        self._cost, self._novelty = self.per_kva[columns.item], columns.novelty[columns.item]
+        self._rivals = columns.rivals[columns.item]
+        self.reduced_cost, self.objective = np.zeros(len(self._cost)), np.inf
+        self.held, self._purge_at = np.full(len(self._cost), np.nan), _DENSE
         self.set(presolve="off")
-        empty = np.zeros((1, 0)), np.zeros(0)
-        self._budget_row = self._novelty_row = self._add_rows(-_INFINITY, self.budget, *empty)[0]
-        if self._novelty.any():
-            self._novelty_row = self._add_rows(-_INFINITY, self.columns.most_novelty, *empty)[0]
-        self.take(candidates)
-
-    def _purge(self, kva: np.ndarray) -> None:
-        """Start again without the rows and columns that are far from use. They can come back."""
-        self.model.drop_slack_rows(kva)
-        near = (self.variable >= 0) & (self.reduced_cost < _NEARLY_WORTH_IT) & np.isnan(self._held)
-        self._start()
-        self._fill(self.columns.candidate[near | (kva > NO_DEVICE_KVA)])
-        held = np.flatnonzero(~np.isnan(self._held))
-        self.fix(held, self._held[held])
-        self._take_rows()
-        self._purge_at = max(_DENSE, _REGROWTH * self.n_coefficients)
-
-    @property
-    def is_dense(self) -> bool:
-        return self.model.matrix.size > _LARGE_MODEL or self.n_coefficients > _DENSE
-
-    def take(self, candidates: np.ndarray) -> None:
-        """Add these candidates' columns, with those of their rivals for the same place."""
-        columns, group = self.columns, self.candidates.exclusion_group[self.columns.candidate]
-        new = np.flatnonzero(
-            np.isin(group, self.candidates.exclusion_group[candidates]) & (self.variable < 0)
+        limits = [self._budget * (1 - _TRIFLE), columns.most_novelty]
+        self._budget_row, self._novelty_row = self._add_rows(
+            -_INFINITY, limits, np.zeros((2, 0)), self._rows
         )
-        if not len(new):
+        self._rivalry = np.full(self._rivals.max(initial=0) + 1, -1)  # each group's row
+        self._take(np.flatnonzero(columns.as_now))
+
+    def _take(self, new: np.ndarray) -> None:
+        if not len(new := new[self.variable[new] < 0]):
             return
-        self._take_columns(new, self._cost[new], columns.most_kva[new])
+        most = self.columns.most[new]
+        self._take_columns(new, self._cost[new], most)
         self._spend(new)
-        # A rival that was dropped comes in with the rest of its group.
-        dropped = self.variable[new[self._held[new] == 0]].astype(np.int32)
-        self.highs.changeColsBounds(len(dropped), dropped, *np.zeros((2, len(dropped))))
+        shared = np.bincount(self._rivals)[self._rivals[new]] > 1
+        groups = np.unique(self._rivals[new[shared]])
+        groups = groups[self._rivalry[groups] < 0]
+        self._rivalry[groups] = self._add_rows(-_INFINITY, 1.0, np.zeros((len(groups), 0)), groups)
+        for column in new[shared & (most > NOISE)].tolist():
+            row = self._rivalry[self._rivals[column]]
+            self.highs.changeCoeff(row, self.variable[column], 1 / self.columns.most[column])
         for column in new[self._novelty[new] != 0].tolist():
             self.highs.changeCoeff(self._novelty_row, self.variable[column], self._novelty[column])
-        if len(shared := new[np.bincount(group)[group[new]] > 1]):
-            sums = self._summing(shared, group[shared], 1 / columns.most_kva[shared])
-            self._add_rows(-_INFINITY, 1.0, sums, self.variable[shared])
-
-    def fix(self, columns: np.ndarray, values: np.ndarray) -> None:
-        """Hold these columns at these values from now on."""
-        self._held[columns] = values
-        self.take(self.columns.candidate[columns[values > 0]])
-        held = self.variable[columns] >= 0
-        variables = self.variable[columns][held].astype(np.int32)
-        self.highs.changeColsBounds(len(variables), variables, values[held], values[held])
 
     def _spend(self, columns: np.ndarray) -> None:
-        for column in columns.tolist() if np.isfinite(self.budget) else ():
+        for column in columns.tolist() if np.isfinite(self._budget) else ():
             self.highs.changeCoeff(self._budget_row, self.variable[column], self._cost[column])
 
-    def solve(self, expected_kva: np.ndarray, passes: int) -> np.ndarray:
-        """`expected_kva` is by candidate. Each pass adds the rows and columns that are due."""
-        own = self.columns.candidate
-        expected = np.minimum(expected_kva[own], self.columns.most_kva).clip(1e-6)
-        self._cost = self.per_kva[own] + self.fixed[own] / expected
-        held = np.flatnonzero(self.variable >= 0)
-        self.highs.changeColsCost(len(held), self.variable[held].astype(np.int32), self._cost[held])
-        self._spend(held)
+    def hold(self, columns: np.ndarray, values: Any) -> None:
+        """These columns at these values from now on; with NaN, free again."""
+        self.held[columns] = values
+        self._take(columns[self.held[columns] > 0])
+        own = columns[self.variable[columns] >= 0]
+        bounds = (
+            np.where(np.isnan(self.held[own]), free, self.held[own])
+            for free in (0, self.columns.most[own])
+        )
+        self.highs.changeColsBounds(len(own), self.variable[own].astype(np.int32), *bounds)
+
+    def solve(self, expected: np.ndarray, passes: int, cutoff: float = np.inf) -> np.ndarray | None:
+        """`expected` is each item's size. Each pass adds the cuts and the columns that are due.
+
+        None if what is held costs more than the sum, or the objective stays above `cutoff`.
+        """
+        item, model = self.columns.item, self.model
+        expected = np.minimum(expected[item], self.columns.most).clip(1e-6)
+        self._cost = self.per_kva[item] + self.fixed[item] / expected
+        own = np.flatnonzero(self.variable >= 0)
+        self.highs.changeColsCost(len(own), self.variable[own].astype(np.int32), self._cost[own])
+        self._spend(own)
+        before = np.inf
         for _ in range(passes):
-            self._take_rows()
-            if (kva := self._run()) is None:
-                raise InfeasibleProgram("HiGHS finds a relaxation infeasible. Please report it.")
+            self.objective = np.inf
+            if (x := self._run()) is None:
+                return None
             self.objective = float(self.highs.getInfo().objective_function_value)
-            found, duals = kva, np.array(self.highs.getSolution().row_dual)
-            binding = np.flatnonzero(duals[self._rows])
-            worth = duals[self._rows[binding]] @ self.model.matrix[binding]
-            worth += duals[self._novelty_row] * self._novelty
-            worth /= 1 - duals[self._budget_row]
-            self.reduced_cost = 1 - worth / self._cost
-            wanted = (
-                (self.reduced_cost < -_WORTH_ADDING) & (self.variable < 0) & np.isnan(self._held)
+            duals = np.append(self.highs.getSolution().row_dual, 0.0)
+            worth = duals[self._rows] @ model.matrix + duals[self._novelty_row] * self._novelty
+            worth += duals[self._rivalry[self._rivals]] / self.columns.most.clip(NOISE)
+            self.reduced_cost = 1 - worth / (1 - duals[self._budget_row]) / self._cost
+            due = np.flatnonzero(
+                (self.reduced_cost < -_TRIFLE) & (self.variable < 0) & np.isnan(self.held)
             )
-            full = self.columns.indivisible.any() and self.n_coefficients > _FULL
-            due = np.flatnonzero(wanted & (not full))
             if self.n_coefficients > self._purge_at:
-                self._purge(kva)
+                self._purge(x)
+            if (too_dear := self.objective > cutoff) and (
+                not len(due) or self.objective > 0.9 * before
+            ):
+                return None
+            before = self.objective if too_dear else np.inf
             # Spread out, since neighbours do much the same.
-            parts = np.array_split(
-                due, min(len(due), max(_NEW_COLUMNS, (self.variable >= 0).sum() // 4)) or 1
+            parts = np.array_split(due, min(len(due), _NEW_COLUMNS) or 1)
+            self._take(
+                np.array([p[np.argmin(self.reduced_cost[p])] for p in parts if len(p)], dtype=int)
             )
-            self.take(
-                own[[part[np.argmin(self.reduced_cost[part])] for part in parts if len(part)]]
-            )
-            if not self.model.cut(kva) and not len(due):
+            if not (too_dear or model.cut(x) or len(due)):
                 break
-        return found
+            # Each new cut brings the column that meets it most cheaply, or its slack would.
+            ratios = model.matrix[len(self._rows) :] * (np.isnan(self.held) / self._cost)
+            helped = ratios.max(axis=1, initial=0) > 0
+            self._take(np.unique([row.argmax() for row in ratios[helped]]).astype(int))
+        return None if too_dear else x
+
+    def _purge(self, x: np.ndarray) -> None:
+        """Take out the unused columns that are furthest from use. They can come back."""
+        dearer = np.where(self.held == 0, np.inf, self.reduced_cost)
+        unused = np.flatnonzero((self.variable >= 0) & (x == 0) & (dearer > _TRIFLE))
+        gone = unused[np.argsort(dearer[unused], kind="stable")[_NEW_COLUMNS:]]
+        variables = np.sort(self.variable[gone]).astype(np.int32)
+        self.highs.deleteCols(len(variables), variables)
+        self.variable[gone] = -1
+        for places in (self.variable, self._slack):
+            places -= np.searchsorted(variables, places)
+        self._purge_at = max(_DENSE, 3 * self.n_coefficients // 2)
 
 
-class SitingProgram(_HighsProgram):
-    """The mixed-integer program over a shortlist. With `held`, every candidate is bought."""
+class Selection(_Program):
+    """The mixed-integer program over some items, up to `most_kva` each. `held` buys them all."""
 
     def __init__(
-        self, model: LinearisedLimits, candidates: np.ndarray, most_kva: np.ndarray, held: bool
+        self, model: LinearisedLimits, items: np.ndarray, most_kva: np.ndarray, held: bool = False
     ) -> None:
         super().__init__(model)
-        columns, all_candidates = self.columns, self.candidates
-        own = np.flatnonzero(np.isin(columns.candidate, candidates))
-        self.shortlist = candidates = np.unique(columns.candidate[own])
-        self.gap = 0.0
-        if not len(own):
+        columns, self.gap = self.columns, 0.0
+        own = np.flatnonzero(np.isin(columns.item, items))
+        self._items = items = np.unique(of := columns.item[own])
+        step, n, eye = columns.step_kva[items], len(items), sparse.diags_array
+        most_kva = np.minimum(np.maximum(most_kva[items], step), columns.max_kva[items])
+        most = np.minimum(most_kva[np.searchsorted(items, of)], columns.most[own])
+        self._take_columns(own, np.where(columns.step_kva[of], 0, self.per_kva[of]), most)
+        self._bought = bought = self._add_variables(self.fixed[items], np.ones(n))
+        if not n:
             return
-        of, step = columns.candidate[own], all_candidates.step_kva[candidates]
-        most_kva = np.minimum(
-            np.maximum(most_kva[candidates], step), all_candidates.max_kva[candidates]
-        )
-        most = np.minimum(most_kva[np.searchsorted(candidates, of)], columns.most_kva[own])
-        self._take_columns(own, np.where(all_candidates.step_kva[of], 0, self.per_kva[of]), most)
-        kva, n = self.variable[own], len(candidates)
-        self._bought = bought = self._add_variables(self.fixed[candidates], np.ones(n))
-        both, eye = np.append(kva, bought), sparse.diags_array
-        sizes, kvas = self._summing(own, of, columns.use[own]), self._summing(own, of, 1.0)
-        shares = self._summing(own, of, 1 / np.maximum(most, 1e-9))
-        self._add_rows(
-            0.0, _INFINITY, sparse.hstack([sizes, eye(-columns.least[candidates])]), both
-        )
+        both = np.append(self.variable[own], bought)
+        sizes, shares = (_summing(of, w) for w in (columns.use[own], 1 / np.maximum(most, NOISE)))
+        self._add_rows(0.0, _INFINITY, sparse.hstack([sizes, eye(-columns.least[items])]), both)
         self._add_rows(-_INFINITY, 0.0, sparse.hstack([shares, eye(-np.ones(n))]), both)
-        self._add_rows(
-            -_INFINITY,
-            1.0,
-            self._summing(candidates, all_candidates.exclusion_group[candidates], 1.0),
-            bought,
-        )
+        self._add_rows(-_INFINITY, 1.0, _summing(columns.rivals[items], 1.0), bought)
+        self._add_rows(-_INFINITY, columns.most_novelty, columns.novelty[None, items], bought)
         stepped = np.flatnonzero(step)
-        steps = self._add_variables(
-            (self.per_kva[candidates] * step)[stepped],
-            np.floor(most_kva[stepped] / step[stepped] + 1e-9),
-        )
+        counts = np.floor(most_kva[stepped] / step[stepped] + 1e-9)
+        steps = self._add_variables((self.per_kva[items] * step)[stepped], counts)
         if len(stepped):
             # A spring may use less than it is bought for.
-            least = np.where(all_candidates.rated_by_duty[candidates[stepped]], -_INFINITY, 0.0)
-            self._add_rows(
-                least,
-                0.0,
-                sparse.hstack([kvas[stepped], eye(-step[stepped])]),
-                np.append(kva, steps),
-            )
-        if np.isfinite(self.budget):
-            every = np.arange(self.highs.getNumCol())
-            self._add_rows(-_INFINITY, self.budget, np.array([self.highs.getLp().col_cost_]), every)
-        if (novelty := columns.novelty[candidates]).any():
-            self._add_rows(-_INFINITY, columns.most_novelty, novelty[None], bought)
+            least = np.where(columns.rated_by_duty[items[stepped]], -_INFINITY, 0.0)
+            matrix = sparse.hstack([_summing(of, 1.0)[stepped], eye(-step[stepped])])
+            self._add_rows(least, 0.0, matrix, np.append(self.variable[own], steps))
+        spent = np.concatenate([both, steps])
+        costs = np.array(self.highs.getLp().col_cost_)[None, spent]
+        # Only sizes that are rounded afterwards need some of the sum left over.
+        exact = (columns.is_change[items] | (step > 0)).all()
+        self._add_rows(-_INFINITY, self._budget * (1 - _TRIFLE * (not exact)), costs, spent)
         integer = steps if held else np.append(bought, steps)
         if held:
             self.highs.changeColsBounds(n, bought, np.ones(n), np.ones(n))
@@ -311,29 +276,34 @@ class SitingProgram(_HighsProgram):
         self.highs.changeColsIntegrality(len(integer), integer, kinds)
         self._is_integer = len(integer) > 0
 
-    def solve(self, nodes: int, passes: int, start: np.ndarray | None = None) -> np.ndarray | None:
-        """The kVA by column, or None if the budget allows none. `start` is by candidate."""
-        if not len(self.shortlist):
+    def solve(self, nodes: int, work: int, start: np.ndarray | None = None) -> np.ndarray | None:
+        """By column, or None if the sum allows nothing. After that `work` it adds no cuts."""
+        if not len(self._items):
             return np.zeros(len(self.variable))
-        self.set(
-            mip_max_nodes=nodes,
-            mip_rel_gap=_TIGHT_GAP if nodes > _DEEP_SEARCH else _LOOSE_GAP,
-            mip_feasibility_tolerance=1e-7,
-        )
+        self.set(mip_max_nodes=nodes, mip_rel_gap=_TRIFLE, mip_feasibility_tolerance=NOISE)
         self.set(mip_allow_restart=False, mip_detect_symmetry=False, mip_pscost_minreliable=0)
         # Its searches within the search know no node limit, and `start` is good already.
         self.set(**{f"mip_heuristic_run_{name}": False for name in _SUBSEARCHES})
-        for _ in range(passes):
-            self._take_rows()
+        while True:
+            self._take_cuts()
             if start is not None:
-                self.highs.setSolution(
-                    len(self._bought), self._bought, 1.0 * (start[self.shortlist] > NO_DEVICE_KVA)
-                )
-            if (kva := self._run()) is None:
+                taken = self.columns.by_item(start)[self._items] > NOISE
+                self.highs.setSolution(len(self._bought), self._bought, 1.0 * taken)
+            if (x := self._run()) is None:
                 return None
             bought = np.array(self.highs.getSolution().col_value)[self._bought] > 0.5
-            kva *= np.isin(self.columns.candidate, self.shortlist[bought])
+            x *= np.isin(self.columns.item, self._items[bought])
             self.gap = float(self.highs.getInfo().mip_gap) if self._is_integer else 0.0
-            if not self.model.cut(kva):
-                break
-        return kva
+            if not self.model.cut(x) or self.work > work:
+                return x
+
+
+def _summing(groups: np.ndarray, weights: Any) -> Any:
+    """A row for each of the distinct `groups`, in rising order."""
+    row, each = np.unique(groups, return_inverse=True)[1], np.arange(len(groups))
+    return sparse.csr_array((weights * np.ones(len(groups)), (row, each)))
+
+
+def _without_noise(matrix: np.ndarray) -> np.ndarray:
+    """HiGHS would drop these itself, with a warning."""
+    return np.where(np.abs(matrix) > 1e-9, matrix, 0)

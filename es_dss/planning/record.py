@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator
 
 from es_dss.assessment.findings import Assessment, Summary
-from es_dss.assessment.runs import TimeSeriesRun
 from es_dss.checking.verification import Check
 from es_dss.errors import InputError
 from es_dss.inputs.designs import device_of, parse_result
@@ -19,9 +16,7 @@ from es_dss.inputs.validation import validated
 from es_dss.model.conditions import Growth
 from es_dss.model.design import Design, Device, Operation
 from es_dss.placement.settings import NotNegative, Number, SpringOptions, Whole
-from es_dss.planning.candidates import Candidates, Choice
 from es_dss.remedies.price import Price
-from es_dss.remedies.registry import kind_of
 from es_dss.system.files import PathLike, read_text
 
 if TYPE_CHECKING:
@@ -36,6 +31,7 @@ class PlanSettings(SpringOptions):
     full: bool = False
     reserve_taps: Annotated[Whole, Field(ge=0)] = 2
     max_unbalance: NotNegative = 2.0
+    time_limit: Annotated[Number, Field(gt=0)] | None = None
 
     @field_validator("max_loading")
     @classmethod
@@ -91,6 +87,16 @@ class OffDesignState:
     within_band: bool
 
 
+@dataclass(frozen=True)
+class Margin:
+    """How much room a design leaves."""
+
+    load_multiplier: float | None  # at which it first violates a limit; None if it does already
+    first_limit: str  # which that is; empty if none does up to that multiplier
+    taps_in_reserve: dict[str, int]  # by regulator, from the nearer end
+    losses_change_kwh: float
+
+
 class Plan(BaseModel):
     """The cheapest design that was found, and what it was compared with.
 
@@ -113,6 +119,11 @@ class Plan(BaseModel):
     springs_save
         In a full plan: the cost of the best design without springs, less this one's. None unless
         both meet the limits.
+    margin
+        Its `load_multiplier` at which it first violates a limit, and that `first_limit`; each
+        regulator's `taps_in_reserve`; and its `losses_change_kwh` over the period.
+    timed_out
+        Whether the search stopped at `time_limit`.
     gap
         The solver's gap on its last linear model and shortlist: an estimate, and no bound.
     check
@@ -157,6 +168,9 @@ class Plan(BaseModel):
     unrated: list[str] = []  # lines above their limit at OpenDSS's default rating
     pv_kwh_lost: float = 0.0
     at_last_tap: list[str] = []  # regulators
+    # These are any plan's, though one that was stored may lack them.
+    margin: Margin | None = None
+    timed_out: bool = False
     _assessment: Assessment | None = PrivateAttr(None)
 
     @field_validator("bill")
@@ -192,57 +206,6 @@ class Plan(BaseModel):
         return f"Plan({verdict}, devices={self.devices})"
 
     __str__ = __repr__
-
-
-def device_items(
-    candidates: Candidates, choice: Choice, run: TimeSeriesRun, needed_for: Sequence[str] = ()
-) -> list[Item]:
-    """The lines of the bill for the devices of a run."""
-    layout, feeder = run.results.layout, run.series_solver.feeder
-    kva, costs = candidates.bill(choice, run.results.by_device.peak_kvar)
-    kv = np.zeros(len(kva))
-    kv[layout.owner] = feeder.node_base_volts[layout.nodes[:, 0]] * np.sqrt(3) / 1000
-    rows = zip(
-        layout.design,
-        kva.tolist(),
-        costs.tolist(),
-        kv.tolist(),
-        needed_for or [""] * len(kv),
-        strict=True,
-    )
-    return [
-        Item(
-            **{**vars(device), "kva": size},
-            device=kind_of(device).name,
-            cost=cost,
-            kv=level,
-            needed_for=why,
-        )
-        for device, size, cost, level, why in rows
-    ]
-
-
-def option_of(
-    name: str,
-    ncl_model: str,
-    within_limits: bool,
-    cost: float,
-    bill: list[Item],
-    run: TimeSeriesRun,
-) -> Option:
-    results = run.results
-    return Option(
-        option=name,
-        ncl_model=ncl_model,
-        within_limits=within_limits,
-        cost=cost,
-        devices=len(bill),
-        kva=sum((item.kva for item in bill), 0.0),
-        lowest_pu=float(results.by_step.lowest_pu.min()),
-        highest_pu=float(results.by_step.highest_pu.max()),
-        hours_outside=float(results.durations_h[results.by_step.n_outside > 0].sum()),
-        pu_hours_outside=results.pu_hours,
-    )
 
 
 def load_plan(path: PathLike) -> Plan:

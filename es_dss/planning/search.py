@@ -1,279 +1,333 @@
-"""Successive linear programming for one set of candidates, as docs/planning.md describes it.
+"""Successive linear programming for one set of remedies, as docs/planning-method.md has it.
 
 HiGHS proposes on the linearised limits, and exact flows decide.
 """
 
-import functools
+import contextlib
 import logging
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
-from es_dss.assessment.runs import TimeSeriesRun
-from es_dss.errors import ConvergenceError
+from es_dss.errors import ConvergenceError, plural
 from es_dss.model.design import Operation
-from es_dss.planning.candidates import Choice
+from es_dss.planning.choosing import choose, resize, top_up
 from es_dss.planning.columns import Columns
-from es_dss.planning.evaluation import Evaluation, better, evaluate_run, unsolvable
-from es_dss.planning.linearised_limits import LinearisedLimits
-from es_dss.planning.operating_points import OperatingPoints
-from es_dss.planning.problem import PlanningProblem
-from es_dss.planning.siting import choose_sites
-from es_dss.planning.sizing import MARGIN_PU, STUCK, Sizing
-from es_dss.planning.working_set import WorkingSet
-from es_dss.remedies.layout import Layout, lay_out
+from es_dss.planning.examining import Examiner, Verified
+from es_dss.planning.flows import Flows
+from es_dss.planning.goal import Goal, Standing
+from es_dss.planning.linearised_limits import MARGIN, LinearisedLimits, Stance
+from es_dss.planning.offers import Offers
+from es_dss.planning.proposal import Proposal
+from es_dss.planning.watch import Watch
+from es_dss.remedies.registry import REMEDIES
 
 log = logging.getLogger(__name__)
 
-# Up to this many nodes times steps, OpenDSS is asked about its controls in every round.
-_QUICK_RESPONSE = 60_000
-# Rounds end after so many, or after so many that gain nothing. A small design that is still outside
-# the limits gets twice the patience, since its rounds are cheap.
-_MOST_ROUNDS, _PATIENCE, _SMALL_DESIGN = 14, 2, 20
-# A design is sized and run at most so often. From the third time the controls keep undoing it, so
-# it is sized for two of their positions, and the band's margin grows by this factor.
-_MOST_SIZINGS, _STUBBORN, _STUBBORN_GROWTH = 6, 2, 8
-# How far a voltage may leave the band in the hope that a regulator brings it back, which is about
-# five taps; and how often that hope is corrected.
-_REGULATED_PU, _MOST_CORRECTIONS = 0.03, 4
-# In a long run: how often a design that the controls spoil is planned again, and the factor on the
-# band's margin each time.
-_MOST_REPLANS, _REPLAN_GROWTH = 4, 5
-# If that ends this much dearer than the spoilt design, its sites are tried with these margins.
-_TOO_DEAR, _WIDER_MARGINS = 1.03, (5, 15, 30)
-# A near miss is sized again at most so often. If it still overloads or starves a load, these shares
-# of it are tried, since the feeder without a design does neither.
-_MOST_RESTORATIONS, _BACKING_OFF = 4, (0.99, 0.97, 0.9, 0.7, 0.4)
+# A search has at most so many rounds. In each, a design that misses is repaired at most so often.
+MOST_ROUNDS, _MOST_REPAIRS = 12, 4
+# So many of the changes that interact may differ in a round, and a quarter as many after a stall.
+_NOVELTY = 12
+# The trust region of the sizing: the share by which a size may move, shrinking at each step.
+_TRUST_RADII = (1.0, 0.6, 0.3, 0.15, 0.08, 0.04, 0.02, 0.01)
+# Each time that the controls spoil a sized design, it is sized with the next of these cautions, and
+# with so many times the margin.
+_CAUTIONS, _GROWTH = (0.0, 0.0, 0.25, 0.5, 1.0, 1.0), 3
+# Work stands in for a clock, so that the answer does not depend on the machine. A plan's searches
+# share the first, and the second for each node and case. A late or a `minor` one gets a quarter.
+_WORK, _WORK_A_NODE = 400_000, 90
+# A search is slow where one examination takes this much work.
+_SLOW = 10_000
 
 
-class Iterate(NamedTuple):
-    """A design, and the working set that the search goes on with."""
+class Shared(NamedTuple):
+    """What all the searches of a plan have in common."""
 
-    evaluation: Evaluation
-    working: WorkingSet
+    examiner: Examiner
+    offers: Offers
+    watch: Watch
 
 
-class Search(Sizing):
-    """Looks for the cheapest design among the `allowed` candidates.
+class Search:
+    """Looks for the cheapest design of some kinds that meets a goal.
 
-    `best` is the incumbent: the best design that has been through every step with the controls
-    responding. Only `judge` changes it, and `_evaluate` notes the best design that missed a limit
-    narrowly. Every other step returns its result.
+    `best` has been through every step, and only `verify` changes it. `leader` is the best in the
+    `cases`, which grow as runs show more. `gap` is that of the last branch and bound.
     """
 
     def __init__(
         self,
-        problem: PlanningProblem,
+        shared: Shared,
+        kinds: Collection[str],
         operation: Operation,
-        allowed: np.ndarray,
-        tick: Callable[[], None] = lambda: None,
+        goal: Goal,
+        start: Verified,
+        minor: bool = False,
     ) -> None:
-        super().__init__(problem, operation)
-        self.allowed, self._tick = allowed, tick
-        study = problem.study
-        self.best = evaluate_run(problem.candidates, problem.limits, {}, study.base)
-        self.responds_quickly = len(study.feeder.nodes) * study.series.n_steps <= _QUICK_RESPONSE
-        self.base = self._nearest_miss = self.best
-        self._judged: dict[tuple, Evaluation] = {}
+        self.shared, self.kinds, self.operation, self.goal = shared, kinds, operation, goal
+        self.best, self.cases = start, start.flows.setting.cases
+        self.gap: float | None = None
+        self.leader, self._seen = start.flows, set[tuple]()
+        size = len(start.flows.setting.feeder.nodes) * max(len(self.cases.members), 2)
+        work = _WORK + _WORK_A_NODE * size
+        self._work_ends = max(0 if minor else work, shared.watch.work + work // 4)
+        self._doubt = np.zeros(len(goal.limits.names))  # by limit: a further margin in choosing
+        if start.flows.setting.operation != operation:
+            again = shared.examiner.examine(start.flows.proposal, self.cases, operation)
+            self.leader = again or self.leader
 
-    def run(self, start: Evaluation | None = None, briefly: bool = False) -> WorkingSet:
-        """Rounds of siting and sizing until they stall, and then the controls' response.
+    @property
+    def work_left(self) -> int:
+        return max(self._work_ends - self.shared.watch.work, 0)
 
-        `briefly`, a design within the limits is not polished: a later search will start from it.
+    @property
+    def worth(self) -> float:
+        """No design that costs more can beat the leader."""
+        return self.goal.outlay(self.leader.standing) if self.meets(self.leader) else np.inf
+
+    @property
+    def is_slow(self) -> bool:
+        return self.leader.setting.effort > _SLOW
+
+    def examine(self, proposal: Proposal) -> Flows | None:
+        self.shared.watch.tick()
+        flows = self.shared.examiner.examine(proposal, self.cases, self.operation)
+        self.shared.watch.work += (flows or self.leader).setting.effort
+        return flows
+
+    def consider(self, trial: Flows | None) -> bool:
+        """Make it the leader if it is better. True if it is clearly so."""
+        if not (trial and self.goal.is_better(trial.standing, self.leader.standing)):
+            return False
+        before, self.leader = self.leader, trial
+        return self.goal.is_better(trial.standing, before.standing, clearly=True)
+
+    def meets(self, one: Flows | Verified) -> bool:
+        return self.goal.is_met_by(one.standing)
+
+    def verify(self) -> bool:
+        """Run the leader through every step. False if that shows it to be clearly worse."""
+        hoped = self.leader
+        if hoped.proposal == self.best.flows.proposal:
+            return True
+        if not (checked := self.shared.examiner.verify(hoped)):
+            self.leader = self.best.flows
+            return True
+        self.leader, self.cases = checked.flows, checked.flows.setting.cases
+        if self.goal.is_better(checked.standing, self.best.standing):
+            self.best = checked
+            if self.operation == self.shared.examiner.unchanged.flows.setting.operation:
+                self.shared.watch.best = self.goal.summary(checked.standing)
+        log.info("  through every step: %s", self.goal.describe(checked.standing))
+        return not self.goal.is_better(hoped.standing, checked.standing, clearly=True)
+
+    def rounds(self, most: int, new_kinds: Collection[str] = (), patient: bool = True) -> None:
+        """Linearise, choose, size and examine, until that gains nothing.
+
+        With `new_kinds` the others have been searched, so a choice without those ends it.
         """
-        working, respond = WorkingSet.of_base_case(self.problem), self.responds_quickly
-        if start and start.run:
-            self.best, working = start, working.following(start.run)
-        if not len(self.allowed) or (self.best.within_limits and not self.best.choice):
-            return working
-        leader, working = self._round(self.best.choice, working, respond)
-        if self.problem.feeder.controls and respond and not start:
-            regulated, working = self._leave_to_the_regulators(working)
-            leader = better(regulated, leader)
-            working = working.following(leader.run)
-        leader, working = self._repeat_rounds(leader, working, briefly)
-        if working.gap is None and leader.choice and not (briefly and leader.within_limits):
-            working = working.following(leader.run)
-            latest, working = self._round(leader.choice, working, respond, thorough=True)
-            leader = better(latest, leader)
-        return self._restore_feasibility(self._resize_for_control_response(leader, working))
-
-    def judge(self, choice: Choice) -> Evaluation:
-        """A design through every step, with the controls responding."""
-        if (key := tuple(sorted(choice.items()))) not in self._judged:
-            study = self.problem.study
-            judged = self._evaluate(
-                choice, lambda layout: study.run(layout, self.operation) if choice else study.base
-            )
-            # Runs are large, and only the latest are asked for again.
-            self._judged = {**dict(list(self._judged.items())[-2:]), key: judged}
-            self.best = better(judged, self.best)
-            log.debug("    through every step: %s", judged)
-        return self._judged[key]
-
-    def at_cases(self, choice: Choice, working: WorkingSet) -> Evaluation:
-        """A quick look: the critical steps, with the controls where they were last seen."""
-        try:
-            return OperatingPoints(self.problem, self.operation, choice, working.cases).evaluation
-        except ConvergenceError:
-            return unsolvable(choice)
-
-    def _repeat_rounds(self, latest: Evaluation, working: WorkingSet, briefly: bool) -> Iterate:
-        leader, stalled, seen = better(latest, self.best), 0, {frozenset(latest.choice)}
-        for _ in range(_MOST_ROUNDS):
-            latest, working = self._round(latest.choice, working, self.responds_quickly)
-            repeated = frozenset(latest.choice) in seen
-            seen.add(frozenset(latest.choice))
-            stalled = 0 if latest.much_better_than(leader) else stalled + 1
-            leader = better(latest, leader)
-            hopeful = not leader.within_limits and len(latest.choice) <= _SMALL_DESIGN
-            enough = repeated or (briefly and leader.within_limits)
-            if stalled >= (2 * _PATIENCE if hopeful else _PATIENCE) or (enough and stalled):
+        turn = stalled = 0
+        for count in range(most):
+            cautions = self._cautions()
+            interacting = any(getattr(REMEDIES[kind], "interacts", False) for kind in self.kinds)
+            done = not (self.leader.proposal or self.goal.left(self.leader.standing).any())
+            if done or stalled >= len(cautions) + interacting or (count and not self.work_left):
                 break
-        return Iterate(leader, working)
+            caution, most_new = cautions[turn % len(cautions)], max(1, _NOVELTY >> 2 * stalled)
+            most_new *= count > 0 or set(new_kinds) != {"spring"}
+            about = self.leader
+            if stalled == len(cautions) and self.meets(about) and interacting:
+                about, most_new = self.examine(Proposal()) or about, _NOVELTY
+            trial, will_do = self._step(about, caution, most_new, new_kinds if not count else ())
+            gained = self.consider(trial)
+            for repairs in range(_MOST_REPAIRS if most > 1 or will_do else 0):
+                if not (trial and self._is_promising(trial, will_do)):
+                    break
+                # Where only the model's error is to be made good, ever fewer settings may change.
+                most_new = (2 >> repairs) * (not self.is_slow) if will_do else repairs + 1
+                erratic = self.is_slow and caution is not None
+                only_add = will_do and erratic and repairs >= self.goal.full
+                repair, will_do = self._step(trial, caution or None, most_new, only_add=only_add)
+                if will_do and not repair:
+                    break
+                gained |= self.consider(trial := repair or trial)
+            if (new_kinds and not (count or trial)) or not (patient or gained or will_do):
+                break
+            if self.meets(self.leader) and not self.meets(self.best):
+                if not self.verify():  # so that there is always a design to give
+                    self.consider(self.sized(self.leader))
+                turn = 0
+            turn, stalled = (turn, 0) if gained else (turn + 1, stalled + 1)
 
-    def _round(
+    def _cautions(self) -> tuple[float | None, ...]:
+        """The ways to model the regulators, of which the next is tried when one gains nothing.
+
+        The edges of their dead bands are safe. Where they really rest is cheaper, and a small
+        change does not move them at all.
+        """
+        if not self.leader.setting.feeder.regulators:
+            return (None,)
+        return (1.0, 0.0, None) if self.goal.full and not self.meets(self.leader) else (0.0, None)
+
+    def _is_promising(self, trial: Flows, will_do: bool) -> bool:
+        """Whether a design that misses may yet beat the leader."""
+        goal, now = self.goal, self.leader.standing
+        if self.meets(trial) or (trial.standing.hunts and self.shared.offers.barred):
+            return False
+        if self.meets(self.leader):
+            hoped = now._replace(cost=goal.outlay(trial.standing) - goal.outlay(now) + now.cost)
+            return self.work_left > 0 and goal.is_better(hoped, now, clearly=True)
+        # The limit on work is for saving money, and never leaves a feeder without a plan.
+        urgent = trial.standing.violation < now.violation / 2 or self.work_left > 0
+        return urgent and (will_do or goal.harm(trial.standing) > 0)
+
+    def _step(
         self,
-        choice: Choice,
-        working: WorkingSet,
-        respond: bool,
-        thorough: bool = False,
-        margin_pu: float = MARGIN_PU,
-    ) -> Iterate:
-        """Linearise about a design, choose the sites, size the devices, and run every step."""
-        flows, working = self._site(choice, working, thorough, margin_pu)
-        found = self._size_and_run(flows, working, respond, margin_pu)
-        log.info("  round on %d cases: %s", len(found.working.cases), found.evaluation)
-        return found
+        about: Flows,
+        caution: float | None,
+        most_new: int,
+        wanted: Collection[str] = (),
+        only_add: bool = False,
+    ) -> tuple[Flows | None, bool]:
+        """The model's choice, sized, if it is new and may gain; and whether the model is met."""
+        self.shared.watch.next_round()
+        limits = self.goal.limits
+        model = self.linearise(about, Stance(caution, MARGIN + self._doubt[limits.limit]), most_new)
+        x, self.gap = (top_up(model), None) if only_add else choose(model, self.work_left // 2)
+        proposal, trial = model.columns.proposal(x), None
+        will_do = not model.shortfall(x)
+        dearer = model.columns.cost(x) + model.columns.spent > self.worth
+        key = proposal.outline, caution, len(self.cases.members)
+        if not (key in self._seen or dearer or (wanted and proposal.kinds.isdisjoint(wanted))):
+            self._seen.add(key)
+            trial = self.sized(self._solvable(proposal, about), caution or 0.0, self.worth, will_do)
+        if trial and trial.standing.hunts and (new := proposal.without(*about.proposal).offers):
+            # The model cannot tell that a new control would hunt.
+            self.shared.offers.barred |= {o.unit[0] for o in new if o.kind.adds_a_control}
+        if trial and will_do:
+            # Near the bottom of a current's circle, the model hopes for too much from kvar.
+            left = self.goal.left(trial.standing) * limits.where(lambda each: each.is_round)
+            self._doubt += np.minimum(left, 1) + (left > 0)
+        said = self.goal.describe(trial.standing) if trial else "nothing new"
+        rows = plural(len(proposal), "row")
+        log.info("  a round on %s: %s, %s", plural(len(model.flows), "case"), rows, said)
+        return trial, will_do
 
-    def _site(
-        self, choice: Choice, working: WorkingSet, thorough: bool, margin_pu: Any
-    ) -> tuple[OperatingPoints, WorkingSet]:
-        self._tick()
-        flows = self.solve(choice, working)
-        columns = Columns(flows, self.allowed, None, working.margins.ncl_ratio)
-        model = LinearisedLimits(flows, columns, margin_pu, working.margins.loading_percent, False)
-        model.seed(working.active_rows)
-        kva, gap = choose_sites(model, thorough)
-        working = replace(working, active_rows=model.binding(kva), gap=gap)
-        return self.solve(model.columns.choice(kva), working, flows), working
+    def _solvable(self, proposal: Proposal, latest: Flows) -> Flows | None:
+        """Its flows; those of smaller devices, if it has no solution."""
+        candidates = latest.setting.candidates
+        for _ in _CAUTIONS:
+            if (flows := self.examine(proposal)) or not proposal.purchases:
+                return flows
+            halved = candidates.halved(candidates.choice(proposal.purchases))
+            proposal = Proposal([*proposal.offers, *candidates.purchases(halved)])
+        return None
 
-    def _size_and_run(
-        self, flows: OperatingPoints, working: WorkingSet, respond: bool, margin_pu: float
-    ) -> Iterate:
-        """Size the design, run it through every step, and size it again for what that shows."""
-        found = []
-        for count in range(_MOST_SIZINGS):
-            flows, sized_for = self.size(flows, working, margin_pu)
-            if respond or not self.problem.feeder.controls:
-                latest = self.judge(flows.choice)
-            else:
-                latest = self.with_controls_frozen(flows.choice, sized_for)
-            found.append(latest)
-            working = sized_for.following(latest.run, keep=count >= _STUBBORN or not respond)
-            done = count > 0 and (latest.within_limits or not flows.evaluation.within_limits)
-            if done or not working.has_news_since(sized_for):
-                break
-            if count >= _STUBBORN:
-                margin_pu, working = _STUBBORN_GROWTH * margin_pu, working.widened_for(latest.run)
-            flows = self.solve(latest.choice, working)
-        best = functools.reduce(better, found)
-        return Iterate(best if best.run else self.best, working)
+    def sized(
+        self,
+        latest: Flows | None,
+        caution: float = 0.0,
+        worth: float = np.inf,
+        or_none: bool = False,
+    ) -> Flows | None:
+        """Size the devices for where the controls rest, until they rest within the goal.
 
-    def _leave_to_the_regulators(self, working: WorkingSet) -> Iterate:
-        """With frozen taps the model pays to hold voltages that a regulator would hold for nothing.
-
-        So start again, and let each voltage that is inside the band leave it, until OpenDSS shows
-        that no control brings it back.
+        It gives up on a design that would cost more than it is `worth`. With `or_none` it also
+        does where no sizes would meet the goal.
         """
-        problem = self.problem
-        working = replace(working, control_states=(problem.series_solver,))
-        margins_pu = np.full((2, len(problem.voltages.names)), -_REGULATED_PU)
-        choice: Choice = {}
-        run = problem.study.base
-        for count in range(_MOST_CORRECTIONS):
-            margins_pu[np.array(run.results.by_voltage.below_and_above_pu) > 0] = MARGIN_PU
-            flows, working = self._site(choice, working, False, margins_pu)
-            if not (latest := self.judge(choice := flows.choice)).run:
-                return Iterate(latest, working)
-            working = working.following(run := latest.run)
-            if latest.within_limits or run.series_solver.series.same_controls(problem.study.series):
-                if not count:
-                    return Iterate(latest, working)
+        best, boost = latest, 0.0
+        for misses, least in enumerate(_CAUTIONS):
+            if not (best and latest and latest.choice):
                 break
-        sized, working = self._round(choice, working, respond=True)
-        return Iterate(better(sized, latest), working)
+            caution = max(caution, least) * bool(latest.setting.feeder.regulators)
+            stance = Stance(caution or None, MARGIN * _GROWTH**misses + boost * latest.excess, True)
+            hoped, will_do = self._resized(latest, stance, or_none)
+            if (
+                (or_none and not will_do)
+                or hoped.standing.cost > worth
+                or hoped.choice == latest.choice
+            ):
+                break
+            trial = self.examine(hoped.proposal) if latest.setting.feeder.controls else hoped
+            if not trial:
+                break
+            log.debug("    sized: %s", self.goal.describe(trial.standing))
+            gains = self.goal.is_better(trial.standing, latest.standing, clearly=True)
+            # Controls that undo a share of each step will undo as much of the next.
+            undone = trial.excess.max() / max(latest.excess.max(), MARGIN) * will_do
+            best, latest, boost = (
+                self._better(trial, best),
+                trial,
+                undone / max(1 - undone, 1 / _GROWTH),
+            )
+            boost *= undone < 1
+            nearly = 0 < self.goal.harm(trial.standing) < 1
+            if self.meets(trial) or not (will_do or nearly or (gains and self.work_left)):
+                break
+        return best
 
-    def _resize_for_control_response(self, leader: Evaluation, working: WorkingSet) -> WorkingSet:
-        """In a long run OpenDSS first moves the controls here. If they spoil it, plan again."""
-        margin_pu, hoped = MARGIN_PU, leader
-        for count in range(_MOST_REPLANS):
-            if leader is self.best or not leader.better_than(judged := self.judge(leader.choice)):
+    def _resized(self, flows: Flows, stance: Stance, or_none: bool) -> tuple[Flows, bool]:
+        """With the controls frozen where they rest; and whether the model finds that enough."""
+        best, will_do = None, False
+        for radius in _TRUST_RADII:
+            devices = np.array(sorted(flows.choice), dtype=np.int64)
+            model = self._model(Columns(flows, devices, _ncl_margin(stance), radius), stance)
+            if (x := resize(model)) is None:
                 break
-            if judged.within_limits and not leader.much_better_than(judged):
+            before, will_do = flows.standing, not model.shortfall(x)
+            if or_none and not will_do and radius < 1:
                 break
-            # Each margin grows only where its own limit was missed.
-            working = working.following(judged.run, keep=count > 0).widened_for(judged.run)
-            if judged.pu_hours > leader.pu_hours or not judged.run:
-                margin_pu *= _REPLAN_GROWTH
-            leader, working = self._round(leader.choice, working, False, margin_pu=margin_pu)
-        if leader is not self.best:
-            self.judge(leader.choice)
-        if hoped.within_limits and self.best.cost > _TOO_DEAR * hoped.cost:
-            return self._enlarge(hoped, working)
-        return working
+            self.shared.watch.tick(len(flows.setting.feeder.nodes) * len(self.cases.members))
+            with contextlib.suppress(ConvergenceError):
+                flows = Flows(flows.setting, model.columns.choice(x))
+            best = self._better(flows, best) if best else flows
+            # Frozen flows cannot show what regulators that hold their voltages will do.
+            if (
+                stance.caution is not None
+                or not flows.choice
+                or self._is_steady(before, flows.standing)
+            ):
+                break
+        return best or flows, will_do
 
-    def _enlarge(self, hoped: Evaluation, working: WorkingSet) -> WorkingSet:
-        """New sites get a new answer from the controls each time. The first may do, if larger."""
-        latest = self.judge(hoped.choice)
-        for factor in _WIDER_MARGINS:
-            if latest.within_limits or not latest.run:
-                break
-            working = working.following(latest.run)
-            flows = self.solve(latest.choice, working)
-            sized, working = self._size_and_run(flows, working, False, factor * MARGIN_PU)
-            if not sized.much_better_than(self.best):
-                break
-            latest = self.judge(sized.choice)
-        return working
+    def _is_steady(self, before: Standing, now: Standing) -> bool:
+        if self.goal.is_met_by(now):
+            return abs(now.cost - before.cost) < 1e-3 * now.cost
+        same = not any(
+            self.goal.is_better(a, b, clearly=True) for a, b in ((now, before), (before, now))
+        )
+        return same and not self.goal.harm(now)
 
-    def _restore_feasibility(self, working: WorkingSet) -> WorkingSet:
-        """A design that misses a limit narrowly is sized again with wider margins, and kept."""
-        latest, margin_pu = self._nearest_miss, MARGIN_PU
-        if not latest.forgiven(self.base).much_better_than(self.best):
-            return working
-        for _ in range(_MOST_RESTORATIONS):
-            working = working.following(latest.run, keep=True).widened_for(latest.run)
-            margin_pu *= _REPLAN_GROWTH if latest.nearly_in_band(self.base) else 1
-            flows, working = self.size(self.solve(latest.choice, working), working, margin_pu)
-            if not (sized := self.judge(flows.choice)).run:
-                break
-            log.info("  with wider margins: %s", sized)
-            stuck, latest = sized.violation > STUCK * latest.violation > 0, sized
-            if stuck or not (latest.violation or latest.nearly_in_band(self.base)):
-                break
-        for share in _BACKING_OFF if latest.violation else ():
-            smaller = self.judge(self.problem.candidates.backed_off(latest.choice, share))
-            if not smaller.violation or smaller.pu_hours > self.best.pu_hours:
-                break
-        return working
+    def _better(self, one: Flows, other: Flows) -> Flows:
+        return one if self.goal.is_better(one.standing, other.standing) else other
 
-    def with_controls_frozen(self, choice: Choice, working: WorkingSet) -> Evaluation:
-        study, controls = self.problem.study, working.control_states[-1]
-        return self._evaluate(choice, lambda layout: study.frozen(layout, self.operation, controls))
+    def linearise(
+        self, flows: Flows, stance: Stance, most_new: int = _NOVELTY, own_only: bool = False
+    ) -> LinearisedLimits:
+        """For all that is on offer; or, with `own_only`, for taking rows out of this design."""
+        offers, devices = flows.setting.offers, np.array(sorted(flows.choice), dtype=np.int64)
+        if not own_only:
+            # A change that alone costs more than the leader needs no column.
+            worth = self.worth
+            others = [o for o in self.shared.offers.around(flows, self.kinds) if o.cost <= worth]
+            others = [o for o in others if most_new or not o.kind.interacts]
+            offers = list(dict.fromkeys([*others, *offers]))
+            if not most_new or (stance.caution is None and flows.setting.feeder.regulators):
+                # With frozen taps, what moves a whole zone would be misjudged.
+                offers = [o for o in offers if not o.moves_a_zone]
+            devices = np.flatnonzero(np.isin(flows.setting.candidates.kind, list(self.kinds)))
+        radius = 0.0 if own_only else None
+        return self._model(
+            Columns(flows, devices, _ncl_margin(stance), radius, offers, most_new), stance
+        )
 
-    def _evaluate(self, choice: Choice, run: Callable[[Layout], TimeSeriesRun]) -> Evaluation:
-        candidates = self.problem.candidates
-        try:
-            found = run(lay_out(self.problem.feeder, candidates.devices(choice)))
-        except ConvergenceError:
-            return unsolvable(choice)
-        evaluation = evaluate_run(candidates, self.problem.limits, choice, found)
-        forgiven = evaluation.forgiven(self.base)
-        if forgiven is not evaluation and forgiven.better_than(
-            self._nearest_miss.forgiven(self.base)
-        ):
-            self._nearest_miss = evaluation
-        return evaluation
+    def _model(self, columns: Columns, stance: Stance) -> LinearisedLimits:
+        shared = self.shared
+        shared.watch.tick(len(columns.item) * len(self.cases.members))
+        return LinearisedLimits(columns, shared.offers, self.goal, stance, shared.watch.tick)
+
+
+def _ncl_margin(stance: Stance) -> float:
+    """A tolerant load's share of its voltage is kept as a loading is, in points."""
+    return float(np.min(stance.margin)) / 100

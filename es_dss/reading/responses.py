@@ -8,7 +8,7 @@ import numpy as np
 from es_dss.errors import FeederWarning, InputError
 from es_dss.model.conditions import FrozenControls, Scaled
 from es_dss.model.design import Operation
-from es_dss.model.feeder import Feeder, MonitoredVoltages
+from es_dss.model.feeder import Feeder
 from es_dss.model.series import Series
 from es_dss.opendss import client
 from es_dss.powerflow.structure import share_structure, structure_for
@@ -92,28 +92,6 @@ def responding_feeder(
     if settled.state.hunted:
         warnings.warn(HUNTING, FeederWarning, stacklevel=3)
     return settled, volts
-
-
-def extremes_without_each(
-    feeder: Feeder,
-    series: Series,
-    voltages: MonitoredVoltages,
-    layout: Layout,
-    operation: Operation,
-) -> np.ndarray:
-    """[device, 2]: the lowest and highest voltage in any snapshot once that device is taken out."""
-    models, watched = (
-        device_models(feeder, series, layout, operation),
-        replace(topology(feeder), voltages=voltages),
-    )
-    gone = [np.flatnonzero(layout.owner == k) for k in range(len(layout.design))]
-    found = np.array(
-        [
-            client.call("respond_without_each", feeder.files, watched, scaled, index, models, gone)
-            for index, scaled in enumerate(series.snapshots)
-        ]
-    )
-    return np.column_stack([found[..., 0].min(axis=0), found[..., 1].max(axis=0)])
 
 
 def _settle(

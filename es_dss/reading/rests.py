@@ -6,72 +6,66 @@ from typing import NamedTuple
 
 import numpy as np
 
-from es_dss.model.conditions import Scaled, Step
 from es_dss.model.design import Operation
-from es_dss.model.elements import Network
+from es_dss.model.elements import Network, State
 from es_dss.model.feeder import Feeder
 from es_dss.model.series import Series
 from es_dss.opendss import client
-from es_dss.opendss.records import Rest
+from es_dss.opendss.records import Start
 from es_dss.reading.responses import device_models
 from es_dss.reading.snapshots import series_of
 from es_dss.reading.topology import topology
 from es_dss.remedies.layout import Layout
 
-# A step of the period, and how the controls stood as it began.
-Start = tuple[int, Scaled | Step]
-
 
 class Rests(NamedTuple):
-    """The snapshots, and for each the push that the regulators came back from: 1, −1 or 0."""
+    """`series` has each step's first rest, and `states` all that OpenDSS found, by step."""
 
     series: Series
-    pushes: list[int]
+    states: list[list[State]]
+    rounds: Sequence[int] = ()  # that the controls took to each
 
 
 def at_rest(
     saved: Feeder,
     feeder: Feeder,
-    period: Series,
+    steps: Series,
     starts: Sequence[Start],
     layout: Layout,
     operation: Operation,
+    pushing: bool,
+    patience: int,
 ) -> Rests:
-    """`feeder` is the `saved` one with a design's changes, and `period` is the saved one's."""
-    network = feeder.state.network
-    names = [network.names[each.element].split(".", 1)[1] for each in feeder.regulators]
-    found: list[list[Rest | None]] = [[None]] * len(starts)
-    if feeder.controls:
-        models = device_models(feeder, period, layout, operation)
-        regulators = list(zip(names, feeder.regulators, strict=True))
-        found = client.call(
-            "rest_states", feeder.files, topology(feeder), starts, models, regulators
-        )
-    number = {name: k for k, name in enumerate(feeder.nodes)}
-    source_nodes = np.array([number[saved.nodes[node]] for node in period.source_nodes])
-    networks: dict[tuple[str, ...], Network] = {(): network}
-    snapshots, pushes = [], []
-    for (step, _), rests in zip(starts, found, strict=True):
-        state = period.state(step, network, feeder.state.opendss_volts, period.opendss_tolerance)
-        state, seen = replace(state, source_nodes=source_nodes), set()
-        for push, rest in zip(
-            [*([1, -1] if names else []), *[0] * len(rests)], rests, strict=False
-        ):
-            if rest and (push or rest.key not in seen):
-                seen.add(rest.key)
-                if rest.key not in networks:
-                    networks[rest.key] = _with(network, rest.siemens)
-                watts, vars_ = _with_outputs(feeder, state.watts, state.vars, rest.machine_kva)
-                own = replace(state, network=networks[rest.key], watts=watts, vars=vars_)
-                own = replace(own, opendss_volts=rest.volts[: network.n_nodes], hunted=rest.hunted)
-            elif rest:
-                continue
-            snapshots.append(replace(feeder, state=own if rest else state))
-            pushes.append(push)
-    series = series_of(snapshots, [1.0] * len(snapshots))
-    if not feeder.controls:  # nothing was solved, so nothing says where a load's model jumps
-        series = replace(series, regions=np.zeros((0, 0), np.uint8))
-    return Rests(series, pushes)
+    """`feeder` is the `saved` one with a design's changes, and `steps` are the saved one's."""
+    network, number = feeder.state.network, {name: k for k, name in enumerate(feeder.nodes)}
+    source_nodes = np.array([number[saved.nodes[node]] for node in steps.source_nodes])
+    volts, tolerance = feeder.state.opendss_volts, steps.opendss_tolerance
+    given = [
+        replace(steps.state(step, network, volts, tolerance), source_nodes=source_nodes)
+        for step in range(steps.n_steps)
+    ]
+    if not feeder.controls:
+        series = series_of([replace(feeder, state=state) for state in given], [1.0] * len(given))
+        # Nothing was solved, so nothing says where a load's model jumps.
+        return Rests(replace(series, regions=np.zeros((0, 0), np.uint8)), [[] for _ in given])
+    models, pushed = device_models(feeder, steps, layout, operation), feeder.regulators * pushing
+    regulators = [(network.names[each.element].split(".", 1)[1], each) for each in pushed]
+    answers = client.call(
+        "rest_states", feeder.files, topology(feeder), starts, models, regulators, patience
+    )
+    networks: dict[tuple[str, ...], Network] = {}
+    states: list[list[State]] = [[] for _ in given]
+    for (step, *_), rests in zip(starts, answers, strict=True):
+        for rest in rests:
+            if rest.key not in networks:
+                networks[rest.key] = _with(network, rest.siemens)
+            watts, vars_ = _with_outputs(feeder, given[step], rest.machine_kva)
+            state = replace(given[step], network=networks[rest.key], watts=watts, vars=vars_)
+            volts = rest.volts[: network.n_nodes]
+            states[step].append(replace(state, opendss_volts=volts, hunted=rest.hunted))
+    firsts = [replace(feeder, state=own[0]) for own in states]
+    rounds = [rest.rounds for rests in answers for rest in rests]
+    return Rests(series_of(firsts, [1.0] * len(given)), states, rounds)
 
 
 def _with(network: Network, matrices: dict[str, np.ndarray]) -> Network:
@@ -83,13 +77,13 @@ def _with(network: Network, matrices: dict[str, np.ndarray]) -> Network:
 
 
 def _with_outputs(
-    feeder: Feeder, watts: np.ndarray, vars_: np.ndarray, machine_kva: np.ndarray
+    feeder: Feeder, state: State, machine_kva: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The machines come after the loads, each with its phases together."""
     rows = np.flatnonzero(~feeder.injectors.is_load)
     names = [feeder.injectors.names[row] for row in rows]
     machine = np.cumsum([a != b for a, b in zip(["", *names], names, strict=False)], dtype=int) - 1
     va = -1000 * (machine_kva / np.bincount(machine))[machine]
-    watts, vars_ = watts.copy(), vars_.copy()
+    watts, vars_ = state.watts.copy(), state.vars.copy()
     watts[rows], vars_[rows] = va.real, va.imag[:, None]
     return watts, vars_

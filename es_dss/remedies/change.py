@@ -89,6 +89,7 @@ class ChangeKind(Remedy):
     check_on_site = ""  # what the files do not say
     # Several of them spoil each other's linear effect, so a round may make only a few.
     interacts = False
+    adds_a_control = False
     rerates = False  # whether it gives its element another impedance and rating
 
     @abstractmethod

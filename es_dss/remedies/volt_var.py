@@ -48,7 +48,7 @@ class VoltVarKind(ChangeKind):
         "IEEE 1547-2018, category B."
     )
     check_on_site = "that each inverter can follow a volt-var curve"
-    marker, row, interacts = "h", VoltVar, True
+    marker, row, interacts, adds_a_control = "h", VoltVar, True, True
     placeholders = (Price(name, 100, 0, phases=None),)
 
     def resolve(self, equipment: Equipment, change: VoltVar) -> VoltVar:

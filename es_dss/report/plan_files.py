@@ -14,7 +14,7 @@ from es_dss.planning.record import Plan
 from es_dss.reading.changes import element_of
 from es_dss.remedies.change import Change
 from es_dss.remedies.registry import REMEDIES, is_change
-from es_dss.report import assessment_files
+from es_dss.report import assessment_files, margin_words
 from es_dss.report import plan_words as words
 from es_dss.report.check_words import check_lines
 from es_dss.report.page import Section, render, titled
@@ -65,6 +65,7 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
     sections = [
         assessment_files.map_section(found),
         Section(bill.title, [bill, glossary] if plan.bill else []),
+        Section("Margin", [margin_words.reserve_table(plan)] * bool(found.feeder.regulators)),
         Section("Options", [words.options_table(plan), *[_MODELS] * with_springs]),
         Section("What is assumed", [*words.small_print(plan, found), words.prices_table(plan)]),
         *assessment_files.sections(found),

@@ -6,11 +6,11 @@ from dataclasses import replace
 from es_dss.assessment.findings import Assessment
 from es_dss.errors import plural, some
 from es_dss.inputs.prices import COLUMNS
-from es_dss.planning.diagnostics import LIGHT_LOAD
+from es_dss.planning.cases import LIGHT_LOAD
 from es_dss.planning.record import Option, Plan, PlanSettings
 from es_dss.remedies.registry import REMEDIES, is_change
 from es_dss.report import assessment_words as words
-from es_dss.report import work_order
+from es_dss.report import margin_words, work_order
 from es_dss.report.tables import Table, figure, money
 from es_dss.report.wording import droop_flags, flag_words, growth_flags, shell_line
 
@@ -32,7 +32,20 @@ _NEXT = (
 
 def verdict(plan: Plan, found: Assessment) -> list[str]:
     first, *rest = _findings(plan, found)
-    return [*plan.causes, first, *words.cautions(found), *rest]
+    if plan.timed_out:
+        rest.insert(
+            0,
+            f"The search stopped at the time limit of {plan.terms.time_limit:g} s. This is the "
+            "best plan that it had verified by then, and a longer search may find a better one.",
+        )
+    # A customer left outside comes before all else.
+    ahead = [first, *plan.causes] if _customers_left_out(plan) else [*plan.causes, first]
+    return [*ahead, *words.cautions(found), *rest]
+
+
+def _customers_left_out(plan: Plan) -> int:
+    """Those that are outside the band across their own terminals, though the plan is met."""
+    return plan.after.customers_outside * (plan.within_limits and not plan.terms.full)
 
 
 def _findings(plan: Plan, found: Assessment) -> list[str]:
@@ -45,11 +58,20 @@ def _findings(plan: Plan, found: Assessment) -> list[str]:
     where, band = f"{words.subject(found)}, {words.period(found)},", words.band_text(found)
     at_every = " at every step" if len(found.hours) > 1 else ""
     before, after = (words.voltage_lines(found, s) for s in (plan.before, plan.after))
-    if plan.within_limits and not plan.bill:
+    margin = list(margin_words.margin_lines(plan, float(found.base.results.durations_h.sum())))
+    if left_out := _customers_left_out(plan):
+        lines = [
+            f"This plan leaves {plural(left_out, 'customer')} outside the band across their own "
+            "terminals, a limit that only --full keeps. "
+            + (f"It is to install {what}." if plan.bill else "It is to install nothing.")
+            + f" Every monitored voltage of {where} is within the band of {band}{at_every}"
+            + ("." if at_every else "")
+        ]
+    elif plan.within_limits and not plan.bill:
         lines = [f"Install nothing: {where} is within the band of {band}{at_every} already."]
         lines += [" ".join(before), *words.loading_lines(found, "base")]
-        return [*lines, *work_order.reservations(plan)]
-    if plan.within_limits:
+        return [*lines, *work_order.reservations(plan), *margin]
+    elif plan.within_limits:
         lines = [
             f"{'Order' if full else 'Install'} {what}. Every voltage of {where} is then within the "
             f"band of {band}{at_every}"
@@ -81,7 +103,8 @@ def _findings(plan: Plan, found: Assessment) -> list[str]:
         lines += words.loading_lines(found, "design")
     if plan.binding and plan.within_limits:
         lines.append(f"The loading limit binds at {some(plan.binding, 3)}.")
-    lines += [*(work_order.what_springs_save if full else springs_or_not)(plan), *cautions(plan)]
+    springs = work_order.what_springs_save if full else springs_or_not
+    lines += [*margin, *springs(plan), *cautions(plan)]
     return [*lines, _NEXT] if plan.within_limits and plan.scenarios else lines
 
 
@@ -102,7 +125,7 @@ def springs_or_not(plan: Plan) -> list[str]:
     if not alone.within_limits:
         no_price = ", so no price is given at which they break even" if most is None else ""
         if alone.stopped_early:
-            return [f"{first}Springs alone fall far short, so their search stopped early."]
+            return [f"{first}Springs alone fell short, and their search stopped early."]
         return [f"{first}Springs alone were not found to meet the limits{within}{no_price}."]
     line = f"{first}Springs alone meet the limits for {money(alone.cost)}"
     if plan.break_even is None:
@@ -157,9 +180,8 @@ def small_print(plan: Plan, found: Assessment) -> list[str]:
     lines += [*words.assumptions(found), *[NOT_CONSIDERED] * (not plan.terms.full)]
     if any(one.stopped_early for one in plan.alternatives):
         lines.append(
-            "Where a search stopped early, a relaxation showed that kind alone to be out of reach "
-            "or far dearer, and its row is only the first design checked. --devices with that "
-            "kind alone searches it in full."
+            "A search that stopped early ran out of time or of its share of the work, so a better "
+            "design of those kinds may exist. --devices with only those kinds tries harder."
         )
     if plan.all_cheaper_tried and plan.within_limits:
         lines.append("Every cheaper design of these sizes was tried, and none meets the limits.")

@@ -45,7 +45,11 @@ def what_springs_save(plan: Plan) -> Iterator[str]:
     if plan.spring_sites == 0:
         yield "No site could take a spring. See --include-delta, --sites and --min-kw."
     elif not any(item.device == "spring" for item in plan.bill):
-        yield "Springs save nothing here."
+        yield (
+            "No saving from springs was found, but their search stopped early."
+            if mix.stopped_early
+            else "Springs save nothing here."
+        )
     elif plan.springs_save is not None:
         yield f"Springs save {money(plan.springs_save)}: without them it costs {money(rival.cost)}."
     else:
@@ -69,8 +73,9 @@ def reservations(plan: Plan) -> Iterator[str]:
         )
     if plan.unrated:
         yield (
-            f"Not mended: {plural(len(plan.unrated), 'line')} with no rating in the files, over "
-            f"OpenDSS's default of 400 A ({some(plan.unrated, 3)}). Give each its normamps."
+            f"Not upgraded: {plural(len(plan.unrated), 'line')} with no rating in the files, over "
+            f"OpenDSS's default of 400 A ({some(plan.unrated, 3)}). Such a line may carry a tenth "
+            "more than it does now. Give each its normamps."
         )
     if any(item.device == "volt_var" for item in plan.bill):
         yield f"With volt-var the PV gives {plan.pv_kwh_lost:,.1f} kWh less over this period."

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from es_dss.model.limits import excess_pu, kept_band, kept_loading, outside_pu
+from es_dss.model.limits import excess_pu, kept_band, outside_pu
 
 V_PU = np.array([0.93, 0.96, 1.08])
 
@@ -14,4 +14,3 @@ def test_the_excess_is_measured_from_the_nearer_edge():
 def test_what_is_outside_already_may_get_a_little_worse():
     low, high = kept_band(V_PU, (0.95, 1.05))
     assert [*low, *high] == pytest.approx([0.929, 0.95, 0.95, 1.05, 1.05, 1.081])
-    assert list(kept_loading(np.array([79.0, 120.0]), 80)) == [80, 121]

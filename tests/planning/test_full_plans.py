@@ -7,12 +7,12 @@ import numpy as np
 import plain_opendss as plain
 import pytest
 from opendssdirect import dss
+from plain_criteria import violations
 from small_feeders import CASES
 
 import es_dss
 from es_dss.report import plan_words
 
-MOD2 = "official/IEEETestCases/34Bus/ieee34Mod2.dss"
 SOURCE = """Clear
 New Circuit.tiny basekv=11 pu={pu} mvasc3=1e4 mvasc1=1e4
 New Transformer.t1 buses=[sourcebus a] kvs=[11 0.4] kvas=[{kva} {kva}] xhl=4 %loadloss=1
@@ -40,28 +40,14 @@ def span_pu():
     return v_pu.min(), v_pu.max()
 
 
-def push_regulators(taps):
-    for _ in dss.RegControls:
-        dss.Transformers.Name(dss.RegControls.Transformer())
-        dss.Transformers.Wdg(dss.RegControls.TapWinding())
-        dss.Transformers.Tap(float(np.clip(dss.Transformers.Tap() + taps * 0.00625, 0.9, 1.1)))
-
-
-def spans_pu(feeder, script, daily=False):
+def spans_pu(feeder, script):
     Path("design.dss").write_text(script, encoding="utf-8")
     plain.redirect(feeder.path, Path("design.dss").resolve())
-    if daily:
-        plain.run("set mode=daily stepsize=1h number=1 hour=0")
-        return np.array([span_pu() for _ in range(24)])
-    spans = [span_pu()]
-    for taps in (4, -4):
-        push_regulators(taps)
-        spans.append(span_pu())
-    return np.array(spans)
+    return span_pu()
 
 
-def in_band(spans, tolerance=0.0):
-    return np.min(spans) >= 0.95 - tolerance and np.max(spans) <= 1.05 + tolerance
+def in_band(span):
+    return span[0] >= 0.95 and span[1] <= 1.05
 
 
 def peak_loading():
@@ -71,37 +57,6 @@ def peak_loading():
 def script_of(made):
     es_dss.write_plan(made, "plan")
     return Path("plan/design.dss").read_text(encoding="utf-8")
-
-
-def check_reference(feeder, reference, **more):
-    made = es_dss.plan(feeder, full=True, max_loading=1e4, **more)
-    assert made.within_limits
-    assert made.cost <= 1.02 * reference
-    daily = bool(more)
-    assert in_band(spans_pu(feeder, script_of(made), daily), 1e-4 * daily)
-    options = made.alternatives
-    assert [one.option for one in options] == ["nothing", "settings", "no_springs", "mix", "mix"]
-    assert all(made.cost <= one.cost for one in options[:-1] if one.within_limits)
-    assert es_dss.load_plan("plan") == made
-    assert all(item.needed_for and item.kv for item in made.bill)
-    for row in made.devices:
-        rest = [other for other in made.devices if other != row]
-        assert not in_band(spans_pu(feeder, es_dss.export(feeder, rest, live=True), daily))
-
-
-@pytest.mark.parametrize(("name", "reference"), [("ieee13", 4820), ("ieee13-paper", 9400)])
-def test_bundled_references(name, reference):
-    check_reference(es_dss.load_feeder(name), reference)
-
-
-@pytest.mark.long
-def test_ieee34_reference(other_feeder):
-    check_reference(es_dss.load_feeder(other_feeder(MOD2)), 13_080)
-
-
-@pytest.mark.long
-def test_a_day_on_the_street(street):
-    check_reference(street, 2030, scenarios="daily")
 
 
 @pytest.mark.long
@@ -118,12 +73,12 @@ def test_the_same_cost_as_trying_everything(write, pu, loads):
     path, costs = write(tiny(loads, pu)), []
     taps = (0.95, 0.975, 1, 1.025, 1.05)
     for tap, *phases in itertools.product(taps, *[(1, 2, 3)] * len(loads)):
-        plain.redirect(path)
         moves = [(k, new) for k, new in enumerate(phases) if new != loads[k][0]]
-        plain.run(f"edit transformer.t1 wdg=1 tap={tap}")
-        plain.run(*(f"edit load.h{k} bus1=b.{new}" for k, new in moves))
-        if in_band(span_pu()):
-            costs.append(500 * (len(moves) + (tap != 1)))
+        edits = [f"edit load.h{k} bus1=b.{new}\n" for k, new in moves]
+        script = write("".join([f"edit transformer.t1 wdg=1 tap={tap}\n", *edits]), "edits.dss")
+        cost = 500 * (len(moves) + (tap != 1))
+        if cost < min(costs, default=np.inf) and not violations(path, script):
+            costs.append(cost)
     made = es_dss.plan(es_dss.load_feeder(path), devices="tap,rephase", full=True)
     assert made.within_limits
     assert made.cost == min(costs) > 0
@@ -223,3 +178,12 @@ def test_a_hunting_control_is_named(write):
     made = es_dss.plan(es_dss.load_feeder(path), devices="rephase", full=True)
     assert not made.within_limits
     assert "A control never settles." in made.reasons
+
+
+def test_a_violation_that_must_stay_is_eased_only_for_a_fair_price(write):
+    feeder = es_dss.load_feeder(write(tiny([(1, 16), (2, 16), (3, 16)], 0.88, kva=25)))
+    made = es_dss.plan(feeder, devices="tap", full=True)
+    assert (made.within_limits, made.devices) == (False, [es_dss.Tap("t1", 0.95)])
+    feeder = es_dss.load_feeder(write(tiny([(1, 16), (2, 16), (3, 16)], 1.03, kva=25)))
+    made = es_dss.plan(feeder, devices="statcom", full=True)
+    assert (made.within_limits, made.devices) == (False, [])

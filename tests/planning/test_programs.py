@@ -8,70 +8,72 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from es_dss.planning.choosing import choose
 from es_dss.planning.columns import Columns
-from es_dss.planning.programs import RelaxedProgram, SitingProgram
-from es_dss.planning.siting import choose_sites
+from es_dss.planning.programs import Relaxation, Selection
 
 
 class Rows:
-    """Limits that are linear already. Like the real ones, a row is made only once it is broken."""
+    """Limits that are linear already. Like the real ones, a row is cut only once it is broken."""
+
+    tolerated = n_tolerable = 0
+    is_cautious = False
 
     def __init__(self, matrix, bound, fixed, per_kva, step=0, most=1e3, groups=None, budget=np.inf):
         self._matrix, self._bound = np.array(matrix, float), np.array(bound, float)
         n = self._matrix.shape[1]
         fixed, per_kva, step, most = (np.full(n, a, float) for a in (fixed, per_kva, step, most))
-        candidates = SimpleNamespace(
+        self.columns = columns = SimpleNamespace(
+            item=np.arange(n),
             fixed_cost=fixed,
             cost_per_kva=per_kva,
             step_kva=step,
             max_kva=most,
-            exclusion_group=np.array(groups or range(n)),
-            rated_by_duty=np.zeros(n, bool),
-            max_cost=budget,
-            names=list(range(n)),
-        )
-        self.columns = SimpleNamespace(
-            candidate=np.arange(n),
-            prices=candidates,
-            indivisible=np.zeros(n, bool),
-            novelty=np.zeros(n),
+            most=most,
+            rivals=np.array(groups or range(n)),
+            budget=budget,
             use=np.ones(n),
-            least=np.zeros(n),
-            most_kva=most,
-            kept_kva=np.zeros(n),
-            present_kva=np.zeros(n),
-            by_candidate=lambda kva: kva,
+            most_novelty=0,
+            by_item=lambda kva: kva,
+            **dict.fromkeys(["least", "novelty", "as_now"], np.zeros(n)),
+            **dict.fromkeys(["rated_by_duty", "is_change", "is_upgrade"], np.zeros(n, bool)),
         )
-        self.columns.expected_kva = partial(Columns.expected_kva, self.columns)
-        self._taken, self.slack_price = [], None
+        columns.cost = partial(Columns.cost, columns)
+        self.weight, self.price = np.ones(len(bound)), np.zeros(len(bound))
+        self.run = np.zeros(0, int)
         self.cut(np.zeros(n))
 
     def cut(self, kva):
-        short = self._bound - self._matrix @ kva
-        short[self._taken] = 0
+        short = self.slack(kva)
+        short[self.run] = 0
         if broken := short.max() > 1e-7:
-            self._taken.append(int(np.argmax(short)))
-        self.matrix, self.bound = self._matrix[self._taken], self._bound[self._taken]
-        self.weight = np.ones(len(self._taken))
+            self.run = np.append(self.run, np.argmax(short))
+        self.matrix, self.bound = self._matrix[self.run], self._bound[self.run]
         return broken
 
-    def short(self, kva):
-        return self.bound - self.matrix @ kva
+    def slack(self, kva):
+        return (self._bound - self._matrix @ kva).clip(0)
+
+    def shortfall(self, kva):
+        return (self.slack(kva) - 1e-6).clip(0).sum()
+
+    def tick(self, work):
+        pass
 
 
 def sited(rows, held=False):
-    n = len(rows.columns.candidate)
-    return SitingProgram(rows, np.arange(n), np.full(n, 1e3), held).solve(2000, 20)
+    n = len(rows.columns.item)
+    return Selection(rows, np.arange(n), np.full(n, 1e3), held).solve(2000, 10**6)
 
 
 def test_the_relaxation_generates_the_rows_and_columns_that_it_needs():
     rows = Rows([[1, 2, 0], [3, 1, 0]], [4, 7], 0, [1, 1, 0.1])
-    assert RelaxedProgram(rows).solve(np.full(3, np.inf), 25) == pytest.approx([2, 1, 0])
+    assert Relaxation(rows).solve(np.full(3, np.inf), 25) == pytest.approx([2, 1, 0])
 
 
 def test_the_relaxation_spreads_a_fixed_cost_over_the_expected_size():
     def kva(expected):
-        return RelaxedProgram(Rows([[1, 1]], [10], [100, 0], [1, 5])).solve(np.full(2, expected), 9)
+        return Relaxation(Rows([[1, 1]], [10], [100, 0], [1, 5])).solve(np.full(2, expected), 9)
 
     assert kva(10) == pytest.approx([0, 10])
     assert kva(100) == pytest.approx([10, 0])
@@ -109,7 +111,7 @@ def test_siting_costs_what_a_linear_program_for_every_subset_costs(seed):
     least = min(
         fixed[own].sum() + linprog(per_kva[own], -matrix[:, own], -bound).fun for own in subsets
     )
-    kva, gap = choose_sites(Rows(matrix, bound, fixed, per_kva, most=1e5), thorough=True)
+    kva, gap = choose(Rows(matrix, bound, fixed, per_kva, most=1e5), 10**6)
     assert (matrix @ kva >= bound - 1e-6).all()
     assert fixed @ (kva > 0) + per_kva @ kva == pytest.approx(least, rel=2e-3)
     assert gap < 2e-3

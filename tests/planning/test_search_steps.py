@@ -7,14 +7,25 @@ from small_feeders import SMALL
 
 import es_dss
 from es_dss.planning import options
-from es_dss.planning.evaluation import Evaluation
+from es_dss.planning.goal import Goal, Standing
 
 
-def test_designs_are_ranked_by_violation_then_by_the_band_then_by_cost():
-    figures = [(10, 0, 0), (20, 0, 0), (1, 0.1, 0), (2, 0.10001, 0), (0, 0.2, 0), (0, 0, 0.1)]
-    ranked = [Evaluation({}, *each) for each in figures]
+def check_ranking(full, figures):
+    """Two limits, each with its aim at 0 and its floor at 5."""
+    goal = Goal(None, np.zeros((1, 2)), np.full((1, 2), 5), np.ones((1, 2), bool), full)
+    ranked = [Standing(cost, np.array([own]), sum(own), 0, False) for cost, *own in figures]
     for k, one in enumerate(ranked):
-        assert [one.better_than(other) for other in ranked] == [j > k for j in range(len(ranked))]
+        assert [goal.is_better(one, other) for other in ranked] == [
+            j > k for j in range(len(ranked))
+        ]
+
+
+def test_designs_are_ranked_by_harm_then_by_violation_then_by_cost():
+    check_ranking(False, [(10, 0, 0), (20, 0, 0), (1, 1, 1), (2, 1, 1.0001), (0, 0, 4), (0, 0, 6)])
+
+
+def test_a_full_plan_would_rather_resolve_one_violation_than_ease_two():
+    check_ranking(True, [(9, 0, 0), (0, 0, 4), (1, 1, 1), (0, 0, 6)])
 
 
 @pytest.mark.parametrize("band_pu", [(0.99, 1.05), (0.995, 1.02), (1.0, 1.03)])
@@ -34,4 +45,4 @@ def test_without_the_enumeration_the_search_is_within_one_step(band_pu, write, m
 @pytest.mark.parametrize("verbose", [True, False])
 def test_verbose_shows_each_round(verbose, cli):
     done = cli("plan", "ieee13-paper", "--devices", "capacitor", *["--verbose"][:verbose])
-    assert ("round on 1 cases" in done.err and "within the limits" in done.err) == verbose
+    assert ("a round on 1 case" in done.err and "within the limits" in done.err) == verbose

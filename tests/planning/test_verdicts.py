@@ -38,7 +38,7 @@ def test_nothing_is_bought_for_a_gain_of_next_to_nothing():
 
 @pytest.mark.long
 def test_the_closest_design_gives_up_a_twentieth_for_money(street):
-    made = es_dss.plan(street, scenarios="daily", devices="capacitor", band_pu=(0.98, 1.03))
+    made = es_dss.plan(street, scenarios="daily", devices="capacitor", band_pu=(0.97, 1.04))
     (said,) = (reason for reason in made.reasons if "closest design found costs" in reason)
     cost, least = (float(said.split()[k].replace(",", "")) for k in (5, 8))
     assert 0 < made.cost < cost

@@ -6,8 +6,8 @@ import numpy as np
 
 from es_dss.model.elements import GROUND
 from es_dss.model.feeder import Feeder, across
+from es_dss.planning.flows import OperatingPoint
 from es_dss.planning.injections import Injections, compensation
-from es_dss.planning.operating_points import OperatingPoint
 from es_dss.remedies.change import Effect, MovedSupply, NewAdmittance, NewVars, ShiftedSetpoint
 from es_dss.remedies.equipment import Equipment
 
@@ -19,8 +19,13 @@ class Effects:
     """Moves on a `feeder` that may have changes already. Each move is a list of effects."""
 
     def __init__(
-        self, equipment: Equipment, feeder: Feeder, moves: Sequence[Sequence[Effect]]
+        self,
+        equipment: Equipment,
+        feeder: Feeder,
+        moves: Sequence[Sequence[Effect]],
+        band_pu: tuple[float, float],
     ) -> None:
+        self._band_pu = band_pu
         self._equipment, self._feeder, self._moves = equipment, feeder, moves
         self._element = {name.lower(): k for k, name in enumerate(feeder.state.network.names)}
         self._node = {name: k for k, name in enumerate(feeder.nodes)}
@@ -104,14 +109,16 @@ class Effects:
             ohms = np.append(self._ohms(point), 0)[pairs].sum(axis=1).imag
             v_pu, pu_per_var = (np.abs(volts) / rated_volts).mean(), (ohms / rated_volts**2).mean()
             for _ in range(_HALF_STEPS):
-                wanted += (effect.law(v_pu + pu_per_var * (wanted - now) / len(rows)) - wanted) / 2
+                # With the rest of the plan it will be in the band, and so give no more than there.
+                then_pu = np.clip(v_pu + pu_per_var * (wanted - now) / len(rows), *self._band_pu)
+                wanted += (effect.law(then_pu) - wanted) / 2
         amps = (1j * (wanted - now) / len(rows) / volts).conj()
         found.node_amps.add(move, pairs.T.ravel(), np.append(amps, -amps))
 
     def _ohms(self, point: OperatingPoint) -> np.ndarray:
         """By node: its driving-point impedance, to its neutral or ground. Any case's will do."""
         if self._own_ohms is None:
-            feeder, structure = point.feeder, point.series_solver.structure
+            feeder, structure = point.feeder, point.structure
             pairs = feeder.voltages.nodes
             z = structure.driving_points(feeder.state.network, pairs)
             returns = np.isin(pairs[:, 1], [GROUND, *feeder.neutral])

@@ -1,0 +1,129 @@
+"""What a plan records of its search: the work order, and the options that it beat."""
+
+from typing import Any
+
+import numpy as np
+
+from es_dss.assessment.runs import TimeSeriesRun
+from es_dss.planning import diagnostics, quantities
+from es_dss.planning.criteria import LEAST, MOST, unrated_lines
+from es_dss.planning.examining import Examiner
+from es_dss.planning.margin import margin_of
+from es_dss.planning.options import Searched
+from es_dss.planning.record import Item, Option
+from es_dss.reading.changes import equipment_of
+from es_dss.remedies.registry import kind_of
+
+
+def findings(examiner: Examiner, found: list[Searched], plan: Searched) -> dict[str, Any]:
+    """Fields of the Plan."""
+    design, full = plan.design, examiner.terms.full
+    options, margin = [_option(examiner, one) for one in found], margin_of(examiner, design)
+    fields = {
+        "cost": design.standing.cost,
+        "within_limits": examiner.goal.is_met_by(design.standing),
+        "devices": _bill(examiner, plan),
+        "options": options,
+        "break_even": None if full else _break_even(found, options),
+        # In a full plan the last program's gap says nothing of the whole search.
+        "gap": None if full else plan.gap,
+        "all_cheaper_tried": plan.all_cheaper_tried,
+        "reasons": diagnostics.reasons(examiner, plan),
+        "binding": [] if full else diagnostics.binding_elements(examiner, design),
+        "from_files": None if full else diagnostics.from_files(examiner.study, design),
+        "spring_sites": design.flows.setting.candidates.n_spring_sites,
+        "margin": margin,
+    }
+    if not full:
+        return fields
+    limits, rival, mix = examiner.limits, *options[2:4]
+    period = design.standing.levels[: design.flows.setting.cases.group_of_step.max() + 1].max(
+        axis=0
+    )
+    span = [
+        side * period[limits.of(quantities.voltages, side)].max() * abs(1 / limits.scale[0])
+        for side in (LEAST, MOST)
+    ]
+    loading = limits.of(quantities.loadings)
+    over = {limits.names[k] for k in loading[period[loading] > examiner.terms.max_loading]}
+    return fields | {
+        "springs_save": rival.cost - mix.cost
+        if rival.within_limits and mix.within_limits
+        else None,
+        "at_rest_pu": span if margin.taps_in_reserve else None,
+        "at_last_tap": [name for name, left in margin.taps_in_reserve.items() if left < 1],
+        "unrated": sorted(over.intersection(unrated_lines(examiner.study.feeder))),
+        "pv_kwh_lost": _pv_kwh_lost(examiner.study.base, design.run),
+    }
+
+
+def _bill(examiner: Examiner, one: Searched) -> list[Item]:
+    """Settings, then upgrades, then new devices."""
+    flows, results, items = one.design.flows, one.design.run.results, []
+    why = dict.fromkeys(flows.proposal, "not tried without") | one.needed_for
+    for offer in flows.setting.offers:
+        equipment = equipment_of(examiner.study.feeder)
+        for row, cost in zip(offer.rows, offer.costs, strict=True):
+            old, new = offer.kind.old_and_new(equipment, row)
+            fields = {"kva": 0.0, **vars(row), "cost": cost, "old": old, "new": new}
+            element = offer.kind.element(equipment, row)
+            fields |= {"kv": equipment.kv(element), "phases": equipment.phases(element)}
+            items.append(Item(offer.unit[0], needed_for=why[offer], **fields))
+    candidates, layout = flows.setting.candidates, results.layout
+    kva, costs = candidates.bill(flows.choice, results.by_device.peak_kvar)
+    kv = np.zeros(len(kva))
+    kv[layout.owner] = flows.setting.feeder.node_base_volts[layout.nodes[:, 0]] * np.sqrt(3) / 1000
+    for k, (device, part) in enumerate(
+        zip(layout.design, candidates.purchases(flows.choice), strict=True)
+    ):
+        fields = vars(device) | {"kva": float(kva[k]), "cost": float(costs[k]), "kv": float(kv[k])}
+        items.append(
+            Item(kind_of(device).name, needed_for=why[part] * examiner.terms.full, **fields)
+        )
+    return items
+
+
+def _option(examiner: Examiner, one: Searched) -> Option:
+    results, bill = one.design.run.results, _bill(examiner, one)
+    named = (
+        one.name == "spring"
+        or results.layout.springs
+        or (examiner.terms.full and one.name == "mix")
+    )
+    return Option(
+        option=one.name,
+        ncl_model=one.operation.ncl_model if named else "",
+        within_limits=examiner.goal.is_met_by(one.design.standing),
+        cost=one.design.standing.cost,
+        devices=len(bill),
+        kva=sum((item.kva for item in bill), 0.0),
+        lowest_pu=float(results.by_step.lowest_pu.min()),
+        highest_pu=float(results.by_step.highest_pu.max()),
+        hours_outside=float(results.durations_h[results.by_step.n_outside > 0].sum()),
+        pu_hours_outside=results.pu_hours,
+        stopped_early=one.stopped_early,
+    )
+
+
+def _break_even(found: list[Searched], options: list[Option]) -> float | None:
+    springs = next((one for one in options if one.option == "spring"), None)
+    rivals = [
+        row.cost
+        for one, row in zip(found, options, strict=True)
+        if row.option != "spring"
+        and row.within_limits
+        and "spring" not in one.design.flows.proposal.kinds
+    ]
+    met = springs and springs.within_limits and springs.cost
+    return min(rivals) / springs.cost if springs and met and rivals else None
+
+
+def _pv_kwh_lost(base: TimeSeriesRun, design: TimeSeriesRun) -> float:
+    """What the PV systems give less with the design, over the period."""
+    is_pv = np.char.startswith(base.series_solver.feeder.injectors.names or [""], "PVSystem.")
+    kwh = []
+    for series in (base.series_solver.series, design.series_solver.series):
+        powers, rows = series.powers, np.flatnonzero(is_pv)
+        hours = powers.profiles @ series.durations_h
+        kwh.append(-powers.scale[rows, 0] @ hours[powers.profile[rows, 0]] / 1000)
+    return max(float(kwh[0] - kwh[1]), 0.0)

@@ -1,1 +1,0 @@
-"""The full plan: one search over changes and devices, which holds wherever the regulators rest."""

@@ -1,0 +1,103 @@
+"""The changes that a plan may make, each at its cheapest price."""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from es_dss.model.feeder import Feeder
+from es_dss.planning import quantities
+from es_dss.planning.criteria import unrated_lines
+from es_dss.planning.flows import Flows
+from es_dss.planning.goal import Goal
+from es_dss.planning.proposal import Offer
+from es_dss.reading.changes import equipment_of
+from es_dss.remedies.change import UPGRADES, Change, ChangeKind, Effect
+from es_dss.remedies.price import Price
+from es_dss.remedies.registry import REMEDIES, is_change
+
+# An element this near its limit may need an upgrade. So may, of those that feed a voltage outside
+# the band, the so many with the largest drop.
+_NEARLY_FULL, _MOST_FEEDING = 0.97, 150
+
+
+class Offers:
+    """Settings are few and always the same. Upgrades are made to the measure of a design.
+
+    `barred` are the kinds whose controls were found to hunt on this feeder. A unit of a
+    violation that stays is worth the `easing_price`: that of the dearest kVA or metre on offer.
+    """
+
+    def __init__(self, saved: Feeder, prices: Sequence[Price], goal: Goal) -> None:
+        self._saved, self._goal, self.barred = saved, goal, set[str]()
+        self.easing_price = max(
+            (max(p.cost_per_kva, p.cost_per_m or 0, p.fixed_cost / 20) for p in prices), default=0
+        )
+        self._prices = [price for price in prices if is_change(price.device)]
+        self._effects: dict[tuple[Offer | None, Offer | None], list[Effect]] = {}
+
+    def around(self, flows: Flows, kinds: Collection[str]) -> list[Offer]:
+        """Those of these kinds, for a design with these flows."""
+        kinds = set(kinds) - self.barred
+        prices = [price for price in self._prices if price.device in kinds]
+        upgrades = [price for price in prices if REMEDIES[price.device].group == UPGRADES]
+        found = [offer for offer in self._settings if offer.unit[0] in kinds] if prices else []
+        return found + (self._priced(upgrades, self._needed(flows)) if upgrades else [])
+
+    def effects(self, present: Offer | None, wanted: Offer | None) -> list[Effect]:
+        """Of going from one offer of a unit to another."""
+        if present == wanted or not (either := present or wanted):
+            return []
+        if (present, wanted) not in self._effects:
+            old, new = ({row.site: row for row in o.rows} if o else {} for o in (present, wanted))
+            self._effects[present, wanted] = [
+                either.kind.effect(equipment_of(self._saved), old.get(site), new.get(site))
+                for site in old | new
+            ]
+        return self._effects[present, wanted]
+
+    @cached_property
+    def _settings(self) -> list[Offer]:
+        return self._priced([p for p in self._prices if REMEDIES[p.device].group != UPGRADES], {})
+
+    def _priced(self, prices: Sequence[Price], needed: Mapping[str, float]) -> list[Offer]:
+        equipment, found = equipment_of(self._saved), dict[tuple[Change, ...], Offer]()
+        for price in prices:
+            kind = REMEDIES[price.device]
+            assert isinstance(kind, ChangeKind)
+            for rows in kind.choices(equipment, price, needed):
+                element = kind.element(equipment, rows[0])
+                phases, kv = equipment.phases(element), equipment.kv(element)
+                if price.phases in (None, phases) and price.suits(kv):
+                    costs = tuple(kind.cost(equipment, row, price) for row in rows)
+                    if rows not in found or sum(costs) < found[rows].cost:
+                        found[rows] = Offer((kind.name, kind.unit(equipment, rows[0])), rows, costs)
+        return list(found.values())
+
+    def _needed(self, flows: Flows) -> dict[str, float]:
+        """By element that is worth a look: the factor on its rating in the files that would do."""
+        goal, own = self._goal, self._goal.limits.of(quantities.loadings)
+        names, shares = np.array(goal.limits.names)[own], (flows.levels / goal.aim)[:, own]
+        old, new = (
+            dict(zip(network.names, network.rated_amps[network.start[:-1]], strict=True))
+            for network in (self._saved.state.network, flows.setting.feeder.state.network)
+        )
+        factors = shares.max(axis=0) * [new[name] / old[name] for name in names]
+        worth = (factors > _NEARLY_FULL) | goal.to_resolve[own]
+        worth = (worth | np.isin(names, self._feeding)) & ~np.isin(
+            names, unrated_lines(self._saved)
+        )
+        return dict(zip(np.char.lower(names[worth]).tolist(), factors[worth].tolist(), strict=True))
+
+    @cached_property
+    def _feeding(self) -> list[str]:
+        feeder, network = self._saved, self._saved.state.network
+        feeds = feeder.buses.any_beyond(self._goal.limits.buses(self._goal.to_resolve))
+        v_pu = np.abs(feeder.state.opendss_volts) / feeder.node_base_volts
+        drops = {
+            network.names[k]: float(np.ptp(v_pu[nodes]))
+            for k in np.unique(network.element[network.rated])
+            for nodes in [network.terminals(k)[:2].max(axis=1)]
+            if feeds[feeder.node_bus[nodes]].all()
+        }
+        return sorted(drops, key=drops.__getitem__, reverse=True)[:_MOST_FEEDING]

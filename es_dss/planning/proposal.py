@@ -1,0 +1,79 @@
+"""A design as the search holds it, in terms that stay true on any changed feeder."""
+
+from typing import NamedTuple
+
+from es_dss.remedies.change import SETTINGS, Change, ChangeKind
+from es_dss.remedies.price import Price
+from es_dss.remedies.protocol import Size
+from es_dss.remedies.registry import REMEDIES
+
+
+class Offer(NamedTuple):
+    """Changes that are taken or left together. A plan takes at most one offer of a `unit`."""
+
+    unit: tuple[str, str]  # the kind's name, and what it changes
+    rows: tuple[Change, ...]
+    costs: tuple[float, ...]
+
+    @property
+    def cost(self) -> float:
+        return sum(self.costs)
+
+    @property
+    def kind(self) -> ChangeKind:
+        kind = REMEDIES[self.unit[0]]
+        assert isinstance(kind, ChangeKind)
+        return kind
+
+    @property
+    def moves_a_zone(self) -> bool:
+        """As a tap or a set-point does, so that the regulators answer it."""
+        return self.kind.group == SETTINGS and not self.kind.interacts
+
+
+class Purchase(NamedTuple):
+    """A device."""
+
+    price: Price
+    site: str
+    size: Size
+
+    @property
+    def unit(self) -> tuple[str, str]:
+        return self.price.device, self.site
+
+
+Part = Offer | Purchase
+
+
+class Proposal(frozenset[Part]):
+    """Some offers and purchases."""
+
+    @property
+    def parts(self) -> list[Part]:
+        """In the order of the remedies."""
+        return sorted(self, key=lambda part: (list(REMEDIES).index(part.unit[0]), part.unit))
+
+    @property
+    def offers(self) -> list[Offer]:
+        return [part for part in self.parts if isinstance(part, Offer)]
+
+    @property
+    def purchases(self) -> list[Purchase]:
+        return [part for part in self.parts if isinstance(part, Purchase)]
+
+    @property
+    def changes(self) -> list[Change]:
+        return [row for offer in self.offers for row in offer.rows]
+
+    @property
+    def kinds(self) -> set[str]:
+        return {part.unit[0] for part in self}
+
+    @property
+    def outline(self) -> frozenset:
+        """All but the devices' sizes."""
+        return frozenset(part if isinstance(part, Offer) else part[:2] for part in self)
+
+    def without(self, *parts: Part) -> "Proposal":
+        return Proposal(self.difference(parts))

@@ -1,0 +1,103 @@
+"""Each column of the linear model, against the power flow with that one thing done."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+import es_dss
+from es_dss.planning import options
+from es_dss.planning.linearised_limits import Stance
+from es_dss.planning.proposal import Proposal
+from es_dss.planning.search import Search
+from es_dss.remedies.registry import REMEDIES
+
+FEEDER = """\
+New Circuit.c basekv=11 pu=1.03 mvasc3=300 mvasc1=250
+New Transformer.reg buses=[sourcebus r] kvs=[11 11] kvas=[5000 5000] xhl=0.1 numtaps=4000
+New RegControl.reg transformer=reg winding=2 vreg=123 band=0.02 ptratio=52.9 maxtapchange=4000
+New LineCode.thin nphases=3 r1=0.5 x1=0.35 r0=0.9 x0=0.9 units=km normamps=45
+New LineCode.thick nphases=3 r1=0.3 x1=0.3 r0=0.6 x0=0.8 units=km normamps=250
+New LineCode.one nphases=1 r1=0.8 x1=0.4 r0=0.8 x0=0.4 units=km normamps=100
+New Line.head bus1=r bus2=a linecode=thick length=1 units=km
+New Line.trunk bus1=a bus2=b linecode=thin length=3 units=km
+New Line.lateral bus1=b.1 bus2=f.1 linecode=one length=1 units=km
+New Load.farm bus1=f.1 phases=1 kv=6.35 kw=60
+New Load.works bus1=b kv=11 kw=700
+New Transformer.t buses=[b lv] conns=[delta wye] kvs=[11 0.4] kvas=[50 50] xhl=4 %loadloss=1
+New Load.shop bus1=lv kv=0.4 kw=52 pf=0.98
+New Line.street bus1=lv bus2=h linecode=thick length=0.3 units=km
+New Load.house bus1=h.2 phases=1 kv=0.231 kw=2
+New PVSystem.roof bus1=h.2 phases=1 kv=0.231 kva=6 pmpp=5
+Set VoltageBases=[11 0.4] MaxControlIter=1000
+CalcVoltageBases
+"""
+
+
+class Started(Exception):
+    pass
+
+
+@pytest.fixture
+def search(write, monkeypatch):
+    """As a plan sets one up, about the unchanged feeder."""
+
+    def stop(search, *_):
+        raise Started(search)
+
+    monkeypatch.setattr(options, "_converged", stop)
+    feeder = es_dss.load_feeder(write(FEEDER))
+    with pytest.raises(Started) as started:
+        es_dss.plan(feeder, full=True, droop=es_dss.Droop(1.02))
+    (first,) = started.value.args
+    return Search(first.shared, list(REMEDIES), first.operation, first.goal, first.best)
+
+
+def check(search, model, x, share):
+    """The change in every limit's level, within a share of its criterion's largest."""
+    limits, about = search.goal.limits, model.columns.flows
+    after = search.examine(model.columns.proposal(x))
+    levels, _, rating = model.predict(x)
+    predicted, exact = levels / rating - about.row_levels, after.row_levels - about.row_levels
+    assert np.abs(exact).max() > 0.2
+    for criterion in np.unique(limits.criterion):
+        own = limits.criterion[limits.limit] == criterion
+        if "taps" not in (name := limits.criteria[criterion].name):
+            error = np.abs(predicted - exact)[:, own].max()
+            assert error <= share * np.abs(exact[:, own]).max() + 0.25, name
+
+
+@pytest.mark.parametrize(
+    ("kind", "site", "share"),
+    [
+        ("tap", "t", 0.1),
+        ("setpoint", "reg", 0.05),
+        ("rephase", "line.lateral", 0.25),  # its own drop is reckoned without mutual impedance
+        ("rephase", "load.house", 0.1),
+        ("volt_var", "roof", 0.1),
+        ("conductor", "trunk", 0.05),
+        ("transformer", "t", 0.1),
+    ],
+)
+def test_a_change_and_its_undoing(search, kind, site, share):
+    linearise = partial(search.linearise, stance=Stance(0.0))
+    model = linearise(search.leader)
+    offers = [offer for offer in model.columns.offers if offer.unit == (kind, site)]
+    for offer in (offers[len(offers) // 2 - 1], offers[len(offers) // 2]):
+        check(search, model, 1.0 * model.columns.of(offer), share)
+    changed = linearise(search.examine(Proposal([offer])))
+    check(search, changed, 0 * changed.columns.as_now, share)
+
+
+@pytest.mark.parametrize(
+    ("kind", "site", "kva"),
+    [("capacitor", "b.2", 30), ("statcom", "h.1", 1), ("spring", "lv.3", 0.5)],
+)
+def test_a_device(search, kind, site, kva):
+    model = search.linearise(search.leader, Stance(0.0))
+    columns, candidates = model.columns, search.leader.setting.candidates
+    item = list(zip(candidates.kind, candidates.names, strict=True)).index((kind, site))
+    x = np.zeros(len(columns.item))
+    column = np.flatnonzero(columns.item == item)[-1]
+    x[column] = max(kva, columns.least[item] / columns.use[column])
+    check(search, model, x, 0.1)
