@@ -103,7 +103,9 @@ def _search(shared: Shared, start: Searched, searched: frozenset[str], is_plan: 
     if shared.watch.timed_out:
         return replace(start, stopped_early=True)
     minor = not is_plan and _is_narrow(shared, start)
-    search = Search(shared, start.kinds, start.operation, goal, start.closest, minor and goal.full)
+    never_chosen = start.operation != unchanged.flows.setting.operation
+    less_work = goal.full and (minor or never_chosen)
+    search = Search(shared, start.kinds, start.operation, goal, start.closest, less_work)
     # Where rounds are slow, an option that is only for comparison gets one to show its worth.
     brief = minor and search.is_slow
     # Where the other kinds have been searched in full, only a design with a new one can gain.
