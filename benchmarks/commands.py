@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from common import machine, official
+from common import machine, official, third_party
 
 STUDIES = Path(__file__).resolve().parents[1] / "studies"
 
@@ -32,7 +32,7 @@ if __name__ == "__main__":
     main = ("optimize", "ieee13-paper", "--springs", 4, "--qt", 0.4)
     large = ("optimize", official("8500-Node/Master-unbal.dss"), "--springs", 10)
     daily = ("--springs", 6, "--scenarios", "daily")
-    nando = official("").parents[1] / "third_party" / "nando_lv28" / "Master.txt"
+    nando = third_party("nando_lv28/Master.txt")
     timed("--help", "--help", repeats=5)
     with tempfile.TemporaryDirectory() as cache:
         timed("the README's command, first time", *main, NUMBA_CACHE_DIR=cache)

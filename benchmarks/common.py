@@ -26,6 +26,10 @@ def epri(name: str) -> Path:
     return official("").parent / "EPRITestCircuits" / name
 
 
+def third_party(name: str) -> Path:
+    return official("").parents[1] / "third_party" / name
+
+
 def ckt5() -> Path:
     return epri("ckt5/Master_ckt5.dss")
 

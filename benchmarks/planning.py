@@ -7,7 +7,7 @@ import sys
 import tempfile
 
 from commands import timed
-from common import ckt5, machine, official
+from common import ckt5, machine, official, third_party
 
 import es_dss
 
@@ -29,16 +29,17 @@ def cases() -> list[tuple[str, list, int | None]]:
 
 
 def full_cases() -> list[tuple[str, list, int | None]]:
-    """The references are from a rough search, and none is optimal."""
-    free = ["--full", "--max-loading", "10000"]
+    """The references meet the criteria without springs, and none is optimal."""
+    loose = ["--full", "--max-loading", "200"]
     return [
-        ("full: ieee13", ["ieee13", *free], 4_820),
-        ("full: ieee13-paper", ["ieee13-paper", *free], 9_400),
-        ("full: IEEE 34", [official("34Bus/ieee34Mod2.dss"), *free], 13_080),
-        ("full: lv-pv for a day", ["lv-pv", "--scenarios", "daily", *free], 2_030),
-        ("full: ckt5", [ckt5(), "--full"], 60_500),
+        ("full: ieee13", ["ieee13", *loose], 4_746),
+        ("full: ieee13-paper", ["ieee13-paper", *loose], 2_000),
+        ("full: IEEE 34", [official("34Bus/ieee34Mod2.dss"), *loose], 169_617),
+        ("full: lv-pv for a day", ["lv-pv", "--scenarios", "daily", "--full"], 2_021),
+        ("full: ckt5", [ckt5(), "--full"], 47_090),
         ("full: ckt5 for a year", [ckt5(), "--scenarios=yearly", "--full"], None),
-        ("full: 8500 nodes", [official("8500-Node/Master-unbal.dss"), "--full"], None),
+        ("full: csiro_lv9", [third_party("csiro_lv9/Master.dss"), "--full"], None),
+        ("full: 8500 nodes", [official("8500-Node/Master-unbal.dss"), "--full"], 533_042),
     ]
 
 
