@@ -35,9 +35,9 @@ def check_laws(flow: Flow, seen: Measurement, error_pu: float, where: str) -> No
         asked[own], gain[own] = SHUNT_LAWS[kind.name](v_pu[own], setting[own], droop.reference_pu)
     if flow.state == "droop":
         gain[:n] = droop.slope
-        asked[:n] = np.clip(
-            droop.slope * (v_pu[:n] - droop.reference_pu), -setting[:n], setting[:n]
-        )
+        error = v_pu[:n] - droop.reference_pu
+        beyond = np.maximum(np.abs(error) - droop.dead_band_pu, 0)
+        asked[:n] = np.sign(error) * np.minimum(droop.slope * beyond, setting[:n])
     else:
         asked[:n] = {"capacitive": -1, "inductive": 1}.get(flow.state, 0) * setting[:n]
     asked[:n] = np.clip(asked[:n], -v_pu[:n], v_pu[:n])

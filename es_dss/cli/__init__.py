@@ -22,6 +22,7 @@ _RENAMED = {
     "objectives": "--objective",
     "The droop reference": "--droop-reference-pu",
     "The droop slope": "--droop-slope",
+    "The droop dead band": "--droop-dead-band-pu",
 }
 
 app = typer.Typer(
@@ -64,7 +65,7 @@ app.command("study", cls=Command)(study.study)
 
 def _with_flag(message: str) -> str:
     """A message about an argument starts with its name in Python. One about a file does not."""
-    match = re.match(r"\w+(?= is |: | has )|The droop (?:reference|slope)", message)
+    match = re.match(r"\w+(?= is |: | has )|The droop (?:reference|slope|dead band)", message)
     commands = typer.main.get_command(app).commands.values()  # type: ignore[attr-defined]
     flags = {p.name: p.opts[0] for c in commands for p in c.params if p.opts[0].startswith("--")}
     flag = (flags | _RENAMED).get(match[0]) if match else None

@@ -11,6 +11,7 @@ from es_dss.cli.options import (
     NCL_MODELS,
     Band,
     DayNumber,
+    DeadBand,
     FeederName,
     GrowLoad,
     GrowPv,
@@ -61,6 +62,7 @@ def assess(
     grow_pv: GrowPv = 1.0,
     seed: Annotated[int, Option(help="Picks the steps that OpenDSS checks.")] = 1,
     ncl_limit: NclLimit = 0.9,
+    droop_dead_band_pu: DeadBand = None,
 ) -> None:
     """Who is outside the limits, when, and for how long."""
     loaded = load(feeder, out, grow_load, grow_pv)
@@ -74,7 +76,7 @@ def assess(
     keep_inputs(out, assessment_file_names(bool(design)), loaded, design, scenarios, monitor)
     devices = read_design(design, point)
     droop = operation(
-        devices, droop_reference_pu, droop_slope, mode=mode, ncl_model=ncl_model
+        devices, droop_reference_pu, droop_slope, droop_dead_band_pu, mode=mode, ncl_model=ncl_model
     ).droop
     lay_out(*with_changes(loaded, devices))
     checked_band(band_pu)

@@ -10,6 +10,7 @@ import es_dss
 from es_dss.cli.options import (
     DESIGN,
     DayNumber,
+    DeadBand,
     FeederName,
     GrowLoad,
     GrowPv,
@@ -47,6 +48,7 @@ def export(
     grow_pv: GrowPv = 1.0,
     scenarios: ScenarioName = None,
     day: DayNumber = 1,
+    droop_dead_band_pu: DeadBand = None,
 ) -> None:
     """Write a design as OpenDSS scripts."""
     sources = (context.get_parameter_source(name) for name in ("grow_load", "grow_pv"))
@@ -58,7 +60,9 @@ def export(
 
     keep_inputs(out, ("design.dss", "springs.dss"), loaded, design, scenarios)
     devices = read_design(design, point)
-    run = operation(devices, droop_reference_pu, droop_slope, mode=mode, ncl_model=ncl_model)
+    run = operation(
+        devices, droop_reference_pu, droop_slope, droop_dead_band_pu, mode=mode, ncl_model=ncl_model
+    )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", IGNORED)  # design.dss may yet follow the droop
         script = es_dss.export(loaded, devices, run.mode, droop=run.droop, ncl_model=run.ncl_model)

@@ -8,6 +8,7 @@ from typer import Option
 import es_dss
 from es_dss.cli.options import (
     DESIGN,
+    DeadBand,
     FeederName,
     GrowLoad,
     GrowPv,
@@ -32,6 +33,7 @@ def flow(
     ncl_model: NclModel = None,
     grow_load: GrowLoad = 1.0,
     grow_pv: GrowPv = 1.0,
+    droop_dead_band_pu: DeadBand = None,
 ) -> None:
     """Solve one power flow, with or without a design."""
     loaded = load(feeder, out, grow_load, grow_pv)
@@ -47,7 +49,9 @@ def flow(
     layout = lay_out(loaded, devices)
     if out:
         keep_inputs(out, flow_file_names(layout), loaded, design)
-    run = operation(devices, droop_reference_pu, droop_slope, mode=mode, ncl_model=ncl_model)
+    run = operation(
+        devices, droop_reference_pu, droop_slope, droop_dead_band_pu, mode=mode, ncl_model=ncl_model
+    )
     if run.controls:
         loaded = responding_feeder(loaded, layout, run)[0]
     solved = es_dss.solve(loaded, devices, run.mode, droop=run.droop, ncl_model=run.ncl_model)

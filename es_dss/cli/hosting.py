@@ -12,6 +12,7 @@ from es_dss.cli.options import (
     NCL_MODELS,
     Band,
     DayNumber,
+    DeadBand,
     FeederName,
     GrowLoad,
     GrowPv,
@@ -67,6 +68,7 @@ def hosting(
     grow_load: GrowLoad = 1.0,
     grow_pv: GrowPv = 1.0,
     seed: Annotated[int, Option(help="Picks the places that OpenDSS checks.")] = 1,
+    droop_dead_band_pu: DeadBand = None,
 ) -> None:
     """How much more PV or load fits at every bus, and how much more with a design."""
     loaded = load(feeder, out, grow_load, grow_pv)
@@ -80,7 +82,7 @@ def hosting(
     keep_inputs(out, HOSTING_FILES, loaded, design, scenarios, places, monitor)
     devices = read_design(design, point)
     droop = operation(
-        devices, droop_reference_pu, droop_slope, mode=mode, ncl_model=ncl_model
+        devices, droop_reference_pu, droop_slope, droop_dead_band_pu, mode=mode, ncl_model=ncl_model
     ).droop
     lay_out(*with_changes(loaded, devices))
     asked: dict[str, Any] = {

@@ -12,6 +12,7 @@ from es_dss.cli.options import (
     NCL_MODELS,
     Band,
     DayNumber,
+    DeadBand,
     FeederName,
     GrowLoad,
     GrowPv,
@@ -88,6 +89,7 @@ def optimize(
             help="Let no voltage leave the band, or get over 0.001 p.u. further outside it.",
         ),
     ] = False,
+    droop_dead_band_pu: DeadBand = None,
 ) -> None:
     """The best sites and sizes for a given number of springs."""
     counts = _counts(springs)
@@ -118,7 +120,7 @@ def optimize(
             band_pu=band_pu,
             threads=threads,
             scenarios=conditions,
-            droop=droop_of(droop_reference_pu, droop_slope),
+            droop=droop_of(droop_reference_pu, droop_slope, droop_dead_band_pu),
             ncl_model=ncl_model,
             up_to=up_to,
             keep_band=keep_band,

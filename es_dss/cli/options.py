@@ -23,6 +23,10 @@ Reference = Annotated[
 Slope = Annotated[
     float | None, Option(help="Droop: spring voltage per unit of voltage error. Default: 10.")
 ]
+DeadBand = Annotated[
+    float | None,
+    Option(help="Droop: a spring is idle within this of the reference, in p.u. Default: 0."),
+]
 ScenarioName = Annotated[
     str | None, Option(help="'daily', 'yearly', or a CSV file of multipliers.")
 ]

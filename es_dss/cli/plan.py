@@ -10,6 +10,7 @@ from es_dss.cli.options import (
     NCL_MODELS,
     Band,
     DayNumber,
+    DeadBand,
     FeederName,
     GrowLoad,
     GrowPv,
@@ -92,6 +93,7 @@ def plan(
         float | None,
         Option(metavar="SECONDS", help="Stop the search then, with the best verified plan."),
     ] = None,
+    droop_dead_band_pu: DeadBand = None,
 ) -> None:
     """The cheapest design that brings the feeder within its limits."""
     loaded = load(feeder, out, grow_load, grow_pv)
@@ -117,7 +119,7 @@ def plan(
                 band_pu=band_pu,
                 monitor=monitor,
                 ncl_model=ncl_model,
-                droop=droop_of(droop_reference_pu, droop_slope),
+                droop=droop_of(droop_reference_pu, droop_slope, droop_dead_band_pu),
                 sites=sites,
                 include_delta=include_delta,
                 min_kw=min_kw,

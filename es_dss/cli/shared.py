@@ -23,22 +23,18 @@ def read_design(path: Path | None, point: int | None) -> "list[Device]":
     return es_dss.read_design(path, point) if path else []
 
 
-def droop_of(
-    reference_pu: float | None, slope: float | None, usual: "es_dss.Droop | None" = None
-) -> "es_dss.Droop":
-    usual = usual or es_dss.Droop()
-    reference_pu = usual.reference_pu if reference_pu is None else reference_pu
-    return es_dss.Droop(reference_pu, usual.slope if slope is None else slope)
+def droop_of(*settings: float | None, usual: "es_dss.Droop | None" = None) -> "es_dss.Droop":
+    """`settings` are the options for Droop's fields, in their order. None is the `usual` value."""
+    pairs = zip(settings, vars(usual or es_dss.Droop()).values(), strict=True)
+    return es_dss.Droop(*(default if given is None else given for given, default in pairs))
 
 
-def operation(
-    design: "list[Device]", reference_pu: float | None, slope: float | None, **given: object
-) -> "Operation":
+def operation(design: "list[Device]", *droop: float | None, **given: object) -> "Operation":
     """What the options say, or else the design's file."""
     from es_dss.model.design import Operation
 
     stored = Operation().as_searched(design).for_design(design)
-    return stored.for_design([], droop=droop_of(reference_pu, slope, stored.droop), **given)
+    return stored.for_design([], droop=droop_of(*droop, usual=stored.droop), **given)
 
 
 def read_scenarios(

@@ -9,6 +9,7 @@ import es_dss
 from es_dss.cli.options import (
     DESIGN,
     DayNumber,
+    DeadBand,
     FeederName,
     GrowLoad,
     GrowPv,
@@ -42,13 +43,16 @@ def verify(
     ncl_model: NclModel = None,
     grow_load: GrowLoad = 1.0,
     grow_pv: GrowPv = 1.0,
+    droop_dead_band_pu: DeadBand = None,
 ) -> None:
     """Compare the base case, and a design, with OpenDSS."""
     loaded = load(feeder, None, grow_load, grow_pv)
     from es_dss.report import tables, terminal, wording
 
     devices = read_design(design, point)
-    run = operation(devices, droop_reference_pu, droop_slope, ncl_model=ncl_model)
+    run = operation(
+        devices, droop_reference_pu, droop_slope, droop_dead_band_pu, ncl_model=ncl_model
+    )
     stated = getattr(devices, "searched", {}) | getattr(devices, "operation", {})
     stored_mode = stated.get("mode")
     usual = [stored_mode or "droop"] if stored_mode or scenarios else ["capacitive", "inductive"]

@@ -23,7 +23,8 @@ from es_dss.system.text import narrow
 RESULT_FORMAT = 1
 _COLUMNS = ("site", "nclp", "ves")
 _RATIOS = ("nclp", "ves", "span_pu")
-_OPERATION = ("mode", "ncl_model", "droop_reference_pu", "droop_slope", "controls")
+_REPLAY = ("mode", "ncl_model", "droop_reference_pu", "droop_slope", "controls")
+_OPERATION = (*_REPLAY, "droop_dead_band_pu")
 # What a plan records beside each device. A device that has no such field does not depend on it.
 _RECORDED = ("kva", "cost", "x", "y")
 _ALIASES = {"kvar": "kva"}
@@ -233,10 +234,17 @@ def mixed_design_csv(records: Iterable[Mapping[str, Any]], operation: Operation)
     droop, controls = operation.droop, _CONTROLS[operation.controls]
     tail = operation.mode, operation.ncl_model, droop.reference_pu, droop.slope, controls
     rows = [
-        (*(r[column] for column in columns), *tail, r["value"], r.get("x"), r.get("y"))
+        (
+            *(r[column] for column in columns),
+            *tail,
+            r["value"],
+            r.get("x"),
+            r.get("y"),
+            droop.dead_band_pu,
+        )
         for r in records
     ]
-    return to_csv([*columns, *_OPERATION, "value", "x", "y"], rows)
+    return to_csv([*columns, *_REPLAY, "value", "x", "y", "droop_dead_band_pu"], rows)
 
 
 def pack(springs: Iterable[Spring]) -> str:

@@ -44,16 +44,26 @@ class Droop:
         The site voltage at which a spring or a STATCOM is idle, in p.u. of the site's base.
     slope : float
         The spring's p.u. for each p.u. that the site is from that.
+    dead_band_pu : float
+        A spring is idle within this of the reference, and its slope starts from there. A STATCOM
+        has no dead band.
     """
 
     reference_pu: float = 1.0
     slope: float = 10.0
+    dead_band_pu: float = 0.0
 
     def __post_init__(self) -> None:
         if not (is_number(self.reference_pu) and 0.5 <= self.reference_pu <= 1.5):
             raise InputError(f"The droop reference is {self.reference_pu!r}. Give 0.5 to 1.5 p.u.")
         if not (is_number(self.slope) and 0 < self.slope <= 10_000):
             raise InputError(f"The droop slope is {self.slope!r}. Give above 0, at most 10000.")
+        if not (is_number(self.dead_band_pu) and 0 <= self.dead_band_pu <= 0.5):
+            raise InputError(f"The droop dead band is {self.dead_band_pu!r}. Give 0 to 0.5 p.u.")
+
+    def asked_pu(self, v_pu: Any) -> Any:
+        """The signed voltage that a spring asks for at this voltage of its site."""
+        return droop_voltage(v_pu, self.reference_pu, self.slope, self.dead_band_pu)
 
 
 def ncl_conductance(nclp: Any, site_watts: Any, base_volts: Any) -> Any:
@@ -119,9 +129,10 @@ def drawn_slope(model: int, g: Any, sine: Any, cosine: Any, per_v_pu: Any) -> tu
     return -2.0 * g * sine, g * (1.0 - 2.0 * sine * sine) / cosine
 
 
-def droop_voltage(v: Any, reference: Any, slope: Any) -> Any:
+def droop_voltage(v: Any, reference: Any, slope: Any, dead_band: Any) -> Any:
     """The signed voltage that a spring under voltage control asks for."""
-    return slope * (v - reference)
+    error = v - reference
+    return slope * (error - np.minimum(np.maximum(error, 0.0 - dead_band), dead_band))
 
 
 def capacity_kvar(nclp: Any, site_kw: Any, v_pu: Any, ncl_limit: float) -> Any:

@@ -123,8 +123,7 @@ def binding(
     total_kvar = abs(active["kvar"]).sum(axis=1).max()
     asked = ves
     if settings.mode == "droop":
-        error_pu = abs(active["v_pu"] - settings.droop.reference_pu)
-        asked = np.minimum(ves, settings.droop.slope * error_pu)
+        asked = np.minimum(ves, abs(settings.droop.asked_pu(active["v_pu"])))
     spent = max_kvar is not None and total_kvar > max_kvar * (1 - _NEAR)
     at = {
         "budget": np.full(len(springs), spent),

@@ -132,7 +132,7 @@ class Columns:
             site
         ].T
         room = np.sqrt(np.maximum(v * v - floor * floor, 0))[period]
-        asked = (droop.slope * np.abs(v - droop.reference_pu) * (watts[:, 0] > 0))[period]
+        asked = (np.abs(droop.asked_pu(v)) * (watts[:, 0] > 0))[period]
         least = np.full(len(site), terms.ves_bounds[0])
         most = np.minimum(np.where(asked > room, room, np.inf).min(axis=0), terms.ves_bounds[1])
         fits = most >= least

@@ -169,7 +169,7 @@ class Solver:
             trial,
             Designs(*map(np.ascontiguousarray, designs, (np.int64, float, float))),
             np.array([_CODES[mode] for mode in modes], dtype=np.int64),
-            slots.Rules(n_springs, shunts[0], model, float(law.reference_pu), float(law.slope)),
+            slots.Rules(n_springs, shunts[0], model, *map(float, vars(law).values())),
             (float(tolerance_pu), self._max_iterations + extra_iterations, self._least_share),
         )
         controlled = shunts[0] + n_springs * ("droop" in modes)

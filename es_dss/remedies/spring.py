@@ -129,7 +129,7 @@ def delivered_va(
 def spring_sine(operation: Operation, g: Any, ves: Any, v_pu: Any, z_pu: Any) -> Any:
     """sin(θ/2), where `g` is the NCL's nominal watts."""
     if operation.mode == "droop":
-        asked = spring.droop_voltage(v_pu, operation.droop.reference_pu, operation.droop.slope)
+        asked = operation.droop.asked_pu(v_pu)
     else:
         asked = spring.MODE_SIGNS[operation.mode] * ves
     sign, most = np.sign(asked), 1.0

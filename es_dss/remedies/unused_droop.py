@@ -19,14 +19,15 @@ def warn_of_unused_droop(
     usual, laws = usual or Droop(), {kind.law for kind in kinds if isinstance(kind, DeviceKind)}
     if KernelLaw.SPRING in laws and "droop" in modes:
         return
-    ignored = {"slope": "springs in droop mode"}
+    ignored = dict.fromkeys(["slope", "dead_band_pu"], "springs in droop mode")
     if KernelLaw.DROOP not in laws:
         ignored["reference_pu"] = "STATCOMs and springs in droop mode"
     remedy = "Give the mode droop" if KernelLaw.SPRING in laws else "Leave it out"
     for setting, followers in ignored.items():
         if (value := getattr(droop, setting)) != getattr(usual, setting):
+            name = setting.removesuffix("_pu").replace("_", " ")
             message = (
-                f"{IGNORED} {setting.removesuffix('_pu')} of {value:g} is ignored: only "
+                f"{IGNORED} {name} of {value:g} is ignored: only "
                 f"{followers} follow it, and there are none here. {remedy}."
             )
             warnings.warn(message, FeederWarning, stacklevel=4)

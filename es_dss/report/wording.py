@@ -156,7 +156,8 @@ def command(result: Result) -> str:
 
 
 def droop_flags(droop: Droop) -> dict[str, float]:
-    return {f"droop_{name}": value for name, value in vars(droop).items() if droop != Droop()}
+    usual = vars(Droop())
+    return {f"droop_{name}": value for name, value in vars(droop).items() if value != usual[name]}
 
 
 def growth_flags(growth: Growth) -> dict[str, float]:

@@ -42,7 +42,8 @@ def _gain(slots: np.ndarray, j: int, rules: s.Rules) -> Any:
 def _asked(slots: np.ndarray, j: int, rules: s.Rules, v: Any) -> Any:
     base = read(slots, j, t.BASE)
     if j < rules.n_springs:
-        return spring.droop_voltage(v, rules.reference_pu * base, rules.slope)
+        reference, dead_band = rules.reference_pu * base, rules.dead_band_pu * base
+        return spring.droop_voltage(v, reference, rules.slope, dead_band)
     return statcom_demand(v / base, rules.reference_pu, read(slots, j, s.SET_POINT))
 
 

@@ -48,6 +48,7 @@ class Rules(NamedTuple):
     ncl_model: int
     reference_pu: float
     slope: float
+    dead_band_pu: float
 
 
 class Wiring(NamedTuple):
