@@ -89,19 +89,19 @@ class Solver:
         self._max_iterations = 20_000 if feeder.floating.any() else 400
         creeps = feeder.floating.any() or feeder.injectors.balanced.any()
         self._least_share = 1.0 if creeps else _LEAST_SHARE
-        self._factors = packing.pack_factors(structure, base.factors)
-        self._loads = packing.pack_loads(feeder, structure, base, powers)
-        self._nodes = packing.pack_nodes(structure, base)
+        self.factors = packing.pack_factors(structure, base.factors)
+        self.loads = packing.pack_loads(feeder, structure, base, powers)
+        self.nodes = packing.pack_nodes(structure, base)
         sites = feeder.site_arrays
         self.site_v_pu = np.abs(across(base.volts, sites.nodes)) / sites.base_volts
-        n_balanced = len(self._loads.balanced.rows)
+        n_balanced = len(self.loads.balanced.rows)
         size = structure.size + n_balanced
-        self._rows = size, size if n_balanced else structure.n_staying
+        self.rows = size, size if n_balanced else structure.n_staying
         # Rough counts of 2×2 blocks: they let a search bound its effort without a clock.
-        iterated = 2 * len(self._factors.lower.column) + 3 * structure.n_staying
+        iterated = 2 * len(self.factors.lower.column) + 3 * structure.n_staying
         model_work = np.array([0, 6, 60])[load_model_complexity(feeder)].sum()
-        self._iteration_work = iterated + 6 * len(self._loads.rows) + model_work
-        self._final_work = len(self._factors.upper.column) + 2 * structure.size
+        self._iteration_work = iterated + 6 * len(self.loads.rows) + model_work
+        self._final_work = len(self.factors.upper.column) + 2 * structure.size
 
     @cached_property
     def _sites(self) -> tables.SiteTable:
@@ -137,7 +137,7 @@ class Solver:
 
         `volts_at` gives the voltages of only those nodes.
         """
-        nodes, with_volts = self._nodes, with_volts or volts_at is not None
+        nodes, with_volts = self.nodes, with_volts or volts_at is not None
         if volts_at is not None:
             nodes = tables.NodeTable(*(column[volts_at] for column in nodes))
         m, n = designs.site.shape
@@ -160,8 +160,8 @@ class Solver:
         )
         model = NCL_MODELS.index(ncl_model)
         inputs = (
-            self._factors,
-            self._loads,
+            self.factors,
+            self.loads,
             sites,
             meters,
             nodes,
@@ -176,7 +176,7 @@ class Solver:
         n_sites, jumps = max(len(sites.rows), len(self.site_v_pu) + 1), step_inputs.regions.shape[1]
 
         def sweep_blocks(first: int, last: int, together: bool = controlled <= _FEW) -> None:
-            room = workspace(self._rows, n_sites, m, controlled * together, jumps)
+            room = workspace(self.rows, n_sites, m, controlled * together, jumps)
             sweep.sweep(*inputs, (first, last), room, out)
 
         _share_out(sweep_blocks, n_blocks, len(modes) * self.structure.size, threads)

@@ -37,13 +37,17 @@ class Instruments:
         self._row = structure.row(structure.place[:-1])
 
     def voltages(self, voltages: MonitoredVoltages) -> VoltageTable:
-        structure = self._structure
-        bus_volts = structure.base_volts[voltages.nodes[:, 0]]
-        u = across(self._volts, voltages.nodes) / bus_volts
-        rows = structure.row(structure.place[voltages.nodes])
+        """In the order of the sweep's rows."""
+        rows, values = self.pairs(voltages.nodes, voltages.base_volts)
         order = np.argsort(rows[:, 0], kind="stable")
-        values = np.column_stack([u.real, u.imag, bus_volts / voltages.base_volts])
-        return VoltageTable(np.ascontiguousarray(rows[order]), np.ascontiguousarray(values[order]))
+        return VoltageTable(rows[order], values[order])
+
+    def pairs(self, nodes: np.ndarray, base_volts: np.ndarray) -> VoltageTable:
+        structure = self._structure
+        bus_volts = structure.base_volts[nodes[:, 0]]
+        u = across(self._volts, nodes) / bus_volts
+        values = np.column_stack([u.real, u.imag, bus_volts / base_volts])
+        return VoltageTable(np.ascontiguousarray(structure.row(structure.place[nodes])), values)
 
     def gauges(self, nodes: np.ndarray, base_volts: np.ndarray, loading: bool = False) -> Gauges:
         """The p.u. across these pairs; with `loading`, then each rated conductor's percentage."""

@@ -122,7 +122,7 @@ class StepBatch:
             series.regions.size
             and (series.regions[series.region_row[steps], 0] != ANY_REGION).any()
         )
-        self._step_inputs = StepInputs(
+        self.inputs = StepInputs(
             _in_blocks(self._profiles),
             np.zeros((0, 0)),
             structure.row(structure.place[nodes]),
@@ -140,8 +140,8 @@ class StepBatch:
 
     def step_inputs(self, layout: Layout) -> StepInputs:
         if not len(layout.sites):
-            return self._step_inputs
-        return self._step_inputs._replace(site_watts=self.site_watts(layout, padded=True))
+            return self.inputs
+        return self.inputs._replace(site_watts=self.site_watts(layout, padded=True))
 
     def run(self, layout: Layout, operation: Operation, **more: Any) -> Batch:
         batch = self.attempt(layout, operation, **more)

@@ -15,7 +15,7 @@ _SOFT_EDGE_PU = 0.003
 
 
 @inlined
-def _voltage_pu(voltages: t.VoltageTable, k: int, x: np.ndarray) -> Any:
+def voltage_pu(voltages: t.VoltageTable, k: int, x: np.ndarray) -> Any:
     rows, values = voltages
     re, im = difference(x, rows[k, 0], rows[k, 1])
     re, im = re + values[k, 0], im + values[k, 1]
@@ -23,7 +23,7 @@ def _voltage_pu(voltages: t.VoltageTable, k: int, x: np.ndarray) -> Any:
 
 
 @inlined
-def _gauge2(gauges: t.Gauges, k: int, x: np.ndarray) -> Any:
+def gauge2(gauges: t.Gauges, k: int, x: np.ndarray) -> Any:
     re, im = less_row(gauges.rows, k, x, spread(-gauges.offset[k, 0]), spread(-gauges.offset[k, 1]))
     return re * re + im * im
 
@@ -33,7 +33,7 @@ def _voltages(meters: t.Meters, x: np.ndarray, out: np.ndarray, row: int, stride
     voltages, (low, high) = meters.voltages, meters.band_pu
     total = worst = outside = soft = spread(0.0)
     for k in range(len(voltages.rows)):
-        v_pu = _voltage_pu(voltages, k, x)
+        v_pu = voltage_pu(voltages, k, x)
         deviation = abs(1.0 - v_pu)
         total, worst = total + deviation, np.maximum(deviation, worst)
         if high:
@@ -50,7 +50,7 @@ def _voltages(meters: t.Meters, x: np.ndarray, out: np.ndarray, row: int, stride
 def _unbalance(sequences: t.Gauges, x: np.ndarray) -> Any:
     total, n_buses = spread(0.0), len(sequences.offset) // 2
     for k in range(n_buses):
-        one, other = _gauge2(sequences, 2 * k, x), _gauge2(sequences, 2 * k + 1, x)
+        one, other = gauge2(sequences, 2 * k, x), gauge2(sequences, 2 * k + 1, x)
         total = total + np.sqrt(np.minimum(one, other) / np.maximum(one, other))
     return total / float(max(n_buses, 1))
 
@@ -76,4 +76,4 @@ def measure(
     store(out, row + UNBALANCE * stride, _unbalance(meters.sequences, x))
     store(out, row + LOSSES * stride, _losses_kw(meters.losses, x))
     for k in range(len(meters.gauges.offset)):
-        store(gauged, row + k * stride, np.sqrt(_gauge2(meters.gauges, k, x)))
+        store(gauged, row + k * stride, np.sqrt(gauge2(meters.gauges, k, x)))
