@@ -34,6 +34,8 @@ from .reading.scenarios import load_scenarios as load_scenarios
 from .reading.solving import solve as solve
 from .remedies.capacitor import Capacitor as Capacitor
 from .remedies.conductor import Conductor as Conductor
+from .remedies.on_heaters import BackToBack as BackToBack
+from .remedies.on_heaters import Timer as Timer
 from .remedies.rephase import Rephase as Rephase
 from .remedies.setpoint import Setpoint as Setpoint
 from .remedies.spring import Spring as Spring

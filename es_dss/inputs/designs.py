@@ -15,7 +15,7 @@ from es_dss.inputs.spreadsheet import Row, read_table, to_csv
 from es_dss.model.design import Design, Device, Operation, check_choice
 from es_dss.model.spring import MODES, Droop
 from es_dss.remedies.change import ChangeKind
-from es_dss.remedies.registry import REMEDIES, is_change, kind_named
+from es_dss.remedies.registry import ALL_KINDS, is_change, kind_named
 from es_dss.remedies.spring import Spring
 from es_dss.system.files import PathLike, input_files, is_file, read_text
 from es_dss.system.text import narrow
@@ -41,7 +41,8 @@ def read_design(path: PathLike, point: int | None = None) -> list[Device]:
     path : path
         A design.csv, result.json, plan.json or front.csv. A CSV file has the columns site, nclp
         (a share) and ves (p.u.), saved in any way that Excel saves it. With a column device, a
-        row can also be a capacitor or a statcom with its kva, or a change with its value.
+        row can also be a capacitor or a statcom with its kva, or a change with its value. For
+        `simulate` it can be a timer with its value, or a back_to_back with its kva.
     point : int, optional
         Which design of a front.csv.
 
@@ -99,14 +100,14 @@ def _spring_rows(path: Path, text: str) -> list[Row]:
 
 
 def _mixed_rows(path: Path, text: str) -> list[Row]:
-    settings = [field.name for kind in REMEDIES.values() for field in fields(kind.row)[1:]]
+    settings = [field.name for kind in ALL_KINDS.values() for field in fields(kind.row)[1:]]
     optional = list(dict.fromkeys([*settings, *_RECORDED, *_OPERATION]))
     required = ("device", "site")
     rows = read_table(
         path, required, _ALIASES, text=text, ratios=_RATIOS, weights=["kva"], optional=optional
     )
     for row in rows:
-        kind = REMEDIES[remedy_name(row)]
+        kind = ALL_KINDS[remedy_name(row)]
         own = {field.name for field in fields(kind.row)} | set(_RECORDED)
         if is_change(kind.name):  # a plan records the phases of the element that is changed
             own.add("phases")
@@ -146,18 +147,18 @@ def remedy_name(row: Row) -> str:
     name = narrow(row.text("device")).lower().removesuffix("s")
     known = {
         re.sub(r"[\W_]", "", text.lower()): k.name
-        for k in REMEDIES.values()
+        for k in ALL_KINDS.values()
         for text in (k.noun, k.name)
     }
     name = known.get(re.sub(r"[\W_]", "", name), name)
-    if name not in REMEDIES:
-        hint = suggest(name, REMEDIES) or f" Choose from {', '.join(REMEDIES)}."
+    if name not in ALL_KINDS:
+        hint = suggest(name, ALL_KINDS) or f" Choose from {', '.join(ALL_KINDS)}."
         raise InputError(f"{row.place}: there is no device {row.text('device')[:40]!r}.{hint}")
     return name
 
 
 def _device(row: Row) -> Device:
-    remedy = REMEDIES[remedy_name(row) if "device" in row.cells else "spring"]
+    remedy = ALL_KINDS[remedy_name(row) if "device" in row.cells else "spring"]
     if isinstance(remedy, ChangeKind) and "value" in row.cells:
         row = replace(row, cells={**row.cells, "value": remedy.plain_value(row.cells["value"])})
     kind = remedy.row

@@ -10,9 +10,8 @@ from es_dss.errors import FeederWarning, InputError, some
 from es_dss.inputs import thousands
 from es_dss.inputs.designs import remedy_name
 from es_dss.inputs.spreadsheet import Row, column_name, read_table
-from es_dss.model.design import check_choice
 from es_dss.remedies.price import Price
-from es_dss.remedies.registry import REMEDIES, is_change
+from es_dss.remedies.registry import ALL_KINDS, REMEDIES, is_change, kind_named
 from es_dss.system.files import PathLike, read_text
 from es_dss.system.text import narrow
 
@@ -86,7 +85,7 @@ def _without_units(text: str) -> str:
 
 def _holds_units(row: Row) -> bool:
     cells = row.cells
-    return cells.get("device", "").lower() not in REMEDIES and not re.search(
+    return cells.get("device", "").lower() not in ALL_KINDS and not re.search(
         r"\d", "".join(cells.values())
     )
 
@@ -140,7 +139,8 @@ def _without_currency(rows: list[Row]) -> list[Row]:
 
 def _price(row: Row, marks: set[str]) -> Price:
     device, values = remedy_name(row), dict[str, float]()
-    needed = [] if is_change(device) else _REQUIRED
+    kind = ALL_KINDS[device]
+    needed = [] if is_change(device) else _REQUIRED[: 2 + ("cost_per_kva" in kind.priced_by)]
     for name in (name for name in _NUMBERS if name in needed or row.cells.get(name)):
         cell = row.text(name)
         digits = (
@@ -153,7 +153,7 @@ def _price(row: Row, marks: set[str]) -> Price:
         if "%" in cell or not 0 <= values[name] <= 1e12 or (name == "max_kva" and not value):
             least = "above 0" if name == "max_kva" else "of 0 or more"
             raise InputError(f"{row.place}: {name} is {cell}. Give a number {least}.")
-    kind, phases = REMEDIES[device], values.pop("phases", 1 if needed else None)
+    phases = values.pop("phases", 1 if needed else None)
     for name in (name for name in _SIZED if values.get(name) and name not in kind.priced_by):
         message = f"{row.place}: a {kind.noun} is not priced by {name}, so that cell is not read."
         warnings.warn(message, FeederWarning, stacklevel=4)
@@ -175,6 +175,9 @@ def offered(
     prices: Sequence[Price], devices: str | Iterable[str] | None, full: bool
 ) -> list[Price]:
     """The prices of the wanted remedies; by default, of all that have one and may be used."""
+    if not any(price.device in REMEDIES for price in prices):
+        kind_named(prices[0].device)  # which points to the simulation
+    prices = [price for price in prices if price.device in REMEDIES]
     if devices is None:
         if not (usable := [price for price in prices if full or not is_change(price.device)]):
             raise InputError(
@@ -184,7 +187,7 @@ def offered(
     given = re.split("[,; ]+", devices.strip()) if isinstance(devices, str) else list(devices)
     wanted = [str(name).lower().replace("-", "_").removesuffix("s") for name in given if name]
     for name in wanted or [""]:
-        check_choice(name, REMEDIES, "device")
+        kind_named(name)
         if is_change(name) and not full:
             raise InputError(f"devices: a {name} is weighed only in a full plan. Add --full.")
         if not any(price.device == name for price in prices):

@@ -1,10 +1,13 @@
 """The kinds of remedy that there are. A new one needs a module and a line here."""
 
+from collections import ChainMap
+
 from es_dss.errors import InputError
 from es_dss.model.design import check_choice
 from es_dss.remedies.capacitor import CapacitorKind
 from es_dss.remedies.change import ChangeKind
 from es_dss.remedies.conductor import ConductorKind
+from es_dss.remedies.on_heaters import BackToBackKind, TimerKind
 from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import DeviceKind, Remedy
 from es_dss.remedies.rephase import RephaseKind
@@ -30,9 +33,21 @@ REMEDIES: dict[str, Remedy] = {
         TransformerKind(),
     )
 }
+# These need a tank. Designs and price lists may hold them, and only a simulation takes them.
+ON_HEATERS: dict[str, Remedy] = {kind.name: kind for kind in (TimerKind(), BackToBackKind())}
+ALL_KINDS = ChainMap(ON_HEATERS, REMEDIES)
+
+
+def _needs_a_tank(kind: Remedy) -> InputError:
+    return InputError(
+        f"A {kind.noun} works through a water heater's tank, which only 'es-dss simulate' and "
+        "es_dss.simulate model. Use those, or leave it out."
+    )
 
 
 def kind_named(name: str) -> Remedy:
+    if name in ON_HEATERS:
+        raise _needs_a_tank(ON_HEATERS[name])
     check_choice(name, REMEDIES, "device")
     return REMEDIES[name]
 
@@ -47,10 +62,15 @@ def device_kind(name: str) -> DeviceKind:
 
 
 def kind_of(row: object) -> Remedy:
-    """Of one row of a design."""
-    for kind in REMEDIES.values():
-        if isinstance(row, kind.row):
-            return kind
+    """Of one row of a design, where no heaters are simulated."""
+    return kind_named(any_kind_of(row).name)
+
+
+def any_kind_of(row: object) -> Remedy:
+    for kinds in (REMEDIES, ON_HEATERS):
+        for kind in kinds.values():
+            if isinstance(row, kind.row):
+                return kind
     rows = ", ".join(kind.row.__name__ for kind in REMEDIES.values())
     raise InputError(
         f"A design is a list of these: {rows}, such as Spring(site, nclp, ves). read_design reads "
@@ -65,7 +85,7 @@ def change_kind(row: object) -> ChangeKind:
 
 
 def is_change(name: str) -> bool:
-    return isinstance(REMEDIES[name], ChangeKind)
+    return isinstance(ALL_KINDS[name], ChangeKind)
 
 
 def placeholder_prices() -> list[Price]:

@@ -1,0 +1,111 @@
+"""The devices that need a tank, and so work only in a simulation of the heaters."""
+
+import re
+from dataclasses import dataclass
+
+from es_dss.errors import InputError
+from es_dss.model.spring import is_number
+from es_dss.remedies.price import Price
+from es_dss.remedies.protocol import Remedy
+from es_dss.system.text import narrow
+
+_TIME = r"(\d{1,2}(?:[.,]\d+)?|\d{1,2}:[0-5]\d)"
+_WINDOW = re.compile(rf"{_TIME} ?(?:[-–—]|to) ?{_TIME}", re.ASCII)
+_DATE = re.compile(r".*[a-z]{3}.*|\d+([-/.])\d+\1\d+.*|\d{5}", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Timer:
+    """A time switch on each heater of a site. Only `simulate` takes it.
+
+    Parameters
+    ----------
+    site
+        The load phase, as for a Spring.
+    value
+        The hours in which it heats the tank to `max_c`, such as "10-15" or "22:30-6". At other
+        times it keeps the water just hot enough to use.
+
+    Examples
+    --------
+    >>> es_dss.Timer("north6.1", "10-15")
+    """
+
+    site: str
+    value: str
+
+    def __post_init__(self) -> None:
+        _require_text(self)
+        self.window()
+
+    def window(self) -> tuple[float, float]:
+        """Its first hour, and how many it lasts."""
+        text = narrow(str(self.value)).strip()
+        if match := _WINDOW.fullmatch(text):
+            start, end = map(_hour, match.groups())
+            if start != end and start < 24 and end <= 24:
+                return start, (end - start) % 24 or 24.0
+        remedy = "Give two different hours from 0 to 24, such as 10-15."
+        if _DATE.fullmatch(text):
+            remedy = "If a spreadsheet has made a date of 10-15, write 10:00-15:00."
+        raise InputError(f"The timer at {self.site} has the hours {self.value!r}. {remedy}")
+
+
+@dataclass(frozen=True)
+class BackToBack:
+    """A back-to-back spring on each heater of a site. Only `simulate` takes it.
+
+    A shunt converter feeds a series one, which takes the thermostat's place: it heats more while
+    the voltage is high, and less while it is low.
+
+    Parameters
+    ----------
+    site
+        The load phase, as for a Spring.
+    kva
+        Of each heater's shunt converter, which is also a STATCOM.
+
+    Examples
+    --------
+    >>> es_dss.BackToBack("north6.1", kva=1)
+    """
+
+    site: str
+    kva: float
+
+    def __post_init__(self) -> None:
+        _require_text(self)
+        if not (is_number(self.kva) and 0 <= self.kva <= 1e6):
+            raise InputError(f"kva at {self.site} is {self.kva!r}. Give a rating of 0 or more.")
+        object.__setattr__(self, "kva", float(self.kva))
+
+
+def _require_text(row: Timer | BackToBack) -> None:
+    if not isinstance(row.site, str):
+        raise InputError(f"The site is {row.site!r}, not text. Write it in quotes, as '675.1'.")
+
+
+def _hour(text: str) -> float:
+    hours, _, minutes = text.replace(",", ".").partition(":")
+    return float(hours) + int(minutes or 0) / 60
+
+
+class TimerKind(Remedy):
+    """Priced for each heater."""
+
+    name = noun = "timer"
+    explanation = "A timer fills the tank in its hours, and otherwise keeps it just hot enough."
+    row, phases, priced_by = Timer, (1,), ()
+    placeholders = (Price(name, 150, 0),)
+
+
+class BackToBackKind(Remedy):
+    """Priced for each heater, by the kVA of its two converters."""
+
+    name, noun = "back_to_back", "back-to-back spring"
+    explanation = (
+        "A back-to-back spring takes the thermostat's place, heats when the voltage is high, and "
+        "is also a STATCOM."
+    )
+    row, phases = BackToBack, (1,)
+    placeholders = (Price(name, 500, 150),)
