@@ -1,7 +1,8 @@
 """The exceptions and the warning that es_dss raises."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class EsDssError(Exception):
@@ -57,6 +58,15 @@ class FeederWarning(UserWarning):
 
     Silence it with `warnings.simplefilter("ignore", es_dss.FeederWarning)`.
     """
+
+
+@contextlib.contextmanager
+def at_place(place: str) -> Iterator[None]:
+    """Starts the message of any InputError with its place, such as a file and a row."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

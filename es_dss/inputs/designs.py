@@ -1,15 +1,14 @@
 """Designs as files."""
 
-import contextlib
 import json
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, fields, replace
 from pathlib import Path
 from typing import Any
 
-from es_dss.errors import FeederWarning, InputError, suggest
+from es_dss.errors import FeederWarning, InputError, at_place, suggest
 from es_dss.inputs.lookalikes import refuse_lookalike
 from es_dss.inputs.spreadsheet import Row, read_table, to_csv
 from es_dss.model.design import Design, Device, Operation, check_choice
@@ -170,7 +169,7 @@ def _device(row: Row) -> Device:
     site = row.text("site")
     if values.get("phases") == 3:
         site = re.sub(r"^(\d+)[.,]0+$", r"\1", site)  # a bus that pandas took for a number
-    with _at(row):
+    with at_place(row.place):
         return kind(site, **values)
 
 
@@ -184,7 +183,7 @@ def _operation(rows: list[Row]) -> dict[str, Any]:
             value = row.number(column) if column.startswith("droop") else cell
             if stated.setdefault(column, value) != value:
                 raise InputError(f"{row.place}: '{column}' differs from the rows above. Use one.")
-            with _at(row):
+            with at_place(row.place):
                 _as_fields({column: value})
     return _as_fields(stated)
 
@@ -198,14 +197,6 @@ def _as_fields(stated: dict[str, Any]) -> dict[str, Any]:
         given["controls"] = stated["controls"] == _CONTROLS[True]
     Operation(**given)
     return given
-
-
-@contextlib.contextmanager
-def _at(row: Row) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{row.place}: {error}") from None
 
 
 def parse_result(path: Path, text: str) -> dict:

@@ -4,13 +4,15 @@ import contextlib
 import csv
 import io
 import math
+import os
 import re
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
-from es_dss.errors import FeederWarning, InputError, suggest
+from es_dss.errors import FeederWarning, InputError, some, suggest
 from es_dss.inputs import thousands, units
 from es_dss.inputs.aligned import aligned_lines
 from es_dss.system.files import PathLike, read_text
@@ -127,6 +129,16 @@ def read_table(
         f"The header needs these columns: {', '.join(required)}, with commas, semicolons or tabs "
         "between them."
     )
+
+
+def text_of(table: Any, what: str) -> tuple[Path, str]:
+    """A CSV file's path and text; or a name for a DataFrame in messages, and that as CSV."""
+    if isinstance(table, str | os.PathLike):
+        return Path(table), read_text(table)
+    if not hasattr(table, "to_csv"):
+        raise InputError(f"{what} is a {type(table).__name__}. Give a CSV file or a DataFrame.")
+    text = table.to_csv(index=any(table.index.names), lineterminator="\n")
+    return Path(f"The {what} DataFrame as CSV"), text
 
 
 def column_name(heading: str) -> str:
@@ -271,7 +283,7 @@ def _mention_unread(
         what = f"the column {heading[:40]}" if name else f"column {k + 1} has no heading, so it"
         message = (
             f"{place}: {what} is not read.{suggest(name, unused)} If it should count, give it one "
-            f"of these headings: {', '.join(known)}."
+            f"of these headings: {some(known, 20)}."
         )
         warnings.warn(message, FeederWarning, stacklevel=3)
 

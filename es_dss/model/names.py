@@ -38,7 +38,7 @@ class Names:
             for form in forms:
                 self._aliases.setdefault(form, set()).add(k)
 
-    def _matches(self, text: str) -> set[int]:
+    def matches(self, text: str) -> set[int]:
         name = text.strip().lower()
         for form in (name, narrow(name), narrow(name).replace(",", ".")):
             if form in self._exact:
@@ -48,7 +48,7 @@ class Names:
         return set()
 
     def one(self, text: str) -> int:
-        matches = self._matches(text)
+        matches = self.matches(text)
         if len(matches) == 1:
             return next(iter(matches))
         if matches:
@@ -63,7 +63,7 @@ class Names:
 
     def knows(self, text: str) -> bool:
         """Whether `text` is a name or a bus here."""
-        return bool(self._matches(text)) or text.strip().lower() in self._by_bus
+        return bool(self.matches(text)) or text.strip().lower() in self._by_bus
 
     def three_phases(self, text: str) -> tuple[str, list[int]]:
         """A bus's name, and its three pairs."""
@@ -82,11 +82,11 @@ class Names:
         for text in items:
             name = text.strip().lower()
             # A feeder's own names may have full-width characters.
-            if narrow(name) != name and name not in self._by_bus and not self._matches(name):
+            if narrow(name) != name and name not in self._by_bus and not self.matches(name):
                 name = name if fnmatch.filter(self._names, name) else narrow(name)
             if name in self._by_bus and name not in self._exact:
                 chosen[self._by_bus[name]] = True
-            elif not self._matches(name) and re.search(r"[*?\[]", name):
+            elif not self.matches(name) and re.search(r"[*?\[]", name):
                 if not (found := fnmatch.filter(self._names, name)):
                     raise InputError(f"No {self._kind} matches {text!r}. Widen the pattern.")
                 chosen[[self._exact[match] for match in found]] = True

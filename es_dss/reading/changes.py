@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from es_dss.errors import FeederWarning, InputError, some
+from es_dss.errors import FeederWarning, InputError, at_place, some
 from es_dss.model.conditions import AS_SAVED, Clock, Scaled, Step
 from es_dss.model.design import Design, Device
 from es_dss.model.elements import GROUND
@@ -50,12 +50,10 @@ def split_design(feeder: Feeder, design: Iterable[Device] | None) -> tuple[list[
     for number, row in enumerate(rows, start=1):
         if isinstance(row, Change):
             kind, place = change_kind(row), given.places.get(id(row), f"Row {number} of the design")
-            try:
+            with at_place(place):
                 change = kind.resolve(equipment_of(feeder), row)
                 if (key := (kind.row, change.site)) in changes:
                     raise InputError(f"{change.site} has a {kind.noun} already. Keep one of them.")
-            except InputError as error:
-                raise InputError(f"{place}: {error}") from None
             changes[key] = change
     for doubt in doubts_about(feeder, changes.values()):
         warnings.warn(doubt, FeederWarning, stacklevel=3)

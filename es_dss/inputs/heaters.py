@@ -1,0 +1,141 @@
+"""The list of water heaters: from a file, from a DataFrame, or assumed."""
+
+from collections import Counter
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from es_dss.errors import InputError, at_place, some, suggest
+from es_dss.inputs.spreadsheet import Row, column_name, read_table, text_of
+from es_dss.model.feeder import Feeder
+from es_dss.model.heaters import DEFAULTS, Heaters
+from es_dss.model.names import site_names
+from es_dss.system.files import input_files
+
+_LOW_VOLTS = 1000
+_NUMBERS = ("count", *DEFAULTS)
+_ALIASES = {"heater": "name", "liters": "litres", "liters_per_day": "litres_per_day"}
+# Wide enough for any heater, and narrow enough to catch watts and Fahrenheit.
+_RANGES = dict.fromkeys(("set_c", "max_c", "use_c", "inlet_c"), (0, 100)) | {
+    "count": (1, 100_000),
+    "kw": (0.001, 500),
+    "litres": (1, 100_000),
+    "loss_w_per_k": (0, 1000),
+    "dead_band_c": (0, 50),
+    "room_c": (-60, 60),
+    "litres_per_day": (0, 20_000),
+}
+_ASCENDING = (("inlet_c", "use_c", "set_c"), ("room_c", "set_c"))
+
+
+class LoadPhases:
+    """Finds the load phase that a site's name, or a load's, stands for."""
+
+    def __init__(self, feeder: Feeder) -> None:
+        self._feeder, site = feeder, feeder.site_arrays.of_injector
+        self.of_load: dict[str, list[int]] = {}
+        for row in np.flatnonzero(site >= 0).tolist():
+            self.of_load.setdefault(feeder.injectors.names[row][5:].lower(), []).append(row)
+        by_size = np.argsort(feeder.state.watts, kind="stable").tolist()
+        self._largest = dict(zip(site[by_size].tolist(), by_size, strict=True))
+
+    def one(self, text: str) -> int:
+        """A site's spellings come before a load's bare name. Of its loads, the largest."""
+        names, sites = site_names(self._feeder), self._feeder.site_arrays
+        load = text.strip().lower().removeprefix("load.")
+        if load in self.of_load and not names.matches(text):
+            if len(rows := self.of_load[load]) > 1:
+                own = some(sites.names[k] for k in sites.of_injector[rows])
+                raise InputError(f"Load.{load} has several phases. Name one of its sites: {own}.")
+            return rows[0]
+        is_on_a_bus = names.knows(text.split(".")[0]) or names.knows(text)
+        if not is_on_a_bus and (hint := suggest(load, [*sites.names, *self.of_load])):
+            raise InputError(f"{self._feeder.name} has no site or load {text[:80]!r}.{hint}")
+        return self._largest[names.one(text)]
+
+
+def read_heaters(feeder: Feeder, given: Any) -> Heaters:
+    """`given` is a CSV file or a DataFrame. None is one at each single-phase load below 1 kV."""
+    if given is None:
+        return _assumed(feeder)
+    path, text = text_of(given, "heaters")
+    optional = ["name", *_NUMBERS]
+    rows = read_table(
+        path, ["site"], _ALIASES, text=text, weights=_NUMBERS, optional=optional, summed=["kw"]
+    )
+    if not rows:
+        raise InputError(f"{path} has no heaters. Add a row for each, with its site.")
+    values, load_phases, found = [_values(row) for row in rows], LoadPhases(feeder), []
+    for row in rows:
+        site = row.text("site")
+        with at_place(row.place):
+            found.append(load_phases.one(site))
+    count = [int(each["count"]) for each in values]
+    columns: dict[str, Any] = {
+        name: np.repeat([each[name] for each in values], count) for name in DEFAULTS
+    }
+    names, load_phase = np.repeat(_names(rows), count), np.repeat(found, count)
+    return Heaters(names, names, load_phase, **columns, inputs=input_files(given)).on(feeder)
+
+
+def _assumed(feeder: Feeder) -> Heaters:
+    sites, n_phases = feeder.site_arrays, Counter(feeder.injectors.names)
+    found = {
+        name: row
+        for name, (row, *_) in LoadPhases(feeder).of_load.items()
+        if n_phases[feeder.injectors.names[row]] == 1
+        and sites.base_volts[sites.of_injector[row]] < _LOW_VOLTS
+        and feeder.state.watts[row] > 0
+    }
+    if not found:
+        raise InputError(
+            f"{feeder.name} has no single-phase load below 1 kV, so no heaters can be assumed. "
+            "List them with --heaters: a CSV file with the columns site and count."
+        )
+    columns: dict[str, Any] = {name: np.full(len(found), value) for name, value in DEFAULTS.items()}
+    names, load_phase = np.array(list(found)), np.array(list(found.values()))
+    return Heaters(names, names, load_phase, **columns, assumed=True).on(feeder)
+
+
+def _values(row: Row) -> dict[str, float]:
+    given = {name: row.number(name) for name in _NUMBERS if row.cells.get(name)}
+    values = {"count": 1.0, **DEFAULTS, **given}
+    for name, value in given.items():
+        least, most = _RANGES[name]
+        if not least <= value <= most or (name == "count" and value % 1):
+            what = "a whole number" if name == "count" else "a number"
+            raise InputError(
+                f"{row.place}: {name} is {value:g}. Give {what} from {least} to {most}."
+            )
+    wrong = [pair for chain in _ASCENDING for pair in pairwise(chain) if _gap(values, pair) <= 0]
+    if _gap(values, ("set_c", "max_c")) < 0:
+        wrong.append(("set_c", "max_c"))
+    if wrong:
+        low, high = (
+            f"{name} is {values[name]:g}" + ("" if name in given else " by default")
+            for name in wrong[0]
+        )
+        raise InputError(
+            f"{row.place}: {low}, and {high}. The temperatures must rise from inlet_c through "
+            "use_c and set_c to max_c, and the room must be cooler than set_c."
+        )
+    return values
+
+
+def _gap(values: dict[str, float], pair: tuple[str, str]) -> float:
+    return values[pair[1]] - values[pair[0]]
+
+
+def _names(rows: list[Row]) -> list[str]:
+    """A heater without a name has its site's, with a number from the second on."""
+    names, taken, unnamed = [], set(), Counter[str]()
+    for row in rows:
+        if not (name := row.cells.get("name")):
+            unnamed[site := row.text("site").lower()] += 1
+            name = site if unnamed[site] == 1 else f"{site}_{unnamed[site]}"
+        if column_name(name) in taken:
+            raise InputError(f"{row.place}: the name {name[:40]!r} is taken. Give each its own.")
+        names.append(name)
+        taken.add(column_name(name))
+    return names

@@ -1,0 +1,76 @@
+"""Electric water heaters with fully mixed tanks, and when their hot water is drawn."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from es_dss.model.feeder import Feeder
+
+KWH_PER_LITRE_K = 1.163e-3
+DEFAULTS = {
+    "kw": 3.0,
+    "litres": 200.0,
+    "loss_w_per_k": 2.0,
+    "set_c": 60.0,
+    "dead_band_c": 5.0,
+    "max_c": 75.0,
+    "use_c": 45.0,
+    "inlet_c": 10.0,
+    "room_c": 20.0,
+    "litres_per_day": 160.0,
+}
+# Of a day's hot water, by the hour from midnight: the United States defaults of NREL's OCHRE.
+_HOURLY_PERCENT = (
+    1.2, 0.6, 0.4, 0.5, 1.0, 3.4, 7.8, 8.7, 8.0, 6.7, 5.6, 4.7,
+    4.0, 3.5, 3.3, 3.1, 3.9, 5.1, 6.0, 6.0, 5.5, 4.8, 3.8, 2.6,
+)  # fmt: skip
+_SHARE_BY_HOUR = np.cumsum([0, *_HOURLY_PERCENT]) / sum(_HOURLY_PERCENT)
+
+
+def days_of_draws(hour: Any) -> Any:
+    """How many days' hot water is expected from hour 0 to this one."""
+    days, hour_of_day = np.divmod(hour, 24)
+    return days + np.interp(hour_of_day, np.arange(25), _SHARE_BY_HOUR)
+
+
+@dataclass(frozen=True, eq=False)
+class Heaters:
+    """Each array has an entry for each tank. The tanks of one row of a file share its name."""
+
+    name: np.ndarray
+    site: np.ndarray  # its name
+    load_phase: np.ndarray  # the load that it is part of, and moves with
+    kw: np.ndarray
+    litres: np.ndarray
+    loss_w_per_k: np.ndarray
+    set_c: np.ndarray
+    dead_band_c: np.ndarray
+    max_c: np.ndarray
+    use_c: np.ndarray
+    inlet_c: np.ndarray
+    room_c: np.ndarray
+    litres_per_day: np.ndarray
+    assumed: bool = False  # no list was given
+    inputs: tuple[Path, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+    def site_numbers(self, feeder: Feeder) -> np.ndarray:
+        return feeder.site_arrays.of_injector[self.load_phase]
+
+    def on(self, changed: Feeder) -> "Heaters":
+        """On the feeder that a design's changes make, where a load may have another phase."""
+        return replace(self, site=np.array(changed.site_arrays.names)[self.site_numbers(changed)])
+
+    def expected_kw(self, days_an_hour: Any) -> np.ndarray:
+        """The mean power that the draws and the standing loss call for."""
+        kwh_a_day = KWH_PER_LITRE_K * (self.use_c - self.inlet_c) * self.litres_per_day
+        return kwh_a_day * days_an_hour + self.loss_w_per_k / 1000 * (self.set_c - self.room_c)
+
+
+def thermostat(tank_c: Any, was_on: Any, target_c: Any, dead_band_c: Any) -> Any:
+    """Whether the element is on."""
+    return (tank_c < target_c - dead_band_c) | (was_on & (tank_c < target_c))
