@@ -62,6 +62,10 @@ from .report.spring_plots import plot_phasors as plot_phasors
 from .report.study_plots import plot_runs as plot_runs
 from .report.study_plots import plot_site_frequency as plot_site_frequency
 from .report.study_plots import plot_study_convergence as plot_study_convergence
+from .simulation.control import HeaterControl as HeaterControl
+from .simulation.control import HeaterState as HeaterState
+from .simulation.record import Simulation as Simulation
+from .simulation.simulate import simulate as simulate
 from .study.article import published_designs as published_designs
 from .study.outcome import Study as Study
 from .study.outcome import load_study as load_study

@@ -27,6 +27,9 @@ MEMBERS = {
     "Plan": "devices bill cost within_limits options break_even gap check assessment "
     "margin timed_out",
     "Hosting": "places solved_steps checked kind assessment",
+    "Simulation": "samples summary devices options design cost check notes",
+    "HeaterControl": "act update",
+    "HeaterState": "v_pu tank_c on last_k hour step_h step warming_up heaters",
     "PlacementProblem": "decode encode sites base_objective with_springs",
     "Study": "runs summary designs",
     "Result": " ".join([*es_dss.Result.model_fields, "gain"]),

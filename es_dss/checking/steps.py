@@ -17,6 +17,11 @@ from es_dss.remedies.layout import Layout, lay_out
 _SAMPLED_NODES, _LEAST_SAMPLED, _MOST_SAMPLED = 2000, 4, 24
 
 
+def sample_size(n_nodes: int) -> int:
+    """How many steps are checked besides the extreme ones."""
+    return int(np.clip(_SAMPLED_NODES // n_nodes, _LEAST_SAMPLED, _MOST_SAMPLED))
+
+
 def steps_to_check(
     results_by_state: Iterable[TimeSeriesResults], n_nodes: int, seed: int
 ) -> list[int]:
@@ -30,7 +35,7 @@ def steps_to_check(
         )
         extremes |= {int(np.argmax(values)) for values in peaks}
     rest = np.setdiff1d(np.arange(len(results.by_step.lowest_pu)), list(extremes))
-    count = min(len(rest), int(np.clip(_SAMPLED_NODES // n_nodes, _LEAST_SAMPLED, _MOST_SAMPLED)))
+    count = min(len(rest), sample_size(n_nodes))
     return sorted([*extremes, *np.random.default_rng(seed).choice(rest, count, False).tolist()])
 
 

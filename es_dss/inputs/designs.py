@@ -55,7 +55,14 @@ def read_design(path: PathLike, point: int | None = None) -> list[Device]:
     return design
 
 
-def _read(path: Path, point: int | None) -> Design:
+def read_heater_design(path: PathLike, point: int | None = None) -> list[Device]:
+    """As `read_design`. A spring's load is then its heater, so it needs no nclp."""
+    design = _read(Path(path), point, needs_nclp=False)
+    design.inputs = input_files(path)
+    return design
+
+
+def _read(path: Path, point: int | None, needs_nclp: bool = True) -> Design:
     if not is_file(path) and is_file(path / "design.csv"):
         raise InputError(f"{path} is a folder. Give {path / 'design.csv'}.")
     text = read_text(path)
@@ -81,7 +88,11 @@ def _read(path: Path, point: int | None) -> Design:
     else:
         refuse_lookalike(path, text)
         mixed = bool(_HAS_DEVICES.search(narrow(text[:20_000])))
-        rows = _mixed_rows(path, text) if mixed else _spring_rows(path, text)
+        rows = _mixed_rows(path, text) if mixed else _spring_rows(path, text, needs_nclp)
+        if not needs_nclp:
+            rows = [
+                replace(r, cells={**r.cells, "nclp": r.cells.get("nclp") or "100%"}) for r in rows
+            ]
         if any("ves_set" in row.cells for row in rows):
             raise InputError(f"{path} holds a power flow's results. Give the design.csv beside it.")
         design = Design(map(_device, rows), _operation(rows), places=(r.place for r in rows))
@@ -92,9 +103,11 @@ def _read(path: Path, point: int | None) -> Design:
     return design
 
 
-def _spring_rows(path: Path, text: str) -> list[Row]:
+def _spring_rows(path: Path, text: str, needs_nclp: bool) -> list[Row]:
+    required = [name for name in _COLUMNS if needs_nclp or name != "nclp"]
+    optional = [name for name in (*_COLUMNS, *_OPERATION) if name not in required]
     return read_table(
-        path, _COLUMNS, text=text, ratios=_RATIOS, optional=_OPERATION, summed=_COLUMNS[1:]
+        path, required, text=text, ratios=_RATIOS, optional=optional, summed=_COLUMNS[1:]
     )
 
 

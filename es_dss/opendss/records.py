@@ -70,8 +70,8 @@ class SmartLoad:
     site_volts: float  # where the trimming starts
 
 
-# Loads of constant power: each one's nodes, rated volts and kW.
-NewLoads = list[tuple[tuple[str, str], float, float]]
+# Loads of constant power: each one's nodes, rated volts, and kW + j·kvar.
+NewLoads = list[tuple[tuple[str, str], float, complex]]
 
 
 class Currents(NamedTuple):

@@ -63,8 +63,9 @@ class Bench:
         for k, (nodes, shunt) in enumerate(installation.shunts):
             self._add_shunt(k, *nodes, shunt)
         growth = self._reader.growth("")
-        for k, (nodes, volts, kw) in enumerate(installation.new_loads or ()):
-            power = f"kv={volts / 1000!r} kw={kw / growth!r} kvar=0 {STEADY_POWER}"
+        for k, (nodes, volts, kva) in enumerate(installation.new_loads or ()):
+            kw, kvar_drawn = kva.real / growth, kva.imag / growth
+            power = f"kv={volts / 1000!r} kw={kw!r} kvar={kvar_drawn!r} {STEADY_POWER}"
             self._put(
                 f"load.{self._prefix}_new_{k + 1}", f"phases=1 bus1={terminal(*nodes)} {power}"
             )

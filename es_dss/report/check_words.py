@@ -1,7 +1,7 @@
 """What OpenDSS checked of a run, in words."""
 
 from es_dss.assessment.findings import Assessment
-from es_dss.report.tables import time_text
+from es_dss.system.text import time_text
 
 
 def moment(found: Assessment, hour: float) -> str:

@@ -18,6 +18,7 @@ from es_dss.report.live_map import device_marks, live_map, voltage_layer, voltag
 from es_dss.report.maps import DOTS, draw_map
 from es_dss.report.page import Code, Map, Picture, Section, picture, render, titled
 from es_dss.report.verdict import verdict
+from es_dss.system.text import time_text
 
 _GLOSSARY = (
     "A spring is a converter in series with a non-critical load (NCL). nclp is the NCL's share of "
@@ -72,7 +73,7 @@ def _when(result: Result, scenario: str) -> str:
     if result.day and (match := re.fullmatch(r"(\d+)h(\d+)(?:m([\d.]+))?", scenario)):
         start = 24 * (((result.scenarios and result.scenarios.day) or 1) - 1)
         hour = start + int(match[1]) + int(match[2]) / 60 + float(match[3] or 0) / 3600
-        return f" on {tables.time_text(hour)}"
+        return f" on {time_text(hour)}"
     return f" in scenario {scenario}" if scenario else ""
 
 

@@ -58,15 +58,6 @@ def volts_text(volts: float) -> str:
     return f"{volts:,.{0 if volts >= 1000 else 1}f} V"
 
 
-def time_text(hour: float, with_day: bool = True) -> str:
-    """Such as "day 53, 19:00". A step is known by its end, so a day runs to 24:00."""
-    seconds = round(3600 * hour)
-    day, rest = divmod(max(seconds - 1, 0), 86_400)
-    minutes, seconds = divmod(rest + (seconds > 0), 60)
-    clock = "{:02d}:{:02d}".format(*divmod(minutes, 60)) + (f":{seconds:02d}" if seconds else "")
-    return f"day {day + 1}, {clock}" if with_day else clock
-
-
 def objective_label(objective: str) -> tuple[str, str]:
     """The name and the unit, which a user's own objective has none of."""
     return _OBJECTIVE_LABELS.get(objective, (f"objective {objective}", ""))

@@ -1,0 +1,1 @@
+"""Water heaters with tanks and random draws, and the devices on them, through time."""

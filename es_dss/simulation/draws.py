@@ -1,0 +1,52 @@
+"""Hot-water draws, a day at a time: random ones, or those that were given."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from es_dss.model.heaters import Heaters
+from es_dss.simulation.period import Period
+
+# A draw's litres are gamma-distributed with this mean and shape.
+_MEAN_LITRES, _SHAPE = 20.0, 4.0
+
+
+class DayOfDraws(NamedTuple):
+    """Only a few tanks are drawn from in a step. Those of step k are first[k]:first[k + 1]."""
+
+    first: list[int]
+    tank: np.ndarray
+    sample: np.ndarray
+    litres: np.ndarray
+
+
+def random_draws(heaters: Heaters, period: Period, samples: int, seed: int) -> Iterator[DayOfDraws]:
+    """Poisson events. Each sample has a stream of its own, so it is the same among any others."""
+    streams = [np.random.default_rng([seed, sample]) for sample in range(samples)]
+    tanks = np.arange(len(heaters))
+    for steps in period.days():
+        so_far = np.cumsum(period.days_of_draws(steps))
+        mean_count = heaters.litres_per_day / _MEAN_LITRES * so_far[-1]
+        counts = np.array([stream.poisson(mean_count) for stream in streams])
+        each = list(zip(streams, counts.sum(axis=1).tolist(), strict=True))
+        when = np.concatenate([stream.random(count) for stream, count in each])
+        litres = np.concatenate([stream.standard_gamma(_SHAPE, count) for stream, count in each])
+        step = np.searchsorted(so_far, when * so_far[-1])
+        whose = np.repeat(tanks * samples + np.arange(samples)[:, None], counts.ravel())
+        # Two draws from one tank in one step are one.
+        keys, merged = np.unique(step * counts.size + whose, return_inverse=True)
+        step, whose = np.divmod(keys, counts.size)
+        litres = np.bincount(merged, litres, len(keys)) * (_MEAN_LITRES / _SHAPE)
+        yield DayOfDraws(_first(step, steps), *np.divmod(whose, samples), litres)
+
+
+def given_draws(litres: np.ndarray, period: Period) -> Iterator[DayOfDraws]:
+    """One sample, from litres as [step, tank]."""
+    for steps in period.days():
+        step, tank = np.nonzero(own := litres[steps.start : steps.stop])
+        yield DayOfDraws(_first(step, steps), tank, 0 * tank, own[step, tank])
+
+
+def _first(step: np.ndarray, steps: range) -> list[int]:
+    return np.searchsorted(step, np.arange(len(steps) + 1)).tolist()

@@ -1,0 +1,125 @@
+"""What every run of a simulation shares: the feeder through time, the heaters and their draws."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from es_dss.errors import InputError
+from es_dss.inputs.draws import read_draws
+from es_dss.inputs.heaters import read_heaters
+from es_dss.inputs.names import Selection, expand, select_voltages
+from es_dss.model.feeder import Feeder, require_feeder
+from es_dss.model.heaters import Heaters
+from es_dss.model.limits import Band, checked_band
+from es_dss.model.scenarios import Scenarios
+from es_dss.model.series import Series
+from es_dss.powerflow.time_series import TimeSeriesSolver
+from es_dss.reading.scenarios import scenarios_for
+from es_dss.simulation.draws import DayOfDraws, given_draws, random_draws
+from es_dss.simulation.period import Period
+from es_dss.system.console import Progress
+from es_dss.system.files import PathLike
+
+# All samples are in memory together, at about 300 bytes for each node and each tank.
+_MOST_VALUES = 6_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class HeaterFeeder:
+    """A feeder with its heaters. `litres` are the draws as [step, tank], if they were given."""
+
+    feeder: Feeder
+    series: Series
+    heaters: Heaters
+    monitored: np.ndarray
+    band_pu: Band
+    samples: int
+    seed: int
+    litres: np.ndarray | None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker makes its own solver."""
+        return {name: value for name, value in vars(self).items() if name != "series_solver"}
+
+    @cached_property
+    def period(self) -> Period:
+        assert self.series.clock
+        return Period(self.series.clock)
+
+    @cached_property
+    def series_solver(self) -> TimeSeriesSolver:
+        return TimeSeriesSolver(self.feeder, self.series)
+
+    @cached_property
+    def sites(self) -> np.ndarray:
+        """Each tank's, by number."""
+        return self.heaters.site_numbers(self.feeder)
+
+    @cached_property
+    def _pooling(self) -> Any:
+        sites = self.feeder.site_arrays
+        return self.series.powers.pooling(sites.of_injector, len(sites.names))
+
+    @cached_property
+    def tanks_at_site(self) -> np.ndarray:
+        """By tank, and counting itself."""
+        return np.bincount(self.sites)[self.sites]
+
+    def share_kw(self, feeder_step: int) -> np.ndarray:
+        """Each tank's equal share of its site's nominal kW."""
+        watts = self._pooling @ self.series.powers.profiles[:, feeder_step]
+        return np.maximum(watts[self.sites], 0) / (1000 * self.tanks_at_site)
+
+    def draws(self) -> Iterator[DayOfDraws]:
+        """For each of the period's `days`."""
+        if self.litres is None:
+            return random_draws(self.heaters, self.period, self.samples, self.seed)
+        return given_draws(self.litres, self.period)
+
+    def changed(self, feeder: Feeder, series: Series) -> "HeaterFeeder":
+        if feeder is self.feeder and series is self.series:
+            return self
+        return replace(self, feeder=feeder, series=series, heaters=self.heaters.on(feeder))
+
+
+def heaters_on(feeder: Feeder, heaters: Any, samples: int, seed: int) -> Heaters:
+    """Checks what can be checked before the period is run."""
+    require_feeder(feeder)
+    for name, value, least in (("samples", samples, 1), ("seed", seed, 0)):
+        if isinstance(value, bool) or not (isinstance(value, int | np.integer) and value >= least):
+            raise InputError(f"{name} is {value!r}. Give a whole number from {least}.")
+    found = read_heaters(feeder, heaters)
+    if samples > (most := _MOST_VALUES // (len(found) + len(feeder.nodes))):
+        raise InputError(
+            f"samples is {samples:,}, and with {len(found):,} heaters on this feeder at most "
+            f"{most:,} fit in 2 GB. For more, run again with another seed."
+        )
+    return found
+
+
+def heater_feeder(
+    feeder: Feeder,
+    heaters: Heaters,
+    scenarios: Scenarios | PathLike | None,
+    sampling: tuple[int, int, Any],
+    band_pu: Band,
+    monitor: Selection | None,
+    progress: Progress | None = None,
+) -> tuple[HeaterFeeder, Scenarios]:
+    """`sampling` is the number of samples, the seed, and any draws that were given."""
+    band_pu, (samples, seed, draws) = checked_band(band_pu), sampling
+    monitored = select_voltages(feeder, None if monitor is None else expand(monitor, "monitor"))
+    loaded = scenarios_for(feeder, scenarios, progress)
+    if not (loaded and loaded.series and loaded.series.clock):
+        raise InputError(
+            "A tank needs a clock, and separate scenarios have none. Give --scenarios daily or "
+            "yearly."
+        )
+    period, litres = Period(loaded.series.clock), None
+    if draws is not None:
+        samples, litres = 1, read_draws(draws, heaters, 60 * period.step_h, period.n_steps)
+    watched = monitored, band_pu, int(samples), int(seed)
+    return HeaterFeeder(feeder, loaded.series, heaters, *watched, litres), loaded

@@ -1,0 +1,51 @@
+"""The steps of a simulation, which are short enough for a thermostat."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from es_dss.model.conditions import Clock
+from es_dss.model.heaters import days_of_draws
+from es_dss.system.text import time_text
+
+_LONGEST_STEP_S = 300
+# A quotient within this of a whole number is that number.
+_ROUNDING = 1e-9
+
+
+class Period:
+    """Each of a clock's steps, in `parts` equal ones. Less than a day counts as one."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.parts = math.ceil(clock.step_s / _LONGEST_STEP_S - _ROUNDING)
+        self.start_hour, self.step_h = clock.start_hour, clock.step_h / self.parts
+        self.n_steps = clock.n_steps * self.parts
+        self.hours = self.n_steps * self.step_h
+        self.n_days = math.ceil(self.hours / 24 - _ROUNDING)
+
+    def day(self, number: int) -> range:
+        """Its steps. The first day is number 0."""
+        first, last = (math.ceil(24 * k / self.step_h - _ROUNDING) for k in (number, number + 1))
+        return range(first, min(last, self.n_steps))
+
+    def days(self) -> Iterator[range]:
+        """The first comes twice: once beforehand, so that the tanks forget how they started."""
+        yield self.day(0)
+        yield from map(self.day, range(self.n_days))
+
+    def hour(self, step: Any) -> Any:
+        """When a step starts."""
+        return self.start_hour + step * self.step_h
+
+    def hour_of_day(self, step: Any) -> Any:
+        """At a step's middle."""
+        return self.hour(step + 0.5) % 24
+
+    def days_of_draws(self, steps: range) -> np.ndarray:
+        """The share of a day's hot water that is expected in each of these steps."""
+        return np.diff(days_of_draws(self.hour(np.arange(steps.start, steps.stop + 1))))
+
+    def name(self, step: int) -> str:
+        return f"step {step + 1} ({time_text(self.hour(step + 1))})"

@@ -1,0 +1,200 @@
+"""What do springs, or a control of one's own, do on real water heaters?"""
+
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from es_dss.errors import FeederWarning, InputError, plural
+from es_dss.inputs.designs import read_heater_design
+from es_dss.inputs.names import Selection
+from es_dss.inputs.prices import read_prices
+from es_dss.model.design import TIME_SERIES_OPERATION, Design, Device, Operation
+from es_dss.model.feeder import Feeder
+from es_dss.model.heaters import Heaters
+from es_dss.model.limits import BAND_PU
+from es_dss.model.scenarios import Scenarios
+from es_dss.model.spring import Droop
+from es_dss.reading.changes import changed_feeder, changed_series, split_design
+from es_dss.reading.responses import HUNTING, responding_series
+from es_dss.remedies.change import Change
+from es_dss.remedies.layout import lay_out
+from es_dss.remedies.price import Price
+from es_dss.remedies.registry import ALL_KINDS, any_kind_of
+from es_dss.remedies.spring import Spring
+from es_dss.remedies.unused_droop import warn_of_unused_droop
+from es_dss.simulation import doubts
+from es_dss.simulation.bill import bill_of
+from es_dss.simulation.check import check_states
+from es_dss.simulation.control import HeaterControl
+from es_dss.simulation.fitting import OnHeaters, fit, shunts_of
+from es_dss.simulation.heater_feeder import HeaterFeeder, heater_feeder, heaters_on
+from es_dss.simulation.record import Simulation, Trial
+from es_dss.simulation.results import Results
+from es_dss.simulation.stepping import Run
+from es_dss.system.console import Progress
+from es_dss.system.files import PathLike, input_files
+
+
+def simulate(
+    feeder: Feeder,
+    design: Iterable[Device] | PathLike | None = None,
+    *,
+    heaters: Any = None,
+    scenarios: Scenarios | PathLike = "daily",
+    samples: int = 100,
+    seed: int = 1,
+    draws: Any = None,
+    control: HeaterControl | None = None,
+    droop: Droop | None = None,
+    controls: bool | None = None,
+    band_pu: tuple[float, float] = BAND_PU,
+    monitor: Selection | None = None,
+    prices: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Run a feeder with water heaters that switch, without a design and with any that is given.
+
+    Parameters
+    ----------
+    feeder : Feeder
+        From `load_feeder`.
+    design : list or path, optional
+        Springs, timers and back-to-back springs, which act on every heater of their sites; and
+        capacitors, STATCOMs and changes.
+    heaters : path or DataFrame, optional
+        A row for each, with its `site`. By default each single-phase load below 1 kV has one.
+    scenarios : str or Scenarios
+        "daily", "yearly", or what `load_scenarios` returns for those.
+    samples, seed : int
+        How many runs through the period, each with its own random draws; and what picks those.
+    draws : path or DataFrame, optional
+        Litres for each heater's name by `minute`, in place of random ones. That is one sample.
+    control : HeaterControl, optional
+        A law of your own for all the heaters, in the state "design".
+    droop, band_pu, monitor
+        As in `assess`.
+    controls : bool, optional
+        Whether the feeder's controls settle with the design's capacitors and STATCOMs in. By
+        default they do only for a plan's design. They never follow the heaters.
+    prices : path, optional
+        A price list, as for `plan`. By default placeholders.
+    progress : callable, optional
+        Called with the work done and its total, which may be None.
+
+    Returns
+    -------
+    Simulation
+
+    Raises
+    ------
+    CrossCheckError
+        If OpenDSS disagrees, as a rule by more than 1e-5 p.u.
+    ConvergenceError
+        With the step at which a law and the power flow do not agree.
+
+    Examples
+    --------
+    >>> street = es_dss.load_feeder("lv-pv")
+    >>> es_dss.simulate(street, [es_dss.Timer("north6.2", "10-15")], samples=10).summary
+    """
+    tanks = heaters_on(feeder, heaters, samples if draws is None else 1, seed)
+    if isinstance(design, str | os.PathLike):
+        design = read_heater_design(design)
+    operation = TIME_SERIES_OPERATION.as_searched(design)
+    operation = operation.for_design(design, droop=droop, controls=controls)
+    changes, devices = _fitted(feeder, tanks, design, control)
+    said = _unused_settings(operation, design, devices)
+    kinds = ALL_KINDS.values()
+    listed = read_prices(prices) if prices else [p for kind in kinds for p in kind.placeholders]
+    sampling = samples, seed, draws
+    model, loaded = heater_feeder(feeder, tanks, scenarios, sampling, band_pu, monitor, progress)
+    trials = []
+    if design is not None or control is not None:
+        trials = [_trial(model, changes, devices, operation, control, listed, progress)]
+    traced = trials[0].results.traced if trials else 0
+    base = Results(Run(model, [[]], operation.droop), traced, progress)
+    states = {trial.kind or "design": trial.results for trial in trials}
+    said += [*doubts.too_large(model), *doubts.too_small(base)]
+    for trial in trials:
+        said += doubts.overheated(trial.results)
+        said += [HUNTING] if trial.controls_respond and trial.results.model.series.hunted else []
+    for message in said:
+        warnings.warn(message, FeederWarning, stacklevel=2)
+    if tanks.assumed:
+        said.insert(0, assumption(tanks))
+    notes = tuple(dict.fromkeys([*said, *feeder.warnings, *loaded.warnings]))
+    inputs = input_files(feeder, design, heaters, loaded, draws, monitor, prices)
+    check = check_states({"base": base} | states)
+    return Simulation(
+        base, trials, loaded, operation.droop, listed, bool(prices), check, notes, inputs
+    )
+
+
+def assumption(heaters: Heaters) -> str:
+    return (
+        f"No heaters were given, so {plural(len(heaters), 'heater')} of {heaters.kw[0]:g} kW and "
+        f"{heaters.litres[0]:g} litres are assumed: one at each single-phase load below 1 kV, "
+        f"drawing {heaters.litres_per_day[0]:g} litres a day. Give your own with --heaters."
+    )
+
+
+def _fitted(
+    feeder: Feeder, heaters: Heaters, design: Any, control: HeaterControl | None
+) -> tuple[list[Change], list[Device]]:
+    """A design's changes and its devices, checked."""
+    rows = [] if design is None else list(design) if isinstance(design, Iterable) else [design]
+    places = {id(row): f"Row {number} of the design" for number, row in enumerate(rows, start=1)}
+    is_read = isinstance(design, Design)
+    changes, devices = split_design(feeder, design if is_read else rows)
+    changed = changed_feeder(feeder, changes)
+    fitted = fit(changed, heaters.on(changed), devices, places | (design.places if is_read else {}))
+    if control is None:
+        return changes, fitted
+    if isinstance(control, type) or not callable(getattr(control, "act", None)):
+        raise InputError(
+            f"control is {control!r}. Give an object with a method act, such as MyControl() for a "
+            "subclass of es_dss.HeaterControl."
+        )
+    if taken := [row for row in fitted if isinstance(row, OnHeaters)]:
+        raise InputError(
+            f"A control runs every heater, so the design's {any_kind_of(taken[0]).noun} at "
+            f"{taken[0].site} would do nothing. Leave out one of the two."
+        )
+    return changes, fitted
+
+
+def _unused_settings(operation: Operation, design: Any, devices: Sequence[Device]) -> list[str]:
+    usual = Operation().as_searched(design).for_design(design).droop
+    # A back-to-back spring follows the reference alone, as a STATCOM does.
+    names = (any_kind_of(row).name.replace("back_to_back", "statcom") for row in devices)
+    warn_of_unused_droop(operation.droop, map(ALL_KINDS.__getitem__, names), ["droop"], usual)
+    if operation.mode == "droop" or not any(isinstance(row, Spring) for row in devices):
+        return []
+    return [f"The design's mode, {operation.mode}, is ignored: a spring on a heater is in droop."]
+
+
+def _trial(
+    model: HeaterFeeder,
+    changes: list[Change],
+    devices: list[Device],
+    operation: Operation,
+    control: HeaterControl | None,
+    prices: list[Price],
+    progress: Progress | None,
+) -> Trial:
+    feeder = changed_feeder(model.feeder, changes)
+    series = changed_series(feeder, model.series, progress) if changes else model.series
+    shunts = lay_out(feeder, shunts_of(devices))
+    if respond := bool(operation.controls and feeder.controls and shunts.design):
+        series = responding_series(feeder, series, shunts, operation, progress)
+    model = model.changed(feeder, series)
+    traced = int(np.isin(model.heaters.site, [row.site for row in devices]).argmax())
+    results = Results(Run(model, [devices], operation.droop, control), traced, progress)
+    design = Design(
+        [*changes, *devices], {"droop": operation.droop, "controls": operation.controls}
+    )
+    name = "" if control is None else type(control).__name__
+    return Trial(design, results, bill_of(devices, results, prices), "", name, respond)
