@@ -99,24 +99,27 @@ class SampleFlows:
         )
         if moved:  # the voltages are counted from another base case
             self._memory.x[:] = self._memory.settled[:] = 0
-            self._take(0, 0)
+            self._take(0, 0, NO_METERS)
 
-    def solve(self, follow: Callable[[], None] | None = None) -> bool:
-        """False if there is no agreement. `follow` sets the loads anew from `v_pu`."""
-        settled = self._memory.settled
+    def solve(self, follow: Callable[[], None] | None = None, measured: bool = True) -> bool:
+        """False if there is no agreement. `follow` sets the loads anew from `v_pu`.
+
+        Unless it is `measured`, there are no new `figures` or `volts`.
+        """
+        settled, meters = self._memory.settled, self._meters if measured else NO_METERS
         settled[:] = False
         if follow is None:
-            return self._take(0, _MOST_ROUNDS) and bool(settled.all())
+            return self._take(0, _MOST_ROUNDS, meters) and bool(settled.all())
         for count in range(_MOST_ROUNDS):
             follow()
-            if not self._take(count, count + 1):
+            if not self._take(count, count + 1, meters):
                 break
             if settled.all():
-                return bool(np.isfinite(self.figures).all())
+                return True
         return False
 
-    def _take(self, first: int, last: int) -> bool:
-        network = self._solver.factors, self._solver.loads, self._inputs, self._added, self._meters
+    def _take(self, first: int, last: int, meters: Meters) -> bool:
+        network = self._solver.factors, self._solver.loads, self._inputs, self._added, meters
         results = self._memory, self._v_pu, self._figures
         return bool(samples.take_rounds(*network, (first, last), TOLERANCE_PU, *results))
 

@@ -17,7 +17,7 @@ from es_dss.model.limits import Band, checked_band
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.series import Series
 from es_dss.powerflow.time_series import TimeSeriesSolver
-from es_dss.reading.scenarios import scenarios_for
+from es_dss.reading.scenarios import load_scenarios, scenarios_for
 from es_dss.simulation.draws import DayOfDraws, given_draws, random_draws
 from es_dss.simulation.period import Period
 from es_dss.system.console import Progress
@@ -112,6 +112,8 @@ def heater_feeder(
     """`sampling` is the number of samples, the seed, and any draws that were given."""
     band_pu, (samples, seed, draws) = checked_band(band_pu), sampling
     monitored = select_voltages(feeder, None if monitor is None else expand(monitor, "monitor"))
+    if isinstance(scenarios, str):  # no search needs weighted steps
+        scenarios = load_scenarios(feeder, scenarios, steps=1, progress=progress)
     loaded = scenarios_for(feeder, scenarios, progress)
     if not (loaded and loaded.series and loaded.series.clock):
         raise InputError(

@@ -31,7 +31,8 @@ class Run:
         control: HeaterControl | None = None,
         loading: bool = True,
     ) -> None:
-        self.model, self._droop, self._n_designs = model, droop, len(designs)
+        self.model, self._droop = model, droop
+        self._first_samples = model.samples * np.arange(len(designs))[:, None]
         feeder, heaters, sites = model.feeder, model.heaters, model.feeder.site_arrays
         self._laws = laws_of(feeder, heaters, designs, model.samples, droop, control)
         shunts, self.n = self._laws.shunts, len(designs) * model.samples
@@ -55,7 +56,7 @@ class Run:
         on, last_k = np.zeros_like(self.tank_c, dtype=bool), np.zeros_like(self.tank_c)
         for day, (steps, draws) in enumerate(zip(period.days(), model.draws(), strict=True)):
             if day == 1:
-                self.start_c, self.unmet_kwh[:], self.demand_kwh[:] = self.tank_c, 0, 0
+                self.start_c = self.tank_c
             for step, days in zip(steps, period.days_of_draws(steps).tolist(), strict=True):
                 if step % period.parts == 0 or step == steps.start:
                     share_kw = model.share_kw(step // period.parts)
@@ -91,7 +92,8 @@ class Run:
     def _settle(self) -> None:
         if not self._laws.follows_voltage:
             self._follow()
-        if self.flows.solve(self._follow if self._laws.follows_voltage else None):
+        follow = self._follow if self._laws.follows_voltage else None
+        if self.flows.solve(follow, measured=not self.now.warming_up):
             return
         if self._laws.is_users:
             raise ConvergenceError(
@@ -109,20 +111,24 @@ class Run:
         return f"{name} of the warm-up day" if self.now.warming_up else name
 
     def _heat(self, draws: DayOfDraws, step_of_day: int) -> None:
-        tanks, tank_c, step_h = self.model.heaters, self.tank_c, self.now.step_h
-        net_kw = self.element_kw - tanks.loss_w_per_k / 1000 * (tank_c - tanks.room_c)
-        self.tank_c = tank_c + net_kw * (step_h / self._kwh_per_k)
+        tanks, k_per_kw = self.model.heaters, self.now.step_h / self._kwh_per_k
+        lost = k_per_kw * tanks.loss_w_per_k / 1000  # the share of its lead over the room
+        before_c, self.tank_c = self.tank_c, np.multiply(self.element_kw, k_per_kw, order="F")
+        self.tank_c += before_c * (1 - lost)
+        self.tank_c += lost * tanks.room_c
         own = slice(draws.first[step_of_day], draws.first[step_of_day + 1])
         if own.start == own.stop:
             return
         tank, litres = draws.tank[own], draws.litres[own]
-        drawn = draws.sample[own] + self.model.samples * np.arange(self._n_designs)[:, None], tank
-        above_k, wanted_k = tank_c[drawn] - tanks.inlet_c[tank], (tanks.use_c - tanks.inlet_c)[tank]
+        drawn = tank * self.n + draws.sample[own] + self._first_samples
+        above_k = _flat(before_c)[drawn] - tanks.inlet_c[tank]
+        wanted_k, size = (tanks.use_c - tanks.inlet_c)[tank], tanks.litres[tank]
         # Hot water is mixed down at the tap, and no draw takes more than the tank holds.
-        litre_k = np.minimum(litres * np.minimum(above_k, wanted_k), tanks.litres[tank] * above_k)
-        self.tank_c[drawn] -= litre_k / tanks.litres[tank]
-        self.demand_kwh[drawn] += KWH_PER_LITRE_K * litres * wanted_k
-        self.unmet_kwh[drawn] += KWH_PER_LITRE_K * (litres * wanted_k - litre_k)
+        litre_k = np.minimum(litres * np.minimum(above_k, wanted_k), size * above_k)
+        _flat(self.tank_c)[drawn] -= litre_k / size
+        if not self.now.warming_up:
+            _flat(self.demand_kwh)[drawn] += KWH_PER_LITRE_K * litres * wanted_k
+            _flat(self.unmet_kwh)[drawn] += KWH_PER_LITRE_K * (litres * wanted_k - litre_k)
 
     def _tell_control(self, k: np.ndarray) -> None:
         kvar, kw = (each[:, : k.shape[1]].copy() for each in (self.flows.kvar, self.flows.kw))
@@ -135,3 +141,8 @@ class Run:
     def stored_kwh(self) -> np.ndarray:
         """What the tanks have gained."""
         return self._kwh_per_k * (self.tank_c - self.start_c)
+
+
+def _flat(array: np.ndarray) -> np.ndarray:
+    """A view of [sample, heater], in which a heater's samples are adjacent."""
+    return array.ravel(order="F")

@@ -24,6 +24,9 @@ _X, _F, _DX, _DF, HISTORY_PARTS = 0, 1, 2, 5, 8
 LOWEST_PU, HIGHEST_PU, OUTSIDE_PU, LOADING_PERCENT, N_FIGURES = range(5)
 _RIDGE, _LEAST_MIXING, _RADIUS_GROWTH, _FIRST_RADIUS = 1.001, 1e-4, 1.25, 1e3
 _DIVERGED_PU2 = 1e4
+# Loads that follow no law first get so many plain sweeps. Their error is then the last step times
+# the rate at which the steps shrink, which is taken as this many times the last ratio.
+_PLAIN_SWEEPS, _CAUTION = 8, 3.0
 
 
 class AddedLoads(NamedTuple):
@@ -185,6 +188,29 @@ def _measure(
     store(figures[LOADING_PERCENT], block, np.sqrt(loading2))
 
 
+@called
+def _sweep(
+    factors: t.Factors,
+    injectors: t.LoadTable,
+    step_inputs: t.StepInputs,
+    ports: t.VoltageTable,
+    memory: Memory,
+    x: np.ndarray,
+) -> Any:
+    """Once backward and forward, keeping `x` as it was in `before`. Returns the largest step²."""
+    w = memory.w
+    passes.copy(x, memory.before, len(factors.inverse))
+    _draw(ports, memory.pooled, x, w)
+    loads.source_currents(step_inputs, 0, w)
+    loads.sense_balanced(injectors.balanced, x, w)
+    loads.load_currents(
+        injectors, memory.no_slots, memory.ones, step_inputs.profiles, w[:0], x, w, False
+    )
+    loads.draw_balanced(injectors.balanced, x, w)
+    passes.backward(factors, w)
+    return passes.forward(factors, w, x)
+
+
 def _build(stamp: int) -> Any:
     def take_rounds(
         factors: t.Factors,
@@ -200,43 +226,39 @@ def _build(stamp: int) -> Any:
     ) -> int:
         """Each block that is not settled takes these rounds, and is measured once it is.
 
+        A sample stops as soon as it has settled, so the others in its block do not change it.
         `v_pu` gets each added load's voltage. Returns 0 if a sample has diverged.
         """
-        n_nodes, w, before = len(factors.inverse), memory.w, memory.before
+        n_nodes, before, tolerance2 = len(factors.inverse), memory.before, tolerance_pu**2
         for block in range(len(memory.settled)):
             if memory.settled[block]:
                 continue
             x, past = memory.x[block], memory.history[block]
             _pool(added, block, memory.pooled)
-            for count in range(rounds[0], rounds[1]):
-                passes.copy(x, before, n_nodes)
-                _draw(added.ports, memory.pooled, x, w)
-                loads.source_currents(step_inputs, 0, w)
-                loads.sense_balanced(injectors.balanced, x, w)
-                loads.load_currents(
-                    injectors,
-                    memory.no_slots,
-                    memory.ones,
-                    step_inputs.profiles,
-                    w[:0],
-                    x,
-                    w,
-                    False,
-                )
-                loads.draw_balanced(injectors.balanced, x, w)
-                passes.backward(factors, w)
-                residual2 = passes.forward(factors, w, x)
-                if any_of(np.where(spread(_DIVERGED_PU2) > residual2, spread(0.0), 1.0) > 0.0):
+            moving, last2 = spread(1.0), spread(0.0)
+            for _ in range(_PLAIN_SWEEPS if rounds[1] - rounds[0] > 1 else 0):
+                step2 = _sweep(factors, injectors, step_inputs, added.ports, memory, x)
+                if any_of(spread(1.0) > moving):
+                    passes.hold_back(x, before, n_nodes, moving)
+                error2 = step2 * np.minimum(_CAUTION**2 * step2 / (last2 + 1e-100), 1.0)
+                moving, last2 = np.where(spread(tolerance2) > error2, 0.0, moving), step2
+                if not any_of(moving > 0.0):
+                    break
+            for count in range(rounds[0], rounds[1] if any_of(moving > 0.0) else 0):
+                step2 = _sweep(factors, injectors, step_inputs, added.ports, memory, x)
+                if any_of(np.where(spread(_DIVERGED_PU2) > step2, spread(0.0), 1.0) > 0.0):
                     return 0
-                unsettled = residual2 > tolerance_pu * tolerance_pu
-                if not any_of(unsettled):
+                moving = np.where(step2 > tolerance2, moving, 0.0)
+                if not any_of(moving > 0.0):
                     # The laws saw the voltages as they were, so those are the answer.
                     passes.copy(before, x, n_nodes)
-                    _measure(factors, meters, block, x, figures)
-                    memory.settled[block] = True
                     break
                 mixing = _remember(x, before, past, 2 * n_nodes, count)
-                _accelerate(x, past, 2 * n_nodes, mixing, np.where(unsettled, spread(1.0), 0.0))
+                _accelerate(x, past, 2 * n_nodes, mixing, moving)
+            if not any_of(moving > 0.0):
+                memory.settled[block] = True
+                if len(meters.voltages.rows):
+                    _measure(factors, meters, block, x, figures)
             _sense(added, block, x, v_pu)
         return stamp  # which recompiles it after an edit, as in sweep.py
 
