@@ -30,6 +30,7 @@ MEMBERS = {
     "Simulation": "samples summary devices options design cost check notes",
     "HeaterControl": "act update",
     "HeaterState": "v_pu tank_c on last_k hour step_h step warming_up heaters",
+    "HeaterPlacementProblem": "decode encode sites base_objective",
     "PlacementProblem": "decode encode sites base_objective with_springs",
     "Study": "runs summary designs",
     "Result": " ".join([*es_dss.Result.model_fields, "gain"]),
@@ -47,7 +48,7 @@ def surface():
         value = getattr(es_dss, name)
         if inspect.isclass(value) and issubclass(value, Exception | Warning):
             yield f"{name}({', '.join(base.__name__ for base in value.__bases__)})"
-        elif name not in MEMBERS or name == "PlacementProblem":
+        elif name not in MEMBERS or name.endswith("PlacementProblem"):
             yield f"{name}{signature(value)}"
         for member in MEMBERS.get(name, "").split():
             assert hasattr(value, member) or member in value.__annotations__

@@ -1,5 +1,6 @@
 """The results of one design's run, reduced as they come, so that no period is held."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from es_dss.system.console import Progress
 
 # Voltages are counted by the time of day and by their size, from 0.5 to 1.5 p.u.
 TIMES_OF_DAY, _BINS, _LEAST_PU = 288, 2000, 0.5
+_TRACE_STEP_H = 0.04
 _EXTREMES = {LOWEST_PU: -1, HIGHEST_PU: 1, LOADING_PERCENT: 1}
 
 
@@ -27,12 +29,12 @@ class Results:
     """Runs one design, and holds what came of it.
 
     `by_sample` has the columns of samples.csv. `series_kva`, `hottest_c`, `unmet_kwh` and
-    `demand_kwh` are by tank, over all samples. `trace` is the hour, the temperature and the kW of
-    the `traced` tank, through the first day of the first sample.
+    `demand_kwh` are by tank, over all samples. `trace` has the hour, and each tank's temperature
+    and kW, through the first day of the first sample.
     """
 
-    def __init__(self, run: Run, traced: int = 0, progress: Progress | None = None) -> None:
-        self.model, self.traced = run.model, traced
+    def __init__(self, run: Run, progress: Progress | None = None) -> None:
+        self.model = run.model
         self.port_nodes, self.port_base_volts = run.flows.port_nodes, run.flows.port_base_volts
         period, n = run.model.period, run.n
         self._peaks = np.full((len(run.flows.figures), n), -np.inf)
@@ -112,8 +114,8 @@ class Results:
         if np.ndim(action.series_pu) or action.series_pu:
             np.maximum(self._series_pu, np.abs(action.series_pu), out=self._series_pu)
         np.maximum(self._element_pu, action.k * now.v_pu, out=self._element_pu)
-        if is_first_day:
-            self.trace.append((hour, run.tank_c[0, self.traced], run.element_kw[0, self.traced]))
+        if is_first_day and now.step % math.ceil(_TRACE_STEP_H / now.step_h) == 0:
+            self.trace.append((hour, run.tank_c[0].copy(), run.element_kw[0].copy()))
 
     @property
     def points(self) -> list[Point]:

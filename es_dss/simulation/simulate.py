@@ -2,10 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from es_dss.errors import FeederWarning, InputError, plural
 from es_dss.inputs.designs import read_heater_design
@@ -23,15 +22,16 @@ from es_dss.remedies.change import Change
 from es_dss.remedies.layout import lay_out
 from es_dss.remedies.price import Price
 from es_dss.remedies.registry import ALL_KINDS, any_kind_of
-from es_dss.remedies.spring import Spring
 from es_dss.remedies.unused_droop import warn_of_unused_droop
 from es_dss.simulation import doubts
 from es_dss.simulation.bill import bill_of
+from es_dss.simulation.candidates import PLACED, SETTING_OF, Settings, kind_placed
 from es_dss.simulation.check import check_states
 from es_dss.simulation.control import HeaterControl
 from es_dss.simulation.fitting import OnHeaters, fit, shunts_of
 from es_dss.simulation.heater_feeder import HeaterFeeder, heater_feeder, heaters_on
-from es_dss.simulation.record import Simulation, Trial
+from es_dss.simulation.placing import place_each
+from es_dss.simulation.record import MOST_UNMET_RISE, Simulation, Trial, unmet_rise
 from es_dss.simulation.results import Results
 from es_dss.simulation.stepping import Run
 from es_dss.system.console import Progress
@@ -54,6 +54,11 @@ def simulate(
     monitor: Selection | None = None,
     prices: PathLike | None = None,
     progress: Progress | None = None,
+    place: int | None = None,
+    device: str | None = None,
+    ves: float = 0.436,
+    kva: float = 1.0,
+    timer_hours: str = "10-15",
 ) -> Simulation:
     """Run a feeder with water heaters that switch, without a design and with any that is given.
 
@@ -83,6 +88,10 @@ def simulate(
         A price list, as for `plan`. By default placeholders.
     progress : callable, optional
         Called with the work done and its total, which may be None.
+    place : int, optional
+        In place of a design: find the best so many sites, on other draws than are reported.
+    device, ves, kva, timer_hours
+        What to place, as in `HeaterPlacementProblem`. By default each kind in turn.
 
     Returns
     -------
@@ -106,7 +115,9 @@ def simulate(
     operation = TIME_SERIES_OPERATION.as_searched(design)
     operation = operation.for_design(design, droop=droop, controls=controls)
     changes, devices = _fitted(feeder, tanks, design, control)
-    said = _unused_settings(operation, design, devices)
+    settings = Settings(ves, kva, timer_hours)
+    placed = _kinds_to_place(place, device, design is not None or control is not None)
+    said = _unused_settings(operation, design, devices, placed, settings)
     kinds = ALL_KINDS.values()
     listed = read_prices(prices) if prices else [p for kind in kinds for p in kind.placeholders]
     sampling = samples, seed, draws
@@ -114,8 +125,13 @@ def simulate(
     trials = []
     if design is not None or control is not None:
         trials = [_trial(model, changes, devices, operation, control, listed, progress)]
-    traced = trials[0].results.traced if trials else 0
-    base = Results(Run(model, [[]], operation.droop), traced, progress)
+    if place is not None:
+        for kind, rows in place_each(model, placed, settings, place, operation.droop, progress):
+            trials += [
+                replace(_trial(model, [], rows, operation, None, listed, progress), kind=kind)
+            ]
+    base = Results(Run(model, [[]], operation.droop), progress)
+    trials.sort(key=lambda trial: _rank(base, trial))
     states = {trial.kind or "design": trial.results for trial in trials}
     said += [*doubts.too_large(model), *doubts.too_small(base)]
     for trial in trials:
@@ -166,14 +182,36 @@ def _fitted(
     return changes, fitted
 
 
-def _unused_settings(operation: Operation, design: Any, devices: Sequence[Device]) -> list[str]:
+def _kinds_to_place(place: int | None, device: str | None, has_design: bool) -> list[str]:
+    if place is None and device is not None:
+        raise InputError("device is what --place places. Add --place N, or give a --design.")
+    if place is not None and has_design:
+        raise InputError("place is a search for a design. Leave out it, or the design or control.")
+    return [] if place is None else list(PLACED) if device is None else [kind_placed(device)]
+
+
+def _unused_settings(
+    operation: Operation, design: Any, devices: list[Device], placed: list[str], settings: Settings
+) -> list[str]:
     usual = Operation().as_searched(design).for_design(design).droop
+    names = [*placed, *(any_kind_of(row).name for row in devices)]
     # A back-to-back spring follows the reference alone, as a STATCOM does.
-    names = (any_kind_of(row).name.replace("back_to_back", "statcom") for row in devices)
-    warn_of_unused_droop(operation.droop, map(ALL_KINDS.__getitem__, names), ["droop"], usual)
-    if operation.mode == "droop" or not any(isinstance(row, Spring) for row in devices):
-        return []
-    return [f"The design's mode, {operation.mode}, is ignored: a spring on a heater is in droop."]
+    kinds = [ALL_KINDS["statcom" if name == "back_to_back" else name] for name in names]
+    warn_of_unused_droop(operation.droop, kinds, ["droop"], usual)
+    said = [
+        f"--{name.replace('_', '-')} is ignored: only a {ALL_KINDS[users[0]].noun} that is placed "
+        "with --place takes it. A design has its own settings."
+        for name, users in SETTING_OF.items()
+        if getattr(settings, name) != getattr(Settings(), name) and set(users).isdisjoint(placed)
+    ]
+    if operation.mode != "droop" and "spring" in names:
+        said += [f"The design's mode, {operation.mode}, is ignored: on a heater it is droop."]
+    return said
+
+
+def _rank(base: Results, trial: Trial) -> tuple[bool, float, float]:
+    pu_hours = float(trial.results.by_sample["pu_hours_outside"].mean())
+    return unmet_rise(base, trial.results) > MOST_UNMET_RISE, pu_hours, trial.cost
 
 
 def _trial(
@@ -191,8 +229,7 @@ def _trial(
     if respond := bool(operation.controls and feeder.controls and shunts.design):
         series = responding_series(feeder, series, shunts, operation, progress)
     model = model.changed(feeder, series)
-    traced = int(np.isin(model.heaters.site, [row.site for row in devices]).argmax())
-    results = Results(Run(model, [devices], operation.droop, control), traced, progress)
+    results = Results(Run(model, [devices], operation.droop, control), progress)
     design = Design(
         [*changes, *devices], {"droop": operation.droop, "controls": operation.controls}
     )

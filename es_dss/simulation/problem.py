@@ -1,0 +1,118 @@
+"""Which sites' heaters get a device, as a vectorised pymoo Problem."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from pymoo.core.problem import Problem
+
+from es_dss.errors import InputError, plural
+from es_dss.inputs.names import Selection
+from es_dss.model.design import Design, Device
+from es_dss.model.feeder import Feeder
+from es_dss.model.limits import BAND_PU
+from es_dss.model.scenarios import Scenarios
+from es_dss.model.spring import Droop
+from es_dss.simulation.candidates import Settings, candidates_for
+from es_dss.simulation.evaluation import Evaluator
+from es_dss.simulation.heater_feeder import heater_feeder, heaters_on
+from es_dss.system.files import PathLike
+
+
+class HeaterPlacementProblem(Problem):
+    """Which sites get a device, for the least mean p.u.-hours outside the band.
+
+    Each of the `n_devices` variables counts the candidate `sites` by its whole part. One that is
+    taken passes to the next free site, so every row is a design. The one constraint is that the
+    unmet heat rises by at most 1% of the heat demanded. All candidates see the same draws, those
+    of `simulate` with the same seed, so confirm a winner with another.
+
+    Parameters
+    ----------
+    feeder : Feeder
+        From `load_feeder`.
+    n_devices : int
+        How many sites get one, on each of their heaters.
+    device : {"spring", "timer", "back_to_back", "statcom"}
+    heaters, scenarios, samples, seed, draws, droop, band_pu, monitor
+        As in `simulate`.
+    ves, kva, timer_hours
+        The settings, which are not searched: of a spring; of a STATCOM or a back-to-back spring;
+        and of a timer.
+    threads : int, optional
+        By default one for each core.
+
+    Examples
+    --------
+    >>> street = es_dss.load_feeder("lv-pv")
+    >>> problem = es_dss.HeaterPlacementProblem(street, 2, device="timer", samples=8)
+    >>> problem.evaluate(problem.encode(["north6.2", "north6.3"]))
+    """
+
+    def __init__(
+        self,
+        feeder: Feeder,
+        n_devices: int,
+        *,
+        device: str = "spring",
+        heaters: Any = None,
+        scenarios: Scenarios | PathLike = "daily",
+        samples: int = 32,
+        seed: int = 1,
+        draws: Any = None,
+        ves: float = 0.436,
+        kva: float = 1.0,
+        timer_hours: str = "10-15",
+        droop: Droop | None = None,
+        band_pu: tuple[float, float] = BAND_PU,
+        monitor: Selection | None = None,
+        threads: int | None = None,
+    ) -> None:
+        tanks, settings = (
+            heaters_on(feeder, heaters, samples, seed),
+            Settings(ves, kva, timer_hours),
+        )
+        sampling = samples, seed, draws
+        model = heater_feeder(feeder, tanks, scenarios, sampling, band_pu, monitor)[0]
+        self._candidates = list(candidates_for(model, device, settings, n_devices))
+        self._evaluator, self._threads = Evaluator(model, droop or Droop()), threads
+        self._stated = {"droop": droop} if droop else {}
+        most = len(self._candidates)
+        super().__init__(n_var=n_devices, n_obj=1, n_ieq_constr=1, xl=0, xu=most, vtype=float)
+
+    @property
+    def sites(self) -> list[str]:
+        """The candidates, in the order that the variables count."""
+        return [row.site for row in self._candidates]
+
+    @property
+    def base_objective(self) -> float:
+        """The mean p.u.-hours outside the band without any device."""
+        return float(self._evaluator.base[0])
+
+    def decode(self, x: Any) -> list[Device]:
+        """The design of one row of variables, which `simulate` takes."""
+        return Design((self._candidates[k] for k in self._chosen(x)), self._stated)
+
+    def encode(self, design: Iterable[Device | str]) -> np.ndarray:
+        """The variables of a design, or of a list of sites."""
+        names = [(row if isinstance(row, str) else row.site).lower() for row in design]
+        if len(set(names) & set(self.sites)) != self.n_var or len(names) != self.n_var:
+            raise InputError(f"Give {plural(self.n_var, 'different site')} from problem.sites.")
+        return np.array([self.sites.index(name) + 0.5 for name in names])
+
+    def _chosen(self, x: Any) -> tuple[int, ...]:
+        genes, count, chosen = np.asarray(x, dtype=float), len(self._candidates), set[int]()
+        if genes.shape != (self.n_var,) or np.isnan(genes).any():
+            raise InputError(f"A solution of this problem is {self.n_var} numbers, none NaN.")
+        for index in genes.clip(0, count - 1).astype(int).tolist():
+            while index in chosen:
+                index = (index + 1) % count
+            chosen.add(index)
+        return tuple(sorted(chosen))
+
+    def _evaluate(self, x: np.ndarray, out: dict, *args: Any, **kwargs: Any) -> None:
+        distinct, row = np.unique([self._chosen(own) for own in x], axis=0, return_inverse=True)
+        designs = [[self._candidates[k] for k in own] for own in distinct]
+        figures = self._evaluator.figures(designs, self._threads)[row.ravel()]
+        out["F"], out["G"] = figures[:, :1], figures[:, 1:]
