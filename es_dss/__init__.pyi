@@ -57,6 +57,9 @@ from .report.hosting_plots import plot_hosting as plot_hosting
 from .report.maps import plot_feeder as plot_feeder
 from .report.plan_files import write_plan as write_plan
 from .report.results import write_results as write_results
+from .report.simulation_files import write_simulation as write_simulation
+from .report.simulation_plots import plot_tank as plot_tank
+from .report.simulation_plots import plot_voltage_bands as plot_voltage_bands
 from .report.spring_plots import plot_operating_curve as plot_operating_curve
 from .report.spring_plots import plot_phasors as plot_phasors
 from .report.study_plots import plot_runs as plot_runs

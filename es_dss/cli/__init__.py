@@ -11,7 +11,7 @@ import typer
 from typer import Option
 
 import es_dss
-from es_dss.cli import assess, export, flow, hosting, optimize, plan, sites, study, verify
+from es_dss.cli import assess, export, flow, hosting, optimize, plan, simulate, sites, study, verify
 from es_dss.cli.numbers import Command
 from es_dss.errors import EsDssError
 from es_dss.system.console import accept_any_text, say, send_warnings_to
@@ -61,6 +61,7 @@ app.command("verify", cls=Command)(verify.verify)
 app.command("sites", cls=Command)(sites.list_sites)
 app.command("export", cls=Command)(export.export)
 app.command("study", cls=Command)(study.study)
+app.command("simulate", cls=Command)(simulate.simulate)
 
 
 def _with_flag(message: str) -> str:

@@ -102,4 +102,4 @@ def assess(
     finally:
         terminal.show_assessment(found)
     wrote(written)
-    warn_of_replaced_page(out, "plan.json", "result.json", "hosting.csv")
+    warn_of_replaced_page(out, "plan.json", "result.json", "hosting.csv", "samples.csv")

@@ -114,4 +114,4 @@ def hosting(
     finally:
         terminal.show_hosting(room)
     wrote(written)
-    warn_of_replaced_page(out, "plan.json", "result.json", "steps.csv")
+    warn_of_replaced_page(out, "plan.json", "result.json", "steps.csv", "samples.csv")

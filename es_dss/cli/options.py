@@ -15,6 +15,12 @@ Out = Annotated[Path, Option(metavar="DIR", help="The folder for the files.")]
 DESIGN = Option(
     metavar="FILE", help="A design.csv, result.json or plan.json, or a front.csv with --point."
 )
+Prices = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE", help="A CSV file: device,fixed_cost,cost_per_kva. Default: placeholders."
+    ),
+]
 Point = Annotated[int | None, Option(help="Which design of a front.csv.")]
 Mode = Annotated[str | None, Option(help="capacitive (default), inductive, bypass or droop.")]
 Reference = Annotated[

@@ -20,6 +20,7 @@ from es_dss.cli.options import (
     NclLimit,
     NclpBounds,
     Out,
+    Prices,
     Reference,
     ScenarioName,
     Sites,
@@ -39,13 +40,7 @@ from es_dss.cli.shared import (
 
 def plan(
     feeder: FeederName,
-    prices: Annotated[
-        Path | None,
-        Option(
-            metavar="FILE",
-            help="A CSV file: device,fixed_cost,cost_per_kva. Default: placeholders.",
-        ),
-    ] = None,
+    prices: Prices = None,
     devices: Annotated[
         str | None,
         Option(

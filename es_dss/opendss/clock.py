@@ -67,7 +67,8 @@ def _choose_shapes(
         )
     raise InputError(
         f"This feeder has no {'daily, yearly or duty' if day else 'daily or yearly'} shapes. "
-        "Attach LoadShapes to its loads, or give multipliers with --scenarios FILE.csv."
+        "Attach LoadShapes to its loads. Commands other than simulate also take multipliers, with "
+        "--scenarios FILE.csv."
     )
 
 

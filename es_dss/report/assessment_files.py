@@ -5,6 +5,7 @@ from pathlib import Path
 from es_dss.assessment.findings import Assessment, Columns
 from es_dss.errors import require
 from es_dss.inputs.spreadsheet import to_csv
+from es_dss.model.feeder import Feeder
 from es_dss.report import assessment_plots as plots
 from es_dss.report import assessment_tables as own_tables
 from es_dss.report import assessment_words as words
@@ -45,7 +46,7 @@ def write_assessment(assessment: Assessment, out: PathLike) -> list[Path]:
 
 def write_with_command(found: Assessment, out: PathLike, command: str) -> list[Path]:
     lead = [*words.verdict(found), *words.assumptions(found), check_lines(found)[0]]
-    parts = [map_section(found), *sections(found), last_section(found, command)]
+    parts = [map_section(found), *sections(found), last_section(found.feeder, command)]
     files = table_files(found) | {
         "report.html": render(f"Assessment of {titled(found.feeder)}", lead, parts)
     }
@@ -90,9 +91,9 @@ def sections(found: Assessment) -> list[Section]:
     ]
 
 
-def last_section(found: Assessment, command: str) -> Section:
+def last_section(feeder: Feeder, command: str) -> Section:
     listed = ", ".join(f"{name} {number}" for name, number in versions().items())
-    digest = f"SHA-256 of the feeder's commands and data: {found.feeder.digest}"
+    digest = f"SHA-256 of the feeder's commands and data: {feeder.digest}"
     return Section(
         "How to repeat this run", [*[Code(command)] * bool(command), f"Versions: {listed}.", digest]
     )

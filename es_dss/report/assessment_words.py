@@ -5,6 +5,7 @@ from collections import Counter
 from es_dss.assessment.findings import Assessment, Summary
 from es_dss.errors import plural, some
 from es_dss.model.customers import shares_a_service
+from es_dss.model.feeder import Feeder
 from es_dss.report.check_words import moment
 from es_dss.report.tables import volts_text
 from es_dss.report.wording import assumed_bases
@@ -12,7 +13,8 @@ from es_dss.report.wording import assumed_bases
 _MODELS = {
     "article": "the non-critical loads as resistors in place of their share of the load",
     "resistor": "thermostats not yet making up the heat, as in the first minutes",
-    "thermostat": "thermostats making up the heat",
+    "thermostat": "thermostats making up the heat. That takes each load to be always on, which "
+    "flatters a spring: es-dss simulate has heaters that switch",
 }
 
 
@@ -21,11 +23,15 @@ def hours_text(hours: float) -> str:
 
 
 def subject(found: Assessment) -> str:
-    growth = found.feeder.growth
+    return grown_name(found.feeder)
+
+
+def grown_name(feeder: Feeder) -> str:
+    growth = feeder.growth
     grown = [
         f"{name} times {f:g}" for name, f in (("load", growth.load), ("PV", growth.pv)) if f != 1
     ]
-    return found.feeder.name + (f" ({' and '.join(grown)})" if grown else "")
+    return feeder.name + (f" ({' and '.join(grown)})" if grown else "")
 
 
 def period(found: Assessment) -> str:

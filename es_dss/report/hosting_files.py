@@ -46,7 +46,7 @@ def write_with_command(room: Hosting, out: PathLike, command: str) -> list[Path]
         Section("What is assumed", words.assumptions(room)),
         Section("The OpenDSS check", [words.check_line(room), words.check_table(room), without]),
         Section("Notes on the feeder", room.warnings),
-        last_section(found, command),
+        last_section(found.feeder, command),
     ]
     title = f"Room for new {words.NOUNS[room.kind]} on {titled(found.feeder)}"
     page = render(title, words.verdict(room), sections)

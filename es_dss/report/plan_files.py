@@ -69,7 +69,7 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
         Section("Options", [words.options_table(plan), *[_MODELS] * with_springs]),
         Section("What is assumed", [*words.small_print(plan, found), words.prices_table(plan)]),
         *assessment_files.sections(found),
-        assessment_files.last_section(found, words.command(plan)),
+        assessment_files.last_section(found.feeder, words.command(plan)),
     ]
     files = {
         "plan.json": plan.model_dump_json(indent=1) + "\n",

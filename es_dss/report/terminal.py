@@ -21,12 +21,15 @@ from es_dss.report import (
     assessment_words,
     hosting_words,
     plan_words,
+    simulation_tables,
+    simulation_words,
     tables,
     wording,
 )
 from es_dss.report.check_words import check_lines
 from es_dss.report.tables import Table
 from es_dss.report.verdict import verdict
+from es_dss.simulation.record import Simulation
 from es_dss.system.console import Progress, printable, say
 
 _LOG_EVERY_S = 10
@@ -97,6 +100,14 @@ def show_hosting(room: Hosting) -> None:
     show(hosting_words.levels_table(room))
     show(hosting_words.places_table(room, 10))
     say("", *hosting_words.assumptions(room), hosting_words.check_line(room))
+
+
+def show_simulation(run: Simulation) -> None:
+    say(*simulation_words.verdict(run))
+    show(simulation_tables.options_table(run))
+    show(simulation_tables.summary_table(run))
+    show(simulation_tables.devices_table(run, 20))
+    say("", *simulation_words.assumptions(run), simulation_words.check_line(run))
 
 
 @contextlib.contextmanager

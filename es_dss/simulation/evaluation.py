@@ -35,7 +35,8 @@ class Evaluator:
         """[design, 2]: the mean p.u.-hours outside the band, and the constraint on unmet heat."""
         model, base_unmet, stop = self.model, self.base[1], threading.Event()
         size = len(designs) * model.samples * (len(model.heaters) + len(model.feeder.nodes))
-        threads = min(threads or default_threads(), -(-4 * size // _BATCH_VALUES))
+        # Small batches spend their time in Python, where threads only wait for each other.
+        threads = min(threads or default_threads(), max(size // _BATCH_VALUES, 1))
         count = min(threads * -(-size // (threads * _BATCH_VALUES)), len(designs))
         batches = [[designs[k] for k in own] for own in np.array_split(range(len(designs)), count)]
         with ThreadPoolExecutor(threads) as pool:

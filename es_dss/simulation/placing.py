@@ -5,7 +5,7 @@ A design costs a run of every sample, so the search tries about a hundred.
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -41,18 +41,26 @@ def place_each(
     n: int,
     droop: Droop,
     progress: Progress | None = None,
-) -> Iterator[tuple[str, list[Device]]]:
+) -> dict[str, list[Device]]:
     """The best design of each kind, found on other random draws than the model's."""
     offered = {kind: candidates_for(model, kind, settings, n) for kind in kinds}
     if model.litres is None:
         blocks = _SEARCH_VALUES // (WIDTH * model.period.n_days * len(model.feeder.nodes))
         samples = WIDTH * int(np.clip(blocks, 1, _MOST_BLOCKS))
         model = replace(model, samples=samples, seed=model.seed + _OTHER_SEED)
-    evaluator, stress = Evaluator(model, droop), _voltage_stress(model)
-    for kind, tank_of in offered.items():
+    evaluator, stress, found = Evaluator(model, droop), _voltage_stress(model), {}
+    # With one exchange. The kinds share one bar, since it is their sum that the user waits for.
+    each = min(len(stress), n + _SPARE_SITES) + _RIVALS * n + n + _WEAKEST * _RIVALS
+    for number, (kind, tank_of) in enumerate(offered.items()):
+
+        def tell(tried: int, before: int = number * each) -> None:
+            if progress:
+                progress(before + min(tried, each), len(offered) * each)
+
         ranked = sorted(tank_of, key=lambda row: -stress[tank_of[row]])
-        best = set(Placing(evaluator, ranked, n, progress).best())
-        yield kind, [row for row in tank_of if row in best]
+        best = set(Placing(evaluator, ranked, n, tell).best())
+        found[kind] = [row for row in tank_of if row in best]
+    return found
 
 
 def _voltage_stress(model: HeaterFeeder) -> np.ndarray:
@@ -65,13 +73,13 @@ def _voltage_stress(model: HeaterFeeder) -> np.ndarray:
 
 
 class Placing:
-    """Chooses `n` of the `ranked` candidates, whose worst voltage comes first."""
+    """Chooses `n` of the `ranked` candidates, the worst first, and tells how many it has tried."""
 
     def __init__(
-        self, evaluator: Evaluator, ranked: list[Device], n: int, progress: Progress | None = None
+        self, evaluator: Evaluator, ranked: list[Device], n: int, tell: Callable[[int], None]
     ) -> None:
         self._evaluator, self._pool, self._n = evaluator, ranked[: n + _SPARE_SITES], n
-        self._progress, self._known = progress, {Choice(): (0.0, float(evaluator.base[0]))}
+        self._tell, self._known = tell, {Choice(): (0.0, float(evaluator.base[0]))}
         self._gain = dict.fromkeys(range(len(self._pool)), math.inf)
 
     def best(self) -> list[Device]:
@@ -113,14 +121,8 @@ class Placing:
             figures = self._evaluator.figures([[self._pool[k] for k in own] for own in new])
             for choice, (pu_hours, breach) in zip(new, figures.tolist(), strict=True):
                 self._known[choice] = max(breach, 0.0), pu_hours
-            if self._progress:
-                self._progress(len(self._known), max(self._expected, len(self._known)))
+            self._tell(len(self._known))
         return min(choices, key=self._known.__getitem__)
-
-    @property
-    def _expected(self) -> int:
-        """How many designs are tried in all, with one exchange."""
-        return len(self._pool) + _RIVALS * self._n + 2 * (self._n + _WEAKEST * _RIVALS)
 
 
 def _with(chosen: Choice, site: int) -> Choice:

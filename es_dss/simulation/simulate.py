@@ -126,7 +126,8 @@ def simulate(
     if design is not None or control is not None:
         trials = [_trial(model, changes, devices, operation, control, listed, progress)]
     if place is not None:
-        for kind, rows in place_each(model, placed, settings, place, operation.droop, progress):
+        winners = place_each(model, placed, settings, place, operation.droop, progress)
+        for kind, rows in winners.items():
             trials += [
                 replace(_trial(model, [], rows, operation, None, listed, progress), kind=kind)
             ]

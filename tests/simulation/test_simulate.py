@@ -146,6 +146,26 @@ def test_several_days_with_a_regulator(write):
     assert run.samples["demand_kwh"].mean() == pytest.approx(180 * 160 * 35 * 1.163e-3, rel=0.05)
 
 
+def test_a_plan_for_steady_loads_leaves_the_band_on_real_heaters(street, day):
+    plan = es_dss.plan(street, scenarios=day, devices="statcom")
+    lowest_pu = es_dss.simulate(street, plan.devices, scenarios=day, **GIVEN).samples["lowest_pu"]
+    assert plan.within_limits and lowest_pu[1] == pytest.approx(0.9125, abs=2e-4)
+
+
+@pytest.mark.parametrize("controls", [False, True])
+def test_the_controls_settle_as_in_an_assessment(write, controls):
+    master = f"""redirect "{es_dss.load_feeder("ieee13").path}"
+    new loadshape.day npts=2 interval=12 mult=[0.5 1]
+    batchedit load..* daily=day"""
+    feeder = es_dss.load_feeder(write(master))
+    design = [es_dss.Capacitor("675", 900, 3), es_dss.Tap("xfm1", 0.975)]
+    tiny = pd.DataFrame([{"site": "634.1", "kw": 0.001, "litres_per_day": 0, "loss_w_per_k": 0}])
+    run = es_dss.simulate(feeder, design, heaters=tiny, samples=1, controls=controls)
+    steps = es_dss.assess(feeder, design, scenarios="daily", controls=controls).steps
+    highest_pu = steps.groupby("state")["highest_pu"].max().tolist()
+    assert run.samples["highest_pu"].tolist() == pytest.approx(highest_pu, abs=1e-6)
+
+
 def test_a_converter_is_rated_and_priced_for_its_worst_sample(street, day, write):
     heaters = pd.DataFrame({"site": ["north6.2", "north6.3", "south1.1"], "count": [1, 2, 3]})
     design = [es_dss.Spring("north6.2", 1, 0.4), es_dss.BackToBack("north6.3", 2)]

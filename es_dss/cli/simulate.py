@@ -1,0 +1,136 @@
+"""es-dss simulate"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import es_dss
+from es_dss.cli.options import (
+    DESIGN,
+    Band,
+    DayNumber,
+    DeadBand,
+    FeederName,
+    GrowLoad,
+    GrowPv,
+    Monitor,
+    Out,
+    Point,
+    Prices,
+    Reference,
+    Slope,
+)
+from es_dss.cli.shared import (
+    keep_inputs,
+    load,
+    operation,
+    read_design,
+    read_scenarios,
+    stopping_cleanly,
+    typed_command,
+    warn_of_replaced_page,
+    wrote,
+)
+from es_dss.system.console import say
+
+
+def simulate(
+    feeder: FeederName,
+    heaters: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="A CSV list of their sites. Default: one at each single-phase load below 1 kV.",
+        ),
+    ] = None,
+    design: Annotated[Path | None, DESIGN] = None,
+    point: Point = None,
+    scenarios: Annotated[str, Option(help="'daily' or 'yearly'.")] = "daily",
+    day: DayNumber = 1,
+    samples: Annotated[
+        int | None, Option(metavar="N", help="Runs, each with its own draws. Default: 100.")
+    ] = None,
+    seed: Annotated[int, Option(help="Picks the draws, and the steps that OpenDSS checks.")] = 1,
+    draws: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="One sample's draws: a column minute, and one for each heater."
+        ),
+    ] = None,
+    place: Annotated[
+        int | None, Option(metavar="N", help="Find the best N sites for a device.")
+    ] = None,
+    device: Annotated[
+        str | None,
+        Option(
+            metavar="KIND",
+            help="What to place: spring, timer, back_to_back or statcom. Default: each in turn.",
+        ),
+    ] = None,
+    ves: Annotated[float, Option(help="A placed spring's largest voltage, in p.u.")] = 0.436,
+    kva: Annotated[float, Option(help="Of a placed STATCOM or back-to-back spring.")] = 1.0,
+    timer_hours: Annotated[
+        str, Option(metavar="A-B", help="When a placed timer fills its tank.")
+    ] = "10-15",
+    prices: Prices = None,
+    out: Out = Path("results"),
+    controls: Annotated[
+        bool | None,
+        Option(
+            "--controls/--frozen",
+            help="Whether the feeder's controls respond to the design's capacitors and STATCOMs. "
+            "Default: only to a plan's.",
+        ),
+    ] = None,
+    droop_reference_pu: Reference = None,
+    droop_slope: Slope = None,
+    droop_dead_band_pu: DeadBand = None,
+    band_pu: Band = (0.95, 1.05),
+    monitor: Monitor = None,
+    grow_load: GrowLoad = 1.0,
+    grow_pv: GrowPv = 1.0,
+) -> None:
+    """What springs and their rivals do on real water heaters, and where to put them."""
+    loaded = load(feeder, out, grow_load, grow_pv)
+    from es_dss.inputs.designs import read_heater_design
+    from es_dss.report import terminal
+    from es_dss.report.simulation_files import simulation_file_names, write_with_command
+
+    names = simulation_file_names(place is not None)
+    keep_inputs(out, names, loaded, heaters, design, draws, prices, scenarios, monitor)
+    devices = read_heater_design(design, point) if design else read_design(None, point)
+    droop = operation(devices, droop_reference_pu, droop_slope, droop_dead_band_pu).droop
+    if draws and samples not in (None, 1):
+        say("Warning: --samples is ignored: --draws gives one sample.", error=True)
+    samples = 1 if draws else 100 if samples is None else samples
+    with stopping_cleanly():
+        # simulate checks its inputs before it runs a period that it loads itself.
+        conditions = read_scenarios(loaded, scenarios, None, day) if day != 1 else None
+        with terminal.progress_bar("Simulating") as progress:
+            run = es_dss.simulate(
+                loaded,
+                devices if design else None,
+                heaters=heaters,
+                scenarios=conditions or scenarios,
+                samples=samples,
+                seed=seed,
+                draws=draws,
+                droop=droop,
+                controls=controls,
+                band_pu=band_pu,
+                monitor=monitor,
+                prices=prices,
+                progress=progress,
+                place=place,
+                device=device,
+                ves=ves,
+                kva=kva,
+                timer_hours=timer_hours,
+            )
+    try:
+        written = write_with_command(run, out, typed_command())
+    finally:
+        terminal.show_simulation(run)
+    wrote(written)
+    warn_of_replaced_page(out, "plan.json", "result.json", "steps.csv", "hosting.csv")

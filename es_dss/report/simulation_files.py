@@ -1,0 +1,109 @@
+"""The files and the page of a simulation of the heaters."""
+
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+
+from es_dss.errors import require
+from es_dss.inputs.designs import mixed_design_csv
+from es_dss.model.design import TIME_SERIES_OPERATION
+from es_dss.remedies.registry import ALL_KINDS
+from es_dss.report import simulation_plots as plots
+from es_dss.report import simulation_tables as tables
+from es_dss.report import simulation_words as words
+from es_dss.report.assessment_files import as_csv, last_section
+from es_dss.report.page import Picture, Section, picture, render, titled
+from es_dss.simulation.candidates import PLACED
+from es_dss.simulation.record import Simulation, Trial
+from es_dss.system.files import PathLike, write_files
+
+_EACH_KIND = {kind: f"design_{kind}.csv" for kind in PLACED}
+_MOST_ROWS = 50
+_GLOSSARY = (
+    "p.u.-hours are how far the voltages are outside the band, summed over the voltages and the "
+    "time. Heat that the tanks have lost over the period flatters a design that empties them."
+)
+_RATING = (
+    "A series converter is rated at its largest voltage times its largest current, over all steps "
+    "and samples."
+)
+_SPRING = "A series spring works only while its element is on, and carries the element's current."
+
+
+def simulation_file_names(is_placed: bool) -> list[str]:
+    """All that a simulation can write, for those who must know before there is one."""
+    names = ["samples.csv", "devices.csv", "report.html"]
+    return [*names, "design.csv", "options.csv", *_EACH_KIND.values()] if is_placed else names
+
+
+def write_simulation(simulation: Simulation, out: PathLike) -> list[Path]:
+    """Write samples.csv, devices.csv, report.html, and any designs that were placed: all, or none.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        From `simulate`.
+    out : path
+        The folder, which is made if need be.
+
+    Returns
+    -------
+    list of Path
+        The files written.
+    """
+    require(simulation, Simulation, "what es_dss.simulate returns")
+    return write_with_command(simulation, out, "")
+
+
+def write_with_command(run: Simulation, out: PathLike, command: str) -> list[Path]:
+    files = {
+        "samples.csv": as_csv(run.sample_columns()),
+        "devices.csv": as_csv(run.device_columns()),
+    }
+    if placed := [trial for trial in run.trials if trial.kind]:
+        files["options.csv"] = as_csv(run.option_columns())
+        files["design.csv"] = _design_csv(placed[0])
+    if len(placed) > 1:
+        files |= {_EACH_KIND[trial.kind]: _design_csv(trial) for trial in placed}
+    files["report.html"] = _page(run, command)
+    stale = [name for name in simulation_file_names(bool(placed)) if name not in files]
+    return write_files(out, files, run.inputs, stale)
+
+
+def _design_csv(trial: Trial) -> str:
+    feeder = trial.results.model.feeder
+    records = []
+    for row, item in zip(trial.design, trial.bill, strict=True):
+        xy = feeder.xy_of([feeder.buses.names.index(row.site.split(".")[0])])
+        known = {"device": item.device, "cost": item.cost, "x": xy[0], "y": xy[1], **vars(row)}
+        records.append(defaultdict(str, known))
+    return mixed_design_csv(records, TIME_SERIES_OPERATION.for_design(trial.design))
+
+
+def _page(run: Simulation, command: str) -> str:
+    feeder, options = run.base.model.feeder, tables.options_table(run)
+    devices = tables.devices_table(run, _MOST_ROWS)
+    kinds = dict.fromkeys(item.device for trial in run.trials for item in trial.bill)
+    explained = " ".join(_SPRING if k == "spring" else ALL_KINDS[k].explanation for k in kinds)
+    sections = [
+        Section("Options", [options] if options.rows else []),
+        Section("Summary", [tables.summary_table(run), _GLOSSARY]),
+        Section("Through the day", _pictures(run)),
+        Section(devices.title, [devices, f"{explained} {_RATING}"] if devices.rows else []),
+        Section("What is assumed", words.assumptions(run)),
+        Section("The OpenDSS check", [words.check_line(run)]),
+        Section("Notes on the feeder and the heaters", run.notes[run.base.model.heaters.assumed :]),
+        last_section(feeder, command),
+    ]
+    return render(f"Water heaters on {titled(feeder)}", words.verdict(run), sections)
+
+
+def _pictures(run: Simulation) -> list[Picture]:
+    heater = run.base.model.heaters.name[plots.tank_shown(run)]
+    captions = {
+        plots.plot_voltage_bands: "The feeder's lowest and highest voltage. Lines are medians, and "
+        "shading runs from the 5th to the 95th percentile of the samples' days.",
+        plots.plot_heaters_power: "The heaters' total power, in which a rebound shows as a spike.",
+        plots.plot_tank: f"The heater {heater}, on the first day of the first sample.",
+    }
+    return [picture(caption, partial(plot, run), 3.6) for plot, caption in captions.items()]

@@ -1,0 +1,215 @@
+"""A simulation of the heaters, in words."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from es_dss.errors import plural, some
+from es_dss.remedies.registry import ALL_KINDS, any_kind_of
+from es_dss.report.assessment_words import grown_name, hours_text
+from es_dss.report.tables import figure, money
+from es_dss.simulation.intervals import Estimate, counts_differ, mean_of
+from es_dss.simulation.record import MOST_UNMET_RISE, Simulation, Trial, estimates, unmet_rise
+from es_dss.simulation.results import Results
+from es_dss.system.text import time_text
+
+_MOST_SITES = 12
+# One heater's unmet heat is worth a sentence once it rises by this share of its demand.
+_NOTABLY_UNMET = 0.01
+
+
+def three_digits(value: float) -> str:
+    """Also of a small number, such as p.u.-hours."""
+    if abs(value) >= 0.1 or not value:
+        return figure(value) if value else "0"
+    return f"{value:.{min(2 - math.floor(math.log10(abs(value))), 6)}f}"
+
+
+def percent(share: float) -> str:
+    """Only none is 0%, and only all is 100%."""
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "under 0.1%" if share < 0.5 else "over 99.9%"
+    return f"{share:.1%}" if 0 < min(share, 1 - share) < 0.01 else f"{share:.0%}"
+
+
+def interval(estimate: Estimate, shown: Callable[[float], str] = three_digits) -> str:
+    """Such as " (0.41 to 0.43)"; empty for a single sample."""
+    low, high = map(shown, np.nan_to_num(estimate[1:]))
+    return "" if math.isnan(estimate.low) else f" ({low} to {high})"
+
+
+def name_of(trial: Trial) -> str:
+    """Such as "6 springs and 1 timer"."""
+    counts = Counter(any_kind_of(row).noun for row in trial.design)
+    parts = [f"the control {trial.control}"] if trial.control else []
+    parts += [plural(count, noun) for noun, count in counts.items()]
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "the empty design"
+
+
+def verdict(run: Simulation) -> list[str]:
+    model = run.base.model
+    day, band = run.scenarios.day, "{:g} to {:g} p.u.".format(*model.band_pu)
+    period = f"day {day}" if day else hours_text(model.period.hours)
+    lines = [f"On {grown_name(model.feeder)} with plain thermostats, {_violations(run.base)}."]
+    if run.trials:
+        best = run.trials[0]
+        lines += [f"With {name_of(best)}, {_violations(best.results)}."]
+    if model.samples > 1:
+        basis = f"{model.samples:,} samples of the hot-water draws. Brackets are 95% intervals."
+    else:
+        basis = "one sample of the hot-water draws, so chance may explain any difference."
+    lines += [f"That is for the band of {band}, through {period}, from {basis}"]
+    if not run.trials:
+        return [*lines, *_side_effects(run.base, None), _next(run)]
+    lines += _difference(run.base, best.results) if model.samples > 1 else []
+    lines += _placements(run) if best.kind else _cost(run, best)
+    return [*lines, *_side_effects(run.base, best)]
+
+
+def _violations(results: Results) -> str:
+    found, n_days = estimates(results), results.model.period.n_days
+    share, pu_hours = found["share_of_days_with_violation"], found["pu_hours_outside"]
+    return (
+        f"{percent(share.mean)} of days{interval(share, percent)} have a voltage violation, with "
+        f"{three_digits(pu_hours.mean)} p.u.-hours{interval(pu_hours)} outside the band "
+        + ("a day" if n_days == 1 and results.model.period.hours > 23.99 else "in the period")
+    )
+
+
+def _next(run: Simulation) -> str:
+    if not run.base.by_sample["pu_hours_outside"].any():
+        return "Next, try more load or PV with --grow-load or --grow-pv."
+    return "Next, compare springs with their rivals with --place N, or try a --design."
+
+
+def _gain(one: Results, other: Results) -> Estimate:
+    """The p.u.-hours that `other` has less, sample by sample."""
+    return mean_of(one.by_sample["pu_hours_outside"] - other.by_sample["pu_hours_outside"])
+
+
+def _difference(base: Results, design: Results) -> Iterator[str]:
+    gain, before = _gain(base, design), base.by_sample["pu_hours_outside"].mean()
+    if not (before or gain.mean):
+        yield "There is no violation to resolve."
+        return
+    if gain.may_be_zero:
+        yield "The difference in p.u.-hours is within the noise. More --samples may show one."
+    elif gain.mean < 0:
+        rise = Estimate(-gain.mean, -gain.high, -gain.low)
+        yield f"Worse: the p.u.-hours rise by {three_digits(rise.mean)}{interval(rise)}."
+    else:
+        share = Estimate(*(min(each / before, 1) for each in gain))
+        yield f"The p.u.-hours fall by {percent(share.mean)}{interval(share, percent)}."
+    days = [results.by_sample["days_with_violation"] for results in (base, design)]
+    if (days[0] != days[1]).any() and not counts_differ(*days):
+        yield "The difference in the days with a violation is within the noise."
+
+
+def _priced(trial: Trial) -> str:
+    return "with no price in the list" if math.isnan(trial.cost) else f"for {money(trial.cost)}"
+
+
+def _placements(run: Simulation) -> Iterator[str]:
+    before = run.base.by_sample["pu_hours_outside"].mean()
+    if not before:
+        yield "The sites are then only those whose voltages stray furthest."
+    for above, trial in zip([None, *run.trials], run.trials, strict=False):
+        gain, one = _gain(run.base, trial.results), len(trial.design) == 1
+        line = f"{name_of(trial)} {'does' if one else 'do'} best at "
+        line += some((row.site for row in trial.design), _MOST_SITES)
+        if before:
+            way = "fewer" if gain.mean >= 0 else "more"
+            line += f": {percent(abs(gain.mean) / before)} {way} p.u.-hours"
+        line += f", {_priced(trial)}."
+        if before and run.base.model.samples > 1 and gain.may_be_zero:
+            line += " That is within the noise."
+        elif before and above and run.base.model.samples > 1:
+            is_tie = _gain(trial.results, above.results).may_be_zero
+            line += f" The difference from {name_of(above)} is within the noise." if is_tie else ""
+        if (rise := unmet_rise(run.base, trial.results)) > MOST_UNMET_RISE:
+            line += f" But {rise:.1%} more of the heat is unmet, and only 1% is allowed."
+        yield line
+    gains = {trial: _gain(run.base, trial.results).mean for trial in run.trials if trial.cost > 0}
+    if len(gains) == len(run.trials) > 1 and max(gains.values()) > 0:
+        thriftiest = max(gains, key=lambda trial: gains[trial] / trial.cost)
+        yield f"For the money, the option of {name_of(thriftiest)} removes the most."
+    yield from _prices(run)
+
+
+def _cost(run: Simulation, trial: Trial) -> Iterator[str]:
+    series_kva, shunt_kva = trial.results.series_kva.sum(), sum(i.shunt_kva for i in trial.bill)
+    sizes = {"in series converters": series_kva, "in shunt": shunt_kva}
+    if rated := " and ".join(f"{figure(kva)} kVA {where}" for where, kva in sizes.items() if kva):
+        yield f"The ratings come to {rated}."
+    if lacking := [ALL_KINDS[item.device].noun for item in trial.bill if math.isnan(item.cost)]:
+        yield f"There is no total cost: no {some(dict.fromkeys(lacking))} in the price list fits."
+    elif trial.bill:
+        yield f"The devices cost {money(trial.cost)}."
+        yield from _prices(run)
+    if trial.control or len(trial.design) > len(trial.bill):
+        yield "No cost is counted for a control of your own, or for changes to the feeder."
+
+
+def _prices(run: Simulation) -> Iterator[str]:
+    if not run.has_own_prices:
+        yield "The prices are placeholders. Give your own with --prices."
+
+
+def _side_effects(base: Results, trial: Trial | None) -> Iterator[str]:
+    """What p.u.-hours leave out: hot water, energy, the rebound and loading."""
+    results = trial.results if trial else base
+    was, now = ({name: own.mean() for name, own in r.by_sample.items()} for r in (base, results))
+
+    def against(name: str, unit: str) -> str:
+        without = f", against {figure(was[name])} with thermostats" if trial else ""
+        return f"{figure(now[name])} {unit}{without}"
+
+    unmet = percent(now["unmet_kwh"] / (now["demand_kwh"] or math.inf))
+    line = f"The heaters take {against('heater_kwh', 'kWh')}, and {unmet} of the heat is unmet."
+    yield f"With {name_of(trial)}, t{line[1:]}" if trial and trial.kind else line
+    rise = (results.unmet_kwh - base.unmet_kwh) / np.maximum(base.demand_kwh, 1e-9)
+    if rise.max() > _NOTABLY_UNMET:
+        name = results.model.heaters.name[rise.argmax()]
+        yield f"Warning: at the heater {name}, {rise.max():.1%} more of the heat is unmet."
+    hour = float(np.quantile(results.by_sample["peak_hour"], 0.5, method="lower"))
+    when = time_text(hour, with_day=results.model.period.n_days > 1)
+    peak = "rebound peak" if now["peak_kw"] > 1.1 * was["peak_kw"] else "peak"
+    yield f"Their mean {peak} is {against('peak_kw', 'kW')}, typically at {when}."
+    before, after = (r.by_sample["loading_percent"].max() for r in (base, results))
+    if after > 100:
+        without = f", against {before:.0f}% with thermostats" if trial else ""
+        yield f"Warning: a line or transformer reaches {after:.0f}% of its rating{without}."
+
+
+def assumptions(run: Simulation) -> list[str]:
+    model = run.base.model
+    lines = [note for note in run.notes[:1] if model.heaters.assumed]
+    lines += [
+        f"Steps are {60 * model.period.step_h:.3g} minutes long, after a warm-up day that is not "
+        "counted. Each tank is fully mixed, and its expected power is taken off its site's load.",
+        "Only the draws are random: the other loads and the sun follow the feeder's shapes, so "
+        "real days vary more than these samples do.",
+    ]
+    if model.feeder.controls:
+        with_shunts = any(trial.controls_respond for trial in run.trials)
+        lines += [
+            "The feeder's own controls do not follow the heaters. They stay where they settle "
+            + ("with" if with_shunts else "without")
+            + " the design's capacitors and STATCOMs."
+        ]
+    if run.trials and run.trials[0].kind:
+        same = "the same draws as are reported, which flatters them"
+        draws = "other draws than are reported" if model.litres is None else same
+        lines += [f"The sites were chosen on {draws}. They are the best found, not proven best."]
+    return lines
+
+
+def check_line(run: Simulation) -> str:
+    return (
+        f"OpenDSS agrees at every node in {plural(len(run.check.states), 'step')}, the extreme "
+        "ones and a sample, with the heaters' powers forced: the largest error is "
+        f"{run.check.max_error_pu:.1e} p.u. (limit {run.check.limit_pu:.0e}). It does not check "
+        "the tanks or the laws."
+    )
