@@ -13,6 +13,7 @@ nav:
   - planning-method.md
   - remedies.md
   - hosting.md
+  - heaters.md
   - your-feeder.md
   - commands.md
   - python.md

@@ -58,6 +58,16 @@ def worked_example():
     yield f"at {full.margin.load_multiplier:g} times the load"
 
 
+def heaters():
+    base, *options = pd.read_csv("heaters/options.csv").itertuples()
+    yield f"has {base.pu_hours_outside:.3f} p.u.-hours"
+    for one in options:
+        share = 1 - one.pu_hours_outside / base.pu_hours_outside
+        name = one.device.replace("_", "-").replace("statcom", "STATCOM")
+        yield f"{name}{' spring' * ('back' in name)}s | {share:.0%} | {one.cost:,.0f} |"
+        assert one.share_of_days_with_violation > 0
+
+
 def validation():
     summary = es_dss.load_study("paper").summary
     assert summary["failed"].sum() == 0
@@ -66,4 +76,9 @@ def validation():
     assert summary["runs"].sum() == 992
 
 
-QUOTES = {"README.md": readme, "worked-example.md": worked_example, "validation.md": validation}
+QUOTES = {
+    "README.md": readme,
+    "worked-example.md": worked_example,
+    "validation.md": validation,
+    "heaters.md": heaters,
+}
