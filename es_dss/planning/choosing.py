@@ -236,9 +236,7 @@ class _Chooser:
             most_kva = np.minimum(most_kva, left / per_kva)
         most_kva = np.where(columns.is_change, 1, most_kva)
         selection = Selection(model, items, most_kva)
-        if (
-            picked := selection.solve(nodes, min(self._work // 2, 2 * _LEAST_WORK), self._best)
-        ) is None:
+        if (picked := selection.solve(nodes, _LEAST_WORK // 2, self._best)) is None:
             return self._best, None
         whole = not (columns.step_kva[columns.item] * self._best).any()
         if (

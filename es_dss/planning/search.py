@@ -36,7 +36,7 @@ _TRUST_RADII = (1.0, 0.6, 0.3, 0.15, 0.08, 0.04, 0.02, 0.01)
 _CAUTIONS, _GROWTH = (0.0, 0.0, 0.25, 0.5, 1.0, 1.0), 3
 # Work stands in for a clock, so that the answer does not depend on the machine. A plan's searches
 # share the first, and the second for each node and case. A late or a `minor` one gets a quarter.
-_WORK, _WORK_A_NODE = 400_000, 90
+_WORK, _WORK_A_NODE = 200_000, 115
 # A search is slow where one examination takes this much work.
 _SLOW = 10_000
 
