@@ -12,7 +12,9 @@ from es_dss.system.console import Progress
 
 # Voltages are counted by the time of day and by their size, from 0.5 to 1.5 p.u.
 TIMES_OF_DAY, _BINS, _LEAST_PU = 288, 2000, 0.5
-_TRACE_STEP_H = 0.04
+# The trace has at most a point for so many hours. Each state that is compared has its own sample
+# for OpenDSS, of at most so many steps.
+_TRACE_STEP_H, _MOST_SAMPLED = 0.04, 8
 _EXTREMES = {LOWEST_PU: -1, HIGHEST_PU: 1, LOADING_PERCENT: 1}
 
 
@@ -43,7 +45,7 @@ class Results:
             (5, n)
         )
         self._peak_hour, self._today = np.zeros(n), np.zeros(n, dtype=bool)
-        self._series_pu, self._element_pu, self._hottest_c = (0 * run.tank_c for _ in range(3))
+        self._series_pu, self._element_kw, self._hottest_c = (0 * run.tank_c for _ in range(3))
         self._counts = np.zeros((TIMES_OF_DAY, 2, _BINS), dtype=np.int64)
         self._kw_by_time, self._extreme = np.zeros(TIMES_OF_DAY), dict[int, Point]()
         self._sampled, self._points, self.trace = self._sample(), list[Point](), list[tuple]()
@@ -54,10 +56,9 @@ class Results:
                 self._add_heaters(run, now.step < day_steps)
             if progress:
                 progress(done, day_steps + period.n_steps)
-        series_kva = self._series_pu * self._element_pu * run.model.heaters.kw
-        self.series_kva = (
-            self._series_pu.max(axis=0) * self._element_pu.max(axis=0) * run.model.heaters.kw
-        )
+        kva_per_pu = np.sqrt(self._element_kw * run.model.heaters.kw)  # the largest current
+        series_kva = self._series_pu * kva_per_pu
+        self.series_kva = self._series_pu.max(axis=0) * kva_per_pu.max(axis=0)
         self.hottest_c = self._hottest_c.max(axis=0)
         self.unmet_kwh, self.demand_kwh = run.unmet_kwh.sum(axis=0), run.demand_kwh.sum(axis=0)
         self.by_sample = {
@@ -79,7 +80,7 @@ class Results:
     def _sample(self) -> dict[int, int]:
         """By step: the sample that OpenDSS is to check."""
         model, random = self.model, np.random.default_rng(self.model.seed)
-        count = min(model.period.n_steps, sample_size(len(model.feeder.nodes)))
+        count = min(model.period.n_steps, sample_size(len(model.feeder.nodes)), _MOST_SAMPLED)
         steps = random.choice(model.period.n_steps, count, replace=False).tolist()
         return dict(zip(steps, random.integers(model.samples, size=count).tolist(), strict=True))
 
@@ -113,7 +114,7 @@ class Results:
         np.maximum(self._hottest_c, run.tank_c, out=self._hottest_c)
         if np.ndim(action.series_pu) or action.series_pu:
             np.maximum(self._series_pu, np.abs(action.series_pu), out=self._series_pu)
-        np.maximum(self._element_pu, action.k * now.v_pu, out=self._element_pu)
+        np.maximum(self._element_kw, run.element_kw, out=self._element_kw)
         if is_first_day and now.step % math.ceil(_TRACE_STEP_H / now.step_h) == 0:
             self.trace.append((hour, run.tank_c[0].copy(), run.element_kw[0].copy()))
 

@@ -71,7 +71,9 @@ class Run:
                 self.now = HeaterState(v_pu, self.tank_c, on, last_k, *time, heaters)
                 self._settle()
                 last_k = self.flows.k[:, : len(heaters)].copy(order="F")
-                self.element_kw = heaters.kw * np.square(last_k * v_pu)
+                self.element_kw = last_k * v_pu
+                self.element_kw *= self.element_kw
+                self.element_kw *= heaters.kw
                 self._heat(draws, step - steps.start)
                 if self._laws.is_users:
                     self._tell_control(last_k)
@@ -84,7 +86,11 @@ class Run:
             self.action = checked_action(laws.control, self.now, self._when())
         else:
             self.action = Action(*laws.control.act(self.now))
-        flows.k[:, :n], flows.kvar[:, :n], flows.kw[:, :n], _ = self.action
+        flows.k[:, :n] = self.action.k
+        if laws.follows_voltage:  # a switch draws nothing else
+            flows.kvar[:, :n] = self.action.kvar
+        if laws.is_users:
+            flows.kw[:, :n] = self.action.kw
         for kind, own in laws.shunts.shunt_slots.items():
             rating = laws.shunt_sizes[:, own] / 1000, laws.shunts.sizes[1, own]
             flows.kvar[:, n + own] = kind.drawn_var(*rating, flows.v_pu[:, n + own], self._droop)
