@@ -196,7 +196,8 @@ class LiveScript:
         if self.scenarios is None:
             return "the snapshot of the feeder as saved"
         if not (clock := self.solver.series.clock):
-            return f"the {self.solver.series.n_steps} scenarios of a file"
+            origin = "the envelope" if self.scenarios.origin == "envelope" else "a file"
+            return f"the {self.solver.series.n_steps} scenarios of {origin}"
         return (
             f"{f'day {self.scenarios.day}' if self.scenarios.day else 'the year'}, which is run by "
             f"mode={clock.mode} stepsize={clock.step_s:g} number={clock.n_steps} "
@@ -206,7 +207,7 @@ class LiveScript:
     def _scenario_lines(self) -> Iterator[str]:
         if self.scenarios and self.from_a_file and len(self.layout.sites):
             yield "\n! OpenDSS has no mode for scenarios. For one of them, scale the feeder's own"
-            yield "! loads and generation, and run its edits of the springs."
+            yield "! loads, generation and source, and run its edits of the springs."
             for step, name in enumerate(self.scenarios.feeders):
                 yield f"! Scenario {name!a}"
                 yield from (f"!   {command}" for command in self.scenario_edits(step))

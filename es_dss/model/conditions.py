@@ -28,15 +28,17 @@ class CircuitFiles:
 
 @dataclass(frozen=True)
 class Scaled:
-    """A snapshot with multipliers on the loads and on the generation."""
+    """A snapshot with multipliers on the load and generation, and p.u. added to each source."""
 
     load: float = 1.0
     generation: float = 1.0
+    source_pu: float = 0.0
 
     @property
     def key(self) -> str:
         """Stored studies know their runs by this text, so it must never change."""
-        return f"Scaled(load={self.load!r}, generation={self.generation!r})"
+        source = f", source={self.source_pu!r}" if self.source_pu else ""
+        return f"Scaled(load={self.load!r}, generation={self.generation!r}{source})"
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ class Scenarios:
         A row a scenario.
     """
 
-    origin: str  # "daily", "yearly", or the file's path
+    origin: str  # "daily", "yearly", "envelope", or the file's path
     feeders: dict[str, Feeder]
     weights: tuple[float, ...]
     series: Series | None = None  # every step; a study's workers go without

@@ -14,6 +14,7 @@ from es_dss.model.conditions import (
     Scaled,
     Step,
 )
+from es_dss.model.dss_text import edit
 from es_dss.opendss import controls
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.growth import grow
@@ -119,6 +120,9 @@ def scale(engine: Engine, condition: Scaled) -> None:
         dss.Solution.GenMult(dss.Solution.GenMult() * condition.generation)
         for pv in dss.PVsystems:
             pv.Irradiance(pv.Irradiance() * condition.generation)
+    for name in list(engine.each("vsource")) if condition.source_pu else ():
+        dss.Circuit.SetActiveElement(name)
+        engine.run(edit(name, f"pu={float(engine.get('pu')) + condition.source_pu!r}"))
 
 
 def freeze(engine: Engine, script: Script) -> None:

@@ -62,7 +62,7 @@ def run_live(
         script.solves.release()
     try:
         if isinstance(period, Scaled):
-            _scale(engine, period)
+            conditions.scale(engine, period)
         for command in commands:
             controls_hunt(engine, partial(engine.run, command))
         if isinstance(period, Scaled):
@@ -75,14 +75,6 @@ def run_live(
         return np.array(v_pu)
     except DSSException as error:
         raise ConvergenceError(engine_message(error)) from None
-
-
-def _scale(engine: Engine, scaled: Scaled) -> None:
-    solution = engine.dss.Solution
-    solution.LoadMult(solution.LoadMult() * scaled.load)
-    solution.GenMult(solution.GenMult() * scaled.generation)
-    for pv in engine.dss.PVsystems if scaled.generation != 1 else ():
-        pv.Irradiance(pv.Irradiance() * scaled.generation)
 
 
 def _solved_pu(engine: Engine, topology: FeederTopology) -> np.ndarray:

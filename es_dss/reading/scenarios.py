@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from es_dss.errors import FeederWarning, InputError, suggest
-from es_dss.inputs.multipliers import MAX_SCENARIOS, read_multipliers
+from es_dss.inputs.multipliers import ENVELOPE, MAX_SCENARIOS, read_multipliers
 from es_dss.model.conditions import Clock, Scaled
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.scenarios import Scenarios
@@ -29,6 +29,7 @@ from es_dss.system.files import PathLike, input_files, is_file
 
 DEFAULT_STEPS = 12
 SIMULATIONS = ("daily", "yearly")
+BUILT_IN = (*SIMULATIONS, "envelope")
 
 
 def load_scenarios(
@@ -46,8 +47,10 @@ def load_scenarios(
     feeder : Feeder
         From `load_feeder`.
     scenarios : str or path
-        "daily" simulates one day, and "yearly" the whole length of the yearly shapes. A file
-        has the columns name, weight, load and generation; the last two are multipliers.
+        "daily" simulates one day, and "yearly" the whole length of the yearly shapes. "envelope"
+        is the feeder as saved, at its peak and at light load. A file has the columns name,
+        weight, and the multipliers load and generation; its column source, if any, is p.u. added
+        to the source's voltage.
     steps : int
         How many weighted steps a search uses, the highest and lowest voltage and the peaks of
         load and generation among them. `assess`, `plan` and `hosting_capacity` use every step.
@@ -66,7 +69,7 @@ def load_scenarios(
     """
     require_feeder(feeder)
     if not isinstance(scenarios, str | os.PathLike):
-        raise InputError("Scenarios are 'daily', 'yearly', or the path of a CSV file.")
+        raise InputError("Scenarios are 'daily', 'yearly', 'envelope' or a CSV file's path.")
     for name, value, most in (("steps", steps, MAX_SCENARIOS), ("day", day, 36_600)):
         if not (isinstance(value, int | np.integer) and 1 <= value <= most):
             raise InputError(f"{name} is {value!r}. Give a whole number from 1 to {most}.")
@@ -75,11 +78,13 @@ def load_scenarios(
     if scenarios in SIMULATIONS:
         period = int(day) if scenarios == "daily" else None
         return _simulated(feeder, str(scenarios), int(steps), period, progress)
+    if scenarios == "envelope":
+        return _snapshots(feeder, "envelope", ENVELOPE)
     if is_file(scenarios):
         return _from_file(feeder, Path(scenarios))
     raise InputError(
-        f"There is no scenario file {str(scenarios)!r}.{suggest(str(scenarios), SIMULATIONS)} "
-        "Give 'daily', 'yearly' or the path of a CSV file."
+        f"There is no scenario file {str(scenarios)!r}.{suggest(str(scenarios), BUILT_IN)} "
+        "Give 'daily', 'yearly', 'envelope' or the path of a CSV file."
     )
 
 
@@ -130,20 +135,24 @@ def snapshot_feeders(feeder: Feeder, conditions: Sequence[Scaled]) -> Sequence[F
 
 def _from_file(feeder: Feeder, path: Path) -> Scenarios:
     found = read_multipliers(path)
-    weights, conditions = zip(*found.values(), strict=True)
     messages = []
     has_pv = any(name.startswith("PVSystem.") for name in feeder.injectors.names)
-    if has_pv and (most := max(condition.generation for condition in conditions)) > 1:
+    if has_pv and (most := max(condition.generation for _, condition in found.values())) > 1:
         messages.append(
             f"{path}: a generation of {most:g} is more sunshine on the same inverters, which clip "
             "it at their ratings. For more PV, use --grow-pv."
         )
         warnings.warn(messages[0], FeederWarning, stacklevel=3)
+    scenarios = _snapshots(feeder, str(path.resolve()), found)
+    return replace(scenarios, warnings=tuple(messages), inputs=input_files(path))
+
+
+def _snapshots(feeder: Feeder, origin: str, found: dict[str, tuple[float, Scaled]]) -> Scenarios:
+    weights, conditions = zip(*found.values(), strict=True)
     feeders = snapshot_feeders(feeder, conditions)
     shares = tuple(weight / sum(weights) for weight in weights)
     named = dict(zip(found, feeders, strict=True))
-    series, inputs = series_of(feeders, weights), input_files(path)
-    return Scenarios(str(path.resolve()), named, shares, series, None, tuple(messages), inputs)
+    return Scenarios(origin, named, shares, series_of(feeders, weights))
 
 
 def simulate(

@@ -24,6 +24,10 @@ _OPTIONS = {
     "no_springs": "All but springs",
     "mix": "The best mix",
 }
+_ENVELOPE = (
+    "This is for one snapshot. For a plan with a margin, add --scenarios envelope: it also holds "
+    "with 5% more load and at light load, with the source 1% against it."
+)
 _NEXT = (
     "Next, since the cheapest design has little margin, try it with more load or PV: run es-dss "
     "assess with its design.csv as --design, and --grow-load or --grow-pv."
@@ -70,7 +74,12 @@ def _findings(plan: Plan, found: Assessment) -> list[str]:
     elif plan.within_limits and not plan.bill:
         lines = [f"Install nothing: {where} is within the band of {band}{at_every} already."]
         lines += [" ".join(before), *words.loading_lines(found, "base")]
-        return [*lines, *work_order.reservations(plan), *margin]
+        return [
+            *lines,
+            *work_order.reservations(plan),
+            *margin,
+            *([] if plan.scenarios else [_ENVELOPE]),
+        ]
     elif plan.within_limits:
         lines = [
             f"{'Order' if full else 'Install'} {what}. Every voltage of {where} is then within the "
@@ -105,7 +114,9 @@ def _findings(plan: Plan, found: Assessment) -> list[str]:
         lines.append(f"The loading limit binds at {some(plan.binding, 3)}.")
     springs = work_order.what_springs_save if full else springs_or_not
     lines += [*margin, *springs(plan), *cautions(plan)]
-    return [*lines, _NEXT] if plan.within_limits and plan.scenarios else lines
+    if not plan.scenarios:
+        return [*lines, _ENVELOPE]
+    return [*lines, _NEXT] if plan.within_limits else lines
 
 
 def springs_or_not(plan: Plan) -> list[str]:

@@ -24,7 +24,7 @@ from es_dss.placement.methods import check_method
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.settings import BudgetShare, NotNegative, Options, SpringCount, Whole
 from es_dss.reading.loading import load_feeder
-from es_dss.reading.scenarios import DEFAULT_STEPS, SIMULATIONS, load_scenarios
+from es_dss.reading.scenarios import BUILT_IN, DEFAULT_STEPS, load_scenarios
 from es_dss.study.algorithms import OwnAlgorithm
 from es_dss.system.files import input_files, is_file, read_text
 
@@ -221,6 +221,6 @@ def _beside(study_file: Path | None, name: str) -> Path:
 def _scenarios(asked: StudyFile, path: Path | None, feeder: Feeder) -> Scenarios | None:
     if asked.scenarios is None:
         return None
-    origin = asked.scenarios if asked.scenarios in SIMULATIONS else _beside(path, asked.scenarios)
+    origin = asked.scenarios if asked.scenarios in BUILT_IN else _beside(path, asked.scenarios)
     # Workers need only the kept steps.
     return replace(load_scenarios(feeder, origin, steps=asked.steps, day=asked.day), series=None)
