@@ -152,7 +152,9 @@ def _of_plan(data: dict) -> Design:
 def device_of(record: Mapping[str, Any]) -> Device:
     """From the fields of a plan's device."""
     kind = kind_named(record["device"]).row
-    return kind(**{field.name: record[field.name] for field in fields(kind)})
+    # A plan that was stored before a field came lacks it.
+    own = (f.name for f in fields(kind) if f.default is MISSING or record.get(f.name) is not None)
+    return kind(**{name: record[name] for name in own})
 
 
 def remedy_name(row: Row) -> str:
@@ -242,14 +244,13 @@ def mixed_design_csv(records: Iterable[Mapping[str, Any]], operation: Operation)
         (
             *(r[column] for column in columns),
             *tail,
-            r["value"],
-            r.get("x"),
-            r.get("y"),
+            *(r.get(column) for column in ("value", "x", "y")),
             droop.dead_band_pu,
+            r.get("winding"),
         )
         for r in records
     ]
-    return to_csv([*columns, *_REPLAY, "value", "x", "y", "droop_dead_band_pu"], rows)
+    return to_csv([*columns, *_REPLAY, "value", "x", "y", "droop_dead_band_pu", "winding"], rows)
 
 
 def pack(springs: Iterable[Spring]) -> str:

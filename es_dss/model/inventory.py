@@ -22,13 +22,13 @@ class LineData(NamedTuple):
 
 
 class TransformerData(NamedTuple):
-    """A transformer's ratings, and the taps of its first winding."""
+    """A transformer's ratings, and the taps of each winding."""
 
     kvas: tuple[float, ...]
     normal_kva: float
     emergency_kva: float
-    tap_pu: float
-    tap_range: tuple[float, float, int]  # the lowest, the highest, and the steps between them
+    taps_pu: tuple[float, ...]
+    tap_ranges: tuple[tuple[float, float, int], ...]  # the lowest, the highest, the steps between
     ratio_and_impedances: tuple[float, ...]  # the kVs, and all that is in percent
 
 

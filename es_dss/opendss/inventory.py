@@ -144,13 +144,17 @@ def _stated(amps: float) -> float:
 def _transformers(engine: Engine, wanted: Callable[[], bool]) -> dict[str, TransformerData]:
     found = {}
     for unit in (each for each in engine.dss.Transformers if wanted()):
-        unit.Wdg(1)
+        taps, ranges = [], []
+        for winding in range(1, unit.NumWindings() + 1):
+            unit.Wdg(winding)
+            taps.append(unit.Tap())
+            ranges.append((unit.MinTap(), unit.MaxTap(), unit.NumTaps()))
         found[unit.Name().lower()] = TransformerData(
             tuple(map(float, array(engine.get("kvas")))),
             float(engine.get("normhkva")),
             float(engine.get("emerghkva")),
-            unit.Tap(),
-            (unit.MinTap(), unit.MaxTap(), unit.NumTaps()),
+            tuple(taps),
+            tuple(ranges),
             tuple(float(x) for key in _KEPT for x in array(engine.get(key))),
         )
     return found

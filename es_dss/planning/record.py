@@ -58,6 +58,7 @@ class Item:
     old: str = ""
     new: str = ""
     needed_for: str = ""  # the limit that would break without it
+    winding: int | None = None  # of a tap
 
 
 @dataclass(frozen=True)

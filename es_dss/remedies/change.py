@@ -137,10 +137,6 @@ class ChangeKind(Remedy):
     def cost(self, equipment: Equipment, change: Any, price: Price) -> float:
         return price.fixed_cost
 
-    def shift_pu(self, equipment: Equipment, present: Any, wanted: Any) -> float:
-        """How far going from one row to another moves all the voltages beyond it."""
-        return 0.0
-
     def unit(self, equipment: Equipment, change: Any) -> str:
         """A plan takes one choice of this kind for each unit."""
         return change.site

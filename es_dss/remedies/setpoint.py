@@ -95,10 +95,6 @@ class SetpointKind(ChangeKind):
     def old_and_new(self, equipment: Equipment, change: Setpoint) -> tuple[str, str]:
         return f"{equipment.inventory.regulators[change.site][1]:g} V", f"{change.value:g} V"
 
-    def shift_pu(self, equipment: Equipment, present: Setpoint | None, wanted: Setpoint) -> float:
-        saved = equipment.inventory.regulators[wanted.site][1]
-        return abs(wanted.value - (present.value if present else saved)) / saved
-
     def effect(self, equipment: Equipment, present: Setpoint, wanted: Setpoint) -> Effect:
         name = (present or wanted).site
         old, new = (

@@ -2,12 +2,14 @@
 
 import functools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from es_dss.errors import InputError
 from es_dss.model.dss_text import edit
+from es_dss.model.inventory import TransformerData
+from es_dss.model.spring import is_number
 from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect, NewAdmittance, unless_close
 from es_dss.remedies.equipment import Equipment
 from es_dss.remedies.price import Price
@@ -27,7 +29,9 @@ class Tap(Change):
     site
         The transformer's name.
     value
-        The tap of its first winding, in p.u. On a primary, a lower tap raises the secondary.
+        The tap, in p.u. On a primary, a lower tap raises the secondary.
+    winding
+        Whose tap it is, from 1.
 
     Examples
     --------
@@ -35,17 +39,23 @@ class Tap(Change):
     """
 
     value: float
+    winding: int = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._number("value", 0.5, 1.5, "the tap in p.u., such as 0.975")
+        if not (is_number(self.winding) and self.winding in range(1, 100)):
+            raise InputError(
+                f"winding at {self.site} is {self.winding!r}. Give its number, from 1."
+            )
+        object.__setattr__(self, "winding", int(self.winding))
 
 
 class TapKind(ChangeKind):
-    """Scales the first winding's turns."""
+    """Scales one winding's turns."""
 
     name, noun, group = "tap", "tap change", SETTINGS
-    explanation = "A tap is that of a transformer's first winding, in p.u. of its rated turns."
+    explanation = "A tap is in p.u. of a winding's rated turns: the first, unless it is named."
     check_on_site = "that each transformer has that tap"
     marker, row = "P", Tap
     placeholders = (Price(name, 500, 0, phases=3),)
@@ -58,23 +68,30 @@ class TapKind(ChangeKind):
                 f"RegControl.{regulator} moves the tap of Transformer.{name}. Give a setpoint for "
                 f"{regulator} instead."
             )
-        return Tap(name, change.value)
+        if change.winding > (count := len(known[name].taps_pu)):
+            raise InputError(
+                f"Transformer.{name} has no winding {change.winding}. Give 1 to {count}."
+            )
+        return replace(change, site=name)
 
     def element(self, equipment: Equipment, change: Tap) -> str:
         return f"transformer.{change.site}"
 
     def commands(self, equipment: Equipment, change: Tap, rewired: Rewired) -> list[str]:
-        return [edit(f"transformer.{change.site}", f"wdg=1 tap={change.value!r}")]
+        return [edit(f"transformer.{change.site}", f"wdg={change.winding} tap={change.value!r}")]
 
     def faults(self, before: Equipment, after: Equipment, change: Tap) -> Iterator[str]:
         old, new = (each.inventory.transformers[change.site] for each in (before, after))
-        yield from unless_close("tap", new.tap_pu, change.value)
+        wanted = list(old.taps_pu)
+        wanted[change.winding - 1] = change.value
+        yield from unless_close("tap", new.taps_pu, wanted)
         yield from unless_close(
             "kV or impedance", new.ratio_and_impedances, old.ratio_and_impedances
         )
 
     def doubts(self, equipment: Equipment, change: Tap) -> Iterator[str]:
-        lowest, highest, _ = equipment.inventory.transformers[change.site].tap_range
+        unit = equipment.inventory.transformers[change.site]
+        lowest, highest, _ = unit.tap_ranges[change.winding - 1]
         if not lowest - 1e-9 <= change.value <= highest + 1e-9:
             yield (
                 f"A tap of {change.value:g} is outside the MinTap and MaxTap of Transformer."
@@ -88,30 +105,39 @@ class TapKind(ChangeKind):
         for names in _in_parallel(equipment):
             suits = price.phases in (None, equipment.phases(f"transformer.{names[0]}"))
             if suits and regulated.keys().isdisjoint(names):
-                for tap in sorted(set.intersection(*(_taps(units[n].tap_range) for n in names))):
-                    moved = [name for name in names if abs(units[name].tap_pu - tap) > 1e-6]
+                k = _tapped_winding(units[names[0]])
+                # Units in parallel must all have it, and keep one ratio.
+                k = k if all(_tapped_winding(units[name]) == k for name in names) else 0
+                for tap in sorted(
+                    set.intersection(*(_taps(units[n].tap_ranges[k]) for n in names))
+                ):
+                    moved = [name for name in names if abs(units[name].taps_pu[k] - tap) > 1e-6]
                     if moved:
-                        yield tuple(Tap(name, tap) for name in moved)
+                        yield tuple(Tap(name, tap, k + 1) for name in moved)
 
     def unit(self, equipment: Equipment, change: Tap) -> str:
         return next(names[0] for names in _in_parallel(equipment) if change.site in names)
 
     def old_and_new(self, equipment: Equipment, change: Tap) -> tuple[str, str]:
-        return f"{equipment.inventory.transformers[change.site].tap_pu:g}", f"{change.value:g}"
-
-    def shift_pu(self, equipment: Equipment, present: Tap | None, wanted: Tap) -> float:
-        saved = equipment.inventory.transformers[wanted.site].tap_pu
-        return abs(wanted.value - (present.value if present else saved))
+        where = "" if change.winding == 1 else f" on winding {change.winding}"
+        return f"{_saved_pu(equipment, change):g}{where}", f"{change.value:g}"
 
     def effect(self, equipment: Equipment, present: Tap, wanted: Tap) -> Effect:
-        name = (present or wanted).site
-        old, new = (
-            row.value if row else equipment.inventory.transformers[name].tap_pu
-            for row in (present, wanted)
-        )
-        turns = np.ones(equipment.terminals(f"transformer.{name}").shape)
-        turns[0] = old / new
-        return NewAdmittance(f"transformer.{name}", np.outer(turns, turns).__mul__)
+        either = present or wanted
+        old, new = (row.value if row else _saved_pu(equipment, either) for row in (present, wanted))
+        turns = np.ones(equipment.terminals(f"transformer.{either.site}").shape)
+        turns[either.winding - 1] = old / new
+        return NewAdmittance(f"transformer.{either.site}", np.outer(turns, turns).__mul__)
+
+
+def _saved_pu(equipment: Equipment, change: Tap) -> float:
+    return equipment.inventory.transformers[change.site].taps_pu[change.winding - 1]
+
+
+def _tapped_winding(unit: TransformerData) -> int:
+    """From 0: the one that the files give a range, or else an off-nominal tap, or the first."""
+    has_range = [not np.allclose(own, _NO_RANGE) for own in unit.tap_ranges]
+    return int(np.argmax(has_range if any(has_range) else ~np.isclose(unit.taps_pu, 1)))
 
 
 def _regulators(equipment: Equipment) -> dict[str, str]:

@@ -58,6 +58,7 @@ def twin(text):
 
 BY_HAND = {
     "tap": ([Tap("Sub", 0.975)], ("taps=[1 1]", "taps=[0.975 1]")),
+    "tap on winding 2": ([Tap("sub", 1.025, 2)], ("taps=[1 1]", "taps=[1 1.025]")),
     "setpoint": ([Setpoint("creg", 123.5)], ("vreg=120", "vreg=123.5")),
     "load with its PV": ([Rephase("load.house", 3)], ("bus1=h.1.4", "bus1=h.3.4")),
     "line fed at its second end": ([Rephase("line.lateral", 2)], ("bus2=b.1", "bus2=b.2")),
