@@ -37,6 +37,7 @@ from .remedies.conductor import Conductor as Conductor
 from .remedies.on_heaters import BackToBack as BackToBack
 from .remedies.on_heaters import Timer as Timer
 from .remedies.rephase import Rephase as Rephase
+from .remedies.reverse_setpoint import ReverseSetpoint as ReverseSetpoint
 from .remedies.setpoint import Setpoint as Setpoint
 from .remedies.spring import Spring as Spring
 from .remedies.statcom import Statcom as Statcom

@@ -45,8 +45,8 @@ def plan(
         str | None,
         Option(
             metavar="LIST",
-            help="Of spring, capacitor and statcom; with --full also tap, setpoint, rephase, "
-            "volt_var, conductor and transformer. Default: all that have a price.",
+            help="Of spring, capacitor and statcom; with --full also the changes, such as tap, "
+            "setpoint, rephase and conductor. Default: all that have a price.",
         ),
     ] = None,
     scenarios: ScenarioName = None,

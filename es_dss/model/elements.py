@@ -148,6 +148,17 @@ class Winding:
 
 
 @dataclass(frozen=True)
+class ReverseMode:
+    """What a regulator holds once so many watts flow toward the source."""
+
+    watts: float
+    vreg: float
+    band_volts: float
+    compensator_ohms: complex
+    cogeneration: bool  # it still holds its load side; otherwise it moves its taps the other way
+
+
+@dataclass(frozen=True)
 class Regulator:
     """A RegControl, and the winding whose tap it moves. Its volts are those behind its PT."""
 
@@ -165,6 +176,7 @@ class Regulator:
     compensator_ohms: complex  # its volts for each ampere in the line
     remote_bus: str  # where it measures instead, if anywhere
     moves: bool
+    reverse: ReverseMode | None = None
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,14 @@ class TransformerData(NamedTuple):
     ratio_and_impedances: tuple[float, ...]  # the kVs, and all that is in percent
 
 
+class RegulatorData(NamedTuple):
+    """A RegControl's set-points, in volts behind its PT."""
+
+    transformer: str
+    vreg: float
+    revvreg: float | None  # None unless it is reversible or in cogeneration mode
+
+
 class InverterData(NamedTuple):
     """A PV system's inverter."""
 
@@ -59,7 +67,7 @@ class Inventory:
     transformers: dict[str, TransformerData]
     inverters: dict[str, InverterData]
     inverter_controls: dict[str, InverterControl]  # by full name, if the controls are on
-    regulators: dict[str, tuple[str, float]]  # each one's transformer and vreg
+    regulators: dict[str, RegulatorData]
     idle_controls: list[str]  # all of them, if the files switch the controls off
     controls_on: bool
     frequency_hz: float

@@ -1,5 +1,7 @@
 """What a regulator measures, and where its tap stands."""
 
+from dataclasses import astuple, replace
+
 import numpy as np
 
 from es_dss.model.elements import GROUND, Network, Regulator
@@ -43,3 +45,23 @@ def sensing(feeder: Feeder, regulator: Regulator, volts: np.ndarray) -> tuple[tu
         phase = int((np.argmin if regulator.pt_phase else np.argmax)(np.abs(across(volts, pairs))))
     conductor = network.start[regulator.element] + regulator.terminal * width + phase
     return sensed_nodes(feeder, regulator, phase), int(conductor)
+
+
+def is_reversed(regulator: Regulator, network: Network, volts: np.ndarray) -> bool:
+    """Whether enough power flows toward the source for its reverse set-point to be in force."""
+    if not regulator.reverse:
+        return False
+    nodes = network.terminals(regulator.element)
+    on_conductors = np.where(nodes == GROUND, 0, volts[nodes])
+    amps = (network.matrix(regulator.element) @ on_conductors.ravel()).reshape(nodes.shape)
+    watts_in = np.vdot(amps[regulator.terminal], on_conductors[regulator.terminal]).real
+    return bool(watts_in > regulator.reverse.watts)
+
+
+def in_force(regulator: Regulator, network: Network, volts: np.ndarray) -> Regulator:
+    """With the settings that it follows in this flow. One that works backward holds nothing."""
+    if not (regulator.reverse and is_reversed(regulator, network, volts)):
+        return regulator
+    _, vreg, band_volts, ohms, holds = astuple(regulator.reverse)
+    moves = regulator.moves and holds
+    return replace(regulator, vreg=vreg, band_volts=band_volts, compensator_ohms=ohms, moves=moves)

@@ -9,10 +9,12 @@ from es_dss.model.inventory import (
     InverterControl,
     InverterData,
     LineData,
+    RegulatorData,
     TransformerData,
 )
 from es_dss.opendss import conditions, controls
 from es_dss.opendss.engine import Engine
+from es_dss.opendss.regulators import reverses
 from es_dss.opendss.script.lengths import stated_units
 from es_dss.opendss.script.ratings import UNSTATED_AMPS
 from es_dss.opendss.script.reader import Script
@@ -48,9 +50,10 @@ def nameplates(engine: Engine, script: Script, only: Container[str] | None = Non
         inverters=_inverters(engine, wanted, acting),
         inverter_controls=acting,
         regulators={
-            name.split(".", 1)[1].lower(): (
+            name.split(".", 1)[1].lower(): RegulatorData(
                 engine.get("transformer").lower(),
                 float(engine.get("vreg")),
+                float(engine.get("revvreg")) if reverses(engine) else None,
             )
             for name in engine.each("regcontrol")
         },

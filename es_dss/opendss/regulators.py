@@ -1,11 +1,12 @@
 """Reads the regulators' and capacitor controls' settings out of a solved circuit."""
 
-from es_dss.model.elements import KvarControl, Network, Regulator
+from es_dss.model.elements import KvarControl, Network, Regulator, ReverseMode
 from es_dss.opendss.engine import Engine
 
 _PROPERTIES = (
     "transformer", "winding", "tapwinding", "vreg", "band", "ptratio", "remoteptratio", "ptphase",
-    "ctprim", "r", "x", "bus", "maxtapchange",
+    "ctprim", "r", "x", "bus", "maxtapchange", "revthreshold", "revvreg", "revband", "revr", "revx",
+    "cogen",
 )  # fmt: skip
 
 
@@ -16,6 +17,7 @@ def read_regulators(engine: Engine, network: Network) -> list[Regulator]:
     for name in list(engine.each("regcontrol")) if dss.Solution.ControlMode() >= 0 else ():
         dss.Circuit.SetActiveElement(name)
         own = {key: engine.get(key).lower() for key in _PROPERTIES}
+        reverse = _reverse_mode(own) if reverses(engine) else None
         if (element := number.get(f"transformer.{own['transformer']}")) is None:
             continue
         unit = dss.Transformers
@@ -38,9 +40,22 @@ def read_regulators(engine: Engine, network: Network) -> list[Regulator]:
                 compensator_ohms=0j if remote else _compensator_ohms(own),
                 remote_bus=own["bus"],
                 moves=int(own["maxtapchange"]) > 0,
+                reverse=reverse,
             )
         )
     return found
+
+
+def reverses(engine: Engine) -> bool:
+    """Whether the active RegControl has another set-point under reverse power."""
+    return any(engine.get(key)[0] in "yYtT" for key in ("reversible", "cogen"))
+
+
+def _reverse_mode(own: dict[str, str]) -> ReverseMode:
+    kw, vreg, band = (float(own[key]) for key in ("revthreshold", "revvreg", "revband"))
+    return ReverseMode(
+        1000 * kw, vreg, band, _compensator_ohms(own, "rev"), own["cogen"][0] in "yt"
+    )
 
 
 def read_kvar_controls(engine: Engine, network: Network) -> list[KvarControl]:
@@ -54,5 +69,5 @@ def read_kvar_controls(engine: Engine, network: Network) -> list[KvarControl]:
     return found
 
 
-def _compensator_ohms(own: dict[str, str]) -> complex:
-    return complex(float(own["r"]), float(own["x"])) / (float(own["ctprim"]) or 1.0)
+def _compensator_ohms(own: dict[str, str], prefix: str = "") -> complex:
+    return complex(float(own[f"{prefix}r"]), float(own[f"{prefix}x"])) / (float(own["ctprim"]) or 1)

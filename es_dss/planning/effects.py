@@ -6,6 +6,7 @@ import numpy as np
 
 from es_dss.model.elements import GROUND
 from es_dss.model.feeder import Feeder, across
+from es_dss.model.regulation import is_reversed
 from es_dss.planning.flows import OperatingPoint
 from es_dss.planning.injections import Injections, compensation
 from es_dss.remedies.change import Effect, MovedSupply, NewAdmittance, NewVars, ShiftedSetpoint
@@ -46,10 +47,18 @@ class Effects:
                     case NewVars():
                         self._vars(found, move, effect, point)
                     case ShiftedSetpoint():
-                        found.setpoint_volts.add(
-                            move, self._regulator[effect.regulator], effect.volts
-                        )
+                        self._setpoint(found, move, effect, point)
         return found
+
+    def _setpoint(
+        self, found: Injections, move: int, effect: ShiftedSetpoint, point: OperatingPoint
+    ) -> None:
+        k, feeder = self._regulator[effect.regulator], point.feeder
+        if (
+            is_reversed(feeder.regulators[k], feeder.state.network, point.volts)
+            == effect.in_reverse
+        ):
+            found.setpoint_volts.add(move, k, effect.volts)
 
     def _admittance(
         self, found: Injections, move: int, effect: NewAdmittance, feeder: Feeder, volts: np.ndarray

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from es_dss.model.elements import KvarControl, Regulator
-from es_dss.model.regulation import sensing
+from es_dss.model.regulation import in_force, sensing
 from es_dss.planning.flows import OperatingPoint
 from es_dss.planning.injections import Injections, compensation
 from es_dss.planning.quantities import on_state
@@ -62,7 +62,7 @@ class LinearFlow:
     def regulate(self) -> None:
         """Each tap becomes a variable, fixed by the voltage that it holds, and is eliminated."""
         feeder, volts, state = self._point.feeder, self._point.volts, self._point.state
-        regulators = feeder.regulators
+        regulators = [in_force(each, feeder.state.network, volts) for each in feeder.regulators]
         if not regulators:
             return
         network, taps = feeder.state.network, Injections(len(regulators))

@@ -91,7 +91,7 @@ def plan(
     progress : callable, optional
         Called with the work done and its total, which may be None.
     full : bool
-        Also weigh "tap", "setpoint", "rephase", "volt_var", "conductor" and "transformer", resolve
+        Also weigh the changes to the feeder, such as "tap", "rephase" and "conductor", resolve
         overloads, and hold wherever the regulators rest. A snapshot's plan then does no harm at
         light load, nor with no generation. A violation that is left gets no worse.
     reserve_taps : int

@@ -62,10 +62,11 @@ class NewVars(NamedTuple):
 
 
 class ShiftedSetpoint(NamedTuple):
-    """A regulator holds so many volts more."""
+    """A regulator holds so many volts more, while its power flows forward or else in reverse."""
 
     regulator: str
     volts: float
+    in_reverse: bool = False
 
 
 # How the linear model sees a change.

@@ -11,6 +11,7 @@ from es_dss.remedies.on_heaters import BackToBackKind, TimerKind
 from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import DeviceKind, Remedy
 from es_dss.remedies.rephase import RephaseKind
+from es_dss.remedies.reverse_setpoint import ReverseSetpointKind
 from es_dss.remedies.setpoint import SetpointKind
 from es_dss.remedies.spring import SpringKind
 from es_dss.remedies.statcom import StatcomKind
@@ -27,6 +28,7 @@ REMEDIES: dict[str, Remedy] = {
         StatcomKind(),
         TapKind(),
         SetpointKind(),
+        ReverseSetpointKind(),
         RephaseKind(),
         VoltVarKind(),
         ConductorKind(),

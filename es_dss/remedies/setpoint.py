@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from es_dss.errors import InputError
 from es_dss.model.dss_text import edit
@@ -49,10 +50,14 @@ class SetpointKind(ChangeKind):
 
     name, noun, group = "setpoint", "set-point change", SETTINGS
     explanation = "A set-point is the voltage that a regulator holds, in volts behind its PT."
-    marker, row = "X", Setpoint
+    marker, setting = "X", "vreg"  # the latter is OpenDSS's name for it
+    row: type = Setpoint
     placeholders = (Price(name, 500, 0, phases=None),)
 
-    def resolve(self, equipment: Equipment, change: Setpoint) -> Setpoint:
+    def _volts(self, equipment: Equipment, name: str) -> Any:
+        return getattr(equipment.inventory.regulators[name], self.setting)
+
+    def resolve(self, equipment: Equipment, change: Any) -> Any:
         inventory = equipment.inventory
         name = equipment.named(change.site, "regcontrol", inventory.regulators, "RegControl")
         if not inventory.controls_on:
@@ -60,45 +65,43 @@ class SetpointKind(ChangeKind):
                 f"The files switch the controls off, so the set-point of {name} would do nothing. "
                 "Switch them on, or give a tap."
             )
-        if not 0.5 < change.value / (present := inventory.regulators[name][1]) < 2:
+        if not 0.5 < change.value / (present := inventory.regulators[name].vreg) < 2:
             raise InputError(
                 f"The set-point of {name} is {present:g} V, and {change.value:g} is far from that. "
-                "Give vreg in volts behind the PT."
+                f"Give {self.setting} in volts behind the PT."
             )
-        return Setpoint(name, change.value)
+        return self.row(name, change.value)
 
-    def element(self, equipment: Equipment, change: Setpoint) -> str:
-        unit = equipment.inventory.regulators[change.site][0]
+    def element(self, equipment: Equipment, change: Any) -> str:
+        unit = equipment.inventory.regulators[change.site].transformer
         return (
             f"transformer.{unit}"
             if f"transformer.{unit}" in equipment.number
             else f"autotrans.{unit}"
         )
 
-    def commands(self, equipment: Equipment, change: Setpoint, rewired: Rewired) -> list[str]:
-        return [edit(f"regcontrol.{change.site}", f"vreg={change.value!r}")]
+    def commands(self, equipment: Equipment, change: Any, rewired: Rewired) -> list[str]:
+        return [edit(f"regcontrol.{change.site}", f"{self.setting}={change.value!r}")]
 
     def plain_value(self, text: str) -> str:
         return text.rstrip(" Vv")
 
-    def faults(self, before: Equipment, after: Equipment, change: Setpoint) -> Iterator[str]:
-        return unless_close("vreg", after.inventory.regulators[change.site][1], change.value)
+    def faults(self, before: Equipment, after: Equipment, change: Any) -> Iterator[str]:
+        return unless_close(self.setting, self._volts(after, change.site), change.value)
 
     def choices(
         self, equipment: Equipment, price: Price, needed: Mapping[str, float]
-    ) -> Iterator[tuple[Setpoint]]:
+    ) -> Iterator[tuple[Any]]:
         for regulator in equipment.feeder.regulators:
-            most = int(_REACH * regulator.vreg / _STEP_VOLTS + 1e-9) if regulator.moves else 0
-            for steps in filter(None, range(-most, most + 1)):
-                yield (Setpoint(regulator.name, round(regulator.vreg + steps * _STEP_VOLTS, 9)),)
+            if regulator.moves and (volts := self._volts(equipment, regulator.name.lower())):
+                most = int(_REACH * volts / _STEP_VOLTS + 1e-9)
+                for steps in filter(None, range(-most, most + 1)):
+                    yield (self.row(regulator.name, round(volts + steps * _STEP_VOLTS, 9)),)
 
-    def old_and_new(self, equipment: Equipment, change: Setpoint) -> tuple[str, str]:
-        return f"{equipment.inventory.regulators[change.site][1]:g} V", f"{change.value:g} V"
+    def old_and_new(self, equipment: Equipment, change: Any) -> tuple[str, str]:
+        return f"{self._volts(equipment, change.site):g} V", f"{change.value:g} V"
 
-    def effect(self, equipment: Equipment, present: Setpoint, wanted: Setpoint) -> Effect:
+    def effect(self, equipment: Equipment, present: Any, wanted: Any) -> Effect:
         name = (present or wanted).site
-        old, new = (
-            row.value if row else equipment.inventory.regulators[name][1]
-            for row in (present, wanted)
-        )
-        return ShiftedSetpoint(name, new - old)
+        old, new = (row.value if row else self._volts(equipment, name) for row in (present, wanted))
+        return ShiftedSetpoint(name, new - old, in_reverse=self.setting == "revvreg")

@@ -144,7 +144,7 @@ def _regulators(equipment: Equipment) -> dict[str, str]:
     """By transformer."""
     inventory = equipment.inventory
     acting = inventory.regulators.items() if inventory.controls_on else ()
-    return {transformer: name for name, (transformer, _) in acting}
+    return {control.transformer: name for name, control in acting}
 
 
 def _taps(tap_range: tuple[float, float, int]) -> set[float]:

@@ -28,3 +28,8 @@ def test_a_winding_that_does_not_exist_is_named_with_its_row(cli, write):
     design = write("device,site,value,winding\ntap,t,1,3", "d.csv")
     done = cli("flow", CASES / "tap-on-second-winding.dss", "--design", design)
     assert done.status == 2 and "row 2: Transformer.t has no winding 3" in done.err
+
+
+def test_a_reverse_set_point_is_lowered_and_not_fought(cli):
+    plan, _ = planned(cli, "reverse-setpoint", "--scenarios", "daily")
+    assert ([item.device for item in plan.bill], plan.cost) == (["reverse_setpoint"], 500)

@@ -24,12 +24,15 @@ assert dss.solution.converged
 volts = dict(zip(dss.circuit.nodes_names, zip(*[iter(dss.circuit.buses_volts)] * 2)))
 json.dump(volts, open(sys.argv[1], "w"))
 """
+MORE = """Edit RegControl.creg cogen=yes
+"""
 DESIGN = [
     es_dss.Spring("h.2", 0.5, 0.3),
     es_dss.Capacitor("c", 150, phases=3),
     es_dss.Statcom("h.1", 4),
     es_dss.Tap("sub", 0.975),
     es_dss.Setpoint("creg", 122),
+    es_dss.ReverseSetpoint("creg", 119),
     es_dss.Rephase("load.house", 2),
     es_dss.VoltVar("roof"),
     es_dss.VoltVar("field"),
@@ -45,7 +48,7 @@ DESIGN = [
 )
 def test_every_remedy_runs_in_epris_engine(write):
     assert {kind_of(row).name for row in DESIGN} == set(REMEDIES)
-    feeder = es_dss.load_feeder(write(TOWN))
+    feeder = es_dss.load_feeder(write(TOWN + MORE))
     script = write(
         es_dss.export(feeder, DESIGN, "droop", ncl_model="thermostat", live=True), "design.dss"
     )

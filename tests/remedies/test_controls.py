@@ -1,0 +1,55 @@
+"""The remedies that are controls, against the same edits made by hand, through a day too."""
+
+from pathlib import Path
+
+import numpy as np
+import plain_opendss as plain
+import pytest
+
+import es_dss
+
+CASES = Path(__file__).parents[1] / "cases"
+# The feeder, a row of a design, and what to replace in the feeder's text.
+BY_HAND = {
+    "reverse set-point": (
+        "reverse-setpoint",
+        "reverse_setpoint,reg,120 V,,",
+        ("revvreg=124", "revvreg=120"),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", BY_HAND)
+def test_it_is_the_same_edit_by_hand(name, write):
+    case, row, *edits = BY_HAND[name]
+    feeder, text = es_dss.load_feeder(CASES / f"{case}.dss"), (CASES / f"{case}.dss").read_text()
+    design = es_dss.read_design(write(f"device,site,value,kva,phases\n{row}", "design.csv"))
+    for old, new in edits:
+        assert old in text
+        text = text.replace(old, new)
+    master = write(text, "by-hand.dss")
+    assert plain.error_pu(es_dss.solve(feeder, design), plain.settled(master)) < 1e-6
+
+    steps = es_dss.assess(feeder, design, scenarios="daily").steps
+    base, ours = (own[["lowest_pu", "highest_pu"]].to_numpy() for _, own in steps.groupby("state"))
+    assert np.abs(ours - base).max() > 0.005
+    script = write(es_dss.export(feeder, design, live=True, scenarios="daily"), "design.dss")
+    for files in ([master], [feeder.path, script]):
+        plain.redirect(*files)
+        day = [list(map(abs, volts.values()))[3:] for volts in plain.steps("daily", 3600, 24)]
+        theirs = np.column_stack([np.min(day, axis=1), np.max(day, axis=1)]) * 3**0.5 / 12470
+        assert np.abs(ours - theirs).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("case", "rows", "said"),
+    [
+        ("pins-regulator", "reverse_setpoint,{regulator},120,,", "neither reversible nor cogen"),
+    ],
+)
+def test_a_wrong_one_is_named_with_its_row(cli, write, case, rows, said):
+    regulators = es_dss.load_feeder(CASES / f"{case}.dss").regulators
+    rows = rows.format(regulator=regulators[0].name if regulators else "")
+    design = write(f"device,site,value,kva,phases\n{rows}", "design.csv")
+    done = cli("flow", CASES / f"{case}.dss", "--design", design)
+    assert done.status == 2 and f"row {len(rows.split()) + 1}: " in done.err and said in done.err
