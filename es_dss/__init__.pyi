@@ -33,6 +33,8 @@ from .reading.loading import load_feeder as load_feeder
 from .reading.scenarios import load_scenarios as load_scenarios
 from .reading.solving import solve as solve
 from .remedies.capacitor import Capacitor as Capacitor
+from .remedies.capacitor_control import CapacitorControl as CapacitorControl
+from .remedies.capacitor_off import CapacitorOff as CapacitorOff
 from .remedies.conductor import Conductor as Conductor
 from .remedies.on_heaters import BackToBack as BackToBack
 from .remedies.on_heaters import Timer as Timer

@@ -40,12 +40,13 @@ COLUMNS = {
         ("Cost/m", "Cost per metre", "Cost per meter", "Cost a meter"),
         is_money=True,
     ),
+    "controller_cost": Column("Controller cost", is_money=True),
 }
 _REQUIRED = [name for name, column in COLUMNS.items() if column.required]
 _OPTIONAL = [name for name in COLUMNS if name not in _REQUIRED]
 _NUMBERS = [name for name in COLUMNS if name != "device"]
 _COSTS = [name for name, column in COLUMNS.items() if column.is_money]
-_SIZED = ("cost_per_kva", "step_kva", "max_kva", "cost_per_m")
+_SIZED = ("cost_per_kva", "step_kva", "max_kva", "cost_per_m", "controller_cost")
 _ALIASES = {
     column_name(heading).replace("kva", unit): name
     for name, column in COLUMNS.items()

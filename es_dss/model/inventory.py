@@ -40,6 +40,18 @@ class RegulatorData(NamedTuple):
     revvreg: float | None  # None unless it is reversible or in cogeneration mode
 
 
+class CapacitorData(NamedTuple):
+    """A capacitor bank."""
+
+    kvar: float  # of all its steps and phases
+    kv: float
+    phases: int
+    delta: bool
+    steps_on: tuple[bool, ...]
+    # By the name of each CapControl: its on and off settings in primary volts, if it follows those.
+    controls: dict[str, tuple[float, float] | None]
+
+
 class InverterData(NamedTuple):
     """A PV system's inverter."""
 
@@ -65,6 +77,7 @@ class Inventory:
     lines: dict[str, LineData]
     code_amps: dict[str, float]  # the normal rating of each code that a line uses, or 0
     transformers: dict[str, TransformerData]
+    capacitors: dict[str, CapacitorData]
     inverters: dict[str, InverterData]
     inverter_controls: dict[str, InverterControl]  # by full name, if the controls are on
     regulators: dict[str, RegulatorData]

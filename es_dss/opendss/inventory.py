@@ -5,6 +5,7 @@ from collections.abc import Callable, Container
 from es_dss.model.conditions import CircuitFiles
 from es_dss.model.dss_text import array
 from es_dss.model.inventory import (
+    CapacitorData,
     Inventory,
     InverterControl,
     InverterData,
@@ -23,7 +24,7 @@ from es_dss.opendss.script.reader import Script
 _UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
 _VARS_SECOND = ("wattpriority", "pfpriority", "varfollowinverter")
 _KEPT = ("kvs", "xscarray", "%rs", "%noloadloss", "%imag")
-_ADDED_CLASSES = ("line", "linecode", "xycurve", "invcontrol")
+_ADDED_CLASSES = ("line", "linecode", "xycurve", "invcontrol", "capacitor", "capcontrol")
 
 
 def read_inventory(engine: Engine, files: CircuitFiles) -> Inventory:
@@ -47,6 +48,7 @@ def nameplates(engine: Engine, script: Script, only: Container[str] | None = Non
             for code in {x.code for x in lines.values()} - {""}
         },
         transformers=_transformers(engine, wanted),
+        capacitors=_capacitors(engine),
         inverters=_inverters(engine, wanted, acting),
         inverter_controls=acting,
         regulators={
@@ -161,6 +163,25 @@ def _transformers(engine: Engine, wanted: Callable[[], bool]) -> dict[str, Trans
             tuple(float(x) for key in _KEPT for x in array(engine.get(key))),
         )
     return found
+
+
+def _capacitors(engine: Engine) -> dict[str, CapacitorData]:
+    by_bank: dict[str, dict[str, tuple[float, float] | None]] = {}
+    for control in engine.each("capcontrol"):
+        on, off, ratio = (float(engine.get(key)) for key in ("onsetting", "offsetting", "ptratio"))
+        volts = (on * ratio, off * ratio) if engine.get("type").lower() == "voltage" else None
+        by_bank.setdefault(engine.get("capacitor").lower(), {})[control.lower()] = volts
+    return {
+        bank.Name().lower(): CapacitorData(
+            sum(map(float, array(engine.get("kvar")))),
+            bank.kV(),
+            engine.dss.CktElement.NumPhases(),
+            bank.IsDelta(),
+            tuple(map(bool, bank.States())),
+            by_bank.get(bank.Name().lower(), {}),
+        )
+        for bank in engine.dss.Capacitors
+    }
 
 
 def _inverters(

@@ -219,13 +219,15 @@ class Columns:
 def _rivalry(offers: Sequence[Offer], present: set[Offer], equipment: Equipment) -> np.ndarray:
     """A number for each offer. A round takes at most one of those that share it.
 
-    They are a unit's. Two new changes at one customer share too, since the effect of either is
-    reckoned without the other.
+    They are a unit's, or a family's. Two new changes at one customer share too, since the
+    effect of either is reckoned without the other.
     """
     changed, numbers, found = {offer.unit for offer in present}, dict[Any, int](), []
     for offer in offers:
         element, key = offer.kind.element(equipment, offer.rows[0]), offer.unit
-        if offer.kind.interacts and key not in changed and element in equipment.load_phases:
+        if offer.kind.family:
+            key = offer.kind.family, key[1]
+        elif offer.kind.interacts and key not in changed and element in equipment.load_phases:
             key = "", str(equipment.terminals(element))
         found.append(numbers.setdefault(key, len(numbers)))
     return np.array(found, dtype=np.int64)

@@ -9,11 +9,19 @@ from es_dss.model.feeder import Feeder, across
 from es_dss.model.regulation import is_reversed
 from es_dss.planning.flows import OperatingPoint
 from es_dss.planning.injections import Injections, compensation
-from es_dss.remedies.change import Effect, MovedSupply, NewAdmittance, NewVars, ShiftedSetpoint
+from es_dss.remedies.change import (
+    Effect,
+    MovedSupply,
+    NewAdmittance,
+    NewVars,
+    ShiftedSetpoint,
+    SwitchedBank,
+)
 from es_dss.remedies.equipment import Equipment
 
 # An inverter meets its curve after this many half steps, which damps its own feedback.
 _HALF_STEPS = 12
+_IDLE_AMPS = 1e-3
 
 
 class Effects:
@@ -48,7 +56,24 @@ class Effects:
                         self._vars(found, move, effect, point)
                     case ShiftedSetpoint():
                         self._setpoint(found, move, effect, point)
+                    case SwitchedBank():
+                        self._bank(found, move, effect, point.feeder, volts)
         return found
+
+    def _bank(
+        self, found: Injections, move: int, effect: SwitchedBank, feeder: Feeder, volts: np.ndarray
+    ) -> None:
+        network, is_on = feeder.state.network, False
+        if (element := self._element.get(effect.element)) is not None:
+            amps = network.matrix(element) @ volts[network.terminals(element).ravel()]
+            is_on = bool(np.abs(amps).max() > _IDLE_AMPS)
+            found.inside(move, feeder, element, amps)
+        pairs = np.array([[self._node.get(name, GROUND) for name in own] for own in effect.pairs])
+        own_volts, (on, off) = volts[pairs[:, 0]] - volts[pairs[:, 1]], effect.on_and_off_volts
+        sensed = abs(own_volts[0])
+        if sensed * (1 - effect.rise_pu * is_on) < on or (is_on and sensed <= off):
+            amps = 1j * effect.siemens * own_volts
+            found.node_amps.add(move, pairs.T.ravel(), np.append(-amps, amps))
 
     def _setpoint(
         self, found: Injections, move: int, effect: ShiftedSetpoint, point: OperatingPoint

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from es_dss.assessment.runs import TimeSeriesRun
+from es_dss.model.regulation import tap_pu
 from es_dss.planning import diagnostics, quantities
 from es_dss.planning.criteria import LEAST, MOST, unrated_lines
-from es_dss.planning.examining import Examiner
+from es_dss.planning.examining import Examiner, Verified
 from es_dss.planning.margin import margin_of
 from es_dss.planning.options import Searched
 from es_dss.planning.record import Item, Option
@@ -54,7 +55,33 @@ def findings(examiner: Examiner, found: list[Searched], plan: Searched) -> dict[
         "at_last_tap": [name for name, left in margin.taps_in_reserve.items() if left < 1],
         "unrated": sorted(over.intersection(unrated_lines(examiner.study.feeder))),
         "pv_kwh_lost": _pv_kwh_lost(examiner.study.base, design.run),
+        "operations": _operations(examiner, design),
     }
+
+
+def _operations(examiner: Examiner, design: Verified) -> dict[str, int]:
+    """A capacitor's switchings, or a regulator's tap steps."""
+    feeder, series = design.run.series_solver.feeder, design.run.series_solver.series
+    switched = {
+        name
+        for offer in design.flows.setting.offers
+        for row in offer.rows
+        for name in offer.kind.switched(equipment_of(examiner.study.feeder), row)
+    }
+    if not (series.clock and switched):
+        return {}
+    networks = [series.network_at(k) for k in range(len(series.positions))]
+    regulators, counts = {each.element: each for each in feeder.regulators}, {}
+    for k, name in enumerate(series.network.names):
+        if name.lower() not in switched:
+            continue
+        if own := regulators.get(k):
+            taps = np.array([tap_pu(feeder, own, network) for network in networks])
+            counts[name] = round(np.abs(np.diff(taps[series.position])).sum() / own.tap_step_pu)
+        else:
+            siemens = np.array([np.abs(network.matrix(k)).max() for network in networks]).round(9)
+            counts[name] = int(np.count_nonzero(np.diff(siemens[series.position])))
+    return counts
 
 
 def _bill(examiner: Examiner, one: Searched) -> list[Item]:

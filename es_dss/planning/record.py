@@ -123,6 +123,8 @@ class Plan(BaseModel):
     margin
         Its `load_multiplier` at which it first violates a limit, and that `first_limit`; each
         regulator's `taps_in_reserve`; and its `losses_change_kwh` over the period.
+    operations
+        In a full plan for a day or a year: by element, how often a new control moves it.
     timed_out
         Whether the search stopped at `time_limit`.
     gap
@@ -169,6 +171,7 @@ class Plan(BaseModel):
     unrated: list[str] = []  # lines above their limit at OpenDSS's default rating
     pv_kwh_lost: float = 0.0
     at_last_tap: list[str] = []  # regulators
+    operations: dict[str, int] = {}  # of what each new control moves, in a day or a year
     # These are any plan's, though one that was stored may lack them.
     margin: Margin | None = None
     timed_out: bool = False

@@ -46,14 +46,15 @@ def split_design(feeder: Feeder, design: Iterable[Device] | None) -> tuple[list[
         [] if design is None else list(design) if isinstance(design, Iterable) else [design]
     )
     given = design if isinstance(design, Design) else Design()
-    changes: dict[tuple[type, str], Change] = {}
+    changes: dict[tuple[str, str], Change] = {}
     for number, row in enumerate(rows, start=1):
         if isinstance(row, Change):
             kind, place = change_kind(row), given.places.get(id(row), f"Row {number} of the design")
             with at_place(place):
                 change = kind.resolve(equipment_of(feeder), row)
-                if (key := (kind.row, change.site)) in changes:
-                    raise InputError(f"{change.site} has a {kind.noun} already. Keep one of them.")
+                if (key := (kind.family or kind.name, change.site)) in changes:
+                    noun = change_kind(changes[key]).noun
+                    raise InputError(f"{change.site} has a {noun} already. Keep one of them.")
             changes[key] = change
     for doubt in doubts_about(feeder, changes.values()):
         warnings.warn(doubt, FeederWarning, stacklevel=3)

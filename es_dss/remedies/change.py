@@ -69,8 +69,18 @@ class ShiftedSetpoint(NamedTuple):
     in_reverse: bool = False
 
 
+class SwitchedBank(NamedTuple):
+    """A capacitor that is on below one voltage and off above another, in place of any `element`."""
+
+    element: str
+    pairs: tuple[tuple[str, ...], ...]  # the nodes of each phase, of which the first is sensed
+    siemens: float  # of each
+    rise_pu: float  # that it gives its own voltage
+    on_and_off_volts: tuple[float, float]
+
+
 # How the linear model sees a change.
-Effect = NewAdmittance | MovedSupply | NewVars | ShiftedSetpoint
+Effect = NewAdmittance | MovedSupply | NewVars | ShiftedSetpoint | SwitchedBank
 
 
 def unless_close(what: str, found: Any, wanted: Any, tolerance: float = 1e-6) -> Iterator[str]:
@@ -92,6 +102,7 @@ class ChangeKind(Remedy):
     interacts = False
     adds_a_control = False
     rerates = False  # whether it gives its element another impedance and rating
+    family = ""  # an element takes only one change of all the kinds that share this
 
     @abstractmethod
     def resolve(self, equipment: Equipment, change: Any) -> Any:
@@ -137,6 +148,10 @@ class ChangeKind(Remedy):
 
     def cost(self, equipment: Equipment, change: Any, price: Price) -> float:
         return price.fixed_cost
+
+    def switched(self, equipment: Equipment, change: Any) -> list[str]:
+        """The elements that its own controls move, whose operations are counted."""
+        return []
 
     def unit(self, equipment: Equipment, change: Any) -> str:
         """A plan takes one choice of this kind for each unit."""

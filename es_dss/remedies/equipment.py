@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -68,6 +69,22 @@ class Equipment:
         names = [self.feeder.nodes[node] if node != GROUND else ".0" for node in nodes]
         bus = max(name.rsplit(".", 1)[0] for name in names)
         return quote(".".join([bus, *(name.rsplit(".", 1)[1] for name in names)]))
+
+    def rise_pu(self, pairs: np.ndarray, siemens: float) -> float:
+        """What a susceptance across each of these pairs adds to the first's voltage, as a share."""
+        volts = np.append(self.feeder.state.opendss_volts, 0)
+        across, amps = volts[pairs[:, 0]] - volts[pairs[:, 1]], 0 * volts
+        np.add.at(amps, pairs, 1j * siemens * across[:, None] * [-1, 1])
+        change = np.append(self._factors.solve(amps[:-1]), 0)[pairs[0]]
+        return float(((change[0] - change[1]) / across[0]).real)
+
+    @cached_property
+    def _factors(self) -> Any:
+        """Of the network without its loads. A trace of admittance holds the nodes that float."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        return splu((self.network.nodal + 1e-9 * sparse.eye_array(self.network.n_nodes)).tocsc())
 
     @cached_property
     def wire(self) -> np.ndarray:

@@ -22,6 +22,7 @@ class Price:
     min_kv: float | None = None
     max_kv: float | None = None
     cost_per_m: float = 0.0
+    controller_cost: float = 0.0  # besides, for a capacitor that has no control yet
 
     def suits(self, kv: Any) -> Any:
         """Whether it is for buses of these kV, give or take a rating's rounding."""

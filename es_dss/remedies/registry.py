@@ -5,6 +5,8 @@ from collections import ChainMap
 from es_dss.errors import InputError
 from es_dss.model.design import check_choice
 from es_dss.remedies.capacitor import CapacitorKind
+from es_dss.remedies.capacitor_control import CapacitorControlKind
+from es_dss.remedies.capacitor_off import CapacitorOffKind
 from es_dss.remedies.change import ChangeKind
 from es_dss.remedies.conductor import ConductorKind
 from es_dss.remedies.on_heaters import BackToBackKind, TimerKind
@@ -29,6 +31,8 @@ REMEDIES: dict[str, Remedy] = {
         TapKind(),
         SetpointKind(),
         ReverseSetpointKind(),
+        CapacitorOffKind(),
+        CapacitorControlKind(),
         RephaseKind(),
         VoltVarKind(),
         ConductorKind(),

@@ -77,6 +77,9 @@ def reservations(plan: Plan) -> Iterator[str]:
             f"OpenDSS's default of 400 A ({some(plan.unrated, 3)}). Such a line may carry a tenth "
             "more than it does now. Give each its normamps."
         )
+    if plan.operations:
+        each = (f"{count:,} at {name}" for name, count in plan.operations.items())
+        yield f"Operations of the new controls over this period: {some(each, 12)}."
     if any(item.device == "volt_var" for item in plan.bill):
         yield f"With volt-var the PV gives {plan.pv_kwh_lost:,.1f} kWh less over this period."
     kinds = dict.fromkeys(REMEDIES[item.device] for item in plan.bill)

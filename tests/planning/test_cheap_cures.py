@@ -2,7 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
+import plain_opendss as plain
 import pytest
+from opendssdirect import dss
 
 import es_dss
 
@@ -33,3 +36,21 @@ def test_a_winding_that_does_not_exist_is_named_with_its_row(cli, write):
 def test_a_reverse_set_point_is_lowered_and_not_fought(cli):
     plan, _ = planned(cli, "reverse-setpoint", "--scenarios", "daily")
     assert ([item.device for item in plan.bill], plan.cost) == (["reverse_setpoint"], 500)
+
+
+def test_a_capacitor_that_was_left_on_is_switched_off(cli):
+    plan, _ = planned(cli, "cap-left-on")
+    assert (plan.devices, plan.cost) == ([es_dss.CapacitorOff("bank")], 500)
+    assert plan.after.lowest_pu == pytest.approx(1.013, abs=1e-3)
+
+
+def test_a_capacitors_thresholds_are_set_and_its_operations_counted(cli):
+    assert planned(cli, "capacitor-setting", "--scenarios", "daily")[0].cost == 500  # it goes off
+    options = "--scenarios", "daily", "--devices", "capacitor_control,statcom"
+    plan, said = planned(cli, "capacitor-setting", *options)
+    assert ([item.device for item in plan.bill], plan.cost) == (["capacitor_control"], 2000)
+    plain.redirect(CASES / "capacitor-setting.dss", "results/design.dss")
+    dss.Capacitors.Name("bank")
+    states = [dss.Capacitors.States()[0] for _ in plain.steps("daily", 3600, 24)]
+    assert plan.operations == {"Capacitor.bank": np.count_nonzero(np.diff(states))}
+    assert f"{plan.operations['Capacitor.bank']} at Capacitor.bank" in said and len(set(states)) > 1

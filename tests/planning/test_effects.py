@@ -23,6 +23,7 @@ New Line.head bus1=r bus2=a linecode=thick length=1 units=km
 New Line.trunk bus1=a bus2=b linecode=thin length=3 units=km
 New Line.lateral bus1=b.1 bus2=f.1 linecode=one length=1 units=km
 New Load.farm bus1=f.1 phases=1 kv=6.35 kw=60
+New Capacitor.bank bus1=a kv=11 kvar=150
 New Load.works bus1=b kv=11 kw=700
 New Transformer.t buses=[b lv] conns=[delta wye] kvs=[11 0.4] kvas=[50 50] xhl=4 %loadloss=1
 New Load.shop bus1=lv kv=0.4 kw=52 pf=0.98
@@ -74,6 +75,7 @@ def check(search, model, x, share):
         ("setpoint", "reg", 0.05),
         ("rephase", "line.lateral", 0.25),  # its own drop is reckoned without mutual impedance
         ("rephase", "load.house", 0.1),
+        ("capacitor_off", "bank", 0.1),
         ("volt_var", "roof", 0.1),
         ("conductor", "trunk", 0.05),
         ("transformer", "t", 0.1),

@@ -9,12 +9,24 @@ import pytest
 import es_dss
 
 CASES = Path(__file__).parents[1] / "cases"
+PT = f"ptratio={12470 / 3**0.5 / 120}"
 # The feeder, a row of a design, and what to replace in the feeder's text.
 BY_HAND = {
     "reverse set-point": (
         "reverse-setpoint",
         "reverse_setpoint,reg,120 V,,",
         ("revvreg=124", "revvreg=120"),
+    ),
+    "capacitor off": (
+        "capacitor-setting",
+        "capacitor_off,Capacitor.bank,,,",
+        ("New Capacitor", "!"),
+        ("New CapControl", "!"),
+    ),
+    "capacitor control": (
+        "capacitor-setting",
+        "capacitor_control,bank,0.967-1.046,,",
+        ("ptratio=60 onsetting=119 offsetting=130", f"{PT} onsetting=116.04 offsetting=125.52"),
     ),
 }
 
@@ -45,6 +57,10 @@ def test_it_is_the_same_edit_by_hand(name, write):
     ("case", "rows", "said"),
     [
         ("pins-regulator", "reverse_setpoint,{regulator},120,,", "neither reversible nor cogen"),
+        ("cap-left-on", "capacitor_control,bank,1.04-0.97,,", "give the lower one first"),
+        ("cap-left-on", "capacitor_control,bank,116-125,,", "in p.u."),
+        ("cap-left-on", "capacitor_off,bnak,,,", "Did you mean bank"),
+        ("cap-left-on", "capacitor_off,bank,,,\ncapacitor_control,bank,0.9-1.1,,", "already"),
     ],
 )
 def test_a_wrong_one_is_named_with_its_row(cli, write, case, rows, said):
@@ -53,3 +69,9 @@ def test_a_wrong_one_is_named_with_its_row(cli, write, case, rows, said):
     design = write(f"device,site,value,kva,phases\n{rows}", "design.csv")
     done = cli("flow", CASES / f"{case}.dss", "--design", design)
     assert done.status == 2 and f"row {len(rows.split()) + 1}: " in done.err and said in done.err
+
+
+def test_thresholds_that_may_hunt_are_warned_of():
+    feeder = es_dss.load_feeder(CASES / "capacitor-setting.dss")
+    with pytest.warns(es_dss.FeederWarning, match=r"its own voltage by 0\.05\d p.u.*may hunt"):
+        es_dss.solve(feeder, [es_dss.CapacitorControl("bank", "1.04-1.08")])

@@ -25,6 +25,8 @@ volts = dict(zip(dss.circuit.nodes_names, zip(*[iter(dss.circuit.buses_volts)] *
 json.dump(volts, open(sys.argv[1], "w"))
 """
 MORE = """Edit RegControl.creg cogen=yes
+New Capacitor.old bus1=b kv=11 kvar=300
+New Capacitor.spare bus1=a kv=11 kvar=300 conn=delta
 """
 DESIGN = [
     es_dss.Spring("h.2", 0.5, 0.3),
@@ -33,6 +35,8 @@ DESIGN = [
     es_dss.Tap("sub", 0.975),
     es_dss.Setpoint("creg", 122),
     es_dss.ReverseSetpoint("creg", 119),
+    es_dss.CapacitorOff("old"),
+    es_dss.CapacitorControl("spare", "0.95-1.0"),
     es_dss.Rephase("load.house", 2),
     es_dss.VoltVar("roof"),
     es_dss.VoltVar("field"),
