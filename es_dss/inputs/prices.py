@@ -41,10 +41,11 @@ COLUMNS = {
         is_money=True,
     ),
     "controller_cost": Column("Controller cost", is_money=True),
+    "sizes_kva": Column("Sizes kVA", ("Sizes", "Standard sizes")),
 }
 _REQUIRED = [name for name, column in COLUMNS.items() if column.required]
 _OPTIONAL = [name for name in COLUMNS if name not in _REQUIRED]
-_NUMBERS = [name for name in COLUMNS if name != "device"]
+_NUMBERS = [name for name in COLUMNS if name not in ("device", "sizes_kva")]
 _COSTS = [name for name, column in COLUMNS.items() if column.is_money]
 _SIZED = ("cost_per_kva", "step_kva", "max_kva", "cost_per_m", "controller_cost")
 _ALIASES = {
@@ -155,7 +156,9 @@ def _price(row: Row, marks: set[str]) -> Price:
             least = "above 0" if name == "max_kva" else "of 0 or more"
             raise InputError(f"{row.place}: {name} is {cell}. Give a number {least}.")
     phases = values.pop("phases", 1 if needed else None)
-    for name in (name for name in _SIZED if values.get(name) and name not in kind.priced_by):
+    sizes_kva = _sizes_kva(row) if row.cells.get("sizes_kva") else ()
+    given = [name for name in _SIZED if values.get(name)] + (["sizes_kva"] if sizes_kva else [])
+    for name in (name for name in given if name not in kind.priced_by):
         message = f"{row.place}: a {kind.noun} is not priced by {name}, so that cell is not read."
         warnings.warn(message, FeederWarning, stacklevel=4)
     if phases is not None and phases not in kind.phases:
@@ -169,7 +172,22 @@ def _price(row: Row, marks: set[str]) -> Price:
             )
     step_kva = values.pop("step_kva", 0) or None
     costs = {"fixed_cost": 0.0, "cost_per_kva": 0.0} | values
-    return Price(device, step_kva=step_kva, phases=None if phases is None else int(phases), **costs)
+    whole = None if phases is None else int(phases)
+    return Price(device, step_kva=step_kva, phases=whole, sizes_kva=sizes_kva, **costs)
+
+
+def _sizes_kva(row: Row) -> tuple[float, ...]:
+    """With other marks between the sizes, a comma within one is for decimals or thousands."""
+    cell = narrow(row.text("sizes_kva")).strip("[]() ")
+    items = re.split(r"[;/|\s]+|,(?=\s)" if re.search(r"[;/|\s]", cell) else ",", cell)
+    digits = (re.sub(r",(?=\d{3}(?!\d))", "", item) for item in items if item)
+    sizes = [Row(row.place, {"sizes_kva": item}).number("sizes_kva") for item in digits]
+    if not sizes or sizes != sorted(set(sizes)) or sizes[0] <= 0:
+        raise InputError(
+            f"{row.place}: sizes_kva is {cell[:60]!r}. Give sizes above 0 in rising order, with "
+            "spaces between and no mark for thousands: 25 37.5 50."
+        )
+    return tuple(sizes)
 
 
 def offered(

@@ -49,7 +49,7 @@ class Candidates:
         self.kinds: list[DeviceKind] = []
         self.names: list[str] = []
         self.places: list[list[int]] = []
-        for price in prices:
+        for price in (each for row in prices for each in row.by_size()):
             kind = device_kind(price.device)
             names, places = kind.stands(feeder, price, sites.candidates, watched)
             own = np.flatnonzero(price.suits(kv[places[:, 0]]))

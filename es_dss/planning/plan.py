@@ -138,7 +138,7 @@ def plan(
     operation = TIME_SERIES_OPERATION.for_design(
         [], ncl_model=ncl_model, droop=droop, controls=True
     )
-    listed = placeholder_prices() if prices is None else read_prices(prices)
+    listed = placeholder_prices(terms.full) if prices is None else read_prices(prices)
     rows, monitored = offered(listed, devices, terms.full), select_voltages(feeder, terms.monitor)
     warn_of_unused_droop(operation.droop, (REMEDIES[row.device] for row in rows), ["droop"])
     notes = [] if terms.full or prices is None else passed_over(listed)

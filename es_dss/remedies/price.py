@@ -1,7 +1,10 @@
 """A row of a price list."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
+
+_STEPS_ABOVE = 8
 
 
 @dataclass(frozen=True)
@@ -23,8 +26,27 @@ class Price:
     max_kv: float | None = None
     cost_per_m: float = 0.0
     controller_cost: float = 0.0  # besides, for a capacitor that has no control yet
+    sizes_kva: tuple[float, ...] = ()  # the only ones, in rising order; any steps start above them
 
     def suits(self, kv: Any) -> Any:
         """Whether it is for buses of these kV, give or take a rating's rounding."""
         most_kv = float("inf") if self.max_kv is None else self.max_kv
         return (kv >= 0.99 * (self.min_kv or 0)) & (kv <= 1.01 * most_kv)
+
+    def size_for(self, kva: float, step_kva: float | None = None) -> float | None:
+        """The least that can be had of at least this size. `step_kva` stands in for no sizes."""
+        step_kva = self.step_kva or (None if self.sizes_kva else step_kva)
+        size = next((size for size in self.sizes_kva if size >= kva - 1e-9), None)
+        if size is None and step_kva:
+            size = round(math.ceil(kva / step_kva - 1e-9) * step_kva, 9)
+        elif not self.sizes_kva:
+            size = kva
+        return size if size is not None and size <= (self.max_kva or math.inf) else None
+
+    def by_size(self) -> list["Price"]:
+        """A row for each listed size, and for the first steps above; itself if it lists none."""
+        if not self.sizes_kva:
+            return [self]
+        above = (self.sizes_kva[-1] + k * (self.step_kva or 0) for k in range(1, _STEPS_ABOVE))
+        sizes = filter(None, dict.fromkeys(map(self.size_for, (*self.sizes_kva, *above))))
+        return [replace(self, step_kva=size, max_kva=size, sizes_kva=()) for size in sizes]

@@ -21,8 +21,10 @@ class Remedy(ABC):
     marker: str  # on a map, as matplotlib names it
     row: type  # the frozen dataclass that a design holds; its fields are the design's columns
     placeholders: tuple[Price, ...]  # its default prices
+    full_placeholders: tuple[Price, ...] = ()  # those in a full plan, if they differ
     phases: tuple[int, ...] = (1, 3)  # those that a price may have
-    priced_by: tuple[str, ...] = ("cost_per_kva", "step_kva", "max_kva")  # besides a fixed cost
+    # The columns of a price list that it uses, besides a fixed cost.
+    priced_by: tuple[str, ...] = ("cost_per_kva", "step_kva", "max_kva", "sizes_kva")
     light_load_caution = ""  # said if a plan with it leaves the band at light load
 
 

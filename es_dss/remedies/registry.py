@@ -94,5 +94,6 @@ def is_change(name: str) -> bool:
     return isinstance(ALL_KINDS[name], ChangeKind)
 
 
-def placeholder_prices() -> list[Price]:
-    return [price for kind in REMEDIES.values() for price in kind.placeholders]
+def placeholder_prices(full: bool = False) -> list[Price]:
+    by_kind = ((full and kind.full_placeholders) or kind.placeholders for kind in REMEDIES.values())
+    return [price for prices in by_kind for price in prices]

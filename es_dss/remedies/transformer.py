@@ -16,6 +16,8 @@ from es_dss.remedies.rewired import Rewired
 _FOR_VOLTAGE, _FOR_LOADING = (1.001, 1.25, 1.5, 2, 3), (0.8, 0.9, 0.95, 1.0005, 1.02, 1.1)
 # With a largest size and no more steps than this up to it, all are on offer.
 _FEW_STEPS = 16
+_SINGLE_PHASE_KVA = (10, 15, 25, 37.5, 50, 75, 100, 167, 250, 333, 500)
+_THREE_PHASE_KVA = (75, 112.5, 150, 225, 300, 500, 750, 1000, 1500, 2000, 2500, 3750, 5000, 7500)
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,10 @@ class TransformerKind(ChangeKind):
     explanation = "A new transformer has the old one's ratio and its impedances in percent."
     marker, row, priced_by = "p", Transformer, Remedy.priced_by
     rerates = True
-    placeholders = (Price(name, 6150, 16.6, 25, phases=1), Price(name, 12350, 16.6, 25, phases=3))
+    placeholders = (
+        Price(name, 6150, 16.6, phases=1, sizes_kva=_SINGLE_PHASE_KVA),
+        Price(name, 12350, 16.6, 2500, phases=3, sizes_kva=_THREE_PHASE_KVA),
+    )
 
     def resolve(self, equipment: Equipment, change: Transformer) -> Transformer:
         known = equipment.inventory.transformers
@@ -85,12 +90,12 @@ class TransformerKind(ChangeKind):
             present, most = unit.kvas[0], price.max_kva or math.inf
             step = price.step_kva or 10 ** math.floor(math.log10(present) - 2)
             wanted = [present * f for f in (*_FOR_VOLTAGE, *(factor * f for f in _FOR_LOADING))]
-            counts = {math.ceil(min(kva, most) / step - 1e-9) for kva in wanted}
-            if (most - present) / step <= _FEW_STEPS:
-                counts = set(range(math.floor(present / step), math.ceil(most / step) + 1))
-            for kva in sorted(round(count * step, 9) for count in counts):
-                if present < kva <= most:
-                    yield (Transformer(name, kva),)
+            if price.sizes_kva:  # a few sizes up, however finely the multiples fall
+                wanted += [kva for kva in price.sizes_kva if kva > present][:3]
+            elif (most - present) / step <= _FEW_STEPS:
+                wanted = [present + k * step for k in range(-1, _FEW_STEPS + 1)]
+            sizes = {price.size_for(min(kva, most), step) or 0 for kva in wanted}
+            yield from ((Transformer(name, kva),) for kva in sorted(sizes) if kva > present)
 
     def cost(self, equipment: Equipment, change: Transformer, price: Price) -> float:
         return price.fixed_cost + price.cost_per_kva * change.kva

@@ -283,8 +283,9 @@ def prices_table(plan: Plan) -> Table:
             price.device if is_change(price.device) else REMEDIES[price.device].noun,
             *(
                 "" if value is None else f"{value:,.10g}"
-                for value in list(vars(price).values())[1:]
+                for value in list(vars(price).values())[1:-1]
             ),
+            "/".join(f"{kva:.10g}" for kva in price.sizes_kva),
         ]
         for price in plan.prices
     ]

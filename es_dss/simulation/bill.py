@@ -46,10 +46,6 @@ def bill_of(devices: Sequence[Device], results: Results, prices: Sequence[Price]
 
 def _cost(prices: Sequence[Price], kva: float) -> float:
     """Of the cheapest that is large enough."""
-    sizes = (math.ceil(kva / p.step_kva - 1e-9) * p.step_kva if p.step_kva else kva for p in prices)
-    costs = (
-        price.fixed_cost + price.cost_per_kva * size
-        for price, size in zip(prices, sizes, strict=True)
-        if size <= (price.max_kva or math.inf)
-    )
+    sizes = ((price, price.size_for(kva)) for price in prices)
+    costs = (p.fixed_cost + p.cost_per_kva * size for p, size in sizes if size is not None)
     return min(costs, default=math.nan)

@@ -54,3 +54,25 @@ def test_a_capacitors_thresholds_are_set_and_its_operations_counted(cli):
     states = [dss.Capacitors.States()[0] for _ in plain.steps("daily", 3600, 24)]
     assert plan.operations == {"Capacitor.bank": np.count_nonzero(np.diff(states))}
     assert f"{plan.operations['Capacitor.bank']} at Capacitor.bank" in said and len(set(states)) > 1
+
+
+def test_the_placeholders_put_no_capacitor_on_a_house(cli):
+    plan, _ = planned(cli, "house-transformer")
+    assert ([(item.device, item.kva) for item in plan.bill], plan.cost) == (
+        [("transformer", 50)],
+        6980,
+    )
+
+
+@pytest.mark.parametrize("sizes", ["2 3.5 9", '"2, 3.5, 9"', '"2,3.5,9"', '"2;3,5;9"', "[2/3.5/9]"])
+def test_a_device_is_bought_in_a_size_that_is_listed(street, write, sizes):
+    prices = write(f"device,fixed_cost,cost_per_kva,sizes_kva\nstatcom,500,150,{sizes}", "p.csv")
+    plan = es_dss.plan(street, prices, band_pu=(0.9, 1.01))
+    assert plan.prices[0].sizes_kva == (2, 3.5, 9)
+    assert plan.bill and {item.kva for item in plan.bill} <= {2, 3.5, 9}
+
+
+def test_sizes_that_a_mark_for_thousands_has_split_are_refused(street, write):
+    prices = write('device,fixed_cost,cost_per_kva,sizes_kva\ncapacitor,1,1,"500,1,000"', "p.csv")
+    with pytest.raises(es_dss.InputError, match=r"row 2: sizes_kva .* rising order"):
+        es_dss.plan(street, prices)
