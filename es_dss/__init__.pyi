@@ -43,6 +43,7 @@ from .remedies.reverse_setpoint import ReverseSetpoint as ReverseSetpoint
 from .remedies.setpoint import Setpoint as Setpoint
 from .remedies.spring import Spring as Spring
 from .remedies.statcom import Statcom as Statcom
+from .remedies.switched_capacitor import SwitchedCapacitor as SwitchedCapacitor
 from .remedies.tap import Tap as Tap
 from .remedies.transformer import Transformer as Transformer
 from .remedies.volt_var import VoltVar as VoltVar

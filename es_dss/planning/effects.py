@@ -70,8 +70,9 @@ class Effects:
             found.inside(move, feeder, element, amps)
         pairs = np.array([[self._node.get(name, GROUND) for name in own] for own in effect.pairs])
         own_volts, (on, off) = volts[pairs[:, 0]] - volts[pairs[:, 1]], effect.on_and_off_volts
-        sensed = abs(own_volts[0])
-        if sensed * (1 - effect.rise_pu * is_on) < on or (is_on and sensed <= off):
+        without = abs(own_volts[0]) / (1 + effect.rise_pu * is_on)
+        # Between its thresholds it stays as it is, and a new one starts on.
+        if without < on or ((is_on or element is None) and without * (1 + effect.rise_pu) <= off):
             amps = 1j * effect.siemens * own_volts
             found.node_amps.add(move, pairs.T.ravel(), np.append(-amps, amps))
 

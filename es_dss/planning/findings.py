@@ -93,8 +93,7 @@ def _bill(examiner: Examiner, one: Searched) -> list[Item]:
         for row, cost in zip(offer.rows, offer.costs, strict=True):
             old, new = offer.kind.old_and_new(equipment, row)
             fields = {"kva": 0.0, **vars(row), "cost": cost, "old": old, "new": new}
-            element = offer.kind.element(equipment, row)
-            fields |= {"kv": equipment.kv(element), "phases": equipment.phases(element)}
+            fields["phases"], fields["kv"] = offer.kind.phases_and_kv(equipment, row)
             items.append(Item(offer.unit[0], needed_for=why[offer], **fields))
     candidates, layout = flows.setting.candidates, results.layout
     kva, costs = candidates.bill(flows.choice, results.by_device.peak_kvar)

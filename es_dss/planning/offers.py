@@ -12,7 +12,7 @@ from es_dss.planning.flows import Flows
 from es_dss.planning.goal import Goal
 from es_dss.planning.proposal import Offer
 from es_dss.reading.changes import equipment_of
-from es_dss.remedies.change import UPGRADES, Change, ChangeKind, Effect
+from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect
 from es_dss.remedies.price import Price
 from es_dss.remedies.registry import REMEDIES, is_change
 
@@ -22,7 +22,7 @@ _NEARLY_FULL, _MOST_FEEDING = 0.97, 150
 
 
 class Offers:
-    """Settings are few and always the same. Upgrades are made to the measure of a design.
+    """Settings are few and always the same. The others are made to the measure of a design.
 
     `barred` are the kinds whose controls were found to hunt on this feeder. A unit of a
     violation that stays is worth the `easing_price`: that of the dearest kVA or metre on offer.
@@ -40,7 +40,7 @@ class Offers:
         """Those of these kinds, for a design with these flows."""
         kinds = set(kinds) - self.barred
         prices = [price for price in self._prices if price.device in kinds]
-        upgrades = [price for price in prices if REMEDIES[price.device].group == UPGRADES]
+        upgrades = [price for price in prices if REMEDIES[price.device].group != SETTINGS]
         found = [offer for offer in self._settings if offer.unit[0] in kinds] if prices else []
         return found + (self._priced(upgrades, self._needed(flows)) if upgrades else [])
 
@@ -58,7 +58,7 @@ class Offers:
 
     @cached_property
     def _settings(self) -> list[Offer]:
-        return self._priced([p for p in self._prices if REMEDIES[p.device].group != UPGRADES], {})
+        return self._priced([p for p in self._prices if REMEDIES[p.device].group == SETTINGS], {})
 
     def _priced(self, prices: Sequence[Price], needed: Mapping[str, float]) -> list[Offer]:
         equipment, found = equipment_of(self._saved), dict[tuple[Change, ...], Offer]()
@@ -66,8 +66,7 @@ class Offers:
             kind = REMEDIES[price.device]
             assert isinstance(kind, ChangeKind)
             for rows in kind.choices(equipment, price, needed):
-                element = kind.element(equipment, rows[0])
-                phases, kv = equipment.phases(element), equipment.kv(element)
+                phases, kv = kind.phases_and_kv(equipment, rows[0])
                 if price.phases in (None, phases) and price.suits(kv):
                     costs = tuple(kind.cost(equipment, row, price) for row in rows)
                     if rows not in found or sum(costs) < found[rows].cost:

@@ -14,7 +14,7 @@ from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import Remedy
 from es_dss.remedies.rewired import Rewired
 
-SETTINGS, UPGRADES = "settings", "upgrades"
+SETTINGS, UPGRADES, NEW_DEVICES = "settings", "upgrades", "new devices"
 
 
 @dataclass(frozen=True)
@@ -148,6 +148,11 @@ class ChangeKind(Remedy):
 
     def cost(self, equipment: Equipment, change: Any, price: Price) -> float:
         return price.fixed_cost
+
+    def phases_and_kv(self, equipment: Equipment, change: Any) -> tuple[int, float]:
+        """Those by which a row of the price list suits it."""
+        element = self.element(equipment, change)
+        return equipment.phases(element), equipment.kv(element)
 
     def switched(self, equipment: Equipment, change: Any) -> list[str]:
         """The elements that its own controls move, whose operations are counted."""

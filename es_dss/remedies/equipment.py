@@ -70,6 +70,19 @@ class Equipment:
         bus = max(name.rsplit(".", 1)[0] for name in names)
         return quote(".".join([bus, *(name.rsplit(".", 1)[1] for name in names)]))
 
+    def ends(self, element: str) -> tuple[int, int] | None:
+        """Its terminal toward the source and the other, if it is on the feeder's tree."""
+        buses, parent = [self.bus(element, k) for k in (0, 1)], self.feeder.buses.parent
+        return next(((k, 1 - k) for k in (0, 1) if parent[buses[1 - k]] == buses[k]), None)
+
+    def spread_along(self, elements: Iterable[str], most: int) -> list[str]:
+        """So many of these lines, from the source outward, with the first and the last."""
+        place = {bus: k for k, bus in enumerate(self.feeder.buses.order.tolist())}
+        lines = [name for name in elements if name.startswith("line.") and self.ends(name)]
+        lines.sort(key=lambda name: (max(place[self.bus(name, k)] for k in (0, 1)), name))
+        picks = np.linspace(0, len(lines) - 1, min(most, len(lines))).round().astype(int)
+        return [lines[k] for k in picks.tolist()]
+
     def rise_pu(self, pairs: np.ndarray, siemens: float) -> float:
         """What a susceptance across each of these pairs adds to the first's voltage, as a share."""
         volts = np.append(self.feeder.state.opendss_volts, 0)

@@ -17,6 +17,7 @@ from es_dss.remedies.reverse_setpoint import ReverseSetpointKind
 from es_dss.remedies.setpoint import SetpointKind
 from es_dss.remedies.spring import SpringKind
 from es_dss.remedies.statcom import StatcomKind
+from es_dss.remedies.switched_capacitor import SwitchedCapacitorKind
 from es_dss.remedies.tap import TapKind
 from es_dss.remedies.transformer import TransformerKind
 from es_dss.remedies.volt_var import VoltVarKind
@@ -37,6 +38,7 @@ REMEDIES: dict[str, Remedy] = {
         VoltVarKind(),
         ConductorKind(),
         TransformerKind(),
+        SwitchedCapacitorKind(),
     )
 }
 # These need a tank. Designs and price lists may hold them, and only a simulation takes them.

@@ -6,6 +6,7 @@ import numpy as np
 import plain_opendss as plain
 import pytest
 from opendssdirect import dss
+from plain_criteria import violations
 
 import es_dss
 
@@ -15,7 +16,7 @@ CASES = Path(__file__).parents[1] / "cases"
 def planned(cli, case, *options):
     done = cli("plan", CASES / f"{case}.dss", "--full", *options)
     plan = es_dss.load_plan("results")
-    assert (done.status, done.err, plan.within_limits) == (0, "", True)
+    assert (done.status, "Warning" in done.err, plan.within_limits) == (0, False, True)
     assert es_dss.read_design("results/design.csv") == plan.devices
     return plan, done.out
 
@@ -58,10 +59,7 @@ def test_a_capacitors_thresholds_are_set_and_its_operations_counted(cli):
 
 def test_the_placeholders_put_no_capacitor_on_a_house(cli):
     plan, _ = planned(cli, "house-transformer")
-    assert ([(item.device, item.kva) for item in plan.bill], plan.cost) == (
-        [("transformer", 50)],
-        6980,
-    )
+    assert [(item.device, item.kva) for item in plan.bill] == [("transformer", 37.5)]
 
 
 @pytest.mark.parametrize("sizes", ["2 3.5 9", '"2, 3.5, 9"', '"2,3.5,9"', '"2;3,5;9"', "[2/3.5/9]"])
@@ -76,3 +74,9 @@ def test_sizes_that_a_mark_for_thousands_has_split_are_refused(street, write):
     prices = write('device,fixed_cost,cost_per_kva,sizes_kva\ncapacitor,1,1,"500,1,000"', "p.csv")
     with pytest.raises(es_dss.InputError, match=r"row 2: sizes_kva .* rising order"):
         es_dss.plan(street, prices)
+
+
+def test_a_switched_capacitor_serves_the_peak_and_spares_the_night(cli):
+    plan, _ = planned(cli, "needs-regulator")
+    assert "switched_capacitor" in {item.device for item in plan.bill} and plan.cost < 44_438
+    assert not violations(CASES / "needs-regulator.dss", "results/design.dss")

@@ -76,6 +76,7 @@ def check(search, model, x, share):
         ("rephase", "line.lateral", 0.25),  # its own drop is reckoned without mutual impedance
         ("rephase", "load.house", 0.1),
         ("capacitor_off", "bank", 0.1),
+        ("switched_capacitor", "b", 0.1),
         ("volt_var", "roof", 0.1),
         ("conductor", "trunk", 0.05),
         ("transformer", "t", 0.1),

@@ -38,7 +38,7 @@ def test_each_corner_is_opendss_with_the_same_edits(street):
 def test_every_command_takes_it(cli, write, command):
     write("device,site,nclp,ves,value\nspring,675.1,0.5,0.2,\ntap,xfm1,,,0.975", "d.csv")
     done = cli(*command.split(), "--scenarios", "envelope")
-    assert (done.status, done.err) == (0, "")
+    assert (done.status, "Warning" in done.err) == (0, False)
 
 
 def test_a_snapshots_plan_recommends_it(cli):

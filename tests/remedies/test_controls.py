@@ -28,6 +28,19 @@ BY_HAND = {
         "capacitor_control,bank,0.967-1.046,,",
         ("ptratio=60 onsetting=119 offsetting=130", f"{PT} onsetting=116.04 offsetting=125.52"),
     ),
+    "switched capacitor": (
+        "capacitor-setting",
+        "capacitor_off,bank,,,\nswitched capacitor,a,0.98-1.03,900,3",
+        ("kvar=1800", "kvar=900"),
+        ("ptratio=60 onsetting=119 offsetting=130", f"{PT} onsetting=117.6 offsetting=123.6"),
+    ),
+    "switched capacitor on one phase": (
+        "capacitor-setting",
+        "capacitor_off,bank,,,\nswitched_capacitor,a.2,0.98-1.03,200,",
+        ("bank bus1=a kv=12.47 kvar=1800", f"bank bus1=a.2 phases=1 kv={12.47 / 3**0.5} kvar=200"),
+        ("element=line.up terminal=2", "element=capacitor.bank"),
+        ("ptratio=60 onsetting=119 offsetting=130", f"{PT} onsetting=117.6 offsetting=123.6"),
+    ),
 }
 
 
@@ -59,6 +72,7 @@ def test_it_is_the_same_edit_by_hand(name, write):
         ("pins-regulator", "reverse_setpoint,{regulator},120,,", "neither reversible nor cogen"),
         ("cap-left-on", "capacitor_control,bank,1.04-0.97,,", "give the lower one first"),
         ("cap-left-on", "capacitor_control,bank,116-125,,", "in p.u."),
+        ("cap-left-on", "switched_capacitor,end,1.04-0.97,300,3", "give the lower one first"),
         ("cap-left-on", "capacitor_off,bnak,,,", "Did you mean bank"),
         ("cap-left-on", "capacitor_off,bank,,,\ncapacitor_control,bank,0.9-1.1,,", "already"),
     ],

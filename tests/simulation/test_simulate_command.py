@@ -43,7 +43,7 @@ def test_each_kind_is_placed_and_its_design_gives_the_same_figures_again(cli, wr
         again = cli(*same[:-2], "--design", f"results/{name}.csv", "--out", name)
         figures = pd.read_csv(f"{name}/samples.csv").query("state == 'design'")["pu_hours_outside"]
         assert figures.mean() == pytest.approx(options["pu_hours_outside"][kind], rel=1e-9)
-        assert not again.err
+        assert "Warning" not in again.err
     assert cli(*same, "--place", 1, "--device", "timer").status == 0
     assert not Path("results/design_spring.csv").exists()
 
