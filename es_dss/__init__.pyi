@@ -38,6 +38,7 @@ from .remedies.capacitor_off import CapacitorOff as CapacitorOff
 from .remedies.conductor import Conductor as Conductor
 from .remedies.on_heaters import BackToBack as BackToBack
 from .remedies.on_heaters import Timer as Timer
+from .remedies.regulator import Regulator as Regulator
 from .remedies.rephase import Rephase as Rephase
 from .remedies.reverse_setpoint import ReverseSetpoint as ReverseSetpoint
 from .remedies.setpoint import Setpoint as Setpoint

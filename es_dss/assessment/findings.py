@@ -15,7 +15,7 @@ from es_dss.assessment.device_steps import device_columns
 from es_dss.assessment.evidence import Evidence
 from es_dss.assessment.runs import TimeSeriesRun
 from es_dss.checking.verification import Check
-from es_dss.model.feeder import Feeder
+from es_dss.model.feeder import Feeder, MonitoredVoltages
 from es_dss.model.limits import NCL_LIMIT
 from es_dss.model.scenarios import Scenarios
 from es_dss.powerflow.series_results import TimeSeriesResults, ever_set
@@ -189,6 +189,11 @@ class Assessment:
     def results_by_state(self) -> dict[str, TimeSeriesResults]:
         return {state: run.results for state, run in self.runs.items()}
 
+    @property
+    def voltages(self) -> MonitoredVoltages:
+        """Those that are monitored, with any that the design adds."""
+        return (self.design or self.base).results.voltages
+
     @cached_property
     def causes(self) -> list[str]:
         """The settings that put the feeder outside the band without a design, in words."""
@@ -254,8 +259,8 @@ class Assessment:
     @cached_property
     def shift(self) -> Shift:
         before, after = self.base.results, (self.design or self.base).results
-        names, hours = before.voltages.names, before.durations_h
-        out, back = after.outside & ~before.outside, before.outside & ~after.outside
+        names, hours = after.voltages.names, before.durations_h
+        out, back = after.newly_outside(before), before.newly_outside(after)
         brought = np.setdiff1d(before.by_voltage.ever_outside, after.by_voltage.ever_outside)
         out_h, back_h = (float(np.bitwise_count(bits).sum(axis=1) @ hours) for bits in (out, back))
         return Shift(ever_set(out, names), out_h, [names[k] for k in brought], back_h)

@@ -34,6 +34,7 @@ _known: weakref.WeakKeyDictionary[object, dict[bytes, Customers]] = weakref.Weak
 
 def customers_of(feeder: Feeder, monitored: np.ndarray) -> Customers:
     """The last are kept, since a plan runs many designs."""
+    monitored = feeder.voltages.with_added(monitored)
     if (key := monitored.tobytes()) not in _known.get(feeder.voltages, {}):
         _known[feeder.voltages] = {key: _find(feeder, monitored)}
     return _known[feeder.voltages][key]

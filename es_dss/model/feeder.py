@@ -40,7 +40,12 @@ class MonitoredVoltages:
     base_volts: np.ndarray
     bus: np.ndarray
 
+    def with_added(self, chosen: np.ndarray, counted: bool = True) -> np.ndarray:
+        """A choice among the unchanged feeder's voltages, and then those that a change added."""
+        return np.pad(chosen, (0, len(self.names) - len(chosen)), constant_values=counted)
+
     def take(self, chosen: np.ndarray) -> MonitoredVoltages:
+        chosen = self.with_added(chosen)
         names = [self.names[k] for k in np.flatnonzero(chosen)]
         return MonitoredVoltages(
             names, self.nodes[chosen], self.base_volts[chosen], self.bus[chosen]

@@ -17,6 +17,12 @@ def tap_pu(feeder: Feeder, regulator: Regulator, network: Network) -> float:
     return lowest + step * round((moved - lowest) / step) if step else moved
 
 
+def taps_to_an_end(feeder: Feeder, regulator: Regulator, network: Network) -> int:
+    """Its reserve, to the nearer end of its range."""
+    room_pu = np.abs(np.subtract(regulator.tap_range_pu, tap_pu(feeder, regulator, network))).min()
+    return round(room_pu / (regulator.tap_step_pu or 1))
+
+
 def sensed_nodes(feeder: Feeder, regulator: Regulator, phase: int) -> tuple[int, int]:
     """The two nodes across its PT, if that is on this phase, counted from 0."""
     winding = feeder.winding_at[regulator.element, regulator.terminal]

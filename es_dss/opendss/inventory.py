@@ -24,7 +24,10 @@ from es_dss.opendss.script.reader import Script
 _UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
 _VARS_SECOND = ("wattpriority", "pfpriority", "varfollowinverter")
 _KEPT = ("kvs", "xscarray", "%rs", "%noloadloss", "%imag")
-_ADDED_CLASSES = ("line", "linecode", "xycurve", "invcontrol", "capacitor", "capcontrol")
+_ADDED_CLASSES = (
+    "line", "linecode", "xycurve", "invcontrol", "capacitor", "capcontrol", "transformer",
+    "regcontrol",
+)  # fmt: skip
 
 
 def read_inventory(engine: Engine, files: CircuitFiles) -> Inventory:

@@ -43,7 +43,7 @@ class Candidates:
         self.nodes = np.vstack([on_sites.nodes, voltages.nodes])
         self.base_volts = np.concatenate([on_sites.base_volts, voltages.base_volts])
         kv = feeder.node_base_volts[self.nodes[:, 0]] * math.sqrt(3) / 1000
-        watched = np.flatnonzero(monitored | feeder.monitored)
+        watched = np.flatnonzero(monitored | feeder.monitored[: len(monitored)])
 
         self.prices: list[Price] = []
         self.kinds: list[DeviceKind] = []

@@ -54,7 +54,7 @@ def from_files(study: TimeSeriesStudy, design: Verified) -> OffDesignState | Non
 
 def _off_design(study: TimeSeriesStudy, run: TimeSeriesRun) -> OffDesignState:
     results = run.results
-    names = ever_set(results.outside & ~study.base.results.outside, results.voltages.names)
+    names = ever_set(results.newly_outside(study.base.results), results.voltages.names)
     extremes = float(results.by_step.lowest_pu.min()), float(results.by_step.highest_pu.max())
     return OffDesignState(*extremes, names, not results.by_step.n_outside.any())
 

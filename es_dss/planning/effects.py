@@ -11,6 +11,7 @@ from es_dss.planning.flows import OperatingPoint
 from es_dss.planning.injections import Injections, compensation
 from es_dss.remedies.change import (
     Effect,
+    HeldVoltage,
     MovedSupply,
     NewAdmittance,
     NewVars,
@@ -22,6 +23,8 @@ from es_dss.remedies.equipment import Equipment
 # An inverter meets its curve after this many half steps, which damps its own feedback.
 _HALF_STEPS = 12
 _IDLE_AMPS = 1e-3
+# Of a new regulator, less the taps that it keeps in reserve and that its bandwidth takes.
+_TAP_REACH = (0.92, 1.08)
 
 
 class Effects:
@@ -58,7 +61,28 @@ class Effects:
                         self._setpoint(found, move, effect, point)
                     case SwitchedBank():
                         self._bank(found, move, effect, point.feeder, volts)
+                    case HeldVoltage():
+                        self._held(found, move, effect, point.feeder, volts)
         return found
+
+    def _held(
+        self, found: Injections, move: int, effect: HeldVoltage, feeder: Feeder, volts: np.ndarray
+    ) -> None:
+        """As ideal turns in the line, in each case those that give that voltage."""
+        network, element = feeder.state.network, self._element[effect.element]
+        nodes, turns = network.terminals(element), np.ones(network.terminals(element).shape)
+        own = nodes[effect.terminal]
+        supply = [self._node[f"{effect.supply}.{feeder.nodes[k].rsplit('.', 1)[1]}"] for k in own]
+        wanted = np.abs(volts[supply])
+        if effect.pu:
+            wanted = np.clip(effect.pu * feeder.node_base_volts[own], *np.outer(_TAP_REACH, wanted))
+        turns[effect.terminal] = wanted / np.abs(volts[own])
+        old = network.matrix(element)
+        source = compensation(feeder, element, old, old * np.outer(turns, turns))
+        found.inside(move, feeder, element, source @ volts[nodes.ravel()])
+        # The line's own current is that beyond the turns.
+        beyond = (1 / turns.ravel() - 1) * (old @ volts[nodes.ravel()])
+        found.conductor_amps.add(move, network.start[element] + np.arange(nodes.size), beyond)
 
     def _bank(
         self, found: Injections, move: int, effect: SwitchedBank, feeder: Feeder, volts: np.ndarray

@@ -1,5 +1,6 @@
 """What a plan records of its search: the work order, and the options that it beat."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,9 @@ def findings(examiner: Examiner, found: list[Searched], plan: Searched) -> dict[
         side * period[limits.of(quantities.voltages, side)].max() * abs(1 / limits.scale[0])
         for side in (LEAST, MOST)
     ]
+    setting = design.flows.setting
+    for v_pu in compress(setting.new_buses_pu, setting.cases.in_period):
+        span = [min(span[0], v_pu.min()), max(span[1], v_pu.max())]
     loading = limits.of(quantities.loadings)
     over = {limits.names[k] for k in loading[period[loading] > examiner.terms.max_loading]}
     return fields | {

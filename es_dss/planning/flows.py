@@ -9,6 +9,8 @@ import numpy as np
 
 from es_dss.model.design import Operation
 from es_dss.model.feeder import Feeder, across
+from es_dss.model.limits import VOLTAGE_ALLOWANCE_PU, outside_pu
+from es_dss.model.regulation import taps_to_an_end
 from es_dss.planning.candidates import Candidates, Choice
 from es_dss.planning.cases import Cases
 from es_dss.planning.goal import Goal, Standing
@@ -54,6 +56,31 @@ class Setting:
                 levels = self.goal.limits.row_levels(self.meter.phasors(np.hstack(each)))
                 found[k] = levels.max(axis=1) - levels[:, 0]
         return found
+
+    @cached_property
+    def new_buses_pu(self) -> list[np.ndarray]:
+        """By case: the voltages that new regulators add, at every rest."""
+        added = self.feeder.voltages.take(np.zeros(len(self.cases.study.monitored), dtype=bool))
+        volts = (np.array([state.opendss_volts for state in own]) for own in self.rests.states)
+        return [np.abs(added.phasors_pu(own)).ravel() for own in volts] if added.names else []
+
+    @cached_property
+    def new_taps_in_reserve(self) -> dict[str, int]:
+        """By new regulator: the fewest at any rest."""
+        networks = {state.network for own in self.rests.states for state in own}
+        return {
+            each.name: min(taps_to_an_end(self.feeder, each, network) for network in networks)
+            for each in self.feeder.regulators[len(self.cases.study.feeder.regulators) :]
+        }
+
+    @cached_property
+    def faults_of_new_regulators(self) -> float:
+        """The limits are on the unchanged feeder's things, so these count apart, in their units."""
+        band_pu, reserve = self.cases.study.band_pu, self.candidates.terms.reserve_taps
+        outside = (
+            outside_pu(own, band_pu).max() / VOLTAGE_ALLOWANCE_PU for own in self.new_buses_pu
+        )
+        return float(max([0, *outside, *(reserve - n for n in self.new_taps_in_reserve.values())]))
 
     @property
     def effort(self) -> int:
@@ -149,7 +176,8 @@ class Flows:
             kva / candidates.max_kva[sorted(self.choice)] - 1 - 1e-9,
             (cost - candidates.max_cost) / max(cost, 1e-9),
         )
-        return cost, 100 * float(sum(np.maximum(share, 0).sum() for share in shares))
+        points = 100 * float(sum(np.maximum(share, 0).sum() for share in shares))
+        return cost, points + self.setting.faults_of_new_regulators
 
     @cached_property
     def points(self) -> list[OperatingPoint]:

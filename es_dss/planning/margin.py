@@ -27,6 +27,7 @@ def margin_of(examiner: Examiner, design: Verified) -> Margin:
     ends = tap_ends(feeder)
     left = np.minimum(lowest - ends[0], ends[1] - highest).round().astype(int).tolist()
     reserve = {each.name: count for each, count in zip(feeder.regulators, left, strict=True)}
+    reserve |= design.flows.setting.new_taps_in_reserve
     before, after = (
         run.results.by_step.losses_kw @ run.results.durations_h
         for run in (examiner.study.base, design.run)
@@ -65,6 +66,8 @@ def _first_violation(examiner: Examiner, design: Verified) -> tuple[float, str]:
         cases = replace(setting.cases, members=members)
         if not (flows := examiner.examine(design.flows.proposal, cases, setting.operation, load)):
             return "the power flow's solution"
+        if flows.setting.faults_of_new_regulators:
+            return "a new regulator's taps in reserve"
         left = goal.left(flows.standing)
         return goal.limits.in_words(int(left.argmax())) if left.any() else ""
 

@@ -55,7 +55,7 @@ def _try_without(search: Search, *parts: Part) -> str | None:
     if worse.max() > 0:
         return goal.limits.in_words(int(worse.argmax()))
     if trial.standing.hunts or trial.standing.device_faults:
-        return "a control's coming to rest" if trial.standing.hunts else "a spring's limits"
+        return "a control's coming to rest" if trial.standing.hunts else "a device's own limits"
     return "the hours outside the limits"
 
 

@@ -47,7 +47,7 @@ def on_state(feeder: Feeder, part: int, columns: np.ndarray, weights: Any) -> An
 
 def voltages(saved: Feeder, feeder: Feeder, monitored: np.ndarray) -> Gauges:
     """The monitored ones, in p.u."""
-    own = feeder.voltages.take(monitored)
+    own = feeder.voltages.take(feeder.voltages.with_added(monitored, counted=False))
     return _across(feeder, own.names, own.nodes, own.base_volts)
 
 

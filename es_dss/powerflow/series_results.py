@@ -188,6 +188,14 @@ class TimeSeriesResults:
         unmonitored = len(self.voltages.names) + self.by_terminals.ever_outside
         return self.customers.outside(np.append(self.by_voltage.ever_outside, unmonitored))
 
+    def newly_outside(self, before: "TimeSeriesResults") -> np.ndarray:
+        """As `outside`, where that was not so `before`. A change may have added voltages."""
+        width = max(self.outside.shape[1], before.outside.shape[1])
+        now, was = (
+            np.pad(b, ((0, 0), (0, width - b.shape[1]))) for b in (self.outside, before.outside)
+        )
+        return now & ~was
+
     def _add_voltages(self, v_pu: np.ndarray, steps: np.ndarray) -> None:
         by_step, by_voltage = self.by_step, self.by_voltage
         by_step.lowest_pu[steps], by_step.highest_pu[steps] = extremes = v_pu.min(0), v_pu.max(0)

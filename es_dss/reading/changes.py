@@ -13,7 +13,7 @@ from es_dss.errors import FeederWarning, InputError, at_place, some
 from es_dss.model.conditions import AS_SAVED, Clock, Scaled, Step
 from es_dss.model.design import Design, Device
 from es_dss.model.elements import GROUND
-from es_dss.model.feeder import Feeder
+from es_dss.model.feeder import Feeder, MonitoredVoltages
 from es_dss.model.series import Series
 from es_dss.opendss import client
 from es_dss.powerflow.batch import solver_of
@@ -136,21 +136,25 @@ def _as_saved(equipment: Equipment, changes: tuple[Change, ...]) -> Feeder:
     elements = {change_kind(change).element(equipment, change) for change in changes}
     circuit = client.call("read_circuit", replace(feeder.files, edits=edits), elements)
     number = {name: k for k, name in enumerate(circuit.nodes)}
-    if other := sorted(number.keys() ^ set(feeder.nodes)):
+    gained_or_lost = sorted(number.keys() ^ set(feeder.nodes))
+    if other := [name for name in gained_or_lost if name.split(".")[0] not in rewired.new_buses]:
         raise not_as_named(f"The feeder has gained or lost {some(other)}")
-    old_bus = {name: k for k, name in enumerate(feeder.buses.names)}
+    old_bus = {name: k for k, name in enumerate(feeder.buses.names)} | rewired.new_buses
     was = np.array([old_bus[name] for name in circuit.buses])
     built = build_feeder(replace(circuit, bus_base_volts=feeder.buses.base_volts[was]), feeder.path)
-    nodes = np.array([*(number[name] for name in feeder.nodes), GROUND])[feeder.voltages.nodes]
+    voltages = _voltages(feeder, built, list(rewired.new_buses))
     changed = replace(
         built,
         name=feeder.name,
         warnings=feeder.warnings,
         buses=replace(
-            built.buses, worked_out=feeder.buses.worked_out[was], assumed=feeder.buses.assumed[was]
+            built.buses,
+            worked_out=feeder.buses.worked_out[was],
+            assumed=feeder.buses.assumed[was],
+            xy=feeder.buses.xy[was],
         ),
-        voltages=replace(feeder.voltages, nodes=nodes, bus=built.node_bus[nodes[:, 0]]),
-        monitored=feeder.monitored,
+        voltages=voltages,
+        monitored=voltages.with_added(feeder.monitored),
         bundled=feeder.bundled,
         growth=feeder.growth,
         edits=edits,
@@ -158,3 +162,12 @@ def _as_saved(equipment: Equipment, changes: tuple[Change, ...]) -> Feeder:
     require_as_named(equipment, Equipment(changed, circuit.changed), changes, rewired)
     check_base_case(changed, solver_of(changed).volts)
     return changed
+
+
+def _voltages(feeder: Feeder, built: Feeder, new_buses: list[str]) -> MonitoredVoltages:
+    """The `feeder`'s in their order, on the one that was `built` from it; then the new buses'."""
+    number, old = {name: k for k, name in enumerate(built.nodes)}, feeder.voltages
+    new = built.voltages.take(np.isin(built.buses.names, new_buses)[built.voltages.bus])
+    nodes = np.array([*(number[name] for name in feeder.nodes), GROUND])[old.nodes]
+    nodes, base_volts = np.vstack([nodes, new.nodes]), np.append(old.base_volts, new.base_volts)
+    return MonitoredVoltages(old.names + new.names, nodes, base_volts, built.node_bus[nodes[:, 0]])

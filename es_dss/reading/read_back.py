@@ -52,8 +52,12 @@ def _wiring(before: Equipment, after: Equipment, rewired: Rewired) -> Iterator[s
         if element not in after.number and element not in after.load_phases:
             yield f"{element} is gone"
             continue
-        found = after.terminals(element)
-        if found.tolist() != now[rewired.terminals(element)].tolist():
+        found, wanted = after.terminals(element), now[rewired.terminals(element)]
+        if element in rewired.on_new_bus:
+            end, bus = rewired.on_new_bus[element]
+            names = (f"{bus}.{after.feeder.nodes[k].rsplit('.', 1)[1]}" for k in wanted[end])
+            wanted[end] = [number.get(name, GROUND) for name in names]
+        if found.tolist() != wanted.tolist():
             nodes = filter(None, chain(*after.feeder.named_pairs(found)))
             yield f"{element} is on {some(nodes, 8)}"
 

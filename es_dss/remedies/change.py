@@ -79,8 +79,17 @@ class SwitchedBank(NamedTuple):
     on_and_off_volts: tuple[float, float]
 
 
+class HeldVoltage(NamedTuple):
+    """One terminal of a line is held at so many p.u.; with None, it is back on its `supply` bus."""
+
+    element: str
+    terminal: int
+    supply: str
+    pu: float | None
+
+
 # How the linear model sees a change.
-Effect = NewAdmittance | MovedSupply | NewVars | ShiftedSetpoint | SwitchedBank
+Effect = NewAdmittance | MovedSupply | NewVars | ShiftedSetpoint | SwitchedBank | HeldVoltage
 
 
 def unless_close(what: str, found: Any, wanted: Any, tolerance: float = 1e-6) -> Iterator[str]:

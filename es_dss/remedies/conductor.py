@@ -224,7 +224,7 @@ def _second_line(equipment: Equipment, name: str, rewired: Rewired) -> str:
     element, line, network = f"line.{name}", equipment.inventory.lines[name], equipment.network
     number, nodes = equipment.number[element], rewired.terminals(element)
     matrix, n, hertz = network.matrix(number), nodes.shape[1], equipment.inventory.frequency_hz
-    ohms = series_ohms(equipment, name)
+    ohms, rewired.twins[element] = series_ohms(equipment, name), [_twin(equipment, name)]
     nanofarads = 1e9 * (matrix[:n, :n] + matrix[:n, n:]).imag / (np.pi * hertz)
 
     def triangle(values: np.ndarray) -> str:

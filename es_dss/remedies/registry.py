@@ -12,6 +12,7 @@ from es_dss.remedies.conductor import ConductorKind
 from es_dss.remedies.on_heaters import BackToBackKind, TimerKind
 from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import DeviceKind, Remedy
+from es_dss.remedies.regulator import RegulatorKind
 from es_dss.remedies.rephase import RephaseKind
 from es_dss.remedies.reverse_setpoint import ReverseSetpointKind
 from es_dss.remedies.setpoint import SetpointKind
@@ -39,6 +40,7 @@ REMEDIES: dict[str, Remedy] = {
         ConductorKind(),
         TransformerKind(),
         SwitchedCapacitorKind(),
+        RegulatorKind(),
     )
 }
 # These need a tank. Designs and price lists may hold them, and only a simulation takes them.

@@ -121,7 +121,9 @@ class RephaseKind(ChangeKind):
     def faults(self, before: Equipment, after: Equipment, change: Rephase) -> Iterator[str]:
         supply = _supply(before, change.site)
         wanted = before.feeder.nodes[supply.nodes[change.value]]
-        if wanted not in after.feeder.named_pairs(after.terminals(change.site))[supply.terminal]:
+        # A new regulator may stand between, whose bus keeps the phases' numbers.
+        found = after.feeder.named_pairs(after.terminals(change.site))[supply.terminal]
+        if wanted.rsplit(".", 1)[1] not in (name.rpartition(".")[2] for name in found):
             yield f"it is not fed from {wanted}"
 
     def choices(

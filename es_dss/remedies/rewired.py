@@ -20,6 +20,9 @@ class Rewired:
         self.moved: dict[str, np.ndarray] = {}  # by element: its nodes now
         self.sensed: dict[str, tuple[tuple[str, ...], ...]] = {}  # by control: its nodes now
         self.commands: list[str] = []  # those that decide the order
+        self.twins: dict[str, list[str]] = {}  # by line: the new one in parallel
+        self.new_buses: dict[str, int] = {}  # each with the bus whose base it has
+        self.on_new_bus: dict[str, tuple[int, str]] = {}  # by element: its terminal, and that bus
 
     def terminals(self, element: str) -> np.ndarray:
         return self.moved[element] if element in self.moved else self._equipment.terminals(element)

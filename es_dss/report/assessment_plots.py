@@ -109,7 +109,8 @@ def feeder_map(assessment: Assessment) -> Map:
         draw = partial(draw_map, feeder, results.voltages, *extremes, band_pu, results.layout)
         caption = f"Each bus's worst voltage{over}, {name}. {DOTS}"
         stills.append(picture(caption, draw, 5.2, left_in=0.2, bottom_in=0.3))
-    return live_map(assessment.feeder, layers, voltage_scale(band_pu), stills)
+    # The last state has every bus, a new regulator's too.
+    return live_map(feeder, layers, voltage_scale(band_pu), stills)
 
 
 def design_marks(assessment: Assessment, state: str) -> list[Mark]:

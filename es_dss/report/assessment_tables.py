@@ -36,7 +36,7 @@ def summary_table(found: Assessment) -> Table:
         for label, name, spec, shown in rows
         if shown
     ]
-    voltages = found.base.results.voltages
+    voltages = found.voltages
     base_volts = dict(zip(voltages.names, voltages.base_volts, strict=True))
     for k, side in enumerate(("lowest", "highest")):
         ends = [(vars(s)[f"{side}_pu"], vars(s)[f"{side}_node"]) for s in found.summaries.values()]
@@ -59,7 +59,7 @@ def _timing(found: Assessment, hours: float, hour: float) -> list[str]:
 
 
 def customer_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
-    voltages, noun, tables = found.base.results.voltages, f"{customer(found)}s", []
+    voltages, noun, tables = found.voltages, f"{customer(found)}s", []
     base_volts = dict(zip(voltages.names, voltages.base_volts, strict=True))
     header = ["Voltage", noun.title(), "Lowest p.u.", "Highest p.u.", "Worst in volts"]
     header += ["Hours outside", "Worst at"] if found.scenarios else []

@@ -149,13 +149,14 @@ def voltage_lines(found: Assessment, summary: Summary) -> list[str]:
         if (worst < low) if side == "below" else (worst > high):
             long = f" for {hours_text(hours)}" if found.scenarios else ""
             digits = 5 if abs(worst - edge) > 1e-5 else 8  # enough to differ from the edge
-            voltages = found.base.results.voltages
+            voltages = found.voltages
             volts = volts_text(worst * voltages.base_volts[voltages.names.index(node)])
             lines.append(
                 f"Voltages are {side} {edge:g} p.u.{long}, at worst {worst:.{digits}f}"
                 f"{when(found, hour)}, at {node} ({volts})."
             )
-    n_voltages = len(found.base.results.voltages.names)
+    is_base = summary is found.summaries["base"]
+    n_voltages = len((found.base.results.voltages if is_base else found.voltages).names)
     return [
         *lines,
         f"That is {summary.voltages_outside:,} of {n_voltages:,} monitored voltages, and "

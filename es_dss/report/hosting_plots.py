@@ -127,7 +127,8 @@ def capacity_map(hosting: Hosting) -> Map:
 def _draw_still(hosting: Hosting, state: str, *, ax: Axes) -> None:
     trials, saved = hosting.by_state[state].trials, hosting.assessment.feeder.buses.names
     number = {name: k for k, name in enumerate(saved)}
-    kw = kw_by_bus(hosting, state)[[number[name] for name in trials.feeder.buses.names]]
+    kw = np.append(kw_by_bus(hosting, state), np.nan)  # the last is for a bus that a change adds
+    kw = kw[[number.get(name, -1) for name in trials.feeder.buses.names]]
     # Services are too short to see. With few places, every one gets a dot.
     dotted = np.isfinite(kw) & (np.isfinite(kw).sum() < 300)
     kw, scale = np.maximum(kw, _LEAST_KW), capacity_scale(hosting)

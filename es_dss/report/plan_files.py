@@ -62,10 +62,11 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
         for row in plan.devices
     ]
     bill = replace(bill, places=placed)
+    has_taps = plan.margin and plan.margin.taps_in_reserve
     sections = [
         assessment_files.map_section(found),
         Section(bill.title, [bill, glossary] if plan.bill else []),
-        Section("Margin", [margin_words.reserve_table(plan)] * bool(found.feeder.regulators)),
+        Section("Margin", [margin_words.reserve_table(plan)] if has_taps else []),
         Section("Options", [words.options_table(plan), *[_MODELS] * with_springs]),
         Section("What is assumed", [*words.small_print(plan, found), words.prices_table(plan)]),
         *assessment_files.sections(found),

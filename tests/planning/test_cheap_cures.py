@@ -80,3 +80,11 @@ def test_a_switched_capacitor_serves_the_peak_and_spares_the_night(cli):
     plan, _ = planned(cli, "needs-regulator")
     assert "switched_capacitor" in {item.device for item in plan.bill} and plan.cost < 44_438
     assert not violations(CASES / "needs-regulator.dss", "results/design.dss")
+
+
+def test_a_long_line_gets_a_regulator_if_that_is_cheap(cli, write):
+    prices = write((CASES / "prices.csv").read_text() + "regulator,10000\n", "prices.csv")
+    plan, _ = planned(cli, "needs-regulator", "--prices", prices)
+    assert ([item.device for item in plan.bill], plan.cost) == (["regulator"], 30_000)
+    assert not violations(CASES / "needs-regulator.dss", "results/design.dss")
+    assert min(plan.margin.taps_in_reserve.values()) >= 2

@@ -8,9 +8,9 @@ import pytest
 import es_dss
 from es_dss.planning import options
 from es_dss.planning.linearised_limits import Stance
-from es_dss.planning.proposal import Proposal
+from es_dss.planning.proposal import Offer, Proposal
 from es_dss.planning.search import Search
-from es_dss.remedies.registry import REMEDIES
+from es_dss.remedies.registry import REMEDIES, kind_of
 
 FEEDER = """\
 New Circuit.c basekv=11 pu=1.03 mvasc3=300 mvasc1=250
@@ -76,7 +76,6 @@ def check(search, model, x, share):
         ("rephase", "line.lateral", 0.25),  # its own drop is reckoned without mutual impedance
         ("rephase", "load.house", 0.1),
         ("capacitor_off", "bank", 0.1),
-        ("switched_capacitor", "b", 0.1),
         ("volt_var", "roof", 0.1),
         ("conductor", "trunk", 0.05),
         ("transformer", "t", 0.1),
@@ -89,6 +88,24 @@ def test_a_change_and_its_undoing(search, kind, site, share):
     for offer in (offers[len(offers) // 2 - 1], offers[len(offers) // 2]):
         check(search, model, 1.0 * model.columns.of(offer), share)
     changed = linearise(search.examine(Proposal([offer])))
+    check(search, changed, 0 * changed.columns.as_now, share)
+
+
+@pytest.mark.parametrize(
+    ("row", "share"),
+    [
+        (es_dss.CapacitorControl("bank", "0.8-0.9"), 0.1),
+        (es_dss.SwitchedCapacitor("b", 300, "1.1-1.3", 3), 0.1),
+        (es_dss.Regulator("trunk", 0.95), 0.15),  # it stops at the edge of its bandwidth
+    ],
+)
+def test_a_new_control_and_its_undoing(search, monkeypatch, row, share):
+    """Between a bank's thresholds its history decides, so these are far from its voltage."""
+    offer = Offer((kind_of(row).name, row.site), (row,), (1.0,))
+    monkeypatch.setattr(search.shared.offers, "around", lambda *_: [offer])
+    model = search.linearise(search.leader, Stance(0.0))
+    check(search, model, 1.0 * model.columns.of(offer), share)
+    changed = search.linearise(search.examine(Proposal([offer])), Stance(0.0))
     check(search, changed, 0 * changed.columns.as_now, share)
 
 

@@ -5,11 +5,18 @@ from pathlib import Path
 import numpy as np
 import plain_opendss as plain
 import pytest
+from test_changes import TOWN
 
 import es_dss
 
 CASES = Path(__file__).parents[1] / "cases"
 PT = f"ptratio={12470 / 3**0.5 / 120}"
+UNITS = "".join(
+    f"New Transformer.r{k} phases=1 buses=[s.{k} up_reg.{k}] kvs=[7.19956 7.19956] xhl=0.01 "
+    f"kvas=[2519.8 2519.8] %loadloss=0.0001\n"
+    f"New RegControl.r{k} transformer=r{k} winding=2 vreg=118.8 band=2 {PT}\n"
+    for k in (1, 2, 3)
+)
 # The feeder, a row of a design, and what to replace in the feeder's text.
 BY_HAND = {
     "reverse set-point": (
@@ -27,6 +34,12 @@ BY_HAND = {
         "capacitor-setting",
         "capacitor_control,bank,0.967-1.046,,",
         ("ptratio=60 onsetting=119 offsetting=130", f"{PT} onsetting=116.04 offsetting=125.52"),
+    ),
+    "regulator": (
+        "capacitor-setting",
+        "regulator,Line.up,0.99,,",
+        ("bus1=s bus2=a", "bus1=up_reg bus2=a"),
+        ("New Load.a", UNITS + "New Load.a"),
     ),
     "switched capacitor": (
         "capacitor-setting",
@@ -89,3 +102,27 @@ def test_thresholds_that_may_hunt_are_warned_of():
     feeder = es_dss.load_feeder(CASES / "capacitor-setting.dss")
     with pytest.warns(es_dss.FeederWarning, match=r"its own voltage by 0\.05\d p.u.*may hunt"):
         es_dss.solve(feeder, [es_dss.CapacitorControl("bank", "1.04-1.08")])
+
+
+def test_a_regulator_is_refused_in_a_loop(cli, write):
+    text = (CASES / "needs-regulator.dss").read_text() + "New Line.round bus1=b4 bus2=b2 length=9"
+    rows = "device,site,value\nregulator,l2,1.03\nregulator,l3,1.03"
+    done = cli("flow", write(text), "--design", write(rows, "design.csv"))
+    assert (
+        done.status == 2 and "row 3: Line.l3 cannot take a regulator: it is in a loop" in done.err
+    )
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["flow", "verify --controls", "export", "assess", "hosting", "simulate --samples 1"],
+)
+def test_every_command_takes_a_new_bus(cli, write, command):
+    rows = "regulator,main,1.07,\nconductor,main,parallel,\nregulator,lateral,1,\n"
+    rows += "rephase,line.lateral,2,\nstatcom,h.1,,2"
+    done = cli(
+        *command.split(), write(TOWN), "--design", write(f"device,site,value,kva\n{rows}", "d.csv")
+    )
+    assert done.status == 0, done.err
+    if command == "assess":
+        assert "design,main_reg.1," in Path("results/violations.csv").read_text()

@@ -39,6 +39,7 @@ DESIGN = [
     es_dss.CapacitorControl("spare", "0.95-1.0"),
     es_dss.SwitchedCapacitor("b", 300, "0.98-1.06", 3),
     es_dss.SwitchedCapacitor("s.1", 5, "0.9-1.2"),
+    es_dss.Regulator("spur", 1.02),
     es_dss.Rephase("load.house", 2),
     es_dss.VoltVar("roof"),
     es_dss.VoltVar("field"),
