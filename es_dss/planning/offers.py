@@ -30,9 +30,8 @@ class Offers:
 
     def __init__(self, saved: Feeder, prices: Sequence[Price], goal: Goal) -> None:
         self._saved, self._goal, self.barred = saved, goal, set[str]()
-        self.easing_price = max(
-            (max(p.cost_per_kva, p.cost_per_m or 0, p.fixed_cost / 20) for p in prices), default=0
-        )
+        by_size = max((max(price.cost_per_kva, price.cost_per_m) for price in prices), default=0)
+        self.easing_price = by_size or max((price.fixed_cost / 20 for price in prices), default=0)
         self._prices = [price for price in prices if is_change(price.device)]
         self._effects: dict[tuple[Offer | None, Offer | None], list[Effect]] = {}
 

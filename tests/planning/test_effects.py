@@ -30,6 +30,7 @@ New Load.shop bus1=lv kv=0.4 kw=52 pf=0.98
 New Line.street bus1=lv bus2=h linecode=thick length=0.3 units=km
 New Load.house bus1=h.2 phases=1 kv=0.231 kw=2
 New PVSystem.roof bus1=h.2 phases=1 kv=0.231 kva=6 pmpp=5
+BatchEdit Load..* vminpu=0.7
 Set VoltageBases=[11 0.4] MaxControlIter=1000
 CalcVoltageBases
 """
@@ -54,7 +55,7 @@ def search(write, monkeypatch):
     return Search(first.shared, list(REMEDIES), first.operation, first.goal, first.best)
 
 
-def check(search, model, x, share):
+def check(search, model, x, share, unbalance=0.25):
     """The change in every limit's level, within a share of its criterion's largest."""
     limits, about = search.goal.limits, model.columns.flows
     after = search.examine(model.columns.proposal(x))
@@ -65,7 +66,8 @@ def check(search, model, x, share):
         own = limits.criterion[limits.limit] == criterion
         if "taps" not in (name := limits.criteria[criterion].name):
             error = np.abs(predicted - exact)[:, own].max()
-            assert error <= share * np.abs(exact[:, own]).max() + 0.25, name
+            least = unbalance if "unbalance" in name else 0.25
+            assert error <= share * np.abs(exact[:, own]).max() + least, name
 
 
 @pytest.mark.parametrize(
@@ -103,15 +105,17 @@ def test_a_new_control_and_its_undoing(search, monkeypatch, row, share):
     """Between a bank's thresholds its history decides, so these are far from its voltage."""
     offer = Offer((kind_of(row).name, row.site), (row,), (1.0,))
     monkeypatch.setattr(search.shared.offers, "around", lambda *_: [offer])
+    # Each phase of a regulator rests on a whole tap, and one tap is two units of unbalance.
+    unbalance = 2 if isinstance(row, es_dss.Regulator) else 0.25
     model = search.linearise(search.leader, Stance(0.0))
-    check(search, model, 1.0 * model.columns.of(offer), share)
+    check(search, model, 1.0 * model.columns.of(offer), share, unbalance)
     changed = search.linearise(search.examine(Proposal([offer])), Stance(0.0))
-    check(search, changed, 0 * changed.columns.as_now, share)
+    check(search, changed, 0 * changed.columns.as_now, share, unbalance)
 
 
 @pytest.mark.parametrize(
     ("kind", "site", "kva"),
-    [("capacitor", "b.2", 30), ("statcom", "h.1", 1), ("spring", "lv.3", 0.5)],
+    [("capacitor", "b.2", 50), ("statcom", "h.1", 1), ("spring", "lv.3", 0.5)],
 )
 def test_a_device(search, kind, site, kva):
     model = search.linearise(search.leader, Stance(0.0))
