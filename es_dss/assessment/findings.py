@@ -14,6 +14,7 @@ from es_dss.assessment.causes import plain_causes
 from es_dss.assessment.device_steps import device_columns
 from es_dss.assessment.evidence import Evidence
 from es_dss.assessment.runs import TimeSeriesRun
+from es_dss.assessment.suspects import likely_causes
 from es_dss.checking.verification import Check
 from es_dss.model.feeder import Feeder, MonitoredVoltages
 from es_dss.model.limits import NCL_LIMIT
@@ -197,7 +198,7 @@ class Assessment:
     @cached_property
     def causes(self) -> list[str]:
         """The settings that put the feeder outside the band without a design, in words."""
-        return plain_causes(self.base)
+        return [*plain_causes(self.base), *likely_causes(self.base)]
 
     @property
     def starved(self) -> dict[str, float]:

@@ -164,6 +164,7 @@ def remedy_name(row: Row) -> str:
         for k in ALL_KINDS.values()
         for text in (k.noun, k.name)
     }
+    known["regulatorupgrade"] = "transformer"  # as a work order has it
     name = known.get(re.sub(r"[\W_]", "", name), name)
     if name not in ALL_KINDS:
         hint = suggest(name, ALL_KINDS) or f" Choose from {', '.join(ALL_KINDS)}."

@@ -75,6 +75,7 @@ class Inventory:
     """Enabled elements, by their bare names in lower case."""
 
     lines: dict[str, LineData]
+    open_lines: dict[str, tuple[str, ...]]  # by full name, disabled ones too: their buses
     code_amps: dict[str, float]  # the normal rating of each code that a line uses, or 0
     transformers: dict[str, TransformerData]
     capacitors: dict[str, CapacitorData]

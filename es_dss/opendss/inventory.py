@@ -46,6 +46,7 @@ def nameplates(engine: Engine, script: Script, only: Container[str] | None = Non
     acting = _inverter_controls(engine) if controls_on else {}
     return Inventory(
         lines=lines,
+        open_lines=_open_lines(engine) if only is None else {},
         code_amps={
             code: _stated(float(_code_property(engine, code, "normamps")))
             for code in {x.code for x in lines.values()} - {""}
@@ -113,6 +114,15 @@ def _lines(engine: Engine, wanted: Callable[[], bool]) -> dict[str, LineData]:
             opened,
             (line.Rho(), engine.get("earthmodel")),
         )
+    return found
+
+
+def _open_lines(engine: Engine) -> dict[str, tuple[str, ...]]:
+    element, found = engine.dss.CktElement, {}
+    for name in _names(engine, "line"):
+        engine.dss.Circuit.SetActiveElement(name)
+        if not element.Enabled() or element.IsOpen(1, 0) or element.IsOpen(2, 0):
+            found[element.Name()] = tuple(bus.split(".")[0].lower() for bus in element.BusNames())
     return found
 
 

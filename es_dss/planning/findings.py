@@ -59,8 +59,17 @@ def findings(examiner: Examiner, found: list[Searched], plan: Searched) -> dict[
         "at_last_tap": [name for name, left in margin.taps_in_reserve.items() if left < 1],
         "unrated": sorted(over.intersection(unrated_lines(examiner.study.feeder))),
         "pv_kwh_lost": _pv_kwh_lost(examiner.study.base, design.run),
+        "open_ties": _open_ties(examiner) if "conductor" in design.flows.proposal.kinds else [],
         "operations": _operations(examiner, design),
     }
+
+
+def _open_ties(examiner: Examiner) -> list[str]:
+    """Lines out of service between two live buses, through which load could be transferred."""
+    feeder = examiner.study.feeder
+    live = {feeder.buses.names[bus] for bus in feeder.buses.order}
+    lines = equipment_of(feeder).inventory.open_lines
+    return [name for name, buses in lines.items() if len(live.intersection(buses)) == 2]
 
 
 def _operations(examiner: Examiner, design: Verified) -> dict[str, int]:
@@ -97,6 +106,7 @@ def _bill(examiner: Examiner, one: Searched) -> list[Item]:
         for row, cost in zip(offer.rows, offer.costs, strict=True):
             old, new = offer.kind.old_and_new(equipment, row)
             fields = {"kva": 0.0, **vars(row), "cost": cost, "old": old, "new": new}
+            fields["work"] = offer.kind.work(equipment, row)
             fields["phases"], fields["kv"] = offer.kind.phases_and_kv(equipment, row)
             items.append(Item(offer.unit[0], needed_for=why[offer], **fields))
     candidates, layout = flows.setting.candidates, results.layout

@@ -59,6 +59,7 @@ class Item:
     new: str = ""
     needed_for: str = ""  # the limit that would break without it
     winding: int | None = None  # of a tap
+    work: str = ""  # what a work order calls a change
 
 
 @dataclass(frozen=True)
@@ -172,6 +173,7 @@ class Plan(BaseModel):
     pv_kwh_lost: float = 0.0
     at_last_tap: list[str] = []  # regulators
     operations: dict[str, int] = {}  # of what each new control moves, in a day or a year
+    open_ties: list[str] = []  # lines, if the plan orders conductors
     # These are any plan's, though one that was stored may lack them.
     margin: Margin | None = None
     timed_out: bool = False

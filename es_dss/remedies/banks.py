@@ -10,7 +10,7 @@ import numpy as np
 
 from es_dss.errors import InputError
 from es_dss.model.dss_text import edit, quote
-from es_dss.model.elements import GROUND
+from es_dss.model.elements import GROUND, Network
 from es_dss.remedies.change import SwitchedBank, unless_close
 from es_dss.remedies.equipment import Equipment
 from es_dss.system.text import narrow
@@ -107,8 +107,12 @@ def existing_bank(equipment: Equipment, name: str) -> Bank:
 
 def as_in_the_files(equipment: Equipment, name: str) -> tuple[float, float]:
     """Thresholds that keep an existing bank as the snapshot has it."""
-    matrix = equipment.network.matrix(equipment.number[f"capacitor.{name}"])
-    return ALWAYS_ON if np.abs(matrix).max() > 1e-8 else ALWAYS_OFF
+    is_closed = is_on(equipment.network, equipment.number[f"capacitor.{name}"])
+    return ALWAYS_ON if is_closed else ALWAYS_OFF
+
+
+def is_on(network: Network, element: int) -> bool:
+    return bool(np.abs(network.matrix(element)).max() > 1e-8)
 
 
 def without_controls(equipment: Equipment, name: str) -> list[str]:

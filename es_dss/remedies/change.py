@@ -158,6 +158,10 @@ class ChangeKind(Remedy):
     def cost(self, equipment: Equipment, change: Any, price: Price) -> float:
         return price.fixed_cost
 
+    def work(self, equipment: Equipment, change: Any) -> str:
+        """What a work order calls it."""
+        return self.noun
+
     def phases_and_kv(self, equipment: Equipment, change: Any) -> tuple[int, float]:
         """Those by which a row of the price list suits it."""
         element = self.element(equipment, change)

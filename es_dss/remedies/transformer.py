@@ -100,6 +100,15 @@ class TransformerKind(ChangeKind):
     def cost(self, equipment: Equipment, change: Transformer, price: Price) -> float:
         return price.fixed_cost + price.cost_per_kva * change.kva
 
+    def work(self, equipment: Equipment, change: Transformer) -> str:
+        """OpenDSS writes a regulator as a transformer. One with a ratio has a tap changer."""
+        is_regulated = any(
+            c.transformer == change.site for c in equipment.inventory.regulators.values()
+        )
+        base_volts = equipment.feeder.buses.base_volts
+        first, second = (base_volts[equipment.bus(f"transformer.{change.site}", k)] for k in (0, 1))
+        return "regulator upgrade" if is_regulated and math.isclose(first, second) else self.noun
+
     def old_and_new(self, equipment: Equipment, change: Transformer) -> tuple[str, str]:
         present = equipment.inventory.transformers[change.site].kvas[0]
         return f"{present:,g} kVA", f"{change.kva:,g} kVA"

@@ -15,8 +15,8 @@ from es_dss.report.tables import Table, figure, money
 from es_dss.report.wording import droop_flags, flag_words, growth_flags, shell_line
 
 NOT_CONSIDERED = (
-    "Taps, set-points, rephasing, volt-var and larger conductors and transformers were not "
-    "considered, and may be cheaper: --full also weighs them."
+    "Settings, rephasing, switched capacitors, regulators and larger conductors and transformers "
+    "were not considered, and may be cheaper: --full also weighs them."
 )
 _OPTIONS = {
     "nothing": "Nothing",
@@ -53,8 +53,8 @@ def _customers_left_out(plan: Plan) -> int:
 
 
 def _findings(plan: Plan, found: Assessment) -> list[str]:
-    counts = Counter(item.device for item in plan.bill)
-    kinds = [plural(count, REMEDIES[kind].noun) for kind, count in counts.items()]
+    counts = Counter(map(work_order.work_of, plan.bill))
+    kinds = [plural(count, noun) for noun, count in counts.items()]
     what = " and ".join(filter(None, [", ".join(kinds[:-1]), *kinds[-1:]]))
     full = plan.terms.full
     what += "" if full else f" of {figure(sum(item.kva for item in plan.bill))} kVA in all"

@@ -14,7 +14,7 @@ def work_order_table(plan: Plan, most: int | None = None) -> Table:
     rows = [
         [
             REMEDIES[item.device].group.capitalize(),
-            REMEDIES[item.device].noun,
+            work_of(item),
             item.site,
             "" if item.kv is None else f"{item.kv:.4g}",
             *((item.old, item.new) if is_change(item.device) else ("none", _rating(item))),
@@ -30,6 +30,10 @@ def work_order_table(plan: Plan, most: int | None = None) -> Table:
     ).first(most)
     total = ["Total", *[""] * 5, money(plan.cost), ""]
     return replace(table, rows=[*table.rows, total]) if rows else table
+
+
+def work_of(item: Item) -> str:
+    return item.work or REMEDIES[item.device].noun
 
 
 def _rating(item: Item) -> str:
@@ -76,6 +80,11 @@ def reservations(plan: Plan) -> Iterator[str]:
             f"Not upgraded: {plural(len(plan.unrated), 'line')} with no rating in the files, over "
             f"OpenDSS's default of 400 A ({some(plan.unrated, 3)}). Such a line may carry a tenth "
             "more than it does now. Give each its normamps."
+        )
+    if plan.open_ties:
+        yield (
+            f"This feeder has an open tie, {some(plan.open_ties, 3)}. Switching was not "
+            "considered, and may be far cheaper than new conductors."
         )
     if plan.operations:
         each = (f"{count:,} at {name}" for name, count in plan.operations.items())

@@ -51,12 +51,14 @@ def regulators():
         yield name, unit, (unit.MaxTap() - unit.MinTap()) / unit.NumTaps()
 
 
-def extremes(master, script, load=1, generation=1):
+def extremes(master, script, load=1, generation=1, source=0):
     """Each quantity's least and most, over three starts of the regulators."""
     plain.redirect(master)
     plain.run("set mode=snap", *[f'redirect "{script}"'] * bool(script))
     plain.run(f"set loadmult={load * dss.Solution.LoadMult()} genmult={generation}")
     plain.run("set tolerance=1e-8 maxiterations=1000 maxcontroliter=1000")
+    for each in dss.Vsources:
+        each.PU(each.PU() + source)
     for pv in dss.PVsystems:
         pv.Irradiance(generation * pv.Irradiance())
     seen = defaultdict(list)

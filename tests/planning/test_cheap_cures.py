@@ -88,3 +88,27 @@ def test_a_long_line_gets_a_regulator_if_that_is_cheap(cli, write):
     assert ([item.device for item in plan.bill], plan.cost) == (["regulator"], 30_000)
     assert not violations(CASES / "needs-regulator.dss", "results/design.dss")
     assert min(plan.margin.taps_in_reserve.values()) >= 2
+
+
+@pytest.mark.parametrize(
+    ("opening", "is_said"),
+    [
+        ("Open Line.tie 2", True),
+        ("Disable Line.tie", True),
+        ("Line.tie.bus2=z\nOpen Line.tie", False),
+    ],
+)
+def test_cable_is_not_ordered_without_a_word_on_an_open_tie(cli, write, opening, is_said):
+    text = (CASES / "open-point.dss").read_text().replace("Open Line.tie 2", opening)
+    said = cli("plan", write(text), "--full", "--devices", "conductor").out
+    assert "2,460,000" in said
+    assert ("open tie, Line.tie. Switching was not considered" in said) == is_said
+
+
+def test_a_work_order_calls_a_regulator_a_regulator(cli, write):
+    text = (CASES / "reverse-setpoint.dss").read_text().replace("6000 6000", "1500 1500")
+    text = text.replace("New Generator", "!")
+    assert (
+        "Order 1 regulator upgrade"
+        in cli("plan", write(text), "--full", "--devices=transformer").out
+    )

@@ -103,3 +103,11 @@ def test_a_stated_rating_of_400_amperes_is_kept():
     feeder = es_dss.load_feeder(CASES / "rated-400.dss")
     assert violations(feeder.path, None, unrated=False)
     assert violations(feeder.path, planned(feeder, 820_000)[1], unrated=False) == []
+
+
+@pytest.mark.long
+def test_an_envelope_plan_holds_in_plain_opendss(cli):
+    assert cli("plan", "ieee13", "--full", "--scenarios=envelope", "--max-loading=200").status == 0
+    corners = {"saved": (1, 1, 0), "peak": (1.05, 0, -0.01), "light": (0.3, 1, 0.01)}
+    assert es_dss.load_plan("results").within_limits
+    assert not violations(es_dss.load_feeder("ieee13").path, "results/design.dss", 200, corners)
