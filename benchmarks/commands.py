@@ -13,7 +13,7 @@ from common import machine, official, third_party
 STUDIES = Path(__file__).resolve().parents[1] / "studies"
 
 
-def timed(label: str, *arguments: object, repeats: int = 1, **environment: str) -> None:
+def timed(label: str, *arguments: object, repeats: int = 1, **environment: str) -> float:
     seconds = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as folder:
@@ -25,6 +25,7 @@ def timed(label: str, *arguments: object, repeats: int = 1, **environment: str) 
             seconds.append(time.perf_counter() - start)
             assert status == 0, label
     print(f"{label:42} {statistics.median(seconds):6.2f} s  {usage.ru_maxrss / 1024:5.0f} MB")
+    return statistics.median(seconds)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """`es-dss plan` on the cases with a known cost: the cost, the time and the memory.
 
-Words on the command line pick the cases whose labels have them all.
+Words on the command line pick the cases whose labels have them all. With --basic, each full plan
+is made again without the remedies that are controls, which shows what those cost in time.
 """
 
 import sys
@@ -11,6 +12,7 @@ from common import ckt5, machine, official, third_party
 
 import es_dss
 
+BASIC = "spring,capacitor,statcom,tap,setpoint,rephase,volt_var,conductor,transformer"
 UNLIMITED = ["--max-loading", "10000", "--devices"]
 
 
@@ -36,21 +38,33 @@ def full_cases() -> list[tuple[str, list, int | None]]:
         ("full: ieee13-paper", ["ieee13-paper", *loose], 2_000),
         ("full: IEEE 34", [official("34Bus/ieee34Mod2.dss"), *loose], 169_617),
         ("full: lv-pv for a day", ["lv-pv", "--scenarios", "daily", "--full"], 2_021),
-        ("full: ckt5", [ckt5(), "--full"], 47_090),
+        ("full: ckt5 as saved", [ckt5(), "--full"], 47_090),
         ("full: ckt5 for a year", [ckt5(), "--scenarios=yearly", "--full"], None),
         ("full: csiro_lv9", [third_party("csiro_lv9/Master.dss"), "--full"], None),
         ("full: 8500 nodes", [official("8500-Node/Master-unbal.dss"), "--full"], 533_042),
     ]
 
 
+def planned(label: str, arguments: list, reference: float | None) -> tuple[float, float]:
+    """The seconds, and the cost."""
+    with tempfile.TemporaryDirectory() as out:
+        seconds = timed(label, "plan", *arguments, "--out", out)
+        plan = es_dss.load_plan(out)
+    ratio = f", {plan.cost / reference:.4f} of the reference" if reference else ""
+    verdict = "within" if plan.within_limits else "OUTSIDE"
+    print(f"    {verdict} the limits, {len(plan.bill)} rows for {plan.cost:,.0f}{ratio}")
+    return seconds, plan.cost
+
+
 if __name__ == "__main__":
     print(machine())
+    words = [word for word in sys.argv[1:] if word != "--basic"]
     for label, arguments, reference in [*cases(), *full_cases()]:
-        if not all(word in label for word in sys.argv[1:]):
+        if not all(word in label for word in words):
             continue
-        with tempfile.TemporaryDirectory() as out:
-            timed(label, "plan", *arguments, "--out", out)
-            plan = es_dss.load_plan(out)
-        ratio = f", {plan.cost / reference:.4f} of the reference" if reference else ""
-        verdict = "within" if plan.within_limits else "OUTSIDE"
-        print(f"    {verdict} the limits, {len(plan.bill)} rows for {plan.cost:,.0f}{ratio}")
+        seconds, cost = planned(label, arguments, reference)
+        if "--basic" in sys.argv and "--full" in arguments:
+            basic_s, basic_cost = planned("  basic", [*arguments, "--devices", BASIC], None)
+            print(
+                f"    over basic: {seconds / basic_s:.2f} in time, {cost / basic_cost:.3f} in cost"
+            )
