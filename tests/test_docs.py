@@ -10,6 +10,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import nbformat
 import pytest
+from campaigns import IS_EXTENDED
 from nbclient import NotebookClient
 from quoted_figures import QUOTES
 
@@ -34,6 +35,8 @@ def text_of(page):
     ids=lambda p: p.name,
 )
 def test_examples(page, cli, write, tmp_path):
+    if page.name == "validation.md" and not IS_EXTENDED:
+        pytest.skip("its study of 992 runs takes over a minute: set ES_DSS_FUZZ")
     shutil.copytree(ROOT / "studies", tmp_path / "studies")
     names = {}
     for file, language, text in BLOCK.findall(text_of(page)):

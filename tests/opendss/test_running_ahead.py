@@ -6,6 +6,7 @@ import re
 import numpy as np
 import plain_opendss as plain
 import pytest
+from campaigns import seeds
 from dss import DSSException
 from opendssdirect import dss
 
@@ -122,7 +123,7 @@ def always_looking(monkeypatch, caplog):
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(k, marks=[pytest.mark.long] * (k not in (1, 4))) for k in range(27)]
+    "seed", [pytest.param(k, marks=[pytest.mark.long] * (k not in (1, 4))) for k in seeds(12, 27)]
 )
 def test_the_positions_are_those_of_opendss_left_alone(write, seed, always_looking, caplog):
     feeder = es_dss.load_feeder(write(controlled_feeder(seed)))

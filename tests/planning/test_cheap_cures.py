@@ -9,6 +9,7 @@ from opendssdirect import dss
 from plain_criteria import violations
 
 import es_dss
+from es_dss.inputs.prices import read_prices
 
 CASES = Path(__file__).parents[1] / "cases"
 
@@ -63,10 +64,14 @@ def test_the_placeholders_put_no_capacitor_on_a_house(cli):
 
 
 @pytest.mark.parametrize("sizes", ["2 3.5 9", '"2, 3.5, 9"', '"2,3.5,9"', '"2;3,5;9"', "[2/3.5/9]"])
-def test_a_device_is_bought_in_a_size_that_is_listed(street, write, sizes):
+def test_sizes_are_read_however_they_are_listed(write, sizes):
     prices = write(f"device,fixed_cost,cost_per_kva,sizes_kva\nstatcom,500,150,{sizes}", "p.csv")
+    assert read_prices(prices)[0].sizes_kva == (2, 3.5, 9)
+
+
+def test_a_device_is_bought_in_a_size_that_is_listed(street, write):
+    prices = write("device,fixed_cost,cost_per_kva,sizes_kva\nstatcom,500,150,2 3.5 9", "p.csv")
     plan = es_dss.plan(street, prices, band_pu=(0.9, 1.01))
-    assert plan.prices[0].sizes_kva == (2, 3.5, 9)
     assert plan.bill and {item.kva for item in plan.bill} <= {2, 3.5, 9}
 
 

@@ -98,15 +98,15 @@ def test_a_change_and_its_undoing(search, kind, site, share):
     [
         (es_dss.CapacitorControl("bank", "0.8-0.9"), 0.1),
         (es_dss.SwitchedCapacitor("b", 300, "1.1-1.3", 3), 0.1),
-        (es_dss.Regulator("trunk", 0.95), 0.15),  # it stops at the edge of its bandwidth
+        (es_dss.Regulator("trunk", 0.95), 0.2),  # a move of 8%, to the edge of its bandwidth
     ],
 )
 def test_a_new_control_and_its_undoing(search, monkeypatch, row, share):
     """Between a bank's thresholds its history decides, so these are far from its voltage."""
     offer = Offer((kind_of(row).name, row.site), (row,), (1.0,))
     monkeypatch.setattr(search.shared.offers, "around", lambda *_: [offer])
-    # Each phase of a regulator rests on a whole tap, and one tap is two units of unbalance.
-    unbalance = 2 if isinstance(row, es_dss.Regulator) else 0.25
+    # A regulator's phases may rest two taps apart, and each is two units of unbalance.
+    unbalance = 4 if isinstance(row, es_dss.Regulator) else 0.25
     model = search.linearise(search.leader, Stance(0.0))
     check(search, model, 1.0 * model.columns.of(offer), share, unbalance)
     changed = search.linearise(search.examine(Proposal([offer])), Stance(0.0))

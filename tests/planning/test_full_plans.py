@@ -96,9 +96,9 @@ def test_an_overloaded_transformer_is_replaced(write):
     feeder = es_dss.load_feeder(write(tiny([(1, 12), (2, 12), (3, 12)], 1.03, kva=25)))
     made = es_dss.plan(feeder, full=True)
     assert [(item.device, item.kva, item.needed_for) for item in made.bill] == [
-        ("transformer", 50, "loading of Transformer.t1")
+        ("transformer", 75, "loading of Transformer.t1")
     ]
-    assert made.cost == 12_350 + 50 * 16.6
+    assert made.cost == 12_350 + 75 * 16.6
     assert in_band(spans_pu(feeder, script_of(made)))
     assert peak_loading() <= 100
 

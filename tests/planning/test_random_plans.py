@@ -4,6 +4,7 @@ import itertools
 import random
 
 import pytest
+from campaigns import seeds
 from plain_criteria import violations
 from small_feeders import CASES
 
@@ -65,7 +66,7 @@ def district(seed, n_services=None, overloaded=0.25):
 
 
 @pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(seed, marks=pytest.mark.long) for seed in (0, 2, 3, 4, 5))]
+    "seed", [1, *(pytest.param(seed, marks=pytest.mark.long) for seed in seeds(4, 7)[2:])]
 )
 def test_more_remedies_are_never_worse_and_no_row_is_spare(seed, write):
     feeder, ranks = es_dss.load_feeder(master := write(district(seed), "feeder/master.dss")), []

@@ -3,12 +3,13 @@
 import numpy as np
 import plain_opendss as plain
 import pytest
+from campaigns import seeds
 from small_feeders import random_feeder
 
 import es_dss
 from es_dss.powerflow.measures import Meter
 
-SEEDS = range(12)
+SEEDS = seeds(8, 12)
 
 
 @pytest.fixture(params=SEEDS)

@@ -2,6 +2,7 @@
 
 import plain_opendss as plain
 import pytest
+from campaigns import seeds
 from opendssdirect import dss
 from random_town import Town
 
@@ -14,7 +15,7 @@ def design_of(rows):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(4, 40))]
+    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.long) for seed in seeds(20, 40)[4:])]
 )
 def test_changes_give_the_feeder_written_with_them(seed, write):
     town = Town(seed)

@@ -9,7 +9,7 @@ from small_feeders import BASES, CORE, KINDS
 
 import es_dss
 from es_dss.report import assessment_words
-from es_dss.report.tables import time_text
+from es_dss.system.text import time_text
 
 
 @pytest.mark.parametrize(
