@@ -35,8 +35,8 @@ def text_of(page):
     ids=lambda p: p.name,
 )
 def test_examples(page, cli, write, tmp_path):
-    if page.name == "validation.md" and not IS_EXTENDED:
-        pytest.skip("its study of 992 runs takes over a minute: set ES_DSS_FUZZ")
+    if page.name in ("validation.md", "heaters.md") and not IS_EXTENDED:
+        pytest.skip("its search takes about a minute: set ES_DSS_FUZZ")
     shutil.copytree(ROOT / "studies", tmp_path / "studies")
     names = {}
     for file, language, text in BLOCK.findall(text_of(page)):

@@ -66,7 +66,7 @@ def district(seed, n_services=None, overloaded=0.25):
 
 
 @pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(seed, marks=pytest.mark.long) for seed in seeds(4, 7)[2:])]
+    "seed", [1, *(pytest.param(seed, marks=pytest.mark.long) for seed in seeds(3, 7)[2:])]
 )
 def test_more_remedies_are_never_worse_and_no_row_is_spare(seed, write):
     feeder, ranks = es_dss.load_feeder(master := write(district(seed), "feeder/master.dss")), []
