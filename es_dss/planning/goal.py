@@ -98,15 +98,23 @@ class Goal:
             return None
         return replace(self, weight=np.where(hopeless, _HOPELESS_WEIGHT, 1.0))
 
+    def resolving(self, which: np.ndarray) -> "Goal":
+        """To resolve these limits' violations, and only not to worsen the others."""
+        floor = np.where(which, np.minimum(self.aim, self.floor), self.floor)
+        return replace(self, floor=floor, tolerated=np.inf)
+
     def settling_for(self, closest: Standing, unchanged: Standing, price: float) -> "Goal":
         """To resolve what the closest design does, for the least money.
 
-        A full plan eases the rest as far as that is worth this `price`; with none, as far as the
-        closest design does.
+        A full plan eases the rest as far as a unit of their mean is worth this `price`, so that
+        more buses do not justify more money; with no price, as far as the closest design does.
         """
         if not self.full:
             return replace(self, tolerated=closest.violation + NOT_WORTH_IT * unchanged.violation)
         left, first = (np.maximum(one.levels - self.aim, 0) for one in (closest, unchanged))
         kept = left <= (0 if price else 1 - NOT_WORTH_IT) * first
         floor = np.where(kept, np.minimum(self.aim + left / _CLOSER, self.floor), self.floor)
+        # A violation is summed over limits and hours, and is priced at its worst.
+        at_worst = self.left(unchanged).sum() / max(unchanged.violation, 1e-9)
+        price *= at_worst / max(np.count_nonzero(self.left(closest)), 1)
         return replace(self, floor=floor, tolerated=np.inf, easing_price=price)

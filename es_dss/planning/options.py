@@ -125,12 +125,13 @@ def _search(shared: Shared, start: Searched, searched: frozenset[str], is_plan: 
         found = _converged(
             Search(shared, start.kinds, start.operation, nearer, found.closest), found, MOST_ROUNDS
         )
+    if goal.full and not goal.is_met_by(found.closest.standing):
+        found = _smallest_first(shared, found)
     if goal.is_met_by((closest := found.closest).standing) or shared.watch.timed_out:
         return found
     log.info("  the limits were not met, so the cheapest that comes nearly as close")
     # With a sum, the user has said what easing is worth.
-    at_worst = goal.left(unchanged.standing).sum() / max(unchanged.standing.violation, 1e-9)
-    price = shared.offers.easing_price * at_worst * (shared.examiner.terms.max_cost is None)
+    price = shared.offers.easing_price if shared.examiner.terms.max_cost is None else 0
     eased = goal.settling_for(closest.standing, unchanged.standing, price)
     first = unchanged if eased.is_met_by(unchanged.standing) else closest
     found = _converged(
@@ -138,6 +139,28 @@ def _search(shared: Shared, start: Searched, searched: frozenset[str], is_plan: 
     )
     closer = goal.is_better(found.design.standing, closest.standing)
     return replace(found, closest=found.design if closer else closest, all_cheaper_tried=False)
+
+
+def _smallest_first(shared: Shared, found: Searched) -> Searched:
+    """Resolve ever larger violations, and leave the rest, for as long as that succeeds.
+
+    Aiming at what is out of reach takes the linear model far beyond where it holds.
+    """
+    goal, design = shared.examiner.goal, shared.examiner.unchanged
+    sizes, left = goal.left(design.standing), goal.left(found.closest.standing)
+    with contextlib.suppress(TimeIsUp):
+        while left.any() and not shared.watch.timed_out:
+            log.info("  again, for the violations of up to %.3g", most := 2 * sizes[left > 0].min())
+            target = goal.resolving(sizes <= most)
+            search = Search(shared, found.kinds, found.operation, target, design, minor=True)
+            search.rounds(1)
+            search.verify()
+            if not search.meets(design := search.best):
+                break
+            left = goal.left(design.standing)
+            if goal.is_better(design.standing, found.closest.standing):
+                found = replace(found, design=design, closest=design, needed_for={}, gap=None)
+    return found
 
 
 def _is_narrow(shared: Shared, option: Searched) -> bool:
@@ -163,8 +186,9 @@ def _converged(
         for _ in range(_MOST_RUNS):
             if rounds > 1 and (is_plan or search.meets(search.leader)):
                 tried = try_all_cheaper(search)
-                reasons = prune(search)
-                needed_for[search.leader.proposal] = reasons
+                if search.meets(search.leader):  # or a later search will prune it
+                    reasons = prune(search)
+                    needed_for[search.leader.proposal] = reasons
             hoped = search.leader.standing
             if search.verify() or not (
                 is_plan or search.goal.is_met_by(hoped) or search.goal.harm(search.leader.standing)

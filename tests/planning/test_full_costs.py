@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import plain_opendss as plain
 import pytest
+from campaigns import IS_EXTENDED
 from opendssdirect import dss
 from plain_criteria import quantities, violations
 from small_feeders import CASES
@@ -105,9 +106,33 @@ def test_a_stated_rating_of_400_amperes_is_kept():
     assert violations(feeder.path, planned(feeder, 820_000)[1], unrated=False) == []
 
 
+extended = pytest.mark.skipif(not IS_EXTENDED, reason="ES_DSS_FUZZ is not set")
+
+
 @pytest.mark.long
-def test_an_envelope_plan_holds_in_plain_opendss(cli):
-    assert cli("plan", "ieee13", "--full", "--scenarios=envelope", "--max-loading=200").status == 0
+@pytest.mark.parametrize(
+    ("name", "max_loading"),
+    [
+        ("ieee13", 200),
+        pytest.param("IEEETestCases/34Bus/ieee34Mod2.dss", 200, marks=extended),
+        pytest.param("EPRITestCircuits/ckt5/Master_ckt5.dss", 100, marks=extended),
+    ],
+)
+def test_an_envelope_plan_holds_in_plain_opendss(name, max_loading, cli, request):
+    if "/" in name:
+        name = request.getfixturevalue("other_feeder")(f"official/{name}")
+    done = cli("plan", name, "--full", "--scenarios=envelope", "--max-loading", max_loading)
+    assert done.status == 0 and es_dss.load_plan("results").within_limits
     corners = {"saved": (1, 1, 0), "peak": (1.05, 0, -0.01), "light": (0.3, 1, 0.01)}
-    assert es_dss.load_plan("results").within_limits
-    assert not violations(es_dss.load_feeder("ieee13").path, "results/design.dss", 200, corners)
+    master = es_dss.load_feeder(name).path
+    assert not violations(master, "results/design.dss", max_loading, corners)
+
+
+@pytest.mark.long
+@extended
+def test_no_fortune_is_spent_on_a_feeder_that_is_mostly_out_of_reach(other_feeder):
+    made = es_dss.plan(
+        es_dss.load_feeder(other_feeder("third_party/csiro_lv9/Master.dss")), full=True
+    )
+    assert not made.within_limits and made.cost < 1.02 * 7971
+    assert made.after.voltages_outside <= 375 < made.before.voltages_outside

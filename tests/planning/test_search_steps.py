@@ -46,3 +46,13 @@ def test_without_the_enumeration_the_search_is_within_one_step(band_pu, write, m
 def test_verbose_shows_each_round(verbose, cli):
     done = cli("plan", "ieee13-paper", "--devices", "capacitor", *["--verbose"][:verbose])
     assert ("a round on 1 case" in done.err and "within the limits" in done.err) == verbose
+
+
+def test_more_buses_do_not_make_easing_worth_more():
+    def worth_of_halving(n):
+        goal = Goal(None, np.zeros((1, n)), np.full((1, n), 8), np.ones((1, n), bool), True)
+        before, after = (Standing(0, np.full((1, n), x), x * n, 0, False) for x in (8, 4))
+        eased = goal.settling_for(after, before, price=150)
+        return eased.outlay(before) - eased.outlay(after)
+
+    assert worth_of_halving(1) == pytest.approx(4 * 150) == worth_of_halving(400)
