@@ -63,14 +63,19 @@ class Town:
                 "ohms": (draw.uniform(0.5, 1.2), 0.4),
                 "amps": 90,
             }
+        ratings = {name: code["amps"] for name, code in self.codes.items()} | {"pole1": 310}
+        self.amps = {name: ratings.get(line["code"], 90) for name, line in self.lines.items()}
         self.kva, self.tap, self.vreg = 200, 1.0, 122
         self.houses = {f"h{k}": draw.randint(1, 3) for k in (1, 2)}
         self.limits = {name: draw.choice([2, 4, 15]) for name in self.houses}
         self.volt_var = {"h1"} if draw.random() < 0.5 else set()
+        # By bus: the kvar of a capacitor, and any thresholds in p.u.
+        self.banks = {"m2": (300, draw.choice([None, "1.1-1.2"]))}
+        self.second_tap, self.regulated = 1.0, {}
 
     def changed(self, rows):
         town = copy.deepcopy(self)
-        for kind, site, value in sorted(rows, key=lambda row: row[0] != "rephase"):
+        for kind, site, value, *more in sorted(rows, key=lambda row: row[0] != "rephase"):
             if kind == "conductor" and value == "parallel":
                 town.lines[f"{site}twin"] = town.lines[site]
             elif kind == "conductor":
@@ -82,6 +87,16 @@ class Town:
                 town.houses[site[5:]] = value
             elif kind == "volt_var":
                 town.volt_var.add(site)
+            elif kind == "capacitor_off":
+                del town.banks[site]
+            elif kind == "capacitor_control":
+                town.banks[site] = town.banks[site][0], value
+            elif kind == "switched_capacitor":
+                town.banks[site] = value, more[0]
+            elif kind == "regulator":
+                town.regulated[site] = value
+            elif more == [2]:
+                town.second_tap = value
             else:
                 setattr(town, {"setpoint": "vreg", "tap": "tap"}.get(kind, "kva"), value)
         return town
@@ -95,7 +110,21 @@ class Town:
         rows += [("rephase", f"line.l{draw.randint(1, 4)}", draw.randint(1, 3))]
         rows += [("rephase", f"load.{name}", draw.randint(1, 3)) for name in self.houses]
         rows += [("volt_var", name, "") for name in self.houses if name not in self.volt_var]
-        rows += [("tap", "lv", draw.choice([0.975, 1.025])), ("transformer", "lv", 315)]
+        rows += [("tap", "lv", draw.choice([0.975, 1.025]), draw.randint(1, 2))]
+        rows += [("transformer", "lv", 315)]
+        always_on, always_off = "1.15-1.25", "0.7-0.8"
+        rows += [
+            draw.choice(
+                [
+                    ("capacitor_off", "m2", ""),
+                    ("capacitor_control", "m2", always_on),
+                    ("capacitor_control", "m2", always_off),
+                ]
+            ),
+            ("switched_capacitor", "m3", 150, draw.choice([always_on, always_off]), 3),
+            # It runs to its last tap, which does not depend on where it starts.
+            ("regulator", f"l{draw.randint(1, 4)}", draw.choice([0.8, 1.2])),
+        ]
         return [*rows, ("setpoint", "creg", 125)]
 
     def text(self, plainly):
@@ -110,9 +139,14 @@ class Town:
             ohms = impedances(code["ohms"], code["wires"], unit, pick([True, False]))
             parts = [ohms, f"units={unit}" * stated, rating * (not on_lines[name])]
             codes.append(f"New LineCode.{name} nphases={code['wires']} {' '.join(parts)}")
-        elements = [
-            self._line(name, line, pick, code_unit, on_lines) for name, line in self.lines.items()
-        ]
+        lines, elements = dict(self.lines), []
+        for name, pu in self.regulated.items():
+            start, end = lines[name]["ends"]
+            for each in {name, f"{name}twin"} & lines.keys():
+                lines[each] = lines[each] | {"ends": (f"{name}_reg{start[-2:]}", end)}
+            elements.append(self._regulator(name, start, pu))
+        elements += [self._line(*each, pick, code_unit, on_lines) for each in lines.items()]
+        elements += [self._bank(bus, *bank, pick) for bus, bank in self.banks.items()]
         elements.append(self._transformer(pick))
         elements += [
             f"New Load.f{k} bus1=f{k}.{phase} phases=1 kv=6.35 kw=120"
@@ -156,14 +190,36 @@ class Town:
         orders = [(kind, length)] + [(length, kind)] * (not str(code).startswith("pole"))
         return f"New Line.{name} {start} {joint.join(pick(orders))}"
 
+    def _bank(self, bus, kvar, thresholds, pick):
+        size = pick([f"kvar={kvar}", f"numsteps=2 kvar=[{kvar / 2} {kvar / 2}]"])
+        text = f"New Capacitor.{bus} bus1={bus}{pick(['', '.1.2.3'])} kv=11 {size}"
+        if not thresholds:
+            return text
+        on, off = (120 * float(pu) for pu in thresholds.split("-"))
+        return (
+            f"{text}\nNew CapControl.{bus} capacitor={bus} element=capacitor.{bus} type=voltage "
+            f"ptratio={11000 / 3**0.5 / 120} onsetting={on} offsetting={off}"
+        )
+
+    def _regulator(self, line, start, pu):
+        """Rated as the line is before any change."""
+        kv, name = 11 / 3**0.5, f"{line}_reg_1"
+        return (
+            f"New Transformer.{name} phases=1 buses=[{start} {line}_reg{start[-2:]}] xhl=0.01 "
+            f"kvs=[{kv} {kv}] kvas={[kv * self.amps[line]] * 2} %loadloss=0.0001 "
+            f"normhkva={kv * self.amps[line]}\n"
+            f"New RegControl.{name} transformer={name} winding=2 vreg={120 * pu} band=2 "
+            f"ptratio={1000 * kv / 120}"
+        )
+
     def _transformer(self, pick):
-        kva, tap = self.kva, self.tap
+        kva, tap, second = self.kva, self.tap, self.second_tap
         return "New Transformer.lv xhl=4 " + pick(
             [
-                f"buses=[m2 lv] conns=[delta wye] kvs=[11 .4] kvas=[{kva} {kva}] taps=[{tap} 1] "
-                "%rs=[0.5 0.5]",
+                f"buses=[m2 lv] conns=[delta wye] kvs=[11 .4] kvas=[{kva} {kva}] "
+                f"taps=[{tap} {second}] %rs=[0.5 0.5]",
                 f"%loadloss=1\n~ wdg=1 bus=m2 conn=delta kv=11 kva={kva} tap={tap}\n"
-                f"~ wdg=2 bus=lv kv=0.4 kva={kva}",
+                f"~ wdg=2 bus=lv kv=0.4 kva={kva} tap={second}",
             ]
         )
 

@@ -11,7 +11,9 @@ from es_dss.remedies.registry import REMEDIES
 
 
 def design_of(rows):
-    return [REMEDIES[kind].row(site, *[value] * (value != "")) for kind, site, value in rows]
+    return [
+        REMEDIES[kind].row(*(value for value in values if value != "")) for kind, *values in rows
+    ]
 
 
 @pytest.mark.parametrize(
@@ -47,6 +49,11 @@ def test_changes_give_the_feeder_written_with_them(seed, write):
         (("setpoint", "creg", 125), "vreg=", "band=", "its vreg is 122,"),
         (("transformer", "lv", 315), "emerghkva", "xhl=9 emerghkva", "impedance is 9,"),
         (("tap", "lv", 0.975), "wdg=1", "normhkva=9 wdg=1", "transformer.lv is rated"),
+        (("tap", "lv", 0.975, 2), "wdg=2", "wdg=1", "its tap is"),
+        (("capacitor_off", "m2"), "states=[0]", "states=[1]", "it is still on"),
+        (("capacitor_control", "m2", "0.9-1.1"), "onsetting=108", "onsetting=99", "its threshold"),
+        (("switched_capacitor", "m3", 150, "0.9-1.1", 3), "kvar=150", "kvar=160", "susceptance"),
+        (("regulator", "l1", 1.0), "vreg=120", "vreg=122", "its set-point"),
         (("volt_var", "h2", ""), "1.02 ", "1.01 ", "its curve's kvar"),
         (("volt_var", "h2", ""), '.4" monbuses', '.0" monbuses', "its control senses"),
         (("volt_var", "h2", ""), "vbase=[230", "vbase=[260", "and should give"),
