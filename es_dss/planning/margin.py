@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from es_dss.model.regulation import tap_pu
+from es_dss.model.regulation import taps_to_an_end
 from es_dss.planning import quantities
 from es_dss.planning.criteria import LEAST, MOST, tap_ends
 from es_dss.planning.examining import Examiner, Verified
@@ -15,17 +15,11 @@ _RESOLUTION, _MOST_LOAD = 0.01, 2.28
 
 
 def margin_of(examiner: Examiner, design: Verified) -> Margin:
-    limits, feeder = examiner.limits, examiner.study.feeder
+    feeder = examiner.study.feeder
     multiplier, limit = None, ""
     if examiner.goal.is_met_by(design.standing):
         multiplier, limit = _first_violation(examiner, design)
-    if examiner.terms.full:
-        own = (limits.of(quantities.taps, side) for side in (LEAST, MOST))
-        lowest, highest = (design.standing.levels[:, k].max(axis=0) / limits.scale[k] for k in own)
-    else:
-        lowest, highest = _taps_in_run(design)
-    ends = tap_ends(feeder)
-    left = np.minimum(lowest - ends[0], ends[1] - highest).round().astype(int).tolist()
+    left = _taps_at_rest(examiner, design) if examiner.terms.full else _taps_in_run(design)
     reserve = {each.name: count for each, count in zip(feeder.regulators, left, strict=True)}
     reserve |= design.flows.setting.new_taps_in_reserve
     before, after = (
@@ -35,18 +29,21 @@ def margin_of(examiner: Examiner, design: Verified) -> Margin:
     return Margin(multiplier, limit, reserve, float(after - before))
 
 
-def _taps_in_run(design: Verified) -> tuple[np.ndarray, np.ndarray]:
+def _taps_at_rest(examiner: Examiner, design: Verified) -> list[int]:
+    """By regulator: its fewest in reserve, in any case and from any start."""
+    limits, ends = examiner.limits, tap_ends(examiner.study.feeder)
+    own = (limits.of(quantities.taps, side) for side in (LEAST, MOST))
+    lowest, highest = (design.standing.levels[:, k].max(axis=0) / limits.scale[k] for k in own)
+    return np.minimum(lowest - ends[0], ends[1] - highest).round().astype(int).tolist()
+
+
+def _taps_in_run(design: Verified) -> list[int]:
+    """By regulator: its fewest in reserve at any step."""
     feeder, series = design.run.series_solver.feeder, design.run.series_solver.series
-    networks = (
-        map(series.network_at, np.unique(series.position).tolist())
-        if feeder.regulators
-        else [series.network]
-    )
-    taps = [
-        [tap_pu(feeder, r, own) / (r.tap_step_pu or 1) for r in feeder.regulators]
-        for own in networks
-    ]
-    return np.min(taps, axis=0), np.max(taps, axis=0)
+    positions = np.unique(series.position).tolist() if feeder.regulators else []
+    networks = map(series.network_at, positions)
+    left = [[taps_to_an_end(feeder, each, own) for each in feeder.regulators] for own in networks]
+    return [min(column) for column in zip(*left, strict=True)]
 
 
 def _first_violation(examiner: Examiner, design: Verified) -> tuple[float, str]:
