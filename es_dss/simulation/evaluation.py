@@ -1,7 +1,7 @@
 """The objective and the constraint of a placement on heaters."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from es_dss.model.design import Device
 from es_dss.model.spring import Droop
 from es_dss.powerflow.kernel.samples import OUTSIDE_PU
 from es_dss.powerflow.workspace import default_threads
+from es_dss.simulation.control import HeaterState
 from es_dss.simulation.heater_feeder import HeaterFeeder
 from es_dss.simulation.record import MOST_UNMET_RISE
 from es_dss.simulation.stepping import Run
@@ -26,8 +27,23 @@ class Evaluator:
         self.model, self.droop = model, droop
 
     @cached_property
+    def _thermostats(self) -> tuple[np.ndarray, np.ndarray]:
+        middle_pu, stress = sum(self.model.band_pu) / 2, np.zeros(len(self.model.heaters))
+
+        def add_stress(now: HeaterState) -> None:
+            stress[:] += np.square(np.square(np.square(now.v_pu - middle_pu))).sum(axis=0)
+
+        return self._batch([[]], threading.Event(), add_stress)[0], stress
+
+    @property
     def base(self) -> np.ndarray:
-        return self._batch([[]], threading.Event())[0]
+        """Under thermostats: the mean p.u.-hours, and the share of the heat that is unmet."""
+        return self._thermostats[0]
+
+    @property
+    def voltage_stress(self) -> np.ndarray:
+        """By tank: how far its voltage strays under thermostats, ruled by its extremes."""
+        return self._thermostats[1]
 
     def figures(
         self, designs: Sequence[Sequence[Device]], threads: int | None = None
@@ -46,13 +62,19 @@ class Evaluator:
                 stop.set()  # or Ctrl-C would wait for every batch
         return found - [0, base_unmet + MOST_UNMET_RISE]
 
-    def _batch(self, designs: Sequence[Sequence[Device]], stop: threading.Event) -> np.ndarray:
+    def _batch(
+        self,
+        designs: Sequence[Sequence[Device]],
+        stop: threading.Event,
+        each_step: Callable[[HeaterState], None] = lambda _: None,
+    ) -> np.ndarray:
         """[design, 2]: the mean p.u.-hours, and the share of the heat that is unmet."""
         run = Run(self.model, designs, self.droop, loading=False)
         outside_pu = np.zeros(run.n)
         for now in run.steps():
             if stop.is_set():
                 break
+            each_step(now)
             if not now.warming_up:
                 outside_pu += run.flows.figures[OUTSIDE_PU]
         outside, unmet, demand = (

@@ -16,7 +16,6 @@ from es_dss.powerflow.kernel.lanes import WIDTH
 from es_dss.simulation.candidates import Settings, candidates_for
 from es_dss.simulation.evaluation import Evaluator
 from es_dss.simulation.heater_feeder import HeaterFeeder
-from es_dss.simulation.stepping import Run
 from es_dss.system.console import Progress
 
 # The search has so many nodes times days of samples, in whole blocks of the sweep, up to so many.
@@ -48,7 +47,8 @@ def place_each(
         blocks = _SEARCH_VALUES // (WIDTH * model.period.n_days * len(model.feeder.nodes))
         samples = WIDTH * int(np.clip(blocks, 1, _MOST_BLOCKS))
         model = replace(model, samples=samples, seed=model.seed + _OTHER_SEED)
-    evaluator, stress, found = Evaluator(model, droop), _voltage_stress(model), {}
+    evaluator, found = Evaluator(model, droop), {}
+    stress = evaluator.voltage_stress
     # With one exchange. The kinds share one bar, since it is their sum that the user waits for.
     each = min(len(stress), n + _SPARE_SITES) + _RIVALS * n + n + _WEAKEST * _RIVALS
     for number, (kind, tank_of) in enumerate(offered.items()):
@@ -61,15 +61,6 @@ def place_each(
         best = set(Placing(evaluator, ranked, n, tell).best())
         found[kind] = [row for row in tank_of if row in best]
     return found
-
-
-def _voltage_stress(model: HeaterFeeder) -> np.ndarray:
-    """By tank: a measure of how far its voltage strays under thermostats, ruled by its extremes."""
-    run, (low, high) = Run(model, [[]], Droop(), loading=False), model.band_pu
-    stress = np.zeros(len(model.heaters))
-    for now in run.steps():
-        stress += np.square(np.square(np.square(now.v_pu - (low + high) / 2))).sum(axis=0)
-    return stress
 
 
 class Placing:
