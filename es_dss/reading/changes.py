@@ -46,11 +46,12 @@ def split_design(feeder: Feeder, design: Iterable[Device] | None) -> tuple[list[
         [] if design is None else list(design) if isinstance(design, Iterable) else [design]
     )
     given = design if isinstance(design, Design) else Design()
+    places = {id(row): f"Row {k} of the design" for k, row in enumerate(rows, 1)} | given.places
     changes: dict[tuple[str, str], Change] = {}
-    for number, row in enumerate(rows, start=1):
+    for row in rows:
         if isinstance(row, Change):
-            kind, place = change_kind(row), given.places.get(id(row), f"Row {number} of the design")
-            with at_place(place):
+            kind = change_kind(row)
+            with at_place(places[id(row)]):
                 change = kind.resolve(equipment_of(feeder), row)
                 if (key := (kind.family or kind.name, change.site)) in changes:
                     noun = change_kind(changes[key]).noun
@@ -58,7 +59,9 @@ def split_design(feeder: Feeder, design: Iterable[Device] | None) -> tuple[list[
             changes[key] = change
     for doubt in doubts_about(feeder, changes.values()):
         warnings.warn(doubt, FeederWarning, stacklevel=3)
-    return list(changes.values()), given.holding(row for row in rows if not isinstance(row, Change))
+    devices = given.holding(row for row in rows if not isinstance(row, Change))
+    devices.places = {id(row): places[id(row)] for row in devices}
+    return list(changes.values()), devices
 
 
 def doubts_about(feeder: Feeder, changes: Iterable[Change]) -> list[str]:

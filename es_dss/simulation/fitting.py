@@ -8,7 +8,7 @@ import numpy as np
 
 from es_dss.errors import InputError, at_place, some
 from es_dss.inputs.heaters import LoadPhases
-from es_dss.model.design import Device
+from es_dss.model.design import Design, Device
 from es_dss.model.feeder import Feeder
 from es_dss.model.heaters import Heaters
 from es_dss.model.spring import Droop
@@ -22,15 +22,13 @@ from es_dss.simulation.laws import BackToBackSprings, Springs, Timers
 OnHeaters = Spring | Timer | BackToBack
 
 
-def fit(
-    feeder: Feeder, heaters: Heaters, devices: Iterable[Device], places: dict[int, str]
-) -> list[Device]:
-    """The devices under their sites' proper names. `places` has each one's row, by its id."""
+def fit(feeder: Feeder, heaters: Heaters, devices: Design) -> list[Device]:
+    """The devices under their sites' proper names."""
     load_phases, sites, fitted = LoadPhases(feeder), feeder.site_arrays, list[Any]()
     kinds_at: dict[str, list[Any]] = {site: [] for site in heaters.site.tolist()}
     for row in devices:
         kind = any_kind_of(row)
-        with at_place(places[id(row)]):
+        with at_place(devices.places[id(row)]):
             if not isinstance(row, OnHeaters):
                 fitted += lay_out(feeder, [row]).design
                 continue
@@ -45,7 +43,7 @@ def fit(
                     raise InputError(f"{site} has a {other.noun} already. Keep one of the two.")
         kinds_at[site].append(kind)
         fitted.append(replace(row, site=site))
-    lay_out(feeder, shunts_of(fitted))
+    lay_out(feeder, shunts_of(fitted))  # which refuses two of a kind at one place
     return fitted
 
 

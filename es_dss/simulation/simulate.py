@@ -162,12 +162,9 @@ def _fitted(
     feeder: Feeder, heaters: Heaters, design: Any, control: HeaterControl | None
 ) -> tuple[list[Change], list[Device]]:
     """A design's changes and its devices, checked."""
-    rows = [] if design is None else list(design) if isinstance(design, Iterable) else [design]
-    places = {id(row): f"Row {number} of the design" for number, row in enumerate(rows, start=1)}
-    is_read = isinstance(design, Design)
-    changes, devices = split_design(feeder, design if is_read else rows)
+    changes, devices = split_design(feeder, design)
     changed = changed_feeder(feeder, changes)
-    fitted = fit(changed, heaters.on(changed), devices, places | (design.places if is_read else {}))
+    fitted = fit(changed, heaters.on(changed), devices)
     if control is None:
         return changes, fitted
     if isinstance(control, type) or not callable(getattr(control, "act", None)):
