@@ -50,19 +50,22 @@ def read_design(path: PathLike, point: int | None = None) -> list[Device]:
     list
         It remembers what the file says of how the design is run.
     """
-    design = _read(Path(path), point)
-    design.inputs = input_files(path)
-    return design
+    return _read(Path(path), point)
 
 
 def read_heater_design(path: PathLike, point: int | None = None) -> list[Device]:
     """As `read_design`. A spring's load is then its heater, so it needs no nclp."""
-    design = _read(Path(path), point, needs_nclp=False)
+    return _read(Path(path), point, nclp=1.0)
+
+
+def _read(path: Path, point: int | None, **defaults: float) -> Design:
+    """`defaults` stand for cells that are empty or missing."""
+    design = _parsed(path, point, defaults)
     design.inputs = input_files(path)
     return design
 
 
-def _read(path: Path, point: int | None, needs_nclp: bool = True) -> Design:
+def _parsed(path: Path, point: int | None, defaults: Mapping[str, float]) -> Design:
     if not is_file(path) and is_file(path / "design.csv"):
         raise InputError(f"{path} is a folder. Give {path / 'design.csv'}.")
     text = read_text(path)
@@ -88,14 +91,11 @@ def _read(path: Path, point: int | None, needs_nclp: bool = True) -> Design:
     else:
         refuse_lookalike(path, text)
         mixed = bool(_HAS_DEVICES.search(narrow(text[:20_000])))
-        rows = _mixed_rows(path, text) if mixed else _spring_rows(path, text, needs_nclp)
-        if not needs_nclp:
-            rows = [
-                replace(r, cells={**r.cells, "nclp": r.cells.get("nclp") or "100%"}) for r in rows
-            ]
+        rows = _mixed_rows(path, text) if mixed else _spring_rows(path, text, defaults)
         if any("ves_set" in row.cells for row in rows):
             raise InputError(f"{path} holds a power flow's results. Give the design.csv beside it.")
-        design = Design(map(_device, rows), _operation(rows), places=(r.place for r in rows))
+        devices = [_device(row, **defaults) for row in rows]
+        design = Design(devices, _operation(rows), places=(row.place for row in rows))
         if mixed:  # a plan that needs nothing is a design too
             return design
     if not design:
@@ -103,8 +103,8 @@ def _read(path: Path, point: int | None, needs_nclp: bool = True) -> Design:
     return design
 
 
-def _spring_rows(path: Path, text: str, needs_nclp: bool) -> list[Row]:
-    required = [name for name in _COLUMNS if needs_nclp or name != "nclp"]
+def _spring_rows(path: Path, text: str, defaults: Mapping[str, float]) -> list[Row]:
+    required = [name for name in _COLUMNS if name not in defaults]
     optional = [name for name in (*_COLUMNS, *_OPERATION) if name not in required]
     return read_table(
         path, required, text=text, ratios=_RATIOS, optional=optional, summed=_COLUMNS[1:]
@@ -162,9 +162,8 @@ def remedy_name(row: Row) -> str:
     known = {
         re.sub(r"[\W_]", "", text.lower()): k.name
         for k in ALL_KINDS.values()
-        for text in (k.noun, k.name)
+        for text in (k.noun, k.name, *k.other_nouns)
     }
-    known["regulatorupgrade"] = "transformer"  # as a work order has it
     name = known.get(re.sub(r"[\W_]", "", name), name)
     if name not in ALL_KINDS:
         hint = suggest(name, ALL_KINDS) or f" Choose from {', '.join(ALL_KINDS)}."
@@ -172,16 +171,18 @@ def remedy_name(row: Row) -> str:
     return name
 
 
-def _device(row: Row) -> Device:
+def _device(row: Row, **defaults: float) -> Device:
     remedy = ALL_KINDS[remedy_name(row) if "device" in row.cells else "spring"]
     if isinstance(remedy, ChangeKind) and "value" in row.cells:
         row = replace(row, cells={**row.cells, "value": remedy.plain_value(row.cells["value"])})
     kind = remedy.row
-    values = {
-        field.name: row.text(field.name) if field.type is str else row.number(field.name)
-        for field in fields(kind)[1:]
-        if field.default is MISSING or row.cells.get(field.name)
-    }
+    values: dict[str, Any] = {}
+    for field in fields(kind)[1:]:
+        name = field.name
+        if row.cells.get(name) or (field.default is MISSING and name not in defaults):
+            values[name] = row.text(name) if field.type is str else row.number(name)
+        elif name in defaults:
+            values[name] = defaults[name]
     site = row.text("site")
     if values.get("phases") == 3:
         site = re.sub(r"^(\d+)[.,]0+$", r"\1", site)  # a bus that pandas took for a number

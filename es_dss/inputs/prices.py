@@ -11,7 +11,7 @@ from es_dss.inputs import thousands
 from es_dss.inputs.designs import remedy_name
 from es_dss.inputs.spreadsheet import Row, column_name, read_table
 from es_dss.remedies.price import Price
-from es_dss.remedies.registry import ALL_KINDS, REMEDIES, is_change, kind_named
+from es_dss.remedies.registry import ALL_KINDS, REMEDIES, is_change, kind_named, needs_a_tank
 from es_dss.system.files import PathLike, read_text
 from es_dss.system.text import narrow
 
@@ -195,7 +195,7 @@ def offered(
 ) -> list[Price]:
     """The prices of the wanted remedies; by default, of all that have one and may be used."""
     if not any(price.device in REMEDIES for price in prices):
-        kind_named(prices[0].device)  # which points to the simulation
+        raise needs_a_tank(ALL_KINDS[prices[0].device])
     prices = [price for price in prices if price.device in REMEDIES]
     if devices is None:
         if not (usable := [price for price in prices if full or not is_change(price.device)]):

@@ -16,6 +16,7 @@ class Remedy(ABC):
 
     name: str  # in the column `device` of designs and price lists
     noun: str  # for people
+    other_nouns: tuple[str, ...] = ()  # that a work order may use, and so a design too
     explanation: str  # for a page that shows one
     group: str  # its part of a work order
     marker: str  # on a map, as matplotlib names it

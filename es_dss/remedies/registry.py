@@ -48,7 +48,7 @@ ON_HEATERS: dict[str, Remedy] = {kind.name: kind for kind in (TimerKind(), BackT
 ALL_KINDS = ChainMap(ON_HEATERS, REMEDIES)
 
 
-def _needs_a_tank(kind: Remedy) -> InputError:
+def needs_a_tank(kind: Remedy) -> InputError:
     return InputError(
         f"A {kind.noun} works through a water heater's tank, which only 'es-dss simulate' and "
         "es_dss.simulate model. Use those, or leave it out."
@@ -57,7 +57,7 @@ def _needs_a_tank(kind: Remedy) -> InputError:
 
 def kind_named(name: str) -> Remedy:
     if name in ON_HEATERS:
-        raise _needs_a_tank(ON_HEATERS[name])
+        raise needs_a_tank(ON_HEATERS[name])
     check_choice(name, REMEDIES, "device")
     return REMEDIES[name]
 

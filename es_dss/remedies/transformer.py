@@ -16,6 +16,7 @@ from es_dss.remedies.rewired import Rewired
 _FOR_VOLTAGE, _FOR_LOADING = (1.001, 1.25, 1.5, 2, 3), (0.8, 0.9, 0.95, 1.0005, 1.02, 1.1)
 # With a largest size and no more steps than this up to it, all are on offer.
 _FEW_STEPS = 16
+_OF_A_REGULATOR = "regulator upgrade"
 _SINGLE_PHASE_KVA = (10, 15, 25, 37.5, 50, 75, 100, 167, 250, 333, 500)
 _THREE_PHASE_KVA = (75, 112.5, 150, 225, 300, 500, 750, 1000, 1500, 2000, 2500, 3750, 5000, 7500)
 
@@ -50,7 +51,7 @@ class TransformerKind(ChangeKind):
     name, noun, group = "transformer", "transformer upgrade", UPGRADES
     explanation = "A new transformer has the old one's ratio and its impedances in percent."
     marker, row, priced_by = "p", Transformer, Remedy.priced_by
-    rerates = True
+    rerates, other_nouns = True, (_OF_A_REGULATOR,)
     placeholders = (
         Price(name, 6150, 16.6, phases=1, sizes_kva=_SINGLE_PHASE_KVA),
         Price(name, 12350, 16.6, 2500, phases=3, sizes_kva=_THREE_PHASE_KVA),
@@ -107,7 +108,7 @@ class TransformerKind(ChangeKind):
         )
         base_volts = equipment.feeder.buses.base_volts
         first, second = (base_volts[equipment.bus(f"transformer.{change.site}", k)] for k in (0, 1))
-        return "regulator upgrade" if is_regulated and math.isclose(first, second) else self.noun
+        return _OF_A_REGULATOR if is_regulated and math.isclose(first, second) else self.noun
 
     def old_and_new(self, equipment: Equipment, change: Transformer) -> tuple[str, str]:
         present = equipment.inventory.transformers[change.site].kvas[0]
