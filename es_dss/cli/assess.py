@@ -22,6 +22,7 @@ from es_dss.cli.options import (
     Reference,
     ScenarioName,
     Slope,
+    VoltageBases,
 )
 from es_dss.cli.shared import (
     keep_inputs,
@@ -63,9 +64,10 @@ def assess(
     seed: Annotated[int, Option(help="Picks the steps that OpenDSS checks.")] = 1,
     ncl_limit: NclLimit = 0.9,
     droop_dead_band_pu: DeadBand = None,
+    voltage_bases: VoltageBases = None,
 ) -> None:
     """Who is outside the limits, when, and for how long."""
-    loaded = load(feeder, out, grow_load, grow_pv)
+    loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
     from es_dss.model.limits import checked_band
     from es_dss.reading.changes import with_changes
     from es_dss.remedies.layout import lay_out

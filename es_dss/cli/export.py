@@ -21,6 +21,7 @@ from es_dss.cli.options import (
     Reference,
     ScenarioName,
     Slope,
+    VoltageBases,
 )
 from es_dss.cli.shared import (
     keep_inputs,
@@ -49,12 +50,17 @@ def export(
     scenarios: ScenarioName = None,
     day: DayNumber = 1,
     droop_dead_band_pu: DeadBand = None,
+    voltage_bases: VoltageBases = None,
 ) -> None:
     """Write a design as OpenDSS scripts."""
     sources = (context.get_parameter_source(name) for name in ("grow_load", "grow_pv"))
-    if all(source and source.name == "DEFAULT" for source in sources):
-        grow_load, grow_pv = _planned_growth(design)
-    loaded = load(feeder, out, grow_load, grow_pv)
+    if plan := _stored_plan(design):
+        if all(source and source.name == "DEFAULT" for source in sources):
+            grow_load, grow_pv = plan.growth.load, plan.growth.pv
+            if (grow_load, grow_pv) != (1, 1):
+                say(f"Using the plan's growth: load times {grow_load:g} and PV times {grow_pv:g}.")
+        voltage_bases = voltage_bases or ",".join(map(repr, plan.voltage_bases)) or None
+    loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
     from es_dss.remedies.unused_droop import IGNORED
     from es_dss.system.files import input_files, write_files
 
@@ -90,13 +96,9 @@ def export(
     )
 
 
-def _planned_growth(design: Path) -> tuple[float, float]:
+def _stored_plan(design: Path) -> "es_dss.Plan | None":
     from es_dss.system.files import read_text
 
     text = read_text(design) if design.is_file() else ""
-    if not (text.lstrip().startswith("{") and '"devices":' in text):
-        return 1.0, 1.0
-    growth = es_dss.load_plan(design).growth
-    if (growth.load, growth.pv) != (1, 1):
-        say(f"Using the plan's growth: load times {growth.load:g} and PV times {growth.pv:g}.")
-    return growth.load, growth.pv
+    is_plan = text.lstrip().startswith("{") and '"devices":' in text
+    return es_dss.load_plan(design) if is_plan else None

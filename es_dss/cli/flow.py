@@ -17,6 +17,7 @@ from es_dss.cli.options import (
     Point,
     Reference,
     Slope,
+    VoltageBases,
 )
 from es_dss.cli.shared import keep_inputs, load, operation, read_design, wrote
 from es_dss.system.console import say
@@ -34,9 +35,10 @@ def flow(
     grow_load: GrowLoad = 1.0,
     grow_pv: GrowPv = 1.0,
     droop_dead_band_pu: DeadBand = None,
+    voltage_bases: VoltageBases = None,
 ) -> None:
     """Solve one power flow, with or without a design."""
-    loaded = load(feeder, out, grow_load, grow_pv)
+    loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
     from es_dss.reading.changes import with_changes
     from es_dss.reading.responses import responding_feeder
     from es_dss.remedies.layout import lay_out

@@ -22,6 +22,7 @@ from es_dss.cli.options import (
     Reference,
     ScenarioName,
     Slope,
+    VoltageBases,
 )
 from es_dss.cli.shared import (
     keep_inputs,
@@ -69,9 +70,10 @@ def hosting(
     grow_pv: GrowPv = 1.0,
     seed: Annotated[int, Option(help="Picks the places that OpenDSS checks.")] = 1,
     droop_dead_band_pu: DeadBand = None,
+    voltage_bases: VoltageBases = None,
 ) -> None:
     """How much more PV or load fits at every bus, and how much more with a design."""
-    loaded = load(feeder, out, grow_load, grow_pv)
+    loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
     from es_dss.hosting.capacity import checked_request
     from es_dss.reading.changes import with_changes
     from es_dss.remedies.layout import lay_out

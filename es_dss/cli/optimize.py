@@ -29,6 +29,7 @@ from es_dss.cli.options import (
     Slope,
     Steps,
     VesBounds,
+    VoltageBases,
 )
 from es_dss.cli.shared import droop_of, keep_inputs, load, read_scenarios, wrote
 from es_dss.errors import InputError
@@ -90,11 +91,12 @@ def optimize(
         ),
     ] = False,
     droop_dead_band_pu: DeadBand = None,
+    voltage_bases: VoltageBases = None,
 ) -> None:
     """The best sites and sizes for a given number of springs."""
     counts = _counts(springs)
     draw = context.with_resource(drawing_process())
-    loaded = load(feeder, out, grow_load, grow_pv)
+    loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
     from es_dss.report import terminal
     from es_dss.report.results import result_file_names, write_drawn
 

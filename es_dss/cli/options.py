@@ -52,3 +52,7 @@ Band = Annotated[Pair, Option(metavar="A B", help="The acceptable voltages.")]
 NclpBounds = Annotated[Pair, Option(metavar="A B", help="The non-critical share of a site's kW.")]
 VesBounds = Annotated[Pair, Option(metavar="A B", help="A spring's voltage in p.u.")]
 NclLimit = Annotated[float, Option(help="The share of its voltage that an NCL keeps.")]
+VoltageBases = Annotated[
+    str | None,
+    Option(metavar="KV,KV", help="Each level's nominal kV, line to line. Default: the files'."),
+]

@@ -26,6 +26,7 @@ from es_dss.cli.options import (
     Sites,
     Slope,
     VesBounds,
+    VoltageBases,
 )
 from es_dss.cli.shared import (
     droop_of,
@@ -89,9 +90,10 @@ def plan(
         Option(metavar="SECONDS", help="Stop the search then, with the best verified plan."),
     ] = None,
     droop_dead_band_pu: DeadBand = None,
+    voltage_bases: VoltageBases = None,
 ) -> None:
     """The cheapest design that brings the feeder within its limits."""
-    loaded = load(feeder, out, grow_load, grow_pv)
+    loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
     from es_dss.inputs.prices import offered, read_prices
     from es_dss.planning.watch import status
     from es_dss.remedies.registry import placeholder_prices

@@ -72,14 +72,20 @@ def prepare() -> None:
 
 
 def load(
-    feeder: str, out: Path | None = None, grow_load: float = 1.0, grow_pv: float = 1.0
+    feeder: str,
+    out: Path | None = None,
+    grow_load: float = 1.0,
+    grow_pv: float = 1.0,
+    voltage_bases: str | None = None,
 ) -> "es_dss.Feeder":
     from es_dss.system.files import check_writable
 
     if out:
         check_writable(out)
     prepare()
-    return es_dss.load_feeder(feeder, grow_load=grow_load, grow_pv=grow_pv)
+    return es_dss.load_feeder(
+        feeder, grow_load=grow_load, grow_pv=grow_pv, voltage_bases=voltage_bases
+    )
 
 
 def keep_inputs(out: Path, names: Iterable[str], *arguments: object) -> None:

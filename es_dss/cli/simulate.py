@@ -20,6 +20,7 @@ from es_dss.cli.options import (
     Prices,
     Reference,
     Slope,
+    VoltageBases,
 )
 from es_dss.cli.shared import (
     keep_inputs,
@@ -90,9 +91,10 @@ def simulate(
     monitor: Monitor = None,
     grow_load: GrowLoad = 1.0,
     grow_pv: GrowPv = 1.0,
+    voltage_bases: VoltageBases = None,
 ) -> None:
     """What springs and their rivals do on real water heaters, and where to put them."""
-    loaded = load(feeder, out, grow_load, grow_pv)
+    loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
     from es_dss.inputs.designs import read_heater_design
     from es_dss.report import terminal
     from es_dss.report.simulation_files import simulation_file_names, write_with_command

@@ -1,7 +1,7 @@
 """es-dss sites"""
 
 import es_dss
-from es_dss.cli.options import FeederName, IncludeDelta, MinKw, Sites
+from es_dss.cli.options import FeederName, IncludeDelta, MinKw, Sites, VoltageBases
 from es_dss.cli.shared import load
 from es_dss.errors import plural
 from es_dss.system.console import say
@@ -12,9 +12,10 @@ def list_sites(
     sites: Sites = None,
     include_delta: IncludeDelta = False,
     min_kw: MinKw = 0.0,
+    voltage_bases: VoltageBases = None,
 ) -> None:
     """List the candidate sites."""
-    loaded = load(feeder)
+    loaded = load(feeder, voltage_bases=voltage_bases)
     from es_dss.report import tables, terminal
 
     problem = es_dss.PlacementProblem(

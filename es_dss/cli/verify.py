@@ -19,6 +19,7 @@ from es_dss.cli.options import (
     ScenarioName,
     Slope,
     Steps,
+    VoltageBases,
 )
 from es_dss.cli.shared import load, operation, read_design, read_scenarios
 from es_dss.system.console import say
@@ -44,9 +45,10 @@ def verify(
     grow_load: GrowLoad = 1.0,
     grow_pv: GrowPv = 1.0,
     droop_dead_band_pu: DeadBand = None,
+    voltage_bases: VoltageBases = None,
 ) -> None:
     """Compare the base case, and a design, with OpenDSS."""
-    loaded = load(feeder, None, grow_load, grow_pv)
+    loaded = load(feeder, None, grow_load, grow_pv, voltage_bases)
     from es_dss.report import tables, terminal, wording
 
     devices = read_design(design, point)

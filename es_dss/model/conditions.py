@@ -24,6 +24,7 @@ class CircuitFiles:
     digest: str | None = None
     growth: Growth = NO_GROWTH
     edits: tuple[str, ...] = ()  # the commands that make a design's changes
+    voltage_bases: tuple[float, ...] = ()  # kV line to line, in place of the files' own
 
 
 @dataclass(frozen=True)

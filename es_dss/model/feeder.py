@@ -132,6 +132,7 @@ class Feeder:
     condition: Condition = AS_SAVED  # how OpenDSS reaches `state` from the files
     published_qbase_kvar: float | None = None
     circuit_name: str = ""
+    voltage_bases: tuple[float, ...] = ()  # kV line to line, if the user gave any
     inputs: tuple[Path, ...] = ()  # every file that it was read from
 
     def __repr__(self) -> str:
@@ -143,7 +144,7 @@ class Feeder:
 
     @property
     def files(self) -> CircuitFiles:
-        return CircuitFiles(self.path, self.digest, self.growth, self.edits)
+        return CircuitFiles(self.path, self.digest, self.growth, self.edits, self.voltage_bases)
 
     @property
     def reference(self) -> str:

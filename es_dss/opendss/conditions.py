@@ -29,6 +29,8 @@ from es_dss.opendss.solving import settle
 
 def compile_files(engine: Engine, files: CircuitFiles, for_series: bool = False) -> Script:
     script = Script(engine, files.path, for_series)
+    if files.voltage_bases:
+        script.set_voltage_bases(files.voltage_bases)
     engine.hunted = False
     if files.digest not in (None, script.digest):
         raise InputError(f"{files.path} has changed since it was loaded. Load the feeder again.")

@@ -145,6 +145,7 @@ def optimize(
         evaluations=evaluations,
         history=found.history,
         growth=problem.feeder.growth,
+        voltage_bases=problem.feeder.voltage_bases,
         lasting_gain=_lasting_gain(problem, design),
         gain_ceiling=estimate_ceiling(problem, design, gain),
         band=band_changes(problem, layout, study),

@@ -107,6 +107,7 @@ class Result(BaseModel):
     band: list[BandChange] = []
     objective_is_overridden: bool = False  # by a subclass, so that there is no gain to speak of
     assumed_base_volts: list[float] = []  # where the files give none
+    voltage_bases: tuple[float, ...] = ()
 
     @property
     def gain(self) -> float:

@@ -182,6 +182,7 @@ def plan(
         feeder=feeder.reference,
         feeder_digest=feeder.digest,
         growth=feeder.growth,
+        voltage_bases=feeder.voltage_bases,
         scenarios=scenarios.origin if scenarios else None,
         day=scenarios.day if scenarios else None,
         terms=terms,

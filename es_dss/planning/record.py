@@ -177,6 +177,7 @@ class Plan(BaseModel):
     # These are any plan's, though one that was stored may lack them.
     margin: Margin | None = None
     timed_out: bool = False
+    voltage_bases: tuple[float, ...] = ()
     _assessment: Assessment | None = PrivateAttr(None)
 
     @field_validator("bill")

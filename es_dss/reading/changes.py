@@ -160,6 +160,7 @@ def _as_saved(equipment: Equipment, changes: tuple[Change, ...]) -> Feeder:
         monitored=voltages.with_added(feeder.monitored),
         bundled=feeder.bundled,
         growth=feeder.growth,
+        voltage_bases=feeder.voltage_bases,
         edits=edits,
     )
     require_as_named(equipment, Equipment(changed, circuit.changed), changes, rewired)

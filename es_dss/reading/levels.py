@@ -180,7 +180,7 @@ def _base_warnings(
         warnings.append(
             f"The files give no voltage base for {missing.sum()} bus(es). Worked out from the "
             f"source and transformer ratings: {levels} kV. To choose others, use "
-            "Set VoltageBases and CalcVoltageBases."
+            "--voltage-bases, or Set VoltageBases and CalcVoltageBases."
         )
     if len(wrong := np.flatnonzero((given > 0) & assumed)):
         changes = (
@@ -190,6 +190,6 @@ def _base_warnings(
         )
         warnings.append(
             f"The voltage base is far from the transformer ratings, and was replaced, at "
-            f"{some(changes, 3)}. Check Set VoltageBases."
+            f"{some(changes, 3)}. Check Set VoltageBases, or --voltage-bases."
         )
     return warnings

@@ -10,6 +10,7 @@ import numpy as np
 
 from dss_models import MODELS
 from es_dss.errors import CrossCheckError, FeederWarning, InputError, some, suggest
+from es_dss.inputs.bases import VoltageBases, checked_bases
 from es_dss.model.conditions import CircuitFiles, Growth
 from es_dss.model.feeder import Feeder
 from es_dss.model.spring import is_number
@@ -25,7 +26,13 @@ _LOOSEST_LIMIT_PU = 1e-3
 _EXPECTED_ERROR_PU = 1e-6
 
 
-def load_feeder(feeder: PathLike, *, grow_load: float = 1.0, grow_pv: float = 1.0) -> Feeder:
+def load_feeder(
+    feeder: PathLike,
+    *,
+    grow_load: float = 1.0,
+    grow_pv: float = 1.0,
+    voltage_bases: VoltageBases = None,
+) -> Feeder:
     """Read a feeder from its OpenDSS files.
 
     OpenDSS settles the controls, which then stay frozen. Whatever was skipped or worked out is
@@ -38,6 +45,9 @@ def load_feeder(feeder: PathLike, *, grow_load: float = 1.0, grow_pv: float = 1.
     grow_load, grow_pv : float
         Factors on every load, and on the panels and the inverter of every PV system. The
         controls settle on the grown feeder, and its scenarios are grown too.
+    voltage_bases : list of float, optional
+        Each level's nominal kV, line to line, as if the files ended with `Set VoltageBases` and
+        `CalcVoltageBases`.
 
     Returns
     -------
@@ -58,12 +68,12 @@ def load_feeder(feeder: PathLike, *, grow_load: float = 1.0, grow_pv: float = 1.
             raise InputError(
                 f"{option} is {factor!r}. Give a factor, such as 1.5 for half as much again."
             )
-    growth = Growth(float(grow_load), float(grow_pv))
+    growth, bases = Growth(float(grow_load), float(grow_pv)), checked_bases(voltage_bases)
     name = str(feeder).lower()
     model = MODELS.get(name) if isinstance(feeder, str) and not is_file(feeder) else None
     path = model.master if model else _master_file(feeder)
-    circuit = client.call("read_circuit", CircuitFiles(path, None, growth))
-    loaded = replace(build_feeder(circuit, path), growth=growth)
+    circuit = client.call("read_circuit", CircuitFiles(path, None, growth, voltage_bases=bases))
+    loaded = replace(build_feeder(circuit, path), growth=growth, voltage_bases=bases)
     if model:
         counts = [bool(re.fullmatch(model.monitored_buses, bus)) for bus in loaded.buses.names]
         loaded = replace(

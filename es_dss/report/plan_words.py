@@ -12,7 +12,7 @@ from es_dss.remedies.registry import REMEDIES, is_change
 from es_dss.report import assessment_words as words
 from es_dss.report import margin_words, work_order
 from es_dss.report.tables import Table, figure, money
-from es_dss.report.wording import droop_flags, flag_words, growth_flags, shell_line
+from es_dss.report.wording import droop_flags, feeder_flags, flag_words, shell_line
 
 NOT_CONSIDERED = (
     "Settings, rephasing, switched capacitors, regulators and larger conductors and transformers "
@@ -309,5 +309,5 @@ def command(plan: Plan) -> str:
     }
     model = plan.operation.ncl_model
     given |= {"ncl_model": model} if model != "thermostat" else {}
-    given |= droop_flags(plan.operation.droop) | growth_flags(plan.growth)
+    given |= droop_flags(plan.operation.droop) | feeder_flags(plan.growth, plan.voltage_bases)
     return shell_line(["es-dss", "plan", plan.feeder, *flag_words(given)])

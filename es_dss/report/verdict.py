@@ -6,7 +6,7 @@ from es_dss.placement.result import Result
 from es_dss.powerflow.flow import Flow
 from es_dss.powerflow.measures import Meter
 from es_dss.report.tables import figure, objective_label
-from es_dss.report.wording import assumed_bases, feeder_name, flag_words, growth_flags, shell_line
+from es_dss.report.wording import assumed_bases, feeder_flags, feeder_name, flag_words, shell_line
 
 _NAMED_SITES = 6
 _WHEN = {"capacitive": "when capacitive", "inductive": "when inductive", "droop": "in droop"}
@@ -148,7 +148,7 @@ def _next(result: Result) -> str:
         "band_pu": settings.band_pu if settings.band_pu != BAND_PU else None,
         "monitor": settings.monitor,
     }
-    flags = flag_words(given | growth_flags(result.growth))
+    flags = flag_words(given | feeder_flags(result.growth, result.voltage_bases))
     if result.band[0].outside:
         delta = ["--include-delta"] * settings.include_delta
         command = shell_line(["es-dss", "plan", result.feeder, *flags, *delta])

@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import PureWindowsPath
 from typing import Any
@@ -42,7 +43,7 @@ def assumed_bases(volts: list[float]) -> list[str]:
     return [
         f"The files give no usable voltage base, so 1 p.u. is assumed to be "
         f"{some((f'{each:,.5g} V' for each in volts), 4)}, from the transformers' and the source's "
-        "ratings. The verdict depends on that: to choose another, use Set VoltageBases."
+        "ratings. The verdict depends on that: to choose another, use --voltage-bases."
     ]
 
 
@@ -147,7 +148,7 @@ def command(result: Result) -> str:
         given["scenarios"] = scenarios.origin
         steps = sum(weight > 0 for weight in scenarios.weights.values())
         given |= {"steps": steps, "day": scenarios.day} if result.day else {}
-    given |= growth_flags(result.growth)
+    given |= feeder_flags(result.growth, result.voltage_bases)
     given |= {"population": result.population, "generations": result.generations}
     given |= {"method": result.method if result.method in METHODS else None, "seed": result.seed}
     if "objective" in given:
@@ -160,8 +161,10 @@ def droop_flags(droop: Droop) -> dict[str, float]:
     return {f"droop_{name}": value for name, value in vars(droop).items() if value != usual[name]}
 
 
-def growth_flags(growth: Growth) -> dict[str, float]:
-    return {f"grow_{name}": factor for name, factor in vars(growth).items() if factor != 1}
+def feeder_flags(growth: Growth, voltage_bases: Sequence[float]) -> dict[str, Any]:
+    """Those with which a feeder was loaded."""
+    flags = {f"grow_{name}": factor for name, factor in vars(growth).items() if factor != 1}
+    return flags | {"voltage_bases": [f"{kv:.10g}" for kv in voltage_bases] or None}
 
 
 def flag_words(given: dict[str, Any]) -> list[str]:

@@ -55,10 +55,19 @@ class StudyFile(Options):
     day: Whole = 1
     grow_load: NotNegative = 1.0
     grow_pv: NotNegative = 1.0
+    voltage_bases: list[NotNegative] = Field([])
     own_methods: list[str] = Field([])  # those that were a user's own algorithms
 
     @field_validator(
-        "feeders", "springs", "qt", "max_kvar", "methods", "sites", "monitor", mode="before"
+        "feeders",
+        "springs",
+        "qt",
+        "max_kvar",
+        "methods",
+        "sites",
+        "monitor",
+        "voltage_bases",
+        mode="before",
     )
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
@@ -190,6 +199,7 @@ def make_cases(
                 name if name.lower() in MODELS else _beside(path, name),
                 grow_load=asked.grow_load,
                 grow_pv=asked.grow_pv,
+                voltage_bases=asked.voltage_bases,
             )
             scenarios = _scenarios(asked, path, feeder)
             for n_springs, budget in itertools.product(asked.springs, asked.budgets):

@@ -182,6 +182,7 @@ def summarise_study(
             and problem.feeder.bundled
             and not problem.scenarios
             and problem.feeder.growth == NO_GROWTH
+            and not problem.feeder.voltage_bases
         ):
             known = article.cases().get(
                 (problem.feeder.name, problem.settings.n_springs, problem.settings.qt)

@@ -90,6 +90,14 @@ class Script:
         """The master file, and every script and data file that it led to."""
         return self._master, *self._finder.found
 
+    def set_voltage_bases(self, kv: tuple[float, ...]) -> None:
+        """As if the files ended with these. An exported script repeats it."""
+        self._place = "The voltage bases that were given"
+        for line in (f"set voltagebases=[{' '.join(map(repr, kv))}]", "calcvoltagebases"):
+            with _placed(self._place):
+                self._run_line(line)
+            self._engine.repairs.append(line)
+
     def _forget_circuit(self) -> None:
         self._class = self._element = ""
         self._skipping = False
