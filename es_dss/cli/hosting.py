@@ -49,7 +49,10 @@ def hosting(
     ] = None,
     shape: Annotated[
         str | None,
-        Option(metavar="NAME", help="A load shape of the feeder, which multiplies the new kW."),
+        Option(
+            metavar="NAME",
+            help="Multiplies the new kW: a load shape of the feeder, or 'sun', a clear day.",
+        ),
     ] = None,
     max_change: Annotated[
         float, Option(metavar="PU", help="The most that any voltage may move.")

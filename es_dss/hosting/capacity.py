@@ -14,6 +14,7 @@ from es_dss.hosting.places import Places, select_places
 from es_dss.hosting.record import Hosting
 from es_dss.hosting.search import Capacities
 from es_dss.hosting.settings import HostingSettings
+from es_dss.hosting.sun import SUN
 from es_dss.hosting.trials import Trials
 from es_dss.inputs.designs import read_design
 from es_dss.inputs.names import Selection, expand, select_voltages
@@ -73,7 +74,8 @@ def hosting_capacity(
         where every customer adds the same kW at once, is always there.
     shape : str, optional
         One of the feeder's load shapes, which multiplies the new kW through a day or a year.
-        The steps are made short enough to meet its points.
+        "sun" is a clear day, unless the feeder has a shape of that name. The steps are made short
+        enough to meet its points.
     max_change : float
         The most that any monitored voltage may move, in p.u.
     max_loading : float
@@ -106,7 +108,7 @@ def hosting_capacity(
         design = read_design(design)
     given = {"mode": mode, "droop": droop, "ncl_model": ncl_model, "controls": True}
     operation = TIME_SERIES_OPERATION.as_searched(design).for_design(design, **given)
-    period = scenarios_meeting(feeder, scenarios, curve.name, progress) if curve else scenarios
+    period = scenarios_meeting(feeder, scenarios, curve, progress) if curve else scenarios
     assessment = assess_up_to(
         settings.max_loading,
         feeder,
@@ -159,8 +161,11 @@ def checked_request(
 def _load_shape(feeder: Feeder, name: str) -> Shape:
     wanted = name.strip().lower().removeprefix("loadshape.")
     shape, known = client.call("find_shape", feeder.files, wanted)
+    if shape is None and wanted == SUN.name:
+        return SUN
     if shape is None:
-        hint = suggest(wanted, known) or f" It has {some(known)}."
+        known = [*dict.fromkeys([SUN.name, *known])]
+        hint = suggest(wanted, known) or f" Choose from {some(known)}."
         raise InputError(f"{feeder.name} has no load shape {name!r}.{hint}")
     return shape
 

@@ -19,7 +19,7 @@ _ROUNDING_S = 2.0
 _SAME_TIME_S = 0.5
 
 
-def find_clock(engine: Engine, day: int | None, meeting: str = "") -> Clock:
+def find_clock(engine: Engine, day: int | None, meeting: Shape | None = None) -> Clock:
     """Day number `day` (from 1) of the feeder's shapes, or with None their whole length.
 
     The steps also meet the points of the load shape `meeting`, though nothing may follow it.
@@ -30,7 +30,7 @@ def find_clock(engine: Engine, day: int | None, meeting: str = "") -> Clock:
         for _ in engine.each(class_name)
     ]
     kind, own, signals = _choose_shapes(engine, attached, day)
-    signals += [read_shape(engine, meeting)] if meeting else []
+    signals += [meeting] if meeting else []
     unshaped = [names for names in attached if not (names[kind] or names["daily"])]
     _warn_of_constants(engine, own + signals, unshaped)
     for load in engine.dss.Loads if kind == "yearly" else ():

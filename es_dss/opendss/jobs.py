@@ -110,7 +110,7 @@ def find_shape(engine: Engine, files: CircuitFiles, name: str) -> tuple[Shape | 
 
 
 def clock_meeting(
-    engine: Engine, files: CircuitFiles, day: int | None, shape: str
+    engine: Engine, files: CircuitFiles, day: int | None, shape: Shape
 ) -> tuple[Clock, list[str]]:
     """A day's or the year's steps if something followed this load shape too, and any warnings."""
     conditions.compile_files(engine, files, for_series=True)

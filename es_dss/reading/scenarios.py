@@ -15,6 +15,7 @@ from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.series import Series
 from es_dss.opendss import client
+from es_dss.opendss.shapes import Shape
 from es_dss.powerflow.batch import solvers_of
 from es_dss.powerflow.series_results import base_results
 from es_dss.powerflow.time_series import TimeSeriesSolver
@@ -103,7 +104,7 @@ def scenarios_for(
 
 
 def scenarios_meeting(
-    feeder: Feeder, given: Scenarios | PathLike | None, shape: str, progress: Progress | None
+    feeder: Feeder, given: Scenarios | PathLike | None, shape: Shape, progress: Progress | None
 ) -> Scenarios | None:
     """As `scenarios_for`, in steps short enough to meet each point of this load shape too."""
     loaded = scenarios_for(feeder, given) if isinstance(given, Scenarios) else None

@@ -9,6 +9,7 @@ from es_dss.errors import plural, some
 from es_dss.hosting.check import ABOVE, ABOVE_KW
 from es_dss.hosting.record import Hosting
 from es_dss.hosting.settings import CAP, CAP_KW, LIMITS, LOADING
+from es_dss.hosting.sun import SUN
 from es_dss.model.limits import LOADING_ALLOWANCE_PERCENT, VOLTAGE_ALLOWANCE_PU
 from es_dss.report import assessment_words as words
 from es_dss.report.check_words import moment
@@ -48,7 +49,7 @@ def verdict(room: Hosting) -> list[str]:
     lines += [*_everyone(room, "base"), *_limiters(room, "base"), *_broken_already(room, "base")]
     if found.design:
         lines += [*_gains(room), *_everyone(room, "design"), *_broken_already(room, "design")]
-    return [*lines, *_reservations(room), *words.cautions(found)]
+    return [*lines, *_limited_at_night(room), *_reservations(room), *words.cautions(found)]
 
 
 def _at_the_peak(room: Hosting) -> Iterator[str]:
@@ -59,6 +60,18 @@ def _at_the_peak(room: Hosting) -> Iterator[str]:
         yield (
             f"The shape {room.settings.shape} multiplies those kW, at most by {peak:.3g}. At that "
             f"peak they are {' to '.join(ends)} kW."
+        )
+
+
+def _limited_at_night(room: Hosting) -> Iterator[str]:
+    found = room.by_state["base"]
+    if room.kind != "pv" or room.settings.shape or not found.trials.series.clock:
+        return
+    dark = SUN.at(room.assessment.hours[found.step])[0] == 0
+    if count := np.count_nonzero(dark & (found.cause.limit != CAP)):
+        yield (
+            f"At {count:,} of {plural(len(dark), 'place')} the limit falls at night, since the new "
+            "PV is taken to give its full kW at every step. For a clear day, add --shape sun."
         )
 
 
