@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+MAX_STEPS = 527_040  # a leap year in minutes
+
 
 @dataclass(frozen=True)
 class Growth:

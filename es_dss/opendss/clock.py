@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from es_dss.errors import InputError, some
-from es_dss.model.conditions import Clock
+from es_dss.model.conditions import MAX_STEPS, Clock
 from es_dss.opendss import controls
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.shapes import Shape, read_shape, read_signal
 
-MAX_STEPS = 527_040  # a leap year in minutes
 _SHAPED = ("load", "generator", "pvsystem", "storage", "vsource", "isource")
 _KINDS = ("daily", "yearly", "duty")
 _MINUTE_S, _HOUR_S, _DAY_S = 60, 3600, 86400

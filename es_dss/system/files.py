@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import io
 import os
 import re
 import shutil
@@ -9,6 +10,7 @@ import time
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import TextIO
 
 from es_dss.errors import FeederWarning, InputError
 from es_dss.system.codepages import as_cp1252, first_garbled
@@ -16,6 +18,7 @@ from es_dss.system.codepages import as_cp1252, first_garbled
 PathLike = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 1 << 30
+_HELD_BYTES = 1 << 24
 
 _QUOTED = r""""[^"\n]*"|'[^'\n]*'"""
 # A script, or a file that it includes, can have any other suffix.
@@ -72,6 +75,23 @@ def read_text(path: PathLike) -> str:
     return _unfenced(as_cp1252(text).replace("\ufeff", "").replace("\xa0", " "))
 
 
+def read_start(path: Path, count: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+
+
+def open_text(path: Path) -> TextIO:
+    """As `read_text`, but a large file is never held whole: its start tells its encoding."""
+    if len(head := read_start(path, _HELD_BYTES)) < _HELD_BYTES:
+        return io.StringIO(read_text(path))
+    is_utf8 = "\ufffd" not in head.decode(errors="replace")[:-1]
+    encoding = _wide_encoding(head) or ("utf-8-sig" if is_utf8 else "cp1252")
+    return path.open(encoding=encoding, errors="replace")
+
+
 def _unfenced(text: str) -> str:
     """Without the Markdown fence that comes along when a whole file is pasted. Lines stay put."""
     opening = re.match(r"(\s*)```\w*[ \t]*(?=\n)", text)
@@ -80,11 +100,17 @@ def _unfenced(text: str) -> str:
     return text
 
 
-def _decode(data: bytes) -> str | None:
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if it is either."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:4096]
     if encoding is None and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return encoding
+
+
+def _decode(data: bytes) -> str | None:
+    encoding = _wide_encoding(data)
     try:
         return data.decode(encoding) if encoding else data.decode("utf-8", "surrogateescape")
     except UnicodeDecodeError:

@@ -8,12 +8,15 @@ import os
 import random
 from pathlib import Path
 
+import numpy as np
 import pytest
 from small_feeders import BASES, CORE, KINDS
 
 import es_dss
 from es_dss.inputs.multipliers import read_multipliers
 from es_dss.inputs.prices import read_prices
+from es_dss.inputs.readings.read import read_readings
+from es_dss.inputs.readings.tables import open_table
 from es_dss.study.cases import read_study_file
 
 CASES = int(os.environ.get("ES_DSS_FUZZ", "400"))
@@ -155,3 +158,21 @@ def test_designs_with_changes(ieee13, tmp_path):
     survives(
         lambda path: es_dss.solve(ieee13, es_dss.read_design(path)), tmp_path / "d", text, CASES
     )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "kWh\nDate;Time;north1a;pvsystem.north2b (kW)\n"
+        + "".join(f"27/10/2024;{hour}:00;1,5;0\n" for hour in (0, 1, 1, 2, 3, 5)),
+        "meter,time,kW,kvar\n"
+        + "".join(f"north1a,2024-03-31T0{hour}:00+01:00,-2.5,1\n" for hour in range(5)),
+    ],
+    ids=["wide", "long"],
+)
+def test_readings(text, street, tmp_path):
+    def read(path):
+        if table := open_table(path):
+            assert np.isfinite(read_readings(table, street).readings.kw).all()
+
+    survives(read, tmp_path / "meters.csv", text, CASES)
