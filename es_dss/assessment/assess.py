@@ -54,9 +54,10 @@ def assess(
         From `load_feeder`.
     design : list or path, optional
         Devices and changes, or a design's file. The controls always settle on the changes.
-    scenarios : str, path or Scenarios, optional
-        "daily", "yearly", "envelope", a CSV file, or what `load_scenarios` returns. By default
-        the feeder as saved, which counts as one hour. A file's weights count as hours.
+    scenarios : str, path, DataFrame or Scenarios, optional
+        "daily", "yearly", "envelope", meter readings, multipliers, or what `load_scenarios`
+        returns. By default the feeder as saved, which counts as one hour. The weights of
+        multipliers count as hours.
     mode, droop, ncl_model : optional
         As the design's file says; or else springs in "droop" with a "thermostat".
     controls : bool, optional

@@ -74,6 +74,7 @@ def export(
         script = es_dss.export(loaded, devices, run.mode, droop=run.droop, ncl_model=run.ncl_model)
     with stopping_cleanly():
         period = read_scenarios(loaded, scenarios, None, day)
+        say(*(period.remarks if period else ()))
         # What neither the options nor the design's file say depends on the period.
         stated = {"mode": mode} if mode else {}
         live = es_dss.export(

@@ -104,6 +104,7 @@ def optimize(
     names = result_file_names(scenarios, several_objectives, len(counts) > 1)
     keep_inputs(out, names, loaded, scenarios, sites, monitor)
     conditions = read_scenarios(loaded, scenarios, steps, day)
+    say(*(conditions.remarks if conditions else ()))
     with terminal.progress_bar("Searching") as progress:
         problem = es_dss.PlacementProblem(
             loaded,

@@ -34,7 +34,8 @@ DeadBand = Annotated[
     Option(help="Droop: a spring is idle within this of the reference, in p.u. Default: 0."),
 ]
 ScenarioName = Annotated[
-    str | None, Option(help="'daily', 'yearly', 'envelope', or a CSV file of multipliers.")
+    str | None,
+    Option(help="'daily', 'yearly', 'envelope', or a file of meter readings or multipliers."),
 ]
 Steps = Annotated[int, Option(help="How many steps of the day or year to keep.")]
 DayNumber = Annotated[int, Option(help="Which day of longer shapes, from 1.")]

@@ -43,16 +43,18 @@ def read_scenarios(
     """Without `steps` no search needs weighted ones, so one will do."""
     if name != "daily" and day != 1:
         raise InputError("--day needs --scenarios daily; yearly is always the whole year.")
-    if name not in ("daily", "yearly") and steps not in (12, None):
-        raise InputError("--steps and --day need --scenarios daily. Add it, or leave them out.")
-    if not name:
-        return None
     from es_dss.report.terminal import progress_bar
 
     with progress_bar("Steps") as progress:
-        return es_dss.load_scenarios(
-            feeder, name, steps=1 if steps is None else steps, day=day, progress=progress
+        count = 1 if steps is None else steps
+        loaded = (
+            es_dss.load_scenarios(feeder, name, steps=count, day=day, progress=progress)
+            if name
+            else None
         )
+    if not (loaded and loaded.clock) and steps not in (12, None):
+        raise InputError("--steps and --day need --scenarios daily. Add it, or leave them out.")
+    return loaded
 
 
 def typed_command() -> str:

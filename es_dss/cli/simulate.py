@@ -47,7 +47,9 @@ def simulate(
     ] = None,
     design: Annotated[Path | None, DESIGN] = None,
     point: Point = None,
-    scenarios: Annotated[str, Option(help="'daily' or 'yearly'.")] = "daily",
+    scenarios: Annotated[
+        str, Option(help="'daily', 'yearly', or a file of meter readings.")
+    ] = "daily",
     day: DayNumber = 1,
     samples: Annotated[
         int | None, Option(metavar="N", help="Runs, each with its own draws. Default: 100.")

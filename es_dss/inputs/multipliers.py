@@ -28,10 +28,17 @@ _ALIASES = {"scenario": "name", "gen": "generation", "pv": "generation"} | {
 }
 
 
-def read_multipliers(path: Path) -> dict[str, tuple[float, Scaled]]:
-    """The weight and the multipliers under each name."""
+def read_multipliers(path: Path, text: str | None = None) -> dict[str, tuple[float, Scaled]]:
+    """The weight and the multipliers under each name. `text` is the table's, if it is at hand."""
+    text = read_text(path) if text is None else text
+    if "weight" not in narrow(text).lower():
+        raise InputError(
+            f"{path} has no column 'weight', and no column of dates. Multipliers need the columns "
+            f"{', '.join(_COLUMNS)}. Meter readings need a header, and times such as "
+            "2024-01-31 18:30."
+        )
     found: dict[str, tuple[float, Scaled]] = {}
-    read = partial(read_table, path, _COLUMNS, _ALIASES, text=read_text(path), summed=None)
+    read = partial(read_table, path, _COLUMNS, _ALIASES, text=text, summed=None)
     with warnings.catch_warnings(action="ignore"):
         cells = [narrow(row.cells.get("source", "")) for row in read(optional=None)]
     # A column of that name may also say where the figures come from.

@@ -1,8 +1,13 @@
 """Operating points: how OpenDSS gets from a feeder's files to one of its states."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+
+from es_dss.model.readings import Readings
+from es_dss.system.text import date_text, time_text
 
 MAX_STEPS = 527_040  # a leap year in minutes
 
@@ -46,12 +51,13 @@ class Scaled:
 
 @dataclass(frozen=True)
 class Clock:
-    """The steps of a simulation on the feeder's own shapes."""
+    """The steps of a simulation on the feeder's own shapes, and on any meter readings."""
 
     mode: str  # OpenDSS's: daily, yearly or dutycycle
     start_hour: float
     step_s: float
     n_steps: int
+    readings: Readings | None = None
 
     def hour(self, step: Any) -> Any:
         """As in OpenDSS, a step is solved at its end, and whole hours are counted apart."""
@@ -61,6 +67,28 @@ class Clock:
     @property
     def step_h(self) -> float:
         return self.step_s / 3600
+
+    def only(self, step: int) -> "Clock":
+        """Without the other steps' readings, which can be too many to send about."""
+        return replace(self, readings=self.readings.at(step)) if self.readings else self
+
+    def as_shape(self, by_step: np.ndarray) -> np.ndarray:
+        """In the order of a shape's points, which OpenDSS counts from hour 0 and repeats."""
+        return np.roll(by_step, round(self.start_hour / self.step_h))
+
+    def date(self, hour: float) -> np.datetime64 | None:
+        """The local date and time at an hour of the run, if it is on readings."""
+        if not self.readings:
+            return None
+        step = min(max(round((hour - self.start_hour) / self.step_h) - 1, 0), self.n_steps - 1)
+        return self.readings.times[step] + np.timedelta64(
+            round(3600 * (hour - self.hour(step))), "s"
+        )
+
+    def text(self, hour: float, with_day: bool = True) -> str:
+        """Such as "2024-01-31 18:30"; without readings, "day 31, 18:30"."""
+        date = self.date(hour)
+        return time_text(hour, with_day) if date is None else date_text(date)
 
 
 @dataclass(frozen=True)
@@ -79,10 +107,14 @@ class Step:
     def key(self) -> str:
         """As `Scaled.key`."""
         clock = self.clock
+        readings = f", readings={clock.readings.digest}" if clock.readings else ""
         return (
             f"Step(day=Day(mode={clock.mode!r}, start_hour={clock.start_hour!r}, "
-            f"step_s={clock.step_s!r}, n_steps={clock.n_steps!r}), index={self.index!r})"
+            f"step_s={clock.step_s!r}, n_steps={clock.n_steps!r}), index={self.index!r}{readings})"
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"clock": self.clock.only(self.index)}
 
 
 @dataclass(frozen=True)

@@ -28,13 +28,14 @@ class Scenarios:
         A row a scenario.
     """
 
-    origin: str  # "daily", "yearly", "envelope", or the file's path
+    origin: str  # "daily", "yearly", "envelope", the file's path, or "a DataFrame"
     feeders: dict[str, Feeder]
     weights: tuple[float, ...]
     series: Series | None = None  # every step; a study's workers go without
     clock: Clock | None = None
     warnings: tuple[str, ...] = ()
     inputs: tuple[Path, ...] = ()  # the scenario file, if there is one
+    remarks: tuple[str, ...] = ()  # on meter readings, for a summary
 
     def __repr__(self) -> str:
         return f"<{len(self.feeders)} scenarios from {self.origin}>"

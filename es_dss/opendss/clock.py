@@ -32,13 +32,19 @@ def find_clock(engine: Engine, day: int | None, meeting: Shape | None = None) ->
     signals += [meeting] if meeting else []
     unshaped = [names for names in attached if not (names[kind] or names["daily"])]
     _warn_of_constants(engine, own + signals, unshaped)
-    for load in engine.dss.Loads if kind == "yearly" else ():
-        if load.CVRCurve() and load.Model() == 4:
-            raise InputError(f"es-dss cannot follow the CVRcurve of Load.{load.Name()}. Remove it.")
+    if kind == "yearly":
+        refuse_cvr_curves(engine)
     own, signals = ([shape for shape in shapes if len(shape.p)] for shapes in (own, signals))
     if day is None:
         return _whole(engine, own, signals)
     return _day(engine, "dutycycle" if kind == "duty" else kind, day, own, signals)
+
+
+def refuse_cvr_curves(engine: Engine) -> None:
+    """OpenDSS follows them in its yearly mode."""
+    for load in engine.dss.Loads:
+        if load.CVRCurve() and load.Model() == 4:
+            raise InputError(f"es-dss cannot follow the CVRcurve of Load.{load.Name()}. Remove it.")
 
 
 def _choose_shapes(
@@ -66,8 +72,8 @@ def _choose_shapes(
         )
     raise InputError(
         f"This feeder has no {'daily, yearly or duty' if day else 'daily or yearly'} shapes. "
-        "Attach LoadShapes to its loads. Commands other than simulate also take multipliers, with "
-        "--scenarios FILE.csv."
+        "Attach LoadShapes to its loads. Or give meter readings with --scenarios FILE.csv, where "
+        "commands other than simulate also take multipliers."
     )
 
 

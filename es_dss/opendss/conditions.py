@@ -1,7 +1,7 @@
 """Brings a user's circuit to an operating point: a snapshot, or a step of a simulation."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from es_dss.errors import InputError, some
 from es_dss.model.conditions import (
@@ -15,7 +15,7 @@ from es_dss.model.conditions import (
     Step,
 )
 from es_dss.model.dss_text import edit
-from es_dss.opendss import controls
+from es_dss.opendss import controls, metering
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.growth import grow
 from es_dss.opendss.injectors import disable_opened
@@ -154,6 +154,23 @@ def _set_mode(engine: Engine, mode: str) -> list[str]:
     return sorted(before ^ controls.open_switches(engine))
 
 
+def follow_meters(
+    engine: Engine, script: Script, files: CircuitFiles, clock: Clock
+) -> Callable[[Clock], None]:
+    """Gives what `metering.attach` does."""
+    if clock.readings and script.solves.holds_a_snapshot:
+        script.solves.release()
+    return metering.attach(engine, clock, files.growth)
+
+
+def start_run(engine: Engine, files: CircuitFiles, clock: Clock) -> Callable[[Clock], None]:
+    """From the files to the start of a clock. Gives what `metering.attach` does."""
+    script = compile_files(engine, files, for_series=True)
+    put_readings = follow_meters(engine, script, files, clock)
+    start_clock(engine, script, clock)
+    return put_readings
+
+
 def start_clock(engine: Engine, script: Script, clock: Clock) -> None:
     """As a user would after the files: the mode is set only if they leave another."""
     if script.solves.holds_a_snapshot:
@@ -224,8 +241,9 @@ def visit(engine: Engine, files: CircuitFiles, conditions: Sequence[Condition]) 
             continue
         if fresh := condition.clock != clock:
             clock, applied = condition.clock, set()
-            start_clock(engine, compile_files(engine, files, for_series=True), clock)
+            put_readings = start_run(engine, files, clock)
             engine.run("set controlmode=off")
+        put_readings(condition.clock)
         _replay(engine, condition, applied)
         applied = set(condition.settings)
         yield fresh

@@ -73,8 +73,7 @@ def _stepper(
     clock: Clock,
     models: DeviceModels | None,
 ) -> Callable[[int], None]:
-    script = conditions.compile_files(engine, files, for_series=True)
-    conditions.start_clock(engine, script, clock)
+    conditions.start_run(engine, files, clock)
     engine.warnings.clear()
     prepare_to_step(engine, topology, tight=False)
     if models is None:

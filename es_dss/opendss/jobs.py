@@ -8,9 +8,9 @@ import numpy as np
 from es_dss.errors import InputError
 from es_dss.model.conditions import CircuitFiles, Clock, Condition, Scaled, Step
 from es_dss.model.elements import Network, State
-from es_dss.opendss import conditions
+from es_dss.opendss import conditions, metering
 from es_dss.opendss.circuit import read_circuit, read_state
-from es_dss.opendss.clock import find_clock
+from es_dss.opendss.clock import find_clock, refuse_cvr_curves
 from es_dss.opendss.controls import network_settings
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.following import follow_controls
@@ -18,7 +18,7 @@ from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.inventory import read_inventory, read_node_order
 from es_dss.opendss.live import read_setting, run_live
 from es_dss.opendss.powers import PowerReader
-from es_dss.opendss.records import Installation, Measurement
+from es_dss.opendss.records import Installation, Measurement, Unmetered
 from es_dss.opendss.responding import respond_in, respond_through
 from es_dss.opendss.resting import rest_states
 from es_dss.opendss.script.reader import Script
@@ -118,6 +118,12 @@ def clock_meeting(
     return find_clock(engine, day, shape), engine.warnings
 
 
+def find_unmetered(engine: Engine, files: CircuitFiles, elements: tuple[str, ...]) -> Unmetered:
+    conditions.compile_files(engine, files, for_series=True)
+    refuse_cvr_curves(engine)
+    return metering.unmetered(engine, elements)
+
+
 JOBS: dict[str, Callable[..., Any]] = {
     job.__name__: job
     for job in (
@@ -138,5 +144,6 @@ JOBS: dict[str, Callable[..., Any]] = {
         find_shape,
         clock_meeting,
         follow_controls,
+        find_unmetered,
     )
 }

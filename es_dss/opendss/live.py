@@ -63,6 +63,8 @@ def run_live(
     try:
         if isinstance(period, Scaled):
             conditions.scale(engine, period)
+        else:
+            conditions.follow_meters(engine, script, files, period)
         for command in commands:
             controls_hunt(engine, partial(engine.run, command))
         if isinstance(period, Scaled):

@@ -13,7 +13,7 @@ from es_dss.model.series import Powers
 from es_dss.opendss.controls import machine_meters
 from es_dss.opendss.engine import Engine, as_complex
 from es_dss.opendss.injectors import InjectorReader
-from es_dss.opendss.shapes import read_shape
+from es_dss.opendss.shapes import Shape, read_shape
 
 _VARIABLE, _FIXED = 0, 1
 # Above Vlowpu these keep the kvar that they were given, whatever the multipliers.
@@ -42,8 +42,8 @@ class PowerReader:
 
     def __init__(self, engine: Engine, injectors: InjectorReader) -> None:
         self._engine, self.injectors = engine, injectors
-        self.growth = functools.cache(self._growth_factor)
-        self._shape = functools.cache(functools.partial(read_shape, engine))
+        self.growth = functools.cache(functools.partial(growth_factor, engine))
+        self._overwritten: dict[str, Shape] = {}
         self._loads = [
             _Load(
                 1000 * complex(load.kW(), load.kvar()),
@@ -70,8 +70,10 @@ class PowerReader:
         watts = load.va.real * self._factor(load, mode, solution.LoadMult())
         if not (name := self._shape_name(load, mode)):
             return watts
-        value = float(self._shape(name).at(np.array([solution.DblHour()]))[0][0])
-        return value * (1000 if self._shape(name).actual else watts)
+        shape = self._shape(name)
+        return float(shape.at(np.array([solution.DblHour()]))[0][0]) * (
+            1000 if shape.actual else watts
+        )
 
     def through(self, hours: np.ndarray, outputs: MachineOutputs) -> Powers:
         """At these hours of the present mode. With actual shapes this spoils the circuit."""
@@ -95,9 +97,8 @@ class PowerReader:
             return add(np.where(q == 0, var_per_watt * p, q))
 
         names = [self._shape_name(load, mode) for load in self._loads]
-        ratios = self._var_per_watt(
-            {k: n for k, n in enumerate(names) if n and self._shape(n).actual}
-        )
+        actual = {name for name in set(names) - {""} if self._is_actual(name)}
+        ratios = self._var_per_watt({k: name for k, name in enumerate(names) if name in actual})
         rows = []
         for k, (load, wiring) in enumerate(zip(self._loads, self.injectors.loads, strict=True)):
             (p, q), va = of_shape(names[k]), load.va * self._factor(load, mode, multiplier)
@@ -116,7 +117,17 @@ class PowerReader:
             p, q = metered[meter]
             rows += [(p, q, q, *[-load_phase.share * factor] * 3) for load_phase in machine]
         table = np.array(rows).reshape(-1, 6)
-        return Powers(np.array(profiles), table[:, :3].astype(np.int64), table[:, 3:].copy())
+        stacked = np.empty((len(profiles), len(hours)))
+        for row in stacked[::-1]:  # with a profile for each meter, two copies would not fit
+            row[:] = profiles.pop()
+        return Powers(stacked, table[:, :3].astype(np.int64), table[:, 3:].copy())
+
+    def _shape(self, name: str) -> Shape:
+        return self._overwritten.get(name) or read_shape(self._engine, name)
+
+    def _is_actual(self, name: str) -> bool:
+        self._engine.dss.LoadShape.Name(name)
+        return bool(self._engine.dss.LoadShape.UseActual())
 
     def _shape_name(self, load: _Load, mode: str) -> str:
         return "" if load.status == _FIXED else load.shapes.get(mode, "")
@@ -136,7 +147,7 @@ class PowerReader:
             return {}
         dss = self._engine.dss
         for name in set(shapes.values()):
-            self._shape(name)  # kept, before it is overwritten
+            self._overwritten[name] = self._shape(name)
             self._engine.run(edit(f"loadshape.{name}", "npts=1 interval=1 mult=[1] qmult=[0]"))
         names = {k: self.injectors.loads[k].load_phases[0].name for k in shapes}
         for name in names.values():
@@ -149,19 +160,21 @@ class PowerReader:
             ratios[k] = float(-siemens.imag / siemens.real) if siemens.real else 0.0
         return ratios
 
-    def _growth_factor(self, shape: str) -> float:
-        solution = self._engine.dss.Solution
-        year = solution.Year()
-        if year == 0:
-            return 1.0
-        if not shape:
-            return (1 + solution.PctGrowth() / 100) ** (year - 1)
-        self._engine.dss.Circuit.SetActiveClass("growthshape")
-        self._engine.dss.ActiveClass.Name(shape)
-        years, rates = (list(map(float, array(self._engine.get(p)))) for p in ("year", "mult"))
-        changes = dict(zip(map(round, years), rates, strict=True))
-        factor, rate = 1.0, rates[0]
-        for past in range(round(years[0]), year):
-            rate = changes.get(past, rate)
-            factor *= rate
-        return factor
+
+def growth_factor(engine: Engine, shape: str) -> float:
+    """On a load with this GrowthShape, or with none, in the circuit's year."""
+    solution = engine.dss.Solution
+    year = solution.Year()
+    if year == 0:
+        return 1.0
+    if not shape:
+        return (1 + solution.PctGrowth() / 100) ** (year - 1)
+    engine.dss.Circuit.SetActiveClass("growthshape")
+    engine.dss.ActiveClass.Name(shape)
+    years, rates = (list(map(float, array(engine.get(p)))) for p in ("year", "mult"))
+    changes = dict(zip(map(round, years), rates, strict=True))
+    factor, rate = 1.0, rates[0]
+    for past in range(round(years[0]), year):
+        rate = changes.get(past, rate)
+        factor *= rate
+    return factor

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from es_dss.model.conditions import Scaled, Step
+from es_dss.model.conditions import Clock, Scaled, Step
 from es_dss.model.elements import Injectors, KvarControl, Network, Regulator, State, Winding
 from es_dss.model.feeder import MonitoredVoltages, across
 from es_dss.model.inventory import Inventory
@@ -152,3 +152,34 @@ class Course(NamedTuple):
     region_row: np.ndarray
     n_solved: int
     warnings: list[str]
+
+
+class MeterShape(NamedTuple):
+    """The shape through which an element follows its meter, and the `edit` that attaches it."""
+
+    name: str
+    unit_kw: float  # what a multiplier of 1 stands for
+    has_kvar: bool
+    edit: str
+
+    def definition(self, clock: Clock) -> str:
+        assert clock.readings
+        return (
+            f"new loadshape.{self.name} npts={len(clock.readings.times)} sinterval={clock.step_s!r}"
+        )
+
+    def multipliers(self, clock: Clock, meter: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """For its kW, and for any kvar."""
+        assert clock.readings
+        kw = clock.as_shape(clock.readings.kw[meter]).astype(float) / self.unit_kw
+        if not self.has_kvar:
+            return kw, None
+        return kw, clock.as_shape(clock.readings.kvar[meter]).astype(float) / self.unit_kw
+
+
+class Unmetered(NamedTuple):
+    """The loads, PV systems and generators that have no meter, by their full names."""
+
+    shaped: list[str]
+    constant: list[str]
+    follow_a_year: bool  # some shape that is still in use lasts one

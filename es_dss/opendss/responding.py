@@ -126,6 +126,7 @@ def respond_through(
 ) -> Series:
     """The series with the design in."""
     script = conditions.compile_files(engine, files, for_series=True)
+    conditions.follow_meters(engine, script, files, clock)
     machines = MachineLog(engine)
     conditions.start_clock(engine, script, clock)
     reader = PowerReader(engine, InjectorReader(engine))

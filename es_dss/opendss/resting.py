@@ -1,10 +1,10 @@
 """Where the controls come to rest with a design in, from each of several starts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from es_dss.model.conditions import AS_SAVED, CircuitFiles, Scaled, Step
+from es_dss.model.conditions import AS_SAVED, CircuitFiles, Clock, Scaled, Step
 from es_dss.model.elements import Regulator
 from es_dss.opendss import conditions, controls
 from es_dss.opendss.engine import Engine, as_complex
@@ -50,8 +50,9 @@ def rest_states(
             as_saved = condition == AS_SAVED
         else:
             if responder is None:
-                _start(engine, files, condition)
+                put_readings = _start(engine, files, condition)
                 responder = _responder(engine, topology, models)
+            put_readings(condition.clock)
             _resume(engine, condition)
         found.append(_rests(engine, responder, step, regulators, patience))
     return found
@@ -63,14 +64,15 @@ def _responder(engine: Engine, topology: FeederTopology, models: DeviceModels) -
     return Responder(engine, topology, models, growth)
 
 
-def _start(engine: Engine, files: CircuitFiles, step: Step) -> None:
-    conditions.start_clock(engine, conditions.compile_files(engine, files, True), step.clock)
+def _start(engine: Engine, files: CircuitFiles, step: Step) -> Callable[[Clock], None]:
+    put_readings = conditions.start_run(engine, files, step.clock)
     solution = engine.dss.Solution
     solution.ControlMode(min(solution.ControlMode(), 0))
     settle(engine)
     # A battery's output follows from its whole day, so it is held as the run had it.
     for class_name in ("storagecontroller", "gendispatcher", "espvlcontrol"):
         controls.disable_all(engine, class_name)
+    return put_readings
 
 
 def _resume(engine: Engine, step: Step) -> None:

@@ -47,6 +47,7 @@ def read_series(
     script = conditions.compile_files(engine, files, for_series=True)
     engine.warnings.clear()
     clock = day if isinstance(day, Clock) else find_clock(engine, day)
+    conditions.follow_meters(engine, script, files, clock)
     machines, in_full = MachineLog(engine), day is not None and clock.n_steps * clock.step_h < 25
     conditions.start_clock(engine, script, clock)
     reader = PowerReader(engine, InjectorReader(engine))
@@ -125,7 +126,7 @@ def record(
     powers = reader.through(hours, machines.outputs(metered_va))
     first = len(powers.scale) - counts.sum() + np.cumsum(counts) - counts
     return Series(
-        clock=clock,
+        clock=clock.only(0),  # the caller has the readings
         network=positions.network,
         settings=positions.settings,
         positions=positions.positions,
@@ -166,8 +167,8 @@ def require_same_nodes(engine: Engine, topology: FeederTopology) -> None:
 
 def own_step_at(engine: Engine, clock: Clock, step: int) -> None:
     """Any step, as if the clock had just reached its start."""
-    hours, seconds = divmod(step * clock.step_s, 3600)
-    engine.dss.Solution.Hour(round(clock.start_hour + hours))
+    hours, seconds = divmod(round(3600 * clock.start_hour) + step * clock.step_s, 3600)
+    engine.dss.Solution.Hour(round(hours))
     engine.dss.Solution.Seconds(seconds)
     _own_step(engine, clock.hour(step))
 
@@ -186,7 +187,7 @@ def solve_own_steps(
     An inverter that cuts in above where it cuts out remembers which it did last, so the steps in
     `switchings` are taken on the way.
     """
-    conditions.start_clock(engine, conditions.compile_files(engine, files, for_series=True), clock)
+    conditions.start_run(engine, files, clock)
     remember = any(engine.get("%cutin") != engine.get("%cutout") for _ in engine.each("pvsystem"))
     solution, v_pu = engine.dss.Solution, []
     solution.MaxIterations(max(solution.MaxIterations(), MAX_ITERATIONS))

@@ -62,7 +62,7 @@ class PlacementProblem(Problem):
     monitor
         The voltages that count: "loads", or names, buses, patterns or a file.
     scenarios
-        "daily", "yearly", "envelope", a CSV file, or what `load_scenarios` returns.
+        "daily", "yearly", "envelope", a file, a DataFrame, or what `load_scenarios` returns.
     mode, droop
         "both" solves all springs capacitive and then all inductive, and is the default;
         "capacitive" and "inductive" solve one. "droop", the default with scenarios, lets each

@@ -68,14 +68,8 @@ def responding_series(
             found := with_controls_followed(feeder, series, progress, design)
         ):
             return found[0]
-        return client.call(
-            "respond_through",
-            feeder.files,
-            topology(feeder),
-            series.clock,
-            models,
-            progress=progress,
-        )
+        run = feeder.files, topology(feeder), series.clock, models
+        return replace(client.call("respond_through", *run, progress=progress), clock=series.clock)
     settled = _settle(feeder, series, layout, operation, from_files)
     # The voltages with the design pick the side of any load's jump.
     seen = [replace(f, state=replace(f.state, opendss_volts=volts)) for f, volts in settled]

@@ -5,11 +5,15 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from es_dss.errors import FeederWarning, InputError, suggest
 from es_dss.inputs.multipliers import ENVELOPE, MAX_SCENARIOS, read_multipliers
+from es_dss.inputs.readings.read import read_readings
+from es_dss.inputs.readings.tables import first_sheet_as_csv, is_workbook, open_table
+from es_dss.inputs.spreadsheet import text_of
 from es_dss.model.conditions import Clock, Scaled
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.scenarios import Scenarios
@@ -20,13 +24,15 @@ from es_dss.powerflow.batch import solvers_of
 from es_dss.powerflow.series_results import base_results
 from es_dss.powerflow.time_series import TimeSeriesSolver
 from es_dss.reading.loading import check_base_case
+from es_dss.reading.metered import clock_of
 from es_dss.reading.own_models import base_volts_at, check_own_steps, with_own_steps
 from es_dss.reading.reduction import representative_steps
 from es_dss.reading.running_ahead import with_controls_followed
 from es_dss.reading.snapshots import series_of
 from es_dss.reading.topology import topology
-from es_dss.system.console import Progress
+from es_dss.system.console import Progress, collected_warnings
 from es_dss.system.files import PathLike, input_files, is_file
+from es_dss.system.text import date_text
 
 DEFAULT_STEPS = 12
 SIMULATIONS = ("daily", "yearly")
@@ -35,23 +41,24 @@ BUILT_IN = (*SIMULATIONS, "envelope")
 
 def load_scenarios(
     feeder: Feeder,
-    scenarios: PathLike = "daily",
+    scenarios: Any = "daily",
     *,
     steps: int = DEFAULT_STEPS,
     day: int = 1,
     progress: Progress | None = None,
 ) -> Scenarios:
-    """Scenarios from the feeder's own shapes, or from a CSV file.
+    """Scenarios from the feeder's own shapes, from meter readings, or from multipliers.
 
     Parameters
     ----------
     feeder : Feeder
         From `load_feeder`.
-    scenarios : str or path
+    scenarios : str, path or DataFrame
         "daily" simulates one day, and "yearly" the whole length of the yearly shapes. "envelope"
-        is the feeder as saved, at its peak and at light load. A file has the columns name,
-        weight, and the multipliers load and generation; its column source, if any, is p.u. added
-        to the source's voltage.
+        is the feeder as saved, at its peak and at light load. A CSV file, a workbook or a
+        DataFrame holds meter readings: a time and a column for each meter, or meter, time and kW
+        or kWh. Or else it has the columns name, weight, and the multipliers load and generation;
+        its column source, if any, is p.u. added to the source's voltage.
     steps : int
         How many weighted steps a search uses, the highest and lowest voltage and the peaks of
         load and generation among them. `assess`, `plan` and `hosting_capacity` use every step.
@@ -69,11 +76,16 @@ def load_scenarios(
     >>> es_dss.load_scenarios(es_dss.load_feeder("lv-pv"), "daily", steps=8).table
     """
     require_feeder(feeder)
-    if not isinstance(scenarios, str | os.PathLike):
-        raise InputError("Scenarios are 'daily', 'yearly', 'envelope' or a CSV file's path.")
+    is_frame = hasattr(scenarios, "columns") and hasattr(scenarios, "to_csv")
+    if not (is_frame or isinstance(scenarios, str | os.PathLike)):
+        raise InputError(
+            "Scenarios are 'daily', 'yearly', 'envelope', a file's path or a pandas DataFrame."
+        )
     for name, value, most in (("steps", steps, MAX_SCENARIOS), ("day", day, 36_600)):
         if not (isinstance(value, int | np.integer) and 1 <= value <= most):
             raise InputError(f"{name} is {value!r}. Give a whole number from 1 to {most}.")
+    if is_frame:
+        return _from_table(feeder, scenarios, int(steps), progress)
     if scenarios == "yearly" and day != 1:
         raise InputError("'yearly' is always the whole year. For one day of it, use 'daily'.")
     if scenarios in SIMULATIONS:
@@ -82,10 +94,10 @@ def load_scenarios(
     if scenarios == "envelope":
         return _snapshots(feeder, "envelope", ENVELOPE)
     if is_file(scenarios):
-        return _from_file(feeder, Path(scenarios))
+        return _from_table(feeder, Path(scenarios), int(steps), progress)
     raise InputError(
         f"There is no scenario file {str(scenarios)!r}.{suggest(str(scenarios), BUILT_IN)} "
-        "Give 'daily', 'yearly', 'envelope' or the path of a CSV file."
+        "Give 'daily', 'yearly', 'envelope' or the path of a CSV file or a workbook."
     )
 
 
@@ -109,7 +121,7 @@ def scenarios_meeting(
     """As `scenarios_for`, in steps short enough to meet each point of this load shape too."""
     loaded = scenarios_for(feeder, given) if isinstance(given, Scenarios) else None
     origin = loaded.origin if loaded else given
-    if origin not in SIMULATIONS:
+    if not (isinstance(origin, str) and origin in SIMULATIONS):
         return scenarios_for(feeder, given, progress)
     day = loaded.day if loaded else 1 if origin == "daily" else None
     clock, messages = client.call("clock_meeting", feeder.files, day, shape)
@@ -134,8 +146,26 @@ def snapshot_feeders(feeder: Feeder, conditions: Sequence[Scaled]) -> Sequence[F
     return _checked([replace(feeder, state=state, condition=c) for state, c in settled])
 
 
-def _from_file(feeder: Feeder, path: Path) -> Scenarios:
-    found = read_multipliers(path)
+def _from_table(feeder: Feeder, source: Any, count: int, progress: Progress | None) -> Scenarios:
+    """`source` is a path or a DataFrame."""
+    is_path = isinstance(source, Path)
+    origin = str(source.resolve()) if is_path else "a DataFrame"
+    with collected_warnings() as said:
+        table = open_table(source)
+        metered = table and read_readings(table, feeder)
+    if metered:
+        clock, remarks = clock_of(feeder, metered)
+        scenarios = _simulated(feeder, origin, count, clock, progress, said)
+        scenarios = replace(scenarios, remarks=tuple(remarks))
+    elif is_path and is_workbook(source):
+        scenarios = _from_multipliers(feeder, origin, source, first_sheet_as_csv(source))
+    else:
+        scenarios = _from_multipliers(feeder, origin, *text_of(source, "scenarios"))
+    return replace(scenarios, inputs=input_files(source))
+
+
+def _from_multipliers(feeder: Feeder, origin: str, path: Path, text: str) -> Scenarios:
+    found = read_multipliers(path, text)
     messages = []
     has_pv = any(name.startswith("PVSystem.") for name in feeder.injectors.names)
     if has_pv and (most := max(condition.generation for _, condition in found.values())) > 1:
@@ -144,8 +174,7 @@ def _from_file(feeder: Feeder, path: Path) -> Scenarios:
             "it at their ratings. For more PV, use --grow-pv."
         )
         warnings.warn(messages[0], FeederWarning, stacklevel=3)
-    scenarios = _snapshots(feeder, str(path.resolve()), found)
-    return replace(scenarios, warnings=tuple(messages), inputs=input_files(path))
+    return replace(_snapshots(feeder, origin, found), warnings=tuple(messages))
 
 
 def _snapshots(feeder: Feeder, origin: str, found: dict[str, tuple[float, Scaled]]) -> Scenarios:
@@ -161,12 +190,17 @@ def simulate(
 ) -> tuple[Series, list[str]]:
     """Through a clock's steps, a day by its number, or the year. Also gives any warnings."""
     run = "read_series", feeder.files, topology(feeder), period
-    series, messages = client.call(*run, True, progress=progress)
+
+    def stepped(may_hold: bool) -> tuple[Series, list[str]]:
+        found, said = client.call(*run, may_hold, progress=progress)
+        return replace(found, clock=period) if isinstance(period, Clock) else found, said
+
+    series, messages = stepped(may_hold=True)
     if feeder.controls and not len(series.seen_pu):
         if found := with_controls_followed(feeder, series, progress):
             series, messages = found[0], list(dict.fromkeys([*messages, *found[1]]))
         else:
-            series, messages = client.call(*run, False, progress=progress)
+            series, messages = stepped(may_hold=False)
     series = with_own_steps(feeder, series)
     check_own_steps(TimeSeriesSolver(feeder, series))
     return series, messages
@@ -198,9 +232,8 @@ def _simulated(
 
 def _power_kw(feeder: Feeder, series: Series) -> np.ndarray:
     """[step, load or generation]"""
-    powers, is_load = series.powers, feeder.injectors.is_load
-    rows = (powers.scale[:, 0] * values[powers.profile[:, 0]] for values in powers.profiles.T)
-    return np.array([(row[is_load].sum() / 1000, 0.0 - row[~is_load].sum() / 1000) for row in rows])
+    pooling = series.powers.pooling(np.where(feeder.injectors.is_load, 0, 1), 2)
+    return (pooling @ series.powers.profiles).T * [1e-3, -1e-3] + 0.0
 
 
 def step_feeders(feeder: Feeder, series: Series, steps: Sequence[int]) -> dict[str, Feeder]:
@@ -215,8 +248,11 @@ def step_feeders(feeder: Feeder, series: Series, steps: Sequence[int]) -> dict[s
 
 
 def step_name(series: Series, step: int) -> str:
-    """Such as 19h00, counted from the start of the run."""
+    """Such as 19h00, counted from the start of the run; with readings, its date."""
     assert series.clock
+    if readings := series.clock.readings:
+        again = readings.times[step] in readings.times[:step]  # once the clocks have gone back
+        return date_text(readings.times[step]) + (" again" if again else "")
     seconds = (step + 1) * series.clock.step_s
     if series.clock.step_s >= 60:
         return "{:02d}h{:02d}".format(*divmod(round(seconds / 60), 60))

@@ -94,7 +94,9 @@ class SpringKind(DeviceKind):
         if not clock:
             # In yearly mode LoadMult reaches an exempt load, but never a fixed one.
             return steady_load(slot, f"{steady} status=fixed")
-        kw, kvar = (" ".join(f"{x:.7g}" for x in part) for part in (kva.real, kva.imag))
+        kw, kvar = (
+            " ".join(f"{x:.7g}" for x in clock.as_shape(part)) for part in (kva.real, kva.imag)
+        )
         # Nor does it reach a shape in kW. Attaching one sets the load's power, so that comes last.
         return [
             f"new loadshape.{slot.name} npts={len(kva)} sinterval={clock.step_s!r} useactual=yes",

@@ -71,6 +71,7 @@ def cautions(found: Assessment) -> list[str]:
     """What the verdict rests on, and what else is wrong."""
     lines = assumed_bases(found.feeder.assumed_volts(found.base.results.voltages))
     scenarios, clock = found.scenarios, found.base.series_solver.series.clock
+    lines += scenarios.remarks if scenarios else ()
     if scenarios and scenarios.day and clock and clock.mode == "yearly":
         lines.append(
             f"This is one day of the feeder's yearly shapes, day {scenarios.day}, and may not be "

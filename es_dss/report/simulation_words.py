@@ -61,6 +61,7 @@ def verdict(run: Simulation) -> list[str]:
     else:
         basis = "one sample of the hot-water draws, so chance may explain any difference."
     lines += [f"That is for the band of {band}, through {period}, from {basis}"]
+    lines += run.scenarios.remarks
     if not run.trials:
         return [*lines, *_side_effects(run.base, None), _next(run)]
     lines += _difference(run.base, best.results) if model.samples > 1 else []

@@ -112,13 +112,13 @@ def heater_feeder(
     """`sampling` is the number of samples, the seed, and any draws that were given."""
     band_pu, (samples, seed, draws) = checked_band(band_pu), sampling
     monitored = select_voltages(feeder, None if monitor is None else expand(monitor, "monitor"))
-    if isinstance(scenarios, str):  # no search needs weighted steps
+    if not isinstance(scenarios, Scenarios | None):  # no search needs weighted steps
         scenarios = load_scenarios(feeder, scenarios, steps=1, progress=progress)
     loaded = scenarios_for(feeder, scenarios, progress)
     if not (loaded and loaded.series and loaded.series.clock):
         raise InputError(
             "A tank needs a clock, and separate scenarios have none. Give --scenarios daily or "
-            "yearly."
+            "yearly, or meter readings."
         )
     period, litres = Period(loaded.series.clock), None
     if draws is not None:

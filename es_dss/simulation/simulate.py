@@ -71,8 +71,8 @@ def simulate(
         capacitors, STATCOMs and changes.
     heaters : path or DataFrame, optional
         A row for each, with its `site`. By default each single-phase load below 1 kV has one.
-    scenarios : str or Scenarios
-        "daily", "yearly", or what `load_scenarios` returns for those.
+    scenarios : str, path, DataFrame or Scenarios
+        "daily", "yearly", meter readings, or what `load_scenarios` returns for those.
     samples, seed : int
         How many runs through the period, each with its own random draws; and what picks those.
     draws : path or DataFrame, optional

@@ -233,4 +233,5 @@ def _scenarios(asked: StudyFile, path: Path | None, feeder: Feeder) -> Scenarios
         return None
     origin = asked.scenarios if asked.scenarios in BUILT_IN else _beside(path, asked.scenarios)
     # Workers need only the kept steps.
-    return replace(load_scenarios(feeder, origin, steps=asked.steps, day=asked.day), series=None)
+    loaded = load_scenarios(feeder, origin, steps=asked.steps, day=asked.day)
+    return replace(loaded, series=None, clock=loaded.clock and loaded.clock.only(0))

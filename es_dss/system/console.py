@@ -9,7 +9,7 @@ import sys
 import textwrap
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +46,15 @@ def send_warnings_to(receive: Callable[[str], None]) -> None:
             show_others(message, category, *rest)
 
     warnings.showwarning = show  # type: ignore[assignment]
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """The text of each FeederWarning within, in place of its being shown."""
+    said: list[str] = []
+    with warnings.catch_warnings(action="always", category=FeederWarning):
+        send_warnings_to(said.append)
+        yield said
 
 
 def accept_any_text() -> None:

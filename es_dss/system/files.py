@@ -137,7 +137,8 @@ def input_files(*given: object) -> tuple[Path, ...]:
     found: dict[Path, None] = {}
     for one in given:
         if not isinstance(one, str | os.PathLike):
-            found |= dict.fromkeys(getattr(one, "inputs", ()))
+            own = getattr(one, "inputs", ())  # a DataFrame may have a column of that name
+            found |= dict.fromkeys(own if isinstance(own, tuple) else ())
         elif is_file(one):
             found[Path(one).absolute()] = None
     return tuple(found)

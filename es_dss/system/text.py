@@ -16,3 +16,8 @@ def time_text(hour: float, with_day: bool = True) -> str:
     minutes, seconds = divmod(rest + (seconds > 0), 60)
     clock = "{:02d}:{:02d}".format(*divmod(minutes, 60)) + (f":{seconds:02d}" if seconds else "")
     return f"day {day + 1}, {clock}" if with_day else clock
+
+
+def date_text(date: object) -> str:
+    """Such as "2024-01-31 18:30", of a numpy datetime in seconds."""
+    return str(date).replace("T", " ").removesuffix(":00")

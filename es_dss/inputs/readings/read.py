@@ -51,6 +51,8 @@ def read_readings(table: Table, feeder: Feeder) -> Metered:
     exporting = [k for k in kept if not elements[k].startswith("Load.") and values[2 * k].sum() < 0]
     for k in exporting:
         values[2 * k : 2 * k + 2] *= -1
+    for k in (k for k in kept if elements[k].startswith("PVSystem.")):
+        np.maximum(values[2 * k], 0, out=values[2 * k])  # an inverter on standby draws a trace
     kept.sort(key=elements.__getitem__)
     kvar = {row: values[2 * k + 1].copy() for row, k in enumerate(kept) if 2 * k + 1 in gaps}
     readings = _readings([elements[k] for k in kept], values[2 * np.array(kept)], kvar, local_s)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from es_dss.errors import InputError
-from es_dss.system.text import narrow
+from es_dss.system.text import date_text, narrow
 
 DAY_S = 86_400
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -133,5 +133,4 @@ def _day_number(date: str, day_first: bool) -> int | None:
 
 
 def stamp_text(local_s: int) -> str:
-    """Such as 2024-01-31 18:30."""
-    return str(np.datetime64(int(local_s), "s")).replace("T", " ").removesuffix(":00")
+    return date_text(np.datetime64(int(local_s), "s"))

@@ -48,9 +48,11 @@ def open_table(source: Any) -> Table | None:
     return _of_workbook(source) if is_workbook(source) else _of_csv(source)
 
 
-def first_sheet(path: Path) -> list[list[Any]]:
+def first_sheet_as_csv(path: Path) -> str:
     """Of those that hold anything."""
-    return next((rows for rows in _sheets(path).values() if rows), [])
+    rows, out = next(filter(None, _sheets(path).values()), []), io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(map(text_of_cell, row) for row in rows)
+    return out.getvalue()
 
 
 def text_of_cell(value: Any) -> str:
