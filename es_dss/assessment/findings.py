@@ -24,6 +24,7 @@ from es_dss.reading.changes import doubts_about
 from es_dss.reading.responses import HUNTING
 from es_dss.remedies.change import Change
 from es_dss.remedies.registry import kind_of
+from es_dss.system.text import date_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -276,9 +277,16 @@ class Assessment:
             joined["state"] += [state] * len(values)
         return joined
 
+    def dates(self, heading: str, steps: np.ndarray) -> Columns:
+        """A column of these steps' dates; without meter readings, none."""
+        clock = self.base.series_solver.series.clock
+        readings = clock and clock.readings
+        return {heading: [*map(date_text, readings.times[steps])]} if readings else {}
+
     def step_columns(self) -> Columns:
         named = self.scenarios and not self.scenarios.clock
         tail = {"scenario": list(self.scenarios.feeders)} if self.scenarios and named else {}
+        tail |= self.dates("time", np.arange(len(self.hours)))
         return self._by_state(
             lambda _, results: {
                 "hour": self.hours,
@@ -297,20 +305,17 @@ class Assessment:
             own = results.by_voltage.ever_outside
             fed_by, affected = results.customers.fed_by, results.customers_outside
             own = own[np.argsort(-np.maximum(below, above)[own], kind="stable")]
+            ends = results.by_voltage.lowest_pu.step, results.by_voltage.highest_pu.step
+            worst = np.where(below > above, *ends)[own]
             return {
                 "node": [results.voltages.names[k] for k in own],
                 "lowest_pu": results.by_voltage.lowest_pu.value[own],
                 "highest_pu": results.by_voltage.highest_pu.value[own],
                 "hours_outside": results.by_voltage.hours_outside[own],
-                "worst_hour": self.hours[
-                    np.where(
-                        below > above,
-                        results.by_voltage.lowest_pu.step,
-                        results.by_voltage.highest_pu.step,
-                    )[own]
-                ],
+                "worst_hour": self.hours[worst],
                 "customers": [" ".join(filter(affected.__contains__, fed_by[k])) for k in own],
                 **_coordinates(self.runs[state], ([bus] for bus in results.voltages.bus[own])),
+                **self.dates("worst_time", worst),
             }
 
         return self._by_state(columns)
@@ -328,6 +333,7 @@ class Assessment:
                 "peak_hour": self.hours[results.by_element.loading_percent.step[own]],
                 "normal_amps": results.by_element.normal_amps[own],
                 **_coordinates(run, (run.series_solver.feeder.buses_of[n.lower()] for n in names)),
+                **self.dates("peak_time", results.by_element.loading_percent.step[own]),
             }
 
         return self._by_state(columns)

@@ -101,9 +101,10 @@ def optimize(
     from es_dss.report.results import result_file_names, write_drawn
 
     several_objectives = len(",".join(objective or []).split(",")) > 1
-    names = result_file_names(scenarios, several_objectives, len(counts) > 1)
-    keep_inputs(out, names, loaded, scenarios, sites, monitor)
     conditions = read_scenarios(loaded, scenarios, steps, day)
+    with_clock = bool(conditions and conditions.clock)
+    names = result_file_names(scenarios, with_clock, several_objectives, len(counts) > 1)
+    keep_inputs(out, names, loaded, scenarios, sites, monitor)
     say(*(conditions.remarks if conditions else ()))
     with terminal.progress_bar("Searching") as progress:
         problem = es_dss.PlacementProblem(

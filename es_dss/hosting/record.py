@@ -107,7 +107,9 @@ class Hosting:
                 strict=False,
             )
         ]
-        return _columns(["state", "place", "kw", "limit", "where", "hour", "x", "y", "kv"], rows)
+        names = ["state", "place", "kw", "limit", "where", "hour", "x", "y", "kv"]
+        steps = np.concatenate([found.step for found in self.by_state.values()])
+        return _columns(names, rows) | self.assessment.dates("time", steps)
 
     def step_columns(self) -> Columns:
         rows = [

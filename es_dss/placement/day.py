@@ -44,6 +44,7 @@ class DayRun:
     lowest_ncl_voltage_ratio: float
     max_error_pu: float  # of the day without springs, against OpenDSS
     hours_by_mode: dict[str, tuple[float, float]] = field(default_factory=dict)  # capacitive first
+    start: str = ""  # the date and time, of meter readings
 
     def hours_outside(self, state: str) -> float:
         """For how long any monitored voltage is outside the band."""
@@ -104,6 +105,7 @@ def run_day(
     return DayRun(
         hours=(series.hours - series.clock.start_hour).tolist(),
         step_h=step_h,
+        start=str(series.clock.date(series.clock.start_hour)) if series.clock.readings else "",
         courses=courses,
         kvar=dict(zip(names, kvar.tolist(), strict=True)) if kvar.size else {},
         ncl_kwh=dict(zip(names, kwh[0].tolist(), strict=True)),

@@ -101,8 +101,8 @@ class TimeSeriesSolver:
 
     def name(self, step: int) -> str:
         hour = self.series.hours[step]
-        if self.series.clock:
-            return f"hour {hour:,.6g}"
+        if clock := self.series.clock:
+            return clock.text(hour) if clock.readings else f"hour {hour:,.6g}"
         return f"scenario {hour:.0f}" if hour else "the snapshot"
 
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from es_dss.assessment.findings import Assessment
 from es_dss.errors import InputError, require
+from es_dss.model.conditions import Clock
 from es_dss.model.design import check_choice
 from es_dss.powerflow.series_results import TimeSeriesResults
 from es_dss.reading.changes import element_of
@@ -55,7 +56,7 @@ def plot_assessment(assessment: Assessment, *, ax: Axes | None = None) -> Axes:
         ax.plot(hours, results.by_step.highest_pu, line, **look)
     ax.set_ylabel("Lowest and highest voltage (p.u.)")
     if clock:
-        style.hour_axis(ax, hours[-1], clock.start_hour)
+        style.clock_axis(ax, clock, hours[-1])
     else:
         ax.set_xlabel("Scenario")
         ax.locator_params(axis="x", integer=True, min_n_ticks=1)
@@ -92,7 +93,7 @@ def plot_devices(assessment: Assessment, quantity: str = "kvar", *, ax: Axes | N
         ax.plot(own["hour"], own[quantity], "-" if clock else "o", linewidth=1.2, label=label)
     ax.set(xlabel="Scenario", ylabel=_QUANTITIES[quantity])
     if clock:
-        style.hour_axis(ax, assessment.hours[-1], clock.start_hour)
+        style.clock_axis(ax, clock, assessment.hours[-1])
     if 0 < len(by_device) <= _NAMED_UP_TO:
         ax.legend(frameon=False, fontsize=9)
     return ax
@@ -138,7 +139,7 @@ def through_time(assessment: Assessment) -> list[Picture]:
         return []
     if clock and clock.step_h <= 24 and assessment.hours[-1] - clock.start_hour > 72:
         first = [
-            _calendar(assessment, state, results)
+            _calendar(assessment, clock, state, results)
             for state, results in assessment.results_by_state.items()
         ]
     else:
@@ -148,11 +149,15 @@ def through_time(assessment: Assessment) -> list[Picture]:
     return [*first, Picture(caption, _durations(assessment))]
 
 
-def _calendar(assessment: Assessment, state: str, results: TimeSeriesResults) -> Picture:
+def _calendar(
+    assessment: Assessment, clock: Clock, state: str, results: TimeSeriesResults
+) -> Picture:
     """A cell is an hour, or a step if that is longer, and shows the worst step in it."""
     step_h = float(results.durations_h[0])
     rows = 24 if step_h <= 1 else max(1, int(24 // step_h))
     cell = np.floor((assessment.hours - step_h / 2) * rows / 24).astype(int)
+    first_day = int(cell[0]) // rows
+    cell -= first_day * rows
     days = int(cell[-1]) // rows + 1
     figure = style.canvas(4.6, left_in=0.7)
     panels = (
@@ -166,13 +171,13 @@ def _calendar(assessment: Assessment, state: str, results: TimeSeriesResults) ->
             grid.reshape(days, rows).T,
             aspect="auto",
             origin="lower",
-            extent=(0.5, days + 0.5, 0, 24),
+            extent=(24 * first_day, 24 * (first_day + days), 0, 24),
             interpolation="nearest",
             **style.voltage_scale(results.band_pu),
         )
         style.voltage_bar(shown, ax, results.band_pu, f"{name} (p.u.)")
         ax.set(ylabel="Hour of the day", yticks=range(0, 25, 6))
-    ax.set_xlabel("Day")
+    style.clock_axis(ax, clock, assessment.hours[-1])
     caption = f"The highest and lowest voltage, day by hour, {STATE_NAMES[state]}."
     return Picture(caption, style.png(figure))
 

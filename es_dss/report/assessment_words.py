@@ -4,6 +4,7 @@ from collections import Counter
 
 from es_dss.assessment.findings import Assessment, Summary
 from es_dss.errors import plural, some
+from es_dss.model.conditions import Clock
 from es_dss.model.customers import shares_a_service
 from es_dss.model.feeder import Feeder
 from es_dss.report.check_words import moment
@@ -42,14 +43,20 @@ def period(found: Assessment) -> str:
         return f"in {plural(len(found.hours), 'scenario')}, whose weights count as hours"
     if scenarios.day:
         return f"through day {scenarios.day}"
-    return f"through {hours_text(total)}"
+    return dates_text(scenarios.clock) or f"through {hours_text(total)}"
+
+
+def dates_text(clock: Clock) -> str:
+    """Empty unless it is on meter readings."""
+    ends = clock.start_hour, clock.hour(clock.n_steps - 1)
+    return "from {} to {}".format(*map(clock.text, ends)) if clock.readings else ""
 
 
 def when(found: Assessment, hour: float) -> str:
     if not found.scenarios:
         return ""
-    if found.scenarios.clock:
-        return f" {'on' if found.hours[-1] > 24 else 'at'} {moment(found, hour)}"
+    if clock := found.scenarios.clock:
+        return f" {'on' if clock.readings or found.hours[-1] > 24 else 'at'} {moment(found, hour)}"
     return f" in scenario {moment(found, hour)}"
 
 

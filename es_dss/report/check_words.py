@@ -8,7 +8,8 @@ def moment(found: Assessment, hour: float) -> str:
     """A step's time, with its day if the run goes beyond the first; or its scenario's name."""
     if found.scenarios and not found.scenarios.clock:
         return list(found.scenarios.feeders)[max(round(hour) - 1, 0)]
-    return time_text(hour, with_day=found.hours[-1] > 24)
+    clock = found.base.series_solver.series.clock
+    return (clock.text if clock else time_text)(hour, found.hours[-1] > 24)
 
 
 def check_lines(found: Assessment) -> list[str]:

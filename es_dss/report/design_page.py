@@ -74,6 +74,8 @@ def _when(result: Result, scenario: str) -> str:
         start = 24 * (((result.scenarios and result.scenarios.day) or 1) - 1)
         hour = start + int(match[1]) + int(match[2]) / 60 + float(match[3] or 0) / 3600
         return f" on {time_text(hour)}"
+    if result.day and result.day.start:
+        return f" on {scenario}"
     return f" in scenario {scenario}" if scenario else ""
 
 

@@ -182,7 +182,7 @@ def plot_day(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.set(
         ylabel="Lowest and highest voltage (p.u.)",
     )
-    style.hour_axis(ax, run.hours[-1])
+    style.hour_axis(ax, run.hours[-1], start=np.datetime64(run.start) if run.start else None)
     style.legend_above(ax)
     return ax
 
@@ -211,5 +211,5 @@ def plot_day_modes(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.figure.colorbar(cells, ax=ax, fraction=0.03, pad=0.02, label="kvar (capacitive below 0)")
     ax.set_yticks(range(len(run.kvar)), [style.plain(site) for site in run.kvar], fontsize=8)
     ax.set_ylim(rows[-1], rows[0])
-    style.hour_axis(ax, run.hours[-1])
+    style.hour_axis(ax, run.hours[-1], start=np.datetime64(run.start) if run.start else None)
     return ax

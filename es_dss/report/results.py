@@ -15,7 +15,6 @@ from es_dss.placement.description import Flows
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.result import Result, load_result
 from es_dss.powerflow.flow import Flow
-from es_dss.reading.scenarios import SIMULATIONS
 from es_dss.remedies.layout import Layout, lay_out
 from es_dss.report.drawing_process import draw_here
 from es_dss.system.files import PathLike, write_files
@@ -73,11 +72,13 @@ def write_drawn(
     return write_files(out, files, problem.inputs, stale)
 
 
-def result_file_names(scenarios: str | None, with_front: bool, with_counts: bool) -> list[str]:
+def result_file_names(
+    scenarios: str | None, with_clock: bool, with_front: bool, with_counts: bool
+) -> list[str]:
     """What `write_results` writes, for those who must know before the search."""
     wanted = {
         "scenarios.csv": scenarios,
-        "day.csv": scenarios in SIMULATIONS,
+        "day.csv": with_clock,
         "front.csv": with_front,
         "counts.csv": with_counts,
     }

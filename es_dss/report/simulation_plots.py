@@ -82,7 +82,7 @@ def plot_tank(simulation: Simulation, heater: str | None = None, *, ax: Axes | N
     power.set(ylim=(0, 3.5 * heaters.kw[tank]), ylabel="Element, shaded (kW)")
     power.set_yticks(heaters.kw[tank] * np.array([0, 0.5, 1]))
     power.spines["top"].set_visible(False)
-    style.hour_axis(ax, hours[-1], simulation.base.model.period.start_hour)
+    style.clock_axis(ax, simulation.base.model.period.clock, hours[-1])
     style.legend_above(ax)
     return ax
 

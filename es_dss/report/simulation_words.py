@@ -8,12 +8,11 @@ import numpy as np
 
 from es_dss.errors import plural, some
 from es_dss.remedies.registry import ALL_KINDS, any_kind_of
-from es_dss.report.assessment_words import grown_name, hours_text
+from es_dss.report.assessment_words import dates_text, grown_name, hours_text
 from es_dss.report.tables import figure, money
 from es_dss.simulation.intervals import Estimate, counts_differ, mean_of
 from es_dss.simulation.record import MOST_UNMET_RISE, Simulation, Trial, estimates, unmet_rise
 from es_dss.simulation.results import Results
-from es_dss.system.text import time_text
 
 _MOST_SITES = 12
 # One heater's unmet heat is worth a sentence once it rises by this share of its demand.
@@ -51,7 +50,8 @@ def name_of(trial: Trial) -> str:
 def verdict(run: Simulation) -> list[str]:
     model = run.base.model
     day, band = run.scenarios.day, "{:g} to {:g} p.u.".format(*model.band_pu)
-    period = f"day {day}" if day else hours_text(model.period.hours)
+    period = f"through day {day}" if day else f"through {hours_text(model.period.hours)}"
+    period = dates_text(model.period.clock) or period
     lines = [f"On {grown_name(model.feeder)} with plain thermostats, {_violations(run.base)}."]
     if run.trials:
         best = run.trials[0]
@@ -60,7 +60,7 @@ def verdict(run: Simulation) -> list[str]:
         basis = f"{model.samples:,} samples of the hot-water draws. Brackets are 95% intervals."
     else:
         basis = "one sample of the hot-water draws, so chance may explain any difference."
-    lines += [f"That is for the band of {band}, through {period}, from {basis}"]
+    lines += [f"That is for the band of {band}, {period}, from {basis}"]
     lines += run.scenarios.remarks
     if not run.trials:
         return [*lines, *_side_effects(run.base, None), _next(run)]
@@ -175,7 +175,7 @@ def _side_effects(base: Results, trial: Trial | None) -> Iterator[str]:
         name = results.model.heaters.name[rise.argmax()]
         yield f"Warning: at the heater {name}, {rise.max():.1%} more of the heat is unmet."
     hour = float(np.quantile(results.by_sample["peak_hour"], 0.5, method="lower"))
-    when = time_text(hour, with_day=results.model.period.n_days > 1)
+    when = results.model.period.clock.text(hour, results.model.period.n_days > 1)
     peak = "rebound peak" if now["peak_kw"] > 1.1 * was["peak_kw"] else "peak"
     yield f"Their mean {peak} is {against('peak_kw', 'kW')}, typically at {when}."
     before, after = (r.by_sample["loading_percent"].max() for r in (base, results))
@@ -190,7 +190,7 @@ def assumptions(run: Simulation) -> list[str]:
     lines += [
         f"Steps are {60 * model.period.step_h:.3g} minutes long, after a warm-up day that is not "
         "counted. Each tank is fully mixed, and its expected power is taken off its site's load.",
-        "Only the draws are random: the other loads and the sun follow the feeder's shapes, so "
+        "Only the draws are random: the other loads and the sun follow their shapes or meters, so "
         "real days vary more than these samples do.",
     ]
     if model.feeder.controls:

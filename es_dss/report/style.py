@@ -9,7 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MultipleLocator, ScalarFormatter
+from matplotlib.ticker import MultipleLocator, ScalarFormatter
+
+from es_dss.model.conditions import Clock
 
 # Colours that stay apart for colour-blind readers (Okabe and Ito).
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
@@ -70,17 +72,34 @@ def voltage_bar(drawn: Any, ax: Axes, band_pu: tuple[float, float], label: str) 
         bar.ax.axhline(edge, color="black", linewidth=1)
 
 
-def hour_axis(ax: Axes, last_hour: float, first_hour: float = 0.0) -> None:
+def hour_axis(
+    ax: Axes, last_hour: float, first_hour: float = 0.0, start: np.datetime64 | None = None
+) -> None:
+    """`start` is the date and time at `first_hour`, where that is known."""
     ax.set_xlim(first_hour, last_hour)
+    day = None if start is None else start.astype("datetime64[D]")
+    zero_h = 0.0 if day is None else first_hour - float((start - day) / np.timedelta64(1, "h"))
+
+    def date(hour: float) -> str:
+        days = round(hour - zero_h, 6) // 24
+        return f"day {days + 1:.0f}" if day is None else str(day + np.timedelta64(int(days), "D"))
+
     if last_hour - first_hour <= 48:
-        ax.xaxis.set_major_locator(MultipleLocator(3))
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda hour, _: f"{hour % 24:02.0f}:00"))
-        day = f", from day {first_hour // 24 + 1:.0f}" if last_hour > 24 else ""
-        ax.set_xlabel(f"Time of day{day}")
+        ax.xaxis.set_major_locator(MultipleLocator(3, zero_h))
+        ax.xaxis.set_major_formatter(lambda hour, _: f"{round(hour - zero_h) % 24:02d}:00")
+        has_date = last_hour > 24 or day is not None
+        ax.set_xlabel(f"Time of day, from {date(first_hour)}" if has_date else "Time of day")
     else:
-        ax.xaxis.set_major_locator(MultipleLocator(24 * -(-(last_hour - first_hour) // 288)))
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda hour, _: f"{hour // 24 + 1:.0f}"))
-        ax.set_xlabel("Day")
+        most_ticks = 12 if day is None else 6
+        days_apart = -(-(last_hour - first_hour) // (24 * most_ticks))
+        first_tick = zero_h + 24 * ((first_hour - zero_h) // 24)
+        ax.xaxis.set_major_locator(MultipleLocator(24 * days_apart, first_tick))
+        ax.xaxis.set_major_formatter(lambda hour, _: date(hour).removeprefix("day "))
+        ax.set_xlabel("Day" if day is None else "Date")
+
+
+def clock_axis(ax: Axes, clock: Clock, last_hour: float) -> None:
+    hour_axis(ax, last_hour, clock.start_hour, clock.date(clock.start_hour))
 
 
 def legend_above(ax: Axes) -> None:

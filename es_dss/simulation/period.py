@@ -8,7 +8,6 @@ import numpy as np
 
 from es_dss.model.conditions import Clock
 from es_dss.model.heaters import days_of_draws
-from es_dss.system.text import time_text
 
 _LONGEST_STEP_S = 300
 # A quotient within this of a whole number is that number.
@@ -19,6 +18,7 @@ class Period:
     """Each of a clock's steps, in `parts` equal ones. Less than a day counts as one."""
 
     def __init__(self, clock: Clock) -> None:
+        self.clock = clock
         self.parts = math.ceil(clock.step_s / _LONGEST_STEP_S - _ROUNDING)
         self.start_hour, self.step_h = clock.start_hour, clock.step_h / self.parts
         self.n_steps = clock.n_steps * self.parts
@@ -48,4 +48,4 @@ class Period:
         return np.diff(days_of_draws(self.hour(np.arange(steps.start, steps.stop + 1))))
 
     def name(self, step: int) -> str:
-        return f"step {step + 1} ({time_text(self.hour(step + 1))})"
+        return f"step {step + 1} ({self.clock.text(self.hour(step + 1))})"

@@ -138,3 +138,29 @@ def test_a_study_knows_its_runs_by_the_readings(write):
         frame.to_csv("meters.csv")
         es_dss.run_study(asked, "study", progress=lambda count, _: done.append(count))
     assert done == [0, 1, 1, 0, 1]
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["assess", "hosting --shape sun", "optimize --springs 1 --steps 4", "simulate --samples 2"],
+)
+def test_every_page_gives_real_dates(cli, command):
+    times = pd.date_range("2024-03-30 07:00", periods=80, freq="h", tz="Europe/London", name="time")
+    frame = pd.DataFrame({"load.north6a": 1.0}, times.tz_localize(None))
+    frame.loc["2024-04-01 19:00"] = 15
+    frame.to_csv("meters.csv")
+    done = cli(*command.split(), "lv-pv", "--scenarios", "meters.csv")
+    assert done.status == 0 and "1 change of daylight saving time" in done.out
+    said = "on 2024-04-01 19:00" if command[0] in "ao" else "2024-03-30 06:00 to 2024-04-02 15:00"
+    assert said in Path("results/report.html").read_text()
+    if command == "assess":
+        steps = pd.read_csv("results/steps.csv", parse_dates=["time"])
+        assert (steps["time"] == frame.index).all()
+        assert "2024-04-01 19:00" in set(pd.read_csv("results/violations.csv")["worst_time"])
+
+
+def test_a_plot_has_the_time_of_day_and_the_date(street):
+    frame = readings("2024-07-02 07:00").set_axis(street.sites["loads"][:7], axis=1) / 1000
+    ax = es_dss.plot_assessment(es_dss.assess(street, scenarios=frame))
+    assert ax.get_xlabel() == "Time of day, from 2024-07-02"
+    assert ax.xaxis.get_major_formatter()(ax.lines[0].get_xdata()[0]) == "07:00"
