@@ -8,6 +8,7 @@ nav:
   - worked-example.md
   - model.md
   - assessing.md
+  - readings.md
   - planning.md
   - full-plans.md
   - planning-method.md

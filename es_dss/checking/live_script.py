@@ -198,6 +198,8 @@ class LiveScript:
         if not (clock := self.solver.series.clock):
             origin = "the envelope" if self.scenarios.origin == "envelope" else "a file"
             return f"the {self.solver.series.n_steps} scenarios of {origin}"
+        if clock.readings:
+            return "that of the meter readings, which profiles.dss sets up: redirect that first"
         return (
             f"{f'day {self.scenarios.day}' if self.scenarios.day else 'the year'}, which is run by "
             f"mode={clock.mode} stepsize={clock.step_s:g} number={clock.n_steps} "

@@ -61,6 +61,7 @@ def export(
                 say(f"Using the plan's growth: load times {grow_load:g} and PV times {grow_pv:g}.")
         voltage_bases = voltage_bases or ",".join(map(repr, plan.voltage_bases)) or None
     loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
+    from es_dss.checking.profiles import PROFILES, profile_files, stale_profiles
     from es_dss.remedies.unused_droop import IGNORED
     from es_dss.system.files import input_files, write_files
 
@@ -86,12 +87,12 @@ def export(
             live=True,
             scenarios=period,
         )
-    files = {"springs.dss": script, "design.dss": live}
-    wrote(write_files(out, files, input_files(loaded, design, scenarios)))
+    files = {"springs.dss": script, "design.dss": live, **profile_files(loaded, period)}
+    wrote(write_files(out, files, input_files(loaded, design, scenarios), stale_profiles(out)))
+    scripts = [(out / name).resolve() for name in (PROFILES, "design.dss") if name in files]
     say(
         "In OpenDSS, with the controls free:",
-        f'  Redirect "{loaded.path}"',
-        f'  Redirect "{(out / "design.dss").resolve()}"',
+        *(f'  Redirect "{path}"' for path in (loaded.path, *scripts)),
         f"For {run.mode} mode with the controls frozen, springs.dss takes its place. That holds at "
         "one operating point only.",
     )

@@ -94,6 +94,7 @@ def plan(
 ) -> None:
     """The cheapest design that brings the feeder within its limits."""
     loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
+    from es_dss.checking.profiles import PROFILES
     from es_dss.inputs.prices import offered, read_prices
     from es_dss.planning.watch import status
     from es_dss.remedies.registry import placeholder_prices
@@ -105,6 +106,8 @@ def plan(
     offered(read_prices(prices) if prices else placeholder_prices(), devices, full)
     with stopping_cleanly(), logging_shown("es_dss" if verbose else status.name):
         conditions = read_scenarios(loaded, scenarios, None, day)
+        if conditions and conditions.clock and conditions.clock.readings:
+            keep_inputs(out, [PROFILES], loaded)
         with terminal.progress_bar("Planning") as progress:
             made = es_dss.plan(
                 loaded,

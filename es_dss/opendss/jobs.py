@@ -18,7 +18,7 @@ from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.inventory import read_inventory, read_node_order
 from es_dss.opendss.live import read_setting, run_live
 from es_dss.opendss.powers import PowerReader
-from es_dss.opendss.records import Installation, Measurement, Unmetered
+from es_dss.opendss.records import Installation, Measurement, MeterShape, Unmetered
 from es_dss.opendss.responding import respond_in, respond_through
 from es_dss.opendss.resting import rest_states
 from es_dss.opendss.script.reader import Script
@@ -124,6 +124,15 @@ def find_unmetered(engine: Engine, files: CircuitFiles, elements: tuple[str, ...
     return metering.unmetered(engine, elements)
 
 
+def read_meter_shapes(
+    engine: Engine, files: CircuitFiles, clock: Clock
+) -> tuple[list[str], list[MeterShape], str]:
+    """What `metering.meter_shapes` gives, and the mode that the files leave."""
+    script = conditions.compile_files(engine, files, for_series=True)
+    assert clock.readings
+    return *metering.meter_shapes(engine, clock.readings, files.growth), script.solves.mode
+
+
 JOBS: dict[str, Callable[..., Any]] = {
     job.__name__: job
     for job in (
@@ -145,5 +154,6 @@ JOBS: dict[str, Callable[..., Any]] = {
         clock_meeting,
         follow_controls,
         find_unmetered,
+        read_meter_shapes,
     )
 }

@@ -7,6 +7,7 @@ from pathlib import Path
 from es_dss.assessment.findings import Assessment
 from es_dss.checking.live_check import checked_text
 from es_dss.checking.live_script import LiveScript
+from es_dss.checking.profiles import profile_files, stale_profiles
 from es_dss.errors import InputError, require
 from es_dss.inputs.designs import mixed_design_csv
 from es_dss.model.feeder import Feeder
@@ -37,6 +38,8 @@ _MODELS = (
 
 def write_plan(plan: Plan, out: PathLike) -> list[Path]:
     """Write plan.json, design.csv, design.dss, the other tables and report.html: all, or none.
+
+    A plan on meter readings also writes profiles.dss.
 
     Parameters
     ----------
@@ -78,11 +81,12 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
             _with_coordinates(plan, found.feeder, placed), plan.operation
         ),
         "design.dss": _script(found),
+        **profile_files(found.feeder, found.scenarios),
         "options.csv": assessment_files.as_csv(plan.option_columns()),
         **assessment_files.table_files(found),
         "report.html": render(f"Plan for {titled(found.feeder)}", lead, sections),
     }
-    return write_files(out, files, found.inputs)
+    return write_files(out, files, found.inputs, stale_profiles(out))
 
 
 def _with_coordinates(plan: Plan, feeder: Feeder, placed: list[str]) -> Iterator[dict]:

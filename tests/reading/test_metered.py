@@ -164,3 +164,42 @@ def test_a_plot_has_the_time_of_day_and_the_date(street):
     ax = es_dss.plot_assessment(es_dss.assess(street, scenarios=frame))
     assert ax.get_xlabel() == "Time of day, from 2024-07-02"
     assert ax.xaxis.get_major_formatter()(ax.lines[0].get_xdata()[0]) == "07:00"
+
+
+def stepped_pu(count, *files):
+    """[step, node], with only Solve after the files."""
+    plain.redirect(*files)
+    assert dss.Solution.Number() == count
+    plain.run("set number=1 tolerance=1e-9 maxiterations=100")
+    return np.array([plain.run("solve") or dss.Circuit.AllBusMagPu()[3:] for _ in range(count)])
+
+
+@pytest.mark.parametrize("text", [VALLEY, REGULATED], ids=["plain", "regulated"])
+@pytest.mark.parametrize("start", ["2024-07-02 00:00", "2024-07-02 00:30"])
+def test_plain_opendss_runs_the_period_from_the_export(cli, write, text, start):
+    master, frame = write(text), readings(start, 20)
+    design = "device,site,kva,nclp,ves,controls\nspring,farm.3,,0.5,0.4,respond\n"
+    design += "statcom,farm.1,90,,,respond\nvolt_var,roof,,,,respond"
+    options = "--scenarios", write(frame.to_csv(), "meters.csv"), "--design", write(design, "d.csv")
+    done = cli("export", master, *options)
+    assert done.status == 0 and "design.dss is up to" not in done.err
+    assert cli("assess", master, *options, "--out", "ours").status == 0
+    steps = pd.read_csv("ours/steps.csv")
+    check(steps[:20], stepped_pu(20, master, "results/profiles.dss"))
+    check(steps[20:], stepped_pu(20, master, "results/profiles.dss", "results/design.dss"), 1e-4)
+
+
+def test_a_plan_on_readings_holds_in_plain_opendss(cli, write):
+    master, meters = write(REGULATED), write((readings(count=20) * 1.5).to_csv(), "meters.csv")
+    command = "plan", master, "--full", "--devices", "setpoint,statcom", "--band-pu", 0.985, 1.04
+    assert cli(*command, "--scenarios", meters).status == 0
+    assert es_dss.load_plan("results").within_limits
+    before, after = (
+        stepped_pu(20, master, "results/profiles.dss", *more)
+        for more in ([], ["results/design.dss"])
+    )
+    assert before.min() < 0.985 - 1e-3 < 0.985 - 1e-4 < after.min() < after.max() < 1.04 + 1e-4
+    cli("plan", master, "--devices", "statcom")
+    assert not Path("results/profiles.dss").exists()
+    own = write("! The user's own", "results/profiles.dss")
+    assert cli("plan", master, "--devices", "statcom").status == 0 and own.exists()

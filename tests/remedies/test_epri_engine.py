@@ -50,9 +50,11 @@ DESIGN = [
 ]
 
 
-@pytest.mark.skipif(
+pytestmark = pytest.mark.skipif(
     not importlib.util.find_spec("py_dss_interface"), reason="the extra dev has EPRI's engine"
 )
+
+
 def test_every_remedy_runs_in_epris_engine(write):
     assert {kind_of(row).name for row in DESIGN} == set(REMEDIES)
     feeder = es_dss.load_feeder(write(TOWN + MORE))
@@ -68,3 +70,22 @@ def test_every_remedy_runs_in_epris_engine(write):
     ours_pu, nodes = run.by_voltage.lowest_pu.value, changed.named_pairs(run.voltages.nodes)
     volts = np.array([theirs[first] - theirs.get(second, 0) for first, second in nodes])
     assert np.abs(np.abs(volts) / run.voltages.base_volts - ours_pu).max() < 1e-5
+
+
+def test_meter_readings_run_in_epris_engine(cli, write):
+    meters = (
+        "time,house,house kvar,roof,field\n2024-05-01 12:00,1,0,2,90\n2024-05-01 12:15,7,2,3,40"
+    )
+    options = write(TOWN), "--scenarios", write(meters, "meters.csv")
+    cli("export", *options, "--design", write("device,site\n", "nothing.csv"))
+    scripts = options[0], Path("results/profiles.dss").resolve(), write("solve", "solve.dss")
+    tight = write("set tolerance=1e-9 maxiterations=100", "tight.dss")
+    answer = Path("volts.json").resolve()
+    subprocess.run([sys.executable, "-c", RUN, answer, *scripts[:2], tight, scripts[2]], check=True)
+    theirs = {node: complex(*parts) for node, parts in json.loads(answer.read_text()).items()}
+
+    last = [*es_dss.load_scenarios(es_dss.load_feeder(options[0]), options[2]).feeders.values()][-1]
+    ours = es_dss.solve(last).voltages["volts"]
+    assert ours.to_dict() == pytest.approx(
+        {node: abs(theirs[node]) for node in ours.index}, 1e-5, 1e-3
+    )
