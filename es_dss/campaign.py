@@ -12,8 +12,9 @@ from es_dss.report.study_files import FIGURE_FORMATS, study_file_names, write_st
 from es_dss.study import journal
 from es_dss.study.algorithms import own_algorithms
 from es_dss.study.cases import Case, inputs_of, make_cases, read_study_file
-from es_dss.study.execution import execute
+from es_dss.study.execution import check_jobs
 from es_dss.study.outcome import Study, summarise_study
+from es_dss.study.searches import run_searches
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike, check_writable, refuse_to_overwrite
 
@@ -82,8 +83,7 @@ def conduct(
     algorithms: Mapping[str, Any] | None = None,
 ) -> tuple[Study, list[Case]]:
     """Do the missing runs. Only the journal is written."""
-    if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
-        raise InputError(f"jobs is {jobs!r}. Give a whole number from 1.")
+    check_jobs(jobs)
     asked = read_study_file(file, own := own_algorithms(algorithms))
     check_writable(out)
     path = file if isinstance(file, Path) else None
@@ -105,10 +105,10 @@ def conduct(
     report = progress or (lambda done, total: None)
     report(done, len(wanted))
     with (
-        journal.appending(out) as append,
-        contextlib.closing(execute(tasks, jobs, scheduler)) as ended,
+        journal.appending(out / journal.FILE_NAME) as append,
+        contextlib.closing(run_searches(tasks, jobs, scheduler)) as ended,
     ):
-        for run in ended:
+        for _, run in ended:
             append(run)
             runs[run.case, run.seed] = run
             done += 1

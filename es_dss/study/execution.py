@@ -1,82 +1,77 @@
-"""Runs a study's cases here, in local processes, or on a Dask cluster."""
+"""Does the tasks of a study or a fleet here, in local processes, or on a Dask cluster."""
 
 import concurrent.futures
 import contextlib
-import functools
-import pickle
-import time
+import signal
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
+from typing import Any, TypeVar
 
 import loky
 
-from es_dss.errors import EsDssError, InputError
-from es_dss.placement.methods import search
-from es_dss.study.cases import Case
+from es_dss.errors import InputError
 from es_dss.study.cluster import Cluster, connected
-from es_dss.study.journal import Run
-from es_dss.system.version import VERSION
 
-Task = tuple[Case, int]
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+# A function that raises nothing, and its arguments.
+Call = tuple[Callable[..., Any], tuple[Any, ...]]
 
 # Workers whose parent was killed leave after this long.
 _IDLE_S = 20
+_ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1"}
 
 
-@functools.lru_cache(maxsize=2)
-def _unpack(packed: bytes) -> Case:
-    return pickle.loads(packed)
-
-
-def run_one(packed: bytes, key: str, seed: int) -> Run:
-    """The case travels whole, so a worker needs neither the feeder's files nor OpenDSS."""
-    found, error, start = None, "", time.perf_counter()
-    try:
-        case = _unpack(packed)
-        method = case.own.fresh() if case.own else case.method
-        found = search(case.problem, method, seed, case.population, case.generations)
-    except Exception as failure:
-        error = str(failure) if isinstance(failure, EsDssError) else repr(failure)
-    seconds = time.perf_counter() - start
-    return Run(case=key, seed=seed, version=VERSION, seconds=seconds, found=found, error=error)
+def check_jobs(jobs: int | None) -> None:
+    if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
+        raise InputError(f"jobs is {jobs!r}. Give a whole number from 1.")
 
 
 def execute(
-    tasks: Sequence[Task], jobs: int | None, scheduler: str | None
-) -> Generator[Run, None, None]:
-    """The runs, in the order in which they end."""
-    pack = functools.lru_cache(maxsize=2)(pickle.dumps)
+    tasks: Sequence[Task],
+    call: Callable[[Task], Call],
+    died: Callable[[Task, str], Outcome],
+    jobs: int | None,
+    scheduler: str | None,
+    never_here: bool = False,
+) -> Generator[tuple[Task, Outcome], None, None]:
+    """Each task with its outcome, in the order in which they end.
+
+    `call` is asked only when a task's turn comes. `died` gives the outcome of one that takes its
+    worker with it. A single job is done in this process, unless `never_here`.
+    """
     jobs = min(jobs or loky.cpu_count(), len(tasks))
-    if jobs <= 1 and not (scheduler and tasks):
-        yield from (run_one(pack(case), case.key, seed) for case, seed in tasks)
+    if jobs <= 1 and not (scheduler or never_here):
+        for task in tasks:
+            function, arguments = call(task)
+            yield task, function(*arguments)
         return
     waiting, suspects = deque(tasks), deque[Task]()
     while waiting or suspects:
-        # A process that dies takes every pending run with it. Alone, only the culprit fails.
+        # A process that dies takes every pending task with it. Alone, only the culprit fails.
         queue = suspects or waiting
         with _cluster(scheduler) if scheduler else _processes(jobs) as (executor, width):
-            for (case, seed), future in _drain(executor, queue, 1 if suspects else width, pack):
+            for task, future in _drain(executor, queue, 1 if suspects else width, call):
                 if not (failure := future.exception()):
-                    yield future.result()
+                    yield task, future.result()
                 elif isinstance(failure, BrokenExecutor) and queue is waiting:
-                    suspects.append((case, seed))
+                    suspects.append(task)
                 else:
-                    version, error = VERSION, f"The worker died: {failure!r}"[:300]
-                    yield Run(case=case.key, seed=seed, version=version, seconds=0, error=error)
+                    yield task, died(task, f"The worker died: {failure!r}"[:300])
 
 
 def _drain(
-    executor: Executor, queue: deque[Task], width: int, pack: Callable[[Case], bytes]
+    executor: Executor, queue: deque[Task], width: int, call: Callable[[Task], Call]
 ) -> Iterator[tuple[Task, Future]]:
-    """Keeps `width` runs in flight until the queue is empty or the executor breaks."""
+    """Keeps `width` tasks in flight until the queue is empty or the executor breaks."""
     pending: dict[Future, Task] = {}
     try:
         while True:
             with contextlib.suppress(BrokenExecutor):
                 while queue and len(pending) < width:
-                    case, seed = queue[0]
-                    future = executor.submit(run_one, pack(case), case.key, seed)
+                    function, arguments = call(queue[0])
+                    future = executor.submit(function, *arguments)
                     pending[future] = queue.popleft()
             if not pending:
                 return
@@ -111,7 +106,9 @@ def _lost(executor: Executor) -> InputError:
 @contextlib.contextmanager
 def _processes(jobs: int) -> Iterator[tuple[Executor, int]]:
     """loky neither forks a running program nor imports the caller's script again."""
-    executor = loky.ProcessPoolExecutor(jobs, timeout=_IDLE_S, env={"OPENBLAS_NUM_THREADS": "1"})
+    # Ctrl-C reaches every process of the terminal. This one decides, and kills the workers.
+    deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+    executor = loky.ProcessPoolExecutor(jobs, timeout=_IDLE_S, env=_ONE_CORE, **deaf)
     try:
         yield executor, 2 * jobs
     except BaseException:

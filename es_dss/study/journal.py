@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -11,6 +12,7 @@ from es_dss.placement.methods import Found
 from es_dss.system.files import unwritable
 
 FILE_NAME = "runs.jsonl"
+Entry = TypeVar("Entry", bound=BaseModel)
 
 
 class Run(BaseModel):
@@ -28,27 +30,26 @@ class Run(BaseModel):
 
 
 def read_runs(folder: Path) -> dict[tuple[str, int], Run]:
-    """The runs that succeeded. A line that a kill cut short is passed over, and runs again."""
-    runs, path = {}, folder / FILE_NAME
+    """The runs that succeeded."""
+    return {(run.case, run.seed): run for run in entries(folder / FILE_NAME, Run) if run.found}
+
+
+def entries(path: Path, kind: type[Entry]) -> Iterator[Entry]:
+    """A line that a kill cut short is passed over, so its work is done again."""
     with _writing(path):
         lines = path.read_bytes().splitlines() if path.is_file() else []
     for line in lines:
         with contextlib.suppress(ValidationError):
-            run = Run.model_validate_json(line)
-            if run.format != 1:
-                raise InputError(
-                    f"{path} has format {run.format}. Upgrade es-dss to go on with it."
-                )
-            if run.found:
-                runs[run.case, run.seed] = run
-    return runs
+            entry = kind.model_validate_json(line)
+            if (number := getattr(entry, "format", 1)) != 1:
+                raise InputError(f"{path} has format {number}. Upgrade es-dss to go on with it.")
+            yield entry
 
 
 @contextlib.contextmanager
-def appending(folder: Path) -> Iterator[Callable[[Run], None]]:
-    path = folder / FILE_NAME
+def appending(path: Path) -> Iterator[Callable[[BaseModel], None]]:
     with _writing(path):
-        folder.mkdir(parents=True, exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         file = path.open("a+b", buffering=0)
     with file:
         with _writing(path):
@@ -57,9 +58,9 @@ def appending(folder: Path) -> Iterator[Callable[[Run], None]]:
                 if file.read(1) != b"\n":
                     file.write(b"\n")
 
-        def append(run: Run) -> None:
+        def append(entry: BaseModel) -> None:
             with _writing(path):
-                file.write(run.model_dump_json().encode() + b"\n")
+                file.write(entry.model_dump_json().encode() + b"\n")
 
         yield append
 
