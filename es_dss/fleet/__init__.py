@@ -1,0 +1,1 @@
+"""One command on many feeders: finding them, sending them to workers, and resuming."""
