@@ -14,6 +14,7 @@ nav:
   - planning-method.md
   - remedies.md
   - hosting.md
+  - fleets.md
   - heaters.md
   - your-feeder.md
   - commands.md

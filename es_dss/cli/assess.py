@@ -1,26 +1,30 @@
 """es-dss assess"""
 
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Annotated
 
 from typer import Option
 
 import es_dss
+from es_dss.cli.fleet import on_each_feeder
 from es_dss.cli.options import (
     DESIGN,
     NCL_MODELS,
     Band,
     DayNumber,
     DeadBand,
-    FeederName,
+    Feeders,
     GrowLoad,
     GrowPv,
+    Jobs,
     Monitor,
     NclLimit,
     Out,
     Point,
     Reference,
     ScenarioName,
+    Scheduler,
     Slope,
     VoltageBases,
 )
@@ -38,7 +42,7 @@ from es_dss.cli.shared import (
 
 
 def assess(
-    feeder: FeederName,
+    feeder: Feeders,
     design: Annotated[Path | None, DESIGN] = None,
     point: Point = None,
     scenarios: ScenarioName = None,
@@ -65,9 +69,16 @@ def assess(
     ncl_limit: NclLimit = 0.9,
     droop_dead_band_pu: DeadBand = None,
     voltage_bases: VoltageBases = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Who is outside the limits, when, and for how long."""
-    loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
+    on_each_feeder(assess, assess_feeder, locals())
+
+
+def assess_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Assessment":
+    """The command on one feeder. `command` repeats it, if it is one of a fleet."""
+    loaded = load(asked.feeder, asked.out, asked.grow_load, asked.grow_pv, asked.voltage_bases)
     from es_dss.model.limits import checked_band
     from es_dss.reading.changes import with_changes
     from es_dss.remedies.layout import lay_out
@@ -75,33 +86,46 @@ def assess(
     from es_dss.report.assessment_files import assessment_file_names, write_with_command
 
     # Mistakes show before the year is run.
-    keep_inputs(out, assessment_file_names(bool(design)), loaded, design, scenarios, monitor)
-    devices = read_design(design, point)
+    keep_inputs(
+        asked.out,
+        assessment_file_names(bool(asked.design)),
+        loaded,
+        asked.design,
+        asked.scenarios,
+        asked.monitor,
+    )
+    devices = read_design(asked.design, asked.point)
     droop = operation(
-        devices, droop_reference_pu, droop_slope, droop_dead_band_pu, mode=mode, ncl_model=ncl_model
+        devices,
+        asked.droop_reference_pu,
+        asked.droop_slope,
+        asked.droop_dead_band_pu,
+        mode=asked.mode,
+        ncl_model=asked.ncl_model,
     ).droop
     lay_out(*with_changes(loaded, devices))
-    checked_band(band_pu)
+    checked_band(asked.band_pu)
     with stopping_cleanly():
-        conditions = read_scenarios(loaded, scenarios, None, day)
+        conditions = read_scenarios(loaded, asked.scenarios, None, asked.day)
         with terminal.progress_bar("Steps") as progress:
             found = es_dss.assess(
                 loaded,
-                devices if design else None,
+                devices if asked.design else None,
                 scenarios=conditions,
-                mode=mode,
+                mode=asked.mode,
                 droop=droop,
-                ncl_model=ncl_model,
-                controls=controls,
-                band_pu=band_pu,
-                monitor=monitor,
-                seed=seed,
+                ncl_model=asked.ncl_model,
+                controls=asked.controls,
+                band_pu=asked.band_pu,
+                monitor=asked.monitor,
+                seed=asked.seed,
                 progress=progress,
-                ncl_limit=ncl_limit,
+                ncl_limit=asked.ncl_limit,
             )
     try:
-        written = write_with_command(found, out, typed_command())
+        written = write_with_command(found, asked.out, command or typed_command())
     finally:
         terminal.show_assessment(found)
     wrote(written)
-    warn_of_replaced_page(out, "plan.json", "result.json", "hosting.csv", "samples.csv")
+    warn_of_replaced_page(asked.out, "plan.json", "result.json", "hosting.csv", "samples.csv")
+    return found

@@ -1,11 +1,13 @@
 """es-dss hosting"""
 
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Annotated, Any
 
 from typer import Option
 
 import es_dss
+from es_dss.cli.fleet import on_each_feeder
 from es_dss.cli.options import (
     DESIGN,
     NAMES,
@@ -13,14 +15,16 @@ from es_dss.cli.options import (
     Band,
     DayNumber,
     DeadBand,
-    FeederName,
+    Feeders,
     GrowLoad,
     GrowPv,
+    Jobs,
     Monitor,
     Out,
     Point,
     Reference,
     ScenarioName,
+    Scheduler,
     Slope,
     VoltageBases,
 )
@@ -38,7 +42,7 @@ from es_dss.cli.shared import (
 
 
 def hosting(
-    feeder: FeederName,
+    feeder: Feeders,
     kind: Annotated[str, Option(metavar="pv|load", help="What is added.")] = "pv",
     design: Annotated[Path | None, DESIGN] = None,
     point: Point = None,
@@ -74,9 +78,16 @@ def hosting(
     seed: Annotated[int, Option(help="Picks the places that OpenDSS checks.")] = 1,
     droop_dead_band_pu: DeadBand = None,
     voltage_bases: VoltageBases = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """How much more PV or load fits at every bus, and how much more with a design."""
-    loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
+    on_each_feeder(hosting, hosting_feeder, locals())
+
+
+def hosting_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Hosting":
+    """The command on one feeder. `command` repeats it, if it is one of a fleet."""
+    loaded = load(asked.feeder, asked.out, asked.grow_load, asked.grow_pv, asked.voltage_bases)
     from es_dss.hosting.capacity import checked_request
     from es_dss.reading.changes import with_changes
     from es_dss.remedies.layout import lay_out
@@ -84,39 +95,47 @@ def hosting(
     from es_dss.report.hosting_files import HOSTING_FILES, write_with_command
 
     # Mistakes show before the year is run.
-    keep_inputs(out, HOSTING_FILES, loaded, design, scenarios, places, monitor)
-    devices = read_design(design, point)
+    keep_inputs(
+        asked.out, HOSTING_FILES, loaded, asked.design, asked.scenarios, asked.places, asked.monitor
+    )
+    devices = read_design(asked.design, asked.point)
     droop = operation(
-        devices, droop_reference_pu, droop_slope, droop_dead_band_pu, mode=mode, ncl_model=ncl_model
+        devices,
+        asked.droop_reference_pu,
+        asked.droop_slope,
+        asked.droop_dead_band_pu,
+        mode=asked.mode,
+        ncl_model=asked.ncl_model,
     ).droop
     lay_out(*with_changes(loaded, devices))
-    asked: dict[str, Any] = {
-        "kind": kind,
-        "places": places,
-        "shape": shape,
-        "max_change": max_change,
-        "max_loading": max_loading,
-        "band_pu": band_pu,
-        "monitor": monitor,
+    limits: dict[str, Any] = {
+        "kind": asked.kind,
+        "places": asked.places,
+        "shape": asked.shape,
+        "max_change": asked.max_change,
+        "max_loading": asked.max_loading,
+        "band_pu": asked.band_pu,
+        "monitor": asked.monitor,
     }
-    checked_request(loaded, **asked)
+    checked_request(loaded, **limits)
     with stopping_cleanly():
-        conditions = read_scenarios(loaded, scenarios, None, day)
+        conditions = read_scenarios(loaded, asked.scenarios, None, asked.day)
         with terminal.progress_bar("Flows") as progress:
             room = es_dss.hosting_capacity(
                 loaded,
-                devices if design else None,
+                devices if asked.design else None,
                 scenarios=conditions,
-                mode=mode,
+                mode=asked.mode,
                 droop=droop,
-                ncl_model=ncl_model,
-                seed=seed,
+                ncl_model=asked.ncl_model,
+                seed=asked.seed,
                 progress=progress,
-                **asked,
+                **limits,
             )
     try:
-        written = write_with_command(room, out, typed_command())
+        written = write_with_command(room, asked.out, command or typed_command())
     finally:
         terminal.show_hosting(room)
     wrote(written)
-    warn_of_replaced_page(out, "plan.json", "result.json", "steps.csv", "samples.csv")
+    warn_of_replaced_page(asked.out, "plan.json", "result.json", "steps.csv", "samples.csv")
+    return room

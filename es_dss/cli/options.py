@@ -57,3 +57,14 @@ VoltageBases = Annotated[
     str | None,
     Option(metavar="KV,KV", help="Each level's nominal kV, line to line. Default: the files'."),
 ]
+Feeders = Annotated[
+    list[str],
+    Argument(
+        metavar="FEEDER...",
+        help=f"An OpenDSS master file, or {_BUNDLED}. Several, or a folder, make a fleet.",
+    ),
+]
+Jobs = Annotated[int | None, Option(metavar="N", help="Local processes. Default: one a core.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="A Dask scheduler, whose workers take their place.")
+]

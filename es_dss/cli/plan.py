@@ -1,20 +1,23 @@
 """es-dss plan"""
 
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Annotated
 
 from typer import Option
 
 import es_dss
+from es_dss.cli.fleet import on_each_feeder
 from es_dss.cli.options import (
     NCL_MODELS,
     Band,
     DayNumber,
     DeadBand,
-    FeederName,
+    Feeders,
     GrowLoad,
     GrowPv,
     IncludeDelta,
+    Jobs,
     MinKw,
     Monitor,
     NclLimit,
@@ -23,6 +26,7 @@ from es_dss.cli.options import (
     Prices,
     Reference,
     ScenarioName,
+    Scheduler,
     Sites,
     Slope,
     VesBounds,
@@ -40,7 +44,7 @@ from es_dss.cli.shared import (
 
 
 def plan(
-    feeder: FeederName,
+    feeder: Feeders,
     prices: Prices = None,
     devices: Annotated[
         str | None,
@@ -91,49 +95,65 @@ def plan(
     ] = None,
     droop_dead_band_pu: DeadBand = None,
     voltage_bases: VoltageBases = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """The cheapest design that brings the feeder within its limits."""
-    loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
+    on_each_feeder(plan, plan_feeder, locals())
+
+
+def plan_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Plan":
+    """The command on one feeder. `command` repeats it, if it is one of a fleet."""
+    loaded = load(asked.feeder, asked.out, asked.grow_load, asked.grow_pv, asked.voltage_bases)
     from es_dss.checking.profiles import PROFILES
     from es_dss.inputs.prices import offered, read_prices
     from es_dss.planning.watch import status
     from es_dss.remedies.registry import placeholder_prices
-    from es_dss.report import terminal
-    from es_dss.report.plan_files import PLAN_FILES
+    from es_dss.report import plan_words, terminal
+    from es_dss.report.plan_files import PLAN_FILES, write_with_command
 
     # Mistakes show before the year is run.
-    keep_inputs(out, PLAN_FILES, loaded, prices, scenarios, sites, monitor)
-    offered(read_prices(prices) if prices else placeholder_prices(), devices, full)
-    with stopping_cleanly(), logging_shown("es_dss" if verbose else status.name):
-        conditions = read_scenarios(loaded, scenarios, None, day)
+    keep_inputs(
+        asked.out, PLAN_FILES, loaded, asked.prices, asked.scenarios, asked.sites, asked.monitor
+    )
+    offered(
+        read_prices(asked.prices) if asked.prices else placeholder_prices(),
+        asked.devices,
+        asked.full,
+    )
+    with stopping_cleanly(), logging_shown("es_dss" if asked.verbose else status.name):
+        conditions = read_scenarios(loaded, asked.scenarios, None, asked.day)
         if conditions and conditions.clock and conditions.clock.readings:
-            keep_inputs(out, [PROFILES], loaded)
+            keep_inputs(asked.out, [PROFILES], loaded)
         with terminal.progress_bar("Planning") as progress:
             made = es_dss.plan(
                 loaded,
-                prices,
+                asked.prices,
                 scenarios=conditions,
-                devices=devices,
-                max_loading=max_loading,
-                max_cost=max_cost,
-                band_pu=band_pu,
-                monitor=monitor,
-                ncl_model=ncl_model,
-                droop=droop_of(droop_reference_pu, droop_slope, droop_dead_band_pu),
-                sites=sites,
-                include_delta=include_delta,
-                min_kw=min_kw,
-                nclp_bounds=nclp_bounds,
-                ves_bounds=ves_bounds,
-                ncl_limit=ncl_limit,
+                devices=asked.devices,
+                max_loading=asked.max_loading,
+                max_cost=asked.max_cost,
+                band_pu=asked.band_pu,
+                monitor=asked.monitor,
+                ncl_model=asked.ncl_model,
+                droop=droop_of(
+                    asked.droop_reference_pu, asked.droop_slope, asked.droop_dead_band_pu
+                ),
+                sites=asked.sites,
+                include_delta=asked.include_delta,
+                min_kw=asked.min_kw,
+                nclp_bounds=asked.nclp_bounds,
+                ves_bounds=asked.ves_bounds,
+                ncl_limit=asked.ncl_limit,
                 progress=progress,
-                full=full,
-                reserve_taps=reserve_taps,
-                max_unbalance=max_unbalance,
-                time_limit=time_limit,
+                full=asked.full,
+                reserve_taps=asked.reserve_taps,
+                max_unbalance=asked.max_unbalance,
+                time_limit=asked.time_limit,
             )
     try:
-        written = es_dss.write_plan(made, out)
+        written = write_with_command(made, asked.out, command or plan_words.command(made))
     finally:
         terminal.show_plan(made)
     wrote(written)
+    return made

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from es_dss.cli.options import Out
+from es_dss.cli.options import Jobs, Out, Scheduler
 from es_dss.cli.shared import prepare
 from es_dss.system.console import say
 
@@ -14,8 +14,8 @@ from es_dss.system.console import say
 def study(
     file: Annotated[Path, Argument(metavar="FILE.toml", help="The study file.")],
     out: Out = Path("results"),
-    jobs: Annotated[int | None, Option(help="Local processes. Default: one a core.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     figures: Annotated[
         str, Option(metavar="png|pdf|svg", help="A format for the figures, besides PNG.")
     ] = "png",

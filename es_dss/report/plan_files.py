@@ -54,6 +54,10 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
         The files written.
     """
     require(plan, Plan, "what es_dss.plan returns")
+    return write_with_command(plan, out, words.command(plan))
+
+
+def write_with_command(plan: Plan, out: PathLike, command: str) -> list[Path]:
     if not (found := plan.assessment):
         raise InputError("A plan that was read from its file has no steps. Run es_dss.plan again.")
     lead = [*words.verdict(plan, found), check_lines(found)[0]]
@@ -73,7 +77,7 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
         Section("Options", [words.options_table(plan), *[_MODELS] * with_springs]),
         Section("What is assumed", [*words.small_print(plan, found), words.prices_table(plan)]),
         *assessment_files.sections(found),
-        assessment_files.last_section(found.feeder, words.command(plan)),
+        assessment_files.last_section(found.feeder, command),
     ]
     files = {
         "plan.json": plan.model_dump_json(indent=1) + "\n",

@@ -1,7 +1,6 @@
 """A plan in a planner's words, and its tables."""
 
 from collections import Counter
-from dataclasses import replace
 
 from es_dss.assessment.findings import Assessment
 from es_dss.errors import plural, some
@@ -237,7 +236,7 @@ def bill_table(plan: Plan, most: int | None = None) -> Table:
     table = Table(
         "Bill of materials", header, rows, (0, 1), "by kind of device", "design.csv", places
     ).first(most)
-    return replace(table, rows=[*table.rows, total]) if rows else table
+    return table.with_total(total)
 
 
 def options_table(plan: Plan) -> Table:

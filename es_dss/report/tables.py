@@ -37,13 +37,15 @@ class Table:
     places: Sequence[str] = ()  # by row: a name to find on the map
     n_left_out: int = 0
     layer: int | None = None  # the map's, where the rows are of one state
+    links: Sequence[str] = ()  # by row: the page that its first cell leads to
+    has_total: bool = False  # as its last row
 
     @property
     def caption(self) -> str:
         text = ", ".join(filter(None, [self.title, self.order]))
         if not self.n_left_out:
             return text
-        shown = len(self.places) or len(self.rows)
+        shown = len(self.rows) - self.has_total
         return f"{text} (the first {shown} of {shown + self.n_left_out:,}; all are in {self.file})"
 
     def first(self, most: int | None) -> "Table":
@@ -52,6 +54,9 @@ class Table:
             return self
         left_out = len(self.rows) - most
         return replace(self, rows=self.rows[:most], places=self.places[:most], n_left_out=left_out)
+
+    def with_total(self, row: Sequence[str]) -> "Table":
+        return replace(self, rows=[*self.rows, row], has_total=True) if self.rows else self
 
 
 def volts_text(volts: float) -> str:

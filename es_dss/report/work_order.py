@@ -1,7 +1,6 @@
 """What only a full plan says: its work order, the springs' worth, and what to check on site."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from es_dss.errors import plural, some
 from es_dss.planning.record import Item, Plan
@@ -29,7 +28,7 @@ def work_order_table(plan: Plan, most: int | None = None) -> Table:
         "Work order", header, rows, (0, 1, 2, 4, 5, 7), "by group", "design.csv", places
     ).first(most)
     total = ["Total", *[""] * 5, money(plan.cost), ""]
-    return replace(table, rows=[*table.rows, total]) if rows else table
+    return table.with_total(total)
 
 
 def work_of(item: Item) -> str:

@@ -1,13 +1,11 @@
-import contextlib
-import json
 import socket
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from processes import running, two_workers, wait_until
 from small_feeders import SMALL
 
 import es_dss
@@ -38,24 +36,6 @@ def table(folder):
 def saved_runs(folder):
     path = Path(folder) / "runs.jsonl"
     return path.read_bytes().count(b"\n") if path.exists() else 0
-
-
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-@contextlib.contextmanager
-def running(*arguments, cwd=None):
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen([sys.executable, "-m", *map(str, arguments)], cwd=cwd, **quiet)
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.wait()
 
 
 def test_the_bundled_studies():
@@ -190,29 +170,20 @@ def test_a_script_with_no_main_guard_can_use_processes(study_file, write, tmp_pa
 
 @pytest.mark.long
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(study_file, tmp_path):
-    path, address_file = study_file(seeds=10, generations=60), tmp_path / "scheduler.json"
+    path = study_file(seeds=10, generations=60)
     es_dss.run_study(path, tmp_path / "local", jobs=1)
-    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    with running("dask", "scheduler", *local, "--port", 0, "--scheduler-file", address_file):
-        wait_until(lambda: address_file.exists() and address_file.read_text().endswith("}"))
-        address = json.loads(address_file.read_text())["address"]
-        worker = ("dask", "worker", address, *local, "--nthreads", 1, "--no-nanny")
-        with running(*worker) as victim, running(*worker):
-            import distributed
+    with two_workers(tmp_path) as (address, victim):
 
-            with distributed.Client(address) as client:
-                client.wait_for_workers(2, timeout=120)
+        def meddle(done, total):
+            # While the runs go on the feeder's files are away, as on another machine.
+            if done == 0:
+                (tmp_path / "net").rename(tmp_path / "away")
+            if done == 12:
+                victim.kill()
+            if done == total:
+                (tmp_path / "away").rename(tmp_path / "net")
 
-            def meddle(done, total):
-                # While the runs go on the feeder's files are away, as on another machine.
-                if done == 0:
-                    (tmp_path / "net").rename(tmp_path / "away")
-                if done == 12:
-                    victim.kill()
-                if done == total:
-                    (tmp_path / "away").rename(tmp_path / "net")
-
-            es_dss.run_study(path, tmp_path / "cluster", scheduler=address, progress=meddle)
+        es_dss.run_study(path, tmp_path / "cluster", scheduler=address, progress=meddle)
     assert table(tmp_path / "cluster").equals(table(tmp_path / "local"))
 
 

@@ -1,0 +1,117 @@
+"""A command on one feeder, or on a fleet: several, or a folder."""
+
+import inspect
+import os
+from collections.abc import Callable
+from pathlib import Path
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from es_dss.cli.shared import droop_of, read_design, typed_command
+from es_dss.errors import InfeasibleError, InputError, plural, some
+from es_dss.fleet.masters import find_feeders, is_folder
+from es_dss.system.console import say
+from es_dss.system.files import check_writable, is_file
+
+if TYPE_CHECKING:
+    from es_dss.fleet.work import Command
+
+_MAY_NAME_A_FILE = ("design", "prices", "scenarios", "monitor", "sites", "places")
+_MOST_SHOWN = 50
+
+
+def on_each_feeder(parsed: Callable[..., None], command: "Command", given: dict[str, Any]) -> None:
+    """`parsed` is the function whose parameters were `given`."""
+    options = dict(given)
+    feeders, out, jobs, scheduler = map(options.pop, ("feeder", "out", "jobs", "scheduler"))
+    if len(feeders) > 1 or is_folder(feeders[0]):
+        _fleet(parsed, command, options, feeders, out, jobs, scheduler)
+        return
+    if jobs is not None or scheduler:
+        say("Warning: --jobs and --scheduler are ignored: they share out a fleet.", error=True)
+    command(SimpleNamespace(feeder=feeders[0], out=out, **options), "")
+
+
+def _fleet(
+    parsed: Callable[..., None],
+    command: "Command",
+    options: dict[str, Any],
+    feeders: list[str],
+    out: Path,
+    jobs: int | None,
+    scheduler: str | None,
+) -> None:
+    from es_dss.fleet.running import Request, run_fleet
+    from es_dss.report import fleet_files, terminal
+    from es_dss.report.wording import flag_words, shell_line
+    from es_dss.study.execution import check_jobs
+
+    check_jobs(jobs)
+    check_writable(out)
+    files = _files_named(options)
+    _check_shared(SimpleNamespace(**options), files)
+    defaults = inspect.signature(parsed).parameters
+    typed = {name: value for name, value in options.items() if value != defaults[name].default}
+    flags = flag_words(
+        typed | ({"controls": None, "frozen": True} if typed.get("controls") is False else {})
+    )
+
+    def line(feeder: str, folder: Path) -> str:
+        return shell_line(["es-dss", parsed.__name__, feeder, *flags, "--out", str(folder)])
+
+    quiet = options | ({"verbose": False} if "verbose" in options else {})
+    request = Request(parsed.__name__, command, quiet, files, line)
+    try:
+        names = find_feeders(feeders)
+        say(f"Found {plural(len(names), 'feeder')}: {some(names.values(), _MOST_SHOWN)}.")
+        with terminal.progress_bar("Feeders") as progress:
+            fleet = run_fleet(request, names, out, jobs, scheduler, progress)
+    except KeyboardInterrupt:
+        say("Stopped. The finished feeders are saved, and the same command goes on.", error=True)
+        raise typer.Exit(130) from None
+    if fleet.n_kept:
+        say(f"Kept {plural(fleet.n_kept, 'feeder')} from an earlier run, with nothing changed.")
+    try:
+        fleet_files.write_fleet(fleet, out, typed_command())
+    finally:
+        say(*fleet_files.verdict(fleet))
+        terminal.show(fleet_files.ranking_table(fleet, _MOST_SHOWN))
+        terminal.show(fleet_files.failures_table(fleet, _MOST_SHOWN))
+    say("", f"Wrote fleet.csv, report.html and a folder for each feeder to {out}")
+    if all(entry.status for entry in fleet.entries.values()):
+        first = next(iter(fleet.entries.values()))
+        raise InfeasibleError(f"Every feeder failed. The first said: {first.error}")
+
+
+def _files_named(options: dict[str, Any]) -> dict[str, Path]:
+    from es_dss.reading.scenarios import BUILT_IN
+
+    named = {name: options.get(name) for name in _MAY_NAME_A_FILE}
+    named["scenarios"] = None if named["scenarios"] in BUILT_IN else named["scenarios"]
+    # As for a master file, a link stays a link.
+    return {k: Path(os.path.abspath(v)) for k, v in named.items() if v and is_file(v)}  # noqa: PTH100
+
+
+def _check_shared(asked: SimpleNamespace, files: dict[str, Path]) -> None:
+    """A mistake that every feeder would fail on is said once, and at once."""
+    from es_dss.inputs.bases import checked_bases
+    from es_dss.inputs.prices import offered, read_prices
+    from es_dss.model.limits import checked_band
+    from es_dss.reading.scenarios import BUILT_IN
+    from es_dss.remedies.registry import placeholder_prices
+
+    checked_band(asked.band_pu)
+    checked_bases(asked.voltage_bases)
+    droop_of(asked.droop_reference_pu, asked.droop_slope, asked.droop_dead_band_pu)
+    if asked.scenarios and asked.scenarios not in BUILT_IN and "scenarios" not in files:
+        raise InputError(
+            f"There is no scenario file {asked.scenarios!r}. Give 'daily', 'yearly', 'envelope' or "
+            "the path of a CSV file or a workbook."
+        )
+    if hasattr(asked, "prices"):
+        prices = read_prices(asked.prices) if asked.prices else placeholder_prices()
+        offered(prices, asked.devices, asked.full)
+    else:
+        read_design(asked.design, asked.point)
