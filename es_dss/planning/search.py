@@ -4,6 +4,7 @@ HiGHS proposes on the linearised limits, and exact flows decide.
 """
 
 import contextlib
+import gc
 import logging
 from collections.abc import Collection
 from typing import NamedTuple
@@ -21,7 +22,7 @@ from es_dss.planning.linearised_limits import MARGIN, LinearisedLimits, Stance
 from es_dss.planning.offers import Offers
 from es_dss.planning.proposal import Proposal
 from es_dss.planning.watch import Watch
-from es_dss.remedies.registry import REMEDIES
+from es_dss.remedies.registry import REMEDIES, is_change
 
 log = logging.getLogger(__name__)
 
@@ -72,6 +73,7 @@ class Search:
         size = len(start.flows.setting.feeder.nodes) * max(len(self.cases.members), 2)
         work = _WORK + _WORK_A_NODE * size
         self._work_ends = max(0 if minor else work, shared.watch.work + work // 4)
+        self._deferred = set[str]()  # kinds that this round does not offer
         self._doubt = np.zeros(len(goal.limits.names))  # by limit: a further margin in choosing
         if start.flows.setting.operation != operation:
             again = shared.examiner.examine(start.flows.proposal, self.cases, operation)
@@ -136,7 +138,7 @@ class Search:
                 break
             caution, most_new = cautions[turn % len(cautions)], max(1, _NOVELTY >> 2 * stalled)
             most_new *= count > 0 or set(new_kinds) != {"spring"}
-            about = self.leader
+            about, self._deferred = self.leader, self._to_defer(stalled)
             if stalled == len(cautions) and self.meets(about) and interacting:
                 about, most_new = self.examine(Proposal()) or about, _NOVELTY
             trial, will_do = self._step(about, caution, most_new, new_kinds if not count else ())
@@ -160,6 +162,16 @@ class Search:
                 turn = 0
             turn, stalled = (turn, 0) if gained else (turn + 1, stalled + 1)
 
+    def _to_defer(self, stalled: int) -> set[str]:
+        """Fractions of lumpy changes mislead the diving, and a slow search has no rounds to spare.
+
+        So where devices can stand in, those wait for a first design that meets the goal.
+        """
+        has_devices = not all(map(is_change, self.kinds))
+        if stalled or self.meets(self.leader) or not (self.is_slow and has_devices):
+            return set()
+        return {kind for kind in self.kinds if getattr(REMEDIES[kind], "is_lumpy", False)}
+
     def _cautions(self) -> tuple[float | None, ...]:
         """The ways to model the regulators, of which the next is tried when one gains nothing.
 
@@ -176,6 +188,11 @@ class Search:
         if self.meets(trial) or (trial.standing.hunts and self.shared.offers.barred):
             return False
         if self.meets(self.leader):
+            # Repairing what is worse than no plan at all can take longer than the whole search.
+            unchanged = self.shared.examiner.unchanged.standing
+            counts = [np.count_nonzero(goal.left(one)) for one in (trial.standing, unchanged)]
+            if self.is_slow and counts[0] > counts[1]:
+                return False
             hoped = now._replace(cost=goal.outlay(trial.standing) - goal.outlay(now) + now.cost)
             return self.work_left > 0 and goal.is_better(hoped, now, clearly=True)
         # The limit on work is for saving money, and never leaves a feeder without a plan.
@@ -192,6 +209,8 @@ class Search:
     ) -> tuple[Flows | None, bool]:
         """The model's choice, sized, if it is new and may gain; and whether the model is met."""
         self.shared.watch.next_round()
+        if self.is_slow:
+            gc.collect()  # the last round's model is few objects and much memory, with cycles
         limits = self.goal.limits
         model = self.linearise(about, Stance(caution, MARGIN + self._doubt[limits.limit]), most_new)
         x, self.gap = (top_up(model), None) if only_add else choose(model, self.work_left // 2)
@@ -310,7 +329,8 @@ class Search:
         if not own_only:
             # A change that alone costs more than the leader needs no column.
             worth = self.worth
-            others = [o for o in self.shared.offers.around(flows, self.kinds) if o.cost <= worth]
+            kinds = set(self.kinds) - self._deferred
+            others = [o for o in self.shared.offers.around(flows, kinds) if o.cost <= worth]
             others = [o for o in others if most_new or not o.kind.interacts]
             offers = list(dict.fromkeys([*others, *offers]))
             if not most_new or (stance.caution is None and flows.setting.feeder.regulators):
