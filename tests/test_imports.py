@@ -101,3 +101,9 @@ def test_both_ways_of_starting_the_command():
     for command in ([script], [sys.executable, "-m", "es_dss"]):
         printed = subprocess.check_output([*command, "--version"], text=True)
         assert printed == f"es-dss {es_dss.__version__}\n"
+
+
+def test_a_command_loads_neither_the_engine_nor_what_only_others_need():
+    program = "import sys; from es_dss.cli import main\ntry: main()\nfinally: print(*sys.modules)"
+    said = subprocess.check_output([sys.executable, "-c", program, "hosting", "lv-pv"], text=True)
+    assert {"opendssdirect", "pandas", "scipy.optimize", "loky"}.isdisjoint(said.split())

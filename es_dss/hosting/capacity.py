@@ -24,9 +24,9 @@ from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.limits import BAND_PU, checked_band
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.series import Series
+from es_dss.model.shapes import Shape
 from es_dss.model.spring import Droop
 from es_dss.opendss import client
-from es_dss.opendss.shapes import Shape
 from es_dss.reading.scenarios import scenarios_meeting
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike, input_files

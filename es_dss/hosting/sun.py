@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from es_dss.opendss.shapes import Shape
+from es_dss.model.shapes import Shape
 
 _HOURS = np.arange(25.0)
 # An equinox: a half sine from 06:00 to 18:00, straight between the hours.

@@ -6,9 +6,10 @@ import numpy as np
 
 from es_dss.errors import InputError, some
 from es_dss.model.conditions import MAX_STEPS, Clock
+from es_dss.model.shapes import Shape
 from es_dss.opendss import controls
 from es_dss.opendss.engine import Engine
-from es_dss.opendss.shapes import Shape, read_shape, read_signal
+from es_dss.opendss.shapes import read_shape, read_signal
 
 _SHAPED = ("load", "generator", "pvsystem", "storage", "vsource", "isource")
 _KINDS = ("daily", "yearly", "duty")

@@ -8,6 +8,7 @@ import numpy as np
 from es_dss.errors import InputError
 from es_dss.model.conditions import CircuitFiles, Clock, Condition, Scaled, Step
 from es_dss.model.elements import Network, State
+from es_dss.model.shapes import Shape
 from es_dss.opendss import conditions, metering
 from es_dss.opendss.circuit import read_circuit, read_state
 from es_dss.opendss.clock import find_clock, refuse_cvr_curves
@@ -22,7 +23,7 @@ from es_dss.opendss.records import Installation, Measurement, MeterShape, Unmete
 from es_dss.opendss.responding import respond_in, respond_through
 from es_dss.opendss.resting import rest_states
 from es_dss.opendss.script.reader import Script
-from es_dss.opendss.shapes import Shape, read_shape
+from es_dss.opendss.shapes import read_shape
 from es_dss.opendss.smartloads import Bench
 from es_dss.opendss.solving import converge
 from es_dss.opendss.stepping import read_series, solve_own_steps

@@ -10,10 +10,11 @@ import numpy as np
 
 from es_dss.model.dss_text import array, edit
 from es_dss.model.series import Powers
+from es_dss.model.shapes import Shape
 from es_dss.opendss.controls import machine_meters
 from es_dss.opendss.engine import Engine, as_complex
 from es_dss.opendss.injectors import InjectorReader
-from es_dss.opendss.shapes import Shape, read_shape
+from es_dss.opendss.shapes import read_shape
 
 _VARIABLE, _FIXED = 0, 1
 # Above Vlowpu these keep the kvar that they were given, whatever the multipliers.

@@ -18,8 +18,8 @@ from es_dss.model.conditions import Clock, Scaled
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.series import Series
+from es_dss.model.shapes import Shape
 from es_dss.opendss import client
-from es_dss.opendss.shapes import Shape
 from es_dss.powerflow.batch import solvers_of
 from es_dss.powerflow.series_results import base_results
 from es_dss.powerflow.time_series import TimeSeriesSolver

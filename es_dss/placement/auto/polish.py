@@ -4,7 +4,7 @@ import functools
 import warnings
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy  # which loads scipy.optimize on first use, and so spares the other commands
 
 from es_dss.placement.auto.trials import MARGIN, Judge, Trials
 from es_dss.powerflow.flow import TIGHT_TOLERANCE_PU
@@ -40,7 +40,7 @@ def polish(judge: Judge, start: Trials, gain_scale: float) -> Trials:
 
     with warnings.catch_warnings(), one_blas_thread():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        found = minimize(
+        found = scipy.optimize.minimize(
             part(0, 0),
             np.concatenate([start.nclp[:, 0], start.ves[:, 0]]),
             jac=part(1, 0),
