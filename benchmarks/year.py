@@ -2,9 +2,11 @@
 
 import os
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -44,19 +46,22 @@ def command_s(folder: str, name: str, *options: str) -> float:
 def against_opendss(folder: str) -> None:
     feeder = es_dss.load_feeder(ckt5())
     year = es_dss.load_scenarios(feeder, "yearly")
-    es_dss.assess(feeder, DESIGN, scenarios=year)
-    timings = {
-        "assess": command_s(folder, "assess"),
-        "a further design": seconds(lambda: es_dss.assess(feeder, DESIGN, scenarios=year)),
-    }
+    es_dss.assess(feeder, DESIGN[:1], scenarios=year)
+
+    def median_s(timing: Callable[[], float]) -> float:
+        return statistics.median(timing() for _ in range(3))
+
+    def further(**more: bool) -> float:
+        return seconds(lambda: es_dss.assess(feeder, DESIGN, scenarios=year, **more))
+
+    timings = {"assess": median_s(lambda: command_s(folder, "assess"))}
     theirs = opendss_s(ckt5())
-    timings["a design, controls responding"] = seconds(
-        lambda: es_dss.assess(feeder, DESIGN, scenarios=year, controls=True)
-    )
-    timings["plan, STATCOMs"] = command_s(folder, "plan", "--devices=statcom", "--max-loading=1e4")
+    timings["a further design"] = median_s(further)
+    timings["a design, controls responding"] = further(controls=True)
     print(f"ckt5, 8,760 hours: OpenDSS {theirs:.1f} s")
     for label, ours in timings.items():
-        print(f"  {label:32} {ours:6.1f} s  {ours / theirs:6.3f} of OpenDSS's time")
+        ratios = f"{ours / theirs:6.3f} of OpenDSS's time, {theirs / ours:4.1f} times its rate"
+        print(f"  {label:32} {ours:6.2f} s  {ratios}")
 
 
 def grow(n_steps: int, folder: str) -> None:

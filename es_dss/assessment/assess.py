@@ -1,5 +1,6 @@
 """The first question: what is wrong with this feeder, with or without a design?"""
 
+import functools
 import os
 import warnings
 from collections.abc import Iterable, Sequence
@@ -10,7 +11,14 @@ import numpy as np
 from es_dss.assessment.evidence import Evidence
 from es_dss.assessment.findings import Assessment
 from es_dss.assessment.runs import TimeSeriesRun, TimeSeriesStudy
-from es_dss.checking.steps import check_extremes, check_steps, steps_to_check
+from es_dss.checking.steps import (
+    CheckedSteps,
+    check_extremes,
+    check_steps,
+    checking_ahead,
+    extreme_steps,
+    steps_to_check,
+)
 from es_dss.checking.verification import with_base_case
 from es_dss.errors import FeederWarning, InputError
 from es_dss.inputs.designs import read_design
@@ -119,10 +127,15 @@ def assess_up_to(
         raise InputError(f"seed is {seed!r}. Give a whole number from 0.")
     changes, devices = split_design(feeder, design)
     warn_if_design_ignores(operation, devices)
-    lay_out(changed_feeder(feeder, changes), devices)  # mistakes show before the year is run
+    layout = lay_out(changed_feeder(feeder, changes), devices)  # before the year is run
     scenarios = scenarios_for(feeder, scenarios, progress)
     series = every_step(feeder, scenarios)
     study = TimeSeriesStudy(feeder, series, monitored, band_pu, progress, max_loading)
+    if devices and study.unreduced.is_long and not (changes or study.responds(layout, operation)):
+        solver = study.frozen_solver(layout)
+        with checking_ahead(study.base.results, solver, layout, operation, seed) as checked:
+            frozen = study.frozen(layout, operation)
+            return checked_assessment(study, scenarios, frozen, seed, ncl_limit, ahead=checked())
     run = None if design is None else study.run_changed(changes, devices, operation)
     if run and run.responded and run.hunted:
         warnings.warn(HUNTING, FeederWarning, stacklevel=3)
@@ -136,11 +149,21 @@ def checked_assessment(
     seed: int,
     ncl_limit: float,
     changes: Sequence[Change] = (),
+    ahead: CheckedSteps | None = None,
 ) -> Assessment:
-    """Have OpenDSS check the runs."""
+    """Have OpenDSS check the runs, as far as it has not done so `ahead` of them."""
     base, last = study.base, design or study.base
-    steps = steps_to_check([base.results, last.results], len(study.feeder.nodes), seed)
-    check = check_steps(last.series_solver, last.results.layout, last.results.operation, steps)
+    extremes = extreme_steps(base.results) | extreme_steps(last.results)
+    due = (
+        sorted(extremes.difference(ahead.steps))
+        if ahead
+        else steps_to_check(extremes, base.series_solver, seed)
+    )
+    parts = [ahead] if ahead else []
+    if due:
+        run = last.series_solver, last.results.layout, last.results.operation
+        parts.append(CheckedSteps(due, check_steps(*run, due)))
+    steps, check = functools.reduce(CheckedSteps.joined, parts)
     errors = [check_extremes(base.series_solver, base.results)]
     if last.responded or changes:
         # Those states without the design have the design's taps, so the base case is due too.

@@ -75,7 +75,7 @@ class TimeSeriesStudy:
 
     def run(self, layout: Layout, operation: Operation, from_files: bool = False) -> TimeSeriesRun:
         """With the controls as `operation` says."""
-        if not (operation.controls and self.feeder.controls and layout.design):
+        if not self.responds(layout, operation):
             return self.frozen(layout, operation)
         series = responding_series(
             self.feeder, self.series, layout, operation, self.progress, from_files
@@ -89,18 +89,25 @@ class TimeSeriesStudy:
         self, layout: Layout, operation: Operation, series_solver: TimeSeriesSolver | None = None
     ) -> TimeSeriesRun:
         """With the controls where `series_solver` has them: by default, as without the design."""
-        series_solver = series_solver or (
-            self.unreduced if len(layout.voltages) else self.base.series_solver
-        )
+        series_solver = series_solver or self.frozen_solver(layout)
         return TimeSeriesRun(series_solver, self._results(series_solver, layout, operation))
+
+    def frozen_solver(self, layout: Layout) -> TimeSeriesSolver:
+        return self.unreduced if len(layout.voltages) else self.base.series_solver
+
+    def responds(self, layout: Layout, operation: Operation) -> bool:
+        """Whether the feeder's controls answer this design."""
+        return bool(operation.controls and self.feeder.controls and layout.design)
 
     def _results(
         self, series_solver: TimeSeriesSolver, layout: Layout, operation: Operation
     ) -> TimeSeriesResults:
-        n = len(layout.sites)
-        site_pu = (
-            base_pu(self.base.series_solver, layout.nodes[:n], layout.base_volts[:n]) if n else None
-        )
+        n, site_pu = len(layout.sites), None
+        if n and (site_pu := self.base.results.site_pu(layout.sites)) is None:
+            site_pu = base_pu(self.base.series_solver, layout.nodes[:n], layout.base_volts[:n])
+        if len(layout.voltages) and series_solver.is_long:
+            feeder, series = series_solver.feeder, series_solver.series
+            series_solver = TimeSeriesSolver(feeder, series, kept=layout.nodes[n:])
         return TimeSeriesResults(
             series_solver,
             layout,

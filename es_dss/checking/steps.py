@@ -1,6 +1,10 @@
 """The cross-check of a run through many steps."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +12,8 @@ from es_dss.checking.verification import Check, cross_check
 from es_dss.errors import CrossCheckError
 from es_dss.model.design import Operation
 from es_dss.powerflow.flow import Flow, flow_of
+from es_dss.powerflow.instruments import NO_METERS
+from es_dss.powerflow.kernel.lanes import WIDTH
 from es_dss.powerflow.series_results import TimeSeriesResults
 from es_dss.powerflow.time_series import TimeSeriesSolver
 from es_dss.reading.own_models import own_limit_pu
@@ -15,6 +21,7 @@ from es_dss.remedies.layout import Layout, lay_out
 
 # The sample is so many nodes' worth of steps, within these bounds.
 _SAMPLED_NODES, _LEAST_SAMPLED, _MOST_SAMPLED = 2000, 4, 24
+_WORST = "max_error_pu", "opendss_tolerance", "limit_pu"
 
 
 def sample_size(n_nodes: int) -> int:
@@ -22,21 +29,59 @@ def sample_size(n_nodes: int) -> int:
     return int(np.clip(_SAMPLED_NODES // n_nodes, _LEAST_SAMPLED, _MOST_SAMPLED))
 
 
-def steps_to_check(
-    results_by_state: Iterable[TimeSeriesResults], n_nodes: int, seed: int
-) -> list[int]:
-    """Those of the extreme voltages and the highest loading, and a sample of the rest."""
-    extremes: set[int] = set()
-    for results in results_by_state:
-        peaks = (
-            -results.by_step.lowest_pu,
-            results.by_step.highest_pu,
-            results.by_step.loading_percent,
-        )
-        extremes |= {int(np.argmax(values)) for values in peaks}
-    rest = np.setdiff1d(np.arange(len(results.by_step.lowest_pu)), list(extremes))
-    count = min(len(rest), sample_size(n_nodes))
+class CheckedSteps(NamedTuple):
+    """Some steps, and the check of every node at each."""
+
+    steps: list[int]
+    check: Check
+
+    def joined(self, other: "CheckedSteps") -> "CheckedSteps":
+        one, two = self.check, other.check
+        worst = {name: max(getattr(one, name), getattr(two, name)) for name in _WORST}
+        check = replace(one, states=one.states + two.states, **worst)
+        return CheckedSteps(sorted(self.steps + other.steps), check)
+
+
+def extreme_steps(results: TimeSeriesResults, count: int = 1) -> set[int]:
+    """The `count` of the lowest voltage, of the highest, and of the highest loading."""
+    by_step = results.by_step
+    figures = by_step.lowest_pu, -by_step.highest_pu, -by_step.loading_percent
+    return {k for values in figures for k in np.argsort(values, kind="stable")[:count].tolist()}
+
+
+def steps_to_check(extremes: set[int], series_solver: TimeSeriesSolver, seed: int) -> list[int]:
+    """Those, and a sample of the rest."""
+    rest = np.setdiff1d(np.arange(series_solver.series.n_steps), list(extremes))
+    count = min(len(rest), sample_size(len(series_solver.feeder.nodes)))
     return sorted([*extremes, *np.random.default_rng(seed).choice(rest, count, False).tolist()])
+
+
+@contextlib.contextmanager
+def checking_ahead(
+    base: TimeSeriesResults,
+    series_solver: TimeSeriesSolver,
+    layout: Layout,
+    operation: Operation,
+    seed: int,
+) -> Iterator[Callable[[], CheckedSteps]]:
+    """OpenDSS's process checks a design while this one sweeps it. Gives what waits for that.
+
+    The design's extremes are not known yet, so it takes the worst of the base case's worst steps.
+    """
+    near, voltages = sorted(extreme_steps(base, WIDTH)), base.voltages
+    figures: dict[int, np.ndarray] = {}
+    for step_batch in series_solver.step_batches(np.array(near)):
+        gauges = step_batch.solver.instruments.gauges(voltages.nodes, voltages.base_volts, True)
+        seen = step_batch.run(layout, operation, meters=NO_METERS._replace(gauges=gauges)).gauged
+        v_pu, percent = np.split(seen[:, 0], [len(voltages.names)])
+        worst = np.column_stack([-v_pu.min(0), v_pu.max(0), percent.max(0, initial=0)])
+        figures |= dict(zip(step_batch.steps.tolist(), worst, strict=True))
+    likely = {near[k] for k in np.argmax([figures[step] for step in near], axis=0)}
+    steps = steps_to_check(extreme_steps(base) | likely, series_solver, seed)
+    flows = _named_flows(series_solver, layout, operation, steps)
+    with ThreadPoolExecutor(1) as pool:
+        check = pool.submit(cross_check, flows)
+        yield lambda: CheckedSteps(steps, check.result())
 
 
 def flows_at(
@@ -62,8 +107,14 @@ def check_steps(
     series_solver: TimeSeriesSolver, layout: Layout, operation: Operation, steps: list[int]
 ) -> Check:
     """Every node at these steps, with OpenDSS's controls put where the series has them."""
+    return cross_check(_named_flows(series_solver, layout, operation, steps))
+
+
+def _named_flows(
+    series_solver: TimeSeriesSolver, layout: Layout, operation: Operation, steps: list[int]
+) -> dict[str, list[Flow]]:
     flows = flows_at(series_solver, layout, operation, steps)
-    return cross_check({series_solver.name(step): group for step, group in flows.items()})
+    return {series_solver.name(step): group for step, group in flows.items()}
 
 
 def check_extremes(series_solver: TimeSeriesSolver, results: TimeSeriesResults) -> float | None:

@@ -19,6 +19,8 @@ from es_dss.system.console import Progress
 
 # A device that draws less than this is idle, or in the noise of the iteration.
 _IDLE_KVAR = 1e-6
+# A run without a design keeps its sites' voltages for later designs, if they are at most so many.
+_MOST_KEPT = 20_000_000
 
 
 class Extremes:
@@ -122,7 +124,7 @@ class ByDevice:
 
 
 class TimeSeriesResults:
-    """What a design does through a series. A year's voltages are never held.
+    """What a design does through a series. Only its sites' voltages are ever held.
 
     by_step, by_voltage, by_element, by_device
         The reductions: see their classes.
@@ -158,8 +160,18 @@ class TimeSeriesResults:
         self.by_device = ByDevice(len(layout.design), len(layout.sites))
         self.outside = np.zeros((n_steps, -(-n // 8)), dtype=np.uint8)
 
-        nodes = np.vstack([voltages.nodes, customers.nodes])
-        base_volts = np.append(voltages.base_volts, customers.base_volts)
+        sites = series_solver.feeder.site_arrays
+        n_sites = (
+            0 if layout.design or len(sites.names) * n_steps > _MOST_KEPT else len(sites.names)
+        )
+        # The distance from 1 p.u. keeps nine decimals in single precision.
+        self._site_offset_pu = np.zeros((n_sites, n_steps), dtype=np.float32)
+
+        nodes = np.vstack([voltages.nodes, customers.nodes, sites.nodes[:n_sites]])
+        base_volts = np.hstack(
+            [voltages.base_volts, customers.base_volts, sites.base_volts[:n_sites]]
+        )
+        first_site = len(nodes) - n_sites
         solver, done = None, 0
         for step_batch in series_solver.step_batches():
             if step_batch.solver is not solver:
@@ -169,7 +181,8 @@ class TimeSeriesResults:
             batch, steps = step_batch.run(layout, operation, meters=meters), step_batch.steps
             self.by_step.losses_kw[steps] = batch.measures[LOSSES, 0]
             self._add_voltages(batch.gauged[:n, 0], steps)
-            self.by_terminals.add(batch.gauged[n : len(nodes), 0], steps)
+            self.by_terminals.add(batch.gauged[n:first_site, 0], steps)
+            self._site_offset_pu[:, steps] = batch.gauged[first_site : len(nodes), 0] - 1
             self.by_step.loading_percent[steps] = self.by_element.add(
                 batch.gauged[len(nodes) :, 0], steps, self.durations_h[steps]
             )
@@ -177,6 +190,10 @@ class TimeSeriesResults:
                 self._add_devices(batch, step_batch, base_site_pu)
             if progress:
                 progress(done := done + len(steps), n_steps)
+
+    def site_pu(self, sites: np.ndarray) -> np.ndarray | None:
+        """[site, step], if they were kept."""
+        return self._site_offset_pu[sites].astype(float) + 1 if len(self._site_offset_pu) else None
 
     @property
     def pu_hours(self) -> float:

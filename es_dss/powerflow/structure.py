@@ -16,6 +16,7 @@ from es_dss.model.feeder import Feeder
 from es_dss.powerflow import factor
 from es_dss.powerflow.ordering import elimination_order
 
+NO_PAIRS = np.zeros((0, 2), dtype=np.int64)
 _SIGNS = np.array([1, -1, -1, 1])
 
 
@@ -36,10 +37,17 @@ class Structure:
 
     It serves any network whose entries are among those of `networks`.
 
-    With `kron_reduce` the unloaded nodes leave the iteration, and no current can be drawn there.
+    With `kron_reduce` the unloaded nodes leave the iteration, and no current can be drawn there,
+    but for the pairs of nodes that are `kept`.
     """
 
-    def __init__(self, feeder: Feeder, networks: list[Network], kron_reduce: bool = True) -> None:
+    def __init__(
+        self,
+        feeder: Feeder,
+        networks: list[Network],
+        kron_reduce: bool = True,
+        kept: np.ndarray = NO_PAIRS,
+    ) -> None:
         live = np.flatnonzero(feeder.live)
         self.base_volts = feeder.node_base_volts
         self._feed = feeder.site_arrays.feed
@@ -48,7 +56,7 @@ class Structure:
 
         number = np.full(len(feeder.nodes) + 1, GROUND)
         number[live] = np.arange(len(live))
-        ends = number[feeder.injectors.nodes]
+        ends = number[np.vstack([feeder.injectors.nodes, kept])]
         links = [ends, *(number[np.column_stack([n.nodal.row, n.nodal.col])] for n in networks)]
         links += [number[feeder.voltages.nodes]] * (not kron_reduce)
         first, second = np.vstack([pairs[(pairs != GROUND).all(axis=1)] for pairs in links]).T

@@ -15,19 +15,28 @@ from es_dss.powerflow.batch import Batch, Solver
 from es_dss.powerflow.flow import run_layout
 from es_dss.powerflow.kernel.lanes import WIDTH
 from es_dss.powerflow.kernel.tables import StepInputs
-from es_dss.powerflow.structure import Structure, share_structure, structure_for
+from es_dss.powerflow.structure import NO_PAIRS, Structure, share_structure, structure_for
 from es_dss.remedies.layout import Layout
 
 # A batch of steps gives about this many voltages, and so many solvers' nodes are kept.
 _BATCH_VALUES = 1_000_000
 _KEPT_NODES = 100_000
+_LONG_VALUES = 5_000_000
 
 
 class TimeSeriesSolver:
-    """Solves the steps of a series on its feeder. Shunt devices need `kron_reduce` off."""
+    """Solves the steps of a series on its feeder.
 
-    def __init__(self, feeder: Feeder, series: Series, kron_reduce: bool = True) -> None:
+    Shunt devices need `kron_reduce` off, or else their pairs of nodes `kept`.
+    """
+
+    def __init__(
+        self, feeder: Feeder, series: Series, kron_reduce: bool = True, kept: np.ndarray = NO_PAIRS
+    ) -> None:
         self.feeder, self.series = feeder, series
+        # A load's nodes stay anyway, and then the feeder's own structure serves.
+        loaded = {*map(tuple, feeder.injectors.nodes.tolist())} if len(kept) else set()
+        self._kept = kept[[tuple(pair) not in loaded for pair in kept.tolist()]]
         self.sources_vary = bool(np.ptp(series.source_amps, axis=0).any())
         self._kron_reduce = kron_reduce and not self.sources_vary
         most = max(2, _KEPT_NODES // len(feeder.nodes))
@@ -43,6 +52,8 @@ class TimeSeriesSolver:
             for element, matrix in position.siemens.items():
                 siemens[network.offset[element] : network.offset[element + 1]] += np.abs(matrix)
         widest = replace(network, siemens=siemens)
+        if len(self._kept):
+            return Structure(self.feeder, [widest], self._kron_reduce, self._kept)
         share_structure(self.feeder, widest, self._kron_reduce)
         state = replace(self.feeder.state, network=widest)
         return structure_for([replace(self.feeder, state=state)], self._kron_reduce)
@@ -51,6 +62,11 @@ class TimeSeriesSolver:
     def unreduced(self) -> "TimeSeriesSolver":
         """One that can take shunt devices."""
         return TimeSeriesSolver(self.feeder, self.series, False) if self._kron_reduce else self
+
+    @property
+    def is_long(self) -> bool:
+        """Whether a sweep of all its steps outlasts the making of a structure many times over."""
+        return self.series.n_steps * len(self.feeder.nodes) > _LONG_VALUES
 
     def _network(self, position: int) -> Any:
         network = self.series.network_at(position)
@@ -102,7 +118,9 @@ class TimeSeriesSolver:
     def name(self, step: int) -> str:
         hour = self.series.hours[step]
         if clock := self.series.clock:
-            return clock.text(hour) if clock.readings else f"hour {hour:,.6g}"
+            return (
+                f"{clock.text(hour)} (step {step + 1})" if clock.readings else f"hour {hour:,.6g}"
+            )
         return f"scenario {hour:.0f}" if hour else "the snapshot"
 
 

@@ -352,3 +352,28 @@ def test_ctrl_c_stops_a_long_run_cleanly(write, tmp_path):
         rest = run.stderr.read()
     assert (run.returncode, "Traceback" in rest) == (130, False)
     assert "Stopped" in rest and not (tmp_path / "results").exists()
+
+
+@pytest.mark.parametrize("misled", [False, True])
+def test_a_long_run_is_checked_while_it_is_swept_and_gives_the_same(street, monkeypatch, misled):
+    """`misled` makes the guess at the design's extreme steps a poor one."""
+    design = [es_dss.Statcom("north3.1", 300), es_dss.Spring("north6.2", 0.6, 0.3)]
+    design += [es_dss.Capacitor("south2", 30, 3)]
+    day = es_dss.load_scenarios(street, "daily")
+    monkeypatch.setattr(checking, "_MOST_SAMPLED", 4)
+    short = es_dss.assess(street, design, scenarios=day)
+    monkeypatch.setattr("es_dss.powerflow.time_series._LONG_VALUES", 0)
+    monkeypatch.setattr("es_dss.powerflow.series_results._MOST_KEPT", 0)
+    if misled:
+        monkeypatch.setattr(checking, "WIDTH", 1)
+        monkeypatch.setattr(checking, "_MOST_SAMPLED", 0)
+    long = es_dss.assess(street, design, scenarios=es_dss.load_scenarios(street, "daily"))
+    for table in ("steps", "duty"):
+        pd.testing.assert_frame_equal(
+            getattr(long, table), getattr(short, table), rtol=0, atol=1e-5
+        )
+    by_state = long.steps.set_index("hour").groupby("state")
+    extremes = {*by_state["lowest_pu"].idxmin(), *by_state["highest_pu"].idxmax()}
+    assert extremes | {*by_state["loading_percent"].idxmax()} <= set(long.checked_hours)
+    assert len(long.check.states) == 2 * len(long.checked_hours)
+    assert len(long.checked_hours) == len(short.checked_hours) - 4 * misled
