@@ -83,7 +83,7 @@ def assess_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Assessment":
     from es_dss.reading.changes import with_changes
     from es_dss.remedies.layout import lay_out
     from es_dss.report import terminal
-    from es_dss.report.assessment_files import assessment_file_names, write_with_command
+    from es_dss.report.file_names import assessment_file_names
 
     # Mistakes show before the year is run.
     keep_inputs(
@@ -122,6 +122,8 @@ def assess_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Assessment":
                 progress=progress,
                 ncl_limit=asked.ncl_limit,
             )
+    from es_dss.report.assessment_files import write_with_command
+
     try:
         written = write_with_command(found, asked.out, command or typed_command())
     finally:

@@ -92,7 +92,7 @@ def hosting_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Hosting":
     from es_dss.reading.changes import with_changes
     from es_dss.remedies.layout import lay_out
     from es_dss.report import terminal
-    from es_dss.report.hosting_files import HOSTING_FILES, write_with_command
+    from es_dss.report.file_names import HOSTING_FILES
 
     # Mistakes show before the year is run.
     keep_inputs(
@@ -132,6 +132,8 @@ def hosting_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Hosting":
                 progress=progress,
                 **limits,
             )
+    from es_dss.report.hosting_files import write_with_command
+
     try:
         written = write_with_command(room, asked.out, command or typed_command())
     finally:

@@ -110,7 +110,7 @@ def plan_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Plan":
     from es_dss.planning.watch import status
     from es_dss.remedies.registry import placeholder_prices
     from es_dss.report import plan_words, terminal
-    from es_dss.report.plan_files import PLAN_FILES, write_with_command
+    from es_dss.report.file_names import PLAN_FILES
 
     # Mistakes show before the year is run.
     keep_inputs(
@@ -151,6 +151,8 @@ def plan_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Plan":
                 max_unbalance=asked.max_unbalance,
                 time_limit=asked.time_limit,
             )
+    from es_dss.report.plan_files import write_with_command
+
     try:
         written = write_with_command(made, asked.out, command or plan_words.command(made))
     finally:

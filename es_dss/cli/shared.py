@@ -1,9 +1,11 @@
 """From options to the things that they name. Heavy modules load on use, to keep --help quick."""
 
 import contextlib
+import importlib
 import logging
 import sys
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -45,7 +47,7 @@ def read_scenarios(
         raise InputError("--day needs --scenarios daily; yearly is always the whole year.")
     from es_dss.report.terminal import progress_bar
 
-    with progress_bar("Steps") as progress:
+    with progress_bar("Steps") as progress, _loading_plots(name == "yearly"):
         count = 1 if steps is None else steps
         loaded = (
             es_dss.load_scenarios(feeder, name, steps=count, day=day, progress=progress)
@@ -55,6 +57,15 @@ def read_scenarios(
     if not (loaded and loaded.clock) and steps not in (12, None):
         raise InputError("--steps and --day need --scenarios daily. Add it, or leave them out.")
     return loaded
+
+
+@contextlib.contextmanager
+def _loading_plots(is_long: bool) -> Iterator[None]:
+    """matplotlib takes most of a second to load, and through a year we often wait for OpenDSS."""
+    with ThreadPoolExecutor(1) as pool:
+        for module in ("matplotlib.figure", "matplotlib.backends.backend_agg") if is_long else ():
+            pool.submit(importlib.import_module, module)
+        yield
 
 
 def typed_command() -> str:

@@ -31,6 +31,15 @@ class Jumps(NamedTuple):
             [np.abs(volts / edge - 1).min(axis=1, initial=1) for edge in self.edges_volts]
         )
 
+    def any_near(self, volts: np.ndarray) -> np.ndarray:
+        """[Vminpu or Vmaxpu, step], of volts as [load phase, step]. Few loads ever come near."""
+        least, most = volts.min(axis=1), volts.max(axis=1)
+        found = []
+        for edge in self.edges_volts:
+            own = (least < edge * (1 + NEAR_A_JUMP)) & (most > edge * (1 - NEAR_A_JUMP))
+            found.append((np.abs(volts[own] / edge[own, None] - 1) < NEAR_A_JUMP).any(axis=0))
+        return np.array(found)
+
 
 def jump_at_vminpu(injectors: Injectors) -> np.ndarray:
     """[P or Q, load phase]: how much more each draws just above that than just below, per unit."""

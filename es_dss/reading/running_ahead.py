@@ -10,7 +10,7 @@ from es_dss.errors import ConvergenceError
 from es_dss.model.design import Operation
 from es_dss.model.elements import GROUND
 from es_dss.model.feeder import Feeder
-from es_dss.model.jumps import NEAR_A_JUMP, Jumps
+from es_dss.model.jumps import Jumps
 from es_dss.model.series import Position, Series
 from es_dss.model.watching import Terminals
 from es_dss.opendss import client
@@ -161,7 +161,7 @@ class _Lookout:
         """[Vminpu or Vmaxpu, step], as long as OpenDSS has steps left for that edge."""
         if not (watched := self._jumps_left > 0).any():
             return np.zeros((2, n_steps), dtype=bool)
-        return (self._jumps.distance(batch.gauged[:, 0].T) < NEAR_A_JUMP) & watched[:, None]
+        return self._jumps.any_near(batch.gauged[:, 0]) & watched[:, None]
 
     def _could_act(self, standing: Standing, steps: np.ndarray, batch: Batch) -> np.ndarray:
         solver = self._solver_at(standing.position)

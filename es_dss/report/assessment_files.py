@@ -19,12 +19,6 @@ from es_dss.system.version import versions
 _LOADING = "Loading is a line's or transformer's current over its normal rating."
 
 
-def assessment_file_names(with_design: bool) -> list[str]:
-    """What an assessment writes, for those who must know before there is one."""
-    names = ["steps.csv", "violations.csv", "loading.csv", "report.html"]
-    return [*names, "duty.csv"] if with_design else names
-
-
 def write_assessment(assessment: Assessment, out: PathLike) -> list[Path]:
     """Write steps.csv, violations.csv, loading.csv, any duty.csv and report.html: all, or none.
 

@@ -8,11 +8,11 @@ from es_dss.hosting.record import Hosting
 from es_dss.report import hosting_words as words
 from es_dss.report.assessment_files import as_csv, last_section
 from es_dss.report.check_words import check_lines
+from es_dss.report.file_names import HOSTING_FILES
 from es_dss.report.hosting_plots import capacity_map, plot_hosting
 from es_dss.report.page import Map, Picture, Section, picture, render, titled
 from es_dss.system.files import PathLike, write_files
 
-HOSTING_FILES = ("hosting.csv", "solved_steps.csv", "report.html")
 _MOST_ROWS = 30
 
 

@@ -21,14 +21,6 @@ from es_dss.report.check_words import check_lines
 from es_dss.report.page import Section, render, titled
 from es_dss.system.files import PathLike, write_files
 
-# All that a plan can write, for those who must know before there is one.
-PLAN_FILES = (
-    "plan.json",
-    "design.csv",
-    "design.dss",
-    "options.csv",
-    *assessment_files.assessment_file_names(with_design=True),
-)
 _MODELS = (
     "Under 'thermostat' a heater runs longer to make up what the spring sheds, which is true over "
     "hours. Under 'resistor' it does not, which is true for the first minutes. An option that is "

@@ -8,8 +8,7 @@ from small_feeders import SMALL
 
 import es_dss
 from es_dss.remedies.layout import lay_out
-from es_dss.report.assessment_files import assessment_file_names
-from es_dss.report.plan_files import PLAN_FILES
+from es_dss.report.file_names import PLAN_FILES, assessment_file_names
 from es_dss.report.results import flow_file_names, result_file_names
 
 PRICES = "device,fixed_cost,cost_per_kva\nstatcom,1,2\n"
