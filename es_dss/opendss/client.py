@@ -71,6 +71,7 @@ class _Child:
         arguments: tuple[Any, ...],
         progress: _Progress | None,
         answer: Callable[[Any], Any] | None = None,
+        meanwhile: Callable[[], object] | None = None,
     ) -> tuple[str, Any]:
         """("done", value) or ("error", exception); else "time", "memory" or "died", and None."""
         files = _changed_files(arguments)
@@ -79,6 +80,8 @@ class _Child:
         try:
             with Watch(self.process, TIME_LIMIT_S, _memory_limit()) as watch:
                 self._send((job, arguments, same_context))
+                if meanwhile:
+                    meanwhile()
                 while (reply := self._receive())[0] in ("progress", "warnings", "question"):
                     with watch.restarting():
                         if reply[0] == "warnings":
@@ -155,16 +158,18 @@ def call(
     *arguments: Any,
     progress: _Progress | None = None,
     answer: Callable[[Any], Any] | None = None,
+    meanwhile: Callable[[], object] | None = None,
 ) -> Any:
     """Run one of `jobs.JOBS` in the child and return its value.
 
     `progress` gets whatever the job gives to `Engine.progress`. Each such report restarts the
     time limit. `answer` gets whatever it gives to `Engine.ask`, and may not call again.
+    Nor may `meanwhile`, which is the caller's own work while the child starts on the job.
     """
     with _lock:
         while True:
             child = start()
-            outcome, value = child.ask(job, arguments, progress, answer)
+            outcome, value = child.ask(job, arguments, progress, answer, meanwhile)
             # A child that has done other jobs may have died of those, or while it was idle.
             if outcome != "died" or child.jobs == 1:
                 break

@@ -17,6 +17,7 @@ from es_dss.model.spring import is_number
 from es_dss.opendss import client
 from es_dss.powerflow.base import imbalance_va, stiffest_element
 from es_dss.powerflow.batch import solver_of
+from es_dss.powerflow.kernel.compiling import start_numba
 from es_dss.reading.build import build_feeder
 from es_dss.system.files import PathLike, is_file
 
@@ -72,7 +73,8 @@ def load_feeder(
     name = str(feeder).lower()
     model = MODELS.get(name) if isinstance(feeder, str) and not is_file(feeder) else None
     path = model.master if model else _master_file(feeder)
-    circuit = client.call("read_circuit", CircuitFiles(path, None, growth, voltage_bases=bases))
+    files = CircuitFiles(path, None, growth, voltage_bases=bases)
+    circuit = client.call("read_circuit", files, meanwhile=start_numba)
     loaded = replace(build_feeder(circuit, path), growth=growth, voltage_bases=bases)
     if model:
         counts = [bool(re.fullmatch(model.monitored_buses, bus)) for bus in loaded.buses.names]

@@ -1,5 +1,6 @@
 """How our kernels are compiled and cached."""
 
+import functools
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
 # Fused multiply-add only: the rest of fast maths would assume away NaN and infinity.
@@ -24,6 +26,12 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # neither folder is writable
         return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+@functools.cache
+def start_numba() -> None:
+    """Load numba's own tables, on which the first kernel would spend a third of a second."""
+    cpu_target.target_context.refresh()
 
 
 def source_stamp() -> int:
