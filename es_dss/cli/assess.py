@@ -122,12 +122,12 @@ def assess_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Assessment":
                 progress=progress,
                 ncl_limit=asked.ncl_limit,
             )
-    from es_dss.report.assessment_files import write_with_command
+    from es_dss.report.assessment_files import summary, write_with_command
 
     try:
         written = write_with_command(found, asked.out, command or typed_command())
     finally:
-        terminal.show_assessment(found)
+        terminal.show(*summary(found))
     wrote(written)
     warn_of_replaced_page(asked.out, "plan.json", "result.json", "hosting.csv", "samples.csv")
     return found

@@ -45,7 +45,7 @@ def _fleet(
 ) -> None:
     from es_dss.fleet.running import Request, run_fleet
     from es_dss.report import fleet_files, terminal
-    from es_dss.report.wording import flag_words, shell_line
+    from es_dss.report.commands import flag_words, shell_line
     from es_dss.study.execution import check_jobs
 
     check_jobs(jobs)

@@ -42,9 +42,9 @@ def flow(
     from es_dss.reading.changes import with_changes
     from es_dss.reading.responses import responding_feeder
     from es_dss.remedies.layout import lay_out
-    from es_dss.report import tables, terminal, wording
+    from es_dss.report import terminal, wording
+    from es_dss.report.flow_tables import flow_tables, flow_verdict
     from es_dss.report.results import flow_file_names, flow_files
-    from es_dss.report.verdict import flow_verdict
     from es_dss.system.files import input_files, write_files
 
     loaded, devices = with_changes(loaded, read_design(design, point))
@@ -61,8 +61,7 @@ def flow(
     say(flow_verdict(solved), *wording.assumed_bases(loaded.assumed_volts(watched)))
     if run.controls and loaded.controls:
         say("The feeder's own controls have responded to the design, as its file asks.")
-    for table in tables.flow(solved):
-        terminal.show(table)
+    terminal.show(*flow_tables(solved))
     if out:
         wrote(write_files(out, flow_files({"": [solved]}), input_files(loaded, design)))
     else:

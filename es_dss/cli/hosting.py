@@ -121,7 +121,7 @@ def hosting_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Hosting":
     with stopping_cleanly():
         conditions = read_scenarios(loaded, asked.scenarios, None, asked.day)
         with terminal.progress_bar("Flows") as progress:
-            room = es_dss.hosting_capacity(
+            capacity = es_dss.hosting_capacity(
                 loaded,
                 devices if asked.design else None,
                 scenarios=conditions,
@@ -132,12 +132,12 @@ def hosting_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Hosting":
                 progress=progress,
                 **limits,
             )
-    from es_dss.report.hosting_files import write_with_command
+    from es_dss.report.hosting_files import summary, write_with_command
 
     try:
-        written = write_with_command(room, asked.out, command or typed_command())
+        written = write_with_command(capacity, asked.out, command or typed_command())
     finally:
-        terminal.show_hosting(room)
+        terminal.show(*summary(capacity))
     wrote(written)
     warn_of_replaced_page(asked.out, "plan.json", "result.json", "steps.csv", "samples.csv")
-    return room
+    return capacity

@@ -97,7 +97,7 @@ def optimize(
     counts = _counts(springs)
     draw = context.with_resource(drawing_process())
     loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
-    from es_dss.report import terminal
+    from es_dss.report import design_tables, terminal
     from es_dss.report.results import result_file_names, write_drawn
 
     several_objectives = len(",".join(objective or []).split(",")) > 1
@@ -143,7 +143,7 @@ def optimize(
         written = write_drawn(problem, result, out, draw)
     finally:
         # Neither may cost the other: a file can be held by Excel, and a pipe can be closed.
-        terminal.show_result(result)
+        terminal.show(*design_tables.summary(result))
     wrote(written)
     if (out / "springs.dss").exists():
         say(f"Warning: {out / 'springs.dss'} is from an earlier design. Export again.", error=True)

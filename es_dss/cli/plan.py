@@ -151,11 +151,11 @@ def plan_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Plan":
                 max_unbalance=asked.max_unbalance,
                 time_limit=asked.time_limit,
             )
-    from es_dss.report.plan_files import write_with_command
+    from es_dss.report.plan_files import summary, write_with_command
 
     try:
         written = write_with_command(made, asked.out, command or plan_words.command(made))
     finally:
-        terminal.show_plan(made)
+        terminal.show(*summary(made))
     wrote(written)
     return made

@@ -69,7 +69,7 @@ def _loading_plots(is_long: bool) -> Iterator[None]:
 
 
 def typed_command() -> str:
-    from es_dss.report.wording import shell_line
+    from es_dss.report.commands import shell_line
 
     return shell_line(["es-dss", *sys.argv[1:]])
 

@@ -99,7 +99,7 @@ def simulate(
     loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
     from es_dss.inputs.designs import read_heater_design
     from es_dss.report import terminal
-    from es_dss.report.simulation_files import simulation_file_names, write_with_command
+    from es_dss.report.simulation_files import simulation_file_names, summary, write_with_command
 
     names = simulation_file_names(place is not None)
     keep_inputs(out, names, loaded, heaters, design, draws, prices, scenarios, monitor)
@@ -135,6 +135,6 @@ def simulate(
     try:
         written = write_with_command(run, out, typed_command())
     finally:
-        terminal.show_simulation(run)
+        terminal.show(*summary(run))
     wrote(written)
     warn_of_replaced_page(out, "plan.json", "result.json", "steps.csv", "hosting.csv")

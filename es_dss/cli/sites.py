@@ -16,7 +16,8 @@ def list_sites(
 ) -> None:
     """List the candidate sites."""
     loaded = load(feeder, voltage_bases=voltage_bases)
-    from es_dss.report import tables, terminal
+    from es_dss.report import terminal
+    from es_dss.report.flow_tables import sites_table
 
     problem = es_dss.PlacementProblem(
         loaded, 1, sites=sites, include_delta=include_delta, min_kw=min_kw
@@ -25,6 +26,6 @@ def list_sites(
         f"{loaded.name} has {plural(len(problem.sites), 'candidate site')}; Qbase is "
         f"{problem.qbase_kvar:.5g} kvar."
     )
-    terminal.show(tables.sites(loaded, problem.sites))
+    terminal.show(sites_table(loaded, problem.sites))
     if (hidden := len(loaded.all_sites) - len(loaded.sites)) and not include_delta:
         say("", f"--include-delta adds {hidden} line-to-line sites.")

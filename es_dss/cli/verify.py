@@ -49,7 +49,7 @@ def verify(
 ) -> None:
     """Compare the base case, and a design, with OpenDSS."""
     loaded = load(feeder, None, grow_load, grow_pv, voltage_bases)
-    from es_dss.report import tables, terminal, wording
+    from es_dss.report import check_words, terminal
 
     devices = read_design(design, point)
     run = operation(
@@ -68,6 +68,5 @@ def verify(
         scenarios=read_scenarios(loaded, scenarios, steps, day),
     )
     where = "in each scenario" if scenarios else "for the feeder as saved"
-    say(wording.check_line(check), f"This compares power flows {where}, and not constraints.")
-    terminal.show(tables.check(check))
-    terminal.show(tables.controls(check))
+    say(check_words.check_line(check), f"This compares power flows {where}, and not constraints.")
+    terminal.show(check_words.check_table(check), check_words.controls_table(check))

@@ -1,5 +1,6 @@
-"""The files and the page of an assessment."""
+"""The summary, the files and the page of an assessment."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from es_dss.assessment.findings import Assessment, Columns
@@ -7,11 +8,11 @@ from es_dss.errors import require
 from es_dss.inputs.spreadsheet import to_csv
 from es_dss.model.feeder import Feeder
 from es_dss.report import assessment_plots as plots
-from es_dss.report import assessment_tables as own_tables
+from es_dss.report import assessment_tables as tables
 from es_dss.report import assessment_words as words
-from es_dss.report import tables
-from es_dss.report.check_words import check_lines
+from es_dss.report.check_words import check_lines, check_table
 from es_dss.report.page import Code, Section, render, titled
+from es_dss.report.table import Table
 from es_dss.report.wording import in_volts
 from es_dss.system.files import PathLike, write_files
 from es_dss.system.version import versions
@@ -36,6 +37,19 @@ def write_assessment(assessment: Assessment, out: PathLike) -> list[Path]:
     """
     require(assessment, Assessment, "what es_dss.assess returns")
     return write_with_command(assessment, out, "")
+
+
+def summary(found: Assessment) -> list[str | Table]:
+    return [
+        *words.verdict(found),
+        *words.assumptions(found),
+        tables.summary_table(found),
+        *tables.customer_tables(found, 8),
+        *tables.loading_tables(found, 5),
+        tables.duty_table(found, 20),
+        "",
+        *check_lines(found),
+    ]
 
 
 def write_with_command(found: Assessment, out: PathLike, command: str) -> list[Path]:
@@ -75,12 +89,12 @@ def sections(found: Assessment) -> list[Section]:
         noun = "Counts are of the loads in the files, of which one service can have two."
     glossary = f"{in_volts(found.base.results.voltages)} {noun} {_LOADING}"
     return [
-        Section("Summary", [own_tables.summary_table(found), glossary]),
-        Section("Who is outside the band", _filled(own_tables.customer_tables(found))),
+        Section("Summary", [tables.summary_table(found), glossary]),
+        Section("Who is outside the band", _filled(tables.customer_tables(found))),
         Section("When", plots.through_time(found)),
-        Section("Loading", _filled(own_tables.loading_tables(found))),
-        Section("Each device's duty", _filled([own_tables.duty_table(found)])),
-        Section("The OpenDSS check", [*check_lines(found), tables.check(found.check)]),
+        Section("Loading", _filled(tables.loading_tables(found))),
+        Section("Each device's duty", _filled([tables.duty_table(found)])),
+        Section("The OpenDSS check", [*check_lines(found), check_table(found.check)]),
         Section("Notes on the feeder", found.notes),
     ]
 
@@ -93,5 +107,5 @@ def last_section(feeder: Feeder, command: str) -> Section:
     )
 
 
-def _filled(found: list[tables.Table]) -> list:
+def _filled(found: Iterable[Table]) -> list:
     return [table for table in found if table.rows]

@@ -1,138 +1,113 @@
 """An assessment's tables, for the terminal and the page."""
 
-import math
+from collections.abc import Iterator
+from typing import Any
 
-from es_dss.assessment.findings import Assessment, Columns
+from es_dss.assessment.findings import Assessment, Columns, Summary
 from es_dss.errors import some
 from es_dss.report.assessment_words import customer, rating
 from es_dss.report.check_words import moment
-from es_dss.report.tables import Table, figure, volts_text
+from es_dss.report.table import Cell, Table, records, table
+from es_dss.report.wording import hours_figure, number, per_unit, volts_text
 
 _MOST_ROWS = 15
 
 
 def summary_table(found: Assessment) -> Table:
-    timed = bool(found.scenarios)
-    rows = [
-        ("Lowest voltage, p.u.", "lowest_pu", ".4f", True),
-        ("Highest voltage, p.u.", "highest_pu", ".4f", True),
-        ("Hours with any voltage outside", "hours_outside", ",.6g", timed),
-        ("Hours outside, summed over the voltages", "voltage_hours", ",.6g", timed),
-        ("Voltages outside", "voltages_outside", ",d", True),
-        (f"{customer(found).title()}s outside", "customers_outside", ",d", True),
-        ("Highest loading, %", "peak_loading_percent", ".1f", True),
-        (f"Elements over {rating(found)}", "elements_over", ",d", True),
-        ("Losses, kWh" if timed else "Losses, kW", "losses_kwh", "", True),
-    ]
-    cells = [
-        [
-            label,
-            *(
-                format(v, spec) if spec else figure(v)
-                for s in found.summaries.values()
-                for v in [getattr(s, name)]
-            ),
-        ]
-        for label, name, spec, shown in rows
-        if shown
-    ]
-    voltages = found.voltages
-    base_volts = dict(zip(voltages.names, voltages.base_volts, strict=True))
-    for k, side in enumerate(("lowest", "highest")):
-        ends = [(vars(s)[f"{side}_pu"], vars(s)[f"{side}_node"]) for s in found.summaries.values()]
-        cells.insert(
-            2 * k + 1, ["The same in volts", *(volts_text(v * base_volts[at]) for v, at in ends)]
-        )
-    names = ["Without the design", "With it"] if found.design else ["Value"]
-    return Table("Summary", ["", *names], cells, file="steps.csv")
+    timed, base_volts = bool(found.scenarios), _base_volts(found)
+
+    def column(own: Summary) -> dict[str, Cell]:
+        return {
+            "Lowest voltage, p.u.": per_unit(own.lowest_pu),
+            "Lowest voltage, in volts": volts_text(own.lowest_pu * base_volts[own.lowest_node]),
+            "Highest voltage, p.u.": per_unit(own.highest_pu),
+            "Highest voltage, in volts": volts_text(own.highest_pu * base_volts[own.highest_node]),
+            "Hours with any voltage outside": hours_figure(own.hours_outside) if timed else None,
+            "Hours outside, summed over the voltages": hours_figure(own.voltage_hours)
+            if timed
+            else None,
+            "Voltages outside": own.voltages_outside,
+            f"{customer(found).title()}s outside": own.customers_outside,
+            "Highest loading, %": number(own.peak_loading_percent, ".1f"),
+            f"Elements over {rating(found)}": own.elements_over,
+            "Losses, kWh" if timed else "Losses, kW": own.losses_kwh,
+        }
+
+    headings = ["Without the design", "With it"] if found.design else ["Value"]
+    columns = dict(zip(headings, map(column, found.summaries.values()), strict=True))
+    rows = (
+        {"": label} | {heading: own[label] for heading, own in columns.items()}
+        for label, first in columns[headings[0]].items()
+        if first is not None
+    )
+    return table("Summary", rows, file="steps.csv")
 
 
-def _by_state(found: Assessment, columns: Columns) -> dict[str, list[dict]]:
-    """The rows of each state, under the words that end its table's title."""
-    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    tails = {"base": " without the design" if found.design else "", "design": " with the design"}
-    return {tails[state]: [row for row in rows if row["state"] == state] for state in found.runs}
-
-
-def _timing(found: Assessment, hours: float, hour: float) -> list[str]:
-    return [f"{round(hours, 2):,.6g}", moment(found, hour)] if found.scenarios else []
-
-
-def customer_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
-    voltages, noun, tables = found.voltages, f"{customer(found)}s", []
-    base_volts = dict(zip(voltages.names, voltages.base_volts, strict=True))
-    header = ["Voltage", noun.title(), "Lowest p.u.", "Highest p.u.", "Worst in volts"]
-    header += ["Hours outside", "Worst at"] if found.scenarios else []
-    middle = sum(found.base.results.band_pu) / 2
-    for layer, (tail, rows) in enumerate(_by_state(found, found.violation_columns()).items()):
-        rows.sort(key=lambda row: not row["customers"])
-        cells = [
-            [
-                row["node"],
-                some(row["customers"].split(), 3),
-                *(f"{v_pu:.4f}" for v_pu in ends),
-                volts_text(max(ends, key=lambda v: abs(v - middle)) * base_volts[row["node"]]),
-                *_timing(found, row["hours_outside"], row["worst_hour"]),
+def customer_tables(found: Assessment, most: int = _MOST_ROWS) -> Iterator[Table]:
+    noun, base_volts = f"{customer(found)}s", _base_volts(found)
+    middle, timed = sum(found.base.results.band_pu) / 2, bool(found.scenarios)
+    for layer, (tail, own) in enumerate(_by_state(found, found.violation_columns())):
+        rows = (
+            {
+                "Voltage": row["node"],
+                noun.title(): some(row["customers"].split(), 3),
+                "Lowest p.u.": per_unit(row["lowest_pu"]),
+                "Highest p.u.": per_unit(row["highest_pu"]),
+                "Worst in volts": volts_text(worst_pu * base_volts[row["node"]]),
+                "Hours outside": hours_figure(row["hours_outside"]) if timed else None,
+                "Worst at": moment(found, row["worst_hour"]) if timed else None,
+            }
+            for row in sorted(own, key=lambda row: not row["customers"])
+            for worst_pu in [
+                max(row["lowest_pu"], row["highest_pu"], key=lambda v: abs(v - middle))
             ]
-            for row in rows
-            for ends in [(row["lowest_pu"], row["highest_pu"])]
-        ]
-        order, places = f"those with {noun} first and then the worst", [row[0] for row in cells]
-        table = Table(
-            f"Outside the band{tail}",
-            header,
-            cells,
-            (0, 1),
-            order,
-            "violations.csv",
-            places,
-            layer=layer,
         )
-        tables.append(table.first(most))
-    return tables
+        title, order = f"Outside the band{tail}", f"those with {noun} first and then the worst"
+        yield table(title, rows, order, "violations.csv", most=most, places="Voltage", layer=layer)
 
 
-def loading_tables(found: Assessment, most: int = _MOST_ROWS) -> list[Table]:
-    header = [
-        "Element",
-        "Rating A",
-        "Peak %",
-        *(["Hours over", "Peak at"] if found.scenarios else []),
-    ]
-    tables = []
-    for layer, (tail, rows) in enumerate(_by_state(found, found.loading_columns()).items()):
-        cells = [
-            [
-                row["element"],
-                figure(row["normal_amps"]),
-                f"{row['peak_percent']:.1f}",
-                *_timing(found, row["hours_over"], row["peak_hour"]),
-            ]
-            for row in rows
-        ]
-        title, places = f"Over {rating(found)}{tail}", [row[0] for row in cells]
-        table = Table(
-            title, header, cells, (0,), "the worst first", "loading.csv", places, layer=layer
+def loading_tables(found: Assessment, most: int = _MOST_ROWS) -> Iterator[Table]:
+    for layer, (tail, own) in enumerate(_by_state(found, found.loading_columns())):
+        rows = (
+            {
+                "Element": row["element"],
+                "Rating A": float(row["normal_amps"]),
+                "Peak %": number(row["peak_percent"], ".1f"),
+                "Hours over": hours_figure(row["hours_over"]) if found.scenarios else None,
+                "Peak at": moment(found, row["peak_hour"]) if found.scenarios else None,
+            }
+            for row in own
         )
-        tables.append(table.first(most))
-    return tables
+        title, order = f"Over {rating(found)}{tail}", "the worst first"
+        yield table(title, rows, order, "loading.csv", most=most, places="Element", layer=layer)
 
 
 def duty_table(found: Assessment, most: int | None = None) -> Table:
-    columns = found.duty_columns()
-    headings = {"capacitive_kvar": "Capacitive kvar", "inductive_kvar": "Inductive kvar"}
-    if found.scenarios:
-        headings |= {"hours_capacitive": "Hours capacitive", "hours_inductive": "Hours inductive"}
-        headings["kvarh"] = "kvarh"
-    if "spring" in columns["device"]:
-        headings["lowest_ncl_voltage_ratio"] = "Lowest NCL voltage ratio"
-    rows = [
-        [device, site, *("" if math.isnan(value) else figure(value) for value in values)]
-        for device, site, *values in zip(
-            *(columns[name] for name in ("device", "site", *headings)), strict=True
-        )
-    ]
-    header = ["Device", "Site", *headings.values()]
-    return Table(
-        "Each device's duty", header, rows, (0, 1), "as in the design", "duty.csv", columns["site"]
-    ).first(most)
+    rows = (
+        {
+            "Device": row["device"],
+            "Site": row["site"],
+            "Capacitive kvar": row["capacitive_kvar"],
+            "Inductive kvar": row["inductive_kvar"],
+            "Hours capacitive": row["hours_capacitive"] if found.scenarios else None,
+            "Hours inductive": row["hours_inductive"] if found.scenarios else None,
+            "kvarh": row["kvarh"] if found.scenarios else None,
+            "Lowest NCL voltage ratio": row["lowest_ncl_voltage_ratio"]
+            if row["device"] == "spring"
+            else None,
+        }
+        for row in records(found.duty_columns())
+    )
+    order = "as in the design"
+    return table("Each device's duty", rows, order, "duty.csv", most=most, places="Site")
+
+
+def _base_volts(found: Assessment) -> dict[str, float]:
+    return dict(zip(found.voltages.names, found.voltages.base_volts, strict=True))
+
+
+def _by_state(found: Assessment, columns: Columns) -> list[tuple[str, list[dict[str, Any]]]]:
+    """The rows of each state, after the words that end its table's title."""
+    rows = records(columns)
+    tails = {"base": " without the design" if found.design else "", "design": " with the design"}
+    return [(tails[state], [row for row in rows if row["state"] == state]) for state in found.runs]

@@ -1,4 +1,4 @@
-"""An assessment in a planner's words, and its tables."""
+"""An assessment in a planner's words."""
 
 from collections import Counter
 
@@ -8,8 +8,7 @@ from es_dss.model.conditions import Clock
 from es_dss.model.customers import shares_a_service
 from es_dss.model.feeder import Feeder
 from es_dss.report.check_words import moment
-from es_dss.report.tables import volts_text
-from es_dss.report.wording import assumed_bases
+from es_dss.report.wording import assumed_bases, hours_text, volts_text
 
 _MODELS = {
     "article": "the non-critical loads as resistors in place of their share of the load",
@@ -17,10 +16,6 @@ _MODELS = {
     "thermostat": "thermostats making up the heat. That takes each load to be always on, which "
     "flatters a spring: es-dss simulate has heaters that switch",
 }
-
-
-def hours_text(hours: float) -> str:
-    return f"{round(hours, 2):,g} hour{'' if hours == 1 else 's'}"
 
 
 def subject(found: Assessment) -> str:

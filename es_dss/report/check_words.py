@@ -1,6 +1,11 @@
-"""What OpenDSS checked of a run, in words."""
+"""What OpenDSS checked of a run, in words and tables."""
 
 from es_dss.assessment.findings import Assessment
+from es_dss.checking.verification import Check
+from es_dss.errors import plural, some
+from es_dss.reading.loading import CHECK_LIMIT_PU
+from es_dss.report.table import Table, table
+from es_dss.report.wording import number, per_unit
 from es_dss.system.text import time_text
 
 
@@ -40,3 +45,49 @@ def check_lines(found: Assessment) -> list[str]:
             f"{len(evidence.own_hours)} steps are within {evidence.own_models_pu:.1e} p.u. of ours."
         )
     return lines
+
+
+def check_line(check: Check) -> str:
+    line = (
+        f"OpenDSS agrees: the largest error is {check.max_error_pu:.1e} p.u. over "
+        f"{plural(len(check.states), 'state')} (limit {check.limit_pu:.0e})."
+    )
+    if check.limit_pu > CHECK_LIMIT_PU:
+        line += " Rounding in this stiff feeder allows no tighter limit."
+    if check.opendss_tolerance > 1e-9:
+        line += f" OpenDSS itself stalls at a tolerance of {check.opendss_tolerance:.0e}."
+    return line
+
+
+def check_table(check: Check) -> Table:
+    """The worst scenario of each state."""
+    rows, has_springs = [], any(round(s.lowest_ncl_voltage_ratio, 4) != 1 for s in check.states)
+    for name in dict.fromkeys(state.state for state in check.states):
+        own = [state for state in check.states if state.state == name]
+        worst = max(own, key=lambda state: state.error_pu)
+        ratio = min(state.lowest_ncl_voltage_ratio for state in own)
+        has_ncl = has_springs and name not in ("base", "design")
+        rows.append(
+            {
+                "State": name,
+                "Largest error p.u.": number(worst.error_pu, ".1e"),
+                "At node": worst.worst_node,
+                "Total kvar": float(max(state.total_kvar for state in own)),
+                "Lowest NCL voltage ratio": per_unit(ratio) if has_ncl else None,
+            }
+        )
+    return table("Against OpenDSS", rows, "by state")
+
+
+def controls_table(check: Check) -> Table:
+    rows = (
+        {
+            "State": response.state,
+            "Mean deviation p.u.": number(response.deviation_pu, "#.4g"),
+            "Lowest p.u.": per_unit(response.lowest_pu),
+            "Highest p.u.": per_unit(response.highest_pu),
+            "What moved": some(response.moved, 4) or "nothing",
+        }
+        for response in check.controls
+    )
+    return table("Once the feeder's controls respond", rows)

@@ -12,12 +12,15 @@ from es_dss.placement.methods import METHODS
 from es_dss.placement.result import Result
 from es_dss.powerflow.flow import Flow
 from es_dss.remedies.layout import lay_out
-from es_dss.report import design_plots, style, tables, wording
+from es_dss.report import design_plots, style
+from es_dss.report import design_tables as tables
+from es_dss.report import design_words as words
+from es_dss.report.check_words import check_line, check_table
 from es_dss.report.feeder_plots import profile_figure
 from es_dss.report.live_map import device_marks, live_map, voltage_layer, voltage_scale
 from es_dss.report.maps import DOTS, draw_map
 from es_dss.report.page import Code, Map, Picture, Section, picture, render, titled
-from es_dss.report.verdict import verdict
+from es_dss.report.wording import in_volts
 from es_dss.system.text import time_text
 
 _GLOSSARY = (
@@ -27,7 +30,6 @@ _GLOSSARY = (
 
 
 def design_page(result: Result, flows: Flows) -> str:
-    weights = result.scenarios.weights if result.scenarios else None
     # The scenario with the worst voltage is the one to look at.
     scenario = max(result.states, key=lambda state: state.worst_deviation_pu).scenario
     shown, when = flows[scenario], _when(result, scenario)
@@ -38,32 +40,32 @@ def design_page(result: Result, flows: Flows) -> str:
         Section(
             "Voltages",
             [
-                tables.states(result.states, weights),
-                wording.in_volts(_monitored(result, shown[0].feeder)),
+                tables.states(result),
+                in_volts(_monitored(result, shown[0].feeder)),
                 Picture(f"Monitored voltages{when}. Bypass is the NCL alone.", style.png(profile)),
             ],
         ),
         Section("Every step", _day(result)),
         Section("All the springs", [tables.springs(result)] * (len(result.springs) > 30)),
-        Section("Constraints that bind", wording.constraints(result)),
+        Section("Constraints that bind", words.constraints(result)),
         Section("Alternatives", _alternatives(result)),
         Section(
             "The OpenDSS check",
             [
-                wording.check_line(result.check),
+                check_line(result.check),
                 "OpenDSS read the feeder's own files, with each spring built as a reactance in "
                 "series with a resistor. Regulators and capacitors stay where they settled "
                 "without springs.",
-                tables.check(result.check),
+                check_table(result.check),
             ],
         ),
         Section("Notes on the feeder", result.warnings),
         Section("How to repeat this run", _repeat(result)),
     ]
     lead = [
-        *verdict(result),
-        *wording.day_remarks(result)[:1],
-        wording.check_line(result.check),
+        *words.verdict(result),
+        *words.day_remarks(result)[:1],
+        check_line(result.check),
     ]
     return render(f"Electric springs for {titled(shown[0].feeder)}", lead, sections)
 
@@ -109,14 +111,14 @@ def _day(result: Result) -> list:
         names_in = min(0.4 + 0.07 * max(len(spring.site) for spring in result.springs), 3)
         modes = partial(design_plots.plot_day_modes, result)
         pictures.append(picture("Each spring's mode.", modes, height_in, left_in=names_in))
-    return [*wording.day_remarks(result), tables.day(result), *pictures, tables.day_springs(result)]
+    return [*words.day_remarks(result), tables.day(result), *pictures, tables.day_springs(result)]
 
 
 def _alternatives(result: Result) -> list:
     parts: list = [tables.runners_up(result)] if result.runners_up else []
     if result.counts:
         gains = picture("Gain by number of springs.", partial(design_plots.plot_counts, result), 3)
-        parts += [tables.counts(result), *wording.count_remarks(result), gains]
+        parts += [tables.counts(result), *words.count_remarks(result), gains]
     if result.front:
         for x in range(1, len(result.settings.objectives)):
             parts.append(
@@ -135,7 +137,7 @@ def _repeat(result: Result) -> list:
     if functions := [*result.settings.functions, *result.settings.constraints]:
         own.append(f"It also took your functions {', '.join(functions)}, which only Python can.")
     return [
-        Code(wording.command(result)),
+        Code(words.command(result)),
         *own,
         f"The search evaluated {result.evaluations:,} designs. Versions: "
         + ", ".join(f"{name} {number}" for name, number in result.versions.items())

@@ -15,7 +15,7 @@ from es_dss.placement.comparing import Results, labelled
 from es_dss.placement.day import DayRun
 from es_dss.placement.result import Result
 from es_dss.report import style
-from es_dss.report.tables import axis_label, objective_label
+from es_dss.report.wording import axis_label, objective_label
 
 
 def _require_result(result: object) -> None:

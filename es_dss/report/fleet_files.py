@@ -7,28 +7,27 @@ from typing import Any
 from es_dss.errors import plural
 from es_dss.fleet.running import FLEET_FILES, Fleet
 from es_dss.inputs.spreadsheet import to_csv
-from es_dss.report.hosting_words import kw_text
 from es_dss.report.page import Code, Section, render
-from es_dss.report.tables import Table, money
+from es_dss.report.table import Cell, Table, table
+from es_dss.report.wording import hours_figure, kw_text, money, per_unit
 from es_dss.system.files import write_files
 from es_dss.system.version import VERSION
 
-_COUNT = "{:,}".format
 # By figure: its heading, its form, and whether it adds up.
-_COLUMNS: dict[str, tuple[str, Callable[[Any], str], bool]] = {
-    "within_limits": ("Within limits", lambda within: "yes" if within else "no", False),
+_COLUMNS: dict[str, tuple[str, Callable[[Any], Cell], bool]] = {
+    "within_limits": ("Within limits", bool, False),
     "cost": ("Cost", money, True),
-    "devices": ("Remedies", _COUNT, True),
+    "devices": ("Remedies", int, True),
     "least_kw": ("Least kW", kw_text, False),
     "median_kw": ("Median kW", kw_text, False),
     "everyone_kw": ("kW for everyone", kw_text, False),
-    "lowest_pu": ("Lowest p.u.", "{:.4f}".format, False),
-    "highest_pu": ("Highest p.u.", "{:.4f}".format, False),
-    "customers": ("Customers", _COUNT, True),
-    "customers_outside": ("Outside the band", _COUNT, True),
-    "hours_outside": ("Hours outside", lambda hours: f"{round(hours, 2):,.6g}", False),
-    "elements_over": ("Overloads", _COUNT, True),
-    "warnings": ("Warnings", _COUNT, True),
+    "lowest_pu": ("Lowest p.u.", per_unit, False),
+    "highest_pu": ("Highest p.u.", per_unit, False),
+    "customers": ("Customers", int, True),
+    "customers_outside": ("Outside the band", int, True),
+    "hours_outside": ("Hours outside", hours_figure, False),
+    "elements_over": ("Overloads", int, True),
+    "warnings": ("Warnings", int, True),
 }
 _TITLES = {"assess": "Assessment of", "hosting": "Hosting capacity of", "plan": "Plans for"}
 _RANKING = {
@@ -55,7 +54,7 @@ def write_fleet(fleet: Fleet, out: Path, command: str) -> list[Path]:
         ]
         for name, entry in fleet.entries.items()
     )
-    table = to_csv(["feeder", "folder", "status", "error", *names, "master"], rows)
+    text = to_csv(["feeder", "folder", "status", "error", *names, "master"], rows)
     failed, ranked = failures_table(fleet), ranking_table(fleet)
     sections = [
         Section(ranked.title, [ranked, _RANKING[fleet.command]] if ranked.rows else []),
@@ -64,7 +63,7 @@ def write_fleet(fleet: Fleet, out: Path, command: str) -> list[Path]:
     ]
     title = f"{_TITLES[fleet.command]} {plural(len(fleet.entries), 'feeder')}"
     page = render(title, list(verdict(fleet)), sections)
-    return write_files(out, dict(zip(FLEET_FILES, (table, page), strict=True)), ())
+    return write_files(out, dict(zip(FLEET_FILES, (text, page), strict=True)), ())
 
 
 def verdict(fleet: Fleet) -> Iterator[str]:
@@ -117,23 +116,29 @@ def _totals(command: str, done: dict[str, Any]) -> Iterator[str]:
 
 def ranking_table(fleet: Fleet, most: int | None = None) -> Table:
     done = {name: entry for name, entry in fleet.entries.items() if not entry.status}
-    values = {key: [entry.figures.get(key) for entry in done.values()] for key in _COLUMNS}
-    shown = [key for key, own in values.items() if any(value is not None for value in own)]
-    cells = (["" if v is None else _COLUMNS[key][1](v) for v in values[key]] for key in shown)
-    table = Table(
-        "Feeders",
-        ["Feeder", *(_COLUMNS[key][0] for key in shown)],
-        list(zip(done, *cells, strict=True)),
-        (0, 1),
-        "the worst first",
-        "fleet.csv",
-        links=[f"{entry.folder}/report.html" for entry in done.values()],
-    ).first(most)
-    sums = (_COLUMNS[k][1](sum(filter(None, values[k]))) if _COLUMNS[k][2] else "" for k in shown)
-    return table.with_total(["Total", *sums])
+    rows = (
+        {"Feeder": name}
+        | {
+            heading: None if entry.figures.get(key) is None else form(entry.figures[key])
+            for key, (heading, form, _) in _COLUMNS.items()
+        }
+        for name, entry in done.items()
+    )
+    total = {
+        heading: form(sum(entry.figures.get(key) or 0 for entry in done.values()))
+        for key, (heading, form, adds_up) in _COLUMNS.items()
+        if adds_up
+    }
+    links = [f"{entry.folder}/report.html" for entry in done.values()]
+    return table(
+        "Feeders", rows, "the worst first", "fleet.csv", most=most, total=total, links=links
+    )
 
 
 def failures_table(fleet: Fleet, most: int | None = None) -> Table:
-    rows = [[name, str(e.status), e.error] for name, e in fleet.entries.items() if e.status]
-    header = ["Feeder", "Exit status", "Reason"]
-    return Table("Feeders that failed", header, rows, (0, 2), file="fleet.csv").first(most)
+    rows = (
+        {"Feeder": name, "Exit status": entry.status, "Reason": entry.error}
+        for name, entry in fleet.entries.items()
+        if entry.status
+    )
+    return table("Feeders that failed", rows, file="fleet.csv", most=most)

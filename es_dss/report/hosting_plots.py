@@ -15,10 +15,11 @@ from es_dss.model.feeder import Feeder
 from es_dss.reading.changes import equipment_of
 from es_dss.report import style
 from es_dss.report.assessment_plots import design_marks
-from es_dss.report.hosting_words import NOUNS, STATES, kw_text, limit_texts
+from es_dss.report.hosting_words import NOUNS, STATES, limit_texts
 from es_dss.report.live_map import Layer, Scale, live_map
 from es_dss.report.maps import draw_buses
 from es_dss.report.page import Map, picture
+from es_dss.report.wording import kw_text
 
 # A logarithmic scale starts no lower than this.
 _LEAST_KW = 1e-3

@@ -1,4 +1,4 @@
-"""A hosting capacity in a planner's words, and its tables."""
+"""A hosting capacity in a planner's words."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from es_dss.hosting.sun import SUN
 from es_dss.model.limits import LOADING_ALLOWANCE_PERCENT, VOLTAGE_ALLOWANCE_PU
 from es_dss.report import assessment_words as words
 from es_dss.report.check_words import moment
-from es_dss.report.tables import Table
+from es_dss.report.wording import Number, kw_text
 
 NOUNS = {"pv": "PV", "load": "load"}
 STATES = {"base": "without the design", "design": "with the design"}
@@ -22,19 +22,14 @@ _SAME = 0.01
 _MOST_LEVELS = 4
 
 
-def kw_text(kw: float) -> str:
-    """Three digits, since a capacity is known to 1%."""
-    return f"{kw:,.0f}" if kw >= 100 else f"{kw:.3g}" if kw >= 1e-3 else "0"
-
-
-def verdict(room: Hosting) -> list[str]:
-    found, n = room.assessment, len(room.tried.voltages)
-    noun, kw = NOUNS[room.kind], room.by_state["base"].kw[:n]
+def verdict(hosting: Hosting) -> list[str]:
+    found, n = hosting.assessment, len(hosting.tried.voltages)
+    noun, kw = NOUNS[hosting.kind], hosting.by_state["base"].kw[:n]
     where = f"{words.subject(found)}, {words.period(found)},"
     where += " without the design," if found.design else ""
     lines = [f"{where} was tried with new {noun} at every customer at once."]
     if n == 1:
-        lines = [f"{where} can take {kw_text(kw[0])} kW of new {noun} at {room.tried.names[0]}."]
+        lines = [f"{where} can take {kw_text(kw[0])} kW of new {noun} at {hosting.tried.names[0]}."]
     elif n:
         lines = [
             f"{where} can take from {kw_text(kw.min())} to {kw_text(kw.max())} kW of new {noun} at "
@@ -43,31 +38,39 @@ def verdict(room: Hosting) -> list[str]:
         lines += [
             f"At {kv} kV, {plural(count, 'place')}: from {low} to {high} kW, with a median of "
             f"{median}."
-            for kv, count, low, median, high in _levels(room, "base")[:_MOST_LEVELS]
+            for kv, count, low, median, high in levels(hosting, "base")[:_MOST_LEVELS]
         ]
-    lines += _at_the_peak(room)
-    lines += [*_everyone(room, "base"), *_limiters(room, "base"), *_broken_already(room, "base")]
+    lines += _at_the_peak(hosting)
+    lines += [
+        *_everyone(hosting, "base"),
+        *_limiters(hosting, "base"),
+        *_broken_already(hosting, "base"),
+    ]
     if found.design:
-        lines += [*_gains(room), *_everyone(room, "design"), *_broken_already(room, "design")]
-    return [*lines, *_limited_at_night(room), *_reservations(room), *words.cautions(found)]
+        lines += [
+            *_gains(hosting),
+            *_everyone(hosting, "design"),
+            *_broken_already(hosting, "design"),
+        ]
+    return [*lines, *_limited_at_night(hosting), *_reservations(hosting), *words.cautions(found)]
 
 
-def _at_the_peak(room: Hosting) -> Iterator[str]:
-    found, n = room.by_state["base"], len(room.tried.voltages)
+def _at_the_peak(hosting: Hosting) -> Iterator[str]:
+    found, n = hosting.by_state["base"], len(hosting.tried.voltages)
     peak, kw = np.abs(found.trials.shape).max(), found.kw[: n or None]
     if abs(peak - 1) > _SAME:
         ends = dict.fromkeys(kw_text(peak * end) for end in (kw.min(), kw.max()))
         yield (
-            f"The shape {room.settings.shape} multiplies those kW, at most by {peak:.3g}. At that "
-            f"peak they are {' to '.join(ends)} kW."
+            f"The shape {hosting.settings.shape} multiplies those kW, at most by {peak:.3g}. "
+            f"At that peak they are {' to '.join(ends)} kW."
         )
 
 
-def _limited_at_night(room: Hosting) -> Iterator[str]:
-    found = room.by_state["base"]
-    if room.kind != "pv" or room.settings.shape or not found.trials.series.clock:
+def _limited_at_night(hosting: Hosting) -> Iterator[str]:
+    found = hosting.by_state["base"]
+    if hosting.kind != "pv" or hosting.settings.shape or not found.trials.series.clock:
         return
-    dark = SUN.at(room.assessment.hours[found.step])[0] == 0
+    dark = SUN.at(hosting.assessment.hours[found.step])[0] == 0
     if count := np.count_nonzero(dark & (found.cause.limit != CAP)):
         yield (
             f"At {count:,} of {plural(len(dark), 'place')} the limit falls at night, since the new "
@@ -75,53 +78,56 @@ def _limited_at_night(room: Hosting) -> Iterator[str]:
         )
 
 
-def _levels(room: Hosting, state: str) -> list[tuple[str, int, str, str, str]]:
+def levels(hosting: Hosting, state: str) -> list[tuple[str, int, Number, Number, Number]]:
     """By nominal kV, the highest first: the count, and the least, the median and the most."""
-    kw, found = room.by_state[state].kw[: len(room.kv)], []
-    for kv in np.unique(room.kv)[::-1]:
-        low, median, high = map(kw_text, np.percentile(kw[room.kv == kv], [0, 50, 100]))
-        found.append((f"{kv:g}", int((room.kv == kv).sum()), low, median, high))
+    kw, found = hosting.by_state[state].kw[: len(hosting.kv)], []
+    for kv in np.unique(hosting.kv)[::-1]:
+        low, median, high = map(kw_text, np.percentile(kw[hosting.kv == kv], [0, 50, 100]))
+        found.append((f"{kv:g}", int((hosting.kv == kv).sum()), low, median, high))
     return found
 
 
-def limit_texts(room: Hosting, state: str) -> list[str]:
+def limit_texts(hosting: Hosting, state: str) -> list[str]:
     """By place, such as "high voltage at h.1"."""
     forms = {
         "loading": "the loading of {}",
         "no_solution": "the power flow's solution",
         "cap": "nothing",
     }
-    names = (LIMITS[limit] for limit in room.by_state[state].cause.limit)
+    names = (LIMITS[limit] for limit in hosting.by_state[state].cause.limit)
     return [
         forms.get(name, name.replace("_", " ") + " at {}").format(where)
-        for name, where in zip(names, room.where(state), strict=True)
+        for name, where in zip(names, hosting.where(state), strict=True)
     ]
 
 
-def _everyone(room: Hosting, state: str) -> Iterator[str]:
-    found, start = room.by_state[state], "With the design, every" if state == "design" else "Every"
-    if len(room.tried.names) > len(room.tried.voltages):
+def _everyone(hosting: Hosting, state: str) -> Iterator[str]:
+    found, start = (
+        hosting.by_state[state],
+        "With the design, every" if state == "design" else "Every",
+    )
+    if len(hosting.tried.names) > len(hosting.tried.voltages):
         kw, count = found.kw[-1], round(found.trials.shares[[-1]].sum())
-        when = words.when(room.assessment, room.assessment.hours[found.step[-1]])
+        when = words.when(hosting.assessment, hosting.assessment.hours[found.step[-1]])
         yield (
             f"{start} one of {plural(count, 'load')} can add {kw_text(kw)} kW at once, "
             f"{kw_text(kw * count)} kW in all. That is limited by "
-            f"{limit_texts(room, state)[-1]}{when}."
+            f"{limit_texts(hosting, state)[-1]}{when}."
         )
 
 
-def _limiters(room: Hosting, state: str) -> Iterator[str]:
-    n = len(room.tried.voltages)
-    most = Counter(limit_texts(room, state)[:n]).most_common(3)
+def _limiters(hosting: Hosting, state: str) -> Iterator[str]:
+    n = len(hosting.tried.voltages)
+    most = Counter(limit_texts(hosting, state)[:n]).most_common(3)
     if n == 1:
-        yield f"{room.tried.names[0]} is limited by {most[0][0]}."
+        yield f"{hosting.tried.names[0]} is limited by {most[0][0]}."
     elif n:
         listed = ", ".join(f"{text} ({count:,})" for text, count in most)
         yield f"The most places are limited by {listed}."
 
 
-def _broken_already(room: Hosting, state: str) -> Iterator[str]:
-    summary, found = room.assessment.summaries[state], room.by_state[state]
+def _broken_already(hosting: Hosting, state: str) -> Iterator[str]:
+    summary, found = hosting.assessment.summaries[state], hosting.by_state[state]
     broken = [f"{plural(summary.voltages_outside, 'voltage')} outside the band"] * bool(
         summary.voltages_outside
     )
@@ -130,7 +136,7 @@ def _broken_already(room: Hosting, state: str) -> Iterator[str]:
         return
     start = "with the design the feeder" if state == "design" else "the feeder"
     text = f"Warning: {start} is outside its limits already, with {' and '.join(broken)}."
-    limited = found.cause.limit[: len(room.tried.voltages) or None]
+    limited = found.cause.limit[: len(hosting.tried.voltages) or None]
     own = Counter(limited[found.cause.already[: len(limited)]].tolist())
     kinds = [
         f"{LIMITS[limit].replace('_', ' ')} at {count:,}" for limit, count in own.most_common()
@@ -141,7 +147,7 @@ def _broken_already(room: Hosting, state: str) -> Iterator[str]:
     else:
         text += f" That limits none of the {places}."
     # A plan leaves alone a line that has no rating.
-    unrated = len(room.assessment.unrated_overloads(state))
+    unrated = len(hosting.assessment.unrated_overloads(state))
     if unrated:
         text += f" The files give no rating to {unrated:,} of the overloaded lines."
     if summary.voltages_outside or summary.elements_over > unrated:
@@ -149,10 +155,10 @@ def _broken_already(room: Hosting, state: str) -> Iterator[str]:
     yield text
 
 
-def _gains(room: Hosting) -> Iterator[str]:
-    if not (n := len(room.tried.voltages)):
+def _gains(hosting: Hosting) -> Iterator[str]:
+    if not (n := len(hosting.tried.voltages)):
         return
-    before, after = (found.kw[:n] for found in room.by_state.values())
+    before, after = (found.kw[:n] for found in hosting.by_state.values())
     parts = []
     for verb, sign in (("gains", 1), ("loses", -1)):
         change = sign * (after - before)
@@ -162,18 +168,17 @@ def _gains(room: Hosting) -> Iterator[str]:
         )
         if len(own):
             k = own[np.argmax(change[own])]
-            parts[-1] += (
-                f", most at {room.tried.names[k]} ({kw_text(before[k])} to {kw_text(after[k])} kW)"
-            )
+            span = f"{kw_text(before[k])} to {kw_text(after[k])} kW"
+            parts[-1] += f", most at {hosting.tried.names[k]} ({span})"
     yield (
         f"The design {parts[0]}. It {parts[1]}. The median goes from {kw_text(np.median(before))} "
         f"to {kw_text(np.median(after))} kW."
     )
 
 
-def _reservations(room: Hosting) -> Iterator[str]:
-    for state, found in room.by_state.items():
-        cause, tail = found.cause, f" {STATES[state]}" if room.assessment.design else ""
+def _reservations(hosting: Hosting) -> Iterator[str]:
+    for state, found in hosting.by_state.items():
+        cause, tail = found.cause, f" {STATES[state]}" if hosting.assessment.design else ""
         unrated = found.trials.series.network.has_default_rating[
             cause.where[cause.limit == LOADING]
         ]
@@ -182,12 +187,12 @@ def _reservations(room: Hosting) -> Iterator[str]:
                 f"At {plural(count, 'place')}{tail} the limit is a line with no rating in the "
                 "files, for which OpenDSS's default of 400 A stands in."
             )
-        if capped := [room.tried.names[k] for k in np.flatnonzero(cause.limit == CAP)]:
+        if capped := [hosting.tried.names[k] for k in np.flatnonzero(cause.limit == CAP)]:
             yield f"Nothing limits {some(capped, 3)}{tail} up to the cap of {CAP_KW:,.0f} kW."
 
 
-def assumptions(room: Hosting) -> list[str]:
-    settings, found = room.settings, room.assessment
+def assumptions(hosting: Hosting) -> list[str]:
+    settings, found = hosting.settings, hosting.assessment
     timing = (
         f"follow the shape {settings.shape}"
         if settings.shape
@@ -203,17 +208,18 @@ def assumptions(room: Hosting) -> list[str]:
     ]
     if any(run.series_solver.feeder.controls for run in found.runs.values()):
         lines.append("The feeder's controls are held where they settle without the new kW.")
-    return [*lines, *words.assumptions(found), *_steps_solved(room)]
+    return [*lines, *words.assumptions(found), *_steps_solved(hosting)]
 
 
-def _steps_solved(room: Hosting) -> Iterator[str]:
-    hours, n = room.assessment.hours, len(room.tried.names)
+def _steps_solved(hosting: Hosting) -> Iterator[str]:
+    hours, n = hosting.assessment.hours, len(hosting.tried.names)
     everywhere = [
-        {k for k, count in found.solved.items() if count == n} for found in room.by_state.values()
+        {k for k, count in found.solved.items() if count == n}
+        for found in hosting.by_state.values()
     ]
     if len(common := sorted(set.intersection(*everywhere))) < len(hours):
-        some_of = set().union(*(found.solved for found in room.by_state.values()))
-        listed = "; ".join(moment(room.assessment, hours[step]) for step in common[:6])
+        some_of = set().union(*(found.solved for found in hosting.by_state.values()))
+        listed = "; ".join(moment(hosting.assessment, hours[step]) for step in common[:6])
         listed += "; and others" * (len(common) > 6)
         yield (
             f"Of {len(hours):,} steps, {len(common):,} were solved exactly for every place ("
@@ -225,9 +231,9 @@ def _steps_solved(room: Hosting) -> Iterator[str]:
         yield f"All {len(hours):,} steps were solved exactly for every place."
 
 
-def check_line(room: Hosting) -> str:
-    checked = [one for own in room.checks.values() for one in own]
-    step = ", each at the step that limits it" if len(room.assessment.hours) > 1 else ""
+def check_line(hosting: Hosting) -> str:
+    checked = [one for own in hosting.checks.values() for one in own]
+    step = ", each at the step that limits it" if len(hosting.assessment.hours) > 1 else ""
     names = ", ".join(dict.fromkeys(one.place for one in checked))
     unbounded = list(dict.fromkeys(one.place for one in checked if np.isnan(one.outside_kw)))
     return (
@@ -235,73 +241,4 @@ def check_line(room: Hosting) -> str:
         f"by {ABOVE:.0%} or {ABOVE_KW:g} kW above it"
         + (f", except that no limit above was tried for {some(unbounded)}" if unbounded else "")
         + f". Its voltages are within {max(one.max_error_pu for one in checked):.1e} p.u. of ours."
-    )
-
-
-def levels_table(room: Hosting) -> Table:
-    both = bool(room.assessment.design)
-    rows = [
-        [kv, *[STATES[state]] * both, f"{count:,}", *figures]
-        for state in room.by_state
-        for kv, count, *figures in _levels(room, state)
-    ]
-    rows.sort(key=lambda row: -float(row[0]))
-    header = ["kV", *["State"] * both, "Places", "Least kW", "Median kW", "Most kW"]
-    return Table("By voltage level", header, rows, (1,) if both else (), "the highest first")
-
-
-def limiters_table(room: Hosting, state: str, most: int = 8) -> Table:
-    n, tail = len(room.tried.voltages), f", {STATES[state]}" if room.assessment.design else ""
-    counts = Counter(limit_texts(room, state)[:n]).most_common(most)
-    rows = [[text, f"{count:,}"] for text, count in counts]
-    where = dict(zip(limit_texts(room, state), room.where(state), strict=True))
-    places = [where[text] for text, _ in counts]
-    return Table(
-        f"What limits places{tail}",
-        ["Limit", "Places"],
-        rows,
-        (0,),
-        "the most first",
-        places=places,
-        layer=list(room.by_state).index(state),
-    )
-
-
-def places_table(room: Hosting, most: int) -> Table:
-    kw = [found.kw for found in room.by_state.values()]
-    texts = limit_texts(room, "design" if len(kw) > 1 else "base")
-    rows = [
-        [room.tried.names[k], *(kw_text(own[k]) for own in kw), texts[k]]
-        for k in np.argsort(kw[0][: len(room.tried.voltages)], kind="stable")
-    ]
-    header = (
-        ["kW without", "kW with the design", "Then limited by"]
-        if len(kw) > 1
-        else ["kW", "Limited by"]
-    )
-    text, places = (0, len(header)), [row[0] for row in rows]
-    table = Table(
-        "Places", ["Place", *header], rows, text, "the tightest first", "hosting.csv", places
-    )
-    return table.first(most)
-
-
-def check_table(room: Hosting) -> Table:
-    both = bool(room.assessment.design)
-    rows = [
-        [
-            one.place,
-            one.chosen_as + (f", {STATES[state]}" if both else ""),
-            f"{one.within_kw:,.5g}",
-            "not tried" if np.isnan(one.outside_kw) else f"{one.outside_kw:,.5g}",
-        ]
-        for state, own in room.checks.items()
-        for one in own
-    ]
-    return Table(
-        "Checked places",
-        ["Place", "Chosen as", "Within at kW", "Outside at kW"],
-        rows,
-        (0, 1),
-        "the extremes first",
     )

@@ -15,7 +15,7 @@ from es_dss.report import style
 from es_dss.report.geometry import SCHEMATIC, outward_links, positions
 from es_dss.report.maps import DOTS, on_both_sides, worst_by_bus
 from es_dss.report.page import Map, Picture
-from es_dss.report.tables import volts_text
+from es_dss.report.wording import volts_text
 
 # The drawing's longer side has so many units, and the scale so many colours.
 _UNITS, _COLOURS = 1_000_000, 200

@@ -9,7 +9,7 @@ import jinja2
 
 from es_dss.model.feeder import Feeder
 from es_dss.report import style
-from es_dss.report.tables import Table
+from es_dss.report.table import Table
 
 # A line that starts so is set as a warning.
 _ALARMING = ("Warning", "Worse", "No design was found")

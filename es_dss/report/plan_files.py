@@ -1,7 +1,6 @@
-"""The files and the page of a plan."""
+"""The summary, the files and the page of a plan."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 from es_dss.assessment.findings import Assessment
@@ -15,10 +14,13 @@ from es_dss.planning.record import Plan
 from es_dss.reading.changes import element_of
 from es_dss.remedies.change import Change
 from es_dss.remedies.registry import REMEDIES, is_change
-from es_dss.report import assessment_files, margin_words
+from es_dss.report import assessment_files
+from es_dss.report import plan_tables as tables
 from es_dss.report import plan_words as words
+from es_dss.report.assessment_tables import customer_tables
 from es_dss.report.check_words import check_lines
 from es_dss.report.page import Section, render, titled
+from es_dss.report.table import Table
 from es_dss.system.files import PathLike, write_files
 
 _MODELS = (
@@ -49,25 +51,38 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
     return write_with_command(plan, out, words.command(plan))
 
 
+def summary(plan: Plan) -> list[str | Table]:
+    found = plan.assessment
+    assert found
+    return [
+        *words.verdict(plan, found),
+        tables.bill_table(plan, 50),
+        tables.options_table(plan),
+        [*customer_tables(found, 8)][-1],
+        "",
+        *words.small_print(plan, found),
+        *check_lines(found),
+    ]
+
+
 def write_with_command(plan: Plan, out: PathLike, command: str) -> list[Path]:
     if not (found := plan.assessment):
         raise InputError("A plan that was read from its file has no steps. Run es_dss.plan again.")
     lead = [*words.verdict(plan, found), check_lines(found)[0]]
     with_springs = any(price.device == "spring" for price in plan.prices)
     glossary = " ".join({REMEDIES[item.device].explanation: None for item in plan.bill})
-    bill = words.bill_table(plan)
     placed = [
         element_of(found.feeder, row) if isinstance(row, Change) else row.site
         for row in plan.devices
     ]
-    bill = replace(bill, places=placed)
+    bill = tables.bill_table(plan, places=placed)
     has_taps = plan.margin and plan.margin.taps_in_reserve
     sections = [
         assessment_files.map_section(found),
         Section(bill.title, [bill, glossary] if plan.bill else []),
-        Section("Margin", [margin_words.reserve_table(plan)] if has_taps else []),
-        Section("Options", [words.options_table(plan), *[_MODELS] * with_springs]),
-        Section("What is assumed", [*words.small_print(plan, found), words.prices_table(plan)]),
+        Section("Margin", [tables.reserve_table(plan)] if has_taps else []),
+        Section("Options", [tables.options_table(plan), *[_MODELS] * with_springs]),
+        Section("What is assumed", [*words.small_print(plan, found), tables.prices_table(plan)]),
         *assessment_files.sections(found),
         assessment_files.last_section(found.feeder, command),
     ]

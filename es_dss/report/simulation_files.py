@@ -1,4 +1,4 @@
-"""The files and the page of a simulation of the heaters."""
+"""The summary, the files and the page of a simulation of the heaters."""
 
 from collections import defaultdict
 from functools import partial
@@ -13,6 +13,7 @@ from es_dss.report import simulation_tables as tables
 from es_dss.report import simulation_words as words
 from es_dss.report.assessment_files import as_csv, last_section
 from es_dss.report.page import Picture, Section, picture, render, titled
+from es_dss.report.table import Table
 from es_dss.simulation.candidates import PLACED
 from es_dss.simulation.record import Simulation, Trial
 from es_dss.system.files import PathLike, write_files
@@ -53,6 +54,18 @@ def write_simulation(simulation: Simulation, out: PathLike) -> list[Path]:
     """
     require(simulation, Simulation, "what es_dss.simulate returns")
     return write_with_command(simulation, out, "")
+
+
+def summary(run: Simulation) -> list[str | Table]:
+    return [
+        *words.verdict(run),
+        tables.options_table(run),
+        tables.summary_table(run),
+        tables.devices_table(run, 20),
+        "",
+        *words.assumptions(run),
+        words.check_line(run),
+    ]
 
 
 def write_with_command(run: Simulation, out: PathLike, command: str) -> list[Path]:

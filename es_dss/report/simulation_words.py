@@ -8,8 +8,8 @@ import numpy as np
 
 from es_dss.errors import plural, some
 from es_dss.remedies.registry import ALL_KINDS, any_kind_of
-from es_dss.report.assessment_words import dates_text, grown_name, hours_text
-from es_dss.report.tables import figure, money
+from es_dss.report.assessment_words import dates_text, grown_name
+from es_dss.report.wording import figure, hours_text, listed, money
 from es_dss.simulation.intervals import Estimate, counts_differ, mean_of
 from es_dss.simulation.record import MOST_UNMET_RISE, Simulation, Trial, estimates, unmet_rise
 from es_dss.simulation.results import Results
@@ -44,7 +44,7 @@ def name_of(trial: Trial) -> str:
     counts = Counter(any_kind_of(row).noun for row in trial.design)
     parts = [f"the control {trial.control}"] if trial.control else []
     parts += [plural(count, noun) for noun, count in counts.items()]
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "the empty design"
+    return listed(parts) or "the empty design"
 
 
 def verdict(run: Simulation) -> list[str]:

@@ -13,10 +13,11 @@ from es_dss.errors import plural
 from es_dss.inputs.designs import pack
 from es_dss.inputs.spreadsheet import to_csv
 from es_dss.report import study_plots, style
+from es_dss.report.commands import shell_line
 from es_dss.report.feeder_plots import profile_figure
 from es_dss.report.page import Code, Picture, Section, render
-from es_dss.report.tables import Table
-from es_dss.report.wording import shell_line
+from es_dss.report.table import Table, table
+from es_dss.report.wording import number
 from es_dss.study import journal, outcome
 from es_dss.study.cases import Case, StudyFile, inputs_of
 from es_dss.study.outcome import Study
@@ -41,12 +42,12 @@ def write_study(
         files["fronts.csv"] = _fronts_csv(study)
 
     sections = [Section("Methods", [method_table(study)])]
-    for number, feeder in enumerate(study.plan.feeders, start=1):
+    for count, feeder in enumerate(study.plan.feeders, start=1):
         parts: list = [_summary_table(summary[summary["feeder"] == feeder])]
         if any(case.found for case in study.cases if case.feeder == feeder):
             stem = re.sub(r"[^a-z0-9]+", "-", PureWindowsPath(feeder).stem.lower())[:40]
             for kind, (caption, figure) in _figures(study, cases, feeder).items():
-                name = f"figure_{number}_{stem}_{kind}"
+                name = f"figure_{count}_{stem}_{kind}"
                 files[f"{name}.png"] = png = style.png(figure)
                 if figures != "png":
                     files[f"{name}.{figures}"] = style.vector(figure, figures)
@@ -60,7 +61,7 @@ def write_study(
     if not file or study.plan.own_methods:
         own = ", algorithms=..." if study.plan.own_methods else ""
         repeat = Code(f"es_dss.run_study(settings, {str(out)!r}{own})")
-    versions = ", ".join(f"{name} {number}" for name, number in study.versions.items())
+    versions = ", ".join(f"{name} {own}" for name, own in study.versions.items())
     settings = Code(study.plan.model_dump_json(exclude_defaults=True))
     sections += [
         Section("Failures", list(dict.fromkeys(errors))[:20]),
@@ -178,23 +179,14 @@ def _table(
     title: str, frame: pd.DataFrame, columns: dict[str, tuple[str, str]], file: str = "summary.csv"
 ) -> Table:
     """`columns` gives each column's heading and format. Empty columns are left out."""
-    columns = {name: look for name, look in columns.items() if frame[name].notna().any()}
-    rows = [
-        [
-            "" if pd.isna(row[name]) else format(row[name], spec)
-            for name, (_, spec) in columns.items()
-        ]
+    rows = (
+        {
+            heading: None if pd.isna(row[name]) else number(row[name], spec) if spec else row[name]
+            for name, (heading, spec) in columns.items()
+        }
         for row in frame.to_dict("records")
-    ]
-    text = [k for k, (_, spec) in enumerate(columns.values()) if not spec]
-    return Table(
-        title,
-        [heading for heading, _ in columns.values()],
-        rows,
-        text,
-        "in the study's order",
-        file,
     )
+    return table(title, rows, "in the study's order", file)
 
 
 _CASE = {
@@ -247,4 +239,4 @@ def _fronts_csv(study: Study) -> str:
         for point in (run.found.front if run.found else [])
     ]
     header = ["point", *study.cases[0].labels, "max_kvar", "seed", *study.plan.objectives, "design"]
-    return to_csv(header, [(number, *row) for number, row in enumerate(rows, start=1)])
+    return to_csv(header, [(point, *row) for point, row in enumerate(rows, start=1)])

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from es_dss.errors import InputError, require
 from es_dss.report import style
-from es_dss.report.tables import axis_label
+from es_dss.report.wording import axis_label
 from es_dss.study.outcome import CaseOutcome, Study
 
 _MOST_SITES = 30

@@ -72,7 +72,7 @@ def test_the_main_job(cli):
 )
 def test_the_reported_command_repeats_the_run(options, cli):
     assert cli("optimize", *options.split(), "--out", "first").status == 0
-    command = es_dss.report.wording.command(es_dss.load_result("first"))
+    command = es_dss.report.design_words.command(es_dss.load_result("first"))
     assert cli(*shlex.split(command)[1:], "--out", "second").status == 0
     assert contents("first") == contents("second")
 

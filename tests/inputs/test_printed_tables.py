@@ -12,7 +12,7 @@ from es_dss.inputs.prices import COLUMNS, read_prices
 from es_dss.planning.record import Item
 from es_dss.remedies.price import Price
 from es_dss.remedies.registry import placeholder_prices
-from es_dss.report import plan_words, terminal
+from es_dss.report import plan_tables, terminal
 
 pytestmark = pytest.mark.filterwarnings("error")
 HEADER = "Device,Fixed cost,Cost a kVA,Step kVA,Largest kVA,Phases,From kV,To kV"
@@ -61,13 +61,13 @@ def copied(request, write):
     ],
 )
 def test_a_printed_price_list_reads_back(prices, made, copied):
-    table = plan_words.prices_table(made.model_copy(update={"prices": prices}))
+    table = plan_tables.prices_table(made.model_copy(update={"prices": prices}))
     assert read_prices(copied(table)) == prices
 
 
 def test_every_field_of_a_price_has_its_heading(made):
     assert list(COLUMNS) == [field.name for field in fields(Price)]
-    assert [one.printed for one in COLUMNS.values()] == plan_words.prices_table(made).header
+    assert [one.printed for one in COLUMNS.values()] == plan_tables.prices_table(made).header
 
 
 def test_the_largest_size_holds_under_the_pages_heading(street, write):
@@ -104,7 +104,7 @@ def test_a_copy_that_lost_its_columns_is_refused(text, message, write):
 )
 @pytest.mark.parametrize("rows", [slice(None), slice(-1)], ids=["whole", "without its total"])
 def test_a_copied_bill_is_refused(bill, rows, made, copied):
-    table = plan_words.bill_table(made.model_copy(update={"bill": bill}))
+    table = plan_tables.bill_table(made.model_copy(update={"bill": bill}))
     with pytest.raises(es_dss.InputError, match=r"sizes are rounded.* Give the design\.csv"):
         es_dss.read_design(copied(replace(table, rows=table.rows[rows])))
 

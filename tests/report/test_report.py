@@ -11,7 +11,7 @@ import pytest
 from small_feeders import BASES, CORE
 
 import es_dss
-from es_dss.report.verdict import verdict
+from es_dss.report.design_words import verdict
 
 NAMES = [
     "=cmd|x",

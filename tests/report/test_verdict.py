@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import es_dss
 from es_dss import PlacementProblem, optimize
-from es_dss.report.verdict import verdict
+from es_dss.report.design_words import verdict
 
 IEEE123 = "official/IEEETestCases/123Bus/IEEE123Master.dss"
 

@@ -1,13 +1,29 @@
-"""The first lines of a result: the limits, what got worse, what lasts, and what to run next."""
+"""A search's result in words: the limits, what got worse, what lasts, and what to run next."""
+
+from itertools import pairwise
+from pathlib import PureWindowsPath
+from typing import Any
+
+import numpy as np
 
 from es_dss.errors import plural, some
 from es_dss.model.limits import BAND_PU
+from es_dss.placement.methods import METHODS
 from es_dss.placement.result import Result
-from es_dss.powerflow.flow import Flow
-from es_dss.powerflow.measures import Meter
-from es_dss.report.tables import figure, objective_label
-from es_dss.report.wording import assumed_bases, feeder_flags, feeder_name, flag_words, shell_line
+from es_dss.placement.settings import Options
+from es_dss.report.commands import droop_flags, feeder_flags, flag_words, shell_line
+from es_dss.report.wording import assumed_bases, figure, objective_label
 
+# Less than this share of a violation counts as little help.
+_LITTLE_OF_VIOLATION = 0.25
+_CONSTRAINTS = {
+    "ncl_limit": "The non-critical load is at its lowest allowed voltage",
+    "angle_limit": "The angle limit holds the spring below its set point",
+    "nclp_max": "nclp is at its upper bound",
+    "nclp_min": "nclp is at its lower bound",
+    "ves_max": "ves is at its upper bound",
+    "ves_min": "ves is at its lower bound",
+}
 _NAMED_SITES = 6
 _WHEN = {"capacitive": "when capacitive", "inductive": "when inductive", "droop": "in droop"}
 
@@ -23,17 +39,6 @@ def verdict(result: Result) -> list[str]:
     first = " ".join(filter(None, [_advice(result), _before(result), _after(result)]))
     assumed = assumed_bases(result.assumed_base_volts)
     return [first, *assumed, *_worse(result), _design(result), *_gain(result), _next(result)]
-
-
-def flow_verdict(flow: Flow) -> str:
-    feeder, noun = flow.feeder, "device" if len(flow.layout.voltages) else "spring"
-    count = int(Meter(feeder, feeder.monitored).outside_band(flow.volts))
-    standing = f"has {plural(count, 'voltage')} outside" if count else "is within"
-    return (
-        f"{feeder.name}, with {len(feeder.nodes):,} nodes and {plural(len(flow.design), noun)}"
-        f"{' on the changed feeder' if feeder.edits else ''}, "
-        f"{standing} the band of {BAND_PU[0]:g} to {BAND_PU[1]:g} p.u."
-    )
 
 
 def _helps_the_band(result: Result) -> bool:
@@ -55,8 +60,8 @@ def _before(result: Result) -> str:
     count = f"has {plural(base.outside, 'voltage')} outside" if base.outside else "is within"
     ever = "" if not result.scenarios else " at some time" if base.outside else " at all times"
     return (
-        f"Without springs, {feeder_name(result)} {count} the band of {low:g} to {high:g} p.u."
-        f"{ever} ({base.lowest_pu:.4f} to {base.highest_pu:.4f})."
+        f"Without springs, {PureWindowsPath(result.feeder).name} {count} the band of {low:g} to "
+        f"{high:g} p.u.{ever} ({base.lowest_pu:.4f} to {base.highest_pu:.4f})."
     )
 
 
@@ -156,3 +161,95 @@ def _next(result: Result) -> str:
         return f"Next, for the cheapest design that is within the band{sites}: {command}"
     command = shell_line(["es-dss", "assess", result.feeder, *flags])
     return f"The band needs no device here. Next, for the loading and other periods: {command}"
+
+
+def constraints(result: Result) -> list[str]:
+    used = figure(max(state.total_kvar for state in result.states))
+    if result.max_kvar is None:
+        lines = [f"There is no budget; the springs use up to {used} kvar."]
+    else:
+        binds = "binds" if "budget" in result.binding else "does not bind"
+        lines = [f"The budget {binds}: the springs use {used} of {figure(result.max_kvar)} kvar."]
+    return lines + [
+        f"{text} at {some(result.binding[name], 6)}."
+        for name, text in _CONSTRAINTS.items()
+        if name in result.binding
+    ]
+
+
+def count_remarks(result: Result) -> list[str]:
+    found = [(count.n_springs, count.best.objectives[0]) for count in result.counts if count.best]
+    return [
+        f"{more} springs are worse than {fewer}: even the smallest spring does not pay."
+        for (fewer, before), (more, after) in pairwise(found)
+        if after > before
+    ]
+
+
+def day_remarks(result: Result) -> list[str]:
+    if not (run := result.day):
+        return []
+    base, droop, shunt = (run.courses[state] for state in ("base", "droop", "shunt"))
+    low, high = result.settings.band_pu
+    lines = [
+        f"Over all {len(run.hours):,} steps, some voltage is outside {low:g} to {high:g} "
+        f"p.u. for {run.hours_outside('base'):.1f} h without springs and "
+        f"{run.hours_outside('droop'):.1f} h with them."
+    ]
+    for kind, before, after, limit in (
+        ("over-voltage", max(base.highest_pu), max(droop.highest_pu), high),
+        ("under-voltage", -min(base.lowest_pu), -min(droop.lowest_pu), -low),
+    ):
+        if before > limit and before - after < _LITTLE_OF_VIOLATION * (before - limit):
+            lines.append(
+                f"Springs help little against the {kind}: the extreme goes from {abs(before):.4f} "
+                f"to {abs(after):.4f} p.u."
+            )
+            if kind == "over-voltage":
+                lines[-1] += (
+                    " An inductive spring also sheds load, which on a resistive network works "
+                    "against its kvar."
+                )
+    ours, theirs = (
+        float(np.mean(base.deviation_pu) - np.mean(c.deviation_pu)) for c in (droop, shunt)
+    )
+    lines.append(
+        f"The same kvar as plain shunt compensation at the same sites takes {theirs:.2g} p.u. "
+        f"off the run's mean deviation, against {ours:.2g} for the springs, and leaves "
+        f"{run.hours_outside('shunt'):.1f} h outside the band."
+    )
+    forgone, whole = sum(run.ncl_kwh_forgone.values()), sum(run.ncl_kwh.values())
+    lines.append(f"The non-critical loads go without {figure(forgone)} of {figure(whole)} kWh.")
+    if result.scenarios and (added := len(result.scenarios.added_steps)):
+        lines.append(
+            f"{plural(added, 'step')} at which an earlier design broke a constraint joined the "
+            "scenarios. The constraints now hold at every step."
+        )
+    return lines
+
+
+def command(result: Result) -> str:
+    """The command that repeats the run."""
+    settings, tried = result.settings, [count.n_springs for count in result.counts]
+    words = ["es-dss", "optimize", result.feeder]
+    words += ["--springs", ",".join(map(str, tried or [settings.n_springs]))]
+    given: dict[str, Any] = {"kvar": settings.max_kvar, "qt": settings.qt}
+    for name, field in Options.model_fields.items():
+        value = getattr(settings, name)
+        if name == "droop":
+            given |= droop_flags(value)
+        elif value != field.default and (name, value) != (
+            "mode",
+            "droop" if result.scenarios else "both",
+        ):
+            given["objective" if name == "objectives" else name] = value
+    if scenarios := result.scenarios:
+        given["scenarios"] = scenarios.origin
+        steps = sum(weight > 0 for weight in scenarios.weights.values())
+        given |= {"steps": steps, "day": scenarios.day} if result.day else {}
+    given |= feeder_flags(result.growth, result.voltage_bases)
+    given |= {"population": result.population, "generations": result.generations}
+    given |= {"method": result.method if result.method in METHODS else None, "seed": result.seed}
+    if "objective" in given:
+        given["objective"] = list(given["objective"])
+    return shell_line([*words, *flag_words(given)])
