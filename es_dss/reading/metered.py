@@ -10,6 +10,7 @@ from es_dss.model.conditions import Clock
 from es_dss.model.feeder import Feeder
 from es_dss.opendss import client
 from es_dss.opendss.records import Unmetered
+from es_dss.system.alerts import alert
 
 
 def clock_of(feeder: Feeder, metered: Metered) -> tuple[Clock, list[str]]:
@@ -62,7 +63,8 @@ def _without_partner(feeder: Feeder, metered: Metered, rest: Unmetered) -> Itera
     if twice := [
         name for name in machines if exporting & set(feeder.buses_of.get(name.lower(), ()))
     ]:
-        yield (
-            f"Warning: a load's meter shows export at the bus of {some(twice, 3)}. If it measures "
-            "net of that generation, the generation counts twice: disable it in the files."
+        yield alert(
+            "warning",
+            f"a load's meter shows export at the bus of {some(twice, 3)}. If it measures "
+            "net of that generation, the generation counts twice: disable it in the files.",
         )

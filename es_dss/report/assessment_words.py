@@ -9,6 +9,7 @@ from es_dss.model.customers import shares_a_service
 from es_dss.model.feeder import Feeder
 from es_dss.report.check_words import moment
 from es_dss.report.wording import assumed_bases, hours_text, volts_text
+from es_dss.system.alerts import alert
 
 _MODELS = {
     "article": "the non-critical loads as resistors in place of their share of the load",
@@ -81,13 +82,19 @@ def cautions(found: Assessment) -> list[str]:
         )
     if (last := found.design or found.base).hunted:
         lines.append(
-            f"Warning: {'with this design ' if last.responded else ''}a control never settles, so "
-            "these voltages are only those at which it was stopped."
+            alert(
+                "warning",
+                f"{'with this design ' if last.responded else ''}a control never settles, so "
+                "these voltages are only those at which it was stopped.",
+            )
         )
     if starved := found.starved:
         lines.append(
-            f"Warning: the tolerant load falls below {found.ncl_limit:g} of its voltage at "
-            f"{some(starved)}, at worst to {min(starved.values()):.3f}."
+            alert(
+                "warning",
+                f"the tolerant load falls below {found.ncl_limit:g} of its voltage at "
+                f"{some(starved)}, at worst to {min(starved.values()):.3f}.",
+            )
         )
     return lines
 
@@ -174,9 +181,12 @@ def _unmonitored_customers(found: Assessment, summary: Summary) -> list[str]:
     state = next(state for state, own in found.summaries.items() if own == summary)
     names = sorted(found.results_by_state[state].customers_outside)
     return [
-        f"Warning: {summary.customers_outside:,} of {plural(found.n_customers, customer(found))} "
-        f"{'is' if len(names) == 1 else 'are'} outside the band across their own terminals, "
-        f"which are not among the monitored voltages: {some(names)}."
+        alert(
+            "warning",
+            f"{summary.customers_outside:,} of {plural(found.n_customers, customer(found))} "
+            f"{'is' if len(names) == 1 else 'are'} outside the band across their own terminals, "
+            f"which are not among the monitored voltages: {some(names)}.",
+        )
     ]
 
 
@@ -216,8 +226,11 @@ def shift_lines(found: Assessment) -> list[str]:
     if shift.pushed_out:
         long = f", for {hours_text(shift.pushed_out_hours)} in all" if found.scenarios else ""
         lines.append(
-            f"Worse: it pushes {plural(len(shift.pushed_out), 'voltage')} out of the band{long}: "
-            f"{some(shift.pushed_out)}."
+            alert(
+                "worse",
+                f"it pushes {plural(len(shift.pushed_out), 'voltage')} out of the band{long}: "
+                f"{some(shift.pushed_out)}.",
+            )
         )
     return lines or ["The design brings no voltage into the band for good, and pushes none out."]
 

@@ -13,6 +13,7 @@ from es_dss.placement.result import Result
 from es_dss.placement.settings import Options
 from es_dss.report.commands import droop_flags, feeder_flags, flag_words, shell_line
 from es_dss.report.wording import assumed_bases, figure, objective_label
+from es_dss.system.alerts import alert
 
 # Less than this share of a violation counts as little help.
 _LITTLE_OF_VIOLATION = 0.25
@@ -79,9 +80,12 @@ def _after(result: Result) -> str:
 
 def _worse(result: Result) -> list[str]:
     return [
-        f"Worse: {_WHEN[change.state]}, the springs push "
-        f"{plural(len(change.pushed_out), 'voltage')} out of the band: "
-        f"{some(change.pushed_out, 4)}. --keep-band forbids that."
+        alert(
+            "worse",
+            f"{_WHEN[change.state]}, the springs push "
+            f"{plural(len(change.pushed_out), 'voltage')} out of the band: "
+            f"{some(change.pushed_out, 4)}. --keep-band forbids that.",
+        )
         for change in result.band
         if change.pushed_out
     ]

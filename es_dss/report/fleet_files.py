@@ -10,6 +10,7 @@ from es_dss.inputs.spreadsheet import to_csv
 from es_dss.report.page import Code, Section, render
 from es_dss.report.table import Cell, Table, table
 from es_dss.report.wording import hours_figure, kw_text, money, per_unit
+from es_dss.system.alerts import alert
 from es_dss.system.files import write_files
 from es_dss.system.version import VERSION
 
@@ -71,9 +72,10 @@ def verdict(fleet: Fleet) -> Iterator[str]:
     if done:
         yield from _totals(fleet.command, done)
     if n_failed := len(fleet.entries) - len(done):
-        yield (
-            f"Warning: {n_failed:,} of {plural(len(fleet.entries), 'feeder')} failed, and no total "
-            "includes them."
+        yield alert(
+            "warning",
+            f"{n_failed:,} of {plural(len(fleet.entries), 'feeder')} failed, and no total "
+            "includes them.",
         )
     if count := sum(bool(figures["warnings"]) for figures in done.values()):
         yield (

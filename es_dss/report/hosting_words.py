@@ -13,7 +13,8 @@ from es_dss.hosting.sun import SUN
 from es_dss.model.limits import LOADING_ALLOWANCE_PERCENT, VOLTAGE_ALLOWANCE_PU
 from es_dss.report import assessment_words as words
 from es_dss.report.check_words import moment
-from es_dss.report.wording import Number, kw_text
+from es_dss.report.wording import Number, kw_text, listed
+from es_dss.system.alerts import alert
 
 NOUNS = {"pv": "PV", "load": "load"}
 STATES = {"base": "without the design", "design": "with the design"}
@@ -122,20 +123,18 @@ def _limiters(hosting: Hosting, state: str) -> Iterator[str]:
     if n == 1:
         yield f"{hosting.tried.names[0]} is limited by {most[0][0]}."
     elif n:
-        listed = ", ".join(f"{text} ({count:,})" for text, count in most)
-        yield f"The most places are limited by {listed}."
+        named = ", ".join(f"{text} ({count:,})" for text, count in most)
+        yield f"The most places are limited by {named}."
 
 
 def _broken_already(hosting: Hosting, state: str) -> Iterator[str]:
     summary, found = hosting.assessment.summaries[state], hosting.by_state[state]
-    broken = [f"{plural(summary.voltages_outside, 'voltage')} outside the band"] * bool(
-        summary.voltages_outside
-    )
-    broken += [plural(summary.elements_over, "overload")] * bool(summary.elements_over)
+    counts = {"voltage violation": summary.voltages_outside, "overload": summary.elements_over}
+    broken = [plural(count, noun) for noun, count in counts.items() if count]
     if not broken:
         return
     start = "with the design the feeder" if state == "design" else "the feeder"
-    text = f"Warning: {start} is outside its limits already, with {' and '.join(broken)}."
+    text = f"{start} is outside its limits already, with {listed(broken)}."
     limited = found.cause.limit[: len(hosting.tried.voltages) or None]
     own = Counter(limited[found.cause.already[: len(limited)]].tolist())
     kinds = [
@@ -152,7 +151,7 @@ def _broken_already(hosting: Hosting, state: str) -> Iterator[str]:
         text += f" The files give no rating to {unrated:,} of the overloaded lines."
     if summary.voltages_outside or summary.elements_over > unrated:
         text += " For the cheapest way to bring it within its limits, run es-dss plan --full."
-    yield text
+    yield alert("warning", text)
 
 
 def _gains(hosting: Hosting) -> Iterator[str]:
@@ -219,11 +218,11 @@ def _steps_solved(hosting: Hosting) -> Iterator[str]:
     ]
     if len(common := sorted(set.intersection(*everywhere))) < len(hours):
         some_of = set().union(*(found.solved for found in hosting.by_state.values()))
-        listed = "; ".join(moment(hosting.assessment, hours[step]) for step in common[:6])
-        listed += "; and others" * (len(common) > 6)
+        named = "; ".join(moment(hosting.assessment, hours[step]) for step in common[:6])
+        named += "; and others" if len(common) > 6 else ""
         yield (
             f"Of {len(hours):,} steps, {len(common):,} were solved exactly for every place ("
-            f"{listed}), and {len(some_of) - len(common):,} more for the places that the "
+            f"{named}), and {len(some_of) - len(common):,} more for the places that the "
             "sensitivities show them to be tight for. solved_steps.csv lists them. The others were "
             "only screened, so a capacity can be slightly too high."
         )

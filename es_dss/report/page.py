@@ -11,9 +11,6 @@ from es_dss.model.feeder import Feeder
 from es_dss.report import style
 from es_dss.report.table import Table
 
-# A line that starts so is set as a warning.
-_ALARMING = ("Warning", "Worse", "No design was found")
-
 
 @dataclass(frozen=True)
 class Picture:
@@ -54,7 +51,6 @@ def render(title: str, lead: Sequence[str], sections: Sequence[Section]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("es_dss.report"), autoescape=True, trim_blocks=True
     )
-    environment.tests["alarming"] = lambda line: line.startswith(_ALARMING)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     template = environment.get_template("page.html")
     return template.render(title=title, lead=lead, sections=[s for s in sections if s.parts])

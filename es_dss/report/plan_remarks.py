@@ -8,6 +8,7 @@ from es_dss.planning.record import Plan
 from es_dss.remedies.change import ChangeKind
 from es_dss.remedies.registry import REMEDIES
 from es_dss.report.wording import figure, money
+from es_dss.system.alerts import alert
 
 # So many regulators are named in the sentence. The page has a table of all.
 _NAMED = 4
@@ -74,9 +75,10 @@ def reservations(plan: Plan) -> Iterator[str]:
         low, high = plan.at_rest_pu
         yield f"Wherever the regulators rest, voltages span {low:.4f} to {high:.4f} p.u."
     if plan.at_last_tap:
-        yield (
-            "Warning: with this plan a regulator can be at its last tap, with none in reserve: "
-            f"{some((f'RegControl.{name}' for name in plan.at_last_tap), 3)}."
+        yield alert(
+            "warning",
+            "with this plan a regulator can be at its last tap, with none in reserve: "
+            f"{some((f'RegControl.{name}' for name in plan.at_last_tap), 3)}.",
         )
     if plan.unrated:
         yield (
@@ -130,14 +132,14 @@ def springs_or_not(plan: Plan) -> list[str]:
 
 
 def off_design_lines(plan: Plan) -> list[str]:
-    lines = []
+    lines: list[str] = []
     for state, where in (
         (plan.light_load, f"at light load, {LIGHT_LOAD:.0%} of this snapshot's"),
         (plan.from_files, "when the controls start from the files' own taps"),
     ):
         if state and state.lowest_pu is None:
             lines.append(
-                f"Warning: the power flow finds no solution {where}, so that is unchecked."
+                alert("warning", f"the power flow finds no solution {where}, so that is unchecked.")
             )
     if (light := plan.light_load) and light.lowest_pu is not None:
         span = f"{light.lowest_pu:.4f} to {light.highest_pu:.4f} p.u."
@@ -148,8 +150,8 @@ def off_design_lines(plan: Plan) -> list[str]:
             text += f" The design then pushes {pushed} out of the band."
             kinds = {REMEDIES[item.device].light_load_caution: None for item in plan.bill}
             text = " ".join([text, *filter(None, kinds)])
-        start = "Note" if light.within_band else "Warning"
-        lines.append(f"{start}: {text} To hold at other loads, plan with --scenarios.")
+        text += " To hold at other loads, plan with --scenarios."
+        lines.append(f"Note: {text}" if light.within_band else alert("warning", text))
     if (cold := plan.from_files) and cold.lowest_pu is not None:
         span = f"{cold.lowest_pu:.4f} to {cold.highest_pu:.4f} p.u."
         text = (
@@ -157,7 +159,9 @@ def off_design_lines(plan: Plan) -> list[str]:
         )
         failing = plan.within_limits and not cold.within_band
         lines.append(
-            f"Warning: if {text} The controls then come to rest elsewhere than in the plan."
+            alert(
+                "warning", f"if {text} The controls then come to rest elsewhere than in the plan."
+            )
             if failing
             else f"If {text}"
         )

@@ -11,6 +11,7 @@ from es_dss.report import plan_remarks as remarks
 from es_dss.report.commands import droop_flags, feeder_flags, flag_words, shell_line
 from es_dss.report.plan_tables import work_of
 from es_dss.report.wording import figure, listed, money
+from es_dss.system.alerts import alert
 
 NOT_CONSIDERED = (
     "Settings, rephasing, switched capacitors, regulators and larger conductors and transformers "
@@ -41,7 +42,7 @@ def verdict(plan: Plan, found: Assessment) -> list[str]:
 
 def _customers_left_out(plan: Plan) -> int:
     """Those that are outside the band across their own terminals, though the plan is met."""
-    return plan.after.customers_outside * (plan.within_limits and not plan.terms.full)
+    return plan.after.customers_outside if plan.within_limits and not plan.terms.full else 0
 
 
 def _findings(plan: Plan, found: Assessment) -> list[str]:
@@ -55,13 +56,14 @@ def _findings(plan: Plan, found: Assessment) -> list[str]:
     before, after = (words.voltage_lines(found, s) for s in (plan.before, plan.after))
     margin = list(remarks.margin_lines(plan, float(found.base.results.durations_h.sum())))
     if left_out := _customers_left_out(plan):
-        lines = [
+        text = (
             f"This plan leaves {plural(left_out, 'customer')} outside the band across their own "
             "terminals, a limit that only --full keeps. "
             + (f"It is to install {what}." if plan.bill else "It is to install nothing.")
             + f" Every monitored voltage of {where} is within the band of {band}{at_every}"
             + ("." if at_every else "")
-        ]
+        )
+        lines: list[str] = [alert("failure", text)]
     elif plan.within_limits and not plan.bill:
         lines = [f"Install nothing: {where} is within the band of {band}{at_every} already."]
         lines += [" ".join(before), *words.loading_lines(found, "base")]
@@ -83,7 +85,7 @@ def _findings(plan: Plan, found: Assessment) -> list[str]:
         best = f"Nothing {on_offer} brings it closer by enough to be worth buying, of those tried."
         best = f"The closest that is worth its price is {what}." if plan.bill else best
         aim = "all of its limits." if full else f"the band of {band}"
-        lines = [f"No design was found that brings {where} within {aim} {best}"]
+        lines = [alert("failure", f"No design was found that brings {where} within {aim} {best}")]
     if plan.bill:
         lines += [f"Without it, {words.joined(before)}", f"With it, {words.joined(after)}"]
     else:
@@ -91,7 +93,7 @@ def _findings(plan: Plan, found: Assessment) -> list[str]:
     lines += [reason for reason in plan.reasons if reason not in plan.causes]
     if plan.after.voltages_outside and not plan.after.customers_outside:
         lines.append("No customer is at those voltages. --monitor loads counts only customers'.")
-    lines += words.shift_lines(found)[-1:] * bool(found.pushed_out)
+    lines += words.shift_lines(found)[-1:] if found.pushed_out else []
     if full:
         lines += [*words.loading_lines(found, "design")[:1], *remarks.reservations(plan)]
     elif plan.after.elements_over:
@@ -114,7 +116,7 @@ def small_print(plan: Plan, found: Assessment) -> list[str]:
     lines = []
     if plan.price_file is None:
         lines.append("The prices are placeholders, and not quotes. Give your own with --prices.")
-    lines += [*words.assumptions(found), *[NOT_CONSIDERED] * (not plan.terms.full)]
+    lines += words.assumptions(found) + ([] if plan.terms.full else [NOT_CONSIDERED])
     if any(one.stopped_early for one in plan.alternatives):
         lines.append(
             "A search that stopped early ran out of time or of its share of the work, so a better "

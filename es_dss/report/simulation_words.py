@@ -13,6 +13,7 @@ from es_dss.report.wording import figure, hours_text, listed, money
 from es_dss.simulation.intervals import Estimate, counts_differ, mean_of
 from es_dss.simulation.record import MOST_UNMET_RISE, Simulation, Trial, estimates, unmet_rise
 from es_dss.simulation.results import Results
+from es_dss.system.alerts import alert
 
 _MOST_SITES = 12
 # One heater's unmet heat is worth a sentence once it rises by this share of its demand.
@@ -99,7 +100,7 @@ def _difference(base: Results, design: Results) -> Iterator[str]:
         yield "The difference in p.u.-hours is within the noise. More --samples may show one."
     elif gain.mean < 0:
         rise = Estimate(-gain.mean, -gain.high, -gain.low)
-        yield f"Worse: the p.u.-hours rise by {three_digits(rise.mean)}{interval(rise)}."
+        yield alert("worse", f"the p.u.-hours rise by {three_digits(rise.mean)}{interval(rise)}.")
     else:
         share = Estimate(*(min(each / before, 1) for each in gain))
         yield f"The p.u.-hours fall by {percent(share.mean)}{interval(share, percent)}."
@@ -173,7 +174,7 @@ def _side_effects(base: Results, trial: Trial | None) -> Iterator[str]:
     rise = (results.unmet_kwh - base.unmet_kwh) / np.maximum(base.demand_kwh, 1e-9)
     if rise.max() > _NOTABLY_UNMET:
         name = results.model.heaters.name[rise.argmax()]
-        yield f"Warning: at the heater {name}, {rise.max():.1%} more of the heat is unmet."
+        yield alert("warning", f"at the heater {name}, {rise.max():.1%} more of the heat is unmet.")
     hour = float(np.quantile(results.by_sample["peak_hour"], 0.5, method="lower"))
     when = results.model.period.clock.text(hour, results.model.period.n_days > 1)
     peak = "rebound peak" if now["peak_kw"] > 1.1 * was["peak_kw"] else "peak"
@@ -181,7 +182,9 @@ def _side_effects(base: Results, trial: Trial | None) -> Iterator[str]:
     before, after = (r.by_sample["loading_percent"].max() for r in (base, results))
     if after > 100:
         without = f", against {before:.0f}% with thermostats" if trial else ""
-        yield f"Warning: a line or transformer reaches {after:.0f}% of its rating{without}."
+        yield alert(
+            "warning", f"a line or transformer reaches {after:.0f}% of its rating{without}."
+        )
 
 
 def assumptions(run: Simulation) -> list[str]:

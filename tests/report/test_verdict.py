@@ -1,9 +1,11 @@
 """The first lines of a result must not mislead."""
 
 import re
+from pathlib import Path
 
 import pytest
 from matplotlib.figure import Figure
+from small_feeders import BASES, CORE, KINDS
 
 import es_dss
 from es_dss import PlacementProblem, optimize
@@ -106,3 +108,13 @@ def test_the_profile_joins_only_what_a_line_joins(street):
 def test_a_single_flow_starts_with_the_band_too(ieee13, cli):
     first = cli("flow", "ieee13-paper").out.splitlines()[0]
     assert f"has {len(outside(ieee13))} voltages outside the band" in first
+
+
+def test_a_page_marks_a_line_by_its_kind_and_not_by_its_words(cli, write):
+    write(CORE + KINDS["wye_wye"] + BASES, "Warning.dss")
+    cli("assess", "Warning.dss")
+    page = Path("results/report.html").read_text(encoding="utf-8")
+    assert "<p>Warning.dss, " in page
+    cli("plan", "Warning.dss", "--band-pu", 1.1, 1.2, "--max-cost", 10)
+    page = Path("results/report.html").read_text(encoding="utf-8")
+    assert '<p class="alert failure" role="alert">No design was found' in page
