@@ -1,23 +1,20 @@
 """The summary, the files and the page of an assessment."""
 
-from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from es_dss.assessment.findings import Assessment, Columns
 from es_dss.errors import require
 from es_dss.inputs.spreadsheet import to_csv
-from es_dss.model.feeder import Feeder
+from es_dss.model.customers import shares_a_service
 from es_dss.report import assessment_plots as plots
 from es_dss.report import assessment_tables as tables
 from es_dss.report import assessment_words as words
 from es_dss.report.check_words import check_lines, check_table
-from es_dss.report.page import Code, Section, render, titled
+from es_dss.report.page import render, titled
 from es_dss.report.table import Table
 from es_dss.report.wording import in_volts
 from es_dss.system.files import PathLike, write_files
-from es_dss.system.version import versions
-
-_LOADING = "Loading is a line's or transformer's current over its normal rating."
 
 
 def write_assessment(assessment: Assessment, out: PathLike) -> list[Path]:
@@ -54,11 +51,11 @@ def summary(found: Assessment) -> list[str | Table]:
 
 def write_with_command(found: Assessment, out: PathLike, command: str) -> list[Path]:
     lead = [*words.verdict(found), *words.assumptions(found), check_lines(found)[0]]
-    parts = [map_section(found), *sections(found), last_section(found.feeder, command)]
-    files = table_files(found) | {
-        "report.html": render(f"Assessment of {titled(found.feeder)}", lead, parts)
-    }
-    return write_files(out, files, found.inputs, stale_files(files, out))
+    page = render("assessment", lead, command, **page_parts(found))
+    files = table_files(found) | {"report.html": page}
+    # An earlier assessment's duty would pass for this one's.
+    stale = ["duty.csv"] if not found.design and (Path(out) / "steps.csv").is_file() else []
+    return write_files(out, files, found.inputs, stale)
 
 
 def table_files(found: Assessment) -> dict[str, str]:
@@ -70,42 +67,23 @@ def table_files(found: Assessment) -> dict[str, str]:
     return {name: as_csv(columns) for name, columns in files.items()}
 
 
-def stale_files(files: dict[str, str], out: PathLike) -> list[str]:
-    """An earlier assessment's duty would pass for this one's."""
-    return ["duty.csv"] * ("duty.csv" not in files and (Path(out) / "steps.csv").is_file())
-
-
 def as_csv(columns: Columns) -> str:
     return to_csv(list(columns), zip(*columns.values(), strict=True))
 
 
-def map_section(found: Assessment) -> Section:
-    return Section("Where", [plots.feeder_map(found)])
-
-
-def sections(found: Assessment) -> list[Section]:
-    noun = "A customer is a load in the files."
-    if words.customer(found) != "customer":
-        noun = "Counts are of the loads in the files, of which one service can have two."
-    glossary = f"{in_volts(found.base.results.voltages)} {noun} {_LOADING}"
-    return [
-        Section("Summary", [tables.summary_table(found), glossary]),
-        Section("Who is outside the band", _filled(tables.customer_tables(found))),
-        Section("When", plots.through_time(found)),
-        Section("Loading", _filled(tables.loading_tables(found))),
-        Section("Each device's duty", _filled([tables.duty_table(found)])),
-        Section("The OpenDSS check", [*check_lines(found), check_table(found.check)]),
-        Section("Notes on the feeder", found.notes),
-    ]
-
-
-def last_section(feeder: Feeder, command: str) -> Section:
-    listed = ", ".join(f"{name} {number}" for name, number in versions().items())
-    digest = f"SHA-256 of the feeder's commands and data: {feeder.digest}"
-    return Section(
-        "How to repeat this run", [*[Code(command)] * bool(command), f"Versions: {listed}.", digest]
-    )
-
-
-def _filled(found: Iterable[Table]) -> list:
-    return [table for table in found if table.rows]
+def page_parts(found: Assessment) -> dict[str, Any]:
+    """For templates/assessment.html, which a plan's page extends."""
+    return {
+        "feeder": titled(found.feeder),
+        "digest": found.feeder.digest,
+        "map": plots.feeder_map(found),
+        "summary": tables.summary_table(found),
+        "in_volts": in_volts(found.base.results.voltages),
+        "counts_loads": shares_a_service(found.feeder),
+        "violations": tables.customer_tables(found),
+        "through_time": plots.through_time(found),
+        "overloads": tables.loading_tables(found),
+        "duty": tables.duty_table(found),
+        "check": [check_lines(found), check_table(found.check)],
+        "notes": found.notes,
+    }

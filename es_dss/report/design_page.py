@@ -19,14 +19,11 @@ from es_dss.report.check_words import check_line, check_table
 from es_dss.report.feeder_plots import profile_figure
 from es_dss.report.live_map import device_marks, live_map, voltage_layer, voltage_scale
 from es_dss.report.maps import DOTS, draw_map
-from es_dss.report.page import Code, Map, Picture, Section, picture, render, titled
+from es_dss.report.page import Map, Picture, picture, render, titled
 from es_dss.report.wording import in_volts
 from es_dss.system.text import time_text
 
-_GLOSSARY = (
-    "A spring is a converter in series with a non-critical load (NCL). nclp is the NCL's share of "
-    "the site's kW, and ves the spring's voltage set point. Capacitive kvar are negative."
-)
+_MOST_ROWS = 30
 
 
 def design_page(result: Result, flows: Flows) -> str:
@@ -34,40 +31,30 @@ def design_page(result: Result, flows: Flows) -> str:
     scenario = max(result.states, key=lambda state: state.worst_deviation_pu).scenario
     shown, when = flows[scenario], _when(result, scenario)
     profile = profile_figure(shown, result.settings.monitor, result.settings.band_pu)
-    sections = [
-        Section("Where", [_map(result, shown, when)]),
-        Section("Springs", [tables.springs(result, 30), _GLOSSARY] if result.springs else []),
-        Section(
-            "Voltages",
-            [
-                tables.states(result),
-                in_volts(_monitored(result, shown[0].feeder)),
-                Picture(f"Monitored voltages{when}. Bypass is the NCL alone.", style.png(profile)),
-            ],
-        ),
-        Section("Every step", _day(result)),
-        Section("All the springs", [tables.springs(result)] * (len(result.springs) > 30)),
-        Section("Constraints that bind", words.constraints(result)),
-        Section("Alternatives", _alternatives(result)),
-        Section(
-            "The OpenDSS check",
-            [
-                check_line(result.check),
-                "OpenDSS read the feeder's own files, with each spring built as a reactance in "
-                "series with a resistor. Regulators and capacitors stay where they settled "
-                "without springs.",
-                check_table(result.check),
-            ],
-        ),
-        Section("Notes on the feeder", result.warnings),
-        Section("How to repeat this run", _repeat(result)),
-    ]
-    lead = [
-        *words.verdict(result),
-        *words.day_remarks(result)[:1],
-        check_line(result.check),
-    ]
-    return render(f"Electric springs for {titled(shown[0].feeder)}", lead, sections)
+    return render(
+        "design",
+        [*words.verdict(result), *words.day_remarks(result)[:1], check_line(result.check)],
+        words.command(result),
+        result.feeder_digest,
+        result.versions,
+        feeder=titled(shown[0].feeder),
+        map=_map(result, shown, when),
+        springs=tables.springs(result, _MOST_ROWS),
+        voltages=[
+            tables.states(result),
+            in_volts(_monitored(result, shown[0].feeder)),
+            Picture(f"Monitored voltages{when}. Bypass is the NCL alone.", style.png(profile)),
+        ],
+        day=_day(result),
+        all_springs=tables.springs(result) if len(result.springs) > _MOST_ROWS else None,
+        constraints=words.constraints(result),
+        alternatives=_alternatives(result),
+        check=[check_line(result.check), check_table(result.check)],
+        notes=result.warnings,
+        own_method="" if result.method in METHODS else result.method,
+        functions=[*result.settings.functions, *result.settings.constraints],
+        evaluations=result.evaluations,
+    )
 
 
 def _when(result: Result, scenario: str) -> str:
@@ -115,7 +102,7 @@ def _day(result: Result) -> list:
 
 
 def _alternatives(result: Result) -> list:
-    parts: list = [tables.runners_up(result)] if result.runners_up else []
+    parts: list = [tables.runners_up(result)]
     if result.counts:
         gains = picture("Gain by number of springs.", partial(design_plots.plot_counts, result), 3)
         parts += [tables.counts(result), *words.count_remarks(result), gains]
@@ -126,21 +113,3 @@ def _alternatives(result: Result) -> list:
             )
         parts += [tables.front(result), "To use a point: --design front.csv --point N."]
     return parts
-
-
-def _repeat(result: Result) -> list:
-    own = (
-        []
-        if result.method in METHODS
-        else [f"The search was your own {result.method}, from Python."]
-    )
-    if functions := [*result.settings.functions, *result.settings.constraints]:
-        own.append(f"It also took your functions {', '.join(functions)}, which only Python can.")
-    return [
-        Code(words.command(result)),
-        *own,
-        f"The search evaluated {result.evaluations:,} designs. Versions: "
-        + ", ".join(f"{name} {number}" for name, number in result.versions.items())
-        + ".",
-        f"SHA-256 of the feeder's commands and data: {result.feeder_digest}",
-    ]

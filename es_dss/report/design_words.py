@@ -109,8 +109,8 @@ def _gain(result: Result) -> list[str]:
         return [f"Your subclass's objective is {result.objective:.4g}. It has no base case."]
     if settings.objectives[0] == "converter_kva":
         return []
-    over = ["the two modes"] * (settings.mode == "both")
-    over += ["the weighted scenarios"] * bool(result.scenarios)
+    over = ["the two modes"] if settings.mode == "both" else []
+    over += ["the weighted scenarios"] if result.scenarios else []
     if over and settings.objectives[0] not in settings.functions:
         name += f", as a mean over {' and '.join(over)},"
     change = f"from {result.base_objective:#.4g} to {result.objective:#.4g} {unit}".strip()
@@ -159,7 +159,7 @@ def _next(result: Result) -> str:
     }
     flags = flag_words(given | feeder_flags(result.growth, result.voltage_bases))
     if result.band[0].outside:
-        delta = ["--include-delta"] * settings.include_delta
+        delta = ["--include-delta"] if settings.include_delta else []
         command = shell_line(["es-dss", "plan", result.feeder, *flags, *delta])
         sites = ", with your --sites" if settings.sites else ""
         return f"Next, for the cheapest design that is within the band{sites}: {command}"

@@ -7,12 +7,11 @@ from typing import Any
 from es_dss.errors import plural
 from es_dss.fleet.running import FLEET_FILES, Fleet
 from es_dss.inputs.spreadsheet import to_csv
-from es_dss.report.page import Code, Section, render
+from es_dss.report.page import render
 from es_dss.report.table import Cell, Table, table
 from es_dss.report.wording import hours_figure, kw_text, money, per_unit
 from es_dss.system.alerts import alert
 from es_dss.system.files import write_files
-from es_dss.system.version import VERSION
 
 # By figure: its heading, its form, and whether it adds up.
 _COLUMNS: dict[str, tuple[str, Callable[[Any], Cell], bool]] = {
@@ -29,15 +28,6 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], Cell], bool]] = {
     "hours_outside": ("Hours outside", hours_figure, False),
     "elements_over": ("Overloads", int, True),
     "warnings": ("Warnings", int, True),
-}
-_TITLES = {"assess": "Assessment of", "hosting": "Hosting capacity of", "plan": "Plans for"}
-_RANKING = {
-    "assess": "The worst has a voltage furthest outside the band; then come those with overloads. "
-    "Figures are with any design.",
-    "hosting": "The worst has the least capacity at any one place. Figures are with any design, "
-    "and the kW for everyone are those that each customer can add at once.",
-    "plan": "Feeders that no plan brings within their limits come first, and then the dearest. "
-    "Figures are with the plan.",
 }
 
 
@@ -56,14 +46,15 @@ def write_fleet(fleet: Fleet, out: Path, command: str) -> list[Path]:
         for name, entry in fleet.entries.items()
     )
     text = to_csv(["feeder", "folder", "status", "error", *names, "master"], rows)
-    failed, ranked = failures_table(fleet), ranking_table(fleet)
-    sections = [
-        Section(ranked.title, [ranked, _RANKING[fleet.command]] if ranked.rows else []),
-        Section(failed.title, [failed] if failed.rows else []),
-        Section("How to repeat this run", [Code(command), f"Version: es-dss {VERSION}."]),
-    ]
-    title = f"{_TITLES[fleet.command]} {plural(len(fleet.entries), 'feeder')}"
-    page = render(title, list(verdict(fleet)), sections)
+    page = render(
+        "fleet",
+        verdict(fleet),
+        command,
+        question=fleet.command,
+        feeders=plural(len(fleet.entries), "feeder"),
+        ranking=ranking_table(fleet),
+        failures=failures_table(fleet),
+    )
     return write_files(out, dict(zip(FLEET_FILES, (text, page), strict=True)), ())
 
 

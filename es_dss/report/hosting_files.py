@@ -7,11 +7,11 @@ from es_dss.errors import require
 from es_dss.hosting.record import Hosting
 from es_dss.report import hosting_tables as tables
 from es_dss.report import hosting_words as words
-from es_dss.report.assessment_files import as_csv, last_section
+from es_dss.report.assessment_files import as_csv
 from es_dss.report.check_words import check_lines
 from es_dss.report.file_names import HOSTING_FILES
 from es_dss.report.hosting_plots import capacity_map, plot_hosting
-from es_dss.report.page import Map, Picture, Section, picture, render, titled
+from es_dss.report.page import Map, Picture, picture, render, titled
 from es_dss.report.table import Table
 from es_dss.system.files import PathLike, write_files
 
@@ -50,24 +50,24 @@ def summary(hosting: Hosting) -> list[str | Table]:
 
 def write_with_command(hosting: Hosting, out: PathLike, command: str) -> list[Path]:
     found = hosting.assessment
-    capacities = [
-        tables.levels_table(hosting),
-        *tables.limit_tables(hosting),
-        tables.places_table(hosting, _MOST_ROWS),
-    ]
-    without = f"Without the new kW, {check_lines(found)[0]}"
-    sections = [
-        Section("Where there is room", _pictures(hosting)),
-        Section("Capacities and their limits", [table for table in capacities if table.rows]),
-        Section("What is assumed", words.assumptions(hosting)),
-        Section(
-            "The OpenDSS check", [words.check_line(hosting), tables.check_table(hosting), without]
-        ),
-        Section("Notes on the feeder", hosting.warnings),
-        last_section(found.feeder, command),
-    ]
-    title = f"Room for new {words.NOUNS[hosting.kind]} on {titled(found.feeder)}"
-    page = render(title, words.verdict(hosting), sections)
+    page = render(
+        "hosting",
+        words.verdict(hosting),
+        command,
+        found.feeder.digest,
+        feeder=titled(found.feeder),
+        noun=words.NOUNS[hosting.kind],
+        pictures=_pictures(hosting),
+        capacities=[
+            tables.levels_table(hosting),
+            tables.limit_tables(hosting),
+            tables.places_table(hosting, _MOST_ROWS),
+        ],
+        assumptions=words.assumptions(hosting),
+        check=[words.check_line(hosting), tables.check_table(hosting)],
+        base_check=check_lines(found)[0],
+        notes=hosting.warnings,
+    )
     texts = as_csv(hosting.place_columns()), as_csv(hosting.step_columns()), page
     return write_files(out, dict(zip(HOSTING_FILES, texts, strict=True)), found.inputs)
 

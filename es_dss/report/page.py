@@ -1,7 +1,7 @@
 """The HTML page: one file, with its pictures, its map and its script inside."""
 
 import base64
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import jinja2
 
 from es_dss.model.feeder import Feeder
 from es_dss.report import style
-from es_dss.report.table import Table
+from es_dss.system import version
 
 
 @dataclass(frozen=True)
@@ -32,28 +32,36 @@ class Map:
     stills: Sequence[Picture]
 
 
-@dataclass(frozen=True)
-class Code:
-    """Text to be copied, such as a command."""
+def render(
+    kind: str,
+    lead: Iterable[str],
+    command: str,
+    digest: str = "",
+    versions: Mapping[str, str] | None = None,
+    **parts: object,
+) -> str:
+    """A page from the template of that `kind`, which has its headings and its fixed wording.
 
-    text: str
-
-
-@dataclass(frozen=True)
-class Section:
-    """A heading of the page, and what stands under it."""
-
-    title: str
-    parts: Sequence[str | Table | Picture | Map | Code]
-
-
-def render(title: str, lead: Sequence[str], sections: Sequence[Section]) -> str:
+    `command` repeats the run, and `digest` is the feeder's. By default `versions` are today's.
+    """
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("es_dss.report"), autoescape=True, trim_blocks=True
+        loader=jinja2.PackageLoader("es_dss.report"),
+        autoescape=True,
+        trim_blocks=True,
+        undefined=jinja2.StrictUndefined,
     )
+    environment.filters["flat"] = _flat
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    template = environment.get_template("page.html")
-    return template.render(title=title, lead=lead, sections=[s for s in sections if s.parts])
+    return environment.get_template(f"{kind}.html").render(
+        parts, lead=lead, command=command, digest=digest, versions=versions or version.versions()
+    )
+
+
+def _flat(parts: Iterable[object]) -> Iterator[object]:
+    for part in parts:
+        yield from (
+            _flat(part) if isinstance(part, Iterable) and not isinstance(part, str) else [part]
+        )
 
 
 def titled(feeder: Feeder) -> str:

@@ -19,15 +19,9 @@ from es_dss.report import plan_tables as tables
 from es_dss.report import plan_words as words
 from es_dss.report.assessment_tables import customer_tables
 from es_dss.report.check_words import check_lines
-from es_dss.report.page import Section, render, titled
+from es_dss.report.page import render
 from es_dss.report.table import Table
 from es_dss.system.files import PathLike, write_files
-
-_MODELS = (
-    "Under 'thermostat' a heater runs longer to make up what the spring sheds, which is true over "
-    "hours. Under 'resistor' it does not, which is true for the first minutes. An option that is "
-    "outside the limits shows the design that came closest."
-)
 
 
 def write_plan(plan: Plan, out: PathLike) -> list[Path]:
@@ -69,23 +63,23 @@ def write_with_command(plan: Plan, out: PathLike, command: str) -> list[Path]:
     if not (found := plan.assessment):
         raise InputError("A plan that was read from its file has no steps. Run es_dss.plan again.")
     lead = [*words.verdict(plan, found), check_lines(found)[0]]
-    with_springs = any(price.device == "spring" for price in plan.prices)
-    glossary = " ".join({REMEDIES[item.device].explanation: None for item in plan.bill})
     placed = [
         element_of(found.feeder, row) if isinstance(row, Change) else row.site
         for row in plan.devices
     ]
-    bill = tables.bill_table(plan, places=placed)
-    has_taps = plan.margin and plan.margin.taps_in_reserve
-    sections = [
-        assessment_files.map_section(found),
-        Section(bill.title, [bill, glossary] if plan.bill else []),
-        Section("Margin", [tables.reserve_table(plan)] if has_taps else []),
-        Section("Options", [tables.options_table(plan), *[_MODELS] * with_springs]),
-        Section("What is assumed", [*words.small_print(plan, found), tables.prices_table(plan)]),
-        *assessment_files.sections(found),
-        assessment_files.last_section(found.feeder, command),
-    ]
+    page = render(
+        "plan",
+        lead,
+        command,
+        bill=tables.bill_table(plan, places=placed),
+        explanations=" ".join({REMEDIES[item.device].explanation: None for item in plan.bill}),
+        reserve=tables.reserve_table(plan),
+        options=tables.options_table(plan),
+        with_springs=any(price.device == "spring" for price in plan.prices),
+        assumptions=words.small_print(plan, found),
+        prices=tables.prices_table(plan),
+        **assessment_files.page_parts(found),
+    )
     files = {
         "plan.json": plan.model_dump_json(indent=1) + "\n",
         "design.csv": mixed_design_csv(
@@ -95,7 +89,7 @@ def write_with_command(plan: Plan, out: PathLike, command: str) -> list[Path]:
         **profile_files(found.feeder, found.scenarios),
         "options.csv": assessment_files.as_csv(plan.option_columns()),
         **assessment_files.table_files(found),
-        "report.html": render(f"Plan for {titled(found.feeder)}", lead, sections),
+        "report.html": page,
     }
     return write_files(out, files, found.inputs, stale_profiles(out))
 

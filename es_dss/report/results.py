@@ -102,10 +102,10 @@ def flow_files(flows: Flows) -> dict[str, str]:
         rows = []
         for scenario, group in flows.items():
             for flow in group:
-                columns, tail = columns_of(flow), [scenario] * bool(scenario)
+                columns, tail = columns_of(flow), [scenario] if scenario else []
                 rows += [(flow.state, *row, *tail) for row in zip(*columns.values(), strict=True)]
         if rows:
-            files[name] = to_csv(["state", *columns, *["scenario"] * len(tail)], rows)
+            files[name] = to_csv(["state", *columns, *("scenario" for _ in tail)], rows)
     return files
 
 

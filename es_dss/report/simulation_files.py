@@ -11,8 +11,8 @@ from es_dss.remedies.registry import ALL_KINDS
 from es_dss.report import simulation_plots as plots
 from es_dss.report import simulation_tables as tables
 from es_dss.report import simulation_words as words
-from es_dss.report.assessment_files import as_csv, last_section
-from es_dss.report.page import Picture, Section, picture, render, titled
+from es_dss.report.assessment_files import as_csv
+from es_dss.report.page import Picture, picture, render, titled
 from es_dss.report.table import Table
 from es_dss.simulation.candidates import PLACED
 from es_dss.simulation.record import Simulation, Trial
@@ -20,15 +20,6 @@ from es_dss.system.files import PathLike, write_files
 
 _EACH_KIND = {kind: f"design_{kind}.csv" for kind in PLACED}
 _MOST_ROWS = 50
-_GLOSSARY = (
-    "p.u.-hours are how far the voltages are outside the band, summed over the voltages and the "
-    "time. Heat that the tanks have lost over the period flatters a design that empties them."
-)
-_RATING = (
-    "A series converter is rated at its largest voltage times its largest current, over all steps "
-    "and samples."
-)
-_SPRING = "A series spring works only while its element is on, and carries the element's current."
 
 
 def simulation_file_names(is_placed: bool) -> list[str]:
@@ -94,21 +85,22 @@ def _design_csv(trial: Trial) -> str:
 
 
 def _page(run: Simulation, command: str) -> str:
-    feeder, options = run.base.model.feeder, tables.options_table(run)
-    devices = tables.devices_table(run, _MOST_ROWS)
-    kinds = dict.fromkeys(item.device for trial in run.trials for item in trial.bill)
-    explained = " ".join(_SPRING if k == "spring" else ALL_KINDS[k].explanation for k in kinds)
-    sections = [
-        Section("Options", [options] if options.rows else []),
-        Section("Summary", [tables.summary_table(run), _GLOSSARY]),
-        Section("Through the day", _pictures(run)),
-        Section(devices.title, [devices, f"{explained} {_RATING}"] if devices.rows else []),
-        Section("What is assumed", words.assumptions(run)),
-        Section("The OpenDSS check", [words.check_line(run)]),
-        Section("Notes on the feeder and the heaters", run.notes[run.base.model.heaters.assumed :]),
-        last_section(feeder, command),
-    ]
-    return render(f"Water heaters on {titled(feeder)}", words.verdict(run), sections)
+    model = run.base.model
+    return render(
+        "simulation",
+        words.verdict(run),
+        command,
+        model.feeder.digest,
+        feeder=titled(model.feeder),
+        options=tables.options_table(run),
+        summary=tables.summary_table(run),
+        pictures=_pictures(run),
+        devices=tables.devices_table(run, _MOST_ROWS),
+        kinds={ALL_KINDS[item.device]: None for trial in run.trials for item in trial.bill},
+        assumptions=words.assumptions(run),
+        check=words.check_line(run),
+        notes=run.notes[model.heaters.assumed :],
+    )
 
 
 def _pictures(run: Simulation) -> list[Picture]:

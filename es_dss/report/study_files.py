@@ -15,7 +15,7 @@ from es_dss.inputs.spreadsheet import to_csv
 from es_dss.report import study_plots, style
 from es_dss.report.commands import shell_line
 from es_dss.report.feeder_plots import profile_figure
-from es_dss.report.page import Code, Picture, Section, render
+from es_dss.report.page import Picture, render
 from es_dss.report.table import Table, table
 from es_dss.report.wording import number
 from es_dss.study import journal, outcome
@@ -41,7 +41,7 @@ def write_study(
     if len(study.plan.objectives) > 1:
         files["fronts.csv"] = _fronts_csv(study)
 
-    sections = [Section("Methods", [method_table(study)])]
+    by_feeder = {}
     for count, feeder in enumerate(study.plan.feeders, start=1):
         parts: list = [_summary_table(summary[summary["feeder"] == feeder])]
         if any(case.found for case in study.cases if case.feeder == feeder):
@@ -54,24 +54,23 @@ def write_study(
                 parts.append(Picture(caption, png))
         if len(designs):
             parts.append(_design_table(designs[designs["feeder"] == feeder]))
-        sections.append(Section(feeder, parts))
+        by_feeder[feeder] = parts
     errors = [run.error for case in study.cases for run in case.runs if run.error]
     errors += [case.median.error for case in study.cases if case.median and case.median.error]
-    repeat = Code(shell_line(["es-dss", "study", str(file), "--out", str(out)]))
+    repeat = shell_line(["es-dss", "study", str(file), "--out", str(out)])
     if not file or study.plan.own_methods:
         own = ", algorithms=..." if study.plan.own_methods else ""
-        repeat = Code(f"es_dss.run_study(settings, {str(out)!r}{own})")
-    versions = ", ".join(f"{name} {own}" for name, own in study.versions.items())
-    settings = Code(study.plan.model_dump_json(exclude_defaults=True))
-    sections += [
-        Section("Failures", list(dict.fromkeys(errors))[:20]),
-        Section(
-            "How to repeat this study",
-            [repeat, "Its settings:", settings, f"Versions: {versions}."],
-        ),
-    ]
+        repeat = f"es_dss.run_study(settings, {str(out)!r}{own})"
     files["report.html"] = render(
-        f"Electric springs study: {(file or out).stem}", headline(study), sections
+        "study",
+        headline(study),
+        repeat,
+        versions=study.versions,
+        name=(file or out).stem,
+        methods=method_table(study),
+        feeders=by_feeder,
+        failures=list(dict.fromkeys(errors))[:20],
+        settings=study.plan.model_dump_json(exclude_defaults=True),
     )
 
     ours = _earlier_figures(out)
