@@ -63,4 +63,4 @@ def select_places(feeder: Feeder, monitored: np.ndarray, items: list[str] | None
             found |= {voltages.names[k]: np.array([k]) for k in np.flatnonzero(named)}
             add_buses(chosen & ~named)
     has_customers = bool(customers_of(feeder, np.ones(len(monitored), dtype=bool)).terminals)
-    return Places([*found, *[EVERYONE] * has_customers], list(found.values()))
+    return Places([*found, EVERYONE] if has_customers else [*found], list(found.values()))

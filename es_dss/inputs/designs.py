@@ -231,10 +231,11 @@ def parse_result(path: Path, text: str) -> dict:
 
 
 def design_csv(springs: Iterable[Spring], ncl_model: str = "article") -> str:
-    tail = [ncl_model] * (ncl_model != "article")
+    tail = [] if ncl_model == "article" else [ncl_model]
     rows = [(spring.site, spring.nclp, spring.ves, *tail) for spring in springs]
     # The column "device" tells a design that is meant to be empty from a file that lost its rows.
-    return to_csv([*["device"] * (not rows), *_COLUMNS, *["ncl_model"] * len(tail)], rows)
+    header = [*_COLUMNS, "ncl_model"] if tail else list(_COLUMNS)
+    return to_csv(header if rows else ["device", *header], rows)
 
 
 def mixed_design_csv(records: Iterable[Mapping[str, Any]], operation: Operation) -> str:

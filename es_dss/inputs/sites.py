@@ -103,5 +103,5 @@ def _sites_of_loads(feeder: Feeder) -> dict[str, list[int]]:
         feeder.injectors.names, feeder.site_arrays.of_injector.tolist(), strict=True
     ):
         if name.startswith("Load."):
-            loads.setdefault(name[5:].lower(), []).extend([site] * (site >= 0))
+            loads.setdefault(name[5:].lower(), []).extend([site] if site >= 0 else [])
     return loads

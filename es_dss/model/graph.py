@@ -95,7 +95,7 @@ def metal_islands(network: Network, windings: list[Winding]) -> np.ndarray:
         if network.kinds[winding.element] in WOUND:
             nodes = winding_nodes(network, winding)
             pairs += [(max(nodes), node) for node in nodes]
-            pairs += [(max(nodes), GROUND)] * winding.earthed
+            pairs += [(max(nodes), GROUND)] if winding.earthed else []
     first, second = np.array(pairs).T
     label = components(network.n_nodes, first, second)
     earthed = np.concatenate([first[second == GROUND], second[first == GROUND]])

@@ -115,7 +115,7 @@ def named(objectives: Any, constraints: Any) -> tuple[Any, Criteria]:
     if isinstance(objectives, list | tuple):
         objectives = [enter(o, criteria.objectives) if callable(o) else o for o in objectives]
     several = isinstance(constraints, Iterable) and not isinstance(constraints, str)
-    for function in constraints if several else [constraints] * (constraints is not None):
+    for function in constraints if several else [] if constraints is None else [constraints]:
         if not callable(function):
             raise InputError(
                 f"constraints has {function!r}. Give functions that take a batch, and return a "

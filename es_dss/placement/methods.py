@@ -140,14 +140,15 @@ def _own_termination(algorithm: Algorithm) -> Termination | None:
 
 def _nothing_feasible(problem: PlacementProblem, method: object) -> str:
     settings = problem.settings
-    remedies = ["use the method auto"] * (method != "auto" and not problem.is_overridden)
-    hint = ""
-    if settings.keep_band:
-        remedies += ["allow fewer springs with --up-to"] * (not settings.up_to)
-        if settings.mode != "droop":
-            hint = " A fixed mode pushes some voltages the wrong way: try --mode droop."
-    remedies += [f"loosen {some(settings.constraints)}"] * bool(settings.constraints)
-    remedies += ["raise the budget"] * (problem.max_kvar is not None)
+    may_help = {
+        "use the method auto": method != "auto" and not problem.is_overridden,
+        "allow fewer springs with --up-to": settings.keep_band and not settings.up_to,
+        f"loosen {some(settings.constraints)}": bool(settings.constraints),
+        "raise the budget": problem.max_kvar is not None,
+    }
+    remedies, hint = [remedy for remedy, applies in may_help.items() if applies], ""
+    if settings.keep_band and settings.mode != "droop":
+        hint = " A fixed mode pushes some voltages the wrong way: try --mode droop."
     band = ", keeps the band" if settings.keep_band else ""
     return (
         f"The search found no design of {plural(settings.n_springs, 'spring')} that converges"

@@ -204,7 +204,7 @@ class PlacementProblem(Problem):
         settings, between = self.settings, self.feeder.site_arrays.line_to_line
         if between.all() and between.any() and not settings.include_delta:
             return f"{self.feeder.name} has only line-to-line loads; pass --include-delta."
-        remedies = ["Ask for fewer springs"] * bool(len(self.candidates))
+        remedies = ["Ask for fewer springs"] if len(self.candidates) else []
         if between.any() and not settings.include_delta:
             remedies.append(f"pass --include-delta for {between.sum()} line-to-line sites")
         if settings.sites or settings.min_kw:

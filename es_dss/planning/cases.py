@@ -93,11 +93,11 @@ class Cases:
         """A design meets a snapshot as in an assessment, and as it does in design.dss."""
         found = []
         for k, (step, _, _, condition, _) in enumerate(self.members):
-            found += [Start(k, condition)] * (step is not None or unchanged)
+            if step is not None or unchanged:
+                found.append(Start(k, condition))
             later = isinstance(condition, Scaled) and condition != self.study.feeder.condition
-            found += [Start(k, condition, after_saved=True)] * (
-                later and self.full and not unchanged
-            )
+            if later and self.full and not unchanged:
+                found.append(Start(k, condition, after_saved=True))
         return found
 
     def with_steps(self, steps: Iterable[int], run: TimeSeriesRun) -> "Cases":

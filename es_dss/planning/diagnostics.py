@@ -78,7 +78,7 @@ def reasons(examiner: Examiner, plan: Searched) -> list[str]:
     chosen, closest = plan.design.standing, plan.closest.standing
     if examiner.goal.is_met_by(chosen):
         return []
-    found = ["A control never settles."] * chosen.hunts
+    found = ["A control never settles."] if chosen.hunts else []
     if chosen.hunts and not plan.design.run.hunted:
         found.append("That is where the regulators start four taps away, or at another load.")
     if examiner.goal.left(chosen).any():
@@ -124,7 +124,9 @@ def _what_is_left(examiner: Examiner, plan: Searched) -> Iterator[str]:
     for kind in (REMEDIES[name] for name in sorted(plan.kinds)):
         for name in dict.fromkeys(names) if isinstance(kind, ChangeKind) else ():
             why = kind.obstacle(equipment_of(feeder), name.lower())  # type: ignore[attr-defined]
-            if why := why or "it has no rating" * (name in unrated and kind.name == "conductor"):
+            if not why and name in unrated and kind.name == "conductor":
+                why = "it has no rating"
+            if why:
                 blocked.setdefault(why, []).append(name)
     for why, own_names in blocked.items():
         yield f"No upgrade was on offer for {some(own_names, 3)}: {why}."
@@ -143,7 +145,7 @@ def _obstacles(examiner: Examiner, plan: Searched) -> Iterator[str]:
         yield f"The sum of {candidates.max_cost:,.0f} may be what stops it. Raise --max-cost."
     if len(reached := _reached(examiner, closest)):
         named = dict.fromkeys(map(examiner.limits.in_words, reached))
-        hint = " See --max-loading." * bool(binding_elements(examiner, closest))
+        hint = " See --max-loading." if binding_elements(examiner, closest) else ""
         yield f"The closest design reaches the limit on {some(named, 3)}.{hint}"
     step = candidates.step_kva * ~candidates.is_spring
     full = [k for k, size in choice.items() if size.size + step[k] > _USED_UP * candidates.most[k]]

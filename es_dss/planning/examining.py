@@ -96,9 +96,8 @@ class Examiner:
         if not isinstance(now, Scaled):
             return []
         kinds = {name.split(".")[0] for name in feeder.injectors.names}
-        dark = [("with no generation", replace(now, generation=0))] * bool(
-            kinds & {"Generator", "PVSystem"}
-        )
+        generates = kinds & {"Generator", "PVSystem"}
+        dark = [("with no generation", replace(now, generation=0))] if generates else []
         return [*dark, ("at light load", replace(now, load=LIGHT_LOAD * now.load))]
 
     def examine(

@@ -88,7 +88,7 @@ class Goal:
         """For the log."""
         harm = f", harm {self.harm(one):.3g}" if self.harm(one) else ""
         violation = f" ({one.violation:.4g})" if one.violation else ""
-        return f"{self.summary(one)}{violation}{harm}{', a control hunts' * one.hunts}"
+        return f"{self.summary(one)}{violation}{harm}{', a control hunts' if one.hunts else ''}"
 
     def favouring_the_near(self, closest: Standing, unchanged: Standing) -> "Goal | None":
         """Without trading a violation that may be resolved for one that has not been halved."""

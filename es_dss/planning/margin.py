@@ -58,7 +58,7 @@ def _first_violation(examiner: Examiner, design: Verified) -> tuple[float, str]:
                 state=replace(own, watts=factor * own.watts, vars=factor[:, None] * own.vars)
             )
             for case in setting.cases.members
-            for own in [case.state] * (case.step is not None)
+            for own in ([] if case.step is None else [case.state])
         )
         cases = replace(setting.cases, members=members)
         if not (flows := examiner.examine(design.flows.proposal, cases, setting.operation, load)):

@@ -50,7 +50,8 @@ def search_options(
         rows += [("mix", kinds, operation), ("mix", kinds, resistor)]
     else:
         rows = [(kind, frozenset([kind]), operation) for kind in REMEDIES if kind in kinds]
-        rows[1:1] = [("spring", frozenset(["spring"]), resistor)] * (resistor != operation)
+        if resistor != operation:
+            rows.insert(1, ("spring", frozenset(["spring"]), resistor))
         rows += [("mix", kinds, operation)]
     nothing = Searched("nothing", frozenset(), operation, examiner.unchanged, examiner.unchanged)
     found = {(nothing.kinds, operation): nothing}

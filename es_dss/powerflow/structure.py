@@ -58,7 +58,7 @@ class Structure:
         number[live] = np.arange(len(live))
         ends = number[np.vstack([feeder.injectors.nodes, kept])]
         links = [ends, *(number[np.column_stack([n.nodal.row, n.nodal.col])] for n in networks)]
-        links += [number[feeder.voltages.nodes]] * (not kron_reduce)
+        links += [] if kron_reduce else [number[feeder.voltages.nodes]]
         first, second = np.vstack([pairs[(pairs != GROUND).all(axis=1)] for pairs in links]).T
         loaded = np.isin(np.arange(len(live)), ends) | (not kron_reduce)
         leaving, staying = elimination_order(feeder.node_bus[live], loaded, first, second)

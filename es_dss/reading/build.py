@@ -113,7 +113,7 @@ def _find_voltages(circuit: Circuit, levels: Levels) -> MonitoredVoltages:
         back = int(levels.neutral[circuit.node_bus[nodes[0]]])
         if levels.corner_grounded[part]:
             pairs += list(zip(nodes, [*nodes[1:], back], strict=True))
-            pairs += [(nodes[0], back)] * (len(nodes) > 1)
+            pairs += [(nodes[0], back)] if len(nodes) > 1 else []
         elif not levels.between_lines[part] or (
             len(nodes) == 1 and (levels.island[nodes[0]] == GROUND or back != GROUND)
         ):

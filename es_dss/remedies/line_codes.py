@@ -37,7 +37,7 @@ class LineCode(NamedTuple):
             return f"its longest line has {length_m:.2g} m"
         if length_m is not None:
             ohms = np.abs(self.ohms(1, "km").diagonal()).min()
-            return f"it has only {ohms:.2g} ohms per km" * bool(ohms < _LEAST_OHMS_PER_KM)
+            return f"it has only {ohms:.2g} ohms per km" if ohms < _LEAST_OHMS_PER_KM else ""
         return ""
 
 
