@@ -16,7 +16,7 @@ from es_dss.remedies.registry import REMEDIES, kind_of
 from es_dss.report import style
 from es_dss.report.live_map import Mark, device_marks, live_map, voltage_layer, voltage_scale
 from es_dss.report.maps import DOTS, draw_map
-from es_dss.report.page import Map, Picture, picture
+from es_dss.report.page import Map, Picture, map_picture, picture
 
 STATE_NAMES = {"base": "without a design", "design": "with the design"}
 _QUANTITIES = {
@@ -109,7 +109,7 @@ def feeder_map(assessment: Assessment) -> Map:
         layers.append(voltage_layer(name, feeder, results.voltages, extremes, band_pu, marks))
         draw = partial(draw_map, feeder, results.voltages, *extremes, band_pu, results.layout)
         caption = f"Each bus's worst voltage{over}, {name}. {DOTS}"
-        stills.append(picture(caption, draw, 5.2, left_in=0.2, bottom_in=0.3))
+        stills.append(map_picture(caption, draw))
     # The last state has every bus, a new regulator's too.
     return live_map(feeder, layers, voltage_scale(band_pu), stills)
 
@@ -144,7 +144,7 @@ def through_time(assessment: Assessment) -> list[Picture]:
         ]
     else:
         caption = "The lowest and highest voltage at each step."
-        first = [picture(caption, partial(plot_assessment, assessment), 3.8)]
+        first = [picture(caption, partial(plot_assessment, assessment), 3.5)]
     caption = "Duration curves: for how many hours each value is reached or passed."
     return [*first, Picture(caption, _durations(assessment))]
 
@@ -159,7 +159,7 @@ def _calendar(
     first_day = int(cell[0]) // rows
     cell -= first_day * rows
     days = int(cell[-1]) // rows + 1
-    figure = style.canvas(4.6, left_in=0.7)
+    figure = style.canvas(4.2, left_in=0.6, right_in=style.BAR_IN)
     panels = (
         ("Highest", np.fmax, results.by_step.highest_pu),
         ("Lowest", np.fmin, results.by_step.lowest_pu),
@@ -183,8 +183,8 @@ def _calendar(
 
 
 def _durations(assessment: Assessment) -> bytes:
-    figure = style.canvas(3.8)
-    voltages, loading = map(style.axes, figure.subplots(1, 2, gridspec_kw={"wspace": 0.28}))
+    figure = style.canvas(5.4)
+    voltages, loading = map(style.axes, figure.subplots(2, sharex=True, height_ratios=(3, 2)))
     style.shade_band(voltages, assessment.base.results.band_pu)
     loading.axhline(100, color="#555555", linewidth=0.8, linestyle="--")
     for state, results in assessment.results_by_state.items():
@@ -201,7 +201,7 @@ def _durations(assessment: Assessment) -> bytes:
                 "label": label,
             }
             ax.step([0, *hours], values[[order[0], *order]], linewidth=1.2, **look)
-    voltages.set(xlabel="Hours", ylabel="Lowest and highest voltage (p.u.)")
-    loading.set(xlabel="Hours", ylabel="Highest loading (% of rating)")
+    voltages.set(ylabel="Lowest and highest voltage (p.u.)")
+    loading.set(xlabel="Hours", ylabel="Highest loading (%)")
     style.legend_above(voltages)
     return style.png(figure)

@@ -19,7 +19,7 @@ from es_dss.report.check_words import check_line, check_table
 from es_dss.report.feeder_plots import profile_figure
 from es_dss.report.live_map import device_marks, live_map, voltage_layer, voltage_scale
 from es_dss.report.maps import DOTS, draw_map
-from es_dss.report.page import Map, Picture, picture, render, titled
+from es_dss.report.page import Map, Picture, map_picture, picture, render, titled
 from es_dss.report.wording import in_volts
 from es_dss.system.text import time_text
 
@@ -74,7 +74,7 @@ def _monitored(result: Result, feeder: Feeder) -> MonitoredVoltages:
 
 def _map(result: Result, flows: list[Flow], when: str) -> Map:
     feeder, band_pu, layers, stills = flows[0].feeder, result.settings.band_pu, [], []
-    voltages, height_in = _monitored(result, feeder), 4.6 if len(feeder.buses.names) < 1000 else 7.5
+    voltages = _monitored(result, feeder)
     for label, own, springs in (
         (f"without springs{when}", flows[:1], []),
         ("with them, at the worst of their modes", flows[2:], result.springs),
@@ -84,7 +84,7 @@ def _map(result: Result, flows: list[Flow], when: str) -> Map:
         layers.append(voltage_layer(label, feeder, voltages, extremes, band_pu, marks))
         draw = partial(draw_map, feeder, voltages, *extremes, band_pu, layout)
         caption = f"{label[0].upper()}{label[1:]}. {DOTS}"
-        stills.append(picture(caption, draw, height_in, left_in=0.2, bottom_in=0.3))
+        stills.append(map_picture(caption, draw))
     return live_map(feeder, layers, voltage_scale(band_pu), stills)
 
 
@@ -92,24 +92,26 @@ def _day(result: Result) -> list:
     if not result.day:
         return []
     voltages = partial(design_plots.plot_day, result)
-    pictures = [picture("The lowest and highest voltage at every step.", voltages, 4)]
+    pictures = [picture("The lowest and highest voltage at every step.", voltages, 3.5)]
     if 0 < len(result.day.kvar) <= 60:
-        height_in = min(1.6 + 0.25 * len(result.springs), 9)
-        names_in = min(0.4 + 0.07 * max(len(spring.site) for spring in result.springs), 3)
+        height_in = max(1.1 + 0.15 * len(result.springs), 3.2)
+        names_in = min(0.4 + 0.07 * max(len(spring.site) for spring in result.springs), 2.2)
         modes = partial(design_plots.plot_day_modes, result)
-        pictures.append(picture("Each spring's mode.", modes, height_in, left_in=names_in))
+        margins = {"left_in": names_in, "right_in": style.BAR_IN + 0.1}
+        pictures.append(picture("Each spring's mode.", modes, height_in, **margins))
     return [*words.day_remarks(result), tables.day(result), *pictures, tables.day_springs(result)]
 
 
 def _alternatives(result: Result) -> list:
     parts: list = [tables.runners_up(result)]
     if result.counts:
-        gains = picture("Gain by number of springs.", partial(design_plots.plot_counts, result), 3)
+        gains = picture(
+            "Gain by number of springs.", partial(design_plots.plot_counts, result), 3, left_in=0.95
+        )
         parts += [tables.counts(result), *words.count_remarks(result), gains]
     if result.front:
         for x in range(1, len(result.settings.objectives)):
-            parts.append(
-                picture("The Pareto front.", partial(design_plots.plot_front, result, x), 4)
-            )
+            front = partial(design_plots.plot_front, result, x)
+            parts.append(picture("The Pareto front.", front, 3.7, left_in=0.95, right_in=0.5))
         parts += [tables.front(result), "To use a point: --design front.csv --point N."]
     return parts

@@ -209,7 +209,7 @@ def plot_day_modes(result: Result, *, ax: Axes | None = None) -> Axes:
     rows = np.arange(len(run.kvar) + 1) - 0.5
     cells = ax.pcolormesh(edges, rows, list(run.kvar.values()), cmap="RdBu_r", norm=CenteredNorm())
     ax.figure.colorbar(cells, ax=ax, fraction=0.03, pad=0.02, label="kvar (capacitive below 0)")
-    ax.set_yticks(range(len(run.kvar)), [style.plain(site) for site in run.kvar], fontsize=8)
+    ax.set_yticks(range(len(run.kvar)), [style.plain(site) for site in run.kvar], fontsize=9)
     ax.set_ylim(rows[-1], rows[0])
     style.hour_axis(ax, run.hours[-1], start=np.datetime64(run.start) if run.start else None)
     return ax

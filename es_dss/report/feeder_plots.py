@@ -82,8 +82,7 @@ def plot_profile(
     if len(shown) > _NAMED_UP_TO:
         ax.set_xlabel("Monitored nodes from the lowest voltage up (%)")
     else:
-        names = [style.plain(feeder.buses.names[bus]) for bus in shown]
-        ax.set_xticks(range(len(shown)), names, rotation=90, fontsize=8)
+        style.upright_names(ax, [feeder.buses.names[bus] for bus in shown])
         ax.set_xlim(-0.5, len(shown) - 0.5)
     ax.set_ylabel("Voltage (p.u.)" if phase is None else f"Phase {phase} (p.u.)")
     style.legend_above(ax)
@@ -100,7 +99,7 @@ def profile_figure(
     named = {feeder.buses.names[bus] for bus in voltages.bus}
     longest = max(map(len, named)) if len(named) <= _NAMED_UP_TO else 3
     bottom_in = min(0.3 + 0.075 * longest, 2.2)
-    figure = style.canvas(1.9 * len(phases) + 0.4 + bottom_in, bottom_in)
+    figure = style.canvas(1.5 * len(phases) + 0.55 + bottom_in, bottom_in)
     for k, ax in enumerate(figure.subplots(len(phases), squeeze=False)[:, 0]):
         plot_profile(flows, phases[k], monitor=monitor, band_pu=band_pu, ax=ax)
         if k:

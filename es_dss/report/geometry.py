@@ -1,10 +1,31 @@
 """Where to draw each bus: at its coordinates, or else in a tree."""
 
+import contextlib
+import re
+
 import numpy as np
 
-from es_dss.model.feeder import Buses
+from es_dss.errors import some
+from es_dss.model.feeder import Buses, Feeder
 
-SCHEMATIC = "This is a schematic: the files give too few coordinates for a map."
+SCHEMATIC = "This is a schematic: the files give too few coordinates."
+_COORDINATES_FILE = re.compile(r".*(coord|lat.?lon|xy).*\.(csv|dss|dat|txt)", re.I)
+
+
+def schematic_note(feeder: Feeder) -> str:
+    """With any coordinates file that lies unread beside the master."""
+    unread = []
+    with contextlib.suppress(OSError):
+        read = {path.resolve() for path in feeder.inputs}
+        beside = (p for p in feeder.path.parent.iterdir() if _COORDINATES_FILE.fullmatch(p.name))
+        unread = sorted(path.name for path in beside if path.resolve() not in read)
+    if not unread:
+        return SCHEMATIC
+    command = "LatLongCoords" if re.search("lat.?lon", unread[0], re.I) else "BusCoords"
+    return (
+        f"{SCHEMATIC} Beside the master, {some(unread, 3)} may hold some, unread. For a "
+        f'map, end the master with: {command} "{unread[0]}"'
+    )
 
 
 def outward_links(buses: Buses) -> np.ndarray:

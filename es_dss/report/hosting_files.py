@@ -76,4 +76,4 @@ def _pictures(hosting: Hosting) -> list[Map | Picture]:
     if not len(hosting.bus):
         return []
     caption = "Capacity against the distance from the source, along the lines."
-    return [capacity_map(hosting), picture(caption, partial(plot_hosting, hosting), 3.8)]
+    return [capacity_map(hosting), picture(caption, partial(plot_hosting, hosting), 3.5)]

@@ -18,7 +18,7 @@ from es_dss.report.assessment_plots import design_marks
 from es_dss.report.hosting_words import NOUNS, STATES, limit_texts
 from es_dss.report.live_map import Layer, Scale, live_map
 from es_dss.report.maps import draw_buses
-from es_dss.report.page import Map, picture
+from es_dss.report.page import Map, map_picture
 from es_dss.report.wording import kw_text
 
 # A logarithmic scale starts no lower than this.
@@ -78,7 +78,7 @@ def distances(feeder: Feeder) -> tuple[np.ndarray, str]:
     found, parent = np.zeros(len(buses.names) + 1), buses.parent.tolist()
     for bus in buses.order.tolist():
         found[bus] = found[parent[bus]] + length.get(frozenset((bus, parent[bus])), 0)
-    return found[:-1], "km" if in_km else "in the files' lengths, which have no unit"
+    return found[:-1], "km" if in_km else "the files give no unit"
 
 
 def kw_by_bus(hosting: Hosting, state: str) -> np.ndarray:
@@ -117,9 +117,7 @@ def capacity_map(hosting: Hosting) -> Map:
         caption = "What each bus can take alone" + (
             f", {STATES[state]}." if len(hosting.by_state) > 1 else "."
         )
-        stills.append(
-            picture(caption, partial(_draw_still, hosting, state), 5.2, left_in=0.2, bottom_in=0.3)
-        )
+        stills.append(map_picture(caption, partial(_draw_still, hosting, state)))
     low, high = look["norm"].vmin, look["norm"].vmax
     ticks = [float(kw) for kw in _locator(low, high).tick_values(low, high) if low <= kw <= high]
     return live_map(feeder, layers, Scale(_label(hosting), look, ticks), stills)

@@ -12,7 +12,7 @@ from es_dss.model.limits import Band, below_and_above_pu
 from es_dss.remedies.layout import Layout
 from es_dss.remedies.registry import kind_of
 from es_dss.report import style
-from es_dss.report.geometry import SCHEMATIC, outward_links, positions
+from es_dss.report.geometry import outward_links, positions, schematic_note
 from es_dss.report.maps import DOTS, on_both_sides, worst_by_bus
 from es_dss.report.page import Map, Picture
 from es_dss.report.wording import volts_text
@@ -104,9 +104,9 @@ def live_map(
         "palette": ["#d0d0d0", *map(to_hex, colours)],
         "ticks": [(float(norm(tick)), f"{tick:,g}") for tick in scale.ticks],
         "quantity": scale.quantity,
-        "note": " ".join(filter(None, [*[SCHEMATIC] * (not to_scale), *notes])),
+        "note": " ".join(filter(None, notes)),
     }
-    return Map(drawing, stills)
+    return Map(drawing, stills, "" if to_scale else schematic_note(feeder))
 
 
 def voltage_scale(band_pu: Band) -> Scale:

@@ -126,7 +126,7 @@ def draw_buses(
     at_bus = _mark_devices(ax, xy, feeder, layout)
     if len(buses.order) <= 20:
         for bus in sorted(set(buses.order.tolist()) - set(at_bus)):
-            _label(ax, buses.names[bus], xy[bus], (5, 4), color="#666666", fontsize=8)
+            _label(ax, buses.names[bus], xy[bus], (5, 4), color="#666666", fontsize=9)
     if len(layout.design) <= _NAMED_UP_TO:
         _label_devices(ax, xy, buses.order, at_bus)
     ax.margins(0.08)

@@ -30,6 +30,7 @@ class Map:
 
     drawing: dict[str, Any]
     stills: Sequence[Picture]
+    schematic_note: str
 
 
 def render(
@@ -68,6 +69,10 @@ def titled(feeder: Feeder) -> str:
     """The circuit's name, and the file's where that is another."""
     same = feeder.circuit_name in ("", feeder.name.lower())
     return feeder.name if same else f"{feeder.circuit_name} ({feeder.name})"
+
+
+def map_picture(caption: str, plot: Callable[..., object]) -> Picture:
+    return picture(caption, plot, 4.6, left_in=0.1, bottom_in=0.3, right_in=style.BAR_IN)
 
 
 def picture(

@@ -111,4 +111,7 @@ def _pictures(run: Simulation) -> list[Picture]:
         plots.plot_heaters_power: "The heaters' total power, in which a rebound shows as a spike.",
         plots.plot_tank: f"The heater {heater}, on the first day of the first sample.",
     }
-    return [picture(caption, partial(plot, run), 3.6) for plot, caption in captions.items()]
+    return [
+        picture(caption, partial(plot, run), 3.5, right_in=0.6)
+        for plot, caption in captions.items()
+    ]

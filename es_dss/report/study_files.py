@@ -146,18 +146,20 @@ def _figures(study: Study, cases: Sequence[Case], feeder: str) -> dict[str, tupl
             "The objective over the seeds, with median and quartiles.",
             partial(study_plots.plot_runs, study, feeder),
             4.4,
-            bottom_in=0.75,
+            bottom_in=1.15,
+            left_in=0.95,
         ),
         "sites": _captioned(
             "How often each site is chosen.",
             partial(study_plots.plot_site_frequency, study, feeder),
-            2.8 + names_in,
+            3 + names_in,
             bottom_in=names_in,
         ),
         "convergence": _captioned(
             "The best objective so far: median and quartiles over the seeds.",
             partial(study_plots.plot_study_convergence, study, feeder),
             3.6,
+            left_in=0.95,
         ),
     }
     last = study_plots.largest(own)

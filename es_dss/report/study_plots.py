@@ -72,7 +72,7 @@ def plot_runs(study: Study, feeder: str | None = None, *, ax: Axes | None = None
         ax.plot([], [], color=_colour(study, method), linewidth=3, label=method)
     if any(case.best_known_objective for case in cases):
         ax.plot([], [], color="black", linewidth=0.8, label="best known")
-    ax.set_xticks(range(len(groups)), [f"{n}\n{budget}" for n, budget in groups], fontsize=8)
+    style.upright_names(ax, [f"{n}, {budget}" for n, budget in groups])
     ax.set(xlabel="Springs and budget", ylabel=axis_label(study.plan.objectives[0]))
     style.legend_above(ax)
     return ax
@@ -102,8 +102,7 @@ def plot_site_frequency(study: Study, feeder: str | None = None, *, ax: Axes | N
     )
     shares = [100 * count / len(designs) for _, count in chosen]
     ax.bar(range(len(chosen)), shares, color=style.PALETTE[0])
-    names = [style.plain(site) for site, _ in chosen]
-    ax.set_xticks(range(len(chosen)), names, rotation=90, fontsize=8)
+    style.upright_names(ax, [site for site, _ in chosen])
     ax.set_ylabel("Runs that choose the site (%)")
     return ax
 

@@ -1,8 +1,9 @@
 """What the plots share."""
 
 import io
+import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,10 @@ STATE_COLOURS = {
     "shunt": PALETTE[3],
     "design": PALETTE[2],
 }
+# On a screen of 400 pixels, 10-point text is then 10 pixels high.
+_WIDTH_IN, _DOTS_PER_IN = 5.0, 170
+# The right margin of a figure with a colour bar or a second axis.
+BAR_IN = 0.7
 _SCALE_PU = (0.9, 1.1)
 _SCALE_COLOURS = ("#5c1a00", "#e05a00", "#eec79a", "#c4c4c4", "#a3c9e6", "#1478c8", "#061e4d")
 
@@ -85,12 +90,14 @@ def hour_axis(
         return f"day {days + 1:.0f}" if day is None else str(day + np.timedelta64(int(days), "D"))
 
     if last_hour - first_hour <= 48:
-        ax.xaxis.set_major_locator(MultipleLocator(3, zero_h))
+        ax.xaxis.set_major_locator(
+            MultipleLocator(6 if last_hour - first_hour <= 30 else 12, zero_h)
+        )
         ax.xaxis.set_major_formatter(lambda hour, _: f"{round(hour - zero_h) % 24:02d}:00")
         has_date = last_hour > 24 or day is not None
         ax.set_xlabel(f"Time of day, from {date(first_hour)}" if has_date else "Time of day")
     else:
-        most_ticks = 12 if day is None else 6
+        most_ticks = 8 if day is None else 3
         days_apart = -(-(last_hour - first_hour) // (24 * most_ticks))
         first_tick = zero_h + 24 * ((first_hour - zero_h) // 24)
         ax.xaxis.set_major_locator(MultipleLocator(24 * days_apart, first_tick))
@@ -103,14 +110,34 @@ def clock_axis(ax: Axes, clock: Clock, last_hour: float) -> None:
 
 
 def legend_above(ax: Axes) -> None:
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False, fontsize=9)
+    """In as many columns as the longest label leaves room for."""
+    longest = max(map(len, ax.get_legend_handles_labels()[1]), default=0)
+    columns = max(1, int(_width_in(ax) / (0.4 + 0.065 * longest)))
+    spacing = {"columnspacing": 1, "handlelength": 1.4, "borderaxespad": 0, "labelspacing": 0.2}
+    ax.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize=9, **spacing
+    )
 
 
-def canvas(height_in: float, bottom_in: float = 0.55, left_in: float = 0.95) -> Figure:
+def upright_names(ax: Axes, names: Sequence[str]) -> None:
+    """As the ticks of the x axis: every second or third, if not all fit."""
+    every = math.ceil(0.115 * len(names) / _width_in(ax)) or 1
+    ax.set_xticks(
+        range(len(names))[::every], [*map(plain, names[::every])], rotation=90, fontsize=9
+    )
+
+
+def _width_in(ax: Axes) -> float:
+    return ax.bbox.width / ax.figure.dpi
+
+
+def canvas(
+    height_in: float, bottom_in: float = 0.5, left_in: float = 0.8, right_in: float = 0.3
+) -> Figure:
     """Margins are fixed: working them out would draw every figure twice."""
-    figure = Figure(figsize=(9, height_in), dpi=110)
-    top = 1 - 0.4 / height_in
-    figure.subplots_adjust(left_in / 9, bottom_in / height_in, 0.91, top, hspace=0.12)
+    figure = Figure(figsize=(_WIDTH_IN, height_in), dpi=_DOTS_PER_IN)
+    left, right, top = left_in / _WIDTH_IN, 1 - right_in / _WIDTH_IN, 1 - 0.55 / height_in
+    figure.subplots_adjust(left, bottom_in / height_in, right, top, hspace=0.12)
     return figure
 
 
@@ -122,22 +149,17 @@ def drawn(plot: Callable[..., object], height_in: float, **margins: float) -> Fi
 
 def vector(figure: Figure, file_format: str) -> bytes:
     """As "pdf" or "svg"."""
-    out = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(out, format=file_format)
-    return out.getvalue()
+    return _saved(figure, format=file_format)
 
 
 def png(figure: Figure) -> bytes:
+    quick = {"compress_level": 3}
+    return _saved(figure, format="png", dpi="figure", metadata={"Software": None}, pil_kwargs=quick)
+
+
+def _saved(figure: Figure, **how: Any) -> bytes:
     out = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(
-            out,
-            format="png",
-            dpi=110,
-            metadata={"Software": None},
-            pil_kwargs={"compress_level": 3},
-        )
+        figure.savefig(out, **how)
     return out.getvalue()

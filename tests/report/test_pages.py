@@ -11,10 +11,22 @@ import pytest
 from small_feeders import BASES, CORE, KINDS
 
 import es_dss
+from es_dss.report import style
 
 BROWSER = shutil.which(os.environ.get("ES_DSS_BROWSER", "chromium"))
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 ODD_NAME = "<img/src/onerror/x></script>&amp"
+LINES_OF_EACH_MENTION = """name => {
+  const walker = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), counts = [];
+  while (walker.nextNode()) {
+    const node = walker.currentNode, start = node.data.indexOf(name), range = new Range();
+    if (start < 0 || node.parentNode.tagName === "SCRIPT") continue;
+    range.setStart(node, start);
+    range.setEnd(node, start + name.length);
+    counts.push(range.getClientRects().length);
+  }
+  return counts;
+}"""
 pytestmark = pytest.mark.long
 
 
@@ -148,7 +160,7 @@ def test_the_worst_load_of_8500_nodes_can_be_found_and_pointed_at(cli, opened, o
         page.mouse.move(300, 400)
         page.mouse.up()
         assert len({*seen, drawing(page)}) == 4
-        assert "schematic" not in page.locator(".note").inner_text()
+        assert not page.locator(".schematic").count()
 
 
 def test_names_stay_text_and_a_schematic_says_so(cli, write, opened):
@@ -159,7 +171,7 @@ def test_names_stay_text_and_a_schematic_says_so(cli, write, opened):
         page.locator("tr[data-place]").first.click()
         assert page.locator(".found").inner_text().startswith(ODD_NAME)
         assert page.locator("img:not([alt])").count() == 0
-        assert "schematic" in page.locator(".note").inner_text()
+        assert page.locator(".schematic").is_visible()
         assert page.title() == "Assessment of small (master.dss)"
 
 
@@ -189,3 +201,17 @@ def test_the_map_shows_an_undervoltage_beside_an_overvoltage(cli, write, opened)
         )
         drawn = {"#" + pixel.to_bytes(4, "little")[:3].hex() for pixel in pixels}
         assert {data["palette"][shade] for shade in halves["north6"]} <= drawn
+
+
+def test_on_a_phone_no_name_breaks_and_a_chart_can_be_read(cli, write, opened):
+    name = "mdv201_hn_2_672_c62308-1c"
+    text = f"New Line.{name} bus1=b bus2={name} linecode=wire length=60 units=km normamps=5\n"
+    write(CORE + text + f"New Load.{name} bus1={name} kv=12.47 kw=500\n" + BASES)
+    assert cli("assess", "master.dss", "--scenarios", "envelope").status == 0
+    with opened("results", width=400) as page:
+        lines = page.evaluate(LINES_OF_EACH_MENTION, name)
+        assert len(lines) > 5
+        assert set(lines) == {1}
+        shrunk = page.locator("h2 ~ figure img").first.evaluate("i => i.width / i.naturalWidth")
+    smallest_points = 9
+    assert smallest_points / 72 * style.canvas(3).dpi * shrunk >= 9

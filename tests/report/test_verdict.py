@@ -118,3 +118,17 @@ def test_a_page_marks_a_line_by_its_kind_and_not_by_its_words(cli, write):
     cli("plan", "Warning.dss", "--band-pu", 1.1, 1.2, "--max-cost", 10)
     page = Path("results/report.html").read_text(encoding="utf-8")
     assert '<p class="alert failure" role="alert">No design was found' in page
+
+
+def test_a_schematic_names_a_coordinates_file_that_was_not_read(cli, write):
+    def page(text):
+        write(CORE + BASES + text)
+        cli("assess", "master.dss")
+        return Path("results/report.html").read_text(encoding="utf-8")
+
+    assert "Beside the master" not in page("")
+    write("nowhere,1,2\n", "Bus_XY.csv")
+    assert "Beside the master, Bus_XY.csv may hold some" in page("")
+    after = page("BusCoords Bus_XY.csv\n")
+    assert "This is a schematic" in after
+    assert "Beside the master" not in after

@@ -289,3 +289,18 @@ for (const box of document.querySelectorAll(".map")) {
     });
   }
 }
+
+// A browser would break a name or a flag after a hyphen or a slash.
+for (const box of document.querySelectorAll("h1, h2, p, td, pre, caption")) {
+  for (const node of [...box.childNodes].filter((own) => own.nodeType === Node.TEXT_NODE)) {
+    const parts = node.data.split(/(\S*[-/]\S*)/).map((text, k) => {
+      if (k % 2 === 0) return text;
+      const name = element(box, "span", text);
+      name.className = "name";
+      return name;
+    });
+    if (parts.length > 1) node.replaceWith(...parts);
+  }
+  // On a phone, two cells stand side by side unless a name needs the whole width.
+  if (box.tagName === "TD" && /\S{19}/.test(box.textContent)) box.classList.add("whole-row");
+}
