@@ -98,12 +98,14 @@ class Cells:
     def _numbers(self, frame: Any) -> np.ndarray:
         """[row, value], with NaN where there is no reading."""
         values = np.empty((len(frame), len(self._columns.values)), np.float32, order="F")
-        for k, column in enumerate(self._columns.values):
-            own = frame[column].infer_objects()
-            if own.dtype.kind in "fiu" and not own.astype(float).abs().max() > _MOST_VALUE:
-                values[:, k] = own.to_numpy(float, na_value=np.nan)
-                continue
-            codes, texts = _factorised(own)
+        frame = frame[list(self._columns.values)].infer_objects()
+        # All at once, or the time would grow with the square of the meters.
+        is_plain = np.array([dtype.kind in "fiu" for dtype in frame.dtypes])
+        plain = frame.loc[:, is_plain].to_numpy(float, na_value=np.nan)
+        values[:, is_plain] = plain.clip(-_MOST_VALUE, _MOST_VALUE)
+        is_plain[is_plain] = ~(np.abs(plain) > _MOST_VALUE).any(axis=0)
+        for k in np.flatnonzero(~is_plain):
+            codes, texts = _factorised(frame[column := frame.columns[k]])
             rows = frame.index[np.unique(codes, return_index=True)[1]]
             numbers = map(self._number, texts, rows, [column] * len(texts))
             values[:, k] = np.array(list(numbers))[codes]

@@ -136,7 +136,9 @@ def _scattered(
         channel, stamp, values = parts.pop(0)
         read = ~np.isnan(values)
         cells, values = (channel * np.int64(shape[1]) + time[stamp])[read], values[read]
-        is_repeat = ~np.isnan(grid[cells]) | pd.Index(cells).duplicated()
+        is_repeat = ~np.isnan(grid[cells])
+        if not np.diff(np.sort(cells)).all():  # far quicker than finding them
+            is_repeat |= pd.Index(cells).duplicated()
         grid[cells[~is_repeat]] = values[~is_repeat]
         where.append(cells[is_repeat])
         repeated.append(values[is_repeat])

@@ -18,7 +18,7 @@ from es_dss.system.files import open_text, read_bytes, read_start
 
 BLANKS = ("", "-", "?", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "Null", "None")
 MAX_CSV_BYTES, MAX_WORKBOOK_BYTES = 6 * 10**9, 50 * 10**6
-_HEAD_ROWS, _PART_CELLS = 200, 3_000_000
+_HEAD_ROWS, _PART_CELLS, _LEAST_ROWS = 200, 3_000_000, 3_000
 # How a zip archive starts, as .xlsx and .ods are; and how an .xls does.
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -121,7 +121,7 @@ def _in_memory(
     if not (layout := find_layout(texts, title)):
         return None
     frame = body(layout.first_row)
-    size = max(_PART_CELLS // frame.shape[1], 1)
+    size = _part_rows(frame.shape[1])
 
     def parts(_: Collection[int]) -> Iterator[Any]:
         return (frame.iloc[start : start + size] for start in range(0, len(frame), size))
@@ -169,6 +169,11 @@ def _marks(sample: list[list[str]], delimiter: str) -> set[str]:
     return marks or (seen if delimiter != "," else {"."} & seen)
 
 
+def _part_rows(width: int) -> int:
+    """pandas spends time on each column of each part, so a wide table's parts are larger."""
+    return max(_PART_CELLS // width, min(_LEAST_ROWS, 3 * _PART_CELLS // width), 1)
+
+
 def _count_lines(path: Path) -> int:
     with path.open("rb") as file:
         return sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 22), b""))
@@ -196,7 +201,7 @@ def _csv_parts(
                 skipinitialspace=True,
                 skip_blank_lines=False,
                 low_memory=False,
-                chunksize=max(_PART_CELLS // width, 1),
+                chunksize=_part_rows(width),
             ):
                 yield part.set_axis(part.index + skipped + 1)
         except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
