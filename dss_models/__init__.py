@@ -21,4 +21,6 @@ MODELS = {
     "ieee34": Model(_HERE / "ieee34" / "regulated.dss"),
     "ieee34-paper": Model(_HERE / "ieee34" / "paper.dss", 183.92, r"\d+"),
     "lv-pv": Model(_HERE / "lv_pv" / "master.dss"),
+    "ieee33": Model(_HERE / "baran_wu" / "ieee33.dss"),
+    "ieee69": Model(_HERE / "baran_wu" / "ieee69.dss"),
 }

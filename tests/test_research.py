@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -125,3 +126,18 @@ es_dss.run_study({STUDY}, "study", jobs=2, algorithms={{"mine": Mine(8)}}, progr
 def test_bad_studies(study, more, words):
     with pytest.raises(es_dss.InputError, match=words):
         es_dss.run_study(study, "study", **more)
+
+
+@pytest.mark.parametrize(
+    ("name", "load_kw", "losses_kw", "lowest_pu", "bus"),
+    [("ieee33", 3715, 202.7, 0.9131, "18"), ("ieee69", 3802.1, 225.0, 0.9092, "65")],
+)
+def test_baran_and_wus_feeders_give_the_published_figures(name, load_kw, losses_kw, lowest_pu, bus):
+    with warnings.catch_warnings(action="error"):
+        feeder = es_dss.load_feeder(name)
+    summary = es_dss.assess(feeder).summaries["base"]
+    assert len(feeder.buses.names) == int(name[-2:])
+    assert feeder.sites["kw"].sum() == pytest.approx(load_kw)
+    assert summary.losses_kwh == pytest.approx(losses_kw, abs=0.05)
+    assert summary.lowest_pu == pytest.approx(lowest_pu, abs=5e-5)
+    assert summary.lowest_node.split(".")[0] == bus

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-_BUNDLED = "ieee13, ieee13-paper, ieee34, ieee34-paper or lv-pv"
+_BUNDLED = "ieee13, ieee13-paper, ieee33, ieee34, ieee34-paper, ieee69 or lv-pv"
 NAMES = "names, buses or patterns such as '67*', with commas between, or a file"
 Pair = tuple[float, float]
 FeederName = Annotated[

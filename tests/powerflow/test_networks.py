@@ -139,7 +139,8 @@ def test_an_exported_script_sets_the_bases_that_were_worked_out(write):
 
 
 @pytest.mark.parametrize(
-    "name", ["ieee13", "ieee13-paper", "ieee34", "ieee34-paper", "lv-pv", *KINDS]
+    "name",
+    ["ieee13", "ieee13-paper", "ieee34", "ieee34-paper", "ieee33", "ieee69", "lv-pv", *KINDS],
 )
 def test_stopping_on_an_estimate_leaves_the_voltages_within_the_tolerance(name, write):
     feeder = es_dss.load_feeder(write(CORE + KINDS[name] + BASES) if name in KINDS else name)
