@@ -41,6 +41,10 @@ def in_two_columns(form="%H:%M"):
 
 FORMS = {
     "a DataFrame": KW,
+    "after Excel's sep line": "sep=,\n" + long_form(KW).to_csv(index=False),
+    "with a space in its unit": long_form(KW, "K W").to_csv(index=False),
+    "in kW·h": long_form(KW / 2, "Energy (kW·h)").to_csv(index=False),
+    "with its units twice": KW.add_suffix(" (kW)").to_csv().replace("\n", "\n,kW,kW\n", 1),
     "one with no name on its index": KW.rename_axis(None),
     "one with a time zone": KW.tz_localize("Australia/Sydney"),
     "a long one": long_form(KW),

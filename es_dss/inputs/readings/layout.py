@@ -9,7 +9,7 @@ from es_dss.system.text import narrow
 
 _TIME_HEADING = re.compile(r"time|date|stamp|interval|period|^ts$|zeit|datum|fecha", re.I)
 _START_HEADING = re.compile(r"start|begin|^from\b", re.I)
-_UNIT = re.compile(r"(?<![^\W_])([km]?)(w|var)(h?)(?![^\W_])", re.I)
+_UNIT = re.compile(r"(?<![^\W_])(?:([km]) ?)?(w|var)([ .·*_-]?h(?:rs?|ours?)?)?(?![^\W_])", re.I)
 _NUMBER = re.compile(r"[-+−]?[\d.,]*\d")
 _MOST_TITLE_ROWS = 50
 
@@ -38,7 +38,7 @@ def split_unit(heading: str) -> tuple[str, Unit | None]:
     heading = narrow(heading).strip()
     if not (matches := list(_UNIT.finditer(heading))):
         return heading, None
-    prefix, quantity, hours = map(str.lower, (last := matches[-1]).groups())
+    prefix, quantity, hours = map(str.lower, (last := matches[-1]).groups(""))
     before, after = heading[: last.start()].rstrip(" _-,:/(["), heading[last.end() :]
     kilo = {"": 1e-3, "k": 1.0, "m": 1e3}[prefix]
     return before or after.lstrip(" _-,:/)]"), Unit(quantity == "var", bool(hours), kilo)
@@ -53,7 +53,7 @@ def find_layout(head: list[list[str]], title: str = "") -> Layout | None:
             return None
         if below and _is_units_row(head[below[0]]):
             units, below = head[below[0]], below[1:]
-            headings = [f"{name} {_cell(units, c)}".strip() for c, name in enumerate(headings)]
+            headings = [_with_unit(name, _cell(units, c)) for c, name in enumerate(headings)]
         rows = [head[j] for j in below]
         dates = [c for c, name in enumerate(headings) if _holds_dates(rows, c, name)]
         has_numbers = any(_NUMBER.fullmatch(narrow(cell)) for row in rows for cell in row)
@@ -78,6 +78,11 @@ def _cell(row: list[str], column: int) -> str:
 def _is_units_row(row: list[str]) -> bool:
     bare = (split_unit(cell) for cell in row)
     return any(unit and not name for name, unit in bare) and not any(map(is_date, row))
+
+
+def _with_unit(heading: str, unit: str) -> str:
+    is_said = split_unit(heading)[1] and split_unit(unit)[1] in (None, split_unit(heading)[1])
+    return heading if is_said else f"{heading} {unit}".strip()
 
 
 def _holds_dates(rows: list[list[str]], column: int, heading: str) -> bool:

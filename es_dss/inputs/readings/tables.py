@@ -138,6 +138,8 @@ def _of_csv(path: Path) -> Table | None:
         )
     with open_text(path) as stream:
         lines = list(itertools.islice(stream, _HEAD_ROWS))
+    if lines and re.match(r'"?sep=', lines[0], re.I):  # a note to Excel, and no header
+        lines[0] = "\n"
     for delimiter in ";\t|,":
         reader, head, lines_above = (
             csv.reader(lines, delimiter=delimiter, skipinitialspace=True),
