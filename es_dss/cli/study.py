@@ -24,7 +24,7 @@ def study(
     prepare()
     from es_dss import campaign
     from es_dss.model.design import check_choice
-    from es_dss.report import study_files, terminal
+    from es_dss.report import study_files, study_tables, terminal
 
     check_choice(figures, study_files.FIGURE_FORMATS, "format for figures")
     try:
@@ -34,8 +34,7 @@ def study(
             campaign.publish(done, cases, file, out, figures)
         finally:
             # Shown even if the files cannot be written.
-            say(*study_files.headline(done))
-            terminal.show(study_files.method_table(done))
+            terminal.show(*study_tables.summary(done))
     except KeyboardInterrupt:
         say("Stopped. The finished runs are saved, and the same command goes on.", error=True)
         raise typer.Exit(130) from None

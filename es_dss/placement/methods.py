@@ -15,13 +15,14 @@ from pymoo.termination.default import (
     DefaultMultiObjectiveTermination,
     DefaultSingleObjectiveTermination,
 )
+from pymoo.termination.max_eval import MaximumFunctionCallTermination
 from pymoo.termination.max_gen import MaximumGenerationTermination
 from pymoo.util.misc import termination_from_tuple
 
 from es_dss.errors import InfeasibleError, InputError, plural, some
 from es_dss.model.design import check_choice
 from es_dss.placement import front, paper_ga
-from es_dss.placement.auto.search import AutoSearch
+from es_dss.placement.auto.search import AutoSearch, BudgetedAutoSearch
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.smallest import require_enough_budget
 from es_dss.remedies.spring import Spring
@@ -65,7 +66,9 @@ def search(
     population: int | None = None,
     generations: int | None = None,
     progress: Progress | None = None,
+    evaluations: int | None = None,
 ) -> Found:
+    """With a budget of `evaluations`, it ends with the generation that reaches that."""
     for name, value, least in (
         ("seed", seed, 0),
         ("population", 5 if population is None else population, 5),
@@ -78,11 +81,13 @@ def search(
     if problem.max_kvar is not None:
         require_enough_budget(problem.smallest, problem.max_kvar, problem.qbase_kvar)
     algorithm = (
-        method if isinstance(method, Algorithm) else _make(problem, method, population, seed)
+        method
+        if isinstance(method, Algorithm)
+        else _make(problem, method, population, seed, evaluations)
     )
     has_runners_up = getattr(algorithm, "ranks_site_sets", False)
     own_stop = _own_termination(algorithm)
-    if generations is None and not (has_runners_up or own_stop):
+    if generations is None and not (has_runners_up or own_stop or evaluations):
         generations = paper_ga.GENERATIONS
     if isinstance(method, Algorithm) and population is not None:
         warnings.warn("population is not used: give the algorithm its pop_size.", stacklevel=4)
@@ -97,7 +102,9 @@ def search(
         algorithm.callback(running)  # the caller's own, and not the copy's
 
     stops = [MaximumGenerationTermination(generations)] if generations else []
-    stop = _FirstOf(*stops, own_stop) if own_stop else stops[0] if stops else None
+    stops += [MaximumFunctionCallTermination(evaluations)] if evaluations else []
+    stops += [own_stop] if own_stop else []
+    stop = _FirstOf(*stops) if len(stops) > 1 or own_stop else next(iter(stops), None)
     given = {"seed": int(seed), "callback": record, "verbose": algorithm.verbose}
     outcome = minimize(problem, algorithm, stop, **given)
     if outcome.opt is None or not (outcome.opt.get("G") <= 0).all(axis=1).any():
@@ -105,14 +112,14 @@ def search(
     x, f, g = (outcome.pop if has_runners_up else outcome.opt).get("X", "F", "G")
     order = [k for k in np.lexsort(f.T[::-1]) if (g[k] <= 0).all()]
     points = [Point(problem.decode(x[k]), f[k].tolist()) for k in order]
-    evaluations = int(outcome.algorithm.evaluator.n_eval)
+    spent = int(outcome.algorithm.evaluator.n_eval)
     if problem.n_obj == 1:
-        return Found(points[0], points[1:] * has_runners_up, [], evaluations, history)
+        return Found(points[0], points[1:] if has_runners_up else [], [], spent, history)
     # Genes that are switched off make one design look like several.
     distinct = list({tuple(point.springs): point for point in points}.values())
     inside = front.within_band(problem, [point.springs for point in distinct])
     best = distinct[front.compromise(np.array([point.objectives for point in distinct]), inside)]
-    return Found(best, [], distinct, evaluations, history)
+    return Found(best, [], distinct, spent, history)
 
 
 class _FirstOf(Termination):
@@ -157,14 +164,20 @@ def _nothing_feasible(problem: PlacementProblem, method: object) -> str:
     )
 
 
-def _make(problem: PlacementProblem, method: str, population: int | None, seed: int) -> Algorithm:
+def _make(
+    problem: PlacementProblem,
+    method: str,
+    population: int | None,
+    seed: int,
+    evaluations: int | None,
+) -> Algorithm:
     """pymoo's own methods are imported when used: they take a second to load."""
     if problem.n_obj > 1:
         return front.nsga2(problem, population or front.POPULATION, seed)
     if method == "auto":
         if population is not None:
             raise InputError("The method auto sizes its own population. Leave it out.")
-        return AutoSearch()
+        return BudgetedAutoSearch(evaluations) if evaluations else AutoSearch()
     if method == "paper-ga":
         return paper_ga.PaperGA(population or paper_ga.POPULATION)
     module = importlib.import_module(f"pymoo.algorithms.soo.nonconvex.{method}")

@@ -1,4 +1,4 @@
-"""A study's tables, figures and report."""
+"""A study's files, figures and page."""
 
 import re
 from collections.abc import Sequence
@@ -13,11 +13,10 @@ from es_dss.errors import plural
 from es_dss.inputs.designs import pack
 from es_dss.inputs.spreadsheet import to_csv
 from es_dss.report import study_plots, style
+from es_dss.report import study_tables as tables
 from es_dss.report.commands import shell_line
 from es_dss.report.feeder_plots import profile_figure
 from es_dss.report.page import Picture, render
-from es_dss.report.table import Table, table
-from es_dss.report.wording import number
 from es_dss.study import journal, outcome
 from es_dss.study.cases import Case, StudyFile, inputs_of
 from es_dss.study.outcome import Study
@@ -30,7 +29,7 @@ FIGURE_FORMATS = ("png", "pdf", "svg")
 def write_study(
     study: Study, cases: Sequence[Case], file: Path | None, out: Path, figures: str
 ) -> None:
-    summary, designs = study.summary, study.designs
+    summary, designs, comparisons = study.summary, study.designs, study.comparisons
     files: dict[str, str | bytes] = {
         outcome.FILE_NAME: study.model_dump_json() + "\n",
         "runs.csv": _csv(study.runs),
@@ -38,12 +37,14 @@ def write_study(
     }
     if len(designs):
         files["designs.csv"] = _csv(designs)
+    if len(comparisons):
+        files["comparisons.csv"] = _csv(comparisons)
     if len(study.plan.objectives) > 1:
         files["fronts.csv"] = _fronts_csv(study)
 
     by_feeder = {}
     for count, feeder in enumerate(study.plan.feeders, start=1):
-        parts: list = [_summary_table(summary[summary["feeder"] == feeder])]
+        parts: list = [tables.summary_table(summary[summary["feeder"] == feeder])]
         if any(case.found for case in study.cases if case.feeder == feeder):
             stem = re.sub(r"[^a-z0-9]+", "-", PureWindowsPath(feeder).stem.lower())[:40]
             for kind, (caption, figure) in _figures(study, cases, feeder).items():
@@ -53,7 +54,7 @@ def write_study(
                     files[f"{name}.{figures}"] = style.vector(figure, figures)
                 parts.append(Picture(caption, png))
         if len(designs):
-            parts.append(_design_table(designs[designs["feeder"] == feeder]))
+            parts.append(tables.design_table(designs[designs["feeder"] == feeder]))
         by_feeder[feeder] = parts
     errors = [run.error for case in study.cases for run in case.runs if run.error]
     errors += [case.median.error for case in study.cases if case.median and case.median.error]
@@ -63,11 +64,14 @@ def write_study(
         repeat = f"es_dss.run_study(settings, {str(out)!r}{own})"
     files["report.html"] = render(
         "study",
-        headline(study),
+        tables.headline(study, comparisons),
         repeat,
         versions=study.versions,
         name=(file or out).stem,
-        methods=method_table(study),
+        methods=tables.method_table(study),
+        pairs=tables.pairs_table(comparisons),
+        comparisons=tables.comparisons_table(comparisons),
+        has_fronts=len(study.plan.objectives) > 1,
         feeders=by_feeder,
         failures=list(dict.fromkeys(errors))[:20],
         settings=study.plan.model_dump_json(exclude_defaults=True),
@@ -75,62 +79,20 @@ def write_study(
 
     ours = _earlier_figures(out)
     if (out / outcome.FILE_NAME).exists():
-        ours += ["designs.csv", "fronts.csv"]
+        ours += ["designs.csv", "fronts.csv", "comparisons.csv"]
     write_files(out, files, inputs_of(cases, file), [name for name in ours if name not in files])
 
 
 def study_file_names(asked: StudyFile, out: Path) -> list[str]:
     """What a study may write or append to, for those who must know before its runs."""
-    tables = ["runs.csv", "summary.csv"]
-    tables += ["fronts.csv"] if len(asked.objectives) > 1 else []
-    names = [outcome.FILE_NAME, journal.FILE_NAME, *tables, "designs.csv", "report.html"]
-    return [*names, *_earlier_figures(out)]
+    names = [outcome.FILE_NAME, journal.FILE_NAME, "runs.csv", "summary.csv"]
+    names += ["fronts.csv"] if len(asked.objectives) > 1 else []
+    names += ["comparisons.csv"] if len(asked.methods) > 1 else []
+    return [*names, "designs.csv", "report.html", *_earlier_figures(out)]
 
 
 def _earlier_figures(out: Path) -> list[str]:
     return [path.name for path in out.glob("figure_*") if _FIGURE_NAME.fullmatch(path.name)]
-
-
-def headline(study: Study) -> list[str]:
-    summary = study.summary
-    runs, failed = int(summary["runs"].sum()), int(summary["failed"].sum())
-    lines = [f"{plural(runs, 'run')} in {plural(len(summary), 'case')}; {failed or 'none'} failed."]
-    if failed:
-        first = next(run.error for case in study.cases for run in case.runs if run.error)
-        lines.append(f"The column 'error' of runs.csv says why. The first: {first}")
-    for method, cases in summary.dropna(subset="median_share_of_best_known").groupby(
-        "method", sort=False
-    ):
-        lines.append(
-            f"With {method} the median run reaches "
-            f"{cases['median_share_of_best_known'].mean():.1%} "
-            "of the best-known gain, averaged over the article's "
-            f"{plural(len(cases), 'case')} here."
-        )
-    if (checked := summary["max_error_pu"].dropna()).size:
-        lines.append(
-            f"OpenDSS agrees with the median run of {plural(checked.size, 'case')}, to "
-            f"{checked.max():.1e} p.u. or better."
-        )
-    return lines
-
-
-def method_table(study: Study) -> Table:
-    means = dict.fromkeys(
-        ("median_gain", "median_share_of_best_known", "evaluations", "seconds"), "mean"
-    )
-    frame = study.summary.groupby("method", sort=False).agg(
-        means | {"worst_share_of_best_known": "min"}
-    )
-    columns = {
-        "method": ("Method", ""),
-        "median_gain": ("Median gain", ".4g"),
-        "median_share_of_best_known": ("Of best known, where known", ".2%"),
-        "worst_share_of_best_known": ("Worst run", ".2%"),
-        "evaluations": ("Evaluations", ",.0f"),
-        "seconds": ("Seconds a run", ".2f"),
-    }
-    return _table("Means over the cases", frame.reset_index(), columns)
 
 
 def _captioned(caption: str, plot: Any, height_in: float, **margins: float) -> tuple[str, Figure]:
@@ -174,58 +136,6 @@ def _figures(study: Study, cases: Sequence[Case], feeder: str) -> dict[str, tupl
         case = f"{plural(last.springs, 'spring')}, {study_plots.budget_label(last)}, {last.method}"
         pictures["profile"] = f"Voltages with the median run of {case}.", figure
     return pictures
-
-
-def _table(
-    title: str, frame: pd.DataFrame, columns: dict[str, tuple[str, str]], file: str = "summary.csv"
-) -> Table:
-    """`columns` gives each column's heading and format. Empty columns are left out."""
-    rows = (
-        {
-            heading: None if pd.isna(row[name]) else number(row[name], spec) if spec else row[name]
-            for name, (heading, spec) in columns.items()
-        }
-        for row in frame.to_dict("records")
-    )
-    return table(title, rows, "in the study's order", file)
-
-
-_CASE = {
-    "springs": ("Springs", "d"),
-    "qt": ("Qt", "g"),
-    "max_kvar": ("Budget kvar", ".4g"),
-    "method": ("Method", ""),
-}
-
-
-def _summary_table(summary: pd.DataFrame) -> Table:
-    columns = _CASE | {
-        "best": ("Best", ".6g"),
-        "median": ("Median", ".6g"),
-        "worst": ("Worst", ".6g"),
-        "median_share_of_best_known": ("Median, of best-known gain", ".1%"),
-        "failed": ("Failed", "d"),
-        "max_error_pu": ("Error against OpenDSS", ".0e"),
-    }
-    return _table(
-        f"The objective; without springs it is {summary['base_objective'].iloc[0]:.6g}",
-        summary,
-        columns,
-    )
-
-
-def _design_table(designs: pd.DataFrame) -> Table:
-    spring = {
-        "site": ("Site", ""),
-        "nclp": ("nclp", ".2f"),
-        "ves": ("ves", ".2f"),
-        "capacitive_kvar": ("Cap. kvar", ".2f"),
-        "inductive_kvar": ("Ind. kvar", ".2f"),
-    }
-    published = {
-        f"published_{name}": (f"Article: {look[0]}", look[1]) for name, look in spring.items()
-    }
-    return _table("The median run of each case", designs, _CASE | spring | published, "designs.csv")
 
 
 def _csv(frame: pd.DataFrame) -> str:

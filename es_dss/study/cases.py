@@ -57,6 +57,7 @@ class StudyFile(Options):
     grow_pv: NotNegative = 1.0
     voltage_bases: list[NotNegative] = Field([])
     own_methods: list[str] = Field([])  # those that were a user's own algorithms
+    evaluations: Annotated[Whole, Field(ge=1, le=10**12)] | None = None
 
     @field_validator(
         "feeders",
@@ -96,6 +97,8 @@ class StudyFile(Options):
                 check_method(method, len(self.objectives))
             except InputError as error:
                 raise ValueError(f"methods: {error}") from None
+        if self.evaluations and self.generations:
+            raise ValueError("evaluations and generations both limit a run. Remove one.")
         cases = len(self.feeders) * len(self.springs) * len(self.budgets) * len(self.methods)
         if cases * len(self.seeds) > MAX_RUNS:
             raise ValueError(f"this is more than the limit of {MAX_RUNS:,} runs. Split the study.")
@@ -118,6 +121,7 @@ class Case:
     population: int | None
     generations: int | None
     own: OwnAlgorithm | None = None
+    evaluations: int | None = None
 
     @property
     def key(self) -> str:
@@ -147,6 +151,7 @@ class Case:
             *(astuple(problem.feeder.growth) if problem.feeder.growth != NO_GROWTH else ()),
             *more,
             *([self.own.digest] if self.own else ()),
+            *(["evaluations", self.evaluations] if self.evaluations else ()),
         )
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:20]
 
@@ -211,7 +216,11 @@ def make_cases(
                     own = method == "auto" and problem.n_obj == 1
                     size = (None, None) if own else (asked.population, asked.generations)
                     size = (None, size[1]) if method in algorithms else size
-                    cases.append(Case(name, problem, method, *size, algorithms.get(method)))
+                    cases.append(
+                        Case(
+                            name, problem, method, *size, algorithms.get(method), asked.evaluations
+                        )
+                    )
         except InputError as error:
             raise InputError(f"{path or 'The study'}, feeder {name}: {error}") from None
     # Compiled here, once, and not by every worker within its first run's time.

@@ -1,5 +1,6 @@
 """A finished study, which is also the content of study.json."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -16,13 +17,17 @@ from es_dss.placement import description
 from es_dss.placement.methods import Found
 from es_dss.placement.settings import Options
 from es_dss.remedies.spring import Spring
-from es_dss.study import article
+from es_dss.study import article, comparison
 from es_dss.study.cases import Case, StudyFile
 from es_dss.study.journal import Run
 from es_dss.system.files import PathLike, read_text
 from es_dss.system.version import versions
 
 FILE_NAME = "study.json"
+_COMPARISON_COLUMNS = (
+    *("feeder", "springs", "qt", "max_kvar", "method", "against"),
+    *("median_gain", "against_median_gain", "evaluations", "against_evaluations", "a12", "p"),
+)
 
 
 class Median(BaseModel):
@@ -59,6 +64,14 @@ class CaseOutcome(BaseModel):
         return np.array([found.best.objectives[0] for found in self.found])
 
     @property
+    def median_gain(self) -> float:
+        return self.base_objective - float(np.median(self.objectives)) if self.found else np.nan
+
+    @property
+    def median_evaluations(self) -> float:
+        return float(np.median([found.evaluations for found in self.found] or [0]))
+
+    @property
     def labels(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("feeder", "springs", "qt", "method")}
 
@@ -71,6 +84,8 @@ class Study(BaseModel):
     runs, summary, designs : pandas.DataFrame
         A row a run, a row a case, and a row for each spring of a case's median run. Objectives
         are in their own unit, and times in seconds.
+    comparisons : pandas.DataFrame
+        A row for each pair of methods on each problem, with a rank test and an effect size.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -123,15 +138,43 @@ class Study(BaseModel):
                 | {"failed": len(case.runs) - len(case.found), "base_objective": base}
                 | spread
                 | {
-                    "median_gain": base - spread["median"],
+                    "median_gain": case.median_gain,
                     "median_share_of_best_known": (base - spread["median"]) / known_gain,
                     "worst_share_of_best_known": (base - spread["worst"]) / known_gain,
-                    "evaluations": np.median([f.evaluations for f in case.found] or [0]),
+                    "evaluations": case.median_evaluations,
                     "seconds": np.median([run.seconds for run in case.runs]),
                     "max_error_pu": case.median.max_error_pu if case.median else None,
                 }
             )
         return pd.DataFrame(rows)
+
+    @property
+    def comparisons(self) -> pd.DataFrame:
+        """A row for each pair of methods on each problem, as in comparisons.csv.
+
+        `a12` is the chance that a run of `method` beats one of `against`. `p` is from the
+        two-sided Mann–Whitney test, and `p_holm` is corrected for all the rows. `better` names a
+        method where that is below 0.05.
+        """
+        rows, n = [], len(self.plan.methods)
+        for start in range(0, len(self.cases), n):
+            rivals = self.cases[start : start + n]
+            scores = comparison.scores([[run.found for run in case.runs] for case in rivals])
+            for (one, ours), (other, theirs) in itertools.combinations(
+                zip(rivals, scores, strict=True), 2
+            ):
+                rows.append(
+                    (
+                        *(one.feeder, one.springs, one.qt, one.max_kvar, one.method, other.method),
+                        *(one.median_gain, other.median_gain),
+                        *(one.median_evaluations, other.median_evaluations),
+                        *comparison.rank_test(ours, theirs),
+                    )
+                )
+        frame = pd.DataFrame(rows, columns=_COMPARISON_COLUMNS)
+        frame["p_holm"] = comparison.holm(frame["p"].tolist())
+        ahead = frame["method"].where(frame["a12"] > 0.5, frame["against"])
+        return frame.assign(better=ahead.where(frame["p_holm"] < comparison.SIGNIFICANCE, ""))
 
     @property
     def designs(self) -> pd.DataFrame:

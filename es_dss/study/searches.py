@@ -26,7 +26,14 @@ def run_one(packed: bytes, key: str, seed: int) -> Run:
     try:
         case = _unpack(packed)
         method = case.own.fresh() if case.own else case.method
-        found = search(case.problem, method, seed, case.population, case.generations)
+        found = search(
+            case.problem,
+            method,
+            seed,
+            case.population,
+            case.generations,
+            evaluations=case.evaluations,
+        )
     except Exception as failure:
         error = str(failure) if isinstance(failure, EsDssError) else repr(failure)
     seconds = time.perf_counter() - start

@@ -10,7 +10,7 @@ from es_dss.placement.array_algorithm import ArrayAlgorithm
 from es_dss.placement.auto import guess, moves
 from es_dss.placement.auto.exchange import Exchange
 from es_dss.placement.auto.polish import polish
-from es_dss.placement.auto.trials import Intent, Judge, Trials
+from es_dss.placement.auto.trials import BudgetSpentError, Intent, Judge, Trials
 from es_dss.placement.problem import DIVERGED_OBJECTIVE, PlacementProblem
 from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.powerflow.measures import MEASURES
@@ -45,6 +45,8 @@ class AutoSearch(ArrayAlgorithm):
     """
 
     ranks_site_sets = True
+    # A study's budget. The search then spends that, and does not stop when it no longer improves.
+    _evaluations: int | None = None
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**{"termination": NoTermination(), **options})
@@ -79,11 +81,25 @@ class AutoSearch(ArrayAlgorithm):
         self._explore(*guess.first_trials(judge, self._responses, m))
 
     def _advance(self, infills: Any = None, **_: Any) -> None:
+        self._judge.most_evaluations = self._evaluations or np.inf
+        try:
+            has_stalled = self._generation()
+        except BudgetSpentError:
+            self._judge.most_evaluations = np.inf
+            self._stop()
+            return
+        if not self._evaluations and (has_stalled or self._judge.work > WORK_LIMIT):
+            self._polish_runners_up()
+            self._stop()
+
+    def _generation(self) -> bool:
+        """Returns whether the search has gone long without improving."""
         assert self._elite is not None
         judge, settings, random = self._judge, self.problem.settings, self.random_state
         m, before = settings.n_springs, self._best_guide()
         # At least some forty generations must fit in the limit.
         affordable = WORK_LIMIT / 40 / (2.5 * judge.work / judge.evaluations)
+        affordable = min(affordable, (judge.most_evaluations - judge.evaluations) / 4)
         n = int(np.clip(min(256 * (m + 1), affordable), 32, 2048))
         patience = 256 * (m + 1) * (m + 4)
         exchanging = self._exchange and np.isfinite(self._elite.guide[0])
@@ -97,8 +113,7 @@ class AutoSearch(ArrayAlgorithm):
         gain = max(abs(judge.base - self._best_guide()), 0.01 * self._gain_scale)
         improved = self._best_guide() < before - _PROGRESS * min(gain, self._gain_scale)
         self._stalled = 0 if improved else self._stalled + n
-        if self._stalled >= patience or judge.work > WORK_LIMIT:
-            self._finish()
+        return self._stalled >= patience
 
     def _best_guide(self) -> float:
         assert self._answers is not None
@@ -140,19 +155,22 @@ class AutoSearch(ArrayAlgorithm):
             )
 
     def _polish(self, starts: Trials) -> None:
-        count = len(starts) * (len(starts.site) <= _VERY_MANY)
+        count = len(starts) if len(starts.site) <= _VERY_MANY else 0
         found = [polish(self._judge, starts[[k]], self._gain_scale) for k in range(count)]
         if found:
             self._remember(Trials.join(found))
         self._publish()
 
-    def _finish(self) -> None:
+    def _polish_runners_up(self) -> None:
         """Give the runners-up their best sizes too, so that the comparison is fair."""
         assert self._elite is not None and self._answers is not None
         pool = Trials.join([self._elite, self._answers])
         self._polish(pool[self._distinct(pool, np.sort(pool.site, axis=0), _SITE_SETS)])
+
+    def _stop(self) -> None:
         if self.problem.settings.up_to:
             self._drop_needless()
+        self._publish()
         self.termination.terminate()
 
     def _drop_needless(self) -> None:
@@ -170,7 +188,6 @@ class AutoSearch(ArrayAlgorithm):
                 self._remember(self._judge(fewer.designs))
             if (self._answers.site[:, 0] >= 0).sum() >= len(used):
                 break
-        self._publish()
 
     def _kinds(self, trials: Trials) -> np.ndarray:
         """Designs of one kind have the same sites, and the same sizes at their bounds."""
@@ -215,3 +232,11 @@ class AutoSearch(ArrayAlgorithm):
             f,
             np.vstack([answers.violations, answers.further]).T,
         )
+
+
+class BudgetedAutoSearch(AutoSearch):
+    """For comparing it with other methods at equal effort. Its first generation is never cut."""
+
+    def __init__(self, evaluations: int) -> None:
+        super().__init__()
+        self._evaluations = evaluations

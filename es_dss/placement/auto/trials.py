@@ -83,6 +83,10 @@ class Intent:
         return Intent(np.zeros(shape, bool), np.full(shape[1], -1), np.zeros(shape[1], bool))
 
 
+class BudgetSpentError(Exception):
+    """The next designs would take a search beyond its budget of evaluations."""
+
+
 class Judge:
     """Evaluates one objective of a problem, and counts the effort."""
 
@@ -91,7 +95,7 @@ class Judge:
         self.name = problem.settings.objectives[objective]
         self.base = float(problem.without_springs.guides[objective, 0])
         self.evaluations, self.work = 0, 0.0
-        self.tolerance_pu = 1e-8
+        self.tolerance_pu, self.most_evaluations = 1e-8, np.inf
 
     @cached_property
     def sites(self) -> Sites:
@@ -106,6 +110,8 @@ class Judge:
 
     def evaluate(self, designs: Designs, tolerance_pu: float | None = None) -> Evaluation:
         problem = self.problem
+        if self.evaluations + designs.site.shape[1] > self.most_evaluations:
+            raise BudgetSpentError
         evaluation = problem.evaluator(designs, tolerance_pu or self.tolerance_pu, problem.threads)
         self.evaluations += designs.site.shape[1]
         self.work += evaluation.work
