@@ -109,3 +109,7 @@ def test_notebooks_can_be_read_without_being_run(path):
         if "image/png" in output.get("data", {})
     ]
     assert not re.search(r"""[\s'"(](/[\w.]+/|[A-Z]:\\)""", str(outputs))
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {es_dss.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
