@@ -12,6 +12,7 @@ from pymoo.optimize import minimize
 
 import es_dss
 from es_dss.placement.settings import OBJECTIVES
+from es_dss.report.assessment_words import verdict
 
 
 @pytest.mark.parametrize("ncl_model", ["thermostat", "resistor"])
@@ -99,6 +100,7 @@ def test_a_study_from_a_dict_with_an_algorithm_of_ones_own(ieee13):
 @pytest.mark.long
 def test_a_scripts_own_class_goes_to_workers_and_resumes(write):
     script = f"""import es_dss
+from es_dss.report.assessment_words import verdict
 from pymoo.algorithms.soo.nonconvex.ga import GA
 class Mine(GA):
     def _advance(self, **more):
@@ -135,7 +137,8 @@ def test_bad_studies(study, more, words):
 def test_baran_and_wus_feeders_give_the_published_figures(name, load_kw, losses_kw, lowest_pu, bus):
     with warnings.catch_warnings(action="error"):
         feeder = es_dss.load_feeder(name)
-    summary = es_dss.assess(feeder).summaries["base"]
+    summary = (assessment := es_dss.assess(feeder)).summaries["base"]
+    assert "The files rate no line, so 400 A stands in." in " ".join(verdict(assessment))
     assert len(feeder.buses.names) == int(name[-2:])
     assert feeder.sites["kw"].sum() == pytest.approx(load_kw)
     assert summary.losses_kwh == pytest.approx(losses_kw, abs=0.05)

@@ -64,7 +64,7 @@ def assess(
         Devices and changes, or a design's file. The controls always settle on the changes.
     scenarios : str, path, DataFrame or Scenarios, optional
         "daily", "yearly", "envelope", meter readings, multipliers, or what `load_scenarios`
-        returns. By default the feeder as saved, which counts as one hour. The weights of
+        returns. By default the base case, which counts as one hour. The weights of
         multipliers count as hours.
     mode, droop, ncl_model : optional
         As the design's file says; or else springs in "droop" with a "thermostat".
@@ -80,7 +80,7 @@ def assess(
     progress : callable, optional
         Called with the work done and its total, which may be None.
     ncl_limit : float
-        A spring whose tolerant load keeps less than this share of its voltage is flagged.
+        A spring whose non-critical load keeps less than this share of its voltage is flagged.
 
     Returns
     -------

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Columns = dict[str, list]
-# A search leaves its designs this close to the tolerant load's limit, on either side.
+# A search leaves its designs this close to the non-critical load's limit, on either side.
 _NCL_ROUNDING = 1e-5
 
 
@@ -140,8 +140,8 @@ class Assessment:
         """A row a step and device, worked out when first asked for.
 
         Columns: `hour`, `device`, `site`, the `kvar` that it draws (negative when capacitive), and
-        its voltage `v_pu`. For a spring also the `kw` and the voltage `ncl_v_pu` of its tolerant
-        load; any other device has 0 and NaN.
+        its voltage `v_pu`. For a spring also the `kw` and the voltage `ncl_v_pu` of its
+        non-critical load; any other device has 0 and NaN.
         """
         return as_frame(device_columns(self.design or self.base))
 
@@ -203,7 +203,7 @@ class Assessment:
 
     @property
     def starved(self) -> dict[str, float]:
-        """The sites whose tolerant load falls below `ncl_limit`, each with its lowest ratio."""
+        """The sites whose non-critical load falls below `ncl_limit`, each with its lowest ratio."""
         results = (self.design or self.base).results
         ratios = zip(results.layout.springs, results.by_device.lowest_ncl_ratio.value, strict=True)
         return {s.site: float(r) for s, r in ratios if r < self.ncl_limit - _NCL_ROUNDING}

@@ -67,7 +67,7 @@ class TimeSeriesStudy:
         if not changes:
             return self.run(layout, operation)
         responding = operation.controls and feeder.controls and devices
-        # Only a spring's tolerant load needs the changed feeder's own run as well.
+        # Only a spring's non-critical load needs the changed feeder's own run as well.
         if layout.springs or not (responding and series.clock):
             series = changed_series(feeder, series, self.progress)
         watching = self.monitored, self.band_pu, self.progress, self.max_loading

@@ -93,7 +93,7 @@ def export(
     """
     require_feeder(feeder)
     if feeder.condition != AS_SAVED:
-        raise InputError("A script follows the feeder as saved. Export that, not a scenario.")
+        raise InputError("A script follows the base case. Export that, not a scenario.")
     if live:
         usual = Operation() if scenarios is None else TIME_SERIES_OPERATION
         given = {"droop": droop, "ncl_model": ncl_model, "controls": True}

@@ -44,7 +44,7 @@ def checked_text(script: LiveScript) -> str:
             f"voltages{where}."
         )
     advice = (
-        "See whether the feeder's controls rest elsewhere within their bands."
+        "See whether the feeder's controls settle elsewhere within their bands."
         if changed.controls
         else "Unless the files set LoadModel=Admittance, please report it with them."
     )

@@ -188,13 +188,13 @@ class LiveScript:
             )
             yield (
                 f"The springs are in {self.operation.mode} mode, and the NCL model is "
-                f"{self.operation.ncl_model}. In a snapshot each has its power for the feeder as "
-                f"saved. {rest}"
+                f"{self.operation.ncl_model}. In a snapshot each has its power in the base "
+                f"case. {rest}"
             )
 
     def _period(self) -> str:
         if self.scenarios is None:
-            return "the snapshot of the feeder as saved"
+            return "the snapshot of the base case"
         if not (clock := self.solver.series.clock):
             origin = "the envelope" if self.scenarios.origin == "envelope" else "a file"
             return f"the {self.solver.series.n_steps} scenarios of {origin}"

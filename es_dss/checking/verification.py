@@ -106,7 +106,7 @@ def verify(
     controls : bool
         OpenDSS also solves each mode with the feeder's controls free to respond.
     scenarios : Scenarios, optional
-        The comparison is then made in each of them, and not for the feeder as saved.
+        The comparison is then made in each of them, and not for the base case.
     ncl_model : {"article", "resistor", "thermostat"}, optional
         By default the design's file's, or "article".
 
@@ -136,7 +136,9 @@ def verify(
     if scenarios is not None:
         require(scenarios, Scenarios, "es_dss.load_scenarios(feeder)")
         if controls:
-            raise InputError("The controls can respond only as saved. Leave out the scenarios.")
+            raise InputError(
+                "The controls can respond only in the base case. Leave out the scenarios."
+            )
         points = scenarios.feeders
     layout = lay_out(changed_feeder(feeder, changes), devices)
     flows = {

@@ -48,7 +48,7 @@ def root(
 ) -> None:
     """Where to put electric springs on a distribution feeder, and whether to buy them at all.
 
-    Try: es-dss plan lv-pv --scenarios daily
+    Try: es-dss optimize ieee13-paper --springs 4 --qt 0.4
     """
 
 

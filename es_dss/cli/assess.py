@@ -72,7 +72,7 @@ def assess(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Who is outside the limits, when, and for how long."""
+    """Voltage violations and overloads: where, when and how long."""
     on_each_feeder(assess, assess_feeder, locals())
 
 

@@ -97,7 +97,7 @@ def _files_named(options: dict[str, Any]) -> dict[str, Path]:
 def _check_shared(asked: SimpleNamespace, files: dict[str, Path]) -> None:
     """A mistake that every feeder would fail on is said once, and at once."""
     from es_dss.inputs.bases import checked_bases
-    from es_dss.inputs.prices import offered, read_prices
+    from es_dss.inputs.prices import available, read_prices
     from es_dss.model.limits import checked_band
     from es_dss.reading.scenarios import BUILT_IN
     from es_dss.remedies.registry import placeholder_prices
@@ -112,6 +112,6 @@ def _check_shared(asked: SimpleNamespace, files: dict[str, Path]) -> None:
         )
     if hasattr(asked, "prices"):
         prices = read_prices(asked.prices) if asked.prices else placeholder_prices()
-        offered(prices, asked.devices, asked.full)
+        available(prices, asked.devices, asked.full)
     else:
         read_design(asked.design, asked.point)

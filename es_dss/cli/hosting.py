@@ -81,7 +81,7 @@ def hosting(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """How much more PV or load fits at every bus, and how much more with a design."""
+    """Hosting capacity for PV or load at every bus."""
     on_each_feeder(hosting, hosting_feeder, locals())
 
 

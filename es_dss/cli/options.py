@@ -46,7 +46,7 @@ IncludeDelta = Annotated[
 MinKw = Annotated[float, Option(help="Leave out sites with less load than this.")]
 GrowLoad = Annotated[float, Option(metavar="F", help="Multiply every load by this.")]
 GrowPv = Annotated[float, Option(metavar="F", help="Multiply every PV system's size by this.")]
-NCL_MODELS = "How the tolerant load is counted: article, resistor or thermostat."
+NCL_MODELS = "How the non-critical load is counted: article, resistor or thermostat."
 NclModel = Annotated[str | None, Option(help=f"{NCL_MODELS} Default: the design's, or article.")]
 Monitor = Annotated[str | None, Option(help=f"The voltages that count: 'loads', or {NAMES}.")]
 Band = Annotated[Pair, Option(metavar="A B", help="The acceptable voltages.")]

@@ -80,7 +80,8 @@ def plan(
         Option(
             "--full",
             help="Also weigh taps, set-points, rephasing, volt-var and upgrades, resolve "
-            "overloads, hold wherever the regulators rest, and do no harm at light load.",
+            "overloads, hold for any tap position within the bandwidth, and do no harm at light "
+            "load.",
         ),
     ] = False,
     reserve_taps: Annotated[
@@ -98,7 +99,7 @@ def plan(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """The cheapest design that brings the feeder within its limits."""
+    """The least-cost design that resolves the violations."""
     on_each_feeder(plan, plan_feeder, locals())
 
 
@@ -106,7 +107,7 @@ def plan_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Plan":
     """The command on one feeder. `command` repeats it, if it is one of a fleet."""
     loaded = load(asked.feeder, asked.out, asked.grow_load, asked.grow_pv, asked.voltage_bases)
     from es_dss.checking.profiles import PROFILES
-    from es_dss.inputs.prices import offered, read_prices
+    from es_dss.inputs.prices import available, read_prices
     from es_dss.planning.watch import status
     from es_dss.remedies.registry import placeholder_prices
     from es_dss.report import plan_words, terminal
@@ -116,7 +117,7 @@ def plan_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Plan":
     keep_inputs(
         asked.out, PLAN_FILES, loaded, asked.prices, asked.scenarios, asked.sites, asked.monitor
     )
-    offered(
+    available(
         read_prices(asked.prices) if asked.prices else placeholder_prices(),
         asked.devices,
         asked.full,

@@ -95,7 +95,7 @@ def simulate(
     grow_pv: GrowPv = 1.0,
     voltage_bases: VoltageBases = None,
 ) -> None:
-    """What springs and their rivals do on real water heaters, and where to put them."""
+    """Springs and their rivals on real water heaters (Monte Carlo QSTS)."""
     loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
     from es_dss.inputs.designs import read_heater_design
     from es_dss.report import terminal

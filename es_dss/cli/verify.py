@@ -67,6 +67,6 @@ def verify(
         controls=controls or (run.controls and not scenarios),
         scenarios=read_scenarios(loaded, scenarios, steps, day),
     )
-    where = "in each scenario" if scenarios else "for the feeder as saved"
+    where = "in each scenario" if scenarios else "for the base case"
     say(check_words.check_line(check), f"This compares power flows {where}, and not constraints.")
     terminal.show(check_words.check_table(check), check_words.controls_table(check))

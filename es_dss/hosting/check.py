@@ -14,7 +14,7 @@ from es_dss.hosting.trials import StepTrials, Trials
 from es_dss.model.limits import LOADING_ALLOWANCE_PERCENT, VOLTAGE_ALLOWANCE_PU
 from es_dss.opendss.records import Measurement, NewLoads
 
-# So much above a capacity, as a share or in kW, a limit must be broken.
+# So much above a capacity, as a share or in kW, a limit must be violated.
 ABOVE, ABOVE_KW = 0.02, 0.02
 # The sample is so many nodes' worth of places, within these bounds.
 _SAMPLED_NODES, _LEAST_SAMPLED, _MOST_SAMPLED = 8000, 2, 8
@@ -47,11 +47,11 @@ def check_capacities(found: Capacities, places: Places, seed: int) -> list[Check
         beyond = [above[k]] if found.cause.limit[k] not in (CAP, NO_SOLUTION) else []
         wanted[int(found.step[k])] += [_Trial(k, own) for own in (kw[k], *beyond)]
     excess, error_pu = _measure(trials, wanted)
-    # A limit can recover within that margin. It must then be broken where we found it so.
+    # A limit can recover within that margin. It must then be violated where we found it so.
     again = defaultdict(list)
     for k in chosen:
         if found.cause.limit[k] not in (CAP, NO_SOLUTION) and not excess.get((k, above[k]), 0) > 0:
-            above[k] = float(found.broken_kw[k])
+            above[k] = float(found.violating_kw[k])
             again[int(found.step[k])].append(_Trial(k, above[k]))
     excess |= _measure(trials, again)[0] if again else {}
     checked = []
@@ -125,7 +125,7 @@ def _new_loads(trials: Trials, step: int, trial: _Trial) -> NewLoads:
 
 
 def _excess(trials: Trials, before: Measurement, after: Measurement) -> float:
-    """The limits as defined, on OpenDSS's voltages and currents. Positive if one breaks."""
+    """The limits as defined, on OpenDSS's voltages and currents. Positive if one is violated."""
     settings, (low, high) = trials.settings, trials.settings.band_pu
     was, now = (np.abs(trials.voltages.phasors_pu(each.volts)) for each in (before, after))
     was_percent, percent = _loading_percent(trials, before), _loading_percent(trials, after)

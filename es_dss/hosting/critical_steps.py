@@ -33,17 +33,17 @@ class Suspects(NamedTuple):
 
 
 class TightestSteps:
-    """For each side of each voltage and current: the steps that leave it the least room.
+    """For each side of each voltage and current: the steps that leave it the least headroom.
 
-    Sides are all the upward or forward ones, and then the others. A room is weighted by the voltage
-    there, since a kW is more amperes at a lower one, and divided by the new kW's shape.
+    Sides are all the upward or forward ones, and then the others. The headroom is weighted by the
+    voltage there, since a kW is more amperes at a lower one, and divided by the new kW's shape.
     """
 
     def __init__(self, trials: Trials) -> None:
         self._trials, network = trials, trials.series.network
         self._node = network.node[network.rated]
         n_sides = 2 * (len(trials.voltages.names) + len(self._node))
-        self.room, self.step = np.zeros((n_sides, 0)), np.zeros((n_sides, 0), dtype=np.int64)
+        self.headroom, self.step = np.zeros((n_sides, 0)), np.zeros((n_sides, 0), dtype=np.int64)
         self._from_a_jump = np.full((2, trials.series.n_steps), np.inf)
 
     def add(self, steps: np.ndarray, volts: np.ndarray) -> None:
@@ -58,13 +58,17 @@ class TightestSteps:
         percent = percent * (own / np.abs(own)).conj()
         reach = np.sqrt(most**2 - percent.imag**2)
         by_current = np.array([reach - percent.real, reach + percent.real]) * np.abs(own)
-        room, shape = np.concatenate([by_voltage, by_current], axis=1), trials.shape[steps]
+        headroom, shape = np.concatenate([by_voltage, by_current], axis=1), trials.shape[steps]
         with np.errstate(divide="ignore"):
-            room = np.where(shape < 0, room[::-1], room).reshape(-1, len(steps)) / np.abs(shape)
-        step = np.hstack([self.step, np.broadcast_to(steps, room.shape)])
-        room = np.hstack([self.room, room])
-        least = np.argpartition(room, min(_STEPS_A_LIMIT, room.shape[1]) - 1)[:, :_STEPS_A_LIMIT]
-        self.room, self.step = (np.take_along_axis(own, least, 1) for own in (room, step))
+            headroom = np.where(shape < 0, headroom[::-1], headroom).reshape(
+                -1, len(steps)
+            ) / np.abs(shape)
+        step = np.hstack([self.step, np.broadcast_to(steps, headroom.shape)])
+        headroom = np.hstack([self.headroom, headroom])
+        least = np.argpartition(headroom, min(_STEPS_A_LIMIT, headroom.shape[1]) - 1)[
+            :, :_STEPS_A_LIMIT
+        ]
+        self.headroom, self.step = (np.take_along_axis(own, least, 1) for own in (headroom, step))
 
     def near_a_jump(self) -> np.ndarray:
         """The steps at which a little kW anywhere could tip a load across its Vminpu or Vmaxpu."""
@@ -82,11 +86,14 @@ class TightestSteps:
         """From the sensitivities at one step."""
         shape = self._trials.shares.shape[0], _STEPS_A_PLACE
         found = Suspects(np.full(shape, step), np.full(shape, np.inf))
-        per_room, count = 1 / self.room.min(axis=1), min(_LIMITS_A_PLACE, len(self.room))
+        per_headroom, count = (
+            1 / self.headroom.min(axis=1),
+            min(_LIMITS_A_PLACE, len(self.headroom)),
+        )
         for place, moves in enumerate(zip(*self._moves(step), strict=True)):
             move = np.max(moves, axis=0)
-            sides = np.argpartition(-move * per_room, count - 1)[:count]
-            kw = (self.room[sides] / np.maximum(move[sides, None], 1e-300)).ravel()
+            sides = np.argpartition(-move * per_headroom, count - 1)[:count]
+            kw = (self.headroom[sides] / np.maximum(move[sides, None], 1e-300)).ravel()
             steps = self.step[sides].ravel()[order := np.argsort(kw, kind="stable")]
             first = np.sort(np.unique(steps, return_index=True)[1])[:_STEPS_A_PLACE]
             found.step[place, : len(first)] = steps[first]
@@ -99,7 +106,7 @@ class TightestSteps:
         return np.where((self._node != GROUND) & (np.abs(own) > 0.3), own, 1)
 
     def _moves(self, step: int) -> list[Iterator[np.ndarray]]:
-        """For each place, what a kW takes of each side's room: with the devices still, and not."""
+        """By place, what a kW takes of each side's headroom: with the devices still, and not."""
         trials, layout = self._trials, self._trials.layout
         volts, series_solver = StepTrials(trials, step).volts, trials.series_solver
         feeder = series_solver.feeder_at(step, volts, trials.series.opendss_tolerance)

@@ -51,7 +51,7 @@ class Hosting:
     def places(self) -> pd.DataFrame:
         """A row a state and place.
 
-        Columns: `state`, `place`, its capacity in `kw`, the `limit` that breaks first, `where`
+        Columns: `state`, `place`, its capacity in `kw`, the `limit` that is violated first, `where`
         and at which `hour` it does, the place's coordinates `x` and `y`, and its nominal `kv`,
         line to line. The `kw` of the place "everyone" are those of one customer.
         """

@@ -28,12 +28,12 @@ _MARGIN, _DIGITS = 0.999, 4
 class Capacities:
     """By place: the `kw` that are safe, and the `step` and the `cause` of the first limit.
 
-    `broken_kw` break that limit. `solved` counts, by step, the places solved exactly there.
+    `violating_kw` violate that limit. `solved` counts, by step, the places solved exactly there.
     """
 
     def __init__(self, trials: Trials) -> None:
         self.trials, n = trials, trials.shares.shape[0]
-        self._safe_kw, self.broken_kw, self._estimate_kw = np.full((3, n), np.inf)
+        self._safe_kw, self.violating_kw, self._estimate_kw = np.full((3, n), np.inf)
         self.step = np.full(n, int(np.argmax(np.abs(trials.shape))))
         self.cause = Cause(np.full(n, CAP), np.full(n, -1), np.zeros(n, dtype=bool))
         self.solved: Counter[int] = Counter()
@@ -68,7 +68,7 @@ class Capacities:
                 progress(done := done + len(step_batch.steps), trials.series.n_steps)
         step, kw = tightest.suspects(reference_step)
         self._solve(self._by_step(step[:, :_FIRST_SUSPECTS]), progress)
-        doubtful = kw < _DOUBT * np.minimum(self.broken_kw, CAP_KW)[:, None]
+        doubtful = kw < _DOUBT * np.minimum(self.violating_kw, CAP_KW)[:, None]
         self._solve(self._by_step(map(np.extract, doubtful, step)), progress)
         self._solve(self._by_step(tightest.of_cause(self.cause)), progress)
         self._solve(self._by_step([tightest.near_a_jump()] * len(self.step)), progress)
@@ -98,15 +98,15 @@ class Capacities:
         found = bracket(
             lambda rows, kw: at_step.used(places[rows], kw),
             trials.probe_kw[places] / abs(trials.shape[at_step.step]),
-            np.minimum(self.broken_kw[places], CAP_KW),
+            np.minimum(self.violating_kw[places], CAP_KW),
             _GROWTH_WITH_DEVICES if trials.layout.design else _GROWTH,
         )
-        limited = np.where(np.isfinite(found.broken_kw), found.safe_kw, np.inf)
+        limited = np.where(np.isfinite(found.violating_kw), found.safe_kw, np.inf)
         self._safe_kw[places] = np.minimum(self._safe_kw[places], limited)
         lower = found.estimate_kw < self._estimate_kw[places]
         own = places[lower]
-        self.broken_kw[own], self._estimate_kw[own] = (
-            found.broken_kw[lower],
+        self.violating_kw[own], self._estimate_kw[own] = (
+            found.violating_kw[lower],
             found.estimate_kw[lower],
         )
         self.step[own] = at_step.step

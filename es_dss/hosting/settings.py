@@ -1,4 +1,4 @@
-"""What a hosting capacity is asked for, and the room that its limits leave."""
+"""What a hosting capacity is asked for, and the headroom that its limits leave."""
 
 from typing import Literal
 

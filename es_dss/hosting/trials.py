@@ -17,11 +17,11 @@ from es_dss.powerflow.kernel.lanes import WIDTH
 from es_dss.powerflow.kernel.tables import Trial
 from es_dss.powerflow.time_series import StepBatch
 
-# The sweep's last step. The error is a tenth of that, and the least room is 1e-3 p.u.
+# The sweep's last step. The error is a tenth of that, and the least headroom is 1e-3 p.u.
 _TOLERANCE_PU = 1e-6
 # Near a jump in a load's power, that error would decide on which side of it a trial ends.
 _TOLERANCE_AT_A_JUMP_PU = 1e-8
-# A first trial moves its own voltage by about this much, which is within any room.
+# A first trial moves its own voltage by about this much, which is within any headroom.
 _PROBE_PU = 5e-4
 
 
@@ -30,7 +30,7 @@ class Cause(NamedTuple):
 
     limit: np.ndarray  # in LIMITS
     where: np.ndarray  # a monitored voltage's number, or an element's; −1 for neither
-    already: np.ndarray  # that limit is broken or reached without the new kW
+    already: np.ndarray  # that limit is violated or reached without the new kW
 
 
 class Trials:
@@ -81,7 +81,7 @@ class Trials:
 
 
 class StepTrials:
-    """The same at one step, whose flow without the new kW sets the room."""
+    """The same at one step, whose flow without the new kW sets the headroom."""
 
     def __init__(self, trials: Trials, step: int) -> None:
         self._trials, self.step, settings = trials, step, trials.settings
@@ -95,14 +95,14 @@ class StepTrials:
         percent, self._most_percent = trials.percent(
             trials.series_solver.network(self._position), self.volts
         )
-        per_room = 1 / np.minimum(self._band_room_pu, settings.max_change)
+        per_headroom = 1 / np.minimum(self._band_room_pu, settings.max_change)
         slack = self._most_percent**2 - np.abs(percent) ** 2
         self._limits = np.ascontiguousarray(
-            np.hstack([[self._v_pu, *per_room], [percent.real, percent.imag, slack]]).T
+            np.hstack([[self._v_pu, *per_headroom], [percent.real, percent.imag, slack]]).T
         )
 
     def used(self, places: np.ndarray, kw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The largest share of any limit's room, and a code for `cause`."""
+        """The largest share of any limit's headroom, and a code for `cause`."""
         batch, trial = self._run(places, kw, tolerance_pu=self._tolerance_pu)
         (share, code), solved = trial.used[:, : len(places)], batch.converged[0]
         return np.where(solved, share, np.inf), np.where(solved, code, -1).astype(np.int64)

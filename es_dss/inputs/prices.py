@@ -190,7 +190,7 @@ def _sizes_kva(row: Row) -> tuple[float, ...]:
     return tuple(sizes)
 
 
-def offered(
+def available(
     prices: Sequence[Price], devices: str | Iterable[str] | None, full: bool
 ) -> list[Price]:
     """The prices of the wanted remedies; by default, of all that have one and may be used."""

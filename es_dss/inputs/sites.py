@@ -23,7 +23,7 @@ class SiteChoice:
     def moved(
         self, saved: Feeder, changed: Feeder, kw: np.ndarray, new_kw: np.ndarray
     ) -> "SiteChoice":
-        """On a changed feeder. A load that is rephased takes its tolerant share with it."""
+        """On a changed feeder. A load that is rephased takes its non-critical share with it."""
         old, new = saved.site_arrays.of_injector, changed.site_arrays.of_injector
         allowed = np.isin(old, self.candidates) & (new >= 0)
         pairs = np.unique(np.column_stack([old, new])[allowed], axis=0)

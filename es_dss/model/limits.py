@@ -1,4 +1,4 @@
-"""The technical limits of a feeder: the voltage band, loading, and the tolerant loads' voltage."""
+"""A feeder's limits: the voltage band, loading, and the non-critical loads' voltage."""
 
 from collections.abc import Iterable
 from typing import Any

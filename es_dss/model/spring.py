@@ -77,7 +77,7 @@ def angle_limit(v: Any, g: Any, r: Any, x: Any, rest_re: Any, rest_im: Any) -> A
     r + jx is the impedance that feeds the site. rest_re + j·rest_im is the current that it
     carries besides the spring's, with the site's voltage as the angle reference.
 
-    With K·e^(jφ0) = x + jr, which mends the misprint in (6), no angle has to be computed.
+    With K·e^(jφ0) = x + jr, which corrects the misprint in (6), no angle has to be computed.
     a and b are both divided by v·g, which may be zero.
     """
     source_re = v + r * rest_re - x * rest_im

@@ -183,7 +183,7 @@ def start_clock(engine: Engine, script: Script, clock: Clock) -> None:
                 f"OpenDSS too. To keep it as the files leave it, put 'Set Mode={clock.mode}' above "
                 "the line that opens or closes it."
             )
-    elif controls.with_memory(engine):
+    elif controls.with_state(engine):
         for options, differs in (
             (("stepsize", "h"), solution.StepSize() != clock.step_s),
             (("hour", "sec", "time"), solution.DblHour() != clock.start_hour),

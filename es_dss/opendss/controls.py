@@ -31,7 +31,7 @@ def dispatch(engine: Engine) -> bool:
     return bool(_all(engine, _DISPATCHING))
 
 
-def with_memory(engine: Engine) -> list[str]:
+def with_state(engine: Engine) -> list[str]:
     """The elements whose state depends on the solutions before it."""
     fuelled = [name for name in engine.each("generator") if engine.get("usefuel")[0] in "yYtT"]
     return [*names(engine), *engine.each("storage"), *fuelled]

@@ -11,7 +11,7 @@ from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.positions import PositionLog
 from es_dss.opendss.powers import PowerReader
-from es_dss.opendss.records import Course, FeederTopology, Standing
+from es_dss.opendss.records import ControlReport, Course, FeederTopology
 from es_dss.opendss.responding import Responder
 from es_dss.opendss.stepping import own_step_at, prepare_to_step, require_same_nodes
 from es_dss.opendss.watching import read_states, read_watch
@@ -25,7 +25,7 @@ def follow_controls(
     clock: Clock,
     models: DeviceModels | None,
 ) -> Course | None:
-    """The caller is told each `Standing`, and answers with the steps that follow it.
+    """The caller is told each `ControlReport`, and answers with the steps that follow it.
 
     Those are the first at which a control could act, and the one after which to ask again. A few of
     the steps between are solved too. None if a control acts at one, or cannot be watched.
@@ -42,11 +42,11 @@ def follow_controls(
     start, acted, n_solved = (log.network, watch), True, 1
     while step < clock.n_steps - 1:
         taps, banks = read_states(engine)
-        at_rest = solution.Converged() and solution.ControlActionsDone()
-        standing = Standing(
-            step, now, log.positions[told:], taps, banks, acted, at_rest, None if told else start
+        settled = solution.Converged() and solution.ControlActionsDone()
+        report = ControlReport(
+            step, now, log.positions[told:], taps, banks, acted, settled, None if told else start
         )
-        told, (first, last) = len(log.positions), engine.ask(standing)
+        told, (first, last) = len(log.positions), engine.ask(report)
         # The step before gives OpenDSS the start that it would have had on its own.
         quiet = sorted(k for k in {*sample, first - 1} if step < k < first)
         acted = False

@@ -21,8 +21,8 @@ from es_dss.opendss.live import read_setting, run_live
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import Installation, Measurement, MeterShape, Unmetered
 from es_dss.opendss.responding import respond_in, respond_through
-from es_dss.opendss.resting import rest_states
 from es_dss.opendss.script.reader import Script
+from es_dss.opendss.settling import rest_states
 from es_dss.opendss.shapes import read_shape
 from es_dss.opendss.smartloads import Bench
 from es_dss.opendss.solving import converge

@@ -59,8 +59,8 @@ def _given_properties(engine: Engine, name: str) -> dict[str, object]:
 def kvar_setting(engine: Engine, name: str) -> float:
     """The kvar that a PV system is asked for, or 0 if it follows a power factor.
 
-    Its property gives the present output, so that is read in the dark, with every limit lifted.
-    The inverter stays on or off as it was, and is left active.
+    Its property gives the present output, so that is read with zero irradiance, with every limit
+    lifted. The inverter stays on or off as it was, and is left active.
     """
     given = _given_properties(engine, name)
     before = " ".join(

@@ -42,7 +42,7 @@ class Circuit:
 
 @dataclass(frozen=True, eq=False)
 class FeederTopology:
-    """What a simulation must know of the feeder as saved."""
+    """What a simulation must know of the base case."""
 
     nodes: list[str]
     live: np.ndarray
@@ -112,12 +112,12 @@ class Start(NamedTuple):
 
     step: int
     condition: Scaled | Step
-    after_saved: bool = False  # as after design.dss: they first settle on the feeder as saved
+    after_base_case: bool = False  # as after design.dss: they first settle on the base case
 
 
 @dataclass(frozen=True, eq=False)
-class Rest:
-    """The controls at rest, with a design in."""
+class ControlState:
+    """The controls settled, with a design in."""
 
     key: tuple[str, ...]  # the same for the same taps and switches
     siemens: dict[str, np.ndarray]  # by element that a control can move
@@ -127,7 +127,7 @@ class Rest:
     rounds: int  # of the controls, to get there
 
 
-class Standing(NamedTuple):
+class ControlReport(NamedTuple):
     """The controls after a step that OpenDSS has solved."""
 
     step: int
@@ -136,7 +136,7 @@ class Standing(NamedTuple):
     taps: list[TapState]
     banks: list[BankState]
     acted: bool  # whether any may have acted since the last time
-    at_rest: bool  # with nothing pending
+    settled: bool  # with nothing pending
     start: tuple[Network, Watch] | None  # only the first time
 
 

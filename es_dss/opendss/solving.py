@@ -38,7 +38,7 @@ def settle(engine: Engine) -> None:
     if not np.isfinite(engine.voltages()).all():
         if _ground_dead_nodes(engine):
             _solve_with_controls(engine)
-    # Rounding alone moves a floating wire, and the controls wait for it to come to rest.
+    # Rounding alone moves a floating wire, and the controls wait for it to settle.
     elif not solution.Converged() and _anchor_spare_wires(engine):
         _solve_with_controls(engine)
 
@@ -97,7 +97,7 @@ def _ground(engine: Engine, nodes: np.ndarray, prefix: str) -> None:
 
 
 def converge(engine: Engine) -> float:
-    """Solve with the controls at rest, as tightly as OpenDSS can. Returns the tolerance."""
+    """Solve with the controls settled, as tightly as OpenDSS can. Returns the tolerance."""
     step = _iterate(engine)
     if not step.max() <= _LOOSEST_TOLERANCE and _anchor_spare_wires(engine):
         step = _iterate(engine)

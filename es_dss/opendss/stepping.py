@@ -68,11 +68,11 @@ def record(
 ) -> Series:
     """Take each step, by default with OpenDSS's own Solve.
 
-    Where nothing remembers the step before, only the machines need stepping. With `in_full`
+    Where no control has state, only the machines need stepping. With `in_full`
     the whole network is stepped all the same, and a sample of its voltages is kept.
     """
     _refuse_what_cannot_be_followed(engine)
-    solution, remembers = engine.dss.Solution, controls.with_memory(engine)
+    solution, has_state = engine.dss.Solution, controls.with_state(engine)
     if (size := 2 * len(machines.metered) * clock.n_steps) > MAX_VALUES:
         raise InputError(
             f"{len(machines.metered):,} generators, PV systems and batteries through "
@@ -87,7 +87,7 @@ def record(
     )
     short = is_short(clock, topology)
     due = bool(in_full or step or shaped_sources or short)
-    stepped = due or bool(remembers)
+    stepped = due or bool(has_state)
     tolerance = prepare_to_step(engine, topology, tight=in_full or short)
     # A step ends by charging the batteries, and solving again would see their next state.
     polish = in_full and not any(engine.each("storage"))
@@ -184,7 +184,7 @@ def solve_own_steps(
 ) -> OwnSteps:
     """A few steps of a run, from first guesses, with the taps and capacitors at their `settings`.
 
-    An inverter that cuts in above where it cuts out remembers which it did last, so the steps in
+    An inverter that cuts in above where it cuts out has state, so the steps in
     `switchings` are taken on the way.
     """
     conditions.start_run(engine, files, clock)
@@ -272,7 +272,7 @@ class _VoltageLog:
         if len(woken := self._dead[np.abs(volts[self._dead]) > 1]):
             raise InputError(
                 f"At hour {hour:,.6g} a switch feeds {some(topology.nodes[k] for k in woken)}, "
-                "which the feeder as saved leaves dead. Close it in the files, or keep it open."
+                "which the base case leaves dead. Close it in the files, or keep it open."
             )
         v_pu = np.abs(topology.voltages.phasors_pu(volts))
         if (step := len(self.extremes)) in self._kept_steps:

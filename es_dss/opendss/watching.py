@@ -24,7 +24,7 @@ class _Unwatchable(Exception):
 
 
 def read_watch(engine: Engine, network: Network) -> Watch | None:
-    """None if anything else remembers the step before, so that OpenDSS must take every step."""
+    """None if any other control has state, so that OpenDSS must take every step."""
     watched = [*engine.each("regcontrol"), *engine.each("capcontrol")]
     mode = engine.dss.Solution.ControlMode()
     latching = any(engine.get("%cutin") != engine.get("%cutout") for _ in engine.each("pvsystem"))
@@ -32,7 +32,7 @@ def read_watch(engine: Engine, network: Network) -> Watch | None:
         mode > 0
         or latching
         or network.positive_sequence
-        or set(controls.with_memory(engine)) - set(watched)
+        or set(controls.with_state(engine)) - set(watched)
     ):
         return None
     if mode < 0:

@@ -118,14 +118,14 @@ def run_day(
     )
 
 
-def broken_steps(
+def violating_steps(
     study: TimeSeriesStudy,
     layout: Layout,
     operation: Operation,
     ncl_limit: float,
     max_kvar: float | None,
 ) -> set[int]:
-    """The step at which each constraint is broken most."""
+    """The step at which each constraint is violated most."""
     results = study.frozen(layout, operation).results
     steps = set(
         results.by_device.lowest_ncl_ratio.step[

@@ -75,7 +75,7 @@ def check_design(flows: Flows, ncl_limit: float, max_kvar: float | None) -> Chec
             starved or state.total_kvar > budget * (1 + slack) + 1e-9
         ):
             raise CrossCheckError(
-                f"In OpenDSS the design breaks {'the NCL limit' if starved else 'the budget'} in "
+                f"In OpenDSS the design violates {'the NCL limit' if starved else 'the budget'} in "
                 f"the {state.state} state. Do not use this result; please report it."
             )
     return check

@@ -73,10 +73,10 @@ class LinearisedSprings:
         low, high = settings.nclp_bounds
         nclp = low + (high - low) * np.array(nclp_shares)[:, None]
         nclp = np.minimum(nclp, problem.most_nclp[problem.candidates])
-        least, room = settings.ves_bounds[0], self._ves_room(nclp)
+        least, headroom = settings.ves_bounds[0], self._ves_headroom(nclp)
         self.nclp = np.repeat(nclp, len(ves_shares), axis=0)
-        self.usable = np.repeat(room >= least, len(ves_shares), axis=0)
-        spans = np.maximum(room - least, 0)[:, None] * np.array(ves_shares)[:, None]
+        self.usable = np.repeat(headroom >= least, len(ves_shares), axis=0)
+        spans = np.maximum(headroom - least, 0)[:, None] * np.array(ves_shares)[:, None]
         self.ves = least + spans.reshape(self.nclp.shape)
         self.va = self._draws(self.nclp, self.ves, self._own_v_pu(self.nclp, self.ves))
 
@@ -120,19 +120,21 @@ class LinearisedSprings:
             v_pu = v_pu + share * (start - np.clip(fall, -0.2, 0.2) - v_pu)
         return v_pu
 
-    def _ves_room(self, nclp: np.ndarray) -> np.ndarray:
+    def _ves_headroom(self, nclp: np.ndarray) -> np.ndarray:
         problem, n = self._sites.problem, len(self._operations)
         ncl_limit, most = problem.settings.ncl_limit, problem.settings.ves_bounds[1]
         floors = ncl_limit * problem.site_v_pu[self.scenario][:, problem.candidates]
-        room = np.full(nclp.shape, min(np.sqrt(1 - ncl_limit**2), most))
+        headroom = np.full(nclp.shape, min(np.sqrt(1 - ncl_limit**2), most))
         for _ in range(2):
-            v_pu, room = self._own_v_pu(nclp, room), np.full(nclp.shape, most)
+            v_pu, headroom = self._own_v_pu(nclp, headroom), np.full(nclp.shape, most)
             for state, v in enumerate(v_pu):
                 g, z_pu = nclp * self._watts[state][0], self._sites.limit_z_pu
                 reach = v * np.abs(spring_sine(self._operations[state % n], g, most, v, z_pu))
                 allowed = np.sqrt(np.maximum(v * v - floors[state] ** 2, 0))
-                room = np.where((reach > allowed) & (g > 0), np.minimum(room, allowed), room)
-        return room
+                headroom = np.where(
+                    (reach > allowed) & (g > 0), np.minimum(headroom, allowed), headroom
+                )
+        return headroom
 
 
 def gain_of(sensitivities: np.ndarray, va: np.ndarray) -> np.ndarray:

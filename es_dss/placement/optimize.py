@@ -12,7 +12,7 @@ from es_dss.errors import InfeasibleError, InputError, require
 from es_dss.placement import description
 from es_dss.placement.band import band_changes, breaching_steps
 from es_dss.placement.ceiling import estimate_ceiling
-from es_dss.placement.day import broken_steps, run_day
+from es_dss.placement.day import run_day, violating_steps
 from es_dss.placement.methods import Found, Point, search
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.result import Count, Result, ScenarioRecord
@@ -35,7 +35,7 @@ def optimize(
 ) -> Result:
     """Search for the best design, and have OpenDSS check it.
 
-    With a day or a year, the design is then run through every step. Any step at which it breaks a
+    With a day or a year, the design is then run through every step. Any step at which it violates a
     constraint joins the scenarios, with no weight, and the search is made again.
 
     Parameters
@@ -94,8 +94,8 @@ def optimize(
         outcomes = _search_each(problem, counts, run)
         evaluations += sum(outcome.evaluations for outcome in outcomes.values())
         offered = [point for each in outcomes.values() for point in (each.best, *each.front)]
-        broken = {step for point in offered for step in _broken(problem, study, point)}
-        if (wider := problem.with_steps(sorted(broken))) is problem:
+        violated = {step for point in offered for step in _violations(problem, study, point)}
+        if (wider := problem.with_steps(sorted(violated))) is problem:
             break
         problem = wider
     n_springs, found = min(outcomes.items(), key=lambda item: item[1].best.objectives[0])
@@ -133,7 +133,7 @@ def optimize(
         ],
         check=check,
         states=states,
-        runners_up=[point for point in found.runners_up if not _broken(problem, study, point)],
+        runners_up=[point for point in found.runners_up if not _violations(problem, study, point)],
         counts=[
             Count(n, outcomes[n].best if n in outcomes else None)
             for n in counts * (len(counts) > 1)
@@ -200,13 +200,13 @@ def _study(problem: PlacementProblem) -> TimeSeriesStudy | None:
     return TimeSeriesStudy(problem.feeder, series, problem.monitored, problem.settings.band_pu)
 
 
-def _broken(problem: PlacementProblem, study: TimeSeriesStudy | None, point: Point) -> set[int]:
+def _violations(problem: PlacementProblem, study: TimeSeriesStudy | None, point: Point) -> set[int]:
     if study is None:
         return set()
     settings, layout = problem.settings, lay_out(problem.feeder, point.springs)
     operations = [replace(settings.operation, mode=mode) for mode in settings.modes]
     limits = settings.ncl_limit, problem.max_kvar
-    steps = {step for each in operations for step in broken_steps(study, layout, each, *limits)}
+    steps = {step for each in operations for step in violating_steps(study, layout, each, *limits)}
     for each in operations if settings.keep_band else ():
         steps |= breaching_steps(study, layout, each)
     return steps

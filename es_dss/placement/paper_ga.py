@@ -17,19 +17,19 @@ from es_dss.placement.array_algorithm import ArrayAlgorithm
 
 POPULATION, GENERATIONS = 50, 100
 _CHILDREN, _MUTANTS = 0.8, 0.3
-# Above any objective that a converged flow can have, so a broken constraint always loses.
+# Above any objective that a converged flow can have, so a violated constraint always loses.
 _PENALTY = 1e6
 _PRESSURE = 8.0
 _EQUAL = 1e-4  # pymoo's tolerance on an equality
 
 
 def fitness(f: np.ndarray, g: np.ndarray) -> np.ndarray:
-    broken = (g > 0).sum(axis=1)
-    return (f[:, 0] if f.shape[1] == 1 else _ranks(f, broken)[0]) + _PENALTY * broken
+    violated = (g > 0).sum(axis=1)
+    return (f[:, 0] if f.shape[1] == 1 else _ranks(f, violated)[0]) + _PENALTY * violated
 
 
 class RouletteSelection(Selection):
-    """Draws parents with odds that fall exponentially with f plus a penalty a broken constraint."""
+    """Draws parents with odds that fall exponentially with f plus a penalty for each violation."""
 
     def spin(self, scores: np.ndarray, shape: tuple[int, ...], random: Generator) -> np.ndarray:
         spread = np.abs(scores).max() or 1.0
@@ -141,26 +141,26 @@ class PaperGA(ArrayAlgorithm):
         self.evaluator.n_eval += len(x)
         if self._arrays is not None:
             pool = tuple(map(np.vstack, zip(self._arrays, pool, strict=True)))
-        broken = (pool[2] > 0).sum(axis=1) + (np.abs(pool[3]) > _EQUAL).sum(axis=1)
+        violated = (pool[2] > 0).sum(axis=1) + (np.abs(pool[3]) > _EQUAL).sum(axis=1)
         if (f := pool[1]).shape[1] == 1:
             # The order of `fitness`, without the digits of f that adding the penalty would lose.
-            order, n_best = np.lexsort((f[:, 0], broken)), 1
+            order, n_best = np.lexsort((f[:, 0], violated)), 1
         else:
-            rank, crowding = _ranks(f, broken)
-            order = np.lexsort((-crowding, rank, broken))
-            n_best = int(((rank == 0) & (broken == broken.min())).sum())
+            rank, crowding = _ranks(f, violated)
+            order = np.lexsort((-crowding, rank, violated))
+            n_best = int(((rank == 0) & (violated == violated.min())).sum())
         self.publish(*(part[order[: self.pop_size]] for part in pool), n_best=n_best)
 
 
-def _ranks(f: np.ndarray, broken: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each point's non-dominated rank and crowding distance, among those as broken as it is."""
+def _ranks(f: np.ndarray, violated: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's non-dominated rank and crowding distance, among equally infeasible ones."""
     # These take a while to load.
     from pymoo.operators.survival.rank_and_crowding.metrics import calc_crowding_distance
     from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
     rank, crowding = np.zeros(len(f), dtype=int), np.full(len(f), np.inf)
-    for count in np.unique(broken):
-        own = np.flatnonzero(broken == count)
+    for count in np.unique(violated):
+        own = np.flatnonzero(violated == count)
         for k, front in enumerate(NonDominatedSorting().do(f[own])):
             rank[own[front]] = k
             if len(front) > 2:

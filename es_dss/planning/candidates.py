@@ -23,7 +23,7 @@ from es_dss.remedies.registry import device_kind
 Choice = dict[int, Size]
 # In one round a device may grow by what would move its own voltage this far, and by this share of
 # the rating of its supply, which carries the load too.
-_REACH_PU, _THERMAL_ROOM = 0.25, 0.7
+_REACH_PU, _THERMAL_HEADROOM = 0.25, 0.7
 
 
 class Candidates:
@@ -114,8 +114,10 @@ class Candidates:
         z_pu = np.abs(z) * (feeder.node_base_volts[self.nodes[:, 0]] / self.base_volts) ** 2
         kva_per_pu = 1e-3 / np.maximum(self.shares.power(2).T @ z_pu, 1e-12)
         supply_kva = _supply_kva(feeder)[feeder.node_bus[self.nodes[self.place, 0]]]
-        room = _THERMAL_ROOM * max(self.terms.max_loading / 100, 1) * np.diff(self.shares.indptr)
-        return np.minimum(_REACH_PU * kva_per_pu, room * supply_kva)
+        headroom = (
+            _THERMAL_HEADROOM * max(self.terms.max_loading / 100, 1) * np.diff(self.shares.indptr)
+        )
+        return np.minimum(_REACH_PU * kva_per_pu, headroom * supply_kva)
 
     def choice(self, purchases: Iterable[Purchase]) -> Choice:
         number = self.number

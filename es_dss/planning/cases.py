@@ -97,7 +97,7 @@ class Cases:
                 found.append(Start(k, condition))
             later = isinstance(condition, Scaled) and condition != self.study.feeder.condition
             if later and self.full and not unchanged:
-                found.append(Start(k, condition, after_saved=True))
+                found.append(Start(k, condition, after_base_case=True))
         return found
 
     def with_steps(self, steps: Iterable[int], run: TimeSeriesRun) -> "Cases":

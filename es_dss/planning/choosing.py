@@ -14,7 +14,7 @@ _NEWCOMERS = (1.0, 2.0, 0.5, 1.0, 3.0, 0.3)
 _LEAST_WORK, _MOST_WORK = 30_000, 1_200_000
 # Branch and bound gets so many nodes times coefficients, up to so many nodes.
 _BRANCHING_WORK, _MOST_NODES = 2_000_000, 2000
-# The shortlist has so many items besides those chosen, and no device on it is offered more than so
+# The shortlist has so many items besides those chosen, and no device on it is given more than so
 # many times the kVA that any relaxation wanted, nor more beyond that than its fixed cost would buy.
 _LISTED, _SIZE_BOUND = 60, 3
 # A change counts as whole, or as none, within this share.
@@ -104,8 +104,8 @@ class _Chooser:
         """Diving: each unit in turn gets a whole choice, and the rest make up for it."""
         columns, relaxation = self._columns, self._relaxation
         rivals, upgrades = columns.rivals[columns.item], columns.is_upgrade[columns.item]
-        n_choices, interacts = np.bincount(rivals)[rivals], columns.novelty[columns.item] != 0
-        expected, is_new = _expected(columns, x), columns.novelty[columns.item] > 0
+        n_choices, interacts = np.bincount(rivals)[rivals], columns.hamming[columns.item] != 0
+        expected, is_new = _expected(columns, x), columns.hamming[columns.item] > 0
         impact = np.abs(self._model.matrix[:, interacts]).sum(axis=0)
         impact = np.bincount(np.flatnonzero(interacts), impact, len(x))
         while len(open_ := self._open(x)):

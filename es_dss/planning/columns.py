@@ -1,6 +1,6 @@
-"""The programs' variables: the kVA of each device on offer, and a 0 or a 1 for each change.
+"""The programs' variables: the kVA of each device available, and a 0 or a 1 for each change.
 
-An **item** is a candidate or an offer. A spring's draw is linear in its nclp but not in its ves,
+An **item** is a candidate or a measure. A spring's draw is linear in its nclp but not in its ves,
 so that item has a column for each of three ves, which the model blends.
 """
 
@@ -12,8 +12,8 @@ from scipy import sparse
 
 from es_dss.planning.candidates import Choice
 from es_dss.planning.flows import Flows
-from es_dss.planning.offers import Offers
-from es_dss.planning.proposal import Offer, Part, Proposal
+from es_dss.planning.measures import CandidateMeasures
+from es_dss.planning.proposal import Measure, Part, Proposal
 from es_dss.reading.changes import equipment_of
 from es_dss.remedies.change import UPGRADES
 from es_dss.remedies.equipment import Equipment
@@ -33,7 +33,7 @@ class Columns:
     """What may be bought about one design, as arrays by item and by column.
 
     `radius` is the trust region, as a share of each present size; at most `most_new` of the changes
-    that interact may differ from now. `ncl_margin` keeps the tolerant loads above their limit.
+    that interact may differ from now. `ncl_margin` keeps the non-critical loads above their limit.
     """
 
     def __init__(
@@ -42,32 +42,32 @@ class Columns:
         devices: np.ndarray,
         ncl_margin: float,
         radius: float | None = None,
-        offers: Sequence[Offer] = (),
+        measures: Sequence[Measure] = (),
         most_new: int = 0,
     ) -> None:
         self.flows, candidates = flows, flows.setting.candidates
-        self.offers, n = list(offers), len(offers)
-        self.n_candidates, present = len(candidates), set(flows.setting.offers)
-        taken = np.array([offer in present for offer in offers], dtype=float)
-        self._fixed_offers = present.difference(offers)
-        self.spent = sum(sorted(offer.cost for offer in self._fixed_offers))
+        self.measures, n = list(measures), len(measures)
+        self.n_candidates, present = len(candidates), set(flows.setting.measures)
+        taken = np.array([measure in present for measure in measures], dtype=float)
+        self._fixed_measures = present.difference(measures)
+        self.spent = sum(sorted(measure.cost for measure in self._fixed_measures))
         self.budget = candidates.max_cost - self.spent
-        rivalry = _rivalry(offers, present, equipment_of(flows.setting.cases.study.feeder))
+        rivalry = _rivalry(measures, present, equipment_of(flows.setting.cases.study.feeder))
 
         def then(by_candidate: Any, by_offer: Any) -> np.ndarray:
             return np.append(by_candidate, np.broadcast_to(by_offer, n).astype(by_candidate.dtype))
 
-        # By item. A place takes one device of a kind, and a unit one offer: they are rivals.
+        # By item. A place takes one device of a kind, and a unit one measure: they are rivals.
         nothing = np.zeros(len(candidates), dtype=bool)
-        self.fixed_cost = then(candidates.fixed_cost, [offer.cost for offer in offers])
+        self.fixed_cost = then(candidates.fixed_cost, [measure.cost for measure in measures])
         self.cost_per_kva = then(candidates.cost_per_kva, 0)
         self.step_kva, self.max_kva = then(candidates.step_kva, 0), then(candidates.max_kva, 1)
         self.rated_by_duty = then(candidates.rated_by_duty, False)
         self.rivals = then(candidates.exclusion_group, len(candidates) + rivalry)
         self.is_change = then(nothing, True)
-        self.is_upgrade = then(nothing, [offer.kind.group == UPGRADES for offer in offers])
-        self.novelty = then(1.0 * nothing, [o.kind.interacts for o in offers] * (1 - 2 * taken))
-        self.most_novelty = most_new + self.novelty.clip(None, 0).sum()
+        self.is_upgrade = then(nothing, [measure.kind.group == UPGRADES for measure in measures])
+        self.hamming = then(1.0 * nothing, [o.kind.interacts for o in measures] * (1 - 2 * taken))
+        self.hamming_radius = most_new + self.hamming.clip(None, 0).sum()
 
         size, ves = np.zeros((2, len(candidates)))
         size[list(flows.choice)], ves[list(flows.choice)] = np.reshape(
@@ -131,10 +131,12 @@ class Columns:
         floor = (terms.ncl_limit + setting.cases.ncl_unseen + margin) * setting.bare_site_pu()[
             site
         ].T
-        room = np.sqrt(np.maximum(v * v - floor * floor, 0))[period]
+        headroom = np.sqrt(np.maximum(v * v - floor * floor, 0))[period]
         asked = (np.abs(droop.asked_pu(v)) * (watts[:, 0] > 0))[period]
         least = np.full(len(site), terms.ves_bounds[0])
-        most = np.minimum(np.where(asked > room, room, np.inf).min(axis=0), terms.ves_bounds[1])
+        most = np.minimum(
+            np.where(asked > headroom, headroom, np.inf).min(axis=0), terms.ves_bounds[1]
+        )
         fits = most >= least
         most = np.minimum(most, np.maximum(_VES_HEADROOM * asked.max(axis=0), least))
         levels = np.array([least, (least + most) / 2, most])
@@ -164,20 +166,22 @@ class Columns:
         draws.data *= np.concatenate([1j * var, va])
         return sparse.csc_array(draws)
 
-    def moves(self, offers: Offers) -> tuple[Any, list]:
+    def moves(self, measures: CandidateMeasures) -> tuple[Any, list]:
         """What takes the columns, and after them a 1, to the moves; and the changes' effects.
 
         The moves are the devices' columns, taking the present devices out, and then the changes.
-        A change starts from the present offer of its unit, whose undoing is a constant.
+        A change starts from the present measure of its unit, whose undoing is a constant.
         """
-        n, first = len(self.offers), self.n_devices
-        present = {o.unit: o for o in self.flows.setting.offers if o not in self._fixed_offers}
+        n, first = len(self.measures), self.n_devices
+        present = {o.unit: o for o in self.flows.setting.measures if o not in self._fixed_measures}
         undoing = {unit: n + k for k, unit in enumerate(present)}
-        effects = [offers.effects(present.get(offer.unit), offer) for offer in self.offers]
-        effects += [offers.effects(offer, None) for offer in present.values()]
+        effects = [
+            measures.effects(present.get(measure.unit), measure) for measure in self.measures
+        ]
+        effects += [measures.effects(measure, None) for measure in present.values()]
         entries = [(k, k, 1) for k in range(n)] + [(move, n, 1) for move in undoing.values()]
         entries += [
-            (undoing[o.unit], k, -1) for k, o in enumerate(self.offers) if o.unit in undoing
+            (undoing[o.unit], k, -1) for k, o in enumerate(self.measures) if o.unit in undoing
         ]
         move, column, sign = np.array(entries, dtype=np.int64).reshape(-1, 3).T
         rows = np.append(np.arange(first + 1), first + 1 + move)
@@ -196,8 +200,8 @@ class Columns:
 
     def of(self, part: Part) -> np.ndarray:
         """By column: whether it is this part's."""
-        if isinstance(part, Offer):
-            return self.item == self.n_candidates + self.offers.index(part)
+        if isinstance(part, Measure):
+            return self.item == self.n_candidates + self.measures.index(part)
         return self.item == self.flows.setting.candidates.number[part[:2]]
 
     def choice(self, x: np.ndarray) -> Choice:
@@ -211,23 +215,25 @@ class Columns:
         return choice
 
     def proposal(self, x: np.ndarray) -> Proposal:
-        taken = (self.offers[k] for k in np.flatnonzero(x[self.n_devices :] > 0.5))
+        taken = (self.measures[k] for k in np.flatnonzero(x[self.n_devices :] > 0.5))
         bought = self.flows.setting.candidates.purchases(self.choice(x))
-        return Proposal([*self._fixed_offers, *taken, *bought])
+        return Proposal([*self._fixed_measures, *taken, *bought])
 
 
-def _rivalry(offers: Sequence[Offer], present: set[Offer], equipment: Equipment) -> np.ndarray:
-    """A number for each offer. A round takes at most one of those that share it.
+def _rivalry(
+    measures: Sequence[Measure], present: set[Measure], equipment: Equipment
+) -> np.ndarray:
+    """A number for each measure. A round takes at most one of those that share it.
 
     They are a unit's, or a family's. Two new changes at one customer share too, since the
     effect of either is reckoned without the other.
     """
-    changed, numbers, found = {offer.unit for offer in present}, dict[Any, int](), []
-    for offer in offers:
-        element, key = offer.kind.element(equipment, offer.rows[0]), offer.unit
-        if offer.kind.family:
-            key = offer.kind.family, key[1]
-        elif offer.kind.interacts and key not in changed and element in equipment.load_phases:
+    changed, numbers, found = {measure.unit for measure in present}, dict[Any, int](), []
+    for measure in measures:
+        element, key = measure.kind.element(equipment, measure.rows[0]), measure.unit
+        if measure.kind.family:
+            key = measure.kind.family, key[1]
+        elif measure.kind.interacts and key not in changed and element in equipment.load_phases:
             key = "", str(equipment.terminals(element))
         found.append(numbers.setdefault(key, len(numbers)))
     return np.array(found, dtype=np.int64)

@@ -11,7 +11,7 @@ from es_dss.model.conditions import Scaled
 from es_dss.planning import quantities
 from es_dss.planning.cases import LIGHT_LOAD
 from es_dss.planning.criteria import unrated_lines
-from es_dss.planning.examining import Examiner, Verified
+from es_dss.planning.evaluating import Evaluator, Verified
 from es_dss.planning.goal import NOT_WORTH_IT
 from es_dss.planning.options import Searched
 from es_dss.planning.record import OffDesignState
@@ -59,52 +59,52 @@ def _off_design(study: TimeSeriesStudy, run: TimeSeriesRun) -> OffDesignState:
     return OffDesignState(*extremes, names, not results.by_step.n_outside.any())
 
 
-def _reached(examiner: Examiner, design: Verified) -> np.ndarray:
+def _reached(evaluator: Evaluator, design: Verified) -> np.ndarray:
     """The limits that the design takes to where it may not pass."""
-    levels, unchanged = design.standing.levels, examiner.unchanged.standing.levels
-    near = (levels > examiner.goal.floor - _BINDS) & (levels > unchanged + _BINDS / 100)
+    levels, unchanged = design.evaluation.levels, evaluator.unchanged.evaluation.levels
+    near = (levels > evaluator.goal.floor - _BINDS) & (levels > unchanged + _BINDS / 100)
     return np.flatnonzero(near.any(axis=0))
 
 
-def binding_elements(examiner: Examiner, design: Verified) -> list[str]:
-    limits, unrated = examiner.limits, unrated_lines(examiner.study.feeder)
+def binding_elements(evaluator: Evaluator, design: Verified) -> list[str]:
+    limits, unrated = evaluator.limits, unrated_lines(evaluator.study.feeder)
     note = " (which has no rating in the files, so OpenDSS's default of 400 A stands in)"
-    own = np.intersect1d(_reached(examiner, design), limits.of(quantities.loadings))
+    own = np.intersect1d(_reached(evaluator, design), limits.of(quantities.loadings))
     return [limits.names[k] + note * (limits.names[k] in unrated) for k in own]
 
 
-def reasons(examiner: Examiner, plan: Searched) -> list[str]:
+def reasons(evaluator: Evaluator, plan: Searched) -> list[str]:
     """Why a plan is outside the limits: only what its flows have shown."""
-    chosen, closest = plan.design.standing, plan.closest.standing
-    if examiner.goal.is_met_by(chosen):
+    chosen, closest = plan.design.evaluation, plan.closest.evaluation
+    if evaluator.goal.is_met_by(chosen):
         return []
-    found = ["A control never settles."] if chosen.hunts else []
+    lines = ["A control never settles."] if chosen.hunts else []
     if chosen.hunts and not plan.design.run.hunted:
-        found.append("That is where the regulators start four taps away, or at another load.")
-    if examiner.goal.left(chosen).any():
-        found += _what_is_left(examiner, plan) if examiner.terms.full else []
-        found += [*_obstacles(examiner, plan), "That none was found is no proof that none exists."]
-    if examiner.terms.full and closest.cost > chosen.cost and closest.violation < chosen.violation:
+        lines.append("That is where the regulators start four taps away, or at another load.")
+    if evaluator.goal.left(chosen).any():
+        lines += _what_is_left(evaluator, plan) if evaluator.terms.full else []
+        lines += [*_obstacles(evaluator, plan), "That none was found is no proof that none exists."]
+    if evaluator.terms.full and closest.cost > chosen.cost and closest.violation < chosen.violation:
         less = 1 - closest.violation / chosen.violation
-        found.insert(
+        lines.insert(
             -1,
             f"A design for {closest.cost:,.0f} leaves {less:.0%} less violation, which is not "
             "worth its price. --max-cost buys the closest design for a sum.",
         )
-    elif closest.cost > chosen.cost and not examiner.terms.full:
+    elif closest.cost > chosen.cost and not evaluator.terms.full:
         least, left = (one.run.results.pu_hours for one in (plan.closest, plan.design))
-        found.append(
+        lines.append(
             f"The closest design found costs {closest.cost:,.0f}, and leaves {least:.3g} "
             f"p.u.-hours outside the band against this plan's {left:.3g}. That gain, at most "
             f"{NOT_WORTH_IT:.0%} of what is outside today, is not worth its price."
         )
-    return found
+    return lines
 
 
-def _what_is_left(examiner: Examiner, plan: Searched) -> Iterator[str]:
-    """Each limit that the plan does not meet, by name, and the upgrades that were not on offer."""
-    goal, limits, standing = examiner.goal, examiner.limits, plan.design.standing
-    left, worst = goal.left(standing), standing.levels.max(axis=0)
+def _what_is_left(evaluator: Evaluator, plan: Searched) -> Iterator[str]:
+    """Each limit that the plan does not meet, by name, and the upgrades that were not available."""
+    goal, limits, evaluation = evaluator.goal, evaluator.limits, plan.design.evaluation
+    left, worst = goal.left(evaluation), evaluation.levels.max(axis=0)
     for criterion in np.unique(limits.criterion[left > 0]):
         own = np.flatnonzero((limits.criterion == criterion) & (left > 0))
         named = dict.fromkeys(
@@ -112,7 +112,7 @@ def _what_is_left(examiner: Examiner, plan: Searched) -> Iterator[str]:
         )
         yield f"Left unresolved: {some(named)}."
     yield "None of these is worse than without the plan."
-    feeder, network = examiner.study.feeder, examiner.study.feeder.state.network
+    feeder, network = evaluator.study.feeder, evaluator.study.feeder.state.network
     feeds = feeder.buses.any_beyond(limits.buses(left > 0))
     names = [limits.names[k] for k in limits.of(quantities.loadings) if left[k] > 0] + [
         name
@@ -129,33 +129,36 @@ def _what_is_left(examiner: Examiner, plan: Searched) -> Iterator[str]:
             if why:
                 blocked.setdefault(why, []).append(name)
     for why, own_names in blocked.items():
-        yield f"No upgrade was on offer for {some(own_names, 3)}: {why}."
+        yield f"No upgrade was available for {some(own_names, 3)}: {why}."
 
 
-def _obstacles(examiner: Examiner, plan: Searched) -> Iterator[str]:
+def _obstacles(evaluator: Evaluator, plan: Searched) -> Iterator[str]:
     """What the closest design has used up."""
     closest, results = plan.closest, plan.closest.run.results
     candidates, choice = closest.flows.setting.candidates, closest.flows.choice
-    if not len(candidates) and not examiner.terms.full:
+    if not len(candidates) and not evaluator.terms.full:
         yield "No device of the price list fits this feeder: check its sites, phases and kV."
     cheapest = (candidates.fixed_cost + candidates.cost_per_kva * candidates.step_kva).min(
         initial=np.inf
     )
-    if closest.standing.cost + min(cheapest, candidates.max_cost) > _USED_UP * candidates.max_cost:
+    if (
+        closest.evaluation.cost + min(cheapest, candidates.max_cost)
+        > _USED_UP * candidates.max_cost
+    ):
         yield f"The sum of {candidates.max_cost:,.0f} may be what stops it. Raise --max-cost."
-    if len(reached := _reached(examiner, closest)):
-        named = dict.fromkeys(map(examiner.limits.in_words, reached))
-        hint = " See --max-loading." if binding_elements(examiner, closest) else ""
+    if len(reached := _reached(evaluator, closest)):
+        named = dict.fromkeys(map(evaluator.limits.in_words, reached))
+        hint = " See --max-loading." if binding_elements(evaluator, closest) else ""
         yield f"The closest design reaches the limit on {some(named, 3)}.{hint}"
     step = candidates.step_kva * ~candidates.is_spring
     full = [k for k, size in choice.items() if size.size + step[k] > _USED_UP * candidates.most[k]]
     if springs := [candidates.names[k] for k in full if candidates.is_spring[k]]:
         yield (
-            f"In the closest design the springs at {some(springs, 3)} use all the tolerant load "
-            "there, and a spring's kvar are limited by its load."
+            f"In the closest design the springs at {some(springs, 3)} use all the non-critical "
+            "load there, and a spring's kvar are limited by its load."
         )
     if others := [candidates.names[k] for k in full if not candidates.is_spring[k]]:
-        yield f"The closest design has the largest size on offer at {some(others, 3)}."
+        yield f"The closest design has the largest size available at {some(others, 3)}."
     line_to_line = np.flatnonzero(candidates.feeder.site_arrays.line_to_line)
     passed_over = np.setdiff1d(line_to_line, candidates.place[candidates.is_spring])
     if plan.kinds == {"spring"} and len(passed_over):

@@ -9,7 +9,7 @@ from es_dss.assessment.runs import TimeSeriesRun
 from es_dss.model.regulation import tap_pu
 from es_dss.planning import diagnostics, quantities
 from es_dss.planning.criteria import LEAST, MOST, unrated_lines
-from es_dss.planning.examining import Examiner, Verified
+from es_dss.planning.evaluating import Evaluator, Verified
 from es_dss.planning.margin import margin_of
 from es_dss.planning.options import Searched
 from es_dss.planning.record import Item, Option
@@ -17,29 +17,29 @@ from es_dss.reading.changes import equipment_of
 from es_dss.remedies.registry import kind_of
 
 
-def findings(examiner: Examiner, found: list[Searched], plan: Searched) -> dict[str, Any]:
+def findings(evaluator: Evaluator, found: list[Searched], plan: Searched) -> dict[str, Any]:
     """Fields of the Plan."""
-    design, full = plan.design, examiner.terms.full
-    options, margin = [_option(examiner, one) for one in found], margin_of(examiner, design)
+    design, full = plan.design, evaluator.terms.full
+    options, margin = [_option(evaluator, one) for one in found], margin_of(evaluator, design)
     fields = {
-        "cost": design.standing.cost,
-        "within_limits": examiner.goal.is_met_by(design.standing),
-        "devices": _bill(examiner, plan),
+        "cost": design.evaluation.cost,
+        "within_limits": evaluator.goal.is_met_by(design.evaluation),
+        "devices": _bill(evaluator, plan),
         "options": options,
         "break_even": None if full else _break_even(found, options),
         # In a full plan the last program's gap says nothing of the whole search.
         "gap": None if full else plan.gap,
         "all_cheaper_tried": plan.all_cheaper_tried,
-        "reasons": diagnostics.reasons(examiner, plan),
-        "binding": [] if full else diagnostics.binding_elements(examiner, design),
-        "from_files": None if full else diagnostics.from_files(examiner.study, design),
+        "reasons": diagnostics.reasons(evaluator, plan),
+        "binding": [] if full else diagnostics.binding_elements(evaluator, design),
+        "from_files": None if full else diagnostics.from_files(evaluator.study, design),
         "spring_sites": design.flows.setting.candidates.n_spring_sites,
         "margin": margin,
     }
     if not full:
         return fields
-    limits, rival, mix = examiner.limits, *options[2:4]
-    period = design.standing.levels[: design.flows.setting.cases.group_of_step.max() + 1].max(
+    limits, rival, mix = evaluator.limits, *options[2:4]
+    period = design.evaluation.levels[: design.flows.setting.cases.group_of_step.max() + 1].max(
         axis=0
     )
     span = [
@@ -50,36 +50,36 @@ def findings(examiner: Examiner, found: list[Searched], plan: Searched) -> dict[
     for v_pu in compress(setting.new_buses_pu, setting.cases.in_period):
         span = [min(span[0], v_pu.min()), max(span[1], v_pu.max())]
     loading = limits.of(quantities.loadings)
-    over = {limits.names[k] for k in loading[period[loading] > examiner.terms.max_loading]}
+    over = {limits.names[k] for k in loading[period[loading] > evaluator.terms.max_loading]}
     return fields | {
         "springs_save": rival.cost - mix.cost
         if rival.within_limits and mix.within_limits
         else None,
         "at_rest_pu": span if margin.taps_in_reserve else None,
         "at_last_tap": [name for name, left in margin.taps_in_reserve.items() if left < 1],
-        "unrated": sorted(over.intersection(unrated_lines(examiner.study.feeder))),
-        "pv_kwh_lost": _pv_kwh_lost(examiner.study.base, design.run),
-        "open_ties": _open_ties(examiner) if "conductor" in design.flows.proposal.kinds else [],
-        "operations": _operations(examiner, design),
+        "unrated": sorted(over.intersection(unrated_lines(evaluator.study.feeder))),
+        "pv_kwh_lost": _pv_kwh_lost(evaluator.study.base, design.run),
+        "open_ties": _open_ties(evaluator) if "conductor" in design.flows.proposal.kinds else [],
+        "operations": _operations(evaluator, design),
     }
 
 
-def _open_ties(examiner: Examiner) -> list[str]:
+def _open_ties(evaluator: Evaluator) -> list[str]:
     """Lines out of service between two live buses, through which load could be transferred."""
-    feeder = examiner.study.feeder
+    feeder = evaluator.study.feeder
     live = {feeder.buses.names[bus] for bus in feeder.buses.order}
     lines = equipment_of(feeder).inventory.open_lines
     return [name for name, buses in lines.items() if len(live.intersection(buses)) == 2]
 
 
-def _operations(examiner: Examiner, design: Verified) -> dict[str, int]:
+def _operations(evaluator: Evaluator, design: Verified) -> dict[str, int]:
     """A capacitor's switchings, or a regulator's tap steps."""
     feeder, series = design.run.series_solver.feeder, design.run.series_solver.series
     switched = {
         name
-        for offer in design.flows.setting.offers
-        for row in offer.rows
-        for name in offer.kind.switched(equipment_of(examiner.study.feeder), row)
+        for measure in design.flows.setting.measures
+        for row in measure.rows
+        for name in measure.kind.switched(equipment_of(evaluator.study.feeder), row)
     }
     if not (series.clock and switched):
         return {}
@@ -97,18 +97,18 @@ def _operations(examiner: Examiner, design: Verified) -> dict[str, int]:
     return counts
 
 
-def _bill(examiner: Examiner, one: Searched) -> list[Item]:
+def _bill(evaluator: Evaluator, one: Searched) -> list[Item]:
     """Settings, then upgrades, then new devices."""
     flows, results, items = one.design.flows, one.design.run.results, []
     why = dict.fromkeys(flows.proposal, "not tried without") | one.needed_for
-    for offer in flows.setting.offers:
-        equipment = equipment_of(examiner.study.feeder)
-        for row, cost in zip(offer.rows, offer.costs, strict=True):
-            old, new = offer.kind.old_and_new(equipment, row)
+    for measure in flows.setting.measures:
+        equipment = equipment_of(evaluator.study.feeder)
+        for row, cost in zip(measure.rows, measure.costs, strict=True):
+            old, new = measure.kind.old_and_new(equipment, row)
             fields = {"kva": 0.0, **vars(row), "cost": cost, "old": old, "new": new}
-            fields["work"] = offer.kind.work(equipment, row)
-            fields["phases"], fields["kv"] = offer.kind.phases_and_kv(equipment, row)
-            items.append(Item(offer.unit[0], needed_for=why[offer], **fields))
+            fields["work"] = measure.kind.work(equipment, row)
+            fields["phases"], fields["kv"] = measure.kind.phases_and_kv(equipment, row)
+            items.append(Item(measure.unit[0], needed_for=why[measure], **fields))
     candidates, layout = flows.setting.candidates, results.layout
     kva, costs = candidates.bill(flows.choice, results.by_device.peak_kvar)
     kv = np.zeros(len(kva))
@@ -118,23 +118,23 @@ def _bill(examiner: Examiner, one: Searched) -> list[Item]:
     ):
         fields = vars(device) | {"kva": float(kva[k]), "cost": float(costs[k]), "kv": float(kv[k])}
         items.append(
-            Item(kind_of(device).name, needed_for=why[part] * examiner.terms.full, **fields)
+            Item(kind_of(device).name, needed_for=why[part] * evaluator.terms.full, **fields)
         )
     return items
 
 
-def _option(examiner: Examiner, one: Searched) -> Option:
-    results, bill = one.design.run.results, _bill(examiner, one)
+def _option(evaluator: Evaluator, one: Searched) -> Option:
+    results, bill = one.design.run.results, _bill(evaluator, one)
     named = (
         one.name == "spring"
         or results.layout.springs
-        or (examiner.terms.full and one.name == "mix")
+        or (evaluator.terms.full and one.name == "mix")
     )
     return Option(
         option=one.name,
         ncl_model=one.operation.ncl_model if named else "",
-        within_limits=examiner.goal.is_met_by(one.design.standing),
-        cost=one.design.standing.cost,
+        within_limits=evaluator.goal.is_met_by(one.design.evaluation),
+        cost=one.design.evaluation.cost,
         devices=len(bill),
         kva=sum((item.kva for item in bill), 0.0),
         lowest_pu=float(results.by_step.lowest_pu.min()),

@@ -1,4 +1,4 @@
-"""A design's exact power flows in the cases, wherever the controls were found to rest."""
+"""A design's exact power flows in the cases, in each state that the controls settled in."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,13 +13,13 @@ from es_dss.model.limits import VOLTAGE_ALLOWANCE_PU, outside_pu
 from es_dss.model.regulation import taps_to_an_end
 from es_dss.planning.candidates import Candidates, Choice
 from es_dss.planning.cases import Cases
-from es_dss.planning.goal import Goal, Standing
-from es_dss.planning.proposal import Offer, Proposal
+from es_dss.planning.goal import Evaluation, Goal
+from es_dss.planning.proposal import Measure, Proposal
 from es_dss.planning.quantities import Meter, state_of
 from es_dss.powerflow.structure import Structure
 from es_dss.powerflow.time_series import TimeSeriesSolver
+from es_dss.reading.control_states import ControlStates
 from es_dss.reading.responses import device_models
-from es_dss.reading.rests import Rests
 from es_dss.remedies.layout import DeviceModels, lay_out
 
 # A power flow costs as much as so many nodes besides its own.
@@ -28,27 +28,27 @@ _OVERHEAD = 200
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """A feeder with some changes made, and its controls at rest in each case."""
+    """A feeder with some changes made, and its controls settled in each case."""
 
     feeder: Feeder
-    offers: list[Offer]
+    measures: list[Measure]
     candidates: Candidates
     meter: Meter
     goal: Goal
     cases: Cases
-    rests: Rests
+    control_states: ControlStates
     operation: Operation
     bare_site_pu: Callable[[], np.ndarray]  # [site, case], with the changes and no device
 
     @cached_property
     def solver(self) -> TimeSeriesSolver:
-        return TimeSeriesSolver(self.feeder, self.rests.series, kron_reduce=False)
+        return TimeSeriesSolver(self.feeder, self.control_states.series, kron_reduce=False)
 
     @cached_property
     def spread(self) -> np.ndarray:
-        """[case, row]: how much worse than at the first rest OpenDSS found it at any."""
-        found = np.zeros((len(self.rests.states), len(self.goal.limits.limit)))
-        for k, states in enumerate(self.rests.states):
+        """[case, row]: how much worse than at the first control state OpenDSS found it at any."""
+        found = np.zeros((len(self.control_states.states), len(self.goal.limits.limit)))
+        for k, states in enumerate(self.control_states.states):
             if len(states) > 1:
                 each = [
                     state_of(self.feeder, own.network, own.opendss_volts[:, None]) for own in states
@@ -59,15 +59,17 @@ class Setting:
 
     @cached_property
     def new_buses_pu(self) -> list[np.ndarray]:
-        """By case: the voltages that new regulators add, at every rest."""
+        """By case: the voltages that new regulators add, at every control state."""
         added = self.feeder.voltages.take(np.zeros(len(self.cases.study.monitored), dtype=bool))
-        volts = (np.array([state.opendss_volts for state in own]) for own in self.rests.states)
+        volts = (
+            np.array([state.opendss_volts for state in own]) for own in self.control_states.states
+        )
         return [np.abs(added.phasors_pu(own)).ravel() for own in volts] if added.names else []
 
     @cached_property
     def new_taps_in_reserve(self) -> dict[str, int]:
-        """By new regulator: the fewest at any rest."""
-        networks = {state.network for own in self.rests.states for state in own}
+        """By new regulator: the fewest at any control state."""
+        networks = {state.network for own in self.control_states.states for state in own}
         return {
             each.name: min(taps_to_an_end(self.feeder, each, network) for network in networks)
             for each in self.feeder.regulators[len(self.cases.study.feeder.regulators) :]
@@ -84,15 +86,16 @@ class Setting:
 
     @property
     def effort(self) -> int:
-        """The work that it took to examine, as `Watch` counts it."""
+        """The work that it took to evaluate, as `Watch` counts it."""
         solutions = max(
-            sum(len(states) + 1 for states in self.rests.states), sum(self.rests.rounds) // 4
+            sum(len(states) + 1 for states in self.control_states.states),
+            sum(self.control_states.rounds) // 4,
         )
         return (_OVERHEAD + len(self.feeder.nodes)) * solutions
 
     @property
     def hunts(self) -> bool:
-        return any(state.hunted for states in self.rests.states for state in states)
+        return any(state.hunted for states in self.control_states.states for state in states)
 
 
 class OperatingPoint(NamedTuple):
@@ -111,7 +114,7 @@ class Flows:
     """Some devices in a setting. Raises ConvergenceError if a case has no solution.
 
     row_levels, levels
-        The worst of any rest: as [case, row], and as [group, limit].
+        The worst of any control state: as [case, row], and as [group, limit].
     """
 
     def __init__(self, setting: Setting, choice: Choice) -> None:
@@ -145,7 +148,7 @@ class Flows:
 
     @cached_property
     def proposal(self) -> Proposal:
-        return Proposal([*self.setting.offers, *self.setting.candidates.purchases(self.choice)])
+        return Proposal([*self.setting.measures, *self.setting.candidates.purchases(self.choice)])
 
     @cached_property
     def excess(self) -> np.ndarray:
@@ -161,16 +164,16 @@ class Flows:
         return (np.maximum(self._by_case - goal.aim[groups], 0) * goal.violated[groups]).sum(axis=1)
 
     @cached_property
-    def standing(self) -> Standing:
+    def evaluation(self) -> Evaluation:
         """As far as the cases show."""
         violation = float(self.violation_by_case @ self.setting.cases.hours)
         cost, faults = self.cost_and_faults(self.peak_kvar, self._ncl_ratio)
-        return Standing(cost, self.levels, violation, faults, self.setting.hunts)
+        return Evaluation(cost, self.levels, violation, faults, self.setting.hunts)
 
     def cost_and_faults(self, peak_kvar: np.ndarray, ncl_ratio: np.ndarray) -> tuple[float, float]:
         candidates = self.setting.candidates
         kva, costs = candidates.bill(self.choice, peak_kvar)
-        cost = float(costs.sum()) + sum(offer.cost for offer in self.setting.offers)
+        cost = float(costs.sum()) + sum(measure.cost for measure in self.setting.measures)
         shares = (
             candidates.terms.ncl_limit - ncl_ratio,
             kva / candidates.max_kva[sorted(self.choice)] - 1 - 1e-9,
@@ -181,7 +184,7 @@ class Flows:
 
     @cached_property
     def points(self) -> list[OperatingPoint]:
-        """By case, at its first rest."""
+        """By case, at its first control state."""
         solver, found = self.setting.solver, []
         for k, state in enumerate(np.ascontiguousarray(self._states.T)):
             feeder = solver.feeder_at(k, state[: len(solver.feeder.nodes)], 0.0)

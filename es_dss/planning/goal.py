@@ -18,7 +18,7 @@ NOT_WORTH_IT = 0.05
 _HOPELESS_WEIGHT = 0.01
 
 
-class Standing(NamedTuple):
+class Evaluation(NamedTuple):
     """How a design fares."""
 
     cost: float
@@ -50,20 +50,20 @@ class Goal:
         """By limit: whether it is violated in any case."""
         return np.asarray(self.violated.any(axis=0))
 
-    def harm(self, one: Standing) -> float:
+    def harm(self, one: Evaluation) -> float:
         return float(np.maximum(one.levels - self.floor, 0).sum()) + one.device_faults
 
-    def left(self, one: Standing) -> np.ndarray:
+    def left(self, one: Evaluation) -> np.ndarray:
         """By limit: how far it is from its aim."""
         return np.maximum(one.levels - self.aim, 0).max(axis=0)
 
-    def outlay(self, one: Standing) -> float:
+    def outlay(self, one: Evaluation) -> float:
         return one.cost + self.easing_price * one.violation
 
-    def is_met_by(self, one: Standing) -> bool:
+    def is_met_by(self, one: Evaluation) -> bool:
         return not any(self._faults(one))
 
-    def is_better(self, one: Standing, other: Standing, clearly: bool = False) -> bool:
+    def is_better(self, one: Evaluation, other: Evaluation, clearly: bool = False) -> bool:
         """Less harm; in a full plan fewer violations; less violation; and then less money."""
         (harm, count, violation, hunts), theirs = self._faults(one), self._faults(other)
         if harm != theirs[0] or count != theirs[1]:
@@ -73,24 +73,24 @@ class Goal:
         most = self.outlay(other) * (_CHEAPER if clearly else 1)
         return (hunts, self.outlay(one)) < (theirs[3], most)
 
-    def _faults(self, one: Standing) -> tuple[float, int, float, bool]:
+    def _faults(self, one: Evaluation) -> tuple[float, int, float, bool]:
         violation = max(one.violation - self.tolerated, 0)
         count = np.count_nonzero(self.left(one)) if self.full and violation else 0
         return self.harm(one), int(count), violation, one.hunts
 
-    def summary(self, one: Standing) -> str:
+    def summary(self, one: Evaluation) -> str:
         left = int(np.count_nonzero(self.left(one)))
         return f"{one.cost:,.0f}, " + (
             f"with {plural(left, 'violation')} left" if left else "within the limits"
         )
 
-    def describe(self, one: Standing) -> str:
+    def describe(self, one: Evaluation) -> str:
         """For the log."""
-        harm = f", harm {self.harm(one):.3g}" if self.harm(one) else ""
-        violation = f" ({one.violation:.4g})" if one.violation else ""
+        harm = ", but worse somewhere" if self.harm(one) else ""
+        violation = f" (weighted sum {one.violation:.4g} point-hours)" if one.violation else ""
         return f"{self.summary(one)}{violation}{harm}{', a control hunts' if one.hunts else ''}"
 
-    def favouring_the_near(self, closest: Standing, unchanged: Standing) -> "Goal | None":
+    def favouring_the_near(self, closest: Evaluation, unchanged: Evaluation) -> "Goal | None":
         """Without trading a violation that may be resolved for one that has not been halved."""
         left = self.left(closest)
         hopeless = left > self.left(unchanged) / 2
@@ -103,7 +103,7 @@ class Goal:
         floor = np.where(which, np.minimum(self.aim, self.floor), self.floor)
         return replace(self, floor=floor, tolerated=np.inf)
 
-    def settling_for(self, closest: Standing, unchanged: Standing, price: float) -> "Goal":
+    def settling_for(self, closest: Evaluation, unchanged: Evaluation, price: float) -> "Goal":
         """To resolve what the closest design does, for the least money.
 
         A full plan eases the rest as far as a unit of their mean is worth this `price`, so that

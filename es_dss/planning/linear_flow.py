@@ -173,8 +173,8 @@ class _TapLaw:
         self.half_band = np.array([each.band_volts for each in regulators]) / 2
         outside = np.abs(self.error) > 1.01 * self.half_band
         self.beyond_band = outside * (self.error - np.sign(self.error) * self.half_band)
-        # One that rests outside its band with taps to spare obeys some other rule, such as reverse
-        # power or a voltage limit.
+        # One that settles outside its band with taps to spare obeys some other rule, such as
+        # reverse power or a voltage limit.
         at_end = (np.abs(self._room) < 1e-6).any(axis=0)
         self._moves = np.array([each.moves for each in regulators]) & (at_end | ~outside)
 

@@ -13,7 +13,7 @@ from es_dss.planning.effects import Effects
 from es_dss.planning.goal import Goal
 from es_dss.planning.injections import Injections
 from es_dss.planning.linear_flow import LinearFlow
-from es_dss.planning.offers import Offers
+from es_dss.planning.measures import CandidateMeasures
 from es_dss.powerflow.sensitivities import Sensitivities
 from es_dss.reading.changes import equipment_of
 
@@ -35,7 +35,7 @@ _OFF_MARGIN = 0.15
 class Stance(NamedTuple):
     """How a model treats the controls, and how far inside the limits it aims.
 
-    With `caution` 0 the regulators are as bad as they were seen to rest, and with 1 as bad as
+    With `caution` 0 the regulators are as bad as they were seen to settle, and with 1 as bad as
     their dead bands allow. With None their taps are frozen.
     """
 
@@ -55,7 +55,7 @@ class LinearisedLimits:
     def __init__(
         self,
         columns: Columns,
-        offers: Offers,
+        measures: CandidateMeasures,
         goal: Goal,
         stance: Stance,
         tick: Callable[[int], None],
@@ -66,7 +66,7 @@ class LinearisedLimits:
         self._is_round = limits.where(lambda each: each.is_round)[limits.limit]
         self.is_cautious = bool(stance.caution)
         self._on_rating = abs(setting.meter.matrix).sign().real[limits.gauge]
-        moves, effects = columns.moves(offers)
+        moves, effects = columns.moves(measures)
         saved, band_pu = cases.study.feeder, cases.study.band_pu
         changes = (
             Effects(equipment_of(saved), setting.feeder, effects, band_pu) if effects else None
@@ -134,7 +134,7 @@ class LinearisedLimits:
         middle = flow.of_taps(flow.to_middle)
         centred = self._levels(k, middle)[0]
         edges = (self._levels(k, middle + flow.of_taps(taps))[0] for taps in flow.to_edges.T)
-        # A regulator rests inside its band, whose top is often the very limit.
+        # A regulator settles inside its band, whose top is often the very limit.
         return centred + (1 - 2 * MARGIN) * sum(np.abs(levels - centred) for levels in edges)
 
     def _past_the_jumps(self, k: int, goal: Goal) -> Any:
@@ -199,13 +199,13 @@ class LinearisedLimits:
         return np.add.reduceat(excess, self._firsts, axis=2).transpose(0, 2, 1)
 
     def cut(self, x: np.ndarray) -> bool:
-        """Add cuts for the limits that `x` would break. False if there are none to add."""
+        """Add cuts for the limits that `x` would violate. False if there are none to add."""
         (excess, toward), slack = self.excess(x), self.slack(x)
         by_run = self._by_run(excess).ravel()
         unseen = by_run - slack[: len(by_run)] * (1 + MARGIN / 5)
-        broken = np.flatnonzero(unseen > MARGIN / 5)
+        violated = np.flatnonzero(unseen > MARGIN / 5)
         # The worst of each part, since neighbours, and a run's cases, say much the same.
-        parts = np.array_split(broken, min(len(broken), _NEW_CUTS) or 1)
+        parts = np.array_split(violated, min(len(violated), _NEW_CUTS) or 1)
         runs = np.array(
             [part[np.argmax(unseen[part])] for part in parts if len(part)], dtype=np.int64
         )

@@ -1,4 +1,4 @@
-"""How much room a plan leaves: in load, in taps, and what it does to the losses."""
+"""The margin that a plan leaves: in load, in taps, and what it does to the losses."""
 
 from dataclasses import replace
 
@@ -7,33 +7,33 @@ import numpy as np
 from es_dss.model.regulation import taps_to_an_end
 from es_dss.planning import quantities
 from es_dss.planning.criteria import LEAST, MOST, tap_ends
-from es_dss.planning.examining import Examiner, Verified
+from es_dss.planning.evaluating import Evaluator, Verified
 from es_dss.planning.record import Margin
 
 # The load multiplier is found to the first, up to the second.
 _RESOLUTION, _MOST_LOAD = 0.01, 2.28
 
 
-def margin_of(examiner: Examiner, design: Verified) -> Margin:
-    feeder = examiner.study.feeder
+def margin_of(evaluator: Evaluator, design: Verified) -> Margin:
+    feeder = evaluator.study.feeder
     multiplier, limit = None, ""
-    if examiner.goal.is_met_by(design.standing):
-        multiplier, limit = _first_violation(examiner, design)
-    left = _taps_at_rest(examiner, design) if examiner.terms.full else _taps_in_run(design)
+    if evaluator.goal.is_met_by(design.evaluation):
+        multiplier, limit = _first_violation(evaluator, design)
+    left = _taps_at_rest(evaluator, design) if evaluator.terms.full else _taps_in_run(design)
     reserve = {each.name: count for each, count in zip(feeder.regulators, left, strict=True)}
     reserve |= design.flows.setting.new_taps_in_reserve
     before, after = (
         run.results.by_step.losses_kw @ run.results.durations_h
-        for run in (examiner.study.base, design.run)
+        for run in (evaluator.study.base, design.run)
     )
     return Margin(multiplier, limit, reserve, float(after - before))
 
 
-def _taps_at_rest(examiner: Examiner, design: Verified) -> list[int]:
+def _taps_at_rest(evaluator: Evaluator, design: Verified) -> list[int]:
     """By regulator: its fewest in reserve, in any case and from any start."""
-    limits, ends = examiner.limits, tap_ends(examiner.study.feeder)
+    limits, ends = evaluator.limits, tap_ends(evaluator.study.feeder)
     own = (limits.of(quantities.taps, side) for side in (LEAST, MOST))
-    lowest, highest = (design.standing.levels[:, k].max(axis=0) / limits.scale[k] for k in own)
+    lowest, highest = (design.evaluation.levels[:, k].max(axis=0) / limits.scale[k] for k in own)
     return np.minimum(lowest - ends[0], ends[1] - highest).round().astype(int).tolist()
 
 
@@ -46,10 +46,10 @@ def _taps_in_run(design: Verified) -> list[int]:
     return [min(column) for column in zip(*left, strict=True)]
 
 
-def _first_violation(examiner: Examiner, design: Verified) -> tuple[float, str]:
+def _first_violation(evaluator: Evaluator, design: Verified) -> tuple[float, str]:
     """In the period's critical steps: by doubling the growth, and then by bisection."""
-    setting, goal = design.flows.setting, examiner.goal
-    is_load = examiner.study.feeder.injectors.is_load
+    setting, goal = design.flows.setting, evaluator.goal
+    is_load = evaluator.study.feeder.injectors.is_load
 
     def violation(steps: int) -> str:
         factor = np.where(is_load, load := 1 + steps * _RESOLUTION, 1)
@@ -61,11 +61,11 @@ def _first_violation(examiner: Examiner, design: Verified) -> tuple[float, str]:
             for own in ([] if case.step is None else [case.state])
         )
         cases = replace(setting.cases, members=members)
-        if not (flows := examiner.examine(design.flows.proposal, cases, setting.operation, load)):
+        if not (flows := evaluator.evaluate(design.flows.proposal, cases, setting.operation, load)):
             return "the power flow's solution"
         if flows.setting.faults_of_new_regulators:
             return "a new regulator's taps in reserve"
-        left = goal.left(flows.standing)
+        left = goal.left(flows.evaluation)
         return goal.limits.in_words(int(left.argmax())) if left.any() else ""
 
     low, high = 0, 1

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from es_dss.model.design import Operation
-from es_dss.planning.examining import Verified
+from es_dss.planning.evaluating import Verified
 from es_dss.planning.goal import Goal
 from es_dss.planning.polishing import prune, try_all_cheaper
 from es_dss.planning.proposal import Part
@@ -39,12 +39,12 @@ class Searched:
 
 
 def search_options(
-    shared: Shared, offered: Collection[str], operation: Operation
+    shared: Shared, available: Collection[str], operation: Operation
 ) -> list[Searched]:
     """In the order of the table. The plan is the first that is called "mix"."""
-    examiner, kinds = shared.examiner, frozenset(offered)
+    evaluator, kinds = shared.evaluator, frozenset(available)
     resistor = replace(operation, ncl_model="resistor") if "spring" in kinds else operation
-    if examiner.terms.full:
+    if evaluator.terms.full:
         settings = frozenset(kind for kind in kinds if REMEDIES[kind].group == SETTINGS)
         rows = [("settings", settings, operation), ("no_springs", kinds - {"spring"}, operation)]
         rows += [("mix", kinds, operation), ("mix", kinds, resistor)]
@@ -53,7 +53,7 @@ def search_options(
         if resistor != operation:
             rows.insert(1, ("spring", frozenset(["spring"]), resistor))
         rows += [("mix", kinds, operation)]
-    nothing = Searched("nothing", frozenset(), operation, examiner.unchanged, examiner.unchanged)
+    nothing = Searched("nothing", frozenset(), operation, evaluator.unchanged, evaluator.unchanged)
     found = {(nothing.kinds, operation): nothing}
     for name, own, how in sorted(rows, key=lambda row: row[2] != operation):
         if (own, how) not in found:
@@ -61,7 +61,7 @@ def search_options(
             log.info("Option %s (%s)", name, how.ncl_model)
             is_plan = (own, how) == (kinds, operation)
             start = _best_for(
-                examiner.goal, [one for one in found.values() if one.kinds <= own], own, how
+                evaluator.goal, [one for one in found.values() if one.kinds <= own], own, how
             )
             found[own, how] = _search(
                 shared, replace(start, kinds=own, operation=how), start.kinds, is_plan
@@ -69,11 +69,13 @@ def search_options(
     # A later search may happen on a design that an earlier option could have had.
     plan = found[kinds, operation]
     later = [
-        one for one in found.values() if one is plan or examiner.goal.is_met_by(one.design.standing)
+        one
+        for one in found.values()
+        if one is plan or evaluator.goal.is_met_by(one.design.evaluation)
     ]
     table = [nothing]
     for name, own, how in rows:
-        best = _best_for(examiner.goal, [found[own, how], *later], own, how)
+        best = _best_for(evaluator.goal, [found[own, how], *later], own, how)
         table.append(replace(best, name=name, kinds=own, operation=how))
     return table
 
@@ -92,7 +94,7 @@ def _best_for(
                 and one.kinds > best.kinds
                 and one.kinds <= kinds
             )
-            if not best or wider or goal.is_better(one.closest.standing, best.closest.standing):
+            if not best or wider or goal.is_better(one.closest.evaluation, best.closest.evaluation):
                 best = one
     assert best
     return best
@@ -100,7 +102,7 @@ def _best_for(
 
 def _search(shared: Shared, start: Searched, searched: frozenset[str], is_plan: bool) -> Searched:
     """`searched` are the kinds among which `start` is the best that was found."""
-    goal, unchanged = shared.examiner.goal, shared.examiner.unchanged
+    goal, unchanged = shared.evaluator.goal, shared.evaluator.unchanged
     if shared.watch.timed_out:
         return replace(start, stopped_early=True)
     minor = not is_plan and _is_narrow(shared, start)
@@ -112,34 +114,32 @@ def _search(shared: Shared, start: Searched, searched: frozenset[str], is_plan: 
     # Where the other kinds have been searched in full, only a design with a new one can gain.
     new_kinds = start.kinds - searched or {"spring"}
     settled = new_kinds == {"spring"} if goal.full else not start.stopped_early
-    new_kinds = new_kinds if settled and goal.is_met_by(start.closest.standing) else set()
+    new_kinds = new_kinds if settled and goal.is_met_by(start.closest.evaluation) else set()
     spent = shared.watch.work
-    found = _converged(search, start, 1 if brief else MOST_ROUNDS, new_kinds, is_plan)
+    best = _converged(search, start, 1 if brief else MOST_ROUNDS, new_kinds, is_plan)
     cut_short = brief or bool(new_kinds and not search.work_left)
-    found = replace(found, stopped_early=cut_short or shared.watch.timed_out)
+    best = replace(best, stopped_early=cut_short or shared.watch.timed_out)
     if minor and not goal.full:
         shared.watch.work = spent  # each kind alone has the work that it would have by itself
-    if not is_plan or shared.watch.timed_out or goal.is_met_by(found.closest.standing):
-        return found
-    if nearer := goal.favouring_the_near(found.closest.standing, unchanged.standing):
+    if not is_plan or shared.watch.timed_out or goal.is_met_by(best.closest.evaluation):
+        return best
+    if nearer := goal.favouring_the_near(best.closest.evaluation, unchanged.evaluation):
         log.info("  again, for the violations that may yet be resolved")
-        found = _converged(
-            Search(shared, start.kinds, start.operation, nearer, found.closest), found, MOST_ROUNDS
+        best = _converged(
+            Search(shared, start.kinds, start.operation, nearer, best.closest), best, MOST_ROUNDS
         )
-    if goal.full and not goal.is_met_by(found.closest.standing):
-        found = _smallest_first(shared, found)
-    if goal.is_met_by((closest := found.closest).standing) or shared.watch.timed_out:
-        return found
+    if goal.full and not goal.is_met_by(best.closest.evaluation):
+        best = _smallest_first(shared, best)
+    if goal.is_met_by((closest := best.closest).evaluation) or shared.watch.timed_out:
+        return best
     log.info("  the limits were not met, so the cheapest that comes nearly as close")
     # With a sum, the user has said what easing is worth.
-    price = shared.offers.easing_price if shared.examiner.terms.max_cost is None else 0
-    eased = goal.settling_for(closest.standing, unchanged.standing, price)
-    first = unchanged if eased.is_met_by(unchanged.standing) else closest
-    found = _converged(
-        Search(shared, start.kinds, start.operation, eased, first), found, MOST_ROUNDS
-    )
-    closer = goal.is_better(found.design.standing, closest.standing)
-    return replace(found, closest=found.design if closer else closest, all_cheaper_tried=False)
+    price = shared.measures.easing_price if shared.evaluator.terms.max_cost is None else 0
+    eased = goal.settling_for(closest.evaluation, unchanged.evaluation, price)
+    first = unchanged if eased.is_met_by(unchanged.evaluation) else closest
+    best = _converged(Search(shared, start.kinds, start.operation, eased, first), best, MOST_ROUNDS)
+    closer = goal.is_better(best.design.evaluation, closest.evaluation)
+    return replace(best, closest=best.design if closer else closest, all_cheaper_tried=False)
 
 
 def _smallest_first(shared: Shared, found: Searched) -> Searched:
@@ -147,26 +147,29 @@ def _smallest_first(shared: Shared, found: Searched) -> Searched:
 
     Aiming at what is out of reach takes the linear model far beyond where it holds.
     """
-    goal, design = shared.examiner.goal, shared.examiner.unchanged
-    sizes, left = goal.left(design.standing), goal.left(found.closest.standing)
+    goal, design = shared.evaluator.goal, shared.evaluator.unchanged
+    sizes, left = goal.left(design.evaluation), goal.left(found.closest.evaluation)
     with contextlib.suppress(TimeIsUp):
         while left.any() and not shared.watch.timed_out:
-            log.info("  again, for the violations of up to %.3g", most := 2 * sizes[left > 0].min())
+            log.info(
+                "  again, for the violations of up to %.3g points",
+                most := 2 * sizes[left > 0].min(),
+            )
             target = goal.resolving(sizes <= most)
             search = Search(shared, found.kinds, found.operation, target, design, minor=True)
             search.rounds(1)
             search.verify()
             if not search.meets(design := search.best):
                 break
-            left = goal.left(design.standing)
-            if goal.is_better(design.standing, found.closest.standing):
+            left = goal.left(design.evaluation)
+            if goal.is_better(design.evaluation, found.closest.evaluation):
                 found = replace(found, design=design, closest=design, needed_for={}, gap=None)
     return found
 
 
 def _is_narrow(shared: Shared, option: Searched) -> bool:
     """Whether it lacks more than springs, so that the plan will owe it little."""
-    return not shared.examiner.terms.full or all(
+    return not shared.evaluator.terms.full or all(
         REMEDIES[kind].group == SETTINGS for kind in option.kinds
     )
 
@@ -190,14 +193,16 @@ def _converged(
                 if search.meets(search.leader):  # or a later search will prune it
                     reasons = prune(search)
                     needed_for[search.leader.proposal] = reasons
-            hoped = search.leader.standing
+            hoped = search.leader.evaluation
             if search.verify() or not (
-                is_plan or search.goal.is_met_by(hoped) or search.goal.harm(search.leader.standing)
+                is_plan
+                or search.goal.is_met_by(hoped)
+                or search.goal.harm(search.leader.evaluation)
             ):
                 break
             search.consider(search.sized(search.leader))
             if search.goal.is_better(
-                hoped._replace(cost=1.02 * hoped.cost), search.leader.standing
+                hoped._replace(cost=1.02 * hoped.cost), search.leader.evaluation
             ):
                 search.rounds(rounds, patient=is_plan)
         search.verify()

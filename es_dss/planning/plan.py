@@ -12,7 +12,7 @@ from es_dss.assessment.assess import checked_assessment
 from es_dss.assessment.runs import TimeSeriesStudy
 from es_dss.errors import FeederWarning
 from es_dss.inputs.names import Selection, expand, select_voltages
-from es_dss.inputs.prices import offered, passed_over, read_prices
+from es_dss.inputs.prices import available, passed_over, read_prices
 from es_dss.inputs.sites import select_sites
 from es_dss.inputs.validation import validated
 from es_dss.model.design import TIME_SERIES_OPERATION
@@ -23,9 +23,9 @@ from es_dss.model.series import Series
 from es_dss.model.spring import Droop
 from es_dss.planning import diagnostics
 from es_dss.planning.candidates import Candidates
-from es_dss.planning.examining import Examiner
+from es_dss.planning.evaluating import Evaluator
 from es_dss.planning.findings import findings
-from es_dss.planning.offers import Offers
+from es_dss.planning.measures import CandidateMeasures
 from es_dss.planning.options import search_options
 from es_dss.planning.record import Plan, PlanSettings
 from es_dss.planning.search import Shared
@@ -92,8 +92,8 @@ def plan(
         Called with the work done and its total, which may be None.
     full : bool
         Also weigh the changes to the feeder, such as "tap", "rephase" and "conductor", resolve
-        overloads, and hold wherever the regulators rest. A snapshot's plan then does no harm at
-        light load, nor with no generation. A violation that is left gets no worse.
+        overloads, and hold for any tap position within the bandwidth. A snapshot's plan then does
+        no harm at light load, nor with no generation. A violation that is left is not worsened.
     reserve_taps : int
         In a full plan: the taps that each regulator keeps at either end, if it has them now.
     max_unbalance : float
@@ -139,7 +139,7 @@ def plan(
         [], ncl_model=ncl_model, droop=droop, controls=True
     )
     listed = placeholder_prices(terms.full) if prices is None else read_prices(prices)
-    rows, monitored = offered(listed, devices, terms.full), select_voltages(feeder, terms.monitor)
+    rows, monitored = available(listed, devices, terms.full), select_voltages(feeder, terms.monitor)
     warn_of_unused_droop(operation.droop, (REMEDIES[row.device] for row in rows), ["droop"])
     notes = [] if terms.full or prices is None else passed_over(listed)
     notes += [
@@ -155,15 +155,15 @@ def plan(
     shown = progress if series.n_steps > _STEPS_SHOWN else None
     study = TimeSeriesStudy(feeder, series, monitored, terms.band_pu, shown, terms.max_loading)
     with one_blas_thread():
-        examiner = Examiner(study, terms, candidates_on, operation, is_snapshot=scenarios is None)
-        watch.best = examiner.goal.summary(examiner.unchanged.standing)
-        shared = Shared(examiner, Offers(feeder, rows, examiner.goal), watch)
+        evaluator = Evaluator(study, terms, candidates_on, operation, is_snapshot=scenarios is None)
+        watch.best = evaluator.goal.summary(evaluator.unchanged.evaluation)
+        shared = Shared(evaluator, CandidateMeasures(feeder, rows, evaluator.goal), watch)
         options = search_options(shared, {row.device for row in rows}, operation)
         best = next(one for one in options if one.name == "mix")
-        fields = findings(examiner, options, best)
+        fields = findings(evaluator, options, best)
     notes += [
         f"The feeder has no solution {case}, so no harm there is ruled out."
-        for case in examiner.unsolved
+        for case in evaluator.unsolved
     ]
     run, changes = best.design.run, best.design.flows.proposal.changes
     if not fields["devices"]:
@@ -204,7 +204,7 @@ def _candidates(
     monitored: np.ndarray,
     feeder: Feeder,
 ) -> Candidates:
-    """The devices on offer on the `saved` feeder, or on that with some changes."""
+    """The devices available on the `saved` feeder, or on that with some changes."""
     sites = select_sites(
         saved, terms.sites, terms.include_delta, terms.min_kw, _peak_kw(saved, series)
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from es_dss.planning.columns import Columns
 from es_dss.planning.linearised_limits import Stance
-from es_dss.planning.proposal import Offer, Part, Proposal, Purchase
+from es_dss.planning.proposal import Measure, Part, Proposal, Purchase
 from es_dss.planning.search import Search
 from es_dss.remedies.protocol import Size
 
@@ -18,14 +18,14 @@ log = logging.getLogger(__name__)
 _MODEL_ERROR = 12.0
 # So many sets of whole items are screened on that model, and so many trials of a kind are made.
 _MOST_SCREENED, _MOST_TRIALS = 20_000, 24
-# With no more sets than this, of devices alone, every one is examined.
-_MOST_EXAMINED = 1000
-# An examination is quick if it takes only this much work.
+# With no more sets than this, of devices alone, every one is evaluated.
+_MOST_EVALUATED = 1000
+# An evaluation is quick if it takes only this much work.
 _QUICK = 4000
 
 
 def prune(search: Search) -> dict[Part, str]:
-    """Until no row can go. Gives the limit that would break without each that stays."""
+    """Until no row can go. Gives the limit that would be violated without each that stays."""
     trials = 0
     while True:
         start, needed_for = search.leader, _predicted_breaks(search)
@@ -40,22 +40,22 @@ def prune(search: Search) -> dict[Part, str]:
                 groups += [group[: len(group) // 2], group[len(group) // 2 :]]
         if search.leader is start:
             return needed_for
-        log.info("  pruned: %s", search.goal.describe(search.leader.standing))
+        log.info("  pruned: %s", search.goal.describe(search.leader.evaluation))
 
 
 def _try_without(search: Search, *parts: Part) -> str | None:
-    """None if they can go, and then they have. Otherwise what would break."""
-    goal, now = search.goal, search.leader.standing
-    if not (trial := search.examine(search.leader.proposal.without(*parts))):
+    """None if they can go, and then they have. Otherwise what would be violated."""
+    goal, now = search.goal, search.leader.evaluation
+    if not (trial := search.evaluate(search.leader.proposal.without(*parts))):
         return "the power flow's solution"
-    if not goal.is_better(now, trial.standing._replace(cost=now.cost)):
+    if not goal.is_better(now, trial.evaluation._replace(cost=now.cost)):
         search.leader = trial
         return None
     worse = (trial.levels - np.maximum(goal.aim, now.levels)).max(axis=0)
     if worse.max() > 0:
         return goal.limits.in_words(int(worse.argmax()))
-    if trial.standing.hunts or trial.standing.device_faults:
-        return "a control's coming to rest" if trial.standing.hunts else "a device's own limits"
+    if trial.evaluation.hunts or trial.evaluation.device_faults:
+        return "a control's settling" if trial.evaluation.hunts else "a device's own limits"
     return "the hours outside the limits"
 
 
@@ -71,7 +71,10 @@ def _predicted_breaks(search: Search) -> dict[Part, str]:
     bound = np.maximum(goal.aim, flows.levels)[flows.setting.cases.groups][:, goal.limits.limit]
     x = frozen.columns.as_now
     for part in reversed(flows.proposal.parts):
-        without, wide = x * ~frozen.columns.of(part), isinstance(part, Offer) and part.moves_a_zone
+        without, wide = (
+            x * ~frozen.columns.of(part),
+            isinstance(part, Measure) and part.moves_a_zone,
+        )
         levels, _, rating = (holding if wide else frozen).predict(without)
         if (worse := (levels - bound * rating).max(axis=0)).max() > 0:
             found[part] = goal.limits.in_words(goal.limits.limit[worse.argmax()])
@@ -86,15 +89,17 @@ def try_all_cheaper(search: Search) -> bool:
     met, candidates = search.meets(leader), leader.setting.candidates
     own = np.isin(candidates.kind, list(search.kinds))
     stepped = own & (candidates.step_kva > 0) & ~candidates.rated_by_duty
-    any_whole = stepped.any() or search.shared.offers.around(leader, search.kinds)
+    any_whole = stepped.any() or search.shared.measures.around(leader, search.kinds)
     if (met and not leader.proposal) or not any_whole or leader.setting.effort > _QUICK:
         return False
     model = search.linearise(leader, Stance(0.0))
-    ceiling = min(leader.standing.cost - 1e-6 if met else np.inf, candidates.max_cost)
+    ceiling = min(leader.evaluation.cost - 1e-6 if met else np.inf, candidates.max_cost)
     items = list(itertools.islice(_whole_items(model.columns, ceiling), _MOST_SCREENED))
     sets = _cheaper_sets(items, ceiling)
     few = len(sets) <= (
-        _MOST_TRIALS if model.columns.offers or leader.setting.feeder.controls else _MOST_EXAMINED
+        _MOST_TRIALS
+        if model.columns.measures or leader.setting.feeder.controls
+        else _MOST_EVALUATED
     )
     if not few:
         effects = np.zeros((len(items) + 1, len(model.columns.item)))
@@ -111,20 +116,20 @@ def try_all_cheaper(search: Search) -> bool:
         close = np.argsort(short, kind="stable")[: 2 * _MOST_TRIALS]
         sets = [sets[k] for k in close if short[k] < now + _MODEL_ERROR]
     for _, chosen in sorted(sets):
-        search.consider(trial := search.examine(Proposal(items[k][0] for k in chosen)))
+        search.consider(trial := search.evaluate(Proposal(items[k][0] for k in chosen)))
         if trial and search.meets(trial):
-            log.info("  a cheaper set: %s", search.goal.describe(trial.standing))
+            log.info("  a cheaper set: %s", search.goal.describe(trial.evaluation))
             break
     return few and bool((stepped == own).all())
 
 
 def _whole_items(columns: Columns, ceiling: float) -> Iterator[tuple[Part, float, int, float]]:
-    """Each offer, and each size of a device sold in steps: with its cost, column and value."""
+    """Each measure, and each size of a device sold in steps: with its cost, column and value."""
     candidates = columns.flows.setting.candidates
     for column, item in enumerate(columns.item.tolist()):
         if columns.is_change[item]:
-            offer: Offer = columns.offers[column - columns.n_devices]
-            yield offer, offer.cost, column, 1.0
+            measure: Measure = columns.measures[column - columns.n_devices]
+            yield measure, measure.cost, column, 1.0
         elif (step := float(columns.step_kva[item])) and not columns.rated_by_duty[item]:
             for kva in itertools.count(step, step):
                 cost = columns.fixed_cost[item] + columns.cost_per_kva[item] * kva

@@ -133,13 +133,13 @@ class Relaxation(_Program):
     def __init__(self, model: LinearisedLimits) -> None:
         super().__init__(model)
         columns = self.columns
-        self._cost, self._novelty = self.per_kva[columns.item], columns.novelty[columns.item]
+        self._cost, self._hamming = self.per_kva[columns.item], columns.hamming[columns.item]
         self._rivals = columns.rivals[columns.item]
         self.reduced_cost, self.objective = np.zeros(len(self._cost)), np.inf
         self.held, self._purge_at = np.full(len(self._cost), np.nan), _DENSE
         self.set(presolve="off")
-        limits = [self._budget * (1 - _TRIFLE), columns.most_novelty]
-        self._budget_row, self._novelty_row = self._add_rows(
+        limits = [self._budget * (1 - _TRIFLE), columns.hamming_radius]
+        self._budget_row, self._trust_region_row = self._add_rows(
             -_INFINITY, limits, np.zeros((2, 0)), self._rows
         )
         self._rivalry = np.full(self._rivals.max(initial=0) + 1, -1)  # each group's row
@@ -158,8 +158,10 @@ class Relaxation(_Program):
         for column in new[shared & (most > NOISE)].tolist():
             row = self._rivalry[self._rivals[column]]
             self.highs.changeCoeff(row, self.variable[column], 1 / self.columns.most[column])
-        for column in new[self._novelty[new] != 0].tolist():
-            self.highs.changeCoeff(self._novelty_row, self.variable[column], self._novelty[column])
+        for column in new[self._hamming[new] != 0].tolist():
+            self.highs.changeCoeff(
+                self._trust_region_row, self.variable[column], self._hamming[column]
+            )
 
     def _spend(self, columns: np.ndarray) -> None:
         for column in columns.tolist() if np.isfinite(self._budget) else ():
@@ -194,7 +196,7 @@ class Relaxation(_Program):
                 return None
             self.objective = float(self.highs.getInfo().objective_function_value)
             duals = np.append(self.highs.getSolution().row_dual, 0.0)
-            worth = duals[self._rows] @ model.matrix + duals[self._novelty_row] * self._novelty
+            worth = duals[self._rows] @ model.matrix + duals[self._trust_region_row] * self._hamming
             worth += duals[self._rivalry[self._rivals]] / self.columns.most.clip(NOISE)
             self.reduced_cost = 1 - worth / (1 - duals[self._budget_row]) / self._cost
             due = np.flatnonzero(
@@ -255,7 +257,7 @@ class Selection(_Program):
         self._add_rows(0.0, _INFINITY, sparse.hstack([sizes, eye(-columns.least[items])]), both)
         self._add_rows(-_INFINITY, 0.0, sparse.hstack([shares, eye(-np.ones(n))]), both)
         self._add_rows(-_INFINITY, 1.0, _summing(columns.rivals[items], 1.0), bought)
-        self._add_rows(-_INFINITY, columns.most_novelty, columns.novelty[None, items], bought)
+        self._add_rows(-_INFINITY, columns.hamming_radius, columns.hamming[None, items], bought)
         stepped = np.flatnonzero(step)
         counts = np.floor(most_kva[stepped] / step[stepped] + 1e-9)
         steps = self._add_variables((self.per_kva[items] * step)[stepped], counts)

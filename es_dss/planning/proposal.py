@@ -8,8 +8,8 @@ from es_dss.remedies.protocol import Size
 from es_dss.remedies.registry import REMEDIES
 
 
-class Offer(NamedTuple):
-    """Changes that are taken or left together. A plan takes at most one offer of a `unit`."""
+class Measure(NamedTuple):
+    """Changes that are taken or left together. A plan takes at most one measure of a `unit`."""
 
     unit: tuple[str, str]  # the kind's name, and what it changes
     rows: tuple[Change, ...]
@@ -43,11 +43,11 @@ class Purchase(NamedTuple):
         return self.price.device, self.site
 
 
-Part = Offer | Purchase
+Part = Measure | Purchase
 
 
 class Proposal(frozenset[Part]):
-    """Some offers and purchases."""
+    """Some measures and purchases."""
 
     @property
     def parts(self) -> list[Part]:
@@ -55,8 +55,8 @@ class Proposal(frozenset[Part]):
         return sorted(self, key=lambda part: (list(REMEDIES).index(part.unit[0]), part.unit))
 
     @property
-    def offers(self) -> list[Offer]:
-        return [part for part in self.parts if isinstance(part, Offer)]
+    def measures(self) -> list[Measure]:
+        return [part for part in self.parts if isinstance(part, Measure)]
 
     @property
     def purchases(self) -> list[Purchase]:
@@ -64,7 +64,7 @@ class Proposal(frozenset[Part]):
 
     @property
     def changes(self) -> list[Change]:
-        return [row for offer in self.offers for row in offer.rows]
+        return [row for measure in self.measures for row in measure.rows]
 
     @property
     def kinds(self) -> set[str]:
@@ -73,7 +73,7 @@ class Proposal(frozenset[Part]):
     @property
     def outline(self) -> frozenset:
         """All but the devices' sizes."""
-        return frozenset(part if isinstance(part, Offer) else part[:2] for part in self)
+        return frozenset(part if isinstance(part, Measure) else part[:2] for part in self)
 
     def without(self, *parts: Part) -> "Proposal":
         return Proposal(self.difference(parts))

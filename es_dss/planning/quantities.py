@@ -41,7 +41,7 @@ def on_state(feeder: Feeder, part: int, columns: np.ndarray, weights: Any) -> An
     return sparse.csr_array((values, places), (len(columns), sum(sizes)))
 
 
-# Each takes the feeder as saved, which decides what is measured; the one with a design's changes;
+# Each takes the base case, which decides what is measured; the one with a design's changes;
 # and which voltages are monitored.
 
 

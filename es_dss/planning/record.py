@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 class PlanSettings(SpringOptions):
-    """The limits, and the springs that are on offer."""
+    """The limits, and the springs that are available."""
 
     max_loading: Number = 100.0
     max_cost: NotNegative | None = None
@@ -57,7 +57,7 @@ class Item:
     kv: float | None = None  # nominal, line to line
     old: str = ""
     new: str = ""
-    needed_for: str = ""  # the limit that would break without it
+    needed_for: str = ""  # the limit that would be violated without it
     winding: int | None = None  # of a tap
     work: str = ""  # what a work order calls a change
 
@@ -91,7 +91,7 @@ class OffDesignState:
 
 @dataclass(frozen=True)
 class Margin:
-    """How much room a design leaves."""
+    """The margin that a design leaves."""
 
     load_multiplier: float | None  # at which it first violates a limit; None if it does already
     first_limit: str  # which that is; empty if none does up to that multiplier
@@ -117,7 +117,7 @@ class Plan(BaseModel):
         settings, no_springs, mix, and mix under the model "resistor".
     break_even
         The factor on both spring prices at which springs alone cost what the best design without
-        springs does. None if either cannot meet the limits, or is not offered.
+        springs does. None if either cannot meet the limits, or is not available.
     springs_save
         In a full plan: the cost of the best design without springs, less this one's. None unless
         both meet the limits.
@@ -168,7 +168,9 @@ class Plan(BaseModel):
     causes: list[str] = []  # the settings that put the feeder outside the band
     # These are a full plan's.
     springs_save: float | None = None  # against the best design without them, if both hold
-    at_rest_pu: tuple[float, float] | None = None  # the extremes, wherever the regulators rest
+    at_rest_pu: tuple[float, float] | None = (
+        None  # the extremes, for any tap position within the bandwidth
+    )
     unrated: list[str] = []  # lines above their limit at OpenDSS's default rating
     pv_kwh_lost: float = 0.0
     at_last_tap: list[str] = []  # regulators

@@ -15,11 +15,11 @@ from es_dss.errors import ConvergenceError, plural
 from es_dss.model.design import Operation
 from es_dss.planning.choosing import choose, resize, top_up
 from es_dss.planning.columns import Columns
-from es_dss.planning.examining import Examiner, Verified
+from es_dss.planning.evaluating import Evaluator, Verified
 from es_dss.planning.flows import Flows
-from es_dss.planning.goal import Goal, Standing
+from es_dss.planning.goal import Evaluation, Goal
 from es_dss.planning.linearised_limits import MARGIN, LinearisedLimits, Stance
-from es_dss.planning.offers import Offers
+from es_dss.planning.measures import CandidateMeasures
 from es_dss.planning.proposal import Proposal
 from es_dss.planning.watch import Watch
 from es_dss.remedies.registry import REMEDIES, is_change
@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 # A search has at most so many rounds. In each, a design that misses is repaired at most so often.
 MOST_ROUNDS, _MOST_REPAIRS = 12, 4
 # So many of the changes that interact may differ in a round, and a quarter as many after a stall.
-_NOVELTY = 12
+_HAMMING_RADIUS = 12
 # The trust region of the sizing: the share by which a size may move, shrinking at each step.
 _TRUST_RADII = (1.0, 0.6, 0.3, 0.15, 0.08, 0.04, 0.02, 0.01)
 # Each time that the controls spoil a sized design, it is sized with the next of these cautions, and
@@ -38,15 +38,15 @@ _CAUTIONS, _GROWTH = (0.0, 0.0, 0.25, 0.5, 1.0, 1.0), 3
 # Work stands in for a clock, so that the answer does not depend on the machine. A plan's searches
 # share the first, and the second for each node and case. A late or a `minor` one gets a quarter.
 _WORK, _WORK_A_NODE = 200_000, 115
-# A search is slow where one examination takes this much work.
+# A search is slow where one evaluation takes this much work.
 _SLOW = 10_000
 
 
 class Shared(NamedTuple):
     """What all the searches of a plan have in common."""
 
-    examiner: Examiner
-    offers: Offers
+    evaluator: Evaluator
+    measures: CandidateMeasures
     watch: Watch
 
 
@@ -73,10 +73,10 @@ class Search:
         size = len(start.flows.setting.feeder.nodes) * max(len(self.cases.members), 2)
         work = _WORK + _WORK_A_NODE * size
         self._work_ends = max(0 if minor else work, shared.watch.work + work // 4)
-        self._deferred = set[str]()  # kinds that this round does not offer
+        self._deferred = set[str]()  # kinds that this round leaves out
         self._doubt = np.zeros(len(goal.limits.names))  # by limit: a further margin in choosing
         if start.flows.setting.operation != operation:
-            again = shared.examiner.examine(start.flows.proposal, self.cases, operation)
+            again = shared.evaluator.evaluate(start.flows.proposal, self.cases, operation)
             self.leader = again or self.leader
 
     @property
@@ -86,46 +86,46 @@ class Search:
     @property
     def worth(self) -> float:
         """No design that costs more can beat the leader."""
-        return self.goal.outlay(self.leader.standing) if self.meets(self.leader) else np.inf
+        return self.goal.outlay(self.leader.evaluation) if self.meets(self.leader) else np.inf
 
     @property
     def is_slow(self) -> bool:
         return self.leader.setting.effort > _SLOW
 
-    def examine(self, proposal: Proposal) -> Flows | None:
+    def evaluate(self, proposal: Proposal) -> Flows | None:
         self.shared.watch.tick()
-        flows = self.shared.examiner.examine(proposal, self.cases, self.operation)
+        flows = self.shared.evaluator.evaluate(proposal, self.cases, self.operation)
         self.shared.watch.work += (flows or self.leader).setting.effort
         return flows
 
     def consider(self, trial: Flows | None) -> bool:
         """Make it the leader if it is better. True if it is clearly so."""
-        if not (trial and self.goal.is_better(trial.standing, self.leader.standing)):
+        if not (trial and self.goal.is_better(trial.evaluation, self.leader.evaluation)):
             return False
         before, self.leader = self.leader, trial
-        return self.goal.is_better(trial.standing, before.standing, clearly=True)
+        return self.goal.is_better(trial.evaluation, before.evaluation, clearly=True)
 
     def meets(self, one: Flows | Verified) -> bool:
-        return self.goal.is_met_by(one.standing)
+        return self.goal.is_met_by(one.evaluation)
 
     def verify(self) -> bool:
         """Run the leader through every step. False if that shows it to be clearly worse."""
         hoped = self.leader
         if hoped.proposal == self.best.flows.proposal:
             return True
-        if not (checked := self.shared.examiner.verify(hoped)):
+        if not (checked := self.shared.evaluator.verify(hoped)):
             self.leader = self.best.flows
             return True
         self.leader, self.cases = checked.flows, checked.flows.setting.cases
-        if self.goal.is_better(checked.standing, self.best.standing):
+        if self.goal.is_better(checked.evaluation, self.best.evaluation):
             self.best = checked
-            if self.operation == self.shared.examiner.unchanged.flows.setting.operation:
-                self.shared.watch.best = self.goal.summary(checked.standing)
-        log.info("  through every step: %s", self.goal.describe(checked.standing))
-        return not self.goal.is_better(hoped.standing, checked.standing, clearly=True)
+            if self.operation == self.shared.evaluator.unchanged.flows.setting.operation:
+                self.shared.watch.best = self.goal.summary(checked.evaluation)
+        log.info("  through every step: %s", self.goal.describe(checked.evaluation))
+        return not self.goal.is_better(hoped.evaluation, checked.evaluation, clearly=True)
 
     def rounds(self, most: int, new_kinds: Collection[str] = (), patient: bool = True) -> None:
-        """Linearise, choose, size and examine, until that gains nothing.
+        """Linearise, choose, size and evaluate, until that gains nothing.
 
         With `new_kinds` the others have been searched, so a choice without those ends it.
         """
@@ -133,14 +133,17 @@ class Search:
         for count in range(most):
             cautions = self._cautions()
             interacting = any(getattr(REMEDIES[kind], "interacts", False) for kind in self.kinds)
-            done = not (self.leader.proposal or self.goal.left(self.leader.standing).any())
+            done = not (self.leader.proposal or self.goal.left(self.leader.evaluation).any())
             if done or stalled >= len(cautions) + interacting or (count and not self.work_left):
                 break
-            caution, most_new = cautions[turn % len(cautions)], max(1, _NOVELTY >> 2 * stalled)
+            caution, most_new = (
+                cautions[turn % len(cautions)],
+                max(1, _HAMMING_RADIUS >> 2 * stalled),
+            )
             most_new *= count > 0 or set(new_kinds) != {"spring"}
             about, self._deferred = self.leader, self._to_defer(stalled)
             if stalled == len(cautions) and self.meets(about) and interacting:
-                about, most_new = self.examine(Proposal()) or about, _NOVELTY
+                about, most_new = self.evaluate(Proposal()) or about, _HAMMING_RADIUS
             trial, will_do = self._step(about, caution, most_new, new_kinds if not count else ())
             gained = self.consider(trial)
             for repairs in range(_MOST_REPAIRS if most > 1 or will_do else 0):
@@ -175,7 +178,7 @@ class Search:
     def _cautions(self) -> tuple[float | None, ...]:
         """The ways to model the regulators, of which the next is tried when one gains nothing.
 
-        The edges of their dead bands are safe. Where they really rest is cheaper, and a small
+        The edges of their dead bands are safe. Where they really settle is cheaper, and a small
         change does not move them at all.
         """
         if not self.leader.setting.feeder.regulators:
@@ -184,20 +187,20 @@ class Search:
 
     def _is_promising(self, trial: Flows, will_do: bool) -> bool:
         """Whether a design that misses may yet beat the leader."""
-        goal, now = self.goal, self.leader.standing
-        if self.meets(trial) or (trial.standing.hunts and self.shared.offers.barred):
+        goal, now = self.goal, self.leader.evaluation
+        if self.meets(trial) or (trial.evaluation.hunts and self.shared.measures.barred):
             return False
         if self.meets(self.leader):
             # Repairing what is worse than no plan at all can take longer than the whole search.
-            unchanged = self.shared.examiner.unchanged.standing
-            counts = [np.count_nonzero(goal.left(one)) for one in (trial.standing, unchanged)]
+            unchanged = self.shared.evaluator.unchanged.evaluation
+            counts = [np.count_nonzero(goal.left(one)) for one in (trial.evaluation, unchanged)]
             if self.is_slow and counts[0] > counts[1]:
                 return False
-            hoped = now._replace(cost=goal.outlay(trial.standing) - goal.outlay(now) + now.cost)
+            hoped = now._replace(cost=goal.outlay(trial.evaluation) - goal.outlay(now) + now.cost)
             return self.work_left > 0 and goal.is_better(hoped, now, clearly=True)
         # The limit on work is for saving money, and never leaves a feeder without a plan.
-        urgent = trial.standing.violation < now.violation / 2 or self.work_left > 0
-        return urgent and (will_do or goal.harm(trial.standing) > 0)
+        urgent = trial.evaluation.violation < now.violation / 2 or self.work_left > 0
+        return urgent and (will_do or goal.harm(trial.evaluation) > 0)
 
     def _step(
         self,
@@ -221,14 +224,14 @@ class Search:
         if not (key in self._seen or dearer or (wanted and proposal.kinds.isdisjoint(wanted))):
             self._seen.add(key)
             trial = self.sized(self._solvable(proposal, about), caution or 0.0, self.worth, will_do)
-        if trial and trial.standing.hunts and (new := proposal.without(*about.proposal).offers):
+        if trial and trial.evaluation.hunts and (new := proposal.without(*about.proposal).measures):
             # The model cannot tell that a new control would hunt.
-            self.shared.offers.barred |= {o.unit[0] for o in new if o.kind.adds_a_control}
+            self.shared.measures.barred |= {o.unit[0] for o in new if o.kind.adds_a_control}
         if trial and will_do:
             # Near the bottom of a current's circle, the model hopes for too much from kvar.
-            left = self.goal.left(trial.standing) * limits.where(lambda each: each.is_round)
+            left = self.goal.left(trial.evaluation) * limits.where(lambda each: each.is_round)
             self._doubt += np.minimum(left, 1) + (left > 0)
-        said = self.goal.describe(trial.standing) if trial else "nothing new"
+        said = self.goal.describe(trial.evaluation) if trial else "nothing new"
         rows = plural(len(proposal), "row")
         log.info("  a round on %s: %s, %s", plural(len(model.flows), "case"), rows, said)
         return trial, will_do
@@ -237,10 +240,10 @@ class Search:
         """Its flows; those of smaller devices, if it has no solution."""
         candidates = latest.setting.candidates
         for _ in _CAUTIONS:
-            if (flows := self.examine(proposal)) or not proposal.purchases:
+            if (flows := self.evaluate(proposal)) or not proposal.purchases:
                 return flows
             halved = candidates.halved(candidates.choice(proposal.purchases))
-            proposal = Proposal([*proposal.offers, *candidates.purchases(halved)])
+            proposal = Proposal([*proposal.measures, *candidates.purchases(halved)])
         return None
 
     def sized(
@@ -250,7 +253,7 @@ class Search:
         worth: float = np.inf,
         or_none: bool = False,
     ) -> Flows | None:
-        """Size the devices for where the controls rest, until they rest within the goal.
+        """Size the devices for where the controls settle, until they settle within the goal.
 
         It gives up on a design that would cost more than it is `worth`. With `or_none` it also
         does where no sizes would meet the goal.
@@ -264,15 +267,15 @@ class Search:
             hoped, will_do = self._resized(latest, stance, or_none)
             if (
                 (or_none and not will_do)
-                or hoped.standing.cost > worth
+                or hoped.evaluation.cost > worth
                 or hoped.choice == latest.choice
             ):
                 break
-            trial = self.examine(hoped.proposal) if latest.setting.feeder.controls else hoped
+            trial = self.evaluate(hoped.proposal) if latest.setting.feeder.controls else hoped
             if not trial:
                 break
-            log.debug("    sized: %s", self.goal.describe(trial.standing))
-            gains = self.goal.is_better(trial.standing, latest.standing, clearly=True)
+            log.debug("    sized: %s", self.goal.describe(trial.evaluation))
+            gains = self.goal.is_better(trial.evaluation, latest.evaluation, clearly=True)
             # Controls that undo a share of each step will undo as much of the next.
             undone = trial.excess.max() / max(latest.excess.max(), MARGIN) * will_do
             best, latest, boost = (
@@ -281,20 +284,20 @@ class Search:
                 undone / max(1 - undone, 1 / _GROWTH),
             )
             boost *= undone < 1
-            nearly = 0 < self.goal.harm(trial.standing) < 1
+            nearly = 0 < self.goal.harm(trial.evaluation) < 1
             if self.meets(trial) or not (will_do or nearly or (gains and self.work_left)):
                 break
         return best
 
     def _resized(self, flows: Flows, stance: Stance, or_none: bool) -> tuple[Flows, bool]:
-        """With the controls frozen where they rest; and whether the model finds that enough."""
+        """With the controls frozen where they settle; and whether the model finds that enough."""
         best, will_do = None, False
         for radius in _TRUST_RADII:
             devices = np.array(sorted(flows.choice), dtype=np.int64)
             model = self._model(Columns(flows, devices, _ncl_margin(stance), radius), stance)
             if (x := resize(model)) is None:
                 break
-            before, will_do = flows.standing, not model.shortfall(x)
+            before, will_do = flows.evaluation, not model.shortfall(x)
             if or_none and not will_do and radius < 1:
                 break
             self.shared.watch.tick(len(flows.setting.feeder.nodes) * len(self.cases.members))
@@ -305,12 +308,12 @@ class Search:
             if (
                 stance.caution is not None
                 or not flows.choice
-                or self._is_steady(before, flows.standing)
+                or self._is_steady(before, flows.evaluation)
             ):
                 break
         return best or flows, will_do
 
-    def _is_steady(self, before: Standing, now: Standing) -> bool:
+    def _is_steady(self, before: Evaluation, now: Evaluation) -> bool:
         if self.goal.is_met_by(now):
             return abs(now.cost - before.cost) < 1e-3 * now.cost
         same = not any(
@@ -319,35 +322,35 @@ class Search:
         return same and not self.goal.harm(now)
 
     def _better(self, one: Flows, other: Flows) -> Flows:
-        return one if self.goal.is_better(one.standing, other.standing) else other
+        return one if self.goal.is_better(one.evaluation, other.evaluation) else other
 
     def linearise(
-        self, flows: Flows, stance: Stance, most_new: int = _NOVELTY, own_only: bool = False
+        self, flows: Flows, stance: Stance, most_new: int = _HAMMING_RADIUS, own_only: bool = False
     ) -> LinearisedLimits:
-        """For all that is on offer; or, with `own_only`, for taking rows out of this design."""
-        offers, devices = flows.setting.offers, np.array(sorted(flows.choice), dtype=np.int64)
+        """For all that is available; or, with `own_only`, for taking rows out of this design."""
+        measures, devices = flows.setting.measures, np.array(sorted(flows.choice), dtype=np.int64)
         if not own_only:
             # A change that alone costs more than the leader needs no column.
             worth = self.worth
             kinds = set(self.kinds) - self._deferred
-            others = [o for o in self.shared.offers.around(flows, kinds) if o.cost <= worth]
+            others = [o for o in self.shared.measures.around(flows, kinds) if o.cost <= worth]
             others = [o for o in others if most_new or not o.kind.interacts]
-            offers = list(dict.fromkeys([*others, *offers]))
+            measures = list(dict.fromkeys([*others, *measures]))
             if not most_new or (stance.caution is None and flows.setting.feeder.regulators):
                 # With frozen taps, what moves a whole zone would be misjudged.
-                offers = [o for o in offers if not o.moves_a_zone]
+                measures = [o for o in measures if not o.moves_a_zone]
             devices = np.flatnonzero(np.isin(flows.setting.candidates.kind, list(self.kinds)))
         radius = 0.0 if own_only else None
         return self._model(
-            Columns(flows, devices, _ncl_margin(stance), radius, offers, most_new), stance
+            Columns(flows, devices, _ncl_margin(stance), radius, measures, most_new), stance
         )
 
     def _model(self, columns: Columns, stance: Stance) -> LinearisedLimits:
         shared = self.shared
         shared.watch.tick(len(columns.item) * len(self.cases.members))
-        return LinearisedLimits(columns, shared.offers, self.goal, stance, shared.watch.tick)
+        return LinearisedLimits(columns, shared.measures, self.goal, stance, shared.watch.tick)
 
 
 def _ncl_margin(stance: Stance) -> float:
-    """A tolerant load's share of its voltage is kept as a loading is, in points."""
+    """A non-critical load's share of its voltage is kept as a loading is, in points."""
     return float(np.min(stance.margin)) / 100

@@ -109,7 +109,8 @@ class ByDevice:
         self.lowest_kvar = Extremes(n_devices, highest=False)
         self.highest_kvar = Extremes(n_devices)
         self.hours_capacitive, self.hours_inductive, self.kvarh = np.zeros((3, n_devices))
-        # These two are by spring. A tolerant load that never draws has no lowest ratio: infinity.
+        # These two are by spring. A non-critical load that never draws has no lowest ratio:
+        # infinity.
         self.lowest_ncl_ratio = Extremes(n_springs, highest=False)
         self.ncl_kwh_forgone = np.zeros(n_springs)
 

@@ -124,7 +124,7 @@ def changed_series(changed: Feeder, series: Series, progress: Progress | None = 
     if series.snapshots == (changed.condition,):
         return series_of([changed], series.snapshot_hours)
     if not (scaled := [each for each in series.snapshots if isinstance(each, Scaled)]):
-        raise InputError("Changes need the feeder as saved, with --scenarios for its period.")
+        raise InputError("Changes need the base case, with --scenarios for its period.")
     return series_of(snapshot_feeders(changed, scaled), series.snapshot_hours)
 
 

@@ -62,7 +62,7 @@ def responding_series(
     """
     if series.clock:
         models = device_models(feeder, series, layout, operation)
-        # OpenDSS's having skipped steps shows that nothing but the watched controls remembers.
+        # OpenDSS's having skipped steps shows that nothing but the watched controls has state.
         design = layout, operation, models
         if not len(series.seen_pu) and (
             found := with_controls_followed(feeder, series, progress, design)

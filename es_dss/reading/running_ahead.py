@@ -14,7 +14,7 @@ from es_dss.model.jumps import Jumps
 from es_dss.model.series import Position, Series
 from es_dss.model.watching import Terminals
 from es_dss.opendss import client
-from es_dss.opendss.records import Standing
+from es_dss.opendss.records import ControlReport
 from es_dss.powerflow.batch import Batch
 from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.kernel.lanes import WIDTH
@@ -80,28 +80,28 @@ class _Lookout:
         self._jumps_left = _MOST_JUMPS * np.isfinite(self._jumps.edges_volts).any(axis=1)
         self._direction = np.zeros(0)  # by regulator: 1, −1, or 0 where it is not known
 
-    def answer(self, standing: Standing) -> tuple[int, int]:
+    def answer(self, report: ControlReport) -> tuple[int, int]:
         """The first step at which a control could act, and the last to solve before asking."""
-        if standing.start:
-            self._begin(standing)
-        self._positions += standing.new_positions
-        first = standing.step + 1
-        if standing.acted:
+        if report.start:
+            self._begin(report)
+        self._positions += report.new_positions
+        first = report.step + 1
+        if report.acted:
             self._direction[:] = 0
-        if not standing.at_rest:
+        if not report.settled:
             return first, first
         # Where controls move all the time, OpenDSS is left alone until it has earned another look.
         if self._credit < 0:
             pause = int(-self._credit / (_ALLOWANCE / 2)) + 1
             self._credit = 0.0
             return first, first + pause
-        due, last = self._look(standing)
+        due, last = self._look(report)
         self._credit += max(due - first - 1, 0)
         return due, last
 
-    def _begin(self, standing: Standing) -> None:
-        assert standing.start
-        network, self._watch = standing.start
+    def _begin(self, report: ControlReport) -> None:
+        assert report.start
+        network, self._watch = report.start
         self._series = replace(self._series, network=network)
         self._positions: list[Position] = []
         self._direction = np.zeros(len(self._watch.regulators))
@@ -128,19 +128,19 @@ class _Lookout:
         self._structure, self._nonzero = solver.structure, self._nonzero | nonzero
         return solver
 
-    def _look(self, standing: Standing) -> tuple[int, int]:
+    def _look(self, report: ControlReport) -> tuple[int, int]:
         """The next steps that OpenDSS must solve, or the end."""
-        start, length, n = standing.step, _FIRST_LOOK, self._series.n_steps
+        start, length, n = report.step, _FIRST_LOOK, self._series.n_steps
         while start < n:
             steps = np.arange(start, min(start + length, n))
             self._credit -= (_LOOK_COST + _SWEPT_COST * len(steps)) * self._dearer
             try:
-                batch = self._sweep(standing.position, steps)
+                batch = self._sweep(report.position, steps)
             except ConvergenceError:
-                return max(start, standing.step + 1), int(steps[-1])
+                return max(start, report.step + 1), int(steps[-1])
             near = self._near_a_jump(batch, len(steps))
             jumping = near[0] | near[1]
-            busy = (self._could_act(standing, steps, batch) | jumping) & (steps > standing.step)
+            busy = (self._could_act(report, steps, batch) | jumping) & (steps > report.step)
             if busy.any():
                 run = int(np.argmin([*jumping[busy.argmax() :], False]))
                 self._jumps_left -= near[:, busy.argmax() :][:, :run].sum(axis=1)
@@ -163,9 +163,9 @@ class _Lookout:
             return np.zeros((2, n_steps), dtype=bool)
         return self._jumps.any_near(batch.gauged[:, 0]) & watched[:, None]
 
-    def _could_act(self, standing: Standing, steps: np.ndarray, batch: Batch) -> np.ndarray:
-        solver = self._solver_at(standing.position)
-        network, busy = solver.network(standing.position), ~batch.converged[0]
+    def _could_act(self, report: ControlReport, steps: np.ndarray, batch: Batch) -> np.ndarray:
+        solver = self._solver_at(report.position)
+        network, busy = solver.network(report.position), ~batch.converged[0]
         volts = np.vstack([batch.volts[0].T, np.zeros(len(steps))])
 
         def at(nodes: np.ndarray | int) -> np.ndarray:
@@ -177,14 +177,14 @@ class _Lookout:
                 own, (network.matrix(element) @ own.reshape(-1, len(steps))).reshape(own.shape)
             )
 
-        for k, (each, tap) in enumerate(zip(self._watch.regulators, standing.taps, strict=True)):
+        for k, (each, tap) in enumerate(zip(self._watch.regulators, report.taps, strict=True)):
             seen = terminals(each.element)
             # OpenDSS does not say which way a regulator faces. The step that it has settled may.
-            if steps[0] == standing.step:
+            if steps[0] == report.step:
                 self._direction[k] = each.direction(seen)[0] or self._direction[k]
             remote = None if each.remote_node is None else at(each.remote_node)
             busy |= each.could_act(seen, remote, tap, self._direction[k])
         hours = self._series.hours[steps]
-        for bank, state in zip(self._watch.capacitors, standing.banks, strict=True):
+        for bank, state in zip(self._watch.capacitors, report.banks, strict=True):
             busy |= bank.could_act(terminals(bank.element), hours, state)
         return busy

@@ -55,7 +55,7 @@ def load_scenarios(
         From `load_feeder`.
     scenarios : str, path or DataFrame
         "daily" simulates one day, and "yearly" the whole length of the yearly shapes. "envelope"
-        is the feeder as saved, at its peak and at light load. A CSV file, a workbook or a
+        is the base case, at its peak and at light load. A CSV file, a workbook or a
         DataFrame holds meter readings: a time and a column for each meter, or meter, time and kW
         or kWh. Or else it has the columns name, weight, and the multipliers load and generation;
         its column source, if any, is p.u. added to the source's voltage.
@@ -131,7 +131,7 @@ def scenarios_meeting(
 
 
 def every_step(feeder: Feeder, scenarios: Scenarios | None) -> Series:
-    """The feeder as saved counts as one step of an hour."""
+    """The base case counts as one step of an hour."""
     return scenarios.series if scenarios and scenarios.series else series_of([feeder], [1.0])
 
 

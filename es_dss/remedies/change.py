@@ -178,5 +178,5 @@ class ChangeKind(Remedy):
         return change.site
 
     def obstacle(self, equipment: Equipment, element: str) -> str:
-        """Why it is not on offer for an element that it would otherwise suit."""
+        """Why it is not available for an element that it would otherwise suit."""
         return ""

@@ -54,7 +54,7 @@ class DeviceKind(Remedy):
     law: KernelLaw
     # Its kVA is the most that it delivers at any step, and its size is not in kVA.
     rated_by_duty = False
-    high_voltage_caution = ""  # said if it alone was offered, and high voltages are left
+    high_voltage_caution = ""  # said if it alone was available, and overvoltage is left
     replays = False  # OpenDSS cannot follow its law, so in design.dss it is a load of set power
     live_note = ""  # for the header of design.dss
 

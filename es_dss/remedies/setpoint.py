@@ -46,7 +46,7 @@ class Setpoint(Change):
 
 
 class SetpointKind(ChangeKind):
-    """Shifts the dead band in which a regulator comes to rest."""
+    """Shifts the dead band in which a regulator settles."""
 
     name, noun, group = "setpoint", "set-point change", SETTINGS
     explanation = "A set-point is the voltage that a regulator holds, in volts behind its PT."

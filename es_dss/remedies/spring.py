@@ -56,12 +56,12 @@ class Spring:
 
 
 class SpringKind(DeviceKind):
-    """A series converter, which needs a tolerant load."""
+    """A series converter, which needs a non-critical load."""
 
     name = noun = "spring"
     explanation = (
-        "A spring is a converter in series with a tolerant load: nclp is that load's share of the "
-        "site's kW, ves the spring's largest voltage, and its kVA the most that it delivers."
+        "A spring is a converter in series with a non-critical load: nclp is that load's share of "
+        "the site's kW, ves the spring's largest voltage, and its kVA the most that it delivers."
     )
     marker, row, law = "o", Spring, KernelLaw.SPRING
     placeholders = (Price(name, 500, 150),)  # no published price was found

@@ -54,8 +54,9 @@ class StatcomKind(ShuntKind):
     marker, row, law = "D", Statcom, KernelLaw.DROOP
     placeholders = (Price(name, 500, 150),)
     live_note = (
-        "A STATCOM follows its voltage. Each phase is a PVSystem in the dark under an InvControl, "
-        "so it needs the controls on. MonBus counts a bus's nodes in the order of their first use."
+        "A STATCOM follows its voltage. Each phase is a PVSystem with zero irradiance under an "
+        "InvControl, so it needs the controls on. MonBus counts a bus's nodes in the order of "
+        "their first use."
     )
 
     def slot_values(self, device: Statcom) -> tuple[float, float]:

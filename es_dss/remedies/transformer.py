@@ -11,10 +11,10 @@ from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import Remedy
 from es_dss.remedies.rewired import Rewired
 
-# The sizes on offer: these multiples of the present one, for the voltage; and these of the one that
-# its load needs, which moves with the rest of the design.
+# The sizes available: these multiples of the present one, for the voltage; and these of the one
+# that its load needs, which moves with the rest of the design.
 _FOR_VOLTAGE, _FOR_LOADING = (1.001, 1.25, 1.5, 2, 3), (0.8, 0.9, 0.95, 1.0005, 1.02, 1.1)
-# With a largest size and no more steps than this up to it, all are on offer.
+# With a largest size and no more steps than this up to it, all are available.
 _FEW_STEPS = 16
 _OF_A_REGULATOR = "regulator upgrade"
 _SINGLE_PHASE_KVA = (10, 15, 25, 37.5, 50, 75, 100, 167, 250, 333, 500)

@@ -18,7 +18,7 @@ from es_dss.remedies.rewired import Rewired
 
 # The share of its kVA that it gives at each voltage. OpenDSS extends a curve along its last slope.
 _CURVE_PU, _CURVE_SHARE = (0.1, 0.92, 0.98, 1.02, 1.08, 2.0), (0.44, 0.44, 0, 0, -0.44, -0.44)
-_SETTLED_SHARE = 0.005  # of its kVA: how far from the curve a control may come to rest
+_SETTLED_SHARE = 0.005  # of its kVA: how far from the curve a control may settle
 
 
 @dataclass(frozen=True)

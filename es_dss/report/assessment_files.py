@@ -36,34 +36,34 @@ def write_assessment(assessment: Assessment, out: PathLike) -> list[Path]:
     return write_with_command(assessment, out, "")
 
 
-def summary(found: Assessment) -> list[str | Table]:
+def summary(assessment: Assessment) -> list[str | Table]:
     return [
-        *words.verdict(found),
-        *words.assumptions(found),
-        tables.summary_table(found),
-        *tables.customer_tables(found, 8),
-        *tables.loading_tables(found, 5),
-        tables.duty_table(found, 20),
+        *words.verdict(assessment),
+        *words.assumptions(assessment),
+        tables.summary_table(assessment),
+        *tables.customer_tables(assessment, 8),
+        *tables.loading_tables(assessment, 5),
+        tables.duty_table(assessment, 20),
         "",
-        *check_lines(found),
+        *check_lines(assessment),
     ]
 
 
-def write_with_command(found: Assessment, out: PathLike, command: str) -> list[Path]:
-    lead = [*words.verdict(found), *words.assumptions(found), check_lines(found)[0]]
-    page = render("assessment", lead, command, **page_parts(found))
-    files = table_files(found) | {"report.html": page}
+def write_with_command(assessment: Assessment, out: PathLike, command: str) -> list[Path]:
+    lead = [*words.verdict(assessment), *words.assumptions(assessment), check_lines(assessment)[0]]
+    page = render("assessment", lead, command, **page_parts(assessment))
+    files = table_files(assessment) | {"report.html": page}
     # An earlier assessment's duty would pass for this one's.
-    stale = ["duty.csv"] if not found.design and (Path(out) / "steps.csv").is_file() else []
-    return write_files(out, files, found.inputs, stale)
+    stale = ["duty.csv"] if not assessment.design and (Path(out) / "steps.csv").is_file() else []
+    return write_files(out, files, assessment.inputs, stale)
 
 
-def table_files(found: Assessment) -> dict[str, str]:
+def table_files(assessment: Assessment) -> dict[str, str]:
     files = {
-        "steps.csv": found.step_columns(),
-        "violations.csv": found.violation_columns(),
-        "loading.csv": found.loading_columns(),
-    } | ({"duty.csv": found.duty_columns()} if found.design else {})
+        "steps.csv": assessment.step_columns(),
+        "violations.csv": assessment.violation_columns(),
+        "loading.csv": assessment.loading_columns(),
+    } | ({"duty.csv": assessment.duty_columns()} if assessment.design else {})
     return {name: as_csv(columns) for name, columns in files.items()}
 
 
@@ -71,19 +71,19 @@ def as_csv(columns: Columns) -> str:
     return to_csv(list(columns), zip(*columns.values(), strict=True))
 
 
-def page_parts(found: Assessment) -> dict[str, Any]:
+def page_parts(assessment: Assessment) -> dict[str, Any]:
     """For templates/assessment.html, which a plan's page extends."""
     return {
-        "feeder": titled(found.feeder),
-        "digest": found.feeder.digest,
-        "map": plots.feeder_map(found),
-        "summary": tables.summary_table(found),
-        "in_volts": in_volts(found.base.results.voltages),
-        "counts_loads": shares_a_service(found.feeder),
-        "violations": tables.customer_tables(found),
-        "through_time": plots.through_time(found),
-        "overloads": tables.loading_tables(found),
-        "duty": tables.duty_table(found),
-        "check": [check_lines(found), check_table(found.check)],
-        "notes": found.notes,
+        "feeder": titled(assessment.feeder),
+        "digest": assessment.feeder.digest,
+        "map": plots.feeder_map(assessment),
+        "summary": tables.summary_table(assessment),
+        "in_volts": in_volts(assessment.base.results.voltages),
+        "counts_loads": shares_a_service(assessment.feeder),
+        "violations": tables.customer_tables(assessment),
+        "through_time": plots.through_time(assessment),
+        "overloads": tables.loading_tables(assessment),
+        "duty": tables.duty_table(assessment),
+        "check": [check_lines(assessment), check_table(assessment.check)],
+        "notes": assessment.notes,
     }

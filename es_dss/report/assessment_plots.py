@@ -21,9 +21,9 @@ from es_dss.report.page import Map, Picture, map_picture, picture
 STATE_NAMES = {"base": "without a design", "design": "with the design"}
 _QUANTITIES = {
     "kvar": "kvar drawn (capacitive below 0)",
-    "kw": "Tolerant load (kW)",
+    "kw": "Non-critical load (kW)",
     "v_pu": "Voltage (p.u.)",
-    "ncl_v_pu": "Tolerant load's voltage (p.u.)",
+    "ncl_v_pu": "Non-critical load's voltage (p.u.)",
 }
 _NAMED_UP_TO = 12
 
@@ -72,7 +72,7 @@ def plot_devices(assessment: Assessment, quantity: str = "kvar", *, ax: Axes | N
     assessment : Assessment
         From `assess`, with a design.
     quantity : {"kvar", "kw", "v_pu", "ncl_v_pu"}
-        The kvar drawn, a tolerant load's kW, the device's voltage in p.u., or the tolerant
+        The kvar drawn, a non-critical load's kW, the device's voltage in p.u., or the non-critical
         load's.
     ax : matplotlib.axes.Axes, optional
         By default new ones.

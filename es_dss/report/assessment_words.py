@@ -2,6 +2,8 @@
 
 from collections import Counter
 
+import numpy as np
+
 from es_dss.assessment.findings import Assessment, Summary
 from es_dss.errors import plural, some
 from es_dss.model.conditions import Clock
@@ -19,8 +21,8 @@ _MODELS = {
 }
 
 
-def subject(found: Assessment) -> str:
-    return grown_name(found.feeder)
+def subject(assessment: Assessment) -> str:
+    return grown_name(assessment.feeder)
 
 
 def grown_name(feeder: Feeder) -> str:
@@ -31,12 +33,12 @@ def grown_name(feeder: Feeder) -> str:
     return feeder.name + (f" ({' and '.join(grown)})" if grown else "")
 
 
-def period(found: Assessment) -> str:
-    scenarios, total = found.scenarios, float(found.base.results.durations_h.sum())
+def period(assessment: Assessment) -> str:
+    scenarios, total = assessment.scenarios, float(assessment.base.results.durations_h.sum())
     if not scenarios:
-        return "as saved"
+        return "in its base case"
     if not scenarios.clock:
-        return f"in {plural(len(found.hours), 'scenario')}, whose weights count as hours"
+        return f"in {plural(len(assessment.hours), 'scenario')}, whose weights count as hours"
     if scenarios.day:
         return f"through day {scenarios.day}"
     return dates_text(scenarios.clock) or f"through {hours_text(total)}"
@@ -48,39 +50,42 @@ def dates_text(clock: Clock) -> str:
     return "from {} to {}".format(*map(clock.text, ends)) if clock.readings else ""
 
 
-def when(found: Assessment, hour: float) -> str:
-    if not found.scenarios:
+def when(assessment: Assessment, hour: float) -> str:
+    if not assessment.scenarios:
         return ""
-    if clock := found.scenarios.clock:
-        return f" {'on' if clock.readings or found.hours[-1] > 24 else 'at'} {moment(found, hour)}"
-    return f" in scenario {moment(found, hour)}"
+    if clock := assessment.scenarios.clock:
+        return (
+            f" {'on' if clock.readings or assessment.hours[-1] > 24 else 'at'} "
+            f"{moment(assessment, hour)}"
+        )
+    return f" in scenario {moment(assessment, hour)}"
 
 
-def customer(found: Assessment) -> str:
+def customer(assessment: Assessment) -> str:
     """The word for a load in the files. One that is half of a service is no customer."""
-    return "load" if shares_a_service(found.feeder) else "customer"
+    return "load" if shares_a_service(assessment.feeder) else "customer"
 
 
-def band_text(found: Assessment) -> str:
-    return "{:g} to {:g} p.u.".format(*found.base.results.band_pu)
+def band_text(assessment: Assessment) -> str:
+    return "{:g} to {:g} p.u.".format(*assessment.base.results.band_pu)
 
 
-def verdict(found: Assessment) -> list[str]:
-    first, *figures, last = _findings(found)
-    return [first, *found.causes, *figures, *cautions(found), last]
+def verdict(assessment: Assessment) -> list[str]:
+    first, *figures, last = _findings(assessment)
+    return [first, *assessment.causes, *figures, *cautions(assessment), last]
 
 
-def cautions(found: Assessment) -> list[str]:
+def cautions(assessment: Assessment) -> list[str]:
     """What the verdict rests on, and what else is wrong."""
-    lines = assumed_bases(found.feeder.assumed_volts(found.base.results.voltages))
-    scenarios, clock = found.scenarios, found.base.series_solver.series.clock
+    lines = assumed_bases(assessment.feeder.assumed_volts(assessment.base.results.voltages))
+    scenarios, clock = assessment.scenarios, assessment.base.series_solver.series.clock
     lines += scenarios.remarks if scenarios else ()
     if scenarios and scenarios.day and clock and clock.mode == "yearly":
         lines.append(
             f"This is one day of the feeder's yearly shapes, day {scenarios.day}, and may not be "
             "the worst. For the whole year, use --scenarios yearly."
         )
-    if (last := found.design or found.base).hunted:
+    if (last := assessment.design or assessment.base).hunted:
         lines.append(
             alert(
                 "warning",
@@ -88,43 +93,52 @@ def cautions(found: Assessment) -> list[str]:
                 "these voltages are only those at which it was stopped.",
             )
         )
-    if starved := found.starved:
+    if starved := assessment.starved:
         lines.append(
             alert(
                 "warning",
-                f"the tolerant load falls below {found.ncl_limit:g} of its voltage at "
+                f"the non-critical load falls below {assessment.ncl_limit:g} of its voltage at "
                 f"{some(starved)}, at worst to {min(starved.values()):.3f}.",
             )
         )
     return lines
 
 
-def _findings(found: Assessment) -> list[str]:
-    base, where = found.summaries["base"], f"{subject(found)}, {period(found)},"
+def _findings(assessment: Assessment) -> list[str]:
+    base, where = assessment.summaries["base"], f"{subject(assessment)}, {period(assessment)},"
     inside = "outside" if base.voltages_outside else "within"
-    if not found.design:
-        lines = [f"{where} is {inside} the band of {band_text(found)}"]
-        return [*lines, *voltage_lines(found, base), *loading_lines(found, "base"), _next(found)]
-    after = found.summaries["design"]
+    if not assessment.design:
+        lines = [f"{where} is {inside} the band of {band_text(assessment)}"]
+        return [
+            *lines,
+            *voltage_lines(assessment, base),
+            *loading_lines(assessment, "base"),
+            _next(assessment),
+        ]
+    after = assessment.summaries["design"]
     outcome = "outside" if after.voltages_outside else "within"
     return [
-        f"{where} is {inside} the band of {band_text(found)} without the design. "
+        f"{where} is {inside} the band of {band_text(assessment)} without the design. "
         f"With the design it is {'still ' if outcome == inside else ''}{outcome}.",
         "Without the design: "
-        + joined([*voltage_lines(found, base), *loading_lines(found, "base")]),
+        + joined([*voltage_lines(assessment, base), *loading_lines(assessment, "base")]),
         "With the design: "
-        + joined([*voltage_lines(found, after), *loading_lines(found, "design")]),
-        *shift_lines(found),
-        _next(found),
+        + joined([*voltage_lines(assessment, after), *loading_lines(assessment, "design")]),
+        *shift_lines(assessment),
+        _next(assessment),
     ]
 
 
-def _next(found: Assessment) -> str:
-    if [*found.summaries.values()][-1].voltages_outside:
-        if found.design and found.design.results.operation.controls and not found.scenarios:
+def _next(assessment: Assessment) -> str:
+    if [*assessment.summaries.values()][-1].voltages_outside:
+        if (
+            assessment.design
+            and assessment.design.results.operation.controls
+            and not assessment.scenarios
+        ):
             return "If this design was planned for a period, give the same --scenarios here."
         return "Next, for the cheapest design that is within the band, run es-dss plan."
-    more = "--grow-load or --grow-pv" if found.scenarios else "--scenarios daily or yearly"
+    more = "--grow-load or --grow-pv" if assessment.scenarios else "--scenarios daily or yearly"
     return f"Next, to see whether that holds at other loads, add {more}."
 
 
@@ -133,85 +147,83 @@ def joined(lines: list[str]) -> str:
     return text[0].lower() + text[1:]
 
 
-def voltage_lines(found: Assessment, summary: Summary) -> list[str]:
-    (low, high), lines = found.base.results.band_pu, []
+def voltage_lines(assessment: Assessment, summary: Summary) -> list[str]:
+    (low, high), lines = assessment.base.results.band_pu, []
     if not summary.voltages_outside:
         lines = [f"Voltages stay between {summary.lowest_pu:.4f} and {summary.highest_pu:.4f} p.u."]
-        return [*lines, *_unmonitored_customers(found, summary)]
-    for side, edge, hours, worst, hour, node in (
-        (
-            "below",
-            low,
-            summary.hours_below,
-            summary.lowest_pu,
-            summary.lowest_hour,
-            summary.lowest_node,
-        ),
-        (
-            "above",
-            high,
-            summary.hours_above,
-            summary.highest_pu,
-            summary.highest_hour,
-            summary.highest_node,
-        ),
+        return [*lines, *_unmonitored_customers(assessment, summary)]
+    for side, fault, edge, end in (
+        ("below", "under", low, "lowest"),
+        ("above", "over", high, "highest"),
     ):
+        worst, hour, node = (getattr(summary, f"{end}_{name}") for name in ("pu", "hour", "node"))
         if (worst < low) if side == "below" else (worst > high):
-            long = f" for {hours_text(hours)}" if found.scenarios else ""
+            hours, voltages = getattr(summary, f"hours_{side}"), assessment.voltages
+            long = f" for {hours_text(hours)}." if assessment.scenarios else ""
             digits = 5 if abs(worst - edge) > 1e-5 else 8  # enough to differ from the edge
-            voltages = found.voltages
             volts = volts_text(worst * voltages.base_volts[voltages.names.index(node)])
             lines.append(
-                f"Voltages are {side} {edge:g} p.u.{long}, at worst {worst:.{digits}f}"
-                f"{when(found, hour)}, at {node} ({volts})."
+                f"Voltages are {side} {edge:g} p.u.{long} The worst {fault}voltage is "
+                f"{worst:.{digits}f} p.u.{when(assessment, hour)}, at {node} ({volts})."
             )
-    is_base = summary is found.summaries["base"]
-    n_voltages = len((found.base.results.voltages if is_base else found.voltages).names)
+    is_base = summary is assessment.summaries["base"]
+    n_voltages = len((assessment.base.results.voltages if is_base else assessment.voltages).names)
     return [
         *lines,
         f"That is {summary.voltages_outside:,} of {n_voltages:,} monitored voltages, and "
-        f"{summary.customers_outside:,} of {plural(found.n_customers, customer(found))} "
+        f"{summary.customers_outside:,} of {plural(assessment.n_customers, customer(assessment))} "
         f"({100 * summary.customer_share:.3g}%).",
     ]
 
 
-def _unmonitored_customers(found: Assessment, summary: Summary) -> list[str]:
+def _unmonitored_customers(assessment: Assessment, summary: Summary) -> list[str]:
     if not summary.customers_outside:
         return []
-    state = next(state for state, own in found.summaries.items() if own == summary)
-    names = sorted(found.results_by_state[state].customers_outside)
+    state = next(state for state, own in assessment.summaries.items() if own == summary)
+    names = sorted(assessment.results_by_state[state].customers_outside)
     return [
         alert(
             "warning",
-            f"{summary.customers_outside:,} of {plural(found.n_customers, customer(found))} "
+            f"{summary.customers_outside:,} of "
+            f"{plural(assessment.n_customers, customer(assessment))} "
             f"{'is' if len(names) == 1 else 'are'} outside the band across their own terminals, "
             f"which are not among the monitored voltages: {some(names)}.",
         )
     ]
 
 
-def rating(found: Assessment) -> str:
-    share = "" if found.max_loading == 100 else f"{found.max_loading:,g}% of "
+def rating(assessment: Assessment) -> str:
+    share = "" if assessment.max_loading == 100 else f"{assessment.max_loading:,g}% of "
     return f"{share}the normal rating"
 
 
-def loading_lines(found: Assessment, state: str) -> list[str]:
-    columns = found.loading_columns()
+def _no_ratings(assessment: Assessment) -> bool:
+    network = assessment.feeder.state.network
+    is_line = np.char.startswith(network.names, "Line.") & ~network.is_switch
+    return bool(is_line.any() and network.has_default_rating[is_line].all())
+
+
+def loading_lines(assessment: Assessment, state: str) -> list[str]:
+    columns = assessment.loading_columns()
     rows = [row for row in zip(*columns.values(), strict=True) if row[0] == state]
     if not rows:
-        peak = found.summaries[state].peak_loading_percent
-        limit = "its rating" if found.max_loading == 100 else rating(found)
-        return [f"No line or transformer is over {limit}; the highest is at {peak:.0f}%."]
+        peak = assessment.summaries[state].peak_loading_percent
+        limit = "its rating" if assessment.max_loading == 100 else rating(assessment)
+        line = f"No line or transformer is over {limit}; the highest is at {peak:.0f}%."
+        return [
+            line
+            + (" The files rate no line, so 400 A stands in." if _no_ratings(assessment) else "")
+        ]
     nouns = {"Transformer": "transformer", "AutoTrans": "transformer", "Line": "line"}
     classes = sorted((row[1].split(".")[0] for row in rows), key=lambda name: name == "Line")
     kinds = Counter(nouns.get(name, f"series {name.lower()}") for name in classes)
     counts = [plural(count, noun) for noun, count in kinds.items()]
     _, name, peak, *_ = rows[0]
     lines = [
-        f"{' and '.join(counts)} {'is' if len(rows) == 1 else 'are'} over {rating(found)}, at "
+        f"{' and '.join(counts)} {'is' if len(rows) == 1 else 'are'} over {rating(assessment)}, at "
         f"worst {name} with {peak:.0f}%."
     ]
-    if unrated := len(found.unrated_overloads(state)):
+    if unrated := len(assessment.unrated_overloads(state)):
         lines.append(
             f"{unrated:,} of those lines {'has' if unrated == 1 else 'have'} no rating in the "
             "files, and OpenDSS's default of 400 A stands in."
@@ -219,12 +231,12 @@ def loading_lines(found: Assessment, state: str) -> list[str]:
     return lines
 
 
-def shift_lines(found: Assessment) -> list[str]:
-    shift, lines = found.shift, []
+def shift_lines(assessment: Assessment) -> list[str]:
+    shift, lines = assessment.shift, []
     if shift.brought_in:
         lines.append(f"The design brings {plural(len(shift.brought_in), 'voltage')} into the band.")
     if shift.pushed_out:
-        long = f", for {hours_text(shift.pushed_out_hours)} in all" if found.scenarios else ""
+        long = f", for {hours_text(shift.pushed_out_hours)} in all" if assessment.scenarios else ""
         lines.append(
             alert(
                 "worse",
@@ -235,24 +247,24 @@ def shift_lines(found: Assessment) -> list[str]:
     return lines or ["The design brings no voltage into the band for good, and pushes none out."]
 
 
-def assumptions(found: Assessment) -> list[str]:
-    if not found.design:
+def assumptions(assessment: Assessment) -> list[str]:
+    if not assessment.design:
         return []
-    results, lines = found.design.results, []
+    results, lines = assessment.design.results, []
     if results.layout.springs:
         operation = results.operation
         lines.append(
             f"The springs are in {operation.mode} mode, with {_MODELS[operation.ncl_model]}."
         )
-    if found.changes:
-        settle = ", and the feeder's controls settle on them" if found.feeder.controls else ""
+    if assessment.changes:
+        settle = ", and the feeder's controls settle on them" if assessment.feeder.controls else ""
         lines.append(
-            f"The design's changes, {len(found.changes):,} in all, are made first{settle}."
+            f"The design's changes, {len(assessment.changes):,} in all, are made first{settle}."
         )
-    if found.design.series_solver.feeder.controls and results.layout.design:
+    if assessment.design.series_solver.feeder.controls and results.layout.design:
         lines.append(
             "The feeder's own controls respond to the design, in OpenDSS."
-            if found.controls_respond
+            if assessment.controls_respond
             else "The feeder's own controls stay where they settle without the devices; --controls "
             "lets them respond."
         )

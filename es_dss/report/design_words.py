@@ -12,7 +12,7 @@ from es_dss.placement.methods import METHODS
 from es_dss.placement.result import Result
 from es_dss.placement.settings import Options
 from es_dss.report.commands import droop_flags, feeder_flags, flag_words, shell_line
-from es_dss.report.wording import assumed_bases, figure, objective_label
+from es_dss.report.wording import assumed_bases, change, figure, objective_label
 from es_dss.system.alerts import alert
 
 # Less than this share of a violation counts as little help.
@@ -113,10 +113,12 @@ def _gain(result: Result) -> list[str]:
     over += ["the weighted scenarios"] if result.scenarios else []
     if over and settings.objectives[0] not in settings.functions:
         name += f", as a mean over {' and '.join(over)},"
-    change = f"from {result.base_objective:#.4g} to {result.objective:#.4g} {unit}".strip()
+    before, after = f"{result.base_objective:#.4g}", f"{result.objective:#.4g}"
     if result.gain <= 0 or result.base_objective <= 0:
-        return [f"The {name} goes {change.rstrip('.')}."]
-    lines = [f"The {name} falls {change}, by {100 * result.gain / result.base_objective:.3g}%."]
+        return [f"The {name} {change(before, after)} {unit}".rstrip(" .") + "."]
+    span = f"from {before}" if before == after else f"from {before} to {after}"
+    share = 100 * result.gain / result.base_objective
+    lines = [f"The {name} falls {f'{span} {unit}'.strip()}, by {share:.3g}%."]
     if result.gain_ceiling is not None:
         lines[0] += (
             f" The estimated ceiling on the gain is {result.gain_ceiling:.4g}, "
@@ -201,15 +203,13 @@ def day_remarks(result: Result) -> list[str]:
         f"{run.hours_outside('droop'):.1f} h with them."
     ]
     for kind, before, after, limit in (
-        ("over-voltage", max(base.highest_pu), max(droop.highest_pu), high),
-        ("under-voltage", -min(base.lowest_pu), -min(droop.lowest_pu), -low),
+        ("overvoltage", max(base.highest_pu), max(droop.highest_pu), high),
+        ("undervoltage", -min(base.lowest_pu), -min(droop.lowest_pu), -low),
     ):
         if before > limit and before - after < _LITTLE_OF_VIOLATION * (before - limit):
-            lines.append(
-                f"Springs help little against the {kind}: the extreme goes from {abs(before):.4f} "
-                f"to {abs(after):.4f} p.u."
-            )
-            if kind == "over-voltage":
+            extreme = change(f"{abs(before):.4f}", f"{abs(after):.4f}")
+            lines.append(f"Springs help little against the {kind}: the extreme {extreme} p.u.")
+            if kind == "overvoltage":
                 lines[-1] += (
                     " An inductive spring also sheds load, which on a resistive network works "
                     "against its kvar."
@@ -226,7 +226,7 @@ def day_remarks(result: Result) -> list[str]:
     lines.append(f"The non-critical loads go without {figure(forgone)} of {figure(whole)} kWh.")
     if result.scenarios and (added := len(result.scenarios.added_steps)):
         lines.append(
-            f"{plural(added, 'step')} at which an earlier design broke a constraint joined the "
+            f"{plural(added, 'step')} at which an earlier design violated a constraint joined the "
             "scenarios. The constraints now hold at every step."
         )
     return lines

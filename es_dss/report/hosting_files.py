@@ -49,13 +49,13 @@ def summary(hosting: Hosting) -> list[str | Table]:
 
 
 def write_with_command(hosting: Hosting, out: PathLike, command: str) -> list[Path]:
-    found = hosting.assessment
+    assessment = hosting.assessment
     page = render(
         "hosting",
         words.verdict(hosting),
         command,
-        found.feeder.digest,
-        feeder=titled(found.feeder),
+        assessment.feeder.digest,
+        feeder=titled(assessment.feeder),
         noun=words.NOUNS[hosting.kind],
         pictures=_pictures(hosting),
         capacities=[
@@ -65,11 +65,11 @@ def write_with_command(hosting: Hosting, out: PathLike, command: str) -> list[Pa
         ],
         assumptions=words.assumptions(hosting),
         check=[words.check_line(hosting), tables.check_table(hosting)],
-        base_check=check_lines(found)[0],
+        base_check=check_lines(assessment)[0],
         notes=hosting.warnings,
     )
     texts = as_csv(hosting.place_columns()), as_csv(hosting.step_columns()), page
-    return write_files(out, dict(zip(HOSTING_FILES, texts, strict=True)), found.inputs)
+    return write_files(out, dict(zip(HOSTING_FILES, texts, strict=True)), assessment.inputs)
 
 
 def _pictures(hosting: Hosting) -> list[Map | Picture]:

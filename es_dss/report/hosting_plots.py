@@ -89,7 +89,7 @@ def kw_by_bus(hosting: Hosting, state: str) -> np.ndarray:
 
 
 def capacity_scale(hosting: Hosting) -> dict[str, Any]:
-    """One for both states. The darkest places have the least room."""
+    """One for both states. The darkest places have the least capacity."""
     kw = np.maximum(
         [found.kw[: len(hosting.bus)] for found in hosting.by_state.values()], _LEAST_KW
     )
@@ -108,7 +108,9 @@ def capacity_map(hosting: Hosting) -> Map:
             limit_texts(hosting, state),
         )
         values = {buses[k]: max(kw[k], _LEAST_KW) for k in order}
-        texts = {buses[k]: f"room for {kw_text(kw[k])} kW, limited by {limits[k]}" for k in order}
+        texts = {
+            buses[k]: f"hosting capacity {kw_text(kw[k])} kW, limited by {limits[k]}" for k in order
+        }
         dots, marks = (
             list(values) if len(values) < 300 else [],
             design_marks(hosting.assessment, state),
@@ -137,7 +139,7 @@ def _draw_still(hosting: Hosting, state: str, *, ax: Axes) -> None:
 
 
 def _label(hosting: Hosting) -> str:
-    return f"New {NOUNS[hosting.kind]} that fits (kW)"
+    return f"Hosting capacity, {NOUNS[hosting.kind]} (kW)"
 
 
 def _locator(low: float, high: float) -> LogLocator:

@@ -13,7 +13,7 @@ from es_dss.hosting.sun import SUN
 from es_dss.model.limits import LOADING_ALLOWANCE_PERCENT, VOLTAGE_ALLOWANCE_PU
 from es_dss.report import assessment_words as words
 from es_dss.report.check_words import moment
-from es_dss.report.wording import Number, kw_text, listed
+from es_dss.report.wording import Number, change, kw_text, listed, span
 from es_dss.system.alerts import alert
 
 NOUNS = {"pv": "PV", "load": "load"}
@@ -21,6 +21,14 @@ STATES = {"base": "without the design", "design": "with the design"}
 # Two capacities are each within 1%, so a smaller difference is none.
 _SAME = 0.01
 _MOST_LEVELS = 4
+_LIMITS = {
+    "high_voltage": ("overvoltage", "overvoltage at {}"),
+    "low_voltage": ("undervoltage", "undervoltage at {}"),
+    "voltage_change": ("voltage change", "voltage change at {}"),
+    "loading": ("overload", "the loading of {}"),
+    "no_solution": ("voltage collapse", "the power flow's solution"),
+    "cap": ("nothing", "nothing"),
+}
 
 
 def verdict(hosting: Hosting) -> list[str]:
@@ -33,25 +41,25 @@ def verdict(hosting: Hosting) -> list[str]:
         lines = [f"{where} can take {kw_text(kw[0])} kW of new {noun} at {hosting.tried.names[0]}."]
     elif n:
         lines = [
-            f"{where} can take from {kw_text(kw.min())} to {kw_text(kw.max())} kW of new {noun} at "
-            f"one place, with each of {n:,} tried alone."
+            f"{where} can take {span(kw_text(kw.min()), kw_text(kw.max()))} kW of new {noun} at "
+            f"one place. That is the hosting capacity of each of {n:,} places, tried alone."
         ]
         lines += [
-            f"At {kv} kV, {plural(count, 'place')}: from {low} to {high} kW, with a median of "
-            f"{median}."
+            f"At {kv} kV, {plural(count, 'place')}: {span(low, high)} kW"
+            + ("." if low == high else f", with a median of {median} kW.")
             for kv, count, low, median, high in levels(hosting, "base")[:_MOST_LEVELS]
         ]
     lines += _at_the_peak(hosting)
     lines += [
         *_everyone(hosting, "base"),
         *_limiters(hosting, "base"),
-        *_broken_already(hosting, "base"),
+        *_existing_violations(hosting, "base"),
     ]
     if found.design:
         lines += [
             *_gains(hosting),
             *_everyone(hosting, "design"),
-            *_broken_already(hosting, "design"),
+            *_existing_violations(hosting, "design"),
         ]
     return [*lines, *_limited_at_night(hosting), *_reservations(hosting), *words.cautions(found)]
 
@@ -89,16 +97,11 @@ def levels(hosting: Hosting, state: str) -> list[tuple[str, int, Number, Number,
 
 
 def limit_texts(hosting: Hosting, state: str) -> list[str]:
-    """By place, such as "high voltage at h.1"."""
-    forms = {
-        "loading": "the loading of {}",
-        "no_solution": "the power flow's solution",
-        "cap": "nothing",
-    }
-    names = (LIMITS[limit] for limit in hosting.by_state[state].cause.limit)
+    """By place, such as "overvoltage at h.1"."""
+    limits = hosting.by_state[state].cause.limit
     return [
-        forms.get(name, name.replace("_", " ") + " at {}").format(where)
-        for name, where in zip(names, hosting.where(state), strict=True)
+        _LIMITS[LIMITS[limit]][1].format(where)
+        for limit, where in zip(limits, hosting.where(state), strict=True)
     ]
 
 
@@ -127,22 +130,20 @@ def _limiters(hosting: Hosting, state: str) -> Iterator[str]:
         yield f"The most places are limited by {named}."
 
 
-def _broken_already(hosting: Hosting, state: str) -> Iterator[str]:
+def _existing_violations(hosting: Hosting, state: str) -> Iterator[str]:
     summary, found = hosting.assessment.summaries[state], hosting.by_state[state]
     counts = {"voltage violation": summary.voltages_outside, "overload": summary.elements_over}
-    broken = [plural(count, noun) for noun, count in counts.items() if count]
-    if not broken:
+    violations = [plural(count, noun) for noun, count in counts.items() if count]
+    if not violations:
         return
     start = "with the design the feeder" if state == "design" else "the feeder"
-    text = f"{start} is outside its limits already, with {listed(broken)}."
+    text = f"{start} is outside its limits already, with {listed(violations)}."
     limited = found.cause.limit[: len(hosting.tried.voltages) or None]
     own = Counter(limited[found.cause.already[: len(limited)]].tolist())
-    kinds = [
-        f"{LIMITS[limit].replace('_', ' ')} at {count:,}" for limit, count in own.most_common()
-    ]
+    kinds = [f"{_LIMITS[LIMITS[limit]][0]} at {count:,}" for limit, count in own.most_common()]
     places = plural(len(limited), "place")
     if own:
-        text += f" What is outside already limits {own.total():,} of {places}: {', '.join(kinds)}."
+        text += f" Existing violations limit {own.total():,} of {places}: {', '.join(kinds)}."
     else:
         text += f" That limits none of the {places}."
     # A plan leaves alone a line that has no rating.
@@ -159,20 +160,18 @@ def _gains(hosting: Hosting) -> Iterator[str]:
         return
     before, after = (found.kw[:n] for found in hosting.by_state.values())
     parts = []
-    for verb, sign in (("gains", 1), ("loses", -1)):
-        change = sign * (after - before)
-        own = np.flatnonzero(change > _SAME * np.maximum(before, after))
-        parts.append(
-            f"{verb} room at {plural(len(own), 'place')}" if len(own) else f"{verb} room nowhere"
-        )
-        if len(own):
-            k = own[np.argmax(change[own])]
-            span = f"{kw_text(before[k])} to {kw_text(after[k])} kW"
-            parts[-1] += f", most at {hosting.tried.names[k]} ({span})"
-    yield (
-        f"The design {parts[0]}. It {parts[1]}. The median goes from {kw_text(np.median(before))} "
-        f"to {kw_text(np.median(after))} kW."
-    )
+    for verb, sign in (("raises", 1), ("lowers", -1)):
+        rise = sign * (after - before)
+        moved = np.flatnonzero(rise > _SAME * np.maximum(before, after))
+        parts.append(f"{verb} the hosting capacity nowhere")
+        if len(moved):
+            k = moved[np.argmax(rise[moved])]
+            parts[-1] = (
+                f"{verb} the hosting capacity at {plural(len(moved), 'place')}, most at "
+                f"{hosting.tried.names[k]} ({kw_text(before[k])} to {kw_text(after[k])} kW)"
+            )
+    median = change(kw_text(np.median(before)), kw_text(np.median(after)))
+    yield f"The design {parts[0]}. It {parts[1]}. The median {median} kW."
 
 
 def _reservations(hosting: Hosting) -> Iterator[str]:
@@ -200,8 +199,8 @@ def assumptions(hosting: Hosting) -> list[str]:
     lines = [
         f"The new kW are at unity power factor, and {timing}. Each voltage stays within "
         f"{words.band_text(found)} and moves by at most {settings.max_change:g} p.u., and loading "
-        f"stays within {settings.max_loading:g}%. What is broken already may get "
-        f"{VOLTAGE_ALLOWANCE_PU:g} p.u. or {LOADING_ALLOWANCE_PERCENT:g} point worse.",
+        f"stays within {settings.max_loading:g}%. An existing violation may get "
+        f"{VOLTAGE_ALLOWANCE_PU:g} p.u. or {LOADING_ALLOWANCE_PERCENT:g} percentage point worse.",
         "The capacities of two places cannot be added. Protection, harmonics and flicker are not "
         "considered.",
     ]

@@ -1,6 +1,7 @@
 """The HTML page: one file, with its pictures, its map and its script inside."""
 
 import base64
+import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -45,6 +46,21 @@ def render(
 
     `command` repeats the run, and `digest` is the feeder's. By default `versions` are today's.
     """
+    return (
+        _templates()
+        .get_template(f"{kind}.html")
+        .render(
+            parts,
+            lead=lead,
+            command=command,
+            digest=digest,
+            versions=versions or version.versions(),
+        )
+    )
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("es_dss.report"),
         autoescape=True,
@@ -53,9 +69,7 @@ def render(
     )
     environment.filters["flat"] = _flat
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.get_template(f"{kind}.html").render(
-        parts, lead=lead, command=command, digest=digest, versions=versions or version.versions()
-    )
+    return environment
 
 
 def _flat(parts: Iterable[object]) -> Iterator[object]:

@@ -46,25 +46,25 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
 
 
 def summary(plan: Plan) -> list[str | Table]:
-    found = plan.assessment
-    assert found
+    assessment = plan.assessment
+    assert assessment
     return [
-        *words.verdict(plan, found),
+        *words.verdict(plan, assessment),
         tables.bill_table(plan, 50),
         tables.options_table(plan),
-        [*customer_tables(found, 8)][-1],
+        [*customer_tables(assessment, 8)][-1],
         "",
-        *words.small_print(plan, found),
-        *check_lines(found),
+        *words.small_print(plan, assessment),
+        *check_lines(assessment),
     ]
 
 
 def write_with_command(plan: Plan, out: PathLike, command: str) -> list[Path]:
-    if not (found := plan.assessment):
+    if not (assessment := plan.assessment):
         raise InputError("A plan that was read from its file has no steps. Run es_dss.plan again.")
-    lead = [*words.verdict(plan, found), check_lines(found)[0]]
+    lead = [*words.verdict(plan, assessment), check_lines(assessment)[0]]
     placed = [
-        element_of(found.feeder, row) if isinstance(row, Change) else row.site
+        element_of(assessment.feeder, row) if isinstance(row, Change) else row.site
         for row in plan.devices
     ]
     page = render(
@@ -76,22 +76,22 @@ def write_with_command(plan: Plan, out: PathLike, command: str) -> list[Path]:
         reserve=tables.reserve_table(plan),
         options=tables.options_table(plan),
         with_springs=any(price.device == "spring" for price in plan.prices),
-        assumptions=words.small_print(plan, found),
+        assumptions=words.small_print(plan, assessment),
         prices=tables.prices_table(plan),
-        **assessment_files.page_parts(found),
+        **assessment_files.page_parts(assessment),
     )
     files = {
         "plan.json": plan.model_dump_json(indent=1) + "\n",
         "design.csv": mixed_design_csv(
-            _with_coordinates(plan, found.feeder, placed), plan.operation
+            _with_coordinates(plan, assessment.feeder, placed), plan.operation
         ),
-        "design.dss": _script(found),
-        **profile_files(found.feeder, found.scenarios),
+        "design.dss": _script(assessment),
+        **profile_files(assessment.feeder, assessment.scenarios),
         "options.csv": assessment_files.as_csv(plan.option_columns()),
-        **assessment_files.table_files(found),
+        **assessment_files.table_files(assessment),
         "report.html": page,
     }
-    return write_files(out, files, found.inputs, stale_profiles(out))
+    return write_files(out, files, assessment.inputs, stale_profiles(out))
 
 
 def _with_coordinates(plan: Plan, feeder: Feeder, placed: list[str]) -> Iterator[dict]:
@@ -102,7 +102,9 @@ def _with_coordinates(plan: Plan, feeder: Feeder, placed: list[str]) -> Iterator
         yield vars(item) | dict(zip("xy", feeder.xy_of(buses), strict=True))
 
 
-def _script(found: Assessment) -> str:
-    run = found.design or found.base
-    design = found.changes, run.results.layout, run.results.operation
-    return checked_text(LiveScript(found.feeder, *design, found.scenarios, run.series_solver))
+def _script(assessment: Assessment) -> str:
+    run = assessment.design or assessment.base
+    design = assessment.changes, run.results.layout, run.results.operation
+    return checked_text(
+        LiveScript(assessment.feeder, *design, assessment.scenarios, run.series_solver)
+    )

@@ -73,7 +73,9 @@ def what_springs_save(plan: Plan) -> Iterator[str]:
 def reservations(plan: Plan) -> Iterator[str]:
     if plan.at_rest_pu:
         low, high = plan.at_rest_pu
-        yield f"Wherever the regulators rest, voltages span {low:.4f} to {high:.4f} p.u."
+        yield (
+            f"For any tap position within the bandwidth, voltages span {low:.4f} to {high:.4f} p.u."
+        )
     if plan.at_last_tap:
         yield alert(
             "warning",
@@ -150,7 +152,6 @@ def off_design_lines(plan: Plan) -> list[str]:
             text += f" The design then pushes {pushed} out of the band."
             kinds = {REMEDIES[item.device].light_load_caution: None for item in plan.bill}
             text = " ".join([text, *filter(None, kinds)])
-        text += " To hold at other loads, plan with --scenarios."
         lines.append(f"Note: {text}" if light.within_band else alert("warning", text))
     if (cold := plan.from_files) and cold.lowest_pu is not None:
         span = f"{cold.lowest_pu:.4f} to {cold.highest_pu:.4f} p.u."
@@ -159,9 +160,7 @@ def off_design_lines(plan: Plan) -> list[str]:
         )
         failing = plan.within_limits and not cold.within_band
         lines.append(
-            alert(
-                "warning", f"if {text} The controls then come to rest elsewhere than in the plan."
-            )
+            alert("warning", f"if {text} The controls then settle elsewhere than in the plan.")
             if failing
             else f"If {text}"
         )

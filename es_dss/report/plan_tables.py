@@ -45,7 +45,9 @@ def _device(item: Item) -> dict[str, Cell]:
 
 
 def _work(item: Item) -> dict[str, Cell]:
-    rating = f"{figure(item.kva)} kVA" + (", three-phase" if item.phases == 3 else "")
+    rating = f"{figure(item.kva)} {'kvar' if item.device == 'capacitor' else 'kVA'}" + (
+        ", three-phase" if item.phases == 3 else ""
+    )
     rating += "" if item.nclp is None else f", nclp {item.nclp:.3f}, ves {item.ves:.3f}"
     return {
         "Group": REMEDIES[item.device].group.capitalize(),

@@ -18,7 +18,7 @@ NOT_CONSIDERED = (
     "were not considered, and may be cheaper: --full also weighs them."
 )
 _ENVELOPE = (
-    "This is for one snapshot. For a plan with a margin, add --scenarios envelope: it also holds "
+    "For a plan that holds beyond this snapshot, add --scenarios envelope: it also holds "
     "with 5% more load and at light load, with the source 1% against it."
 )
 _NEXT = (
@@ -27,8 +27,8 @@ _NEXT = (
 )
 
 
-def verdict(plan: Plan, found: Assessment) -> list[str]:
-    first, *rest = _findings(plan, found)
+def verdict(plan: Plan, assessment: Assessment) -> list[str]:
+    first, *rest = _findings(plan, assessment)
     if plan.timed_out:
         rest.insert(
             0,
@@ -37,7 +37,7 @@ def verdict(plan: Plan, found: Assessment) -> list[str]:
         )
     # A customer left outside comes before all else.
     ahead = [first, *plan.causes] if _customers_left_out(plan) else [*plan.causes, first]
-    return [*ahead, *words.cautions(found), *rest]
+    return [*ahead, *words.cautions(assessment), *rest]
 
 
 def _customers_left_out(plan: Plan) -> int:
@@ -45,16 +45,19 @@ def _customers_left_out(plan: Plan) -> int:
     return plan.after.customers_outside if plan.within_limits and not plan.terms.full else 0
 
 
-def _findings(plan: Plan, found: Assessment) -> list[str]:
+def _findings(plan: Plan, assessment: Assessment) -> list[str]:
     counts = Counter(map(work_of, plan.bill))
     what = listed(plural(count, noun) for noun, count in counts.items())
     full = plan.terms.full
     what += "" if full else f" of {figure(sum(item.kva for item in plan.bill))} kVA in all"
     what += f", for {money(plan.cost)}" + ("" if plan.price_file else " at placeholder prices")
-    where, band = f"{words.subject(found)}, {words.period(found)},", words.band_text(found)
-    at_every = " at every step" if len(found.hours) > 1 else ""
-    before, after = (words.voltage_lines(found, s) for s in (plan.before, plan.after))
-    margin = list(remarks.margin_lines(plan, float(found.base.results.durations_h.sum())))
+    where, band = (
+        f"{words.subject(assessment)}, {words.period(assessment)},",
+        words.band_text(assessment),
+    )
+    at_every = " at every step" if len(assessment.hours) > 1 else ""
+    before, after = (words.voltage_lines(assessment, s) for s in (plan.before, plan.after))
+    margin = list(remarks.margin_lines(plan, float(assessment.base.results.durations_h.sum())))
     if left_out := _customers_left_out(plan):
         text = (
             f"This plan leaves {plural(left_out, 'customer')} outside the band across their own "
@@ -66,7 +69,7 @@ def _findings(plan: Plan, found: Assessment) -> list[str]:
         lines: list[str] = [alert("failure", text)]
     elif plan.within_limits and not plan.bill:
         lines = [f"Install nothing: {where} is within the band of {band}{at_every} already."]
-        lines += [" ".join(before), *words.loading_lines(found, "base")]
+        lines += [" ".join(before), *words.loading_lines(assessment, "base")]
         return [
             *lines,
             *remarks.reservations(plan),
@@ -81,8 +84,8 @@ def _findings(plan: Plan, found: Assessment) -> list[str]:
         lines[0] += "." if at_every else ""
     else:
         most = plan.terms.max_cost
-        on_offer = "on offer" if most is None else f"for {money(most)}"
-        best = f"Nothing {on_offer} brings it closer by enough to be worth buying, of those tried."
+        available = "available" if most is None else f"for {money(most)}"
+        best = f"Nothing {available} brings it closer by enough to be worth buying, of those tried."
         best = f"The closest that is worth its price is {what}." if plan.bill else best
         aim = "all of its limits." if full else f"the band of {band}"
         lines = [alert("failure", f"No design was found that brings {where} within {aim} {best}")]
@@ -93,16 +96,16 @@ def _findings(plan: Plan, found: Assessment) -> list[str]:
     lines += [reason for reason in plan.reasons if reason not in plan.causes]
     if plan.after.voltages_outside and not plan.after.customers_outside:
         lines.append("No customer is at those voltages. --monitor loads counts only customers'.")
-    lines += words.shift_lines(found)[-1:] if found.pushed_out else []
+    lines += words.shift_lines(assessment)[-1:] if assessment.pushed_out else []
     if full:
-        lines += [*words.loading_lines(found, "design")[:1], *remarks.reservations(plan)]
+        lines += [*words.loading_lines(assessment, "design")[:1], *remarks.reservations(plan)]
     elif plan.after.elements_over:
         lines += [
-            "Overloads remain, and a plan does not mend them without --full: "
-            + " ".join(words.loading_lines(found, "design"))
+            "Overloads remain, and a plan does not resolve them without --full: "
+            + " ".join(words.loading_lines(assessment, "design"))
         ]
     elif plan.after.peak_loading_percent > 100:
-        lines += words.loading_lines(found, "design")
+        lines += words.loading_lines(assessment, "design")
     if plan.binding and plan.within_limits:
         lines.append(f"The loading limit binds at {some(plan.binding, 3)}.")
     springs = remarks.what_springs_save if full else remarks.springs_or_not
@@ -112,11 +115,11 @@ def _findings(plan: Plan, found: Assessment) -> list[str]:
     return [*lines, _NEXT] if plan.within_limits else lines
 
 
-def small_print(plan: Plan, found: Assessment) -> list[str]:
+def small_print(plan: Plan, assessment: Assessment) -> list[str]:
     lines = []
     if plan.price_file is None:
         lines.append("The prices are placeholders, and not quotes. Give your own with --prices.")
-    lines += words.assumptions(found) + ([] if plan.terms.full else [NOT_CONSIDERED])
+    lines += words.assumptions(assessment) + ([] if plan.terms.full else [NOT_CONSIDERED])
     if any(one.stopped_early for one in plan.alternatives):
         lines.append(
             "A search that stopped early ran out of time or of its share of the work, so a better "
@@ -126,8 +129,8 @@ def small_print(plan: Plan, found: Assessment) -> list[str]:
         lines.append("Every cheaper design of these sizes was tried, and none meets the limits.")
     elif plan.gap is not None and plan.bill:
         lines.append(
-            f"The solver's gap is {100 * plan.gap:.2g}% on its last linear model and shortlist. "
-            "That is an estimate, and no proof that nothing is cheaper."
+            f"The MILP solver's gap is {100 * plan.gap:.2g}% on its last linear model and "
+            "shortlist. That is an estimate, and no proof that nothing is cheaper."
         )
     elif plan.bill and plan.terms.full:
         lines.append("This is the cheapest plan that was found, and no proof that none is cheaper.")

@@ -57,6 +57,15 @@ def hours_text(hours: float) -> str:
     return f"{hours_figure(hours)} hour{'' if hours == 1 else 's'}"
 
 
+def span(low: str, high: str) -> str:
+    """Of two figures that are formatted already."""
+    return low if low == high else f"from {low} to {high}"
+
+
+def change(before: str, after: str) -> str:
+    return f"stays at {before}" if before == after else f"goes from {before} to {after}"
+
+
 def listed(names: Iterable[str]) -> str:
     """Such as "a, b and c"."""
     *others, last = [*names] or [""]

@@ -42,7 +42,7 @@ def place_each(
     progress: Progress | None = None,
 ) -> dict[str, list[Device]]:
     """The best design of each kind, found on other random draws than the model's."""
-    offered = {kind: candidates_for(model, kind, settings, n) for kind in kinds}
+    available = {kind: candidates_for(model, kind, settings, n) for kind in kinds}
     if model.litres is None:
         blocks = _SEARCH_VALUES // (WIDTH * model.period.n_days * len(model.feeder.nodes))
         samples = WIDTH * int(np.clip(blocks, 1, _MOST_BLOCKS))
@@ -51,11 +51,11 @@ def place_each(
     stress = evaluator.voltage_stress
     # With one exchange. The kinds share one bar, since it is their sum that the user waits for.
     each = min(len(stress), n + _SPARE_SITES) + _RIVALS * n + n + _WEAKEST * _RIVALS
-    for number, (kind, tank_of) in enumerate(offered.items()):
+    for number, (kind, tank_of) in enumerate(available.items()):
 
         def tell(tried: int, before: int = number * each) -> None:
             if progress:
-                progress(before + min(tried, each), len(offered) * each)
+                progress(before + min(tried, each), len(available) * each)
 
         ranked = sorted(tank_of, key=lambda row: -stress[tank_of[row]])
         best = set(Placing(evaluator, ranked, n, tell).best())

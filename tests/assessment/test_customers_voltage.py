@@ -19,7 +19,7 @@ def base(master, **options):
 @pytest.mark.parametrize(
     ("case", "kv", "lowest_pu"), [("four-wire", 0.4, 0.91418), ("earthed-neutral", 0.22, 0.90588)]
 )
-def test_a_house_is_measured_and_mended_to_its_neutral(case, kv, lowest_pu):
+def test_a_house_is_measured_and_corrected_to_its_neutral(case, kv, lowest_pu):
     feeder = es_dss.load_feeder(CASES / f"{case}.dss")
     made = es_dss.plan(feeder, devices="capacitor", max_loading=1e4)
     assert made.before.lowest_pu == pytest.approx(lowest_pu, abs=1e-5)

@@ -69,9 +69,9 @@ def test_reads_the_files_and_not_our_feeder(ieee13):
         loading.check_base_case(wrong, solver_of(wrong).volts)
 
 
-def test_a_design_that_breaks_a_constraint_in_opendss_fails(ieee13):
+def test_a_design_that_violates_a_constraint_in_opendss_fails(ieee13):
     problem = es_dss.PlacementProblem(ieee13, 2, max_kvar=50)
-    with pytest.raises(es_dss.CrossCheckError, match="breaks the budget"):
+    with pytest.raises(es_dss.CrossCheckError, match="violates the budget"):
         description.check_design(
             problem.flows(SPRINGS), problem.settings.ncl_limit, problem.max_kvar
         )

@@ -132,7 +132,7 @@ def test_any_point_of_a_front_is_a_design_and_old_files_go(cli):
 
 def test_a_day(cli):
     outcome = cli("optimize", "lv-pv", "--springs", 3, "--scenarios", "daily")
-    assert "Springs help little against the over-voltage" in outcome.out
+    assert "Springs help little against the overvoltage" in outcome.out
     assert "shunt compensation" in outcome.out
     scenarios = table("results/scenarios.csv")
     assert (len(scenarios), scenarios["weight"].sum()) == (12, pytest.approx(1))

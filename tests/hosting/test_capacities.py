@@ -204,8 +204,8 @@ def test_brackets_close_on_a_jump():
     found = bracket(
         lambda rows, kw: (np.where(kw > 7, 50, kw / 100), rows), np.ones(2), np.array([1e3, 5]), 1e3
     )
-    assert 7 / 1.007 <= found.safe_kw[0] <= 7 < found.broken_kw[0]
-    assert (found.safe_kw[1], found.broken_kw[1]) == (5, np.inf)
+    assert 7 / 1.007 <= found.safe_kw[0] <= 7 < found.violating_kw[0]
+    assert (found.safe_kw[1], found.violating_kw[1]) == (5, np.inf)
 
 
 def test_the_controls_are_held_where_they_settle_with_the_design(write):
@@ -250,7 +250,7 @@ def test_opendss_refuses_a_wrong_capacity(street, factor):
     room = es_dss.hosting_capacity(street)
     found = room.by_state["base"]
     found._safe_kw *= factor
-    found.broken_kw *= factor
+    found.violating_kw *= factor
     with pytest.raises(es_dss.CrossCheckError, match="OpenDSS finds the feeder"):
         check.check_capacities(found, room.tried, 1)
 

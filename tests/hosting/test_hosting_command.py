@@ -1,5 +1,6 @@
 """The hosting command: its files, its words and its refusals."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -25,8 +26,8 @@ def test_the_files_and_the_words(cli, write):
     for words in (
         f"from {base[:-1].min():.3g} to {base[:-1].max():.3g} kW of new PV",
         f"Every one of 18 loads can add {base['everyone']:.3g} kW",
-        f"gains room at {gained} places",
-        "What is outside already limits",
+        f"raises the hosting capacity at {gained} places",
+        "Existing violations limit",
         "es-dss plan",
         "All 24 steps were solved exactly",
         "Protection, harmonics and flicker are not considered",
@@ -131,5 +132,11 @@ def test_the_steps_meet_the_points_of_the_shape(period, write):
 
 def test_an_overload_is_blamed_only_for_the_places_that_it_limits(cli, other_feeder):
     said = cli("hosting", other_feeder("official/IEEETestCases/123Bus/IEEE123Master.dss")).out
-    assert "with 5 overloads. What is outside already limits 1 of 131 places: loading at 1." in said
+    assert "with 5 overloads. Existing violations limit 1 of 131 places: overload at 1." in said
     assert "es-dss plan" not in said  # those lines have no rating, so it would order nothing
+
+
+def test_one_figure_is_no_range(cli):
+    said = cli("hosting", "ieee13", "--kind", "load").out
+    assert re.search(r"At 0.48 kV, 1 place: [\d.]+ kW\.\n", said)
+    assert not re.search(r"from (\S+) to \1 ", said)

@@ -8,7 +8,7 @@ import pytest
 import es_dss
 from es_dss.planning import options
 from es_dss.planning.linearised_limits import Stance
-from es_dss.planning.proposal import Offer, Proposal
+from es_dss.planning.proposal import Measure, Proposal
 from es_dss.planning.search import Search
 from es_dss.remedies.registry import REMEDIES, kind_of
 
@@ -58,7 +58,7 @@ def search(write, monkeypatch):
 def check(search, model, x, share, unbalance=0.25):
     """The change in every limit's level, within a share of its criterion's largest."""
     limits, about = search.goal.limits, model.columns.flows
-    after = search.examine(model.columns.proposal(x))
+    after = search.evaluate(model.columns.proposal(x))
     levels, _, rating = model.predict(x)
     predicted, exact = levels / rating - about.row_levels, after.row_levels - about.row_levels
     assert np.abs(exact).max() > 0.2
@@ -86,10 +86,10 @@ def check(search, model, x, share, unbalance=0.25):
 def test_a_change_and_its_undoing(search, kind, site, share):
     linearise = partial(search.linearise, stance=Stance(0.0))
     model = linearise(search.leader)
-    offers = [offer for offer in model.columns.offers if offer.unit == (kind, site)]
-    for offer in (offers[len(offers) // 2 - 1], offers[len(offers) // 2]):
-        check(search, model, 1.0 * model.columns.of(offer), share)
-    changed = linearise(search.examine(Proposal([offer])))
+    measures = [measure for measure in model.columns.measures if measure.unit == (kind, site)]
+    for measure in (measures[len(measures) // 2 - 1], measures[len(measures) // 2]):
+        check(search, model, 1.0 * model.columns.of(measure), share)
+    changed = linearise(search.evaluate(Proposal([measure])))
     check(search, changed, 0 * changed.columns.as_now, share)
 
 
@@ -103,13 +103,13 @@ def test_a_change_and_its_undoing(search, kind, site, share):
 )
 def test_a_new_control_and_its_undoing(search, monkeypatch, row, share):
     """Between a bank's thresholds its history decides, so these are far from its voltage."""
-    offer = Offer((kind_of(row).name, row.site), (row,), (1.0,))
-    monkeypatch.setattr(search.shared.offers, "around", lambda *_: [offer])
+    measure = Measure((kind_of(row).name, row.site), (row,), (1.0,))
+    monkeypatch.setattr(search.shared.measures, "around", lambda *_: [measure])
     # A regulator's phases may rest two taps apart, and each is two units of unbalance.
     unbalance = 4 if isinstance(row, es_dss.Regulator) else 0.25
     model = search.linearise(search.leader, Stance(0.0))
-    check(search, model, 1.0 * model.columns.of(offer), share, unbalance)
-    changed = search.linearise(search.examine(Proposal([offer])), Stance(0.0))
+    check(search, model, 1.0 * model.columns.of(measure), share, unbalance)
+    changed = search.linearise(search.evaluate(Proposal([measure])), Stance(0.0))
     check(search, changed, 0 * changed.columns.as_now, share, unbalance)
 
 

@@ -117,7 +117,7 @@ def test_cheap_springs_shed_an_overload_as_resistors(write):
 
 
 @pytest.mark.long
-def test_what_cannot_be_mended_is_named_and_the_rest_is_mended(write):
+def test_what_cannot_be_resolved_is_named_and_the_rest_is_resolved(write):
     feeder = es_dss.load_feeder(write(tiny([(1, 10), (2, 10), (3, 10)], 0.96, amps=15)))
     made = es_dss.plan(feeder, full=True)
     assert not made.within_limits

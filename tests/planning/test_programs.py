@@ -14,7 +14,7 @@ from es_dss.planning.programs import Relaxation, Selection
 
 
 class Rows:
-    """Limits that are linear already. Like the real ones, a row is cut only once it is broken."""
+    """Limits that are linear already. Like the real ones, a row is cut only once it is violated."""
 
     tolerated = n_tolerable = 0
     is_cautious = False
@@ -33,9 +33,9 @@ class Rows:
             rivals=np.array(groups or range(n)),
             budget=budget,
             use=np.ones(n),
-            most_novelty=0,
+            hamming_radius=0,
             by_item=lambda kva: kva,
-            **dict.fromkeys(["least", "novelty", "as_now"], np.zeros(n)),
+            **dict.fromkeys(["least", "hamming", "as_now"], np.zeros(n)),
             **dict.fromkeys(["rated_by_duty", "is_change", "is_upgrade"], np.zeros(n, bool)),
         )
         columns.cost = partial(Columns.cost, columns)
@@ -46,10 +46,10 @@ class Rows:
     def cut(self, kva):
         short = self.slack(kva)
         short[self.run] = 0
-        if broken := short.max() > 1e-7:
+        if violated := short.max() > 1e-7:
             self.run = np.append(self.run, np.argmax(short))
         self.matrix, self.bound = self._matrix[self.run], self._bound[self.run]
-        return broken
+        return violated
 
     def slack(self, kva):
         return (self._bound - self._matrix @ kva).clip(0)

@@ -7,13 +7,13 @@ from small_feeders import SMALL
 
 import es_dss
 from es_dss.planning import options
-from es_dss.planning.goal import Goal, Standing
+from es_dss.planning.goal import Evaluation, Goal
 
 
 def check_ranking(full, figures):
     """Two limits, each with its aim at 0 and its floor at 5."""
     goal = Goal(None, np.zeros((1, 2)), np.full((1, 2), 5), np.ones((1, 2), bool), full)
-    ranked = [Standing(cost, np.array([own]), sum(own), 0, False) for cost, *own in figures]
+    ranked = [Evaluation(cost, np.array([own]), sum(own), 0, False) for cost, *own in figures]
     for k, one in enumerate(ranked):
         assert [goal.is_better(one, other) for other in ranked] == [
             j > k for j in range(len(ranked))
@@ -51,7 +51,7 @@ def test_verbose_shows_each_round(verbose, cli):
 def test_more_buses_do_not_make_easing_worth_more():
     def worth_of_halving(n):
         goal = Goal(None, np.zeros((1, n)), np.full((1, n), 8), np.ones((1, n), bool), True)
-        before, after = (Standing(0, np.full((1, n), x), x * n, 0, False) for x in (8, 4))
+        before, after = (Evaluation(0, np.full((1, n), x), x * n, 0, False) for x in (8, 4))
         eased = goal.settling_for(after, before, price=150)
         return eased.outlay(before) - eased.outlay(after)
 

@@ -111,7 +111,7 @@ def test_a_day_of_yearly_shapes_points_to_the_year(write, cli):
     assert said not in cli("assess", write(text), "--scenarios=daily").out
 
 
-def test_assess_flags_a_starved_tolerant_load(write, cli):
+def test_assess_flags_a_starved_non_critical_load(write, cli):
     design = write("site,nclp,ves\nnorth6.2,0.7,0.6\n", "d.csv")
     command = "assess", "lv-pv", "--design", design, "--mode", "capacitive"
     assert "falls below 0.9 of its voltage at north6.2" in cli(*command).out

@@ -1,4 +1,4 @@
-"""Reads a table of meter readings for a feeder, and says what had to be mended."""
+"""Reads a table of meter readings for a feeder, and says what had to be repaired."""
 
 import hashlib
 import warnings

@@ -53,7 +53,7 @@ class Solves:
         self.skipped_a_run = True
         if not engine.dss.Basic.NumCircuits():
             return
-        movable = [] if self.mode in _UNCONTROLLED else controls.with_memory(engine)
+        movable = [] if self.mode in _UNCONTROLLED else controls.with_state(engine)
         movable += [*engine.each("fault"), *([_LEAVES[self.mode]] if self.mode in _LEAVES else [])]
         if movable:
             engine.warn(

@@ -117,7 +117,7 @@ class Exchange:
         copies = _FILLERS if self._judge.problem.max_kvar is not None else 1
         runs = [run for run in [[], *runs] for _ in range(copies)]
         many = best[np.zeros(len(runs), dtype=int)]
-        at_limit = many.ves > np.clip(many.ves_room, least, most) - 2e-3
+        at_limit = many.ves > np.clip(many.ves_headroom, least, most) - 2e-3
         filler = random.integers(len(many.site), size=len(runs))
         for k, run in enumerate(runs):
             for part, changed in zip(many.designs, changes, strict=True):

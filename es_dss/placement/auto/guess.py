@@ -57,13 +57,13 @@ def screen(judge: Judge, work_limit: float) -> Responses:
     if len(sites) > _SAMPLE:
         alone(sites[:: len(sites) // _SAMPLE][:_SAMPLE], nclp_high, natural)
         sites = _shortlist(judge, int(work_limit / (6 * judge.work / judge.evaluations)))
-    room = np.clip(alone(sites, nclp_high, natural).ves_room[0], ves_low, ves_high)
+    headroom = np.clip(alone(sites, nclp_high, natural).ves_headroom[0], ves_low, ves_high)
     sizes = [
         alone(sites, nclp_low, ves_low),
         alone(sites, nclp_high, ves_low),
-        alone(sites, nclp_high, (ves_low + room) / 2),
-        alone(sites, nclp_high, room),
-        alone(sites, nclp_low, room),
+        alone(sites, nclp_high, (ves_low + headroom) / 2),
+        alone(sites, nclp_high, headroom),
+        alone(sites, nclp_low, headroom),
     ]
     return Responses(
         sites=sites,

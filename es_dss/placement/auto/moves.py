@@ -25,7 +25,7 @@ def neighbours(
 ) -> tuple[Designs, Intent]:
     """One neighbour of each parent."""
     site, nclp, ves = (part.copy() for part in parents.designs)
-    at_limit = ves > np.minimum(parents.ves_room, settings.ves_bounds[1]) - 2e-3
+    at_limit = ves > np.minimum(parents.ves_headroom, settings.ves_bounds[1]) - 2e-3
     m, n = site.shape
     # The spring that fills the parent's budget may hand that job to the one that moves.
     hands_over = np.less(random.random(n), 0.4)

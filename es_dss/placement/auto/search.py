@@ -146,10 +146,10 @@ class AutoSearch(ArrayAlgorithm):
         self._polish(self._elite[fresh[:_POLISHED_PER_GENERATION]])
 
     def _shrink(self, trials: Trials) -> None:
-        """Good designs that break another constraint often meet it when they are smaller."""
+        """Good designs that violate another constraint often meet it when they are smaller."""
         order = np.argsort(self._merit(trials), kind="stable")
-        if len(broken := order[trials.further_excess[order] > 0][: _ELITE // 4]):
-            parents = trials[broken.repeat(6)]
+        if len(violated := order[trials.further_excess[order] > 0][: _ELITE // 4]):
+            parents = trials[violated.repeat(6)]
             self._remember(
                 self._judge(moves.shrunk(parents, self.problem.settings, self.random_state))
             )
@@ -192,7 +192,7 @@ class AutoSearch(ArrayAlgorithm):
     def _kinds(self, trials: Trials) -> np.ndarray:
         """Designs of one kind have the same sites, and the same sizes at their bounds."""
         settings = self.problem.settings
-        most_ves = np.minimum(trials.ves_room, settings.ves_bounds[1])
+        most_ves = np.minimum(trials.ves_headroom, settings.ves_bounds[1])
         key = trials.site
         for size, least, most in (
             (trials.nclp, *settings.nclp_bounds),

@@ -26,9 +26,9 @@ class Trials:
     ves: np.ndarray
     objective: np.ndarray
     guide: np.ndarray
-    violations: np.ndarray  # of the NCL limits and the budget, which `Judge.fit` can mend
+    violations: np.ndarray  # of the NCL limits and the budget, which `Judge.fit` can resolve
     further: np.ndarray  # of the other constraints
-    ves_room: np.ndarray  # the most that the NCL limit allows
+    ves_headroom: np.ndarray  # the most that the NCL limit allows
     kvar: np.ndarray  # these three in the state that uses the most kvar
     v_pu: np.ndarray
     delivered: np.ndarray
@@ -122,13 +122,15 @@ class Judge:
             floor2 = ((self.problem.settings.ncl_limit + MARGIN) * e.ncl_pu / e.ncl_ratios) ** 2
             # A state in which the angle limit or the droop holds the spring back sets no limit.
             held = (np.abs(e.ves) < designs.ves - 1e-9) & (e.ncl_pu**2 > floor2)
-            room2 = np.where(held, np.inf, e.v_pu**2 - floor2).min(axis=0)
+            headroom2 = np.where(held, np.inf, e.v_pu**2 - floor2).min(axis=0)
             fullest = e.kvar.sum(axis=1).argmax(axis=0)[None, None]
             kvar, v_pu, ves = (
                 np.take_along_axis(a, fullest, 0)[0] for a in (e.kvar, e.v_pu, e.ves)
             )
-            room = np.where(
-                np.isinf(room2) | (designs.site < 0), designs.ves, np.sqrt(np.maximum(room2, 0))
+            headroom = np.where(
+                np.isinf(headroom2) | (designs.site < 0),
+                designs.ves,
+                np.sqrt(np.maximum(headroom2, 0)),
             )
         violations = self.problem.violations(e)
         n_own = len(violations) - len(e.further)
@@ -138,15 +140,15 @@ class Judge:
             np.where(e.converged, e.guides[self._objective], np.inf),
             violations[:n_own],
             violations[n_own:],
-            *(np.where(e.converged, a, 0.5) for a in (room, kvar, v_pu, np.abs(ves))),
+            *(np.where(e.converged, a, 0.5) for a in (headroom, kvar, v_pu, np.abs(ves))),
         )
 
     def fit(self, trials: Trials, intent: Intent) -> Designs:
         """One step toward the constraints, taking the sites' voltages as they are."""
         settings, budget = self.problem.settings, self.problem.max_kvar
         least, most = settings.ves_bounds
-        room = np.clip(trials.ves_room, least, most)
-        ves = np.where(intent.at_limit, room, np.minimum(trials.ves, room))
+        headroom = np.clip(trials.ves_headroom, least, most)
+        ves = np.where(intent.at_limit, headroom, np.minimum(trials.ves, headroom))
         if budget is None:
             return Designs(trials.site, trials.nclp, ves)
 
@@ -161,7 +163,7 @@ class Judge:
         def by_ves(kvar: np.ndarray, nclp: np.ndarray) -> np.ndarray:
             wanted = np.clip(kvar / (size * nclp), 0, v2 / 2)
             return np.clip(
-                np.sqrt(v2 / 2 - np.sqrt(np.maximum(v2**2 / 4 - wanted**2, 0))), least, room
+                np.sqrt(v2 / 2 - np.sqrt(np.maximum(v2**2 / 4 - wanted**2, 0))), least, headroom
             )
 
         def by_nclp(kvar: np.ndarray, ves: np.ndarray) -> np.ndarray:

@@ -206,7 +206,7 @@ def _iterate(
         if iteration:
             _read_network(factors, m, n_sites if limited else 0, room)
         _drive(m, mode, rules, limited, slots)
-        # A small device hardly moves a voltage, so its own setting has to come to rest too.
+        # A small device hardly moves a voltage, so its own setting has to settle too.
         moved, share = spread(0.0), spread(1.0)
         if under_control and len(pairs):
             moved = droop.control_together(controlled, slots, pairs, rules, damping)

@@ -129,7 +129,7 @@ class Trial(NamedTuple):
     """New constant power at one place for each candidate, and the limits that it is judged by.
 
     The first `n_voltages` gauges are voltages, whose `limits` are their size without it, and one
-    over their room upward and downward. The others are currents: their phasor without it, and
+    over their headroom upward and downward. The others are currents: their phasor without it, and
     their limit² less their size².
     """
 
@@ -141,4 +141,6 @@ class Trial(NamedTuple):
     gauges: Gauges
     n_voltages: int
     limits: np.ndarray  # [gauge, 3]
-    used: np.ndarray  # [2, candidate]: the largest share of any room; twice that gauge, +1 if down
+    used: (
+        np.ndarray
+    )  # [2, candidate]: the largest share of any headroom; twice that gauge, +1 if down

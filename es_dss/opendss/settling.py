@@ -1,4 +1,4 @@
-"""Where the controls come to rest with a design in, from each of several starts."""
+"""Where the controls settle with a design in, from each of several starts."""
 
 from collections.abc import Callable, Sequence
 
@@ -10,12 +10,12 @@ from es_dss.opendss import conditions, controls
 from es_dss.opendss.engine import Engine, as_complex
 from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.powers import PowerReader
-from es_dss.opendss.records import FeederTopology, Rest, Start
+from es_dss.opendss.records import ControlState, FeederTopology, Start
 from es_dss.opendss.responding import Responder
 from es_dss.opendss.solving import settle
 from es_dss.remedies.layout import DeviceModels
 
-# A regulator rests anywhere in its dead band. So many taps take it out of that on either side.
+# A regulator settles anywhere in its dead band. So many taps take it out of that on either side.
 _PUSH_TAPS = 4
 
 
@@ -27,27 +27,27 @@ def rest_states(
     models: DeviceModels,
     regulators: Sequence[tuple[str, Regulator]],
     patience: int,
-) -> list[list[Rest]]:
-    """For each start: where the controls rest, and then where they do after each push.
+) -> list[list[ControlState]]:
+    """For each start: where the controls settle, and then where they do after each push.
 
     `regulators` are those to push, with their transformers' bare names. Controls that still move
     after `patience` rounds count as hunting.
     """
-    found, responder, as_saved = list[list[Rest]](), None, False
-    for step, condition, after_saved in starts:
+    found, responder, is_base_case = list[list[ControlState]](), None, False
+    for step, condition, after_base_case in starts:
         if isinstance(condition, Scaled):
-            if after_saved and as_saved:
+            if after_base_case and is_base_case:
                 _put(engine, found[-1][0].key)
             else:
                 conditions.snapshot(
-                    engine, files, AS_SAVED if after_saved else condition, frozen=False
+                    engine, files, AS_SAVED if after_base_case else condition, frozen=False
                 )
                 responder = _responder(engine, topology, models)
             assert responder
-            if after_saved:
+            if after_base_case:
                 responder.settle(0, patience)
                 conditions.scale(engine, condition)
-            as_saved = condition == AS_SAVED
+            is_base_case = condition == AS_SAVED
         else:
             if responder is None:
                 put_readings = _start(engine, files, condition)
@@ -96,8 +96,8 @@ def _rests(
     step: int,
     regulators: Sequence[tuple[str, Regulator]],
     patience: int,
-) -> list[Rest]:
-    def rest(taps: int) -> Rest:
+) -> list[ControlState]:
+    def control_state(taps: int) -> ControlState:
         unit = engine.dss.Transformers
         for (name, terminal), each in {(n, r.tapped_terminal): r for n, r in regulators}.items():
             if taps and each.moves:
@@ -108,17 +108,21 @@ def _rests(
         responder.settle(step, patience)
         return _read(engine)
 
-    rests = [rest(0)]
+    control_states = [control_state(0)]
     for taps in (_PUSH_TAPS, -_PUSH_TAPS) if regulators else ():
         # Controls that hunt take long, and where they are stopped says little.
-        rests += [] if rests[-1].hunted else [rest(taps)]
-    if len(rests) > 1 and not rests[-1].hunted and rests[1].key != rests[0].key:
-        _put(engine, rests[0].key)
-        rests.append(rest(-_PUSH_TAPS))
-    return rests
+        control_states += [] if control_states[-1].hunted else [control_state(taps)]
+    if (
+        len(control_states) > 1
+        and not control_states[-1].hunted
+        and control_states[1].key != control_states[0].key
+    ):
+        _put(engine, control_states[0].key)
+        control_states.append(control_state(-_PUSH_TAPS))
+    return control_states
 
 
-def _read(engine: Engine) -> Rest:
+def _read(engine: Engine) -> ControlState:
     settings, siemens = controls.network_settings(engine), {}
     for name in dict.fromkeys(map(controls.element_of, settings)):
         engine.dss.Circuit.SetActiveElement(name)
@@ -126,4 +130,6 @@ def _read(engine: Engine) -> Rest:
         siemens[name.lower()] = matrix.reshape(2 * [round(len(matrix) ** 0.5)]).T.ravel()
     kva = np.array([complex(*read()) for _, read in controls.machine_meters(engine)])
     rounds = engine.dss.Solution.ControlIterations()
-    return Rest(tuple(settings.values()), siemens, kva, engine.voltages(), engine.hunted, rounds)
+    return ControlState(
+        tuple(settings.values()), siemens, kva, engine.voltages(), engine.hunted, rounds
+    )

@@ -1,4 +1,4 @@
-"""Some steps of a changed feeder as snapshots, with the controls at each of their rests."""
+"""Some steps of a changed feeder as snapshots, in each state that the controls settle in."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,15 +18,15 @@ from es_dss.reading.topology import topology
 from es_dss.remedies.layout import Layout
 
 
-class Rests(NamedTuple):
-    """`series` has each step's first rest, and `states` all that OpenDSS found, by step."""
+class ControlStates(NamedTuple):
+    """`series` has each step's first control state, and `states` all of them, by step."""
 
     series: Series
     states: list[list[State]]
     rounds: Sequence[int] = ()  # that the controls took to each
 
 
-def at_rest(
+def settle_controls(
     saved: Feeder,
     feeder: Feeder,
     steps: Series,
@@ -35,7 +35,7 @@ def at_rest(
     operation: Operation,
     pushing: bool,
     patience: int,
-) -> Rests:
+) -> ControlStates:
     """`feeder` is the `saved` one with a design's changes, and `steps` are the saved one's."""
     network, number = feeder.state.network, {name: k for k, name in enumerate(feeder.nodes)}
     source_nodes = np.array([number[saved.nodes[node]] for node in steps.source_nodes])
@@ -47,7 +47,9 @@ def at_rest(
     if not feeder.controls:
         series = series_of([replace(feeder, state=state) for state in given], [1.0] * len(given))
         # Nothing was solved, so nothing says where a load's model jumps.
-        return Rests(replace(series, regions=np.zeros((0, 0), np.uint8)), [[] for _ in given])
+        return ControlStates(
+            replace(series, regions=np.zeros((0, 0), np.uint8)), [[] for _ in given]
+        )
     models, pushed = device_models(feeder, steps, layout, operation), feeder.regulators * pushing
     regulators = [(network.names[each.element].split(".", 1)[1], each) for each in pushed]
     answers = client.call(
@@ -55,17 +57,21 @@ def at_rest(
     )
     networks: dict[tuple[str, ...], Network] = {}
     states: list[list[State]] = [[] for _ in given]
-    for (step, *_), rests in zip(starts, answers, strict=True):
-        for rest in rests:
-            if rest.key not in networks:
-                networks[rest.key] = _with(network, rest.siemens)
-            watts, vars_ = _with_outputs(feeder, given[step], rest.machine_kva)
-            state = replace(given[step], network=networks[rest.key], watts=watts, vars=vars_)
-            volts = rest.volts[: network.n_nodes]
-            states[step].append(replace(state, opendss_volts=volts, hunted=rest.hunted))
+    for (step, *_), control_states in zip(starts, answers, strict=True):
+        for control_state in control_states:
+            if control_state.key not in networks:
+                networks[control_state.key] = _with(network, control_state.siemens)
+            watts, vars_ = _with_outputs(feeder, given[step], control_state.machine_kva)
+            state = replace(
+                given[step], network=networks[control_state.key], watts=watts, vars=vars_
+            )
+            volts = control_state.volts[: network.n_nodes]
+            states[step].append(replace(state, opendss_volts=volts, hunted=control_state.hunted))
     firsts = [replace(feeder, state=own[0]) for own in states]
-    rounds = [rest.rounds for rests in answers for rest in rests]
-    return Rests(series_of(firsts, [1.0] * len(given)), states, rounds)
+    rounds = [
+        control_state.rounds for control_states in answers for control_state in control_states
+    ]
+    return ControlStates(series_of(firsts, [1.0] * len(given)), states, rounds)
 
 
 def _with(network: Network, matrices: dict[str, np.ndarray]) -> Network:

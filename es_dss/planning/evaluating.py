@@ -17,12 +17,12 @@ from es_dss.planning.candidates import Candidates
 from es_dss.planning.cases import LIGHT_LOAD, Cases, Swept, extreme_steps
 from es_dss.planning.criteria import Limits
 from es_dss.planning.flows import Flows, Setting
-from es_dss.planning.goal import Goal, Standing
+from es_dss.planning.goal import Evaluation, Goal
 from es_dss.planning.proposal import Proposal
 from es_dss.planning.quantities import state_of
 from es_dss.planning.record import PlanSettings
 from es_dss.reading.changes import changed_feeder
-from es_dss.reading.rests import at_rest
+from es_dss.reading.control_states import settle_controls
 from es_dss.reading.scenarios import snapshot_feeders
 from es_dss.remedies.layout import lay_out
 
@@ -37,10 +37,10 @@ class Verified(NamedTuple):
 
     flows: Flows  # in cases that include the run's worst steps
     run: TimeSeriesRun
-    standing: Standing
+    evaluation: Evaluation
 
 
-class Examiner:
+class Evaluator:
     """Judges designs on one feeder, against the bounds that its `unchanged` state sets.
 
     `unsolved` names the cases that a snapshot's plan should not harm, but that have no solution.
@@ -72,9 +72,9 @@ class Examiner:
         # The bounds follow from the unchanged levels, so those are found without any.
         endless = np.full((cases.groups.max() + 1, len(limits.names)), np.inf)
         self.goal = Goal(limits, endless, endless, endless < 0, terms.full)
-        if not (first := self.examine(NOTHING, cases, operation)):
+        if not (first := self.evaluate(NOTHING, cases, operation)):
             raise ConvergenceError("The feeder has no solution with its regulators four taps away.")
-        usual = max(first.setting.rests.rounds, default=0)
+        usual = max(first.setting.control_states.rounds, default=0)
         self._patience = max(_PATIENCE // len(study.feeder.nodes), 2 * usual, 100)
         levels, swept = first.levels.copy(), self._sweep(study.base, cases)
         # Without pushes the run says all, and the bounds are then exactly an assessment's.
@@ -82,8 +82,10 @@ class Examiner:
         aim, floor = limits.bounds(levels, stated)
         self.goal = Goal(limits, aim, floor, aim < floor, terms.full)
         unchanged = self.verify(Flows(replace(first.setting, goal=self.goal), {}))
-        if terms.full and unchanged and (unchanged.standing.levels > levels + 1e-6).any():
-            aim, floor = limits.bounds(unchanged.standing.levels, stated)  # new cases' rests
+        if terms.full and unchanged and (unchanged.evaluation.levels > levels + 1e-6).any():
+            aim, floor = limits.bounds(
+                unchanged.evaluation.levels, stated
+            )  # new cases' control states
             self.goal = Goal(limits, aim, floor, aim < floor, terms.full)
             unchanged = self._judged(
                 Flows(replace(unchanged.flows.setting, goal=self.goal), {}), study.base
@@ -100,7 +102,7 @@ class Examiner:
         dark = [("with no generation", replace(now, generation=0))] if generates else []
         return [*dark, ("at light load", replace(now, load=LIGHT_LOAD * now.load))]
 
-    def examine(
+    def evaluate(
         self, proposal: Proposal, cases: Cases, operation: Operation, load: float = 1.0
     ) -> Flows | None:
         """None if it has no solution. A spring whose load has moved away is dropped.
@@ -115,12 +117,22 @@ class Examiner:
             layout = lay_out(feeder, candidates.devices(choice))
             growth = replace(feeder.growth, load=load * feeder.growth.load)
             grown, starts = replace(feeder, growth=growth), cases.starts(not proposal)
-            rests = at_rest(
+            control_states = settle_controls(
                 saved, grown, cases.series, starts, layout, operation, cases.full, self._patience
             )
-            bare = functools.partial(self._bare, Proposal(proposal.offers), cases, operation, load)
+            bare = functools.partial(
+                self._bare, Proposal(proposal.measures), cases, operation, load
+            )
             setting = Setting(
-                feeder, proposal.offers, candidates, meter, self.goal, cases, rests, operation, bare
+                feeder,
+                proposal.measures,
+                candidates,
+                meter,
+                self.goal,
+                cases,
+                control_states,
+                operation,
+                bare,
             )
             return Flows(setting, choice)
         return None
@@ -128,7 +140,7 @@ class Examiner:
     def _bare_site_pu(
         self, changes: Proposal, cases: Cases, operation: Operation, load: float
     ) -> np.ndarray:
-        if not (flows := self.examine(changes, cases, operation, load)):
+        if not (flows := self.evaluate(changes, cases, operation, load)):
             raise ConvergenceError("The changes have no solution without the devices.")
         sites = flows.setting.feeder.site_arrays
         return flows.across_pu(sites.nodes, sites.base_volts).T
@@ -157,7 +169,7 @@ class Examiner:
             not setting.feeder.controls or cases.starts(False) == old.starts(False)
         )
         seen = (
-            flows.among(cases) if same else self.examine(flows.proposal, cases, setting.operation)
+            flows.among(cases) if same else self.evaluate(flows.proposal, cases, setting.operation)
         )
         if not seen:
             return None
@@ -170,10 +182,10 @@ class Examiner:
             if goal.full and case.step is not None:
                 by_step[case.step] = max(by_step[case.step], violation)
         cost, faults = seen.cost_and_faults(duty.peak_kvar, duty.lowest_ncl_ratio.value)
-        hunts = run.hunted or (goal.full and seen.standing.hunts)
-        standing = Standing(cost, levels, float(by_step @ cases.hours_of_step), faults, hunts)
+        hunts = run.hunted or (goal.full and seen.evaluation.hunts)
+        evaluation = Evaluation(cost, levels, float(by_step @ cases.hours_of_step), faults, hunts)
         return Verified(
-            seen.among(replace(cases, unseen=unseen)) if unseen.any() else seen, run, standing
+            seen.among(replace(cases, unseen=unseen)) if unseen.any() else seen, run, evaluation
         )
 
     def _sweep(self, run: TimeSeriesRun, cases: Cases) -> Swept:

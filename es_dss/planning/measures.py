@@ -10,7 +10,7 @@ from es_dss.planning import quantities
 from es_dss.planning.criteria import unrated_lines
 from es_dss.planning.flows import Flows
 from es_dss.planning.goal import Goal
-from es_dss.planning.proposal import Offer
+from es_dss.planning.proposal import Measure
 from es_dss.reading.changes import equipment_of
 from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect
 from es_dss.remedies.price import Price
@@ -21,11 +21,11 @@ from es_dss.remedies.registry import REMEDIES, is_change
 _NEARLY_FULL, _MOST_FEEDING = 0.97, 150
 
 
-class Offers:
+class CandidateMeasures:
     """Settings are few and always the same. The others are made to the measure of a design.
 
     `barred` are the kinds whose controls were found to hunt on this feeder. A unit of a
-    violation that stays is worth the `easing_price`: that of the dearest kVA or metre on offer.
+    violation that stays is worth the `easing_price`: that of the dearest kVA or metre available.
     """
 
     def __init__(self, saved: Feeder, prices: Sequence[Price], goal: Goal) -> None:
@@ -33,18 +33,20 @@ class Offers:
         by_size = max((max(price.cost_per_kva, price.cost_per_m) for price in prices), default=0)
         self.easing_price = by_size or max((price.fixed_cost / 20 for price in prices), default=0)
         self._prices = [price for price in prices if is_change(price.device)]
-        self._effects: dict[tuple[Offer | None, Offer | None], list[Effect]] = {}
+        self._effects: dict[tuple[Measure | None, Measure | None], list[Effect]] = {}
 
-    def around(self, flows: Flows, kinds: Collection[str]) -> list[Offer]:
+    def around(self, flows: Flows, kinds: Collection[str]) -> list[Measure]:
         """Those of these kinds, for a design with these flows."""
         kinds = set(kinds) - self.barred
         prices = [price for price in self._prices if price.device in kinds]
         upgrades = [price for price in prices if REMEDIES[price.device].group != SETTINGS]
-        found = [offer for offer in self._settings if offer.unit[0] in kinds] if prices else []
+        found = (
+            [measure for measure in self._settings if measure.unit[0] in kinds] if prices else []
+        )
         return found + (self._priced(upgrades, self._needed(flows)) if upgrades else [])
 
-    def effects(self, present: Offer | None, wanted: Offer | None) -> list[Effect]:
-        """Of going from one offer of a unit to another."""
+    def effects(self, present: Measure | None, wanted: Measure | None) -> list[Effect]:
+        """Of going from one measure of a unit to another."""
         if present == wanted or not (either := present or wanted):
             return []
         if (present, wanted) not in self._effects:
@@ -56,11 +58,11 @@ class Offers:
         return self._effects[present, wanted]
 
     @cached_property
-    def _settings(self) -> list[Offer]:
+    def _settings(self) -> list[Measure]:
         return self._priced([p for p in self._prices if REMEDIES[p.device].group == SETTINGS], {})
 
-    def _priced(self, prices: Sequence[Price], needed: Mapping[str, float]) -> list[Offer]:
-        equipment, found = equipment_of(self._saved), dict[tuple[Change, ...], Offer]()
+    def _priced(self, prices: Sequence[Price], needed: Mapping[str, float]) -> list[Measure]:
+        equipment, found = equipment_of(self._saved), dict[tuple[Change, ...], Measure]()
         for price in prices:
             kind = REMEDIES[price.device]
             assert isinstance(kind, ChangeKind)
@@ -69,7 +71,9 @@ class Offers:
                 if price.phases in (None, phases) and price.suits(kv):
                     costs = tuple(kind.cost(equipment, row, price) for row in rows)
                     if rows not in found or sum(costs) < found[rows].cost:
-                        found[rows] = Offer((kind.name, kind.unit(equipment, rows[0])), rows, costs)
+                        found[rows] = Measure(
+                            (kind.name, kind.unit(equipment, rows[0])), rows, costs
+                        )
         return list(found.values())
 
     def _needed(self, flows: Flows) -> dict[str, float]:
