@@ -97,14 +97,18 @@ def optimize(
     counts = _counts(springs)
     draw = context.with_resource(drawing_process())
     loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
+    from es_dss.reading.scenarios import SIMULATIONS
     from es_dss.report import design_tables, terminal
     from es_dss.report.results import result_file_names, write_drawn
 
     several_objectives = len(",".join(objective or []).split(",")) > 1
-    conditions = read_scenarios(loaded, scenarios, steps, day)
-    with_clock = bool(conditions and conditions.clock)
-    names = result_file_names(scenarios, with_clock, several_objectives, len(counts) > 1)
+    names = result_file_names(
+        scenarios, scenarios in SIMULATIONS, several_objectives, len(counts) > 1
+    )
     keep_inputs(out, names, loaded, scenarios, sites, monitor)
+    conditions = read_scenarios(loaded, scenarios, steps, day)
+    if conditions and conditions.clock:  # a file shows only now whether it holds readings
+        keep_inputs(out, ["day.csv"], loaded, scenarios, sites, monitor)
     say(*(conditions.remarks if conditions else ()))
     with terminal.progress_bar("Searching") as progress:
         problem = es_dss.PlacementProblem(
