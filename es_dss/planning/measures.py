@@ -12,7 +12,7 @@ from es_dss.planning.flows import Flows
 from es_dss.planning.goal import Goal
 from es_dss.planning.proposal import Measure
 from es_dss.reading.changes import equipment_of
-from es_dss.remedies.change import SETTINGS, Change, ChangeKind, Effect
+from es_dss.remedies.change import NEW_DEVICES, SETTINGS, UPGRADES, Change, ChangeKind, Effect
 from es_dss.remedies.price import Price
 from es_dss.remedies.registry import REMEDIES, is_change
 
@@ -39,11 +39,13 @@ class CandidateMeasures:
         """Those of these kinds, for a design with these flows."""
         kinds = set(kinds) - self.barred
         prices = [price for price in self._prices if price.device in kinds]
-        upgrades = [price for price in prices if REMEDIES[price.device].group != SETTINGS]
-        found = (
-            [measure for measure in self._settings if measure.unit[0] in kinds] if prices else []
-        )
-        return found + (self._priced(upgrades, self._needed(flows)) if upgrades else [])
+        measures = [each for each in self._settings if each.unit[0] in kinds] if prices else []
+        for group in (UPGRADES, NEW_DEVICES):
+            if priced := [price for price in prices if REMEDIES[price.device].group == group]:
+                # A line with no rating is never upgraded, but can take a regulator or a capacitor.
+                left_out = unrated_lines(self._saved) if group == UPGRADES else []
+                measures += self._priced(priced, self._needed(flows, left_out))
+        return measures
 
     def effects(self, present: Measure | None, wanted: Measure | None) -> list[Effect]:
         """Of going from one measure of a unit to another."""
@@ -76,7 +78,7 @@ class CandidateMeasures:
                         )
         return list(found.values())
 
-    def _needed(self, flows: Flows) -> dict[str, float]:
+    def _needed(self, flows: Flows, left_out: Sequence[str]) -> dict[str, float]:
         """By element that is worth a look: the factor on its rating in the files that would do."""
         goal, own = self._goal, self._goal.limits.of(quantities.loadings)
         names, shares = np.array(goal.limits.names)[own], (flows.levels / goal.aim)[:, own]
@@ -86,9 +88,7 @@ class CandidateMeasures:
         )
         factors = shares.max(axis=0) * [new[name] / old[name] for name in names]
         worth = (factors > _NEARLY_FULL) | goal.to_resolve[own]
-        worth = (worth | np.isin(names, self._feeding)) & ~np.isin(
-            names, unrated_lines(self._saved)
-        )
+        worth = (worth | np.isin(names, self._feeding)) & ~np.isin(names, left_out)
         return dict(zip(np.char.lower(names[worth]).tolist(), factors[worth].tolist(), strict=True))
 
     @cached_property

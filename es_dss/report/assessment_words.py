@@ -37,6 +37,8 @@ def period(assessment: Assessment) -> str:
     scenarios, total = assessment.scenarios, float(assessment.base.results.durations_h.sum())
     if not scenarios:
         return "in its base case"
+    if scenarios.origin == "envelope":
+        return "in the envelope's three scenarios of an hour each"
     if not scenarios.clock:
         return f"in {plural(len(assessment.hours), 'scenario')}, whose weights count as hours"
     if scenarios.day:

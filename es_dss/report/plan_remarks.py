@@ -47,9 +47,10 @@ def taps_in_reserve(plan: Plan) -> list[tuple[str, int]]:
 
 def what_springs_save(plan: Plan) -> Iterator[str]:
     """Against the best design without them; and briefly, while their loads act as resistors."""
-    *_, rival, mix, briefly = plan.alternatives
     if not any(price.device == "spring" for price in plan.prices):
         return
+    rival = next(one for one in plan.alternatives if one.option == "no_springs")
+    mix, briefly = (one for one in plan.alternatives if one.option == "mix")
     if plan.spring_sites == 0:
         yield "No site could take a spring. See --include-delta, --sites and --min-kw."
     elif not any(item.device == "spring" for item in plan.bill):

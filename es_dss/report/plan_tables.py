@@ -79,7 +79,7 @@ def options_table(plan: Plan) -> Table:
             "Highest p.u.": per_unit(one.highest_pu),
             "Hours outside": hours_figure(one.hours_outside) if plan.scenarios else None,
         }
-        for one in plan.alternatives
+        for one in dict.fromkeys(plan.alternatives)  # without springs the two mixes are one
     )
     return table("Options", rows, "from doing nothing to the best mix", "options.csv")
 

@@ -117,3 +117,10 @@ def test_a_work_order_calls_a_regulator_a_regulator(cli, write):
         "Order 1 regulator upgrade"
         in cli("plan", write(text), "--full", "--devices=transformer").out
     )
+
+
+def test_a_line_with_no_rating_can_take_a_regulator(cli):
+    assert cli("plan", "ieee33", "--full", "--devices", "regulator").status == 0
+    plan = es_dss.load_plan("results")
+    assert plan.within_limits
+    assert [item.device for item in plan.bill] == ["regulator"]
