@@ -32,7 +32,7 @@ MEMBERS = {
     "HeaterState": "v_pu tank_c on last_k hour step_h step warming_up heaters",
     "HeaterPlacementProblem": "decode encode sites base_objective",
     "PlacementProblem": "decode encode sites base_objective with_springs",
-    "Study": "runs summary designs",
+    "Study": "runs summary designs comparisons",
     "Result": " ".join([*es_dss.Result.model_fields, "gain"]),
 }
 
@@ -117,6 +117,17 @@ def test_a_stored_full_plan_opens_whole_and_still_holds():
     found = es_dss.assess(es_dss.load_feeder("ieee13-paper"), folder / "design.csv")
     pd.testing.assert_frame_equal(found.steps, pd.read_csv(folder / "steps.csv"), atol=1e-7)
     assert plan.within_limits and found.violations.query("state == 'design'").empty
+
+
+@pytest.mark.parametrize("name", ["plan-switched-capacitors", "plan-new-regulator"])
+def test_a_stored_plan_with_new_controls_opens_whole_and_still_holds(name):
+    folder = STORED / name
+    plan = es_dss.load_plan(folder)
+    assert contains(plan.model_dump(mode="json"), json.loads((folder / "plan.json").read_text()))
+    assert es_dss.read_design(folder / "design.csv") == plan.devices
+    feeder = es_dss.load_feeder(plan.feeder)
+    steps = es_dss.assess(feeder, folder / "design.csv", scenarios=plan.scenarios).steps
+    pd.testing.assert_frame_equal(steps, pd.read_csv(folder / "steps.csv"), atol=1e-7)
 
 
 def test_a_stored_result_that_keeps_the_band_still_gives_its_objective(street):
