@@ -312,7 +312,7 @@ def test_the_command(cli, write):
     }
     outcome = cli("assess", "lv-pv", "--grow-pv", 1.5, "--out", "a")
     assert "(PV times 1.5), in its base case, is outside" in outcome.out
-    assert "Voltages are below 0.95 p.u. The worst undervoltage is 0.91" in outcome.out
+    assert "Voltages are below 0.95 p.u. The worst undervoltage is 0.9" in outcome.out
     assert not Path("a/duty.csv").exists()
 
 

@@ -160,6 +160,6 @@ def test_the_lists_of_files_are_whole_and_a_result_goes_back_to_its_folder(stree
     assert written("assess", "lv-pv", "--design", design) == set(assessment_file_names(True))
     assert written("plan", "lv-pv", "--devices", "statcom") == set(PLAN_FILES)
     options = "--springs", "1-2", "--scenarios", "daily"
-    assert written("optimize", "lv-pv", *options) == set(result_file_names("daily", False, True))
+    assert written("optimize", "lv-pv", *options) == set(result_file_names("daily", True, False, True))
     problem = es_dss.PlacementProblem(street, 2, scenarios="daily")
     assert es_dss.write_results(problem, es_dss.load_result("optimize"), "optimize")
