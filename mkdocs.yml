@@ -21,6 +21,7 @@ nav:
   - python.md
   - studies.md
   - reference.md
+  - glossary.md
   - validation.md
   - performance.md
   - architecture.md

@@ -26,8 +26,7 @@ def readme():
     yield f"{WORDS[len(plan.bill)].title()} STATCOMs"
     yield f"{sum(item.kva for item in plan.bill):.1f} kVA in all"
     assert not option(plan, "spring").within_limits
-    result = es_dss.load_result("springs")
-    yield f"take {result.gain / result.base_objective:.1%} off"
+    assert pd.read_csv("hosting/hosting.csv").set_index("place")["kw"]["north6"] < 1
 
 
 def worked_example():

@@ -88,7 +88,8 @@ def hosting_capacity(
     Returns
     -------
     Hosting
-        Its `places` has each capacity in kW, on the safe side and within 1%.
+        Its `places` has each capacity in kW, within 1%. It is not too high at any step that was
+        solved. In a long period the others are only screened, so it can be slightly too high.
 
     Raises
     ------
