@@ -20,9 +20,18 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--long"):
-        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("long")])
-        items[:] = [item for item in items if not item.get_closest_marker("long")]
+    if config.getoption("--long"):
+        return
+    kept, left_out, begun = [], [], set()
+    for item in items:
+        is_repeat = item.get_closest_marker("first_case") and item.function in begun
+        if is_repeat or item.get_closest_marker("long"):
+            left_out.append(item)
+        else:
+            kept.append(item)
+            begun.add(item.function)
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = kept
 
 
 @pytest.fixture(autouse=True)

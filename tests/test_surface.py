@@ -154,6 +154,7 @@ def test_stored_designs_still_give_their_objectives(ieee13):
     assert es_dss.read_design(STORED / "front" / "front.csv", 2) == front[1].springs
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("name", ["study", "study-daily", "study-file"])
 def test_a_stored_study_opens_and_resumes(name, tmp_path):
     folder = shutil.copytree(STORED / name, tmp_path / "study")

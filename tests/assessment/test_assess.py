@@ -123,6 +123,7 @@ def test_a_long_run_without_controls_is_not_stepped_by_opendss(write):
     assert found.steps["highest_pu"][:400].to_numpy() == pytest.approx(v_pu.max(axis=1), abs=1e-6)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("kind", ["regulator", "switched capacitor", "storage"])
 def test_the_controls_respond_as_in_opendss(kind, write):
     master = write(CORE + FEEDERS[kind] + BASES, "feeder/master.dss")
@@ -150,6 +151,7 @@ def test_the_controls_respond_to_devices_with_laws(kind, ncl_model, write):
     assert found.check.max_error_pu < 1e-6
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("ncl_model", ["article", "resistor", "thermostat"])
 def test_a_step_of_the_time_axis_is_that_steps_own_flow(ncl_model, street):
     scenarios = es_dss.load_scenarios(street, steps=24)

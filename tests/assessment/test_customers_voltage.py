@@ -49,6 +49,7 @@ def test_a_raised_neutral_leaves_the_base_alone():
     assert not any("base" in warning for warning in feeder.warnings)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("old", "new"),
     [

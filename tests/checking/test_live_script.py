@@ -61,7 +61,7 @@ def compare(feeder, design, scenarios=None, **how):
     assert abs(theirs - ours_pu(found)).max() < 1e-5
 
 
-@pytest.mark.long
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("spring_price", "model"), [(None, "thermostat"), (1, "thermostat"), (1, "resistor")]
 )
@@ -79,6 +79,7 @@ def test_a_plan_keeps_the_street_in_the_band_all_day(street, write, spring_price
     assert abs(spans - ours_pu(made.assessment)).max() < 1e-5
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("device", ["statcom", "capacitor"])
 def test_a_plan_holds_with_the_regulators_free(device):
     feeder = es_dss.load_feeder("ieee34")
@@ -93,6 +94,7 @@ def test_a_plan_holds_with_the_regulators_free(device):
     assert taps != [regulator.TapNumber() for regulator in dss.RegControls]
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("extra", "design"),
     [
@@ -108,6 +110,7 @@ def test_each_connection(write, extra, design):
     compare(es_dss.load_feeder(write(CORE + extra + SHAPES + BASES)), design, "daily")
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("period", [None, "daily", "yearly"])
 @pytest.mark.parametrize(
     "ending",

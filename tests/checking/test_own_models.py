@@ -31,6 +31,7 @@ def with_less_output(series):
     return replace(series, powers=replace(series.powers, scale=scale))
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("text", "mode"), [(PV, "daily"), (BATTERY, "daily"), (LONG + PV, "yearly")], ids=range(3)
 )

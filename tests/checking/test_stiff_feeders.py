@@ -18,6 +18,7 @@ SPRINGS = [Spring("mv.1", 0.7, 0.4), Spring("mv.2", 0.5, 0.2)]
 TINY = (CASES / "tiny-busbar.dss").read_text()
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("name", STIFF)
 @pytest.mark.parametrize("options", [(), ("--qt", 0.1)])
 def test_optimize_passes_its_check(name, options, cli):
@@ -51,6 +52,7 @@ def test_tiny_busbar(write):
     assert plain.error_pu(flow, plain.settled(sound)) < 1e-7
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("seed", range(12))
 def test_busbars_of_any_size_anywhere(seed, write):
     random = np.random.default_rng(seed)

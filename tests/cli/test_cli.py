@@ -149,6 +149,7 @@ def test_results_never_overwrite_the_scenario_file(cli, write):
     assert (outcome.status, path.read_text()[:4]) == (2, "name")
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [

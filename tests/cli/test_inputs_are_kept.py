@@ -31,6 +31,7 @@ def assert_refused(done, path, text):
     assert "would overwrite" in done.err
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("command", "name", "text"),
     [
@@ -123,6 +124,7 @@ WRITERS = {
 }
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("name", WRITERS)
 def test_each_function_that_writes_refuses_too(name, street, write):
     text, writer = WRITERS[name]
@@ -160,6 +162,8 @@ def test_the_lists_of_files_are_whole_and_a_result_goes_back_to_its_folder(stree
     assert written("assess", "lv-pv", "--design", design) == set(assessment_file_names(True))
     assert written("plan", "lv-pv", "--devices", "statcom") == set(PLAN_FILES)
     options = "--springs", "1-2", "--scenarios", "daily"
-    assert written("optimize", "lv-pv", *options) == set(result_file_names("daily", True, False, True))
+    assert written("optimize", "lv-pv", *options) == set(
+        result_file_names("daily", True, False, True)
+    )
     problem = es_dss.PlacementProblem(street, 2, scenarios="daily")
     assert es_dss.write_results(problem, es_dss.load_result("optimize"), "optimize")

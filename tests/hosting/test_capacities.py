@@ -63,6 +63,7 @@ def test_reference_values(other_feeder, name, kind, expected):
         assert found.limit[place].startswith(limit)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("kind", "south3", "north6"),
     [
@@ -79,7 +80,7 @@ def test_reference_values_through_a_day(street, kind, south3, north6):
     assert list(room.solved_steps.hour) == list(range(1, 25))
 
 
-@pytest.mark.long
+@pytest.mark.first_case
 @pytest.mark.parametrize("kind", SIGNS)
 @pytest.mark.parametrize("seed", range(4))
 def test_random_feeders_with_springs_and_statcoms(write, seed, kind):
@@ -120,6 +121,7 @@ WIRINGS = {
 }
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("kind", SIGNS)
 @pytest.mark.parametrize("wiring", WIRINGS)
 def test_four_wire_delta_and_split_phase_buses(write, wiring, kind):
@@ -255,6 +257,7 @@ def test_opendss_refuses_a_wrong_capacity(street, factor):
         check.check_capacities(found, room.tried, 1)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("source_pu", [1.0, 1.1], ids=["vminpu", "vmaxpu"])
 def test_screening_sees_a_load_whose_power_jumps(source_pu, write, monkeypatch):
     """Tipped under either edge, a CVR load draws 4% more, and its overloaded line with it."""

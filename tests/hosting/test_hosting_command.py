@@ -118,6 +118,7 @@ def test_a_shape_that_peaks_far_from_1_gives_the_kw_at_its_peak(cli, write):
     assert "peaks at 7.4, far from 1" in done.err
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("period", ["daily", "yearly"])
 def test_the_steps_meet_the_points_of_the_shape(period, write):
     """It is on for a quarter of an hour at the evening peak, between two hourly steps."""

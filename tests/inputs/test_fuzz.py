@@ -160,6 +160,7 @@ def test_designs_with_changes(ieee13, tmp_path):
     )
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "text",
     [

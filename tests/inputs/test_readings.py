@@ -76,6 +76,7 @@ FORMS = {
 }
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("name", FORMS)
 def test_every_form_gives_the_same_readings(read, name):
     found = read(FORMS[name])

@@ -31,6 +31,7 @@ def test_an_unknown_load_is_named(street):
         sites(street, "load.north2z")
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("heading", ["ncl_kw", "kW"])
 def test_a_cap_holds_in_optimize(heading, ieee13, write):
     path = write(f"site,{heading}\r\n675.1,60\r\n634.1,8\r\n611.3,0\r\n", "sites.csv", "utf-8-sig")

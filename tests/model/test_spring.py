@@ -21,6 +21,7 @@ def two_buses(write, r, x, kw=300):
     )
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("mode", SIGNS)
 @pytest.mark.parametrize("ves", [0.1, 0.45, 0.8, 0.99])
 @pytest.mark.parametrize(("r", "x"), [(0.2, 1.0), (1.0, 0.4), (0.02, 2.0)])

@@ -23,6 +23,7 @@ def test_the_averaging_window():
     assert (v_pu.min(), v_pu.max()) == pytest.approx((0.98232, 1.05251), abs=1e-5)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("kind", OTHERS)
 def test_whatever_else_is_dispatched(kind, write):
     master = write((CASES / "averaging-window.dss").read_text() + OTHERS[kind])

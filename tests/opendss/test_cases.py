@@ -46,6 +46,7 @@ def test_snapshots(case, node, v_pu):
     assert plain.error_pu(flow, plain.voltages()) < 1e-6
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("case", "mode", "day", "lowest_pu", "highest_pu"),
     [
@@ -138,6 +139,7 @@ def test_an_empty_shape_is_named():
     assert flows[0].voltages.round(6).equals(flows[12].voltages.round(6))
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("case", "message"),
     [
@@ -194,6 +196,7 @@ def test_dump_selects_its_element(write):
     assert plain.error_pu(es_dss.solve(es_dss.load_feeder(master)), plain.voltages()) < 1e-6
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "command",
     [
@@ -213,6 +216,7 @@ def test_what_we_skip_in_silence_changes_no_voltage_in_opendss(command, write):
     assert plain.error_pu(es_dss.solve(feeder), plain.voltages()) < 1e-6
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "ending",
     [

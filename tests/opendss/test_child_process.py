@@ -47,6 +47,7 @@ def more_jobs(monkeypatch):
     client._close()
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "line",
     [
@@ -78,6 +79,7 @@ def test_the_time_limit_names_itself_and_the_place(write, monkeypatch):
         es_dss.load_feeder(write(SMALL + endless))
 
 
+@pytest.mark.long
 def test_each_report_of_progress_restarts_the_time_limit(more_jobs, monkeypatch):
     monkeypatch.setattr(client, "TIME_LIMIT_S", 0.6)
     seen = []

@@ -26,6 +26,7 @@ def clean(write):
     return voltages(write(REGULATED + "Solve\n", "clean/master.dss"))
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
 )
@@ -128,6 +129,7 @@ def test_a_read_only_folder(clean, write):
         master.parent.chmod(0o755)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -14,6 +14,7 @@ FUSE = "New Fuse.f line.tie ratedcurrent=900"
 OPEN, CLOSED = (f"{FUSE} state=[{state} {state} {state}]" for state in ("open", "closed"))
 
 
+@pytest.mark.long
 def test_a_feeder_with_a_closed_fuse_gets_a_plan(write):
     made = es_dss.plan(es_dss.load_feeder(CASE), devices="capacitor")
     bare = es_dss.load_feeder(write(CASE.read_text().replace(" action=close", "")))
@@ -21,6 +22,7 @@ def test_a_feeder_with_a_closed_fuse_gets_a_plan(write):
     assert made.devices == es_dss.plan(bare, devices="capacitor").devices
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("written", "meant"),
     [

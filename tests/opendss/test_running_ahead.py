@@ -122,6 +122,7 @@ def always_looking(monkeypatch, caplog):
     caplog.set_level(logging.INFO, "es_dss")
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "seed", [pytest.param(k, marks=[pytest.mark.long] * (k not in (1, 4))) for k in seeds(12, 27)]
 )
@@ -167,6 +168,7 @@ def test_controls_that_move_all_the_time_are_left_to_opendss(write, caplog):
     assert steps_solved(caplog)[0] > 0.95 * N_STEPS
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "more",
     [
@@ -181,6 +183,7 @@ def test_what_remembers_is_stepped(write, more):
     assert len(series.seen_pu) == N_STEPS
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("edge", [0.95, 1.05])
 def test_opendss_solves_the_steps_near_a_jump_at_either_edge(edge, write, always_looking, caplog):
     def solved(model):

@@ -40,6 +40,7 @@ def test_inverters_with_other_settings_share_no_meter(monitor):
     assert ours_pu(found).min() == pytest.approx(0.94612, abs=1e-5)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("settings", SETTINGS)
 def test_grown_pv_is_pv_that_was_written_larger(settings, write):
     def text(size):

@@ -19,6 +19,7 @@ def published(key):
     return [Spring(*row[:3]) for row in cases()[key]["published"]]
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("name", ["ieee13", "ieee13-paper", "ieee34", "ieee34-paper", "lv-pv"])
 def test_bundled_feeders_match_opendss(name):
     feeder = es_dss.load_feeder(name)
@@ -81,6 +82,7 @@ def share_of_best_known(problem, key, method, seed):
     return gain / (problem.base_objective - cases()[key]["best_known_objective"])
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("key", cases(), ids=str)
 def test_auto_finds_the_best_known_design(feeders, key):
     """Two seeds here; benchmarks/search.py runs all 31."""

@@ -55,6 +55,7 @@ def test_no_ceiling_is_given_where_none_can_be_had(ieee13):
     assert optimize(counting, generations=2).gain_ceiling is None
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("m", [8, 30])
 def test_up_to_leaves_out_springs_that_do_no_good(m, other_feeder):
     feeder = es_dss.load_feeder(other_feeder(IEEE123))

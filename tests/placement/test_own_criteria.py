@@ -27,6 +27,7 @@ def lowest_lost(batch):
     return 1 - batch.voltages.min(axis=(1, 2))
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("method", ["auto", "paper-ga", "ga", "de", "pso"])
 def test_constraints_hold_with_every_method(method, ieee13):
     problem = PlacementProblem(ieee13, 3, constraints=[little_load, not_at_675])

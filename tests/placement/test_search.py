@@ -45,6 +45,7 @@ def test_the_articles_operators_fit_pymoos_ga(ieee13):
     assert (result.method, result.gain > 0) == ("GA", True)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("objective", ["deviation", "worst", "unbalance", "losses", "outside"])
 def test_auto_is_no_worse_than_a_grid_over_everything(objective):
     problem = PlacementProblem(
@@ -82,6 +83,7 @@ def test_runners_up_are_other_feasible_site_sets_in_order(ieee13):
         assert (g <= 0).all()
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("mode", ["both", "droop"])
 def test_an_impossible_budget_gives_the_smallest_that_would_do(mode, ieee13):
     with pytest.raises(es_dss.InfeasibleError, match="smallest budget") as refusal:
@@ -105,6 +107,7 @@ def test_an_impossible_ncl_limit(ieee13):
         es_dss.optimize(PlacementProblem(ieee13, 2, ves_bounds=(0.55, 0.6)))
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "options",
     [

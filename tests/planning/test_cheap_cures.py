@@ -35,6 +35,7 @@ def test_a_winding_that_does_not_exist_is_named_with_its_row(cli, write):
     assert done.status == 2 and "row 2: Transformer.t has no winding 3" in done.err
 
 
+@pytest.mark.long
 def test_a_reverse_set_point_is_lowered_and_not_fought(cli):
     plan, _ = planned(cli, "reverse-setpoint", "--scenarios", "daily")
     assert ([item.device for item in plan.bill], plan.cost) == (["reverse_setpoint"], 500)
@@ -69,6 +70,7 @@ def test_sizes_are_read_however_they_are_listed(write, sizes):
     assert read_prices(prices)[0].sizes_kva == (2, 3.5, 9)
 
 
+@pytest.mark.long
 def test_a_device_is_bought_in_a_size_that_is_listed(street, write):
     prices = write("device,fixed_cost,cost_per_kva,sizes_kva\nstatcom,500,150,2 3.5 9", "p.csv")
     plan = es_dss.plan(street, prices, band_pu=(0.9, 1.01))
@@ -87,6 +89,7 @@ def test_a_switched_capacitor_serves_the_peak_and_spares_the_night(cli):
     assert not violations(CASES / "needs-regulator.dss", "results/design.dss")
 
 
+@pytest.mark.long
 def test_a_long_line_gets_a_regulator_if_that_is_cheap(cli, write):
     prices = write((CASES / "prices.csv").read_text() + "regulator,10000\n", "prices.csv")
     plan, _ = planned(cli, "needs-regulator", "--prices", prices)
@@ -95,6 +98,7 @@ def test_a_long_line_gets_a_regulator_if_that_is_cheap(cli, write):
     assert min(plan.margin.taps_in_reserve.values()) >= 2
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("opening", "is_said"),
     [

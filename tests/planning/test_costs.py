@@ -22,7 +22,7 @@ def monitored(feeder):
     ]
 
 
-@pytest.mark.long
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("name", "device", "scenarios", "reference"),
     [

@@ -70,6 +70,7 @@ def check(search, model, x, share, unbalance=0.25):
             assert error <= share * np.abs(exact[:, own]).max() + least, name
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("kind", "site", "share"),
     [
@@ -93,6 +94,7 @@ def test_a_change_and_its_undoing(search, kind, site, share):
     check(search, changed, 0 * changed.columns.as_now, share)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("row", "share"),
     [
@@ -113,6 +115,7 @@ def test_a_new_control_and_its_undoing(search, monkeypatch, row, share):
     check(search, changed, 0 * changed.columns.as_now, share, unbalance)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("kind", "site", "kva"),
     [("capacitor", "b.2", 50), ("statcom", "h.1", 1), ("spring", "lv.3", 0.5)],

@@ -40,6 +40,7 @@ def long(*values):
     return pytest.param(*values, marks=pytest.mark.long)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("name", "reached"),
     [
@@ -82,6 +83,7 @@ def test_a_day_on_the_street(street):
         assert max(dss.PDElements.AllPctNorm()) <= 100
 
 
+@pytest.mark.long
 def test_stated_scenarios_are_all_met():
     feeder = es_dss.load_feeder(CASES / "pv-hides-evening.dss")
     table = np.genfromtxt(path := CASES / "peak-and-light.csv", delimiter=",", names=True)

@@ -63,6 +63,7 @@ def slow_clock(monkeypatch):
     monkeypatch.setattr(watch, "monotonic", itertools.count().__next__)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("seconds", [1, 30, 120])
 def test_a_time_limit_gives_a_verified_plan_and_says_so(slow_clock, seconds, write):
     made = es_dss.plan(feeder := es_dss.load_feeder(PINS), full=True, time_limit=seconds)

@@ -101,6 +101,7 @@ def test_a_budget_buys_what_comes_closest_or_nothing():
     assert sited(Rows([[1, 2]], [100], [10, 35], 1, budget=40), held=True) is None
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("seed", range(12))
 def test_siting_costs_what_a_linear_program_for_every_subset_costs(seed):
     random = np.random.default_rng(seed)

@@ -65,9 +65,8 @@ def district(seed, n_services=None, overloaded=0.25):
     return "\n".join([*lines, "Set VoltageBases=[33 11 0.4] MaxControlIter=1000", "CalcV", ""])
 
 
-@pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(seed, marks=pytest.mark.long) for seed in seeds(3, 7)[2:])]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("seed", seeds(3, 7)[1:])
 def test_more_remedies_are_never_worse_and_no_row_is_spare(seed, write):
     feeder, ranks = es_dss.load_feeder(master := write(district(seed), "feeder/master.dss")), []
 

@@ -28,6 +28,7 @@ def test_a_full_plan_would_rather_resolve_one_violation_than_ease_two():
     check_ranking(True, [(9, 0, 0), (0, 0, 4), (1, 1, 1), (0, 0, 6)])
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("band_pu", [(0.99, 1.05), (0.995, 1.02), (1.0, 1.03)])
 def test_without_the_enumeration_the_search_is_within_one_step(band_pu, write, monkeypatch):
     feeder = es_dss.load_feeder(master := write(SMALL))
@@ -42,6 +43,7 @@ def test_without_the_enumeration_the_search_is_within_one_step(band_pu, write, m
     assert np.diff([band_pu[0], *span_pu(master, made.devices, names), band_pu[1]]).min() >= 0
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("verbose", [True, False])
 def test_verbose_shows_each_round(verbose, cli):
     done = cli("plan", "ieee13-paper", "--devices", "capacitor", *["--verbose"][:verbose])

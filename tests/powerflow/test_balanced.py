@@ -35,6 +35,7 @@ def test_balanced_pv():
     assert plain.error_pu(flow, plain.settled(CASES / "balanced-pv.dss")) < 1e-6
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("machine", MACHINES)
 @pytest.mark.parametrize("connection", ["wye", "delta"])
 @pytest.mark.parametrize("source_pu", [0.75, 1.02, 1.2])
@@ -45,6 +46,7 @@ def test_every_machine_in_every_voltage_region(machine, connection, source_pu, w
     assert feeder.injectors.balanced.sum() == 3
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "wiring",
     [

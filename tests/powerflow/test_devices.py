@@ -51,6 +51,7 @@ def mixed_design(feeder, seed, count=2):
     ]
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("seed", range(6))
 def test_random_designs_match_opendss(seed, write):
     feeder = es_dss.load_feeder(master := write(random_feeder(seed, km=2)))

@@ -12,6 +12,7 @@ from es_dss.powerflow.batch import solver_of
 MODES = ("bypass", "capacitive", "inductive", "droop")
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("kind", KINDS)
 def test_matches_opendss_with_and_without_springs(kind, write):
     master = write(CORE + KINDS[kind] + BASES)
@@ -31,6 +32,7 @@ def test_exported_script_gives_our_voltages(kind, write):
     assert plain.error_pu(es_dss.solve(feeder, springs, "inductive"), plain.voltages()) < 1e-6
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("model", range(1, 9))
 @pytest.mark.parametrize("source_pu", [0.4, 0.75, 1.0, 1.2])
 def test_load_models_in_every_voltage_region(model, source_pu, write):
@@ -138,6 +140,7 @@ def test_an_exported_script_sets_the_bases_that_were_worked_out(write):
     )
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "name",
     ["ieee13", "ieee13-paper", "ieee34", "ieee34-paper", "ieee33", "ieee69", "lv-pv", *KINDS],

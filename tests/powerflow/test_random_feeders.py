@@ -18,6 +18,7 @@ def case(request, write):
     return feeder, plain.some_springs(feeder, 4, request.param)
 
 
+@pytest.mark.first_case
 def test_agrees_with_opendss(case):
     feeder, springs = case
     assert plain.error_pu(es_dss.solve(feeder), plain.settled(feeder.path)) < 1e-6
@@ -50,6 +51,7 @@ def test_power_balances(case, mode):
     )
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("mode", ["capacitive", "inductive"])
 def test_spring_voltage_is_at_right_angles_to_its_current(case, mode):
     feeder, _ = case

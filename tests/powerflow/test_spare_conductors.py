@@ -34,6 +34,7 @@ def test_floating_conductor(write):
     assert plain.error_pu(es_dss.solve(feeder, springs), plain.voltages()) < 1e-6
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("kind", SPARES)
 @pytest.mark.parametrize("phase", [1, 2])
 def test_spare_conductors_are_solved_and_not_monitored(kind, phase, write):
@@ -46,6 +47,7 @@ def test_spare_conductors_are_solved_and_not_monitored(kind, phase, write):
     assert plain.error_pu(es_dss.solve(feeder, springs), plain.voltages()) < 1e-6
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("length", [0.7, 1, 3])
 @pytest.mark.parametrize("mutual", [0, 0.1])
 def test_spares_without_capacitance_carry_no_induced_current(length, mutual, write):

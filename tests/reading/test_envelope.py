@@ -25,6 +25,7 @@ def test_each_corner_is_opendss_with_the_same_edits(street):
         assert lowest_pu[k] == pytest.approx(v_pu.min(), abs=1e-6)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "command",
     [

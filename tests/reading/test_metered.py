@@ -72,6 +72,7 @@ def check(steps, v_pu, tolerance=1e-6):
     np.testing.assert_allclose(steps["highest_pu"], v_pu.max(axis=1), rtol=0, atol=tolerance)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("text", [VALLEY, REGULATED], ids=["plain", "regulated"])
 @pytest.mark.parametrize("start", ["2024-07-02 00:30", "2024-07-02 07:00"])
 @pytest.mark.parametrize("is_long", [False, True])
@@ -131,6 +132,7 @@ def test_multipliers_may_be_a_dataframe_or_a_workbook(street, suffix):
     assert found["load_kw"]["b"] == pytest.approx(3 * found["load_kw"]["2024-01-01"])
 
 
+@pytest.mark.long
 def test_a_study_knows_its_runs_by_the_readings(write):
     asked = {"feeders": write(VALLEY), "springs": 1, "scenarios": "meters.csv", "steps": 4}
     done = []
@@ -140,6 +142,7 @@ def test_a_study_knows_its_runs_by_the_readings(write):
     assert done == [0, 1, 1, 0, 1]
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "command",
     ["assess", "hosting --shape sun", "optimize --springs 1 --steps 4", "simulate --samples 2"],
@@ -174,6 +177,7 @@ def stepped_pu(count, *files):
     return np.array([plain.run("solve") or dss.Circuit.AllBusMagPu()[3:] for _ in range(count)])
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("text", [VALLEY, REGULATED], ids=["plain", "regulated"])
 @pytest.mark.parametrize("start", ["2024-07-02 00:00", "2024-07-02 00:30"])
 def test_plain_opendss_runs_the_period_from_the_export(cli, write, text, start):
@@ -189,6 +193,7 @@ def test_plain_opendss_runs_the_period_from_the_export(cli, write, text, start):
     check(steps[20:], stepped_pu(20, master, "results/profiles.dss", "results/design.dss"), 1e-4)
 
 
+@pytest.mark.long
 def test_a_plan_on_readings_holds_in_plain_opendss(cli, write):
     master, meters = write(REGULATED), write((readings(count=20) * 1.5).to_csv(), "meters.csv")
     command = "plan", master, "--full", "--devices", "setpoint,statcom", "--band-pu", 0.985, 1.04

@@ -24,6 +24,7 @@ CalcVoltageBases
 LINE = "New Line.a bus1=s bus2=a length=0.1"
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("text", "stated"),
     [

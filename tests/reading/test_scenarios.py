@@ -67,6 +67,7 @@ DAYS = {
 }
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("kind", DAYS)
 def test_our_day_is_opendss_own_simulation(kind, write):
     text, mode, step_s = DAYS[kind]

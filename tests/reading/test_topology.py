@@ -65,6 +65,7 @@ def test_monitor_narrows(ieee13):
     }
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "kind",
     [
@@ -110,6 +111,7 @@ def test_candidates_can_be_narrowed(ieee13, write):
     assert sites(sites=str(write("675,1\r\n611.3\r\n", "s.txt"))) == ["611.3", "675.1"]
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("kind", "site", "line_fed"),
     [

@@ -101,7 +101,7 @@ def town(write):
     return es_dss.load_feeder(write(TOWN))
 
 
-@pytest.mark.long
+@pytest.mark.first_case
 @pytest.mark.parametrize("name", BY_HAND)
 def test_a_change_is_the_same_edit_by_hand(name, town, write):
     (design, *edits), text = BY_HAND[name], TOWN
@@ -136,6 +136,7 @@ statcom,h.1,,2,,
 """
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "command",
     [
@@ -162,6 +163,7 @@ def test_the_check_and_the_script_have_the_changes(town, write):
     assert plain.error_pu(es_dss.solve(town, design), plain.voltages()) < 1e-6
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("row", "said"),
     [

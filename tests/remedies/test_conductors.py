@@ -17,6 +17,7 @@ def full_plan(master, **options):
     return es_dss.plan(feeder, full=True, prices=CASES / "prices.csv", **options)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("case", "node", "v_pu"),
     [
@@ -32,6 +33,7 @@ def test_the_voltage_is_that_of_the_line_meant(case, node, v_pu):
     assert flow.voltages["v_pu"][node] == pytest.approx(v_pu, abs=1e-5)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("case", "row", "cost", "lowest_pu"),
     [
@@ -56,6 +58,7 @@ def test_a_code_without_a_rating_takes_that_of_its_lines():
     assert found.summary["peak_loading_percent"]["design"] == pytest.approx(111.5, abs=0.05)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "edits",
     [

@@ -57,6 +57,7 @@ BY_HAND = {
 }
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("name", BY_HAND)
 def test_it_is_the_same_edit_by_hand(name, write):
     case, row, *edits = BY_HAND[name]
@@ -79,6 +80,7 @@ def test_it_is_the_same_edit_by_hand(name, write):
         assert np.abs(ours - theirs).max() < 1e-6
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("case", "rows", "said"),
     [
@@ -113,6 +115,7 @@ def test_a_regulator_is_refused_in_a_loop(cli, write):
     )
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "command",
     ["flow", "verify --controls", "export", "assess", "hosting", "simulate --samples 1"],

@@ -12,6 +12,7 @@ BUSBAR = (CASES / "busbar-as-cable.dss").read_text()
 BARE = "linecode=al95 length=60 units=m", "r1=0.0003 x1=0.0001 length=60"
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("edit", "row", "said"),
     [
@@ -43,6 +44,7 @@ SPRING, STATCOM, CAPACITOR = (
 )
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("command", "row", "ignored"),
     [

@@ -16,6 +16,7 @@ def design_of(rows):
     ]
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.long) for seed in seeds(20, 40)[4:])]
 )
@@ -35,6 +36,7 @@ def test_changes_give_the_feeder_written_with_them(seed, write):
     assert {name: ours[name] for name in amps} == pytest.approx(amps)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("row", "old", "new", "said"),
     [

@@ -9,6 +9,7 @@ import es_dss
 CASES = Path(__file__).parents[1] / "cases"
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("case", "voltage", "v_pu"),
     [

@@ -61,6 +61,7 @@ def test_coordinates_are_the_files_own_and_empty_where_there_are_none(cli, write
     assert design.x.notna().tolist() == [site.startswith("b.") for site in design.index]
 
 
+@pytest.mark.long
 def test_placeholders_are_named_with_the_cost(cli, write):
     first = cli("plan", "ieee34", "--devices", "statcom").out.split(" p.u.")[0]
     assert f"for {es_dss.load_plan('results').cost:,.0f} at placeholder prices" in first

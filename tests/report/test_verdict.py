@@ -71,6 +71,7 @@ def test_a_front_reports_a_point_within_the_band_if_it_has_one(street):
     assert "best compromise of those within the band" in " ".join(verdict(result))
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("command", "flag", "values"),
     [
@@ -110,6 +111,7 @@ def test_a_single_flow_starts_with_the_band_too(ieee13, cli):
     assert f"has {len(outside(ieee13))} voltages outside the band" in first
 
 
+@pytest.mark.long
 def test_a_page_marks_a_line_by_its_kind_and_not_by_its_words(cli, write):
     write(CORE + KINDS["wye_wye"] + BASES, "Warning.dss")
     cli("assess", "Warning.dss")

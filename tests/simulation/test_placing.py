@@ -13,6 +13,7 @@ from pymoo.optimize import minimize
 import es_dss
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("device", ["spring", "timer", "back_to_back", "statcom"])
 def test_each_candidate_fares_as_in_a_simulation_of_its_own(write, device):
     made = Street(5)

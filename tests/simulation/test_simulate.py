@@ -28,6 +28,7 @@ def assert_agrees(row, theirs):
     }
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("files", "figures"),
     [
@@ -118,6 +119,7 @@ def test_a_heater_moves_with_its_load(street, day, write):
     assert_agrees(ours.samples.iloc[-1], theirs.samples.iloc[0])
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("slope", [300, 10_000])
 def test_a_steep_droop_settles(street, day, slope):
     design = [*es_dss.read_design(CASES / "springs.csv"), es_dss.Statcom("north3.3", 5, 1, 0.002)]
@@ -152,6 +154,7 @@ def test_a_plan_for_steady_loads_leaves_the_band_on_real_heaters(street, day):
     assert plan.within_limits and lowest_pu[1] == pytest.approx(0.9125, abs=2e-4)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("controls", [False, True])
 def test_the_controls_settle_as_in_an_assessment(write, controls):
     master = f"""redirect "{es_dss.load_feeder("ieee13").path}"

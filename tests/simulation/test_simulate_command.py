@@ -48,6 +48,7 @@ def test_each_kind_is_placed_and_its_design_gives_the_same_figures_again(cli, wr
     assert not Path("results/design_spring.csv").exists()
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("row", "said"),
     [

@@ -47,6 +47,7 @@ def test_every_method_spends_the_one_budget():
     assert "with 1 seed a rank test can hardly tell the methods apart. Give at least 5" in page()
 
 
+@pytest.mark.long
 def test_a_budget_is_not_cut_short_at_the_usual_generations_and_is_another_case():
     usual = es_dss.run_study(STUDY | {"methods": ["auto", "paper-ga"]}, "out", jobs=1)
     assert "efforts differed in 1 of 1 comparison" in page()

@@ -14,6 +14,7 @@ print(ascii(client.call("read_circuit", CircuitFiles(Path(sys.argv[1]))).buses))
 """
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("name", ["tmpé", "临时", "not-utf8-\udce9"])
 def test_any_temporary_folder_and_any_name_work_in_the_c_locale(name, write, tmp_path):
     folder = tmp_path / "temporary" / name
