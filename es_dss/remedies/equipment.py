@@ -107,6 +107,20 @@ class Equipment:
         return graph.components(self.network.n_nodes, *self.network.node[ends[:, series]])
 
     @cached_property
+    def in_parallel(self) -> list[list[str]]:
+        """The live transformers' bare names, in groups that join the same phase wires."""
+        phases = set(self.feeder.voltages.nodes[:, 0].tolist())
+        groups: dict[frozenset, list[str]] = {}
+        for name in self.inventory.transformers:
+            if self.is_live(element := f"transformer.{name}"):
+                wires = (
+                    frozenset(self.wire[list(phases.intersection(nodes))].tolist())
+                    for nodes in self.terminals(element)[:2].tolist()
+                )
+                groups.setdefault(frozenset(wires), []).append(name)
+        return list(groups.values())
+
+    @cached_property
     def phase_nodes(self) -> dict[int, dict[int, int]]:
         """By bus: the node of each phase that is measured to neutral or ground."""
         feeder, found = self.feeder, dict[int, dict[int, int]]()

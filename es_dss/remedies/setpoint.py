@@ -1,5 +1,6 @@
 """Another set-point on a voltage regulator."""
 
+import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -91,12 +92,16 @@ class SetpointKind(ChangeKind):
 
     def choices(
         self, equipment: Equipment, price: Price, needed: Mapping[str, float]
-    ) -> Iterator[tuple[Any]]:
-        for regulator in equipment.feeder.regulators:
-            if regulator.moves and (volts := self._volts(equipment, regulator.name.lower())):
-                most = int(_REACH * volts / _STEP_VOLTS + 1e-9)
-                for steps in filter(None, range(-most, most + 1)):
-                    yield (self.row(regulator.name, round(volts + steps * _STEP_VOLTS, 9)),)
+    ) -> Iterator[tuple[Any, ...]]:
+        for names in _in_parallel(equipment):
+            present = {name: own for name in names if (own := self._volts(equipment, name))}
+            most = int(_REACH * min(present.values(), default=0) / _STEP_VOLTS + 1e-9)
+            for steps in filter(None, range(-most, most + 1)):
+                shift = steps * _STEP_VOLTS
+                yield tuple(self.row(name, round(own + shift, 9)) for name, own in present.items())
+
+    def unit(self, equipment: Equipment, change: Any) -> str:
+        return next(names[0] for names in _in_parallel(equipment) if change.site in names)
 
     def old_and_new(self, equipment: Equipment, change: Any) -> tuple[str, str]:
         return f"{self._volts(equipment, change.site):g} V", f"{change.value:g} V"
@@ -105,3 +110,14 @@ class SetpointKind(ChangeKind):
         name = (present or wanted).site
         old, new = (row.value if row else self._volts(equipment, name) for row in (present, wanted))
         return ShiftedSetpoint(name, new - old, in_reverse=self.setting == "revvreg")
+
+
+@functools.lru_cache(maxsize=2)
+def _in_parallel(equipment: Equipment) -> list[list[str]]:
+    """The regulators that move, in groups. One of a group set alone would fight the others."""
+    first = {name: names[0] for names in equipment.in_parallel for name in names}
+    groups: dict[str, list[str]] = {}
+    for name in (each.name.lower() for each in equipment.feeder.regulators if each.moves):
+        transformer = equipment.inventory.regulators[name].transformer
+        groups.setdefault(first.get(transformer, transformer), []).append(name)
+    return list(groups.values())

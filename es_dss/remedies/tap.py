@@ -1,6 +1,5 @@
 """Another tap on a transformer that no control moves."""
 
-import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -102,7 +101,7 @@ class TapKind(ChangeKind):
         self, equipment: Equipment, price: Price, needed: Mapping[str, float]
     ) -> Iterator[tuple[Tap, ...]]:
         units, regulated = equipment.inventory.transformers, _regulators(equipment)
-        for names in _in_parallel(equipment):
+        for names in equipment.in_parallel:
             suits = price.phases in (None, equipment.phases(f"transformer.{names[0]}"))
             if suits and regulated.keys().isdisjoint(names):
                 k = _tapped_winding(units[names[0]])
@@ -116,7 +115,7 @@ class TapKind(ChangeKind):
                         yield tuple(Tap(name, tap, k + 1) for name in moved)
 
     def unit(self, equipment: Equipment, change: Tap) -> str:
-        return next(names[0] for names in _in_parallel(equipment) if change.site in names)
+        return next(names[0] for names in equipment.in_parallel if change.site in names)
 
     def old_and_new(self, equipment: Equipment, change: Tap) -> tuple[str, str]:
         where = "" if change.winding == 1 else f" on winding {change.winding}"
@@ -152,18 +151,3 @@ def _taps(tap_range: tuple[float, float, int]) -> set[float]:
     if np.allclose(tap_range, _NO_RANGE):
         return set(_USUAL_TAPS_PU)
     return set(np.linspace(lowest, highest, max(steps, 1) + 1).round(6).tolist())
-
-
-@functools.lru_cache(maxsize=2)
-def _in_parallel(equipment: Equipment) -> list[list[str]]:
-    """The live transformers, in groups that join the same phase wires to each other."""
-    phases = set(equipment.feeder.voltages.nodes[:, 0].tolist())
-    groups: dict[frozenset, list[str]] = {}
-    for name in equipment.inventory.transformers:
-        if equipment.is_live(element := f"transformer.{name}"):
-            wires = (
-                frozenset(equipment.wire[list(phases.intersection(nodes))].tolist())
-                for nodes in equipment.terminals(element)[:2].tolist()
-            )
-            groups.setdefault(frozenset(wires), []).append(name)
-    return list(groups.values())

@@ -92,6 +92,18 @@ def test_parallel_transformers_change_taps_together(write):
     assert made.cost == 1000
 
 
+def test_parallel_regulators_change_set_points_together(write):
+    controls = "".join(
+        f"New RegControl.r{k} transformer=t{k} winding=2 vreg=112 band=2 ptratio=1.9245\n"
+        for k in (1, 2)
+    )
+    feeder = es_dss.load_feeder(write(tiny([(1, 5), (2, 5), (3, 5)], more=TWIN + controls)))
+    made = es_dss.plan(feeder, full=True, devices="setpoint")
+    assert made.within_limits
+    assert [item.site for item in made.bill] == ["r1", "r2"]
+    assert made.bill[0].value == made.bill[1].value
+
+
 def test_an_overloaded_transformer_is_replaced(write):
     feeder = es_dss.load_feeder(write(tiny([(1, 12), (2, 12), (3, 12)], 1.03, kva=25)))
     made = es_dss.plan(feeder, full=True)
