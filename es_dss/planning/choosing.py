@@ -59,6 +59,7 @@ class _Chooser:
         present = np.flatnonzero(now := self._columns.as_now)
         self._relaxation.hold(present, now[present])
         self._relax(now)
+        self._round_to_steps()
         return self._best
 
     def _relax(self, start: np.ndarray) -> np.ndarray:
@@ -74,6 +75,7 @@ class _Chooser:
     def choose(self) -> tuple[np.ndarray, float | None]:
         x = self._relax(self._best)
         self._drop_one_by_one()
+        self._round_to_steps()
         self._offer(self._columns.as_now)
         self._offer(0 * x)
         return self._branch()
@@ -208,6 +210,20 @@ class _Chooser:
                 if not self._offer(trial):
                     relaxation.hold(own, before)
 
+    def _round_to_steps(self) -> None:
+        """Hold what is sold in steps at whole ones, and let the other devices make up for it."""
+        columns, x = self._columns, self._best
+        step = (columns.step_kva * ~columns.rated_by_duty)[columns.item]
+        own = np.flatnonzero(step)
+        steps, most = x[own] / step[own], np.floor(columns.most[own] / step[own] + _WHOLE)
+        if np.allclose(steps, steps.round(), 0, _WHOLE):
+            return
+        self._best, self._merit = 0 * x, np.inf
+        for whole in (steps.round(), np.ceil(steps - _WHOLE)):
+            self._relaxation.hold(own, np.minimum(whole, most) * step[own])
+            if (trial := self._settled(x)) is not x:
+                self._offer(trial)
+
     def _branch(self) -> tuple[np.ndarray, float | None]:
         """Branch and bound over a shortlist, if that is small enough to gain anything."""
         columns, model, sizes = self._columns, self._model, np.array(self._seen)
@@ -238,7 +254,8 @@ class _Chooser:
         selection = Selection(model, items, most_kva)
         if (picked := selection.solve(nodes, _LEAST_WORK // 2, self._best)) is None:
             return self._best, None
-        whole = not (columns.step_kva[columns.item] * self._best).any()
+        # A spring's cost rises in steps that only branch and bound sees.
+        whole = not ((columns.step_kva * columns.rated_by_duty)[columns.item] * self._best).any()
         if (
             not self._offer(picked)
             and whole

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from es_dss.planning.choosing import choose
+from es_dss.planning.choosing import choose, top_up
 from es_dss.planning.columns import Columns
 from es_dss.planning.programs import Relaxation, Selection
 
@@ -88,6 +88,12 @@ def test_one_device_is_bought_where_two_would_save_kva_but_not_money():
 
 def test_sizes_come_in_steps_and_up_to_the_largest():
     assert sited(Rows([[1, 0.5]], [23], 1, 1, step=5, most=20)) == pytest.approx([20, 10])
+
+
+def test_a_top_up_takes_no_fraction_of_a_step():
+    assert top_up(Rows([[1, 1]], [2], [20, 5], [1, 9], step=[50, 0])) == pytest.approx([0, 2])
+    assert top_up(Rows([[1]], [2], 20, 1, step=50)) == pytest.approx([50])
+    assert top_up(Rows([[1, 1]], [52], [2, 5], [1, 9], step=[50, 0])) == pytest.approx([50, 2])
 
 
 def test_a_place_takes_one_of_its_rivals():
