@@ -130,6 +130,9 @@ def _search(shared: Shared, start: Searched, searched: frozenset[str], is_plan: 
         )
     if goal.full and not goal.is_met_by(best.closest.evaluation):
         best = _smallest_first(shared, best)
+        if goal.is_met_by(best.closest.evaluation):  # and has yet to be pruned
+            search = Search(shared, start.kinds, start.operation, goal, best.closest)
+            best = _converged(search, best, MOST_ROUNDS)
     if goal.is_met_by((closest := best.closest).evaluation) or shared.watch.timed_out:
         return best
     log.info("  the limits were not met, so the cheapest that comes nearly as close")

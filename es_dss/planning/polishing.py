@@ -22,18 +22,21 @@ _MOST_SCREENED, _MOST_TRIALS = 20_000, 24
 _MOST_EVALUATED = 1000
 # An evaluation is quick if it takes only this much work.
 _QUICK = 4000
+# Where the search has no work left, pruning still has this much: some ten trials on 8,500 nodes.
+_PRUNING_WORK = 1_000_000
 
 
 def prune(search: Search) -> dict[Part, str]:
     """Until no row can go. Gives the limit that would be violated without each that stays."""
-    trials = 0
+    watch = search.shared.watch
+    work_ends = watch.work + max(search.work_left, _PRUNING_WORK)
     while True:
         start, needed_for = search.leader, _predicted_breaks(search)
         spare = [part for part in reversed(start.proposal.parts) if part not in needed_for]
         # What the model says can go together is tried together, and then by halves.
         groups = [spare] if needed_for and spare else [[part] for part in spare]
-        while groups and (search.work_left or trials < _MOST_TRIALS // 2):
-            trials, group = trials + 1, groups.pop(0)
+        while groups and watch.work < work_ends:
+            group = groups.pop(0)
             if (why := _try_without(search, *group)) and len(group) == 1:
                 needed_for[group[0]] = why
             elif why:
