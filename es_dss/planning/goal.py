@@ -16,6 +16,8 @@ _CHEAPER, _CLOSER = 0.998, 0.98
 NOT_WORTH_IT = 0.05
 # A violation that cannot be resolved weighs this much beside one that may yet be.
 _HOPELESS_WEIGHT = 0.01
+# On the way to a design that does none, a point of harm weighs so many of a violation.
+_HARM_WEIGHT = 10
 
 
 class Evaluation(NamedTuple):
@@ -56,6 +58,11 @@ class Goal:
     def left(self, one: Evaluation) -> np.ndarray:
         """By limit: how far it is from its aim."""
         return np.maximum(one.levels - self.aim, 0).max(axis=0)
+
+    def distance(self, one: Evaluation) -> float:
+        """From meeting the goal, in points. Unlike `is_better` it trades harm for violations."""
+        left = self.left(one).sum() if one.violation > self.tolerated else 0
+        return float(left + _HARM_WEIGHT * self.harm(one))
 
     def outlay(self, one: Evaluation) -> float:
         return one.cost + self.easing_price * one.violation

@@ -38,6 +38,8 @@ _CAUTIONS, _GROWTH = (0.0, 0.0, 0.25, 0.5, 1.0, 1.0), 3
 # Work stands in for a clock, so that the answer does not depend on the machine. A plan's searches
 # share the first, and the second for each node and case. A late or a `minor` one gets a quarter.
 _WORK, _WORK_A_NODE = 200_000, 115
+# A trial is a near miss if it has only this share of the way left to go.
+_NEAR = 0.25
 # A search is slow where one evaluation takes this much work.
 _SLOW = 10_000
 
@@ -73,6 +75,7 @@ class Search:
         size = len(start.flows.setting.feeder.nodes) * max(len(self.cases.members), 2)
         work = _WORK + _WORK_A_NODE * size
         self._work_ends = max(0 if minor else work, shared.watch.work + work // 4)
+        self._nearest = start.flows  # to the goal, of this round's trials
         self._deferred = set[str]()  # kinds that this round leaves out
         self._doubt = np.zeros(len(goal.limits.names))  # by limit: a further margin in choosing
         if start.flows.setting.operation != operation:
@@ -96,7 +99,14 @@ class Search:
         self.shared.watch.tick()
         flows = self.shared.evaluator.evaluate(proposal, self.cases, self.operation)
         self.shared.watch.work += (flows or self.leader).setting.effort
-        return flows
+        return flows and self._noted(flows)
+
+    def _noted(self, trial: Flows) -> Flows:
+        self._nearest = min(self._nearest, trial, key=self._distance)
+        return trial
+
+    def _distance(self, one: Flows) -> float:
+        return self.goal.distance(one.evaluation)
 
     def consider(self, trial: Flows | None) -> bool:
         """Make it the leader if it is better. True if it is clearly so."""
@@ -141,7 +151,8 @@ class Search:
                 max(1, _HAMMING_RADIUS >> 2 * stalled),
             )
             most_new *= count > 0 or set(new_kinds) != {"spring"}
-            about, self._deferred = self.leader, self._to_defer(stalled)
+            about = start = self._nearest = self.leader
+            self._deferred = self._to_defer(stalled)
             if stalled == len(cautions) and self.meets(about) and interacting:
                 about, most_new = self.evaluate(Proposal()) or about, _HAMMING_RADIUS
             trial, will_do = self._step(about, caution, most_new, new_kinds if not count else ())
@@ -157,6 +168,7 @@ class Search:
                 if will_do and not repair:
                     break
                 gained |= self.consider(trial := repair or trial)
+            gained |= most > 1 and self._restore(start)
             if (new_kinds and not (count or trial)) or not (patient or gained or will_do):
                 break
             if self.meets(self.leader) and not self.meets(self.best):
@@ -164,6 +176,25 @@ class Search:
                     self.consider(self.sized(self.leader))
                 turn = 0
             turn, stalled = (turn, 0) if gained else (turn + 1, stalled + 1)
+
+    def _restore(self, start: Flows) -> bool:
+        """Feasibility restoration, where a round has come most of the way from its `start`.
+
+        A free choice makes new errors as large as those that it corrects. So this only adds and
+        resizes, and aims further each time that it fails. True if the leader is clearly better.
+        """
+        gained, failures, near_enough = False, 0, _NEAR * self._distance(start)
+        while failures < _MOST_REPAIRS and 0 < self._distance(near := self._nearest) < near_enough:
+            self.shared.watch.next_round()
+            cautions = self._cautions()
+            caution = cautions[(1 + failures) % len(cautions)]
+            model = self.linearise(near, Stance(caution, MARGIN + failures * near.excess, True), 0)
+            proposal = model.columns.proposal(top_up(model))
+            gained |= self.consider(self.sized(self._solvable(proposal, near), caution or 0.0))
+            gained |= self.consider(self._nearest)
+            log.info("  restored: %s", self.goal.describe(self._nearest.evaluation))
+            failures += self._distance(self._nearest) > self._distance(near) / 2
+        return gained
 
     def _to_defer(self, stalled: int) -> set[str]:
         """Fractions of lumpy changes mislead the diving, and a slow search has no rounds to spare.
@@ -271,7 +302,11 @@ class Search:
                 or hoped.choice == latest.choice
             ):
                 break
-            trial = self.evaluate(hoped.proposal) if latest.setting.feeder.controls else hoped
+            trial = (
+                self.evaluate(hoped.proposal)
+                if latest.setting.feeder.controls
+                else self._noted(hoped)
+            )
             if not trial:
                 break
             log.debug("    sized: %s", self.goal.describe(trial.evaluation))

@@ -7,6 +7,7 @@ import pytest
 from campaigns import seeds
 from plain_criteria import violations
 from small_feeders import CASES
+from suburb import suburb
 
 import es_dss
 
@@ -103,3 +104,13 @@ def test_dozens_of_overloads_are_each_resolved_whatever_else_is_left(write):
     assert violations(master, script, held=True) == []
     assert not made.within_limits and "Line.l3" in " ".join(made.reasons)
     assert "no proof that none exists" in made.reasons[-1]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [21 + k for k in seeds(1, 5)])
+def test_a_feeder_that_is_far_outside_its_limits_is_brought_within_them(seed, write):
+    feeder = es_dss.load_feeder(master := write(suburb(seed), "feeder/master.dss"))
+    made = es_dss.plan(feeder, full=True)
+    script = write(es_dss.export(feeder, made.devices, live=True), "design.dss")
+    assert made.within_limits and violations(master, script) == []
+    assert "not tried without" not in {item.needed_for for item in made.bill}
