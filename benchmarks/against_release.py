@@ -53,8 +53,9 @@ if __name__ == "__main__":
             set_up = edited(scratch, official(small[2]), shaken)
             job = "es_dss.assess(feeder, scenarios='yearly')"
             compare("a year of IEEE 123 with restless regulators", release, set_up, job, 3)
-        for label, master, commands in [
+        plans = [
             ("a plan for 8,500 nodes", official("8500-Node/Master-unbal.dss"), ""),
             ("a plan for ckt5 with its source at 1.0 p.u.", ckt5(), "edit vsource.source pu=1"),
-        ] * ("plans" in wanted):
+        ]
+        for label, master, commands in plans if "plans" in wanted else ():
             compare(label, release, edited(scratch, master, commands), "es_dss.plan(feeder)", 1)

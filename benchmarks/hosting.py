@@ -77,11 +77,11 @@ class Bisection:
 
 def against_bisection(label: str, path: object) -> None:
     feeder = es_dss.load_feeder(path)
-    room, theirs = es_dss.hosting_capacity(feeder), []
-    kw = room.places.set_index("place").kw.drop("everyone")
+    hosting, theirs = es_dss.hosting_capacity(feeder), []
+    kw = hosting.places.set_index("place").kw.drop("everyone")
     sample, bisection = kw.sample(SAMPLE, random_state=1), Bisection(feeder)
     each_s = seconds(lambda: theirs.extend(map(bisection.capacity_kw, sample.index))) / SAMPLE
-    trials = Trials(room.assessment.base, room.tried, room.settings, np.ones(1))
+    trials = Trials(hosting.assessment.base, hosting.tried, hosting.settings, np.ones(1))
     search_s = seconds(lambda: search.Capacities(trials).search(None))
     whole_s = seconds(lambda: es_dss.hosting_capacity(feeder))
     print(
@@ -103,8 +103,8 @@ def screening_error(label: str, path: object, period: str) -> None:
     for kind in ("pv", "load"):
         kw = []
         for search.EVERY_STEP_WORK in (0, np.inf):
-            room = es_dss.hosting_capacity(feeder, kind=kind, scenarios=scenarios, places=places)
-            kw.append(room.places.kw)
+            hosting = es_dss.hosting_capacity(feeder, kind=kind, scenarios=scenarios, places=places)
+            kw.append(hosting.places.kw)
         print(f"{label}, {kind}: screening is at most {(kw[0] / kw[1] - 1).max():.2%} too high")
     search.EVERY_STEP_WORK = usual
 

@@ -38,7 +38,7 @@ def full_cases() -> list[tuple[str, list, int | None]]:
         ("full: ieee13-paper", ["ieee13-paper", *loose], 2_000),
         ("full: IEEE 34", [official("34Bus/ieee34Mod2.dss"), *loose], 169_617),
         ("full: lv-pv for a day", ["lv-pv", "--scenarios", "daily", "--full"], 2_021),
-        ("full: ckt5 as saved", [ckt5(), "--full"], 47_090),
+        ("full: ckt5, the snapshot", [ckt5(), "--full"], 47_090),
         ("full: ckt5 for a year", [ckt5(), "--scenarios=yearly", "--full"], None),
         ("full: csiro_lv9", [third_party("csiro_lv9/Master.dss"), "--full"], None),
         ("full: 8500 nodes", [official("8500-Node/Master-unbal.dss"), "--full"], 533_042),

@@ -22,7 +22,7 @@ from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import Installation, Measurement, MeterShape, Unmetered
 from es_dss.opendss.responding import respond_in, respond_through
 from es_dss.opendss.script.reader import Script
-from es_dss.opendss.settling import rest_states
+from es_dss.opendss.settling import read_control_states
 from es_dss.opendss.shapes import read_shape
 from es_dss.opendss.smartloads import Bench
 from es_dss.opendss.solving import converge
@@ -146,7 +146,7 @@ JOBS: dict[str, Callable[..., Any]] = {
         solve_steps,
         respond_through,
         respond_in,
-        rest_states,
+        read_control_states,
         measure,
         solve_after,
         read_setting,

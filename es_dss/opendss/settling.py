@@ -19,7 +19,7 @@ from es_dss.remedies.layout import DeviceModels
 _PUSH_TAPS = 4
 
 
-def rest_states(
+def read_control_states(
     engine: Engine,
     files: CircuitFiles,
     topology: FeederTopology,
@@ -54,7 +54,7 @@ def rest_states(
                 responder = _responder(engine, topology, models)
             put_readings(condition.clock)
             _resume(engine, condition)
-        found.append(_rests(engine, responder, step, regulators, patience))
+        found.append(_from_each_push(engine, responder, step, regulators, patience))
     return found
 
 
@@ -90,7 +90,7 @@ def _put(engine: Engine, settings: Sequence[str]) -> None:
             engine.run(command)
 
 
-def _rests(
+def _from_each_push(
     engine: Engine,
     responder: Responder,
     step: int,

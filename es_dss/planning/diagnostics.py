@@ -70,7 +70,8 @@ def binding_elements(evaluator: Evaluator, design: Verified) -> list[str]:
     limits, unrated = evaluator.limits, unrated_lines(evaluator.study.feeder)
     note = " (which has no rating in the files, so OpenDSS's default of 400 A stands in)"
     own = np.intersect1d(_reached(evaluator, design), limits.of(quantities.loadings))
-    return [limits.names[k] + note * (limits.names[k] in unrated) for k in own]
+    names = (limits.names[k] for k in own)
+    return [name + note if name in unrated else name for name in names]
 
 
 def reasons(evaluator: Evaluator, plan: Searched) -> list[str]:

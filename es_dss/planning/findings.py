@@ -38,7 +38,8 @@ def findings(evaluator: Evaluator, found: list[Searched], plan: Searched) -> dic
     }
     if not full:
         return fields
-    limits, rival, mix = evaluator.limits, *options[2:4]
+    limits, mix = evaluator.limits, options[found.index(plan)]
+    rival = next(one for one in options if one.option == "no_springs")
     period = design.evaluation.levels[: design.flows.setting.cases.group_of_step.max() + 1].max(
         axis=0
     )
@@ -117,9 +118,8 @@ def _bill(evaluator: Evaluator, one: Searched) -> list[Item]:
         zip(layout.design, candidates.purchases(flows.choice), strict=True)
     ):
         fields = vars(device) | {"kva": float(kva[k]), "cost": float(costs[k]), "kv": float(kv[k])}
-        items.append(
-            Item(kind_of(device).name, needed_for=why[part] * evaluator.terms.full, **fields)
-        )
+        needed_for = why[part] if evaluator.terms.full else ""
+        items.append(Item(kind_of(device).name, needed_for=needed_for, **fields))
     return items
 
 

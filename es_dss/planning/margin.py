@@ -19,7 +19,7 @@ def margin_of(evaluator: Evaluator, design: Verified) -> Margin:
     multiplier, limit = None, ""
     if evaluator.goal.is_met_by(design.evaluation):
         multiplier, limit = _first_violation(evaluator, design)
-    left = _taps_at_rest(evaluator, design) if evaluator.terms.full else _taps_in_run(design)
+    left = _taps_in_cases(evaluator, design) if evaluator.terms.full else _taps_in_run(design)
     reserve = {each.name: count for each, count in zip(feeder.regulators, left, strict=True)}
     reserve |= design.flows.setting.new_taps_in_reserve
     before, after = (
@@ -29,7 +29,7 @@ def margin_of(evaluator: Evaluator, design: Verified) -> Margin:
     return Margin(multiplier, limit, reserve, float(after - before))
 
 
-def _taps_at_rest(evaluator: Evaluator, design: Verified) -> list[int]:
+def _taps_in_cases(evaluator: Evaluator, design: Verified) -> list[int]:
     """By regulator: its fewest in reserve, in any case and from any start."""
     limits, ends = evaluator.limits, tap_ends(evaluator.study.feeder)
     own = (limits.of(quantities.taps, side) for side in (LEAST, MOST))

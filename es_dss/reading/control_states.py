@@ -53,7 +53,7 @@ def settle_controls(
     models, pushed = device_models(feeder, steps, layout, operation), feeder.regulators * pushing
     regulators = [(network.names[each.element].split(".", 1)[1], each) for each in pushed]
     answers = client.call(
-        "rest_states", feeder.files, topology(feeder), starts, models, regulators, patience
+        "read_control_states", feeder.files, topology(feeder), starts, models, regulators, patience
     )
     networks: dict[tuple[str, ...], Network] = {}
     states: list[list[State]] = [[] for _ in given]

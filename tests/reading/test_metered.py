@@ -93,7 +93,7 @@ def test_a_shape_of_a_year_is_met_at_the_readings_dates(write):
     master = write(f"{VALLEY}{year}Load.school.yearly=year")
     frame = readings("2023-07-02 03:00", 20)
     found = es_dss.assess(es_dss.load_feeder(master), scenarios=frame)
-    check(found.steps, looped_pu(master, frame, lambda time: values[time.dayofyear - 1]))
+    check(found.steps, looped_pu(master, frame, lambda time: values[time.day_of_year - 1]))
 
 
 def test_growth_multiplies_the_readings(write):
