@@ -19,8 +19,8 @@ _BRANCHING_WORK, _MOST_NODES = 2_000_000, 2000
 _LISTED, _SIZE_BOUND = 60, 3
 # A change counts as whole, or as none, within this share.
 _WHOLE = 1e-4
-# An upgrade is large enough if it lacks only the first share of what none would. One of which the
-# relaxation wanted more than the second share is not tried without.
+# An upgrade is nearly large enough if it lacks only the first share of what none would. One of
+# which the relaxation wanted more than the second share is not tried without.
 _TRACE, _NEEDED = 0.05, 0.25
 
 
@@ -56,8 +56,15 @@ class _Chooser:
         self._best, self._merit = np.zeros(len(self._changes)), np.inf
 
     def top_up(self) -> np.ndarray:
-        present = np.flatnonzero(now := self._columns.as_now)
-        self._relaxation.hold(present, now[present])
+        columns, relaxation = self._columns, self._relaxation
+        now, upgrades = columns.as_now, columns.is_upgrade[columns.item]
+        present = np.flatnonzero(now * ~upgrades)
+        relaxation.hold(present, now[present])
+        # An upgrade may give way to a larger one.
+        for column in np.flatnonzero(now * upgrades):
+            cost, rivals = (own[columns.item] for own in (columns.fixed_cost, columns.rivals))
+            relaxation.hold(np.flatnonzero((rivals == rivals[column]) & (cost < cost[column])), 0)
+            relaxation.require_one_of(rivals[column])
         self._relax(now)
         self._round_to_steps()
         return self._best
@@ -118,7 +125,9 @@ class _Chooser:
                 # Each is local, so all are taken together, as from a table.
                 owns = [np.flatnonzero(rivals == unit) for unit in np.unique(rivals[open_])]
                 own = np.concatenate(owns)
-                ways = [np.concatenate([self._ways(x, each)[0] for each in owns])]
+                tables = [self._ways(x, each) for each in owns]
+                ways = [np.concatenate([table[k] for table in tables]) for k in (0, -1)]
+                ways = ways[:1] if np.array_equal(*ways) else ways
             else:
                 ways = self._ways(x, own := np.flatnonzero(rivals == rivals[first]))
             if np.allclose(x[own], ways[0], 0, _WHOLE):
@@ -163,7 +172,8 @@ class _Chooser:
     def _ways(self, x: np.ndarray, own: np.ndarray) -> list[np.ndarray]:
         """Whole choices for one unit, whose columns are `own`, to stand for their blend.
 
-        Of upgrades, the cheapest that does as well. Settings cost the same, so the nearest.
+        Of upgrades, the cheapest that does nearly as well, and the cheapest that does quite as
+        well. Settings cost the same, so the nearest.
         """
         model, columns = self._model, self._columns
         effects = np.pad(model.matrix[:, own], ((0, 0), (0, 1)))  # the last is no change
@@ -177,8 +187,11 @@ class _Chooser:
             )
             short = (short[:, None] - effects).clip(0).sum(axis=0)
             # What it adds to the current upstream is the same for all, but for a trace.
-            enough = short[:-1] <= short.min() + _TRACE * np.ptp(short)
-            best = [np.argmin(np.where(enough, columns.fixed_cost[columns.item[own]], np.inf))]
+            cost, trace = columns.fixed_cost[columns.item[own]], _TRACE * np.ptp(short)
+            best = [
+                np.argmin(np.where(short[:-1] <= short.min() + lack, cost, np.inf))
+                for lack in (trace, min(trace, _TRACE))
+            ]
         else:
             best = [*np.argsort(np.abs(effects - blend[:, None]).sum(axis=0), kind="stable")[:2]]
         return [1.0 * (np.arange(len(own)) == k) for k in best]

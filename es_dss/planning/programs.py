@@ -178,6 +178,13 @@ class Relaxation(_Program):
         )
         self.highs.changeColsBounds(len(own), self.variable[own].astype(np.int32), *bounds)
 
+    def require_one_of(self, rivals: int) -> None:
+        """From now on, of a group that has a column in the design."""
+        if (row := self._rivalry[rivals]) >= 0:
+            self.highs.changeRowBounds(row, 1.0, 1.0)
+        else:
+            self.hold(np.flatnonzero(self._rivals == rivals), 1)
+
     def solve(self, expected: np.ndarray, passes: int, cutoff: float = np.inf) -> np.ndarray | None:
         """`expected` is each item's size. Each pass adds the cuts and the columns that are due.
 
