@@ -126,8 +126,8 @@ class _Chooser:
                 owns = [np.flatnonzero(rivals == unit) for unit in np.unique(rivals[open_])]
                 own = np.concatenate(owns)
                 tables = [self._ways(x, each) for each in owns]
-                ways = [np.concatenate([table[k] for table in tables]) for k in (0, -1)]
-                ways = ways[:1] if np.array_equal(*ways) else ways
+                nearly, quite = (np.concatenate([each[k] for each in tables]) for k in (0, -1))
+                ways = [nearly] if np.array_equal(nearly, quite) else [nearly, quite]
             else:
                 ways = self._ways(x, own := np.flatnonzero(rivals == rivals[first]))
             if np.allclose(x[own], ways[0], 0, _WHOLE):

@@ -12,7 +12,15 @@ from es_dss.planning.flows import Flows
 from es_dss.planning.goal import Goal
 from es_dss.planning.proposal import Measure
 from es_dss.reading.changes import equipment_of
-from es_dss.remedies.change import NEW_DEVICES, SETTINGS, UPGRADES, Change, ChangeKind, Effect
+from es_dss.remedies.change import (
+    NEW_DEVICES,
+    SETTINGS,
+    UPGRADES,
+    Change,
+    ChangeKind,
+    Effect,
+    NewAdmittance,
+)
 from es_dss.remedies.price import Price
 from es_dss.remedies.registry import REMEDIES, is_change
 
@@ -46,6 +54,20 @@ class CandidateMeasures:
                 left_out = unrated_lines(self._saved) if group == UPGRADES else []
                 measures += self._priced(priced, self._needed(flows, left_out))
         return measures
+
+    def large_enough(self, flows: Flows, kinds: Collection[str]) -> list[Measure]:
+        """For each element that these flows overload, the cheapest upgrade that would do."""
+        if not (upgrades := [kind for kind in kinds if REMEDIES[kind].group == UPGRADES]):
+            return []
+        needed, found = self._needed(flows, ()), dict[tuple[str, str], Measure]()
+        limits, left = self._goal.limits, self._goal.left(flows.evaluation)
+        overloaded = {limits.names[k].lower() for k in limits.of(quantities.loadings) if left[k]}
+        for measure in sorted(self.around(flows, upgrades), key=lambda measure: measure.cost):
+            (effect,) = self.effects(None, measure)
+            assert isinstance(effect, NewAdmittance)
+            if effect.element in overloaded and effect.rating >= needed[effect.element]:
+                found.setdefault(measure.unit, measure)
+        return list(found.values())
 
     def effects(self, present: Measure | None, wanted: Measure | None) -> list[Effect]:
         """Of going from one measure of a unit to another."""

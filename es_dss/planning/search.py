@@ -176,6 +176,17 @@ class Search:
                     self.consider(self.sized(self.leader))
                 turn = 0
             turn, stalled = (turn, 0) if gained else (turn + 1, stalled + 1)
+        if not self.meets(self.leader):
+            self._upgrade_from_a_table()
+
+    def _upgrade_from_a_table(self) -> None:
+        """Behind a large overload the model is far out, and can see harm in the plain remedy."""
+        start = self._nearest = self.leader
+        if upgrades := self.shared.measures.large_enough(start, self.kinds):
+            units = {measure.unit for measure in upgrades}
+            kept = (part for part in start.proposal if part.unit not in units)
+            self.consider(self.evaluate(Proposal([*kept, *upgrades])))
+            self._restore(start)
 
     def _restore(self, start: Flows) -> bool:
         """Feasibility restoration, where a round has come most of the way from its `start`.

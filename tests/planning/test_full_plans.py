@@ -11,6 +11,7 @@ from plain_criteria import violations
 from small_feeders import CASES
 
 import es_dss
+from es_dss.planning import choosing, options
 from es_dss.report import plan_words
 
 SOURCE = """Clear
@@ -113,6 +114,16 @@ def test_an_overloaded_transformer_is_replaced(write):
     assert made.cost == 12_350 + 75 * 16.6
     assert in_band(spans_pu(feeder, script_of(made)))
     assert peak_loading() <= 100
+
+
+@pytest.mark.parametrize("source_pu", [1.0, 1.04])
+def test_a_fivefold_overload_gets_a_size_that_is_large_enough(source_pu, write, monkeypatch):
+    """As on a large feeder, with neither branch and bound nor enumeration to make up for it."""
+    monkeypatch.setattr(choosing, "_BRANCHING_WORK", 0)
+    monkeypatch.setattr(options, "try_all_cheaper", lambda *_: False)
+    text = tiny([(1, 27.5), (2, 27.5), (3, 27.5)], source_pu, kva=15).replace("h=0.2", "h=0.02")
+    made = es_dss.plan(es_dss.load_feeder(write(text)), full=True, devices="transformer")
+    assert made.within_limits and [item.kva for item in made.bill] == [112.5]
 
 
 def test_cheap_springs_shed_an_overload_as_resistors(write):
