@@ -52,6 +52,7 @@ FORMS = {
     "long, in any order": long_form(KW).sample(frac=1).iloc[:, ::-1].to_csv(index=False),
     "long kWh": long_form(KW / 2, "Energy (kWh/hh)").to_csv(index=False),
     "long, with an index": long_form(KW, "value").to_csv(),
+    "with exponents": long_form(KW).to_csv(index=False, float_format="%.4E"),
     "backward": KW[::-1].to_csv(),
     "capitals": KW.rename(columns=str.upper).to_csv(),
     "kWh in brackets": (KW / 2).add_suffix(" [kWh]").to_csv(),

@@ -10,7 +10,7 @@ from es_dss.system.text import narrow
 _TIME_HEADING = re.compile(r"time|date|stamp|interval|period|^ts$|zeit|datum|fecha", re.I)
 _START_HEADING = re.compile(r"start|begin|^from\b", re.I)
 _UNIT = re.compile(r"(?<![^\W_])(?:([km]) ?)?(w|var)([ .·*_-]?h(?:rs?|ours?)?)?(?![^\W_])", re.I)
-_NUMBER = re.compile(r"[-+−]?[\d.,]*\d")
+_NUMBER = re.compile(r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?")
 _MOST_TITLE_ROWS = 50
 
 
