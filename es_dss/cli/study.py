@@ -38,4 +38,4 @@ def study(
     except KeyboardInterrupt:
         say("Stopped. The finished runs are saved, and the same command goes on.", error=True)
         raise typer.Exit(130) from None
-    say("", f"Wrote runs.csv, summary.csv, the figures and report.html to {out}")
+    say("", f"Wrote runs.csv, summary.csv, the other tables, the figures and report.html to {out}")

@@ -24,19 +24,20 @@ def check_lines(assessment: Assessment) -> list[str]:
         if assessment.changes or (assessment.design and assessment.design.results.layout.design)
         else ""
     )
-    if len(evidence.hours) == n:
-        which = f" at all {n:,} steps" if n > 1 else ""
+    if is_sampled := len(evidence.hours) < n:
+        which = f" at {len(evidence.hours)} of {n:,} steps, the extreme ones and a sample"
     else:
-        listed = "; ".join(moment(assessment, hour) for hour in evidence.hours)
-        which = f" at {len(evidence.hours)} of {n:,} steps"
-        which += f", the extreme ones and a sample ({listed})"
+        which = f" at all {n:,} steps" if n > 1 else ""
     lines = [
         f"OpenDSS agrees at every node{which}{both}: the largest error is "
         f"{check.max_error_pu:.1e} p.u. (limit {check.limit_pu:.0e})."
     ]
-    if evidence.every_step_pu is not None and len(evidence.hours) < n:
+    if is_sampled:
+        listed = "; ".join(moment(assessment, hour) for hour in evidence.hours)
+        lines.append(f"Those steps are {listed}.")
+    if evidence.every_step_pu is not None and is_sampled:
         lines.append(
-            "On its own way through every step, its lowest and highest voltages are within "
+            "In OpenDSS's own run through every step, the lowest and highest voltages are within "
             f"{evidence.every_step_pu:.1e} p.u. of ours."
         )
     if evidence.own_models_pu is not None and len(assessment.base.series_solver.series.machines):

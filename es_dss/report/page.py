@@ -81,7 +81,11 @@ def _flat(parts: Iterable[object]) -> Iterator[object]:
 
 def titled(feeder: Feeder) -> str:
     """The circuit's name, and the file's where that is another."""
-    same = feeder.bundled or feeder.circuit_name in ("", feeder.name.lower())
+    same = feeder.bundled or feeder.circuit_name in (
+        "",
+        feeder.name.lower(),
+        feeder.path.stem.lower(),
+    )
     return feeder.name if same else f"{feeder.circuit_name} ({feeder.name})"
 
 

@@ -62,7 +62,9 @@ def options_table(run: Simulation) -> Table:
         for found in [estimates(results)]
     )
     is_placed = any(trial.kind for trial in run.trials)
-    return table("Options", rows if is_placed else [], "the best first", "options.csv")
+    return table(
+        "Options", rows if is_placed else [], "thermostats and then the best first", "options.csv"
+    )
 
 
 def devices_table(run: Simulation, most: int | None = None) -> Table:

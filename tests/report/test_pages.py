@@ -215,3 +215,12 @@ def test_on_a_phone_no_name_breaks_and_a_chart_can_be_read(cli, write, opened):
         shrunk = page.locator("h2 ~ figure img").first.evaluate("i => i.width / i.naturalWidth")
     smallest_points = 9
     assert smallest_points / 72 * style.canvas(3).dpi * shrunk >= 9
+
+
+def test_on_a_phone_the_reason_for_a_failure_is_in_view(cli, write, opened):
+    write(
+        "New Circuit.c\nNew Line.l bus1=a bus2=b linecode=missing\n", "feeders/northern_one/m.dss"
+    )
+    assert cli("assess", "feeders", "--jobs", 1).status == 3
+    with opened("results", width=400) as page:
+        assert page.locator("td.long").last.evaluate("c => c.getBoundingClientRect().right") <= 400
