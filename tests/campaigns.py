@@ -2,7 +2,10 @@
 
 import os
 
+import pytest
+
 IS_EXTENDED = bool(os.environ.get("ES_DSS_FUZZ"))
+extended = pytest.mark.skipif(not IS_EXTENDED, reason="ES_DSS_FUZZ is not set")
 
 
 def seeds(usual, extended):

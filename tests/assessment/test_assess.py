@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import plain_opendss as plain
 import pytest
+from campaigns import extended
 from small_feeders import BASES, CORE, KINDS
 
 import es_dss
@@ -187,6 +188,7 @@ def test_what_is_pushed_out_is_counted_apart_from_what_is_brought_in(street):
 
 
 @pytest.mark.long
+@extended
 def test_a_month_of_ckt5(other_feeder, write):
     """Its loads' models jump at 0.95 p.u., so some of these steps have two solutions."""
     original = other_feeder("official/EPRITestCircuits/ckt5/Master_ckt5.dss")

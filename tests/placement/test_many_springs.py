@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from campaigns import extended
 from small_feeders import BASES, CORE
 
 import es_dss
@@ -12,6 +13,7 @@ LARGE = "official/IEEETestCases/8500-Node/Master-unbal.dss"
 
 
 @pytest.mark.long
+@extended
 def test_fifty_springs_on_8500_nodes(other_feeder):
     result = optimize(PlacementProblem(es_dss.load_feeder(other_feeder(LARGE)), 50, 60))
     assert 5.44e-4 <= result.gain <= result.gain_ceiling <= 1.05 * result.gain

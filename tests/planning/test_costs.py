@@ -3,6 +3,7 @@
 import itertools
 
 import pytest
+from campaigns import extended
 from opendssdirect import dss
 from plain_opendss import span_pu
 from small_feeders import BASES, CORE, SMALL
@@ -165,6 +166,7 @@ def test_the_loading_limit_holds_and_is_named(write):
 
 
 @pytest.mark.long
+@extended
 def test_a_limit_that_the_controls_just_break_is_planned_for_again(other_feeder):
     feeder = es_dss.load_feeder(other_feeder("third_party/nando_lv28/Master.txt"))
     made = es_dss.plan(feeder, scenarios="daily", devices="spring")

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import plain_opendss as plain
 import pytest
-from campaigns import IS_EXTENDED
+from campaigns import extended
 from opendssdirect import dss
 from plain_criteria import quantities, violations
 from small_feeders import CASES
@@ -106,9 +106,6 @@ def test_a_stated_rating_of_400_amperes_is_kept():
     feeder = es_dss.load_feeder(CASES / "rated-400.dss")
     assert violations(feeder.path, None, unrated=False)
     assert violations(feeder.path, planned(feeder, 820_000)[1], unrated=False) == []
-
-
-extended = pytest.mark.skipif(not IS_EXTENDED, reason="ES_DSS_FUZZ is not set")
 
 
 @pytest.mark.long

@@ -67,7 +67,7 @@ def district(seed, n_services=None, overloaded=0.25):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", seeds(3, 7)[1:])
+@pytest.mark.parametrize("seed", seeds(2, 7)[1:])
 def test_more_remedies_are_never_worse_and_no_row_is_spare(seed, write):
     feeder, ranks = es_dss.load_feeder(master := write(district(seed), "feeder/master.dss")), []
 

@@ -1,6 +1,7 @@
 """Plans that once misled."""
 
 import pytest
+from campaigns import extended
 from plain_opendss import span_pu
 from small_feeders import CASES
 
@@ -25,6 +26,7 @@ def test_the_ieee_4_bus_feeder_gets_capacitors(other_feeder):
 
 
 @pytest.mark.long
+@extended
 def test_springs_that_just_miss_the_ncl_limit_are_made_to_meet_it():
     made = planned("many-steps", devices="spring", scenarios="daily")
     assert made.after.pu_hours < 0.2 * made.before.pu_hours
