@@ -27,6 +27,7 @@ DESIGN = [
 def opendss_s(master: Path) -> float:
     def run() -> None:
         dss.Basic.AllowChangeDir(False)
+        dss.Text.Command("clear")
         dss.Text.Command(f'redirect "{master}"')
         for kind in ("monitor", "energymeter"):
             dss.Text.Command(f"batchedit {kind}..* enabled=no")
@@ -38,8 +39,8 @@ def opendss_s(master: Path) -> float:
     return seconds(run)
 
 
-def command_s(folder: str, name: str, *options: str) -> float:
-    command = [sys.executable, "-m", "es_dss", name, ckt5(), "--scenarios", "yearly", *options]
+def command_s(folder: str, master: Path) -> float:
+    command = [sys.executable, "-m", "es_dss", "assess", master, "--scenarios", "yearly"]
     return seconds(lambda: subprocess.run(command, cwd=folder, capture_output=True, check=True))
 
 
@@ -48,30 +49,41 @@ def against_opendss(folder: str) -> None:
     year = es_dss.load_scenarios(feeder, "yearly")
     es_dss.assess(feeder, DESIGN[:1], scenarios=year)
 
-    def median_s(timing: Callable[[], float]) -> float:
-        return statistics.median(timing() for _ in range(3))
-
     def further(**more: bool) -> float:
         return seconds(lambda: es_dss.assess(feeder, DESIGN, scenarios=year, **more))
 
-    timings = {"assess": median_s(lambda: command_s(folder, "assess"))}
-    theirs = opendss_s(ckt5())
-    timings["a further design"] = median_s(further)
-    timings["a design, controls responding"] = further(controls=True)
-    print(f"ckt5, 8,760 hours: OpenDSS {theirs:.1f} s")
-    for label, ours in timings.items():
+    timings = {
+        "assess": lambda: command_s(folder, ckt5()),
+        "a further design": further,
+        "a design, controls responding": lambda: further(controls=True),
+    }
+    compare("ckt5", ckt5(), timings)
+    generated = write_year(folder, 8760, 60)
+    compare("10,002 nodes", generated, {"assess": lambda: command_s(folder, generated)})
+
+
+def compare(label: str, master: Path, timings: dict[str, Callable[[], float]]) -> None:
+    """Ours are timed before OpenDSS's and after it, so that they share its noise."""
+    before = [[timing() for _ in range(2)] for timing in timings.values()]
+    print(f"{label}, 8,760 hours: OpenDSS {(theirs := opendss_s(master)):.1f} s")
+    for (name, timing), earlier in zip(timings.items(), before, strict=True):
+        ours = statistics.median([*earlier, timing(), timing()])
         ratios = f"{ours / theirs:6.3f} of OpenDSS's time, {theirs / ours:4.1f} times its rate"
-        print(f"  {label:32} {ours:6.2f} s  {ratios}")
+        print(f"  {name:32} {ours:6.2f} s  {ratios}")
+
+
+def write_year(folder: str, n_steps: int, minutes: int) -> Path:
+    write_radial(master := Path(folder, "radial.dss"), 3334)
+    values = 0.9 + 0.6 * np.sin(np.arange(n_steps) / 15.3) * np.cos(np.arange(n_steps) / 900)
+    points = f"npts={n_steps} minterval={minutes} mult={values.round(4).tolist()}"
+    with master.open("a") as file:
+        file.write(f"new loadshape.y {points}\nbatchedit load..* yearly=y\n")
+    return master
 
 
 def grow(n_steps: int, folder: str) -> None:
     """Runs in a process of its own, so that the peaks of memory are this run's."""
-    write_radial(master := Path(folder, "radial.dss"), 3334)
-    values = 0.9 + 0.6 * np.sin(np.arange(n_steps) / 15.3) * np.cos(np.arange(n_steps) / 900)
-    with master.open("a") as file:
-        file.write(f"new loadshape.y npts={n_steps} minterval=15 mult={values.round(4).tolist()}\n")
-        file.write("batchedit load..* yearly=y\n")
-    feeder = es_dss.load_feeder(master)
+    feeder = es_dss.load_feeder(write_year(folder, n_steps, 15))
     design = [es_dss.Spring(site, 0.5, 0.3) for site in feeder.sites.index[-4:]]
     taken = seconds(lambda: es_dss.assess(feeder, design, scenarios="yearly"))
     es_dss.opendss.client.start().close()

@@ -19,7 +19,7 @@ from es_dss.powerflow.structure import NO_PAIRS, Structure, share_structure, str
 from es_dss.remedies.layout import Layout
 
 # A batch of steps gives about this many voltages, and so many solvers' nodes are kept.
-_BATCH_VALUES = 1_000_000
+_BATCH_VALUES = 500_000
 _KEPT_NODES = 100_000
 _LONG_VALUES = 5_000_000
 
@@ -68,6 +68,13 @@ class TimeSeriesSolver:
         """Whether a sweep of all its steps outlasts the making of a structure many times over."""
         return self.series.n_steps * len(self.feeder.nodes) > _LONG_VALUES
 
+    @functools.cached_property
+    def _net_watts(self) -> np.ndarray:
+        """By step: the nominal load, less the generation."""
+        powers = self.series.powers
+        by_profile = np.bincount(powers.profile[:, 0], powers.scale[:, 0], len(powers.profiles))
+        return by_profile @ powers.profiles
+
     def _network(self, position: int) -> Any:
         network = self.series.network_at(position)
         for kron_reduce in {True, self._kron_reduce}:
@@ -101,6 +108,9 @@ class TimeSeriesSolver:
     def step_batches(self, steps: np.ndarray | None = None) -> Iterator["StepBatch"]:
         """Every step once, position by position."""
         steps = np.arange(self.series.n_steps) if steps is None else np.asarray(steps)
+        if self.is_long:
+            # A block iterates as long as its slowest step, so like steps go together.
+            steps = steps[np.argsort(self._net_watts[steps], kind="stable")]
         steps = steps[np.argsort(self.series.position[steps], kind="stable")]
         positions, starts = np.unique(self.series.position[steps], return_index=True)
         # An odd number of blocks keeps the rows of a result from sharing their cache lines.
