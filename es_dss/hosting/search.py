@@ -33,17 +33,11 @@ class Capacities:
 
     def __init__(self, trials: Trials) -> None:
         self.trials, n = trials, trials.shares.shape[0]
-        self._safe_kw, self.violating_kw, self._estimate_kw = np.full((3, n), np.inf)
+        self.kw, self._safe_kw, self.violating_kw, self._estimate_kw = np.full((4, n), np.inf)
         self.step = np.full(n, int(np.argmax(np.abs(trials.shape))))
         self.cause = Cause(np.full(n, CAP), np.full(n, -1), np.zeros(n, dtype=bool))
         self.solved: Counter[int] = Counter()
         self._done: dict[int, set[int]] = defaultdict(set)
-
-    @property
-    def kw(self) -> np.ndarray:
-        kw = np.minimum(_MARGIN * self._safe_kw, CAP_KW)
-        scale = 10 ** (_DIGITS - 1 - np.floor(np.log10(np.maximum(kw, 1e-9))))
-        return np.array([float(f"{own:.{_DIGITS}g}") for own in np.floor(kw * scale) / scale])
 
     def search(self, progress: Progress | None) -> "Capacities":
         trials, every = self.trials, np.arange(len(self.step))
@@ -57,6 +51,7 @@ class Capacities:
         self._solve(dict.fromkeys(steps, every), progress)
         if not exhaustive:
             self._screen(steps[0], progress)
+        self.kw = _rounded_down(np.minimum(_MARGIN * self._safe_kw, CAP_KW))
         return self
 
     def _screen(self, reference_step: int, progress: Progress | None) -> None:
@@ -112,3 +107,8 @@ class Capacities:
         self.step[own] = at_step.step
         for column, values in zip(self.cause, at_step.cause(found.code[lower]), strict=True):
             column[own] = values
+
+
+def _rounded_down(kw: np.ndarray) -> np.ndarray:
+    scale = 10 ** (_DIGITS - 1 - np.floor(np.log10(np.maximum(kw, 1e-9))))
+    return np.array([float(f"{own:.{_DIGITS}g}") for own in np.floor(kw * scale) / scale])

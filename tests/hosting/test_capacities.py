@@ -251,7 +251,7 @@ def test_a_flow_without_a_solution_is_a_limit(write):
 def test_opendss_refuses_a_wrong_capacity(street, factor):
     room = es_dss.hosting_capacity(street)
     found = room.by_state["base"]
-    found._safe_kw *= factor
+    found.kw *= factor
     found.violating_kw *= factor
     with pytest.raises(es_dss.CrossCheckError, match="OpenDSS finds the feeder"):
         check.check_capacities(found, room.tried, 1)
