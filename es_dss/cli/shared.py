@@ -42,18 +42,19 @@ def operation(design: "list[Device]", *droop: float | None, **given: object) -> 
 def read_scenarios(
     feeder: "es_dss.Feeder", name: str | None, steps: int | None, day: int
 ) -> "es_dss.Scenarios | None":
-    """Without `steps` no search needs weighted ones, so one will do."""
+    """Without `steps` no search needs weighted ones."""
     if name != "daily" and day != 1:
         raise InputError("--day needs --scenarios daily; yearly is always the whole year.")
+    from es_dss.reading.scenarios import load_period
     from es_dss.report.terminal import progress_bar
 
     with progress_bar("Steps") as progress, _loading_plots(name == "yearly"):
-        count = 1 if steps is None else steps
-        loaded = (
-            es_dss.load_scenarios(feeder, name, steps=count, day=day, progress=progress)
-            if name
-            else None
-        )
+        if not name:
+            loaded = None
+        elif steps is None:
+            loaded = load_period(feeder, name, day, progress)
+        else:
+            loaded = es_dss.load_scenarios(feeder, name, steps=steps, day=day, progress=progress)
     if not (loaded and loaded.clock) and steps not in (12, None):
         raise InputError("--steps and --day need --scenarios daily. Add it, or leave them out.")
     return loaded

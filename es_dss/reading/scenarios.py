@@ -75,30 +75,44 @@ def load_scenarios(
     --------
     >>> es_dss.load_scenarios(es_dss.load_feeder("lv-pv"), "daily", steps=8).table
     """
+    _require_from_one("steps", steps, MAX_SCENARIOS)
+    return load_period(feeder, scenarios, day, progress, int(steps))
+
+
+def load_period(
+    feeder: Feeder, scenarios: Any, day: int, progress: Progress | None, steps: int = 0
+) -> Scenarios:
+    """As `load_scenarios`. With no `steps` a day or a year has its series, and no `feeders`.
+
+    Only a search for springs needs those, and OpenDSS reads the files again to solve them.
+    """
     require_feeder(feeder)
     is_frame = hasattr(scenarios, "columns") and hasattr(scenarios, "to_csv")
     if not (is_frame or isinstance(scenarios, str | os.PathLike)):
         raise InputError(
             "Scenarios are 'daily', 'yearly', 'envelope', a file's path or a pandas DataFrame."
         )
-    for name, value, most in (("steps", steps, MAX_SCENARIOS), ("day", day, 36_600)):
-        if not (isinstance(value, int | np.integer) and 1 <= value <= most):
-            raise InputError(f"{name} is {value!r}. Give a whole number from 1 to {most}.")
+    _require_from_one("day", day, 36_600)
     if is_frame:
-        return _from_table(feeder, scenarios, int(steps), progress)
+        return _from_table(feeder, scenarios, steps, progress)
     if scenarios == "yearly" and day != 1:
         raise InputError("'yearly' is always the whole year. For one day of it, use 'daily'.")
     if scenarios in SIMULATIONS:
         period = int(day) if scenarios == "daily" else None
-        return _simulated(feeder, str(scenarios), int(steps), period, progress)
+        return _simulated(feeder, str(scenarios), steps, period, progress)
     if scenarios == "envelope":
         return _snapshots(feeder, "envelope", ENVELOPE)
     if is_file(scenarios):
-        return _from_table(feeder, Path(scenarios), int(steps), progress)
+        return _from_table(feeder, Path(scenarios), steps, progress)
     raise InputError(
         f"There is no scenario file {str(scenarios)!r}.{suggest(str(scenarios), BUILT_IN)} "
         "Give 'daily', 'yearly', 'envelope' or the path of a CSV file or a workbook."
     )
+
+
+def _require_from_one(name: str, value: Any, most: int) -> None:
+    if not (isinstance(value, int | np.integer) and 1 <= value <= most):
+        raise InputError(f"{name} is {value!r}. Give a whole number from 1 to {most}.")
 
 
 def scenarios_for(
@@ -218,6 +232,8 @@ def _simulated(
     messages = list(dict.fromkeys([*said, *messages]))
     for message in messages:
         warnings.warn(message, FeederWarning, stacklevel=3)
+    if not count:
+        return Scenarios(origin, {}, (), series, series.clock, tuple(messages))
     extremes_pu, v_pu = series.seen_pu, series.sampled_pu
     if not len(v_pu):
         results = base_results(feeder, series, feeder.monitored, progress=progress)
