@@ -85,6 +85,13 @@ class Buses:
             found[parent[bus]] |= found[bus]
         return np.array(found[:-1])
 
+    def fed_from(self, marked: list[int]) -> np.ndarray:
+        """By bus: whether it is one of these buses, or is fed through one."""
+        found = np.isin(np.arange(len(self.names) + 1), marked).tolist()
+        for bus, parent in zip(self.order.tolist(), self.parent[self.order].tolist(), strict=True):
+            found[bus] |= found[parent]
+        return np.array(found[:-1])
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Feeder:

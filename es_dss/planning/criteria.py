@@ -1,6 +1,7 @@
 """The planning criteria. Each is a row here, and becomes a bound on a quantity in each case."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -160,10 +161,18 @@ class Limits:
             self.where(lambda each: (each.quantity, each.side) == (quantity, side))
         )
 
+    @cached_property
+    def bus_of_row(self) -> np.ndarray:
+        """−1 where it is not on a voltage."""
+        nodes = self._as_saved.matrix[self.gauge][:, : len(self._saved.nodes)].tocoo()
+        found = np.full(len(self.limit), -1)
+        found[nodes.row] = self._saved.node_bus[nodes.col]
+        return found
+
     def buses(self, limits: np.ndarray) -> np.ndarray:
         """Those at which these limits, given as a mask, are on a voltage."""
-        columns = self._as_saved.matrix[self.gauge[limits[self.limit]]].indices
-        return np.unique(self._saved.node_bus[columns[columns < len(self._saved.nodes)]])
+        buses = np.unique(self.bus_of_row[limits[self.limit]])
+        return buses[buses >= 0]
 
     def row_levels(self, phasors: np.ndarray) -> np.ndarray:
         """[row, step], from [gauge, step]."""

@@ -1,18 +1,19 @@
 """The limits linearised about a design, with row generation: a cut is made once it is needed."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from es_dss.model.feeder import across
-from es_dss.model.jumps import NEAR_A_JUMP, jump_at_vminpu, jumping_load_phases
 from es_dss.planning.columns import NOISE, Columns
 from es_dss.planning.effects import Effects
 from es_dss.planning.goal import Goal
 from es_dss.planning.injections import Injections
 from es_dss.planning.linear_flow import LinearFlow
+from es_dss.planning.load_jumps import past_the_jumps
 from es_dss.planning.measures import CandidateMeasures
 from es_dss.powerflow.sensitivities import Sensitivities
 from es_dss.reading.changes import equipment_of
@@ -82,7 +83,7 @@ class LinearisedLimits:
                 flow.regulate()
                 worst = worst + stance.caution * np.maximum(self._at_edges(k) - worst, 0)
             if goal.full and not goal.tolerated:
-                worst = worst + self._past_the_jumps(k, goal)
+                worst = worst + past_the_jumps(flows, k, goal, partial(self._of_loads, k))
             offsets.append(worst - self._scale * np.abs(self._phasors[k]))
             tick(0)
         self._offset, now = np.array(offsets), flows.row_levels
@@ -137,34 +138,10 @@ class LinearisedLimits:
         # A regulator settles inside its band, whose top is often the very limit.
         return centred + (1 - 2 * MARGIN) * sum(np.abs(levels - centred) for levels in edges)
 
-    def _past_the_jumps(self, k: int, goal: Goal) -> Any:
-        """What to add to each row's level for the loads whose power jumps at their Vminpu.
-
-        That is often the band's edge, and a load that starts below it can stay there with a design
-        that would hold it above. So an undervoltage must go with its loads still on their low side.
-        Once it has, the currents are those of the other side.
-        """
-        flows, limits = self.columns.flows, goal.limits
-        point, group = flows.points[k], flows.setting.cases.groups[k]
-        loads, state, low = (
-            point.feeder.injectors,
-            point.feeder.state,
-            goal.violated[group] & (limits.scale < 0),
-        )
-        if not len(jumping_load_phases(loads)) or not low.any():
-            return 0
-        p, q = jump_at_vminpu(loads) * np.isin(
-            point.feeder.node_bus[loads.nodes.max(axis=1)], limits.buses(low)
-        )
-        over = np.abs(across(point.volts, loads.nodes)) / loads.rated_volts - loads.edges_pu[:, 1]
-        va, now = state.watts * p + 1j * state.vars[:, 1] * q, self._levels(k, 0 * point.state)[0]
-        down, up = (
-            self._levels(k, self.flows[k].of_loads(va * which))[0] - now
-            for which in (-1 * (over > 0) * (over < 2 * NEAR_A_JUMP), over <= 0)
-        )
-        # Where a current is too high already, the design has not got past them.
-        held = flows.row_levels[k] <= goal.floor[group, limits.limit]
-        return np.where(self._is_round, up * held, down.clip(0) * low[limits.limit])
+    def _of_loads(self, k: int, va: np.ndarray) -> np.ndarray:
+        """What so much more, by load phase, adds to each row's level."""
+        change = self.flows[k].of_loads(va)
+        return self._levels(k, change)[0] - self._levels(k, 0 * change)[0]
 
     def predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each as [case, row]: the level, its direction, and the factor on its rating."""
