@@ -152,6 +152,9 @@ class Search:
             )
             most_new *= count > 0 or set(new_kinds) != {"spring"}
             about = start = self._nearest = self.leader
+            if self.meets(about):  # a wider margin than it keeps would make every rival look dear
+                room = (self.goal.aim - about.evaluation.levels).min(axis=0)
+                self._doubt = np.minimum(self._doubt, room.clip(0))
             self._deferred = self._to_defer(stalled)
             if stalled == len(cautions) and self.meets(about) and interacting:
                 about, most_new = self.evaluate(Proposal()) or about, _HAMMING_RADIUS
