@@ -203,7 +203,9 @@ class Search:
             cautions = self._cautions()
             caution = cautions[(1 + failures) % len(cautions)]
             model = self.linearise(near, Stance(caution, MARGIN + failures * near.excess, True), 0)
-            proposal = model.columns.proposal(top_up(model))
+            proposal = model.columns.proposal(x := top_up(model))
+            if proposal == near.proposal and model.shortfall(x):
+                break  # there is nothing to add, however far it aims
             gained |= self.consider(self.sized(self._solvable(proposal, near), caution or 0.0))
             gained |= self.consider(self._nearest)
             log.info("  restored: %s", self.goal.describe(self._nearest.evaluation))
