@@ -24,9 +24,14 @@ _WHOLE = 1e-4
 _TRACE, _NEEDED = 0.05, 0.25
 
 
-def choose(model: LinearisedLimits, work: int) -> tuple[np.ndarray, float | None]:
-    """A value for each column, and the gap if it branched. After that `work` it tries no more."""
-    return _Chooser(model, max(work, _LEAST_WORK)).choose()
+def choose(
+    model: LinearisedLimits, work: int, worth: float = np.inf
+) -> tuple[np.ndarray, float | None]:
+    """A value for each column, and the gap if it branched. After that `work` it tries no more.
+
+    Where even the relaxation costs more than a design is `worth`, it gives that, unrounded.
+    """
+    return _Chooser(model, max(work, _LEAST_WORK)).choose(worth)
 
 
 def top_up(model: LinearisedLimits) -> np.ndarray:
@@ -65,22 +70,26 @@ class _Chooser:
             cost, rivals = (own[columns.item] for own in (columns.fixed_cost, columns.rivals))
             relaxation.hold(np.flatnonzero((rivals == rivals[column]) & (cost < cost[column])), 0)
             relaxation.require_one_of(rivals[column])
-        self._relax(now)
+        self._make_whole(self._relaxed(now))
         self._round_to_steps()
         return self._best
 
-    def _relax(self, start: np.ndarray) -> np.ndarray:
+    def _relaxed(self, start: np.ndarray) -> np.ndarray:
         self._model.cut(start)
-        x = self._solve(np.full(len(self._columns.least), np.inf), _PASSES, start)
+        return self._solve(np.full(len(self._columns.least), np.inf), _PASSES, start)
+
+    def _make_whole(self, x: np.ndarray) -> None:
         if self._changes.any():
             x = self._rounded(self._solve(_expected(self._columns, x), _PASSES, x))
         for newcomer in _NEWCOMERS:
             self._offer(x := self._solve(_expected(self._columns, x, newcomer), _FEW_PASSES, x))
         self._offer(self._settled(self._best if self._merit < np.inf else x))
-        return x
 
-    def choose(self) -> tuple[np.ndarray, float | None]:
-        x = self._relax(self._best)
+    def choose(self, worth: float) -> tuple[np.ndarray, float | None]:
+        x = self._relaxed(self._best)
+        if self._relaxation.spread_cost(x) > worth:
+            return x, None
+        self._make_whole(x)
         self._drop_one_by_one()
         self._round_to_steps()
         self._offer(self._columns.as_now)

@@ -178,6 +178,10 @@ class Relaxation(_Program):
         )
         self.highs.changeColsBounds(len(own), self.variable[own].astype(np.int32), *bounds)
 
+    def spread_cost(self, x: np.ndarray) -> float:
+        """With the fixed costs spread as in the last solve."""
+        return float(self._cost @ x) * self._unit
+
     def require_one_of(self, rivals: int) -> None:
         """From now on, of a group that has a column in the design."""
         if (row := self._rivalry[rivals]) >= 0:

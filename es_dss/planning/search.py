@@ -263,10 +263,11 @@ class Search:
             gc.collect()  # the last round's model is few objects and much memory, with cycles
         limits = self.goal.limits
         model = self.linearise(about, Stance(caution, MARGIN + self._doubt[limits.limit]), most_new)
-        x, self.gap = (top_up(model), None) if only_add else choose(model, self.work_left // 2)
+        work, worth = self.work_left // 2, self.worth - model.columns.spent
+        x, self.gap = (top_up(model), None) if only_add else choose(model, work, worth)
         proposal, trial = model.columns.proposal(x), None
         will_do = not model.shortfall(x)
-        dearer = model.columns.cost(x) + model.columns.spent > self.worth
+        dearer = model.columns.cost(x) > worth
         key = proposal.outline, caution, len(self.cases.members)
         if not (key in self._seen or dearer or (wanted and proposal.kinds.isdisjoint(wanted))):
             self._seen.add(key)

@@ -96,6 +96,13 @@ def test_a_top_up_takes_no_fraction_of_a_step():
     assert top_up(Rows([[1, 1]], [52], [2, 5], [1, 9], step=[50, 0])) == pytest.approx([50, 2])
 
 
+def test_a_relaxation_that_costs_more_than_a_design_is_worth_is_not_rounded():
+    def kva(worth):
+        return choose(Rows([[1]], [23], 1, 1, step=5), 10**6, worth)[0]
+
+    assert (kva(22), kva(24)) == (pytest.approx([23]), pytest.approx([25]))
+
+
 def test_a_place_takes_one_of_its_rivals():
     rows = Rows([[1, 1, 0.1]], [15], 1, [1, 2, 9], most=[10, 10, 100], groups=[0, 0, 1])
     assert sited(rows) == pytest.approx([10, 0, 50])
