@@ -24,6 +24,8 @@ from es_dss.remedies.layout import DeviceModels, lay_out
 
 # A power flow costs as much as so many nodes besides its own.
 _OVERHEAD = 200
+# A search is slow where one evaluation takes this much work.
+_SLOW = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +94,10 @@ class Setting:
             sum(self.control_states.rounds) // 4,
         )
         return (_OVERHEAD + len(self.feeder.nodes)) * solutions
+
+    @property
+    def is_slow(self) -> bool:
+        return self.effort > _SLOW
 
     @property
     def hunts(self) -> bool:

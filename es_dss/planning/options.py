@@ -4,6 +4,8 @@ import contextlib
 import logging
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +23,7 @@ log = logging.getLogger(__name__)
 
 # A leader goes through the whole period at most so often.
 _MOST_RUNS = 6
+_LUMPY = frozenset(name for name, kind in REMEDIES.items() if getattr(kind, "is_lumpy", False))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,34 +41,32 @@ class Searched:
     stopped_early: bool = False
 
 
+class _Row(NamedTuple):
+    """An option to search."""
+
+    name: str
+    kinds: frozenset[str]
+    operation: Operation
+
+
+_Found = dict[tuple[frozenset[str], Operation], Searched]
+
+
 def search_options(
     shared: Shared, available: Collection[str], operation: Operation
 ) -> list[Searched]:
     """In the order of the table. The plan is the first that is called "mix"."""
     evaluator, kinds = shared.evaluator, frozenset(available)
-    resistor = replace(operation, ncl_model="resistor") if "spring" in kinds else operation
-    if evaluator.terms.full:
-        settings = frozenset(kind for kind in kinds if REMEDIES[kind].group == SETTINGS)
-        rows = [("settings", settings, operation), ("no_springs", kinds - {"spring"}, operation)]
-        rows += [("mix", kinds, operation), ("mix", kinds, resistor)]
-    else:
-        rows = [(kind, frozenset([kind]), operation) for kind in REMEDIES if kind in kinds]
-        if resistor != operation:
-            rows.insert(1, ("spring", frozenset(["spring"]), resistor))
-        rows += [("mix", kinds, operation)]
+    rows = _rows(kinds, operation, evaluator.terms.full)
     nothing = Searched("nothing", frozenset(), operation, evaluator.unchanged, evaluator.unchanged)
-    found = {(nothing.kinds, operation): nothing}
-    for name, own, how in sorted(rows, key=lambda row: row[2] != operation):
-        if (own, how) not in found:
-            shared.watch.doing = f"option {name.replace('_', ' ')}"
-            log.info("Option %s (%s)", name, how.ncl_model)
-            is_plan = (own, how) == (kinds, operation)
-            start = _best_for(
-                evaluator.goal, [one for one in found.values() if one.kinds <= own], own, how
-            )
-            found[own, how] = _search(
-                shared, replace(start, kinds=own, operation=how), start.kinds, is_plan
-            )
+    found: _Found = {(nothing.kinds, operation): nothing}
+    if _has_lumps_to_defer(shared, kinds):
+        _search_without_lumps(shared, found, kinds, operation)
+    for row in sorted(rows, key=lambda row: row.operation != operation):
+        if (key := row[1:]) not in found:
+            found[key] = _search_row(shared, found, row, is_plan := key == (kinds, operation))
+            if is_plan:
+                found[key] = _as_near_as_pays(shared, found[key])
     # A later search may happen on a design that an earlier option could have had.
     plan = found[kinds, operation]
     later = [
@@ -78,6 +79,59 @@ def search_options(
         best = _best_for(evaluator.goal, [found[own, how], *later], own, how)
         table.append(replace(best, name=name, kinds=own, operation=how))
     return table
+
+
+def _rows(kinds: frozenset[str], operation: Operation, full: bool) -> list[_Row]:
+    resistor = replace(operation, ncl_model="resistor") if "spring" in kinds else operation
+    if full:
+        settings = frozenset(kind for kind in kinds if REMEDIES[kind].group == SETTINGS)
+        rows = [("settings", settings, operation), ("no_springs", kinds - {"spring"}, operation)]
+        rows += [("mix", kinds, operation), ("mix", kinds, resistor)]
+    else:
+        rows = [(kind, frozenset([kind]), operation) for kind in REMEDIES if kind in kinds]
+        if resistor != operation:
+            rows.insert(1, ("spring", frozenset(["spring"]), resistor))
+        rows += [("mix", kinds, operation)]
+    return [_Row(*row) for row in rows]
+
+
+def _has_lumps_to_defer(shared: Shared, kinds: frozenset[str]) -> bool:
+    """Fractions of lumpy changes mislead the diving, and a slow search has no rounds to spare."""
+    unchanged = shared.evaluator.unchanged.flows
+    return unchanged.setting.is_slow and bool(shared.measures.around(unchanged, kinds & _LUMPY))
+
+
+def _search_without_lumps(
+    shared: Shared, found: _Found, kinds: frozenset[str], operation: Operation
+) -> None:
+    """The very searches of a plan that lacks the lumpy kinds, so that this one is no dearer.
+
+    They are spared where the settings alone will do, and given up where they miss the goal.
+    """
+    goal, settings = shared.evaluator.goal, _rows(kinds, operation, full=True)[0]
+    if settings.kinds & _LUMPY:
+        before = shared.watch.work, set(shared.measures.barred)
+        found[settings[1:]] = first = _search_row(shared, found, settings, is_plan=False)
+        shared.watch.work, shared.measures.barred = before
+        if goal.is_met_by(first.design.evaluation):
+            return
+    log.info("First without %s", ", ".join(sorted(kinds & _LUMPY)))
+    for row in _rows(kinds - _LUMPY, operation, full=True)[:3]:
+        if row[1:] not in found:
+            found[row[1:]] = _search_row(shared, found, row, row.kinds == kinds - _LUMPY)
+        if row.name != "settings" and not goal.is_met_by(found[row[1:]].design.evaluation):
+            break
+    log.info("Now with them")
+
+
+def _search_row(shared: Shared, found: _Found, row: _Row, is_plan: bool) -> Searched:
+    shared.watch.doing = f"option {row.name.replace('_', ' ')}"
+    log.info("Option %s (%s)", row.name, row.operation.ncl_model)
+    narrower = [one for one in found.values() if one.kinds <= row.kinds]
+    start = _best_for(shared.evaluator.goal, narrower, row.kinds, row.operation)
+    searched = {kind for one in narrower if one.closest is start.closest for kind in one.kinds}
+    start = replace(start, kinds=row.kinds, operation=row.operation)
+    return _search(shared, start, frozenset(searched), is_plan)
 
 
 def _best_for(
@@ -113,26 +167,33 @@ def _search(shared: Shared, start: Searched, searched: frozenset[str], is_plan: 
     brief = minor and search.is_slow
     # Where the other kinds have been searched in full, only a design with a new one can gain.
     new_kinds = start.kinds - searched or {"spring"}
-    settled = new_kinds == {"spring"} if goal.full else not start.stopped_early
+    settled = new_kinds <= {"spring", *_LUMPY} if goal.full else not start.stopped_early
     new_kinds = new_kinds if settled and goal.is_met_by(start.closest.evaluation) else set()
+    if new_kinds and start.kinds == searched and not never_chosen:
+        return start
     spent = shared.watch.work
     best = _converged(search, start, 1 if brief else MOST_ROUNDS, new_kinds, is_plan)
     cut_short = brief or bool(new_kinds and not search.work_left)
+    cut_short |= bool(new_kinds) and new_kinds <= _LUMPY and start.stopped_early
     best = replace(best, stopped_early=cut_short or shared.watch.timed_out)
     if minor and not goal.full:
         shared.watch.work = spent  # each kind alone has the work that it would have by itself
-    if not is_plan or shared.watch.timed_out or goal.is_met_by(best.closest.evaluation):
+    return best
+
+
+def _as_near_as_pays(shared: Shared, best: Searched) -> Searched:
+    """Where the plan misses the goal: resolve what can be, for the least money."""
+    goal, unchanged = shared.evaluator.goal, shared.evaluator.unchanged
+    search_for = partial(Search, shared, best.kinds, best.operation)
+    if shared.watch.timed_out or goal.is_met_by(best.closest.evaluation):
         return best
     if nearer := goal.favouring_the_near(best.closest.evaluation, unchanged.evaluation):
         log.info("  again, for the violations that may yet be resolved")
-        best = _converged(
-            Search(shared, start.kinds, start.operation, nearer, best.closest), best, MOST_ROUNDS
-        )
+        best = _converged(search_for(nearer, best.closest), best, MOST_ROUNDS)
     if goal.full and not goal.is_met_by(best.closest.evaluation):
         best = _smallest_first(shared, best)
         if goal.is_met_by(best.closest.evaluation):  # and has yet to be pruned
-            search = Search(shared, start.kinds, start.operation, goal, best.closest)
-            best = _converged(search, best, MOST_ROUNDS)
+            best = _converged(search_for(goal, best.closest), best, MOST_ROUNDS)
     if goal.is_met_by((closest := best.closest).evaluation) or shared.watch.timed_out:
         return best
     log.info("  the limits were not met, so the cheapest that comes nearly as close")
@@ -140,7 +201,7 @@ def _search(shared: Shared, start: Searched, searched: frozenset[str], is_plan: 
     price = shared.measures.easing_price if shared.evaluator.terms.max_cost is None else 0
     eased = goal.settling_for(closest.evaluation, unchanged.evaluation, price)
     first = unchanged if eased.is_met_by(unchanged.evaluation) else closest
-    best = _converged(Search(shared, start.kinds, start.operation, eased, first), best, MOST_ROUNDS)
+    best = _converged(search_for(eased, first), best, MOST_ROUNDS)
     closer = goal.is_better(best.design.evaluation, closest.evaluation)
     return replace(best, closest=best.design if closer else closest, all_cheaper_tried=False)
 

@@ -22,7 +22,7 @@ from es_dss.planning.linearised_limits import MARGIN, LinearisedLimits, Stance
 from es_dss.planning.measures import CandidateMeasures
 from es_dss.planning.proposal import Proposal
 from es_dss.planning.watch import Watch
-from es_dss.remedies.registry import REMEDIES, is_change
+from es_dss.remedies.registry import REMEDIES
 
 log = logging.getLogger(__name__)
 
@@ -40,8 +40,6 @@ _CAUTIONS, _GROWTH = (0.0, 0.0, 0.25, 0.5, 1.0, 1.0), 3
 _WORK, _WORK_A_NODE = 200_000, 115
 # A trial is a near miss if it has only this share of the way left to go.
 _NEAR = 0.25
-# A search is slow where one evaluation takes this much work.
-_SLOW = 10_000
 
 
 class Shared(NamedTuple):
@@ -76,7 +74,6 @@ class Search:
         work = _WORK + _WORK_A_NODE * size
         self._work_ends = max(0 if minor else work, shared.watch.work + work // 4)
         self._nearest = start.flows  # to the goal, of this round's trials
-        self._deferred = set[str]()  # kinds that this round leaves out
         self._doubt = np.zeros(len(goal.limits.names))  # by limit: a further margin in choosing
         if start.flows.setting.operation != operation:
             again = shared.evaluator.evaluate(start.flows.proposal, self.cases, operation)
@@ -93,7 +90,7 @@ class Search:
 
     @property
     def is_slow(self) -> bool:
-        return self.leader.setting.effort > _SLOW
+        return self.leader.setting.is_slow
 
     def evaluate(self, proposal: Proposal) -> Flows | None:
         self.shared.watch.tick()
@@ -155,7 +152,6 @@ class Search:
             if self.meets(about):  # a wider margin than it keeps would make every rival look dear
                 room = (self.goal.aim - about.evaluation.levels).min(axis=0)
                 self._doubt = np.minimum(self._doubt, room.clip(0))
-            self._deferred = self._to_defer(stalled)
             if stalled == len(cautions) and self.meets(about) and interacting:
                 about, most_new = self.evaluate(Proposal()) or about, _HAMMING_RADIUS
             trial, will_do = self._step(about, caution, most_new, new_kinds if not count else ())
@@ -211,16 +207,6 @@ class Search:
             log.info("  restored: %s", self.goal.describe(self._nearest.evaluation))
             failures += self._distance(self._nearest) > self._distance(near) / 2
         return gained
-
-    def _to_defer(self, stalled: int) -> set[str]:
-        """Fractions of lumpy changes mislead the diving, and a slow search has no rounds to spare.
-
-        So where devices can stand in, those wait for a first design that meets the goal.
-        """
-        has_devices = not all(map(is_change, self.kinds))
-        if stalled or self.meets(self.leader) or not (self.is_slow and has_devices):
-            return set()
-        return {kind for kind in self.kinds if getattr(REMEDIES[kind], "is_lumpy", False)}
 
     def _cautions(self) -> tuple[float | None, ...]:
         """The ways to model the regulators, of which the next is tried when one gains nothing.
@@ -384,8 +370,7 @@ class Search:
         if not own_only:
             # A change that alone costs more than the leader needs no column.
             worth = self.worth
-            kinds = set(self.kinds) - self._deferred
-            others = [o for o in self.shared.measures.around(flows, kinds) if o.cost <= worth]
+            others = [o for o in self.shared.measures.around(flows, self.kinds) if o.cost <= worth]
             others = [o for o in others if most_new or not o.kind.interacts]
             measures = list(dict.fromkeys([*others, *measures]))
             if not most_new or (stance.caution is None and flows.setting.feeder.regulators):

@@ -10,6 +10,7 @@ from plain_criteria import violations
 
 import es_dss
 from es_dss.inputs.prices import read_prices
+from es_dss.planning import flows
 
 CASES = Path(__file__).parents[1] / "cases"
 
@@ -96,6 +97,23 @@ def test_a_long_line_gets_a_regulator_if_that_is_cheap(cli, write):
     assert ([item.device for item in plan.bill], plan.cost) == (["regulator"], 30_000)
     assert not violations(CASES / "needs-regulator.dss", "results/design.dss")
     assert min(plan.margin.taps_in_reserve.values()) >= 2
+
+
+@pytest.mark.long
+def test_a_slow_search_first_makes_the_plan_without_lumpy_changes(write, monkeypatch, caplog):
+    monkeypatch.setattr(flows, "_SLOW", 0)
+    prices = write((CASES / "prices.csv").read_text() + "regulator,10000\n", "prices.csv")
+    feeder = es_dss.load_feeder(CASES / "needs-regulator.dss")
+
+    def planned_with(devices):
+        caplog.clear()
+        with caplog.at_level("INFO", "es_dss.planning.search"):
+            made = es_dss.plan(feeder, prices, devices=devices, full=True)
+        return made, caplog.messages
+
+    (basic, its_rounds), (wider, rounds) = map(planned_with, ("statcom", "statcom,regulator"))
+    assert basic.within_limits and its_rounds == rounds[: len(its_rounds)]
+    assert wider.cost == 30_000 < basic.cost
 
 
 @pytest.mark.first_case

@@ -10,7 +10,7 @@ from small_feeders import BASES, CORE, SMALL
 
 import es_dss
 from es_dss import Capacitor
-from es_dss.planning import search
+from es_dss.planning import flows
 from es_dss.report import plan_words
 
 MOD2 = "official/IEEETestCases/34Bus/ieee34Mod2.dss"
@@ -177,7 +177,7 @@ def test_a_limit_that_the_controls_just_break_is_planned_for_again(other_feeder)
 
 @pytest.mark.long
 def test_on_a_large_feeder_a_kind_stops_early_unless_it_is_asked_for_alone(street, monkeypatch):
-    monkeypatch.setattr(search, "_SLOW", 0)
+    monkeypatch.setattr(flows, "_SLOW", 0)
     made = es_dss.plan(street, scenarios="daily")
     rows = made.options.set_index(["option", "ncl_model"])
     assert rows.stopped_early["spring", "thermostat"]
