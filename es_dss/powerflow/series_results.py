@@ -13,6 +13,7 @@ from es_dss.model.series import Series
 from es_dss.powerflow.batch import Batch
 from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.kernel.meters import LOSSES
+from es_dss.powerflow.reducing import reduce_loading, reduce_voltages
 from es_dss.powerflow.time_series import StepBatch, TimeSeriesSolver
 from es_dss.remedies.layout import Layout, lay_out
 from es_dss.system.console import Progress
@@ -30,6 +31,10 @@ class Extremes:
         self._highest = highest
         self.value = np.full(n_rows, -np.inf if highest else np.inf)
         self.step = np.zeros(n_rows, dtype=np.int64)
+
+    @property
+    def record(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.value, self.step
 
     def add(self, values: np.ndarray, steps: np.ndarray) -> None:
         at = values.argmax(axis=1) if self._highest else values.argmin(axis=1)
@@ -59,9 +64,11 @@ class ByVoltage:
         self.lowest_pu, self.highest_pu = Extremes(n, highest=False), Extremes(n)
         self.hours_outside = np.zeros(n)
 
-    def add(self, v_pu: np.ndarray, steps: np.ndarray) -> None:
-        self.lowest_pu.add(v_pu, steps)
-        self.highest_pu.add(v_pu, steps)
+    def add(self, v_pu: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """From [voltage, step]. Returns by step the lowest, the highest and the sum of |1 − v|."""
+        by_step = np.empty((3, len(steps)))
+        reduce_voltages(v_pu, steps, self.lowest_pu.record, self.highest_pu.record, by_step)
+        return by_step
 
     @property
     def below_and_above_pu(self) -> tuple[np.ndarray, np.ndarray]:
@@ -79,27 +86,22 @@ class ByElement:
     def __init__(self, network: Network, max_loading: float) -> None:
         self.max_loading, self._amps = max_loading, network.rated_amps[network.rated]
         # Their numbers in the network, and where each one's rated conductors start.
-        self.number, self._first = np.unique(network.element[network.rated], return_index=True)
+        self.number, first = np.unique(network.element[network.rated], return_index=True)
+        self._starts, self._peak_conductor = np.append(first, len(self._amps)), first
         self.loading_percent = Extremes(len(self.number))
         self.hours_over = np.zeros(len(self.number))
-        self.normal_amps = self._amps[self._first]  # if over, of the winding that is most so
+
+    @property
+    def normal_amps(self) -> np.ndarray:
+        """Of the conductor, and so the winding, that has the peak."""
+        return self._amps[self._peak_conductor]
 
     def add(self, percent: np.ndarray, steps: np.ndarray, hours: np.ndarray) -> np.ndarray:
         """From [rated conductor, step]. Returns the highest loading at each step."""
-        if not len(self.number):
-            return np.zeros(len(steps))
-        # Most elements have one phase; the others are taken phase by phase.
-        count, most = np.diff(self._first, append=len(percent)), percent[self._first]
-        for phase in range(1, count.max()):
-            more = np.flatnonzero(count > phase)
-            most[more] = np.maximum(most[more], percent[self._first[more] + phase])
-        self.loading_percent.add(most, steps)
-        ever = np.flatnonzero(self.loading_percent.value > self.max_loading)
-        self.hours_over[ever] += (most[ever] > self.max_loading) @ hours
-        for k in ever[np.isin(self.loading_percent.step[ever], steps) & (count[ever] > 1)].tolist():
-            own = slice(self._first[k], self._first[k] + count[k])
-            self.normal_amps[k] = self._amps[own][percent[own].max(axis=1).argmax()]
-        return most.max(axis=0)
+        by_step = np.zeros(len(steps))
+        kept = self.loading_percent.record, self._peak_conductor, self.hours_over
+        reduce_loading(percent, self._starts, steps, hours, float(self.max_loading), *kept, by_step)
+        return by_step
 
 
 class ByDevice:
@@ -166,7 +168,7 @@ class TimeSeriesResults:
             0 if layout.design or len(sites.names) * n_steps > _MOST_KEPT else len(sites.names)
         )
         # The distance from 1 p.u. keeps nine decimals in single precision.
-        self._site_offset_pu = np.zeros((n_sites, n_steps), dtype=np.float32)
+        self._site_offset_pu = np.zeros((n_steps, n_sites), dtype=np.float32)
 
         nodes = np.vstack([voltages.nodes, customers.nodes, sites.nodes[:n_sites]])
         base_volts = np.hstack(
@@ -181,11 +183,12 @@ class TimeSeriesResults:
                 meters = NO_METERS._replace(losses=pack.losses(), gauges=gauges)
             batch, steps = step_batch.run(layout, operation, meters=meters), step_batch.steps
             self.by_step.losses_kw[steps] = batch.measures[LOSSES, 0]
-            self._add_voltages(batch.gauged[:n, 0], steps)
-            self.by_terminals.add(batch.gauged[n:first_site, 0], steps)
-            self._site_offset_pu[:, steps] = batch.gauged[first_site : len(nodes), 0] - 1
+            gauged = np.ascontiguousarray(batch.gauged[:, 0])
+            self._add_voltages(gauged[:n], steps)
+            self.by_terminals.add(gauged[n:first_site], steps)
+            self._site_offset_pu[steps] = (gauged[first_site : len(nodes)] - 1).T
             self.by_step.loading_percent[steps] = self.by_element.add(
-                batch.gauged[len(nodes) :, 0], steps, self.durations_h[steps]
+                gauged[len(nodes) :], steps, self.durations_h[steps]
             )
             if layout.design:
                 self._add_devices(batch, step_batch, base_site_pu)
@@ -194,7 +197,8 @@ class TimeSeriesResults:
 
     def site_pu(self, sites: np.ndarray) -> np.ndarray | None:
         """[site, step], if they were kept."""
-        return self._site_offset_pu[sites].astype(float) + 1 if len(self._site_offset_pu) else None
+        kept = self._site_offset_pu
+        return kept[:, sites].T.astype(float) + 1 if kept.size else None
 
     @property
     def pu_hours(self) -> float:
@@ -216,10 +220,10 @@ class TimeSeriesResults:
 
     def _add_voltages(self, v_pu: np.ndarray, steps: np.ndarray) -> None:
         by_step, by_voltage = self.by_step, self.by_voltage
-        by_step.lowest_pu[steps], by_step.highest_pu[steps] = extremes = v_pu.min(0), v_pu.max(0)
-        by_step.deviation_pu[steps] = np.abs(1 - v_pu).mean(axis=0)
-        by_voltage.add(v_pu, steps)
-        bad = np.maximum(*below_and_above_pu(*extremes, self.band_pu)) > 0
+        lowest_pu, highest_pu, deviation_pu = by_voltage.add(v_pu, steps)
+        by_step.lowest_pu[steps], by_step.highest_pu[steps] = lowest_pu, highest_pu
+        by_step.deviation_pu[steps] = deviation_pu / len(v_pu)
+        bad = np.maximum(*below_and_above_pu(lowest_pu, highest_pu, self.band_pu)) > 0
         excess, steps = outside_pu(v_pu[:, bad], self.band_pu), steps[bad]
         outside = excess > 0
         by_step.excess_pu[steps], by_step.n_outside[steps] = excess.sum(0), outside.sum(0)
