@@ -18,9 +18,8 @@ from es_dss.powerflow.kernel.tables import StepInputs
 from es_dss.powerflow.structure import NO_PAIRS, Structure, share_structure, structure_for
 from es_dss.remedies.layout import Layout
 
-# A batch of steps gives about the first number of voltages, which stay in the cache. It has enough
-# blocks to share between threads, as far as the second number allows.
-_BATCH_VALUES, _MOST_BATCH_VALUES, _SHARED_BLOCKS = 500_000, 1_200_000, 7
+# A batch of steps gives about so many voltages: enough to share between threads, and no more.
+_BATCH_VALUES = 1_200_000
 # So many solvers' nodes are kept.
 _KEPT_NODES = 100_000
 _LONG_VALUES = 5_000_000
@@ -116,9 +115,7 @@ class TimeSeriesSolver:
         steps = steps[np.argsort(self.series.position[steps], kind="stable")]
         positions, starts = np.unique(self.series.position[steps], return_index=True)
         # An odd number of blocks keeps the rows of a result from sharing their cache lines.
-        block = WIDTH * len(self.feeder.nodes)
-        shared = min(_SHARED_BLOCKS, _MOST_BATCH_VALUES // block)
-        size = WIDTH * (max(_BATCH_VALUES // block, shared) | 1)
+        size = WIDTH * (_BATCH_VALUES // (WIDTH * len(self.feeder.nodes)) | 1)
         for position, own in zip(positions.tolist(), np.split(steps, starts[1:]), strict=True):
             for start in range(0, len(own), size):
                 yield StepBatch(self, position, own[start : start + size])
