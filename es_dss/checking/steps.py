@@ -16,6 +16,7 @@ from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.kernel.lanes import WIDTH
 from es_dss.powerflow.series_results import TimeSeriesResults
 from es_dss.powerflow.time_series import TimeSeriesSolver
+from es_dss.powerflow.workspace import leaving_a_core
 from es_dss.reading.own_models import own_limit_pu
 from es_dss.remedies.layout import Layout, lay_out
 
@@ -81,7 +82,8 @@ def checking_ahead(
     flows = _named_flows(series_solver, layout, operation, steps)
     with ThreadPoolExecutor(1) as pool:
         check = pool.submit(cross_check, flows)
-        yield lambda: CheckedSteps(steps, check.result())
+        with leaving_a_core(lambda: not check.done()):
+            yield lambda: CheckedSteps(steps, check.result())
 
 
 def flows_at(

@@ -88,7 +88,8 @@ def measure(
         for installation in installations:
             bench.remove()
             results[-1].append(bench.measure(installation))
-        bench.remove(solve=False)
+        if len(results) < len(cases):
+            bench.remove(solve=False)
     return results
 
 

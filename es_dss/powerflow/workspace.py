@@ -1,6 +1,8 @@
 """The memory in which a thread sweeps, and how many threads there are."""
 
+import contextlib
 import threading
+from collections.abc import Callable, Iterator
 
 import numba
 import numpy as np
@@ -40,7 +42,21 @@ def workspace(rows: tuple[int, int], n_sites: int, m: int, together: int, jumps:
     return _recent.room
 
 
+@contextlib.contextmanager
+def leaving_a_core(while_busy: Callable[[], bool]) -> Iterator[None]:
+    """To another process, for whose result this thread would otherwise have to wait."""
+    _recent.other_is_busy = while_busy
+    try:
+        yield
+    finally:
+        del _recent.other_is_busy
+
+
 def default_threads() -> int:
+    return max(_numba_threads() - getattr(_recent, "other_is_busy", bool)(), 1)
+
+
+def _numba_threads() -> int:
     """What numba would use, without starting its thread pool, which a fork would not survive."""
     try:
         numba.threading_layer()
