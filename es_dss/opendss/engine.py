@@ -48,6 +48,16 @@ class Engine:
         self.hunted = False  # whether some control has failed to settle
         self.warnings: list[str] = []
         self.repairs: list[str] = []  # our own edits, which an exported design must repeat
+        self.next_job, self._left = "", None
+
+    def leave_for(self, job: str, work: Any) -> None:
+        """Spare that job a compilation: if it comes next, on these files, it gets this engine."""
+        self.next_job, self._left = job, work
+
+    def take_over(self) -> Any:
+        """What the job before left for this one, once; otherwise None."""
+        work, self._left = self._left, None
+        return work
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

@@ -1,6 +1,7 @@
 """OpenDSS's controls through a long run, solving only the steps at which one could act."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -30,11 +31,8 @@ def follow_controls(
     Those are the first at which a control could act, and the one after which to ask again. A few of
     the steps between are solved too. None if a control acts at one, or cannot be watched.
     """
-    solve = _stepper(engine, files, topology, clock, models)
+    solve, log = _after_the_first_step(engine, files, topology, clock, models)
     solution, position = engine.dss.Solution, np.zeros(clock.n_steps, dtype=np.int64)
-    solve(0)
-    require_same_nodes(engine, topology)
-    log, warnings = PositionLog(engine), engine.warnings
     if not (watch := read_watch(engine, log.network)):
         return None
     regions, region_row = {bytes([ANY_REGION] * len(topology.jumping_nodes)): 0}, 0 * position
@@ -63,21 +61,30 @@ def follow_controls(
         step = last
     rows = np.array([np.frombuffer(row, np.uint8) for row in regions], np.uint8)
     where = log.network, log.settings, log.positions, position
-    return Course(*where, engine.hunted, rows, region_row, n_solved, warnings)
+    return Course(*where, engine.hunted, rows, region_row, n_solved, engine.warnings)
 
 
-def _stepper(
+def _after_the_first_step(
     engine: Engine,
     files: CircuitFiles,
     topology: FeederTopology,
     clock: Clock,
     models: DeviceModels | None,
-) -> Callable[[int], None]:
+) -> tuple[Callable[[int], None], PositionLog]:
+    """What solves any step, and the log. `read_series` may have brought the circuit that far."""
+    solve: Callable[[int], None] = partial(own_step_at, engine, clock)
+    if (left := engine.take_over()) and left[0] == clock and models is None:
+        return solve, left[1]
     conditions.start_run(engine, files, clock)
     engine.warnings.clear()
     prepare_to_step(engine, topology, tight=False)
-    if models is None:
-        return lambda step: own_step_at(engine, clock, step)
-    growth = PowerReader(engine, InjectorReader(engine)).growth("")
-    responder = Responder(engine, topology, models, growth)
-    return lambda step: responder.step(step, clock.hour(step))
+    if models is not None:
+        growth = PowerReader(engine, InjectorReader(engine)).growth("")
+        solve = partial(_responding_step, Responder(engine, topology, models, growth), clock)
+    solve(0)
+    require_same_nodes(engine, topology)
+    return solve, PositionLog(engine)
+
+
+def _responding_step(responder: Responder, clock: Clock, step: int) -> None:
+    responder.step(step, clock.hour(step))

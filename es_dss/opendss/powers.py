@@ -123,6 +123,10 @@ class PowerReader:
             row[:] = profiles.pop()
         return Powers(stacked, table[:, :3].astype(np.int64), table[:, 3:].copy())
 
+    @property
+    def has_spoiled_the_circuit(self) -> bool:
+        return bool(self._overwritten)
+
     def _shape(self, name: str) -> Shape:
         return self._overwritten.get(name) or read_shape(self._engine, name)
 

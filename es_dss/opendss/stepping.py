@@ -124,6 +124,8 @@ def record(
 
     counts = np.array([len(machine) for machine in reader.injectors.machines], dtype=np.int64)
     powers = reader.through(hours, machines.outputs(metered_va))
+    if has_state and not (stepped or machines.metered or reader.has_spoiled_the_circuit):
+        engine.leave_for("follow_controls", (clock, positions))
     first = len(powers.scale) - counts.sum() + np.cumsum(counts) - counts
     return Series(
         clock=clock.only(0),  # the caller has the readings

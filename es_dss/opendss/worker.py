@@ -57,19 +57,31 @@ def serve() -> None:
     # freezing the modules makes that quick.
     gc.set_threshold(200_000)
     gc.freeze()
-    engine = None
+    engine, files = None, ()
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-        scratch = Path(tempfile.mkdtemp(dir=home))
         job, arguments, same_context = pickle.load(sys.stdin.buffer)
         trace("")
-        earlier = engine if same_context else None
-        engine = Engine(scratch, trace, lambda *done: reply("progress", done), earlier, ask)
+        if not (engine and (engine.next_job, files) == (job, arguments[:1])):
+            if engine and engine.next_job:
+                _clear(engine, home)
+            earlier, scratch = engine if same_context else None, Path(tempfile.mkdtemp(dir=home))
+            engine = Engine(scratch, trace, lambda *done: reply("progress", done), earlier, ask)
+        engine.next_job, files = "", arguments[:1]
         _answer(engine, job, arguments, reply)
-        os.chdir(home)
-        # On Windows a file that the engine holds stays, until the caller removes `home`.
-        shutil.rmtree(scratch, ignore_errors=True)
         del arguments
-        gc.collect(1 if same_context else 2)
+        if not engine.next_job:
+            _clear(engine, home)
+            gc.collect(1 if same_context else 2)
+
+
+def _clear(engine: "Engine", home: Path) -> None:
+    from dss import DSSException
+
+    with contextlib.suppress(DSSException):
+        engine.run("clear")
+    os.chdir(home)
+    # On Windows a file that the engine holds stays, until the caller removes `home`.
+    shutil.rmtree(engine.scratch, ignore_errors=True)
 
 
 def _answer(
@@ -103,10 +115,9 @@ def _answer(
         outcome = "memory", None
     except Exception:
         outcome = "error", RuntimeError(traceback.format_exc())
+    if outcome[0] != "done":
+        engine.next_job = ""
     try:
         reply(*outcome)
     except (pickle.PicklingError, TypeError, AttributeError):
         reply("error", RuntimeError(traceback.format_exc()))
-    del outcome
-    with contextlib.suppress(DSSException):
-        engine.run("clear")

@@ -12,6 +12,7 @@ from opendssdirect import dss
 
 import es_dss
 from es_dss.model import watching
+from es_dss.opendss import client
 from es_dss.reading import running_ahead
 
 N_STEPS = 1500
@@ -194,3 +195,32 @@ def test_opendss_solves_the_steps_near_a_jump_at_either_edge(edge, write, always
         return steps_solved(caplog)[0]
 
     assert solved(model=4) > solved(model=1) + 100
+
+
+@pytest.mark.parametrize(
+    ("more", "compiles_again"),
+    [("", False), ("New Load.kw bus1=m9 kv=12.47 kw=1 yearly=kw\n", True)],
+)
+def test_the_controls_go_on_from_the_first_step_unless_reading_spoiled_it(
+    more, compiles_again, write, always_looking, caplog, monkeypatch
+):
+    kw = (300 + 200 * np.sin(np.arange(N_STEPS) / 70)).round().tolist()
+    shape = f"New LoadShape.kw npts={N_STEPS} minterval=15 useactual=yes mult={kw}\n"
+    text = re.sub("New PVSystem.*\n", shape + more, controlled_feeder(1))
+    feeder, call, compiled = es_dss.load_feeder(master := write(text)), client.call, []
+
+    def without_the_file_at_first(job, *arguments, **options):
+        if job == "follow_controls":
+            master.unlink()
+            try:
+                return call(job, *arguments, **options)
+            except es_dss.InputError:
+                compiled.append(job)
+            finally:
+                write(text)
+        return call(job, *arguments, **options)
+
+    monkeypatch.setattr(client, "call", without_the_file_at_first)
+    series, theirs = es_dss.load_scenarios(feeder, "yearly", steps=1).series, left_alone(master)
+    assert np.abs(ours(series) - theirs).max() < 1e-9 and np.diff(theirs, axis=0).any()
+    assert steps_solved(caplog)[0] < 0.8 * N_STEPS and bool(compiled) == compiles_again
