@@ -17,6 +17,7 @@ from es_dss.checking.steps import (
     check_steps,
     checking_ahead,
     extreme_steps,
+    prepare_to_check,
     steps_to_check,
 )
 from es_dss.checking.verification import with_base_case
@@ -131,7 +132,10 @@ def assess_up_to(
     scenarios = scenarios_for(feeder, scenarios, progress)
     series = every_step(feeder, scenarios)
     study = TimeSeriesStudy(feeder, series, monitored, band_pu, progress, max_loading)
-    if devices and study.unreduced.is_long and not (changes or study.responds(layout, operation)):
+    overlaps = study.unreduced.is_long and not (changes or study.responds(layout, operation))
+    if overlaps:
+        prepare_to_check(study.unreduced)
+    if overlaps and devices:
         solver = study.frozen_solver(layout)
         with checking_ahead(study.base.results, solver, layout, operation, seed) as checked:
             frozen = study.frozen(layout, operation)

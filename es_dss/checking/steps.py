@@ -11,6 +11,7 @@ import numpy as np
 from es_dss.checking.verification import Check, cross_check
 from es_dss.errors import CrossCheckError
 from es_dss.model.design import Operation
+from es_dss.opendss import client
 from es_dss.powerflow.flow import Flow, flow_of
 from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.kernel.lanes import WIDTH
@@ -55,6 +56,12 @@ def steps_to_check(extremes: set[int], series_solver: TimeSeriesSolver, seed: in
     rest = np.setdiff1d(np.arange(series_solver.series.n_steps), list(extremes))
     count = min(len(rest), sample_size(len(series_solver.feeder.nodes)))
     return sorted([*extremes, *np.random.default_rng(seed).choice(rest, count, False).tolist()])
+
+
+def prepare_to_check(series_solver: TimeSeriesSolver) -> None:
+    """OpenDSS's process compiles the feeder while this one finds the steps to check."""
+    if series_solver.series.clock:
+        client.begin("prepare_to_measure", series_solver.feeder.files)
 
 
 @contextlib.contextmanager

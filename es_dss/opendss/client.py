@@ -79,7 +79,7 @@ class _Child:
         self.jobs, self._contexts = self.jobs + 1, self._contexts + (not same_context)
         try:
             with Watch(self.process, TIME_LIMIT_S, _memory_limit()) as watch:
-                self._send((job, arguments, same_context))
+                self._send((job, arguments, same_context, True))
                 if meanwhile:
                     meanwhile()
                 while (reply := self._receive())[0] in ("progress", "warnings", "question"):
@@ -99,6 +99,10 @@ class _Child:
         if watch.exceeded or reply[0] in ("died", "memory"):
             self._stop()
         return (watch.exceeded, None) if watch.exceeded and reply[0] == "died" else reply
+
+    def tell(self, job: str, arguments: tuple[Any, ...]) -> None:
+        self.jobs, self._contexts, self._last_files = self.jobs + 1, self._contexts + 1, None
+        self._send((job, arguments, False, False))
 
     def _send(self, message: Any) -> None:
         assert self.process.stdin
@@ -180,6 +184,12 @@ def call(
         if outcome == "error":
             raise value
         return value
+
+
+def begin(job: str, *arguments: Any) -> None:
+    """Start a job that only prepares for the next `call`, which will meet any fault again."""
+    with _lock:
+        start().tell(job, arguments)
 
 
 def _memory_limit() -> float:

@@ -28,6 +28,8 @@ from es_dss.opendss.solving import settle
 
 
 def compile_files(engine: Engine, files: CircuitFiles, for_series: bool = False) -> Script:
+    if (compiled := engine.take_over()) and for_series:
+        return compiled
     script = Script(engine, files.path, for_series)
     if files.voltage_bases:
         script.set_voltage_bases(files.voltage_bases)

@@ -93,6 +93,11 @@ def measure(
     return results
 
 
+def prepare_to_measure(engine: Engine, files: CircuitFiles) -> None:
+    """Compile for the steps of a run, while the caller is finding out which."""
+    engine.leave_for("measure", conditions.compile_files(engine, files, for_series=True))
+
+
 def solve_after(
     engine: Engine, files: CircuitFiles, nodes: list[str], commands: list[str]
 ) -> tuple[np.ndarray, bool]:
@@ -149,6 +154,7 @@ JOBS: dict[str, Callable[..., Any]] = {
         respond_in,
         read_control_states,
         measure,
+        prepare_to_measure,
         solve_after,
         read_setting,
         run_live,

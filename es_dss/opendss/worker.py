@@ -59,7 +59,7 @@ def serve() -> None:
     gc.freeze()
     engine, files = None, ()
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-        job, arguments, same_context = pickle.load(sys.stdin.buffer)
+        job, arguments, same_context, is_awaited = pickle.load(sys.stdin.buffer)
         trace("")
         if not (engine and (engine.next_job, files) == (job, arguments[:1])):
             if engine and engine.next_job:
@@ -67,7 +67,7 @@ def serve() -> None:
             earlier, scratch = engine if same_context else None, Path(tempfile.mkdtemp(dir=home))
             engine = Engine(scratch, trace, lambda *done: reply("progress", done), earlier, ask)
         engine.next_job, files = "", arguments[:1]
-        _answer(engine, job, arguments, reply)
+        _answer(engine, job, arguments, reply if is_awaited else lambda *_: None)
         del arguments
         if not engine.next_job:
             _clear(engine, home)

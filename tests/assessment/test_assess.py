@@ -11,11 +11,12 @@ import pandas as pd
 import plain_opendss as plain
 import pytest
 from campaigns import extended
-from small_feeders import BASES, CORE, KINDS
+from small_feeders import BASES, CORE, KINDS, SMALL
 
 import es_dss
 from es_dss import Capacitor, Spring, Statcom
 from es_dss.checking import steps as checking
+from es_dss.opendss import client
 
 BAND = (0.975, 1.02)
 
@@ -357,6 +358,18 @@ def test_ctrl_c_stops_a_long_run_cleanly(write, tmp_path):
         rest = run.stderr.read()
     assert (run.returncode, "Traceback" in rest) == (130, False)
     assert "Stopped" in rest and not (tmp_path / "results").exists()
+
+
+def test_a_check_that_is_prepared_early_still_sees_that_the_files_changed(write, monkeypatch):
+    monkeypatch.setattr("es_dss.powerflow.time_series._LONG_VALUES", 0)
+    text = SMALL + "New LoadShape.d npts=2 interval=12 mult=[0.5 1]\nBatchEdit Load..* daily=d\n"
+    feeder = es_dss.load_feeder(write(text))
+    day = es_dss.load_scenarios(feeder, "daily")
+    client.begin("prepare_to_measure", es_dss.load_feeder("lv-pv").files)  # and is never used
+    assert es_dss.assess(feeder, scenarios=day).check.max_error_pu < 1e-6
+    write(text.replace("0.5 1", "0.6 1"))
+    with pytest.raises(es_dss.InputError, match="has changed since it was loaded"):
+        es_dss.assess(feeder, scenarios=day)
 
 
 @pytest.mark.parametrize("misled", [False, True])
