@@ -1,7 +1,9 @@
 """Does the tasks of a study or a fleet here, in local processes, or on a Dask cluster."""
 
+import atexit
 import concurrent.futures
 import contextlib
+import gc
 import signal
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -106,15 +108,19 @@ def _lost(executor: Executor) -> InputError:
 @contextlib.contextmanager
 def _processes(jobs: int) -> Iterator[tuple[Executor, int]]:
     """loky neither forks a running program nor imports the caller's script again."""
-    # Ctrl-C reaches every process of the terminal. This one decides, and kills the workers.
-    deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-    executor = loky.ProcessPoolExecutor(jobs, timeout=_IDLE_S, env=_ONE_CORE, **deaf)
+    executor = loky.ProcessPoolExecutor(jobs, timeout=_IDLE_S, env=_ONE_CORE, initializer=_begin)
     try:
         yield executor, 2 * jobs
     except BaseException:
         executor.shutdown(kill_workers=True)
         raise
     executor.shutdown()
+
+
+def _begin() -> None:
+    # Ctrl-C reaches every process of the terminal. The parent decides, and kills the workers.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    atexit.register(gc.freeze)  # spares the exit, which the parent awaits, a walk through all
 
 
 @contextlib.contextmanager
