@@ -83,9 +83,8 @@ class Evaluator:
         self.goal = Goal(limits, aim, floor, aim < floor, terms.full)
         unchanged = self.verify(Flows(replace(first.setting, goal=self.goal), {}))
         if terms.full and unchanged and (unchanged.evaluation.levels > levels + 1e-6).any():
-            aim, floor = limits.bounds(
-                unchanged.evaluation.levels, stated
-            )  # new cases' control states
+            # The run added cases, whose control states are worse.
+            aim, floor = limits.bounds(unchanged.evaluation.levels, stated)
             self.goal = Goal(limits, aim, floor, aim < floor, terms.full)
             unchanged = self._judged(
                 Flows(replace(unchanged.flows.setting, goal=self.goal), {}), study.base

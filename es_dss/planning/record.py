@@ -168,9 +168,7 @@ class Plan(BaseModel):
     causes: list[str] = []  # the settings that put the feeder outside the band
     # These are a full plan's.
     springs_save: float | None = None  # against the best design without them, if both hold
-    at_rest_pu: tuple[float, float] | None = (
-        None  # the extremes, for any tap position within the bandwidth
-    )
+    at_rest_pu: tuple[float, float] | None = None  # for any tap position within the bandwidth
     unrated: list[str] = []  # lines above their limit at OpenDSS's default rating
     pv_kwh_lost: float = 0.0
     at_last_tap: list[str] = []  # regulators

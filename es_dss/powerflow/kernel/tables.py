@@ -42,9 +42,8 @@ class Factors(NamedTuple):
 class BalancedTable(NamedTuple):
     """Load phases that follow a positive-sequence voltage, which has a row after the network's."""
 
-    rows: (
-        np.ndarray
-    )  # [load phase, 7]: that row, then the two nodes of this phase and of the next two
+    # [load phase, 7]: that row, then the two nodes of this phase and of the next two
+    rows: np.ndarray
     slope: np.ndarray  # the 2×2 block that stands for the load phase in the factors
 
 
@@ -141,6 +140,5 @@ class Trial(NamedTuple):
     gauges: Gauges
     n_voltages: int
     limits: np.ndarray  # [gauge, 3]
-    used: (
-        np.ndarray
-    )  # [2, candidate]: the largest share of any headroom; twice that gauge, +1 if down
+    # [2, candidate]: the largest share of any headroom; twice that gauge, +1 if down
+    used: np.ndarray
