@@ -109,7 +109,7 @@ def _search_without_lumps(
     They are spared where the settings alone will do, and given up where they miss the goal.
     """
     goal, settings = shared.evaluator.goal, _rows(kinds, operation, full=True)[0]
-    if settings.kinds & _LUMPY:
+    if settings.kinds & _LUMPY and settings.kinds != kinds:
         before = shared.watch.work, set(shared.measures.barred)
         found[settings[1:]] = first = _search_row(shared, found, settings, is_plan=False)
         shared.watch.work, shared.measures.barred = before

@@ -48,6 +48,14 @@ def test_a_capacitor_that_was_left_on_is_switched_off(cli):
     assert plan.after.lowest_pu == pytest.approx(1.013, abs=1e-3)
 
 
+def test_a_slow_search_among_settings_alone_is_not_cut_short(monkeypatch):
+    monkeypatch.setattr(flows, "_SLOW", 0)
+    feeder = es_dss.load_feeder(CASES / "cap-left-on.dss")
+    plan = es_dss.plan(feeder, devices="capacitor_off", full=True)
+    assert plan.devices == [es_dss.CapacitorOff("bank")]
+    assert not any(one.stopped_early for one in plan.alternatives)
+
+
 def test_a_capacitors_thresholds_are_set_and_its_operations_counted(cli):
     assert planned(cli, "capacitor-setting", "--scenarios", "daily")[0].cost == 500  # it goes off
     options = "--scenarios", "daily", "--devices", "capacitor_control,statcom"
