@@ -43,13 +43,23 @@ def assess(folder: str, period: str, jobs: int) -> tuple[float, float, float]:
         return taken, peak / 1e6, sum(path.stat().st_size for path in Path(out).rglob("*")) / 1e6
 
 
+def compare(count: int, period: str, rounds: int) -> None:
+    """Two workers are timed before one and after it, so that they share its noise."""
+    with tempfile.TemporaryDirectory() as scratch:
+        write_fleet(Path(scratch), count, period)
+        runs = np.array([assess(scratch, period, jobs) for jobs in [2, *[1, 2] * rounds]])
+    one, two = runs[1::2, 0], runs[::2, 0]
+    ratios = 2 * one / (two[:-1] + two[1:])
+    print(
+        f"{count:3} feeders, {period}: one worker {np.median(one):5.1f} s, two "
+        f"{np.median(two):5.1f} s, {np.median(ratios):.2f} times ({ratios.min():.2f} to "
+        f"{ratios.max():.2f}); the parent {runs[:, 1].max():.0f} MB; {runs[0, 2]:.0f} MB written",
+        flush=True,
+    )
+
+
 if __name__ == "__main__":
     print(machine())
-    for count, period in ((20, "daily"), (200, "daily"), (20, "yearly")):
-        with tempfile.TemporaryDirectory() as scratch:
-            write_fleet(Path(scratch), count, period)
-            (one_s, *_), (two_s, peak_mb, disk_mb) = (assess(scratch, period, n) for n in (1, 2))
-        print(
-            f"{count:3} feeders, {period}: one worker {one_s:5.1f} s, two {two_s:5.1f} s, "
-            f"{one_s / two_s:.2f} times; the parent {peak_mb:.0f} MB; {disk_mb:.0f} MB written"
-        )
+    compare(20, "daily", rounds=3)
+    compare(20, "yearly", rounds=3)
+    compare(200, "daily", rounds=1)
