@@ -32,10 +32,10 @@ def past_the_jumps(
     over = np.abs(across(point.volts, loads.nodes)) / loads.rated_volts - loads.edges_pu[:, 1]
     # A load rated above its bus's base jumps inside the band, so the band alone does not take it
     # across. It is worth the further step where an overload depends on it.
-    edge_pu = loads.edges_pu[:, 1] * loads.rated_volts / feeder.terminal_base_volts
+    edge_pu = loads.edges_pu[:, 1] * loads.rated_volts / feeder.terminal_base_volts.clip(1)
     step_pu = (edge_pu - flows.setting.cases.study.band_pu[0]).clip(0) * (va != 0)
     worth_it = (step_pu < 2 * NEAR_A_JUMP) & _behind_an_overload(feeder, goal, group)[bus]
-    crosses = worth_it | (step_pu < NEAR_A_JUMP / 10)
+    crosses = worth_it | (step_pu < NEAR_A_JUMP / 10)  # as with 231 V on a base of 230.9
     by_bus = np.zeros(len(feeder.buses.names) + 1)
     np.maximum.at(by_bus, bus, step_pu * crosses)
     further = by_bus[limits.bus_of_row] * -limits.scale[limits.limit]
