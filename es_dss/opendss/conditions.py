@@ -195,7 +195,8 @@ def start_clock(engine: Engine, script: Script, clock: Clock) -> None:
                     f"{place[0]}: not followed. The run starts at hour {clock.start_hour:g} in "
                     f"steps of {clock.step_s:g} s, so the controls can take another course."
                 )
-    engine.run(f"set stepsize={clock.step_s!r} number=1")
+    # Nothing reads an EnergyMeter's registers, and sampling them doubles the time of a step.
+    engine.run(f"set stepsize={clock.step_s!r} number=1 sampleenergymeters=no")
     solution.DblHour(clock.start_hour)
 
 

@@ -39,6 +39,7 @@ FEEDERS = {
     "storage": YEAR
     + "New Storage.s bus1=b kv=12.47 kwrated=500 kva=500 kwhrated=3000 daily=y chargetrigger=0.5\n"
     "~ dischargetrigger=1\n",
+    "energy meter": KINDS["regulator"] + YEAR + "New EnergyMeter.m element=Line.one\n",
     "inverter control": KINDS["inverter_control"] + YEAR + SUN,
     "balanced inverter": PV + "~ balanced=yes\n" + YEAR + SUN,
     "shaped source": YEAR
