@@ -61,7 +61,7 @@ def steps_to_check(extremes: set[int], series_solver: TimeSeriesSolver, seed: in
 def prepare_to_check(series_solver: TimeSeriesSolver) -> None:
     """OpenDSS's process compiles the feeder while this one finds the steps to check."""
     if series_solver.series.clock:
-        client.begin("prepare_to_measure", series_solver.feeder.files)
+        client.begin("compile_ahead", series_solver.feeder.files, "measure")
 
 
 @contextlib.contextmanager

@@ -78,7 +78,14 @@ def assess(
 
 def assess_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Assessment":
     """The command on one feeder. `command` repeats it, if it is one of a fleet."""
-    loaded = load(asked.feeder, asked.out, asked.grow_load, asked.grow_pv, asked.voltage_bases)
+    loaded = load(
+        asked.feeder,
+        asked.out,
+        asked.grow_load,
+        asked.grow_pv,
+        asked.voltage_bases,
+        before_a_year=asked.scenarios == "yearly" and not asked.design,
+    )
     from es_dss.model.limits import checked_band
     from es_dss.reading.changes import with_changes
     from es_dss.remedies.layout import lay_out

@@ -1,11 +1,12 @@
 """From options to the things that they name. Heavy modules load on use, to keep --help quick."""
 
 import contextlib
+import functools
 import importlib
 import logging
 import sys
+import threading
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -60,13 +61,27 @@ def read_scenarios(
     return loaded
 
 
+@functools.cache
+def _start_loading_plots() -> threading.Thread:
+    """matplotlib takes half a second to load, and around a year we often wait for OpenDSS."""
+
+    def load_plots() -> None:
+        for module in ("matplotlib.figure", "matplotlib.backends.backend_agg", "jinja2"):
+            importlib.import_module(module)
+
+    (thread := threading.Thread(target=load_plots)).start()
+    return thread
+
+
 @contextlib.contextmanager
 def _loading_plots(is_long: bool) -> Iterator[None]:
-    """matplotlib takes most of a second to load, and through a year we often wait for OpenDSS."""
-    with ThreadPoolExecutor(1) as pool:
-        for module in ("matplotlib.figure", "matplotlib.backends.backend_agg") if is_long else ():
-            pool.submit(importlib.import_module, module)
+    """The end waits, as two threads that import one package can see it half made."""
+    thread = _start_loading_plots() if is_long else None
+    try:
         yield
+    finally:
+        if thread:
+            thread.join()
 
 
 def typed_command() -> str:
@@ -91,15 +106,18 @@ def load(
     grow_load: float = 1.0,
     grow_pv: float = 1.0,
     voltage_bases: str | None = None,
+    before_a_year: bool = False,
 ) -> "es_dss.Feeder":
     from es_dss.system.files import check_writable
 
     if out:
         check_writable(out)
     prepare()
-    return es_dss.load_feeder(
-        feeder, grow_load=grow_load, grow_pv=grow_pv, voltage_bases=voltage_bases
-    )
+    from es_dss.reading.loading import read_feeder
+
+    if before_a_year:
+        _start_loading_plots()
+    return read_feeder(feeder, grow_load, grow_pv, voltage_bases, before_a_year)
 
 
 def keep_inputs(out: Path, names: Iterable[str], *arguments: object) -> None:

@@ -93,9 +93,9 @@ def measure(
     return results
 
 
-def prepare_to_measure(engine: Engine, files: CircuitFiles) -> None:
-    """Compile for the steps of a run, while the caller is finding out which."""
-    engine.leave_for("measure", conditions.compile_files(engine, files, for_series=True))
+def compile_ahead(engine: Engine, files: CircuitFiles, job: str) -> None:
+    """Compile for a job on the steps of a run, while the caller has other work."""
+    engine.leave_for(job, conditions.compile_files(engine, files, for_series=True))
 
 
 def solve_after(
@@ -154,7 +154,7 @@ JOBS: dict[str, Callable[..., Any]] = {
         respond_in,
         read_control_states,
         measure,
-        prepare_to_measure,
+        compile_ahead,
         solve_after,
         read_setting,
         run_live,

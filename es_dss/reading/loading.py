@@ -64,6 +64,17 @@ def load_feeder(
     --------
     >>> es_dss.load_feeder("lv-pv", grow_pv=1.5).sites
     """
+    return read_feeder(feeder, grow_load, grow_pv, voltage_bases)
+
+
+def read_feeder(
+    feeder: PathLike,
+    grow_load: float,
+    grow_pv: float,
+    voltage_bases: VoltageBases,
+    before_a_year: bool = False,
+) -> Feeder:
+    """As `load_feeder`. OpenDSS can compile for a year while the feeder is built."""
     for option, factor in (("grow_load", grow_load), ("grow_pv", grow_pv)):
         if not (is_number(factor) and 0 <= factor <= 100 and (factor or option == "grow_pv")):
             raise InputError(
@@ -75,6 +86,8 @@ def load_feeder(
     path = model.master if model else _master_file(feeder)
     files = CircuitFiles(path, None, growth, voltage_bases=bases)
     circuit = client.call("read_circuit", files, meanwhile=start_numba)
+    if before_a_year:
+        client.begin("compile_ahead", replace(files, digest=circuit.digest), "read_series")
     loaded = replace(build_feeder(circuit, path), growth=growth, voltage_bases=bases)
     if model:
         counts = [bool(re.fullmatch(model.monitored_buses, bus)) for bus in loaded.buses.names]
@@ -86,20 +99,20 @@ def load_feeder(
             monitored=loaded.monitored & np.array(counts)[loaded.voltages.bus],
         )
     for message in loaded.warnings:
-        warnings.warn(message, FeederWarning, stacklevel=2)
+        warnings.warn(message, FeederWarning, stacklevel=3)
     error = check_base_case(loaded, solver_of(loaded).volts)
     if (limit := limit_pu(loaded).max()) > CHECK_LIMIT_PU:
         message = (
             f"Rounding limits the precision of OpenDSS's voltages to about {limit:.0e} p.u., so "
             f"the cross-check can be no tighter. {stiffest_element(loaded)}"
         )
-        warnings.warn(message, FeederWarning, stacklevel=2)
+        warnings.warn(message, FeederWarning, stacklevel=3)
         return replace(loaded, warnings=(*loaded.warnings, message))
     if error > _EXPECTED_ERROR_PU:
         message = (
             f"Our base case is {error:.1e} p.u. from OpenDSS's: the feeder is ill-conditioned."
         )
-        warnings.warn(message, FeederWarning, stacklevel=2)
+        warnings.warn(message, FeederWarning, stacklevel=3)
     return loaded
 
 

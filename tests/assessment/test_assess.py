@@ -366,11 +366,23 @@ def test_a_check_that_is_prepared_early_still_sees_that_the_files_changed(write,
     text = SMALL + "New LoadShape.d npts=2 interval=12 mult=[0.5 1]\nBatchEdit Load..* daily=d\n"
     feeder = es_dss.load_feeder(write(text))
     day = es_dss.load_scenarios(feeder, "daily")
-    client.begin("prepare_to_measure", es_dss.load_feeder("lv-pv").files)  # and is never used
+    client.begin("compile_ahead", es_dss.load_feeder("lv-pv").files, "measure")  # never used
     assert es_dss.assess(feeder, scenarios=day).check.max_error_pu < 1e-6
     write(text.replace("0.5 1", "0.6 1"))
     with pytest.raises(es_dss.InputError, match="has changed since it was loaded"):
         es_dss.assess(feeder, scenarios=day)
+
+
+@pytest.mark.parametrize("more", [[], ["--grow-load", 1.2], ["--voltage-bases", "12,0.4"]])
+def test_the_command_compiles_ahead_for_a_year_and_gives_the_same(cli, write, tmp_path, more):
+    master = write(SMALL + FEEDERS["regulator"])
+    assert cli("assess", master, "--scenarios", "yearly", *more).status == 0
+    steps = pd.read_csv(tmp_path / "results" / "steps.csv")
+    given = {"--grow-load": {"grow_load": 1.2}, "--voltage-bases": {"voltage_bases": [12, 0.4]}}
+    feeder = es_dss.load_feeder(master, **given[more[0]] if more else {})
+    expected = es_dss.assess(feeder, scenarios="yearly").steps
+    for column in ("lowest_pu", "highest_pu", "losses_kw"):
+        assert steps[column].tolist() == pytest.approx(expected[column].tolist(), rel=1e-6)
 
 
 @pytest.mark.parametrize("misled", [False, True])
