@@ -37,6 +37,8 @@ def compile_files(engine: Engine, files: CircuitFiles, for_series: bool = False)
     if files.digest not in (None, script.digest):
         raise InputError(f"{files.path} has changed since it was loaded. Load the feeder again.")
     _require_a_source(engine, files, script.places)
+    # Nothing reads an EnergyMeter's zone, which each new element would have traced again.
+    engine.run("set zonelock=yes")
     if not (count := engine.dss.Loads.Count()):
         engine.warn(
             f"{files.path} has no loads, so there is nowhere to put a spring. If it should have "

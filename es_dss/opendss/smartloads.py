@@ -189,16 +189,26 @@ class Bench:
         line, back = smart.nodes[0], smart.nodes[1] or smart.nodes[0].split(".")[0] + ".0"
         if abs(x_over_r) > _NEGLIGIBLE:
             middle = f"{self._prefix}_{k + 1}.1"
-            self._put(
+            self._put_reactor(
                 f"reactor.{self._prefix}_{k + 1}_spring",
-                f"phases=1 bus1={quote(line)} bus2={middle} r=0 x={float(ohms * x_over_r)!r} "
+                f"phases=1 bus1={quote(line)} bus2={middle} ",
+                f"r=0 x={float(ohms * x_over_r)!r} "
                 f"basefreq={self._engine.dss.Solution.Frequency()!r}",
             )
             line = middle
-        self._put(
+        self._put_reactor(
             f"reactor.{self._prefix}_{k + 1}_ncl",
-            f"phases=1 bus1={quote(line)} bus2={quote(back)} r={float(ohms)!r} x=0",
+            f"phases=1 bus1={quote(line)} bus2={quote(back)} ",
+            f"r={float(ohms)!r} x=0",
         )
+
+    def _put_reactor(self, name: str, wiring: str, impedance: str) -> None:
+        """Naming a bus again has OpenDSS number every bus anew, which outlasts the solution."""
+        if self._parts.get(name, "").startswith(wiring):
+            self._engine.run(f"edit {name} {impedance}")
+            self._parts[name] = wiring + impedance
+        else:
+            self._put(name, wiring + impedance)
 
     def _site_volts(self, loads: Sequence[SmartLoad]) -> np.ndarray:
         ends = np.append(self._engine.voltages(), 0)[
