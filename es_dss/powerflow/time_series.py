@@ -43,6 +43,7 @@ class TimeSeriesSolver:
         most = max(2, _KEPT_NODES // len(feeder.nodes))
         self.network = functools.lru_cache(most)(self._network)
         self.solver = functools.lru_cache(most)(self._solver)
+        self.pooling = functools.lru_cache(1)(self._pooling)
 
     @functools.cached_property
     def structure(self) -> Structure:
@@ -75,6 +76,11 @@ class TimeSeriesSolver:
         powers = self.series.powers
         by_profile = np.bincount(powers.profile[:, 0], powers.scale[:, 0], len(powers.profiles))
         return by_profile @ powers.profiles
+
+    def _pooling(self, layout: Layout) -> Any:
+        """Takes the series' profiles to the watts at each spring's site."""
+        spring = layout.spring_of(self.feeder.site_arrays.of_injector)
+        return self.series.powers.pooling(spring, len(layout.sites))
 
     def _network(self, position: int) -> Any:
         network = self.series.network_at(position)
@@ -162,9 +168,7 @@ class StepBatch:
 
     def site_watts(self, layout: Layout, padded: bool = False) -> np.ndarray:
         """[spring, step]"""
-        feeder, powers = self._series_solver.feeder, self._series_solver.series.powers
-        spring = layout.spring_of(feeder.site_arrays.of_injector)
-        watts = powers.pooling(spring, len(layout.sites)) @ self._profiles
+        watts = self._series_solver.pooling(layout) @ self._profiles
         return np.ascontiguousarray(watts if padded else watts[:, : len(self.steps)])
 
     def step_inputs(self, layout: Layout) -> StepInputs:
