@@ -63,3 +63,4 @@ if __name__ == "__main__":
     compare(20, "daily", rounds=3)
     compare(20, "yearly", rounds=3)
     compare(200, "daily", rounds=1)
+    compare(100, "yearly", rounds=1)
