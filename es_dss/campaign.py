@@ -16,7 +16,9 @@ from es_dss.study.execution import check_jobs
 from es_dss.study.outcome import Study, summarise_study
 from es_dss.study.searches import run_searches
 from es_dss.system.console import Progress
-from es_dss.system.files import PathLike, check_writable, refuse_to_overwrite
+from es_dss.system.files import PathLike
+from es_dss.system.lock import locked
+from es_dss.system.writing import refuse_to_overwrite
 
 
 def run_study(
@@ -69,8 +71,9 @@ def run_study(
     """
     check_choice(figures, FIGURE_FORMATS, "format for figures")
     given = file if isinstance(file, Mapping) else Path(file)
-    study, cases = conduct(given, Path(out), jobs, scheduler, progress, algorithms)
-    publish(study, cases, given if isinstance(given, Path) else None, Path(out), figures)
+    with locked(out):
+        study, cases = conduct(given, Path(out), jobs, scheduler, progress, algorithms)
+        publish(study, cases, given if isinstance(given, Path) else None, Path(out), figures)
     return study
 
 
@@ -85,7 +88,6 @@ def conduct(
     """Do the missing runs. Only the journal is written."""
     check_jobs(jobs)
     asked = read_study_file(file, own := own_algorithms(algorithms))
-    check_writable(out)
     path = file if isinstance(file, Path) else None
     cases = make_cases(asked, path, own)
     refuse_to_overwrite(inputs_of(cases, path), out, study_file_names(asked, out))

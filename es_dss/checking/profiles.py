@@ -2,16 +2,13 @@
 
 import textwrap
 from dataclasses import replace
-from pathlib import Path
 
 from es_dss.model.conditions import NO_GROWTH
 from es_dss.model.feeder import Feeder
 from es_dss.model.scenarios import Scenarios
 from es_dss.opendss import client
-from es_dss.system.files import PathLike, is_file, read_start
 
 PROFILES = "profiles.dss"
-_FIRST_WORDS = "Meter readings, written by es-dss."
 
 
 def profile_files(feeder: Feeder, scenarios: Scenarios | None) -> dict[str, str]:
@@ -21,10 +18,11 @@ def profile_files(feeder: Feeder, scenarios: Scenarios | None) -> dict[str, str]
     files = replace(feeder.files, growth=NO_GROWTH)
     preamble, shapes, mode = client.call("read_meter_shapes", files, clock.only(0))
     header = (
-        f"{_FIRST_WORDS} Redirect this file after the master file, and before any design.dss. One "
-        "Solve then runs the whole period; with Set Number=1, each runs a step. The first step "
-        f"ends on {clock.text(clock.hour(0))}, which is hour {clock.hour(0):.10g}. Setting the "
-        "mode again would turn the clock back to hour 0. This script grows nothing."
+        "Meter readings, written by es-dss. Redirect this file after the master file, and before "
+        "any design.dss. One Solve then runs the whole period; with Set Number=1, each runs a "
+        f"step. The first step ends on {clock.text(clock.hour(0))}, which is hour "
+        f"{clock.hour(0):.10g}. Setting the mode again would turn the clock back to hour 0. This "
+        "script grows nothing."
     )
     lines = [f"! {line}" for line in textwrap.wrap(header, 96)] + preamble
     for meter, shape in enumerate(shapes):
@@ -38,9 +36,3 @@ def profile_files(feeder: Feeder, scenarios: Scenarios | None) -> dict[str, str]
     lines += [] if mode == clock.mode else [f"set mode={clock.mode}"]
     lines.append(f"set stepsize={clock.step_s:g} number={clock.n_steps} hour={hour} sec={seconds}")
     return {PROFILES: "\n".join([*lines, ""])}
-
-
-def stale_profiles(out: PathLike) -> list[str]:
-    """An earlier run's would pass for this one's. A user's own file of that name is no such."""
-    path, start = Path(out) / PROFILES, f"! {_FIRST_WORDS}".encode()
-    return [PROFILES] if is_file(path) and read_start(path, len(start)) == start else []

@@ -5,14 +5,14 @@ import gc
 import os
 import re
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Option
 
 import es_dss
 from es_dss.cli import assess, export, flow, hosting, optimize, plan, simulate, sites, study, verify
-from es_dss.cli.numbers import Command
+from es_dss.cli.numbers import AdvisingCommand
 from es_dss.errors import EsDssError
 from es_dss.system.console import accept_any_text, say, send_warnings_to
 
@@ -32,6 +32,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+class Command(AdvisingCommand):
+    """A command that has its --out folder to itself while it runs."""
+
+    def invoke(self, ctx: Any) -> Any:
+        from es_dss.system.lock import locked
+
+        if out := ctx.params.get("out"):
+            ctx.with_resource(locked(out))
+        return super().invoke(ctx)
 
 
 def _version(asked: bool) -> None:

@@ -29,6 +29,7 @@ from es_dss.cli.options import (
     VoltageBases,
 )
 from es_dss.cli.shared import (
+    deliver,
     keep_inputs,
     load,
     operation,
@@ -36,8 +37,6 @@ from es_dss.cli.shared import (
     read_scenarios,
     stopping_cleanly,
     typed_command,
-    warn_of_replaced_page,
-    wrote,
 )
 
 
@@ -80,7 +79,6 @@ def assess_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Assessment":
     """The command on one feeder. `command` repeats it, if it is one of a fleet."""
     loaded = load(
         asked.feeder,
-        asked.out,
         asked.grow_load,
         asked.grow_pv,
         asked.voltage_bases,
@@ -129,12 +127,7 @@ def assess_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Assessment":
                 progress=progress,
                 ncl_limit=asked.ncl_limit,
             )
-    from es_dss.report.assessment_files import summary, write_with_command
+    from es_dss.report.assessment_files import output, summary
 
-    try:
-        written = write_with_command(found, asked.out, command or typed_command())
-    finally:
-        terminal.show(*summary(found))
-    wrote(written)
-    warn_of_replaced_page(asked.out, "plan.json", "result.json", "hosting.csv", "samples.csv")
+    deliver(asked.out, lambda: output(found, command or typed_command()), summary(found))
     return found

@@ -24,13 +24,13 @@ from es_dss.cli.options import (
     VoltageBases,
 )
 from es_dss.cli.shared import (
+    deliver,
     keep_inputs,
     load,
     operation,
     read_design,
     read_scenarios,
     stopping_cleanly,
-    wrote,
 )
 from es_dss.system.console import say
 
@@ -60,10 +60,11 @@ def export(
             if (grow_load, grow_pv) != (1, 1):
                 say(f"Using the plan's growth: load times {grow_load:g} and PV times {grow_pv:g}.")
         voltage_bases = voltage_bases or ",".join(map(repr, plan.voltage_bases)) or None
-    loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
-    from es_dss.checking.profiles import PROFILES, profile_files, stale_profiles
+    loaded = load(feeder, grow_load, grow_pv, voltage_bases)
+    from es_dss.checking.profiles import PROFILES, profile_files
     from es_dss.remedies.unused_droop import IGNORED
-    from es_dss.system.files import input_files, write_files
+    from es_dss.system.files import input_files
+    from es_dss.system.results_folder import Output
 
     keep_inputs(out, ("design.dss", "springs.dss"), loaded, design, scenarios)
     devices = read_design(design, point)
@@ -88,7 +89,7 @@ def export(
             scenarios=period,
         )
     files = {"springs.dss": script, "design.dss": live, **profile_files(loaded, period)}
-    wrote(write_files(out, files, input_files(loaded, design, scenarios), stale_profiles(out)))
+    deliver(out, lambda: Output("export", files, input_files(loaded, design, scenarios)), [])
     scripts = [(out / name).resolve() for name in (PROFILES, "design.dss") if name in files]
     say(
         "In OpenDSS, with the controls free:",

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from es_dss.cli.shared import droop_of, read_design, typed_command
+from es_dss.cli.shared import deliver, droop_of, read_design, typed_command
 from es_dss.errors import InfeasibleError, InputError, plural, some
 from es_dss.fleet.masters import find_feeders, is_folder
 from es_dss.system.console import say
-from es_dss.system.files import check_writable, is_file
+from es_dss.system.files import is_file
 
 if TYPE_CHECKING:
     from es_dss.fleet.work import Command
@@ -49,7 +49,6 @@ def _fleet(
     from es_dss.study.execution import check_jobs
 
     check_jobs(jobs)
-    check_writable(out)
     files = _files_named(options)
     _check_shared(SimpleNamespace(**options), files)
     defaults = inspect.signature(parsed).parameters
@@ -73,13 +72,13 @@ def _fleet(
         raise typer.Exit(130) from None
     if fleet.n_kept:
         say(f"Kept {plural(fleet.n_kept, 'feeder')} from an earlier run, with nothing changed.")
-    try:
-        fleet_files.write_fleet(fleet, out, typed_command())
-    finally:
-        say(*fleet_files.verdict(fleet))
-        terminal.show(fleet_files.ranking_table(fleet, _MOST_SHOWN))
-        terminal.show(fleet_files.failures_table(fleet, _MOST_SHOWN))
-    say("", f"Wrote fleet.csv, report.html and a folder for each feeder to {out}")
+    summary = [
+        *fleet_files.verdict(fleet),
+        fleet_files.ranking_table(fleet, _MOST_SHOWN),
+        fleet_files.failures_table(fleet, _MOST_SHOWN),
+        "",
+    ]
+    deliver(out, lambda: fleet_files.output(fleet, typed_command()), summary)
     if all(entry.status for entry in fleet.entries.values()):
         first = next(iter(fleet.entries.values()))
         raise InfeasibleError(f"Every feeder failed. The first said: {first.error}")

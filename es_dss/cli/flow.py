@@ -19,7 +19,7 @@ from es_dss.cli.options import (
     Slope,
     VoltageBases,
 )
-from es_dss.cli.shared import keep_inputs, load, operation, read_design, wrote
+from es_dss.cli.shared import deliver, keep_inputs, load, operation, read_design
 from es_dss.system.console import say
 
 
@@ -38,14 +38,15 @@ def flow(
     voltage_bases: VoltageBases = None,
 ) -> None:
     """Solve one power flow, with or without a design."""
-    loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
+    loaded = load(feeder, grow_load, grow_pv, voltage_bases)
     from es_dss.reading.changes import with_changes
     from es_dss.reading.responses import responding_feeder
     from es_dss.remedies.layout import lay_out
     from es_dss.report import terminal, wording
     from es_dss.report.flow_tables import flow_tables, flow_verdict
     from es_dss.report.results import flow_file_names, flow_files
-    from es_dss.system.files import input_files, write_files
+    from es_dss.system.files import input_files
+    from es_dss.system.results_folder import Output
 
     loaded, devices = with_changes(loaded, read_design(design, point))
     layout = lay_out(loaded, devices)
@@ -63,6 +64,7 @@ def flow(
         say("The feeder's own controls have responded to the design, as its file asks.")
     terminal.show(*flow_tables(solved))
     if out:
-        wrote(write_files(out, flow_files({"": [solved]}), input_files(loaded, design)))
+        files = flow_files({"": [solved]})
+        deliver(out, lambda: Output("flow", files, input_files(loaded, design)), [])
     else:
         say("", "Add --out DIR to write every node's voltage.")

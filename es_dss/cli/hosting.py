@@ -29,6 +29,7 @@ from es_dss.cli.options import (
     VoltageBases,
 )
 from es_dss.cli.shared import (
+    deliver,
     keep_inputs,
     load,
     operation,
@@ -36,8 +37,6 @@ from es_dss.cli.shared import (
     read_scenarios,
     stopping_cleanly,
     typed_command,
-    warn_of_replaced_page,
-    wrote,
 )
 
 
@@ -87,7 +86,7 @@ def hosting(
 
 def hosting_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Hosting":
     """The command on one feeder. `command` repeats it, if it is one of a fleet."""
-    loaded = load(asked.feeder, asked.out, asked.grow_load, asked.grow_pv, asked.voltage_bases)
+    loaded = load(asked.feeder, asked.grow_load, asked.grow_pv, asked.voltage_bases)
     from es_dss.hosting.capacity import checked_request
     from es_dss.reading.changes import with_changes
     from es_dss.remedies.layout import lay_out
@@ -132,12 +131,7 @@ def hosting_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Hosting":
                 progress=progress,
                 **limits,
             )
-    from es_dss.report.hosting_files import summary, write_with_command
+    from es_dss.report.hosting_files import output, summary
 
-    try:
-        written = write_with_command(capacity, asked.out, command or typed_command())
-    finally:
-        terminal.show(*summary(capacity))
-    wrote(written)
-    warn_of_replaced_page(asked.out, "plan.json", "result.json", "steps.csv", "samples.csv")
+    deliver(asked.out, lambda: output(capacity, command or typed_command()), summary(capacity))
     return capacity

@@ -10,7 +10,7 @@ from es_dss.inputs import thousands
 from es_dss.system.text import narrow
 
 
-class Command(TyperCommand):
+class AdvisingCommand(TyperCommand):
     """A command that says how to write a number that it cannot read."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

@@ -31,7 +31,7 @@ from es_dss.cli.options import (
     VesBounds,
     VoltageBases,
 )
-from es_dss.cli.shared import droop_of, keep_inputs, load, read_scenarios, wrote
+from es_dss.cli.shared import deliver, droop_of, keep_inputs, load, read_scenarios
 from es_dss.errors import InputError
 from es_dss.report.drawing_process import drawing_process
 from es_dss.system.console import say
@@ -96,10 +96,10 @@ def optimize(
     """The best sites and sizes for a given number of springs."""
     counts = _counts(springs)
     draw = context.with_resource(drawing_process())
-    loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
+    loaded = load(feeder, grow_load, grow_pv, voltage_bases)
     from es_dss.reading.scenarios import SIMULATIONS
     from es_dss.report import design_tables, terminal
-    from es_dss.report.results import result_file_names, write_drawn
+    from es_dss.report.results import output, result_file_names
 
     several_objectives = len(",".join(objective or []).split(",")) > 1
     names = result_file_names(
@@ -143,14 +143,7 @@ def optimize(
             counts=counts if len(counts) > 1 else None,
             progress=progress,
         )
-    try:
-        written = write_drawn(problem, result, out, draw)
-    finally:
-        # Neither may cost the other: a file can be held by Excel, and a pipe can be closed.
-        terminal.show(*design_tables.summary(result))
-    wrote(written)
-    if (out / "springs.dss").exists():
-        say(f"Warning: {out / 'springs.dss'} is from an earlier design. Export again.", error=True)
+    deliver(out, lambda: output(problem, result, draw), design_tables.summary(result))
 
 
 def _counts(text: str) -> list[int]:

@@ -33,13 +33,13 @@ from es_dss.cli.options import (
     VoltageBases,
 )
 from es_dss.cli.shared import (
+    deliver,
     droop_of,
     keep_inputs,
     load,
     logging_shown,
     read_scenarios,
     stopping_cleanly,
-    wrote,
 )
 
 
@@ -105,7 +105,7 @@ def plan(
 
 def plan_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Plan":
     """The command on one feeder. `command` repeats it, if it is one of a fleet."""
-    loaded = load(asked.feeder, asked.out, asked.grow_load, asked.grow_pv, asked.voltage_bases)
+    loaded = load(asked.feeder, asked.grow_load, asked.grow_pv, asked.voltage_bases)
     from es_dss.checking.profiles import PROFILES
     from es_dss.inputs.prices import available, read_prices
     from es_dss.planning.watch import status
@@ -152,11 +152,7 @@ def plan_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Plan":
                 max_unbalance=asked.max_unbalance,
                 time_limit=asked.time_limit,
             )
-    from es_dss.report.plan_files import summary, write_with_command
+    from es_dss.report.plan_files import output, summary
 
-    try:
-        written = write_with_command(made, asked.out, command or plan_words.command(made))
-    finally:
-        terminal.show(*summary(made))
-    wrote(written)
+    deliver(asked.out, lambda: output(made, command or plan_words.command(made)), summary(made))
     return made

@@ -6,18 +6,21 @@ import importlib
 import logging
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
 import es_dss
-from es_dss.errors import InputError
-from es_dss.system.console import say
+from es_dss.errors import FeederWarning, InputError
+from es_dss.system.console import collected_warnings, say
 
 if TYPE_CHECKING:
     from es_dss.model.design import Device, Operation
+    from es_dss.report.table import Table
+    from es_dss.system.results_folder import Output
 
 
 def read_design(path: Path | None, point: int | None) -> "list[Device]":
@@ -102,16 +105,11 @@ def prepare() -> None:
 
 def load(
     feeder: str,
-    out: Path | None = None,
     grow_load: float = 1.0,
     grow_pv: float = 1.0,
     voltage_bases: str | None = None,
     before_a_year: bool = False,
 ) -> "es_dss.Feeder":
-    from es_dss.system.files import check_writable
-
-    if out:
-        check_writable(out)
     prepare()
     from es_dss.reading.loading import read_feeder
 
@@ -122,18 +120,28 @@ def load(
 
 def keep_inputs(out: Path, names: Iterable[str], *arguments: object) -> None:
     """Refuse now, and not after the long work, to write `names` over a file in `arguments`."""
-    from es_dss.system.files import input_files, refuse_to_overwrite
+    from es_dss.system.files import input_files
+    from es_dss.system.writing import refuse_to_overwrite
 
     refuse_to_overwrite(input_files(*arguments), out, names)
 
 
-def wrote(paths: list[Path]) -> None:
-    say(f"Wrote {', '.join(path.name for path in paths)} to {paths[0].parent}")
+def deliver(out: Path, output: "Callable[[], Output]", summary: "Iterable[str | Table]") -> None:
+    """Write a command's files, and print its summary.
 
+    Neither may cost the other: a file can be held by Excel, and a pipe can be closed.
+    """
+    from es_dss.report import terminal
+    from es_dss.system.results_folder import write_output
 
-def warn_of_replaced_page(out: Path, *other_files: str) -> None:
-    if any((out / name).exists() for name in other_files):
-        say(f"Warning: this page has replaced that of the earlier run in {out}.", error=True)
+    try:
+        with collected_warnings() as said:
+            paths = write_output(output(), out)
+    finally:
+        terminal.show(*summary)
+    say(f"Wrote {', '.join(path.name for path in paths)} to {out}")
+    for message in said:  # last, where they are seen
+        warnings.warn(message, FeederWarning, stacklevel=2)
 
 
 @contextlib.contextmanager

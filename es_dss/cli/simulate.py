@@ -23,6 +23,7 @@ from es_dss.cli.options import (
     VoltageBases,
 )
 from es_dss.cli.shared import (
+    deliver,
     keep_inputs,
     load,
     operation,
@@ -30,8 +31,6 @@ from es_dss.cli.shared import (
     read_scenarios,
     stopping_cleanly,
     typed_command,
-    warn_of_replaced_page,
-    wrote,
 )
 from es_dss.system.console import say
 
@@ -96,10 +95,10 @@ def simulate(
     voltage_bases: VoltageBases = None,
 ) -> None:
     """Springs and their rivals on real water heaters (Monte Carlo QSTS)."""
-    loaded = load(feeder, out, grow_load, grow_pv, voltage_bases)
+    loaded = load(feeder, grow_load, grow_pv, voltage_bases)
     from es_dss.inputs.designs import read_heater_design
     from es_dss.report import terminal
-    from es_dss.report.simulation_files import simulation_file_names, summary, write_with_command
+    from es_dss.report.simulation_files import output, simulation_file_names, summary
 
     names = simulation_file_names(place is not None)
     keep_inputs(out, names, loaded, heaters, design, draws, prices, scenarios, monitor)
@@ -132,9 +131,4 @@ def simulate(
                 kva=kva,
                 timer_hours=timer_hours,
             )
-    try:
-        written = write_with_command(run, out, typed_command())
-    finally:
-        terminal.show(*summary(run))
-    wrote(written)
-    warn_of_replaced_page(out, "plan.json", "result.json", "steps.csv", "hosting.csv")
+    deliver(out, lambda: output(run, typed_command()), summary(run))

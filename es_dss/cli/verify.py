@@ -48,7 +48,7 @@ def verify(
     voltage_bases: VoltageBases = None,
 ) -> None:
     """Compare the base case, and a design, with OpenDSS."""
-    loaded = load(feeder, None, grow_load, grow_pv, voltage_bases)
+    loaded = load(feeder, grow_load, grow_pv, voltage_bases)
     from es_dss.report import check_words, terminal
 
     devices = read_design(design, point)

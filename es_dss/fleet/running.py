@@ -19,8 +19,10 @@ from es_dss.opendss.script.mentions import Mention, all_mentions
 from es_dss.study import journal
 from es_dss.study.execution import Call, execute
 from es_dss.system.console import Progress
-from es_dss.system.files import refuse_to_overwrite, write_files
+from es_dss.system.files import hash_of
+from es_dss.system.results_folder import Output, write_output
 from es_dss.system.version import VERSION
+from es_dss.system.writing import refuse_to_overwrite
 
 JOURNAL = "fleet.jsonl"
 FLEET_FILES = ("fleet.csv", "report.html")
@@ -72,7 +74,7 @@ def run_fleet(
     refuse_to_overwrite([*map(Path, names), *request.files.values()], out, [JOURNAL, *FLEET_FILES])
     entries = {entry.feeder: entry for entry in journal.entries(out / JOURNAL, Entry)}
     folders = folder_names(names, {feeder: entry.folder for feeder, entry in entries.items()})
-    by_content = {name: _hash_of(path) for name, path in request.files.items()}
+    by_content = {name: hash_of(path) for name, path in request.files.items()}
     asked = VERSION, request.name, sorted((request.options | by_content).items())
     keys = {feeder: _key(asked, _files(feeder)) for feeder in names}
     due = [f for f in names if not _is_done(entries.get(f), keys[f], out / folders[f])]
@@ -89,7 +91,7 @@ def run_fleet(
             before = entries[feeder].written if feeder in entries else {}
             files = [*_files(feeder), *request.files.values()]
             entries[feeder] = _stored(
-                feeder, out / folders[feeder], keys[feeder], outcome, before, files
+                request.name, feeder, out / folders[feeder], keys[feeder], outcome, before, files
             )
             append(entries[feeder])
             progress(done, len(names))
@@ -108,24 +110,15 @@ def _files(feeder: str) -> list[Path]:
     )
 
 
-def _hash_of(path: Path) -> str:
-    """Empty if it cannot be read."""
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()[:20]
-    except (OSError, ValueError):
-        return ""
-
-
 def _key(asked: object, files: Iterable[Path]) -> str:
-    facts = asked, [(path.name, _hash_of(path)) for path in files]
+    facts = asked, [(path.name, hash_of(path)) for path in files]
     return hashlib.sha256(ascii(facts).encode()).hexdigest()[:20]
 
 
 def _is_done(entry: Entry | None, key: str, folder: Path) -> bool:
     if not entry or entry.key != key:
         return False
-    return entry.status > 0 or all(_hash_of(folder / n) == own for n, own in entry.written.items())
+    return entry.status > 0 or all(hash_of(folder / n) == own for n, own in entry.written.items())
 
 
 def _order(request: Request, feeder: str, folder: Path, bundled: bool) -> Order:
@@ -140,7 +133,13 @@ def _order(request: Request, feeder: str, folder: Path, bundled: bool) -> Order:
 
 
 def _stored(
-    feeder: str, folder: Path, key: str, outcome: Outcome, before: dict[str, str], files: list[Path]
+    command: str,
+    feeder: str,
+    folder: Path,
+    key: str,
+    outcome: Outcome,
+    before: dict[str, str],
+    files: list[Path],
 ) -> Entry:
     """Writes a feeder's folder. One that failed keeps what it had `before`.
 
@@ -150,12 +149,9 @@ def _stored(
     # Status 1 is a worker's death or a fault of ours, and no property of the feeder.
     is_lasting = outcome.status != 1 and (feeder in MODELS or set(inputs) <= set(files))
     if not outcome.status:
-        stale = [
-            n for n, own in before.items() if n not in outcome.files and _hash_of(folder / n) == own
-        ]
         try:
-            paths = write_files(folder, outcome.files, inputs, stale)
-            written = {path.name: _hash_of(path) for path in paths}
+            paths = write_output(Output(command, outcome.files, inputs), folder)
+            written = {path.name: hash_of(path) for path in paths}
         except InputError as refusal:
             outcome, is_lasting = failure(refusal.exit_status, str(refusal)), False
     status, error, figures, severity, *_ = outcome

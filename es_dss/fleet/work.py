@@ -14,7 +14,8 @@ from es_dss.errors import EsDssError
 from es_dss.fleet.bundle import Bundle
 from es_dss.fleet.headlines import Figures, Found, assessment_of, headline
 from es_dss.system.console import collected_warnings
-from es_dss.system.files import remove_folder
+from es_dss.system.results_folder import RECORD
+from es_dss.system.writing import remove_folder
 
 # What a command does for one feeder. It is given its options, and the line that repeats it.
 Command = Callable[[SimpleNamespace, str], Found]
@@ -82,7 +83,8 @@ def _outcome(order: Order, scratch: Path) -> Outcome:
         return failure(error.exit_status, text_at_home(error))
     figures, severity = headline(found)
     figures["warnings"] = len({*said, *assessment_of(found).notes})
-    files = {path.name: at_home(path.read_bytes()) for path in sorted(out.iterdir())}
+    written = (path for path in sorted(out.iterdir()) if path.name != RECORD)
+    files = {path.name: at_home(path.read_bytes()) for path in written}
     return Outcome(
         0, "", figures, severity, files, [*map(text_at_home, assessment_of(found).inputs)]
     )

@@ -55,6 +55,10 @@ def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return text if text.isascii() else "\ufeff" + text
 
 
+def columns_to_csv(columns: Mapping[str, Iterable[object]]) -> str:
+    return to_csv(list(columns), zip(*columns.values(), strict=True))
+
+
 @dataclass(frozen=True)
 class Row:
     """A line of a table, which knows its place for error messages."""

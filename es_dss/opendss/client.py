@@ -15,10 +15,10 @@ from typing import Any
 
 from es_dss.errors import EsDssError, FeederWarning, InputError
 from es_dss.opendss.worker import PLACE_FILE
-from es_dss.system.files import remove_folder
 from es_dss.system.limits import Watch, bytes_held, machine_bytes
 from es_dss.system.note import read_note
 from es_dss.system.processes import python_calling
+from es_dss.system.writing import remove_folder
 
 TIME_LIMIT_S = 900
 # Room for a feeder of a million nodes, and too little for an array of two billion numbers.

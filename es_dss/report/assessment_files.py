@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from es_dss.assessment.findings import Assessment, Columns
+from es_dss.assessment.findings import Assessment
 from es_dss.errors import require
-from es_dss.inputs.spreadsheet import to_csv
+from es_dss.inputs.spreadsheet import columns_to_csv
 from es_dss.model.customers import shares_a_service
 from es_dss.report import assessment_plots as plots
 from es_dss.report import assessment_tables as tables
@@ -14,7 +14,8 @@ from es_dss.report.check_words import check_lines, check_table
 from es_dss.report.page import render, titled
 from es_dss.report.table import Table
 from es_dss.report.wording import in_volts
-from es_dss.system.files import PathLike, write_files
+from es_dss.system.files import PathLike
+from es_dss.system.results_folder import Output, write_output
 
 
 def write_assessment(assessment: Assessment, out: PathLike) -> list[Path]:
@@ -33,7 +34,7 @@ def write_assessment(assessment: Assessment, out: PathLike) -> list[Path]:
         The files written.
     """
     require(assessment, Assessment, "what es_dss.assess returns")
-    return write_with_command(assessment, out, "")
+    return write_output(output(assessment, ""), out)
 
 
 def summary(assessment: Assessment) -> list[str | Table]:
@@ -49,13 +50,10 @@ def summary(assessment: Assessment) -> list[str | Table]:
     ]
 
 
-def write_with_command(assessment: Assessment, out: PathLike, command: str) -> list[Path]:
+def output(assessment: Assessment, command: str) -> Output:
     lead = [*words.verdict(assessment), *words.assumptions(assessment), check_lines(assessment)[0]]
     page = render("assessment", lead, command, **page_parts(assessment))
-    files = table_files(assessment) | {"report.html": page}
-    # An earlier assessment's duty would pass for this one's.
-    stale = ["duty.csv"] if not assessment.design and (Path(out) / "steps.csv").is_file() else []
-    return write_files(out, files, assessment.inputs, stale)
+    return Output("assess", table_files(assessment) | {"report.html": page}, assessment.inputs)
 
 
 def table_files(assessment: Assessment) -> dict[str, str]:
@@ -64,11 +62,7 @@ def table_files(assessment: Assessment) -> dict[str, str]:
         "violations.csv": assessment.violation_columns(),
         "loading.csv": assessment.loading_columns(),
     } | ({"duty.csv": assessment.duty_columns()} if assessment.design else {})
-    return {name: as_csv(columns) for name, columns in files.items()}
-
-
-def as_csv(columns: Columns) -> str:
-    return to_csv(list(columns), zip(*columns.values(), strict=True))
+    return {name: columns_to_csv(columns) for name, columns in files.items()}
 
 
 def page_parts(assessment: Assessment) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """The table, the summary and the page of a fleet."""
 
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 from es_dss.errors import plural
@@ -11,7 +10,7 @@ from es_dss.report.page import render
 from es_dss.report.table import Cell, Table, table
 from es_dss.report.wording import hours_figure, kw_text, money, per_unit
 from es_dss.system.alerts import alert
-from es_dss.system.files import write_files
+from es_dss.system.results_folder import Output
 
 # By figure: its heading, its form, and whether it adds up.
 _COLUMNS: dict[str, tuple[str, Callable[[Any], Cell], bool]] = {
@@ -31,7 +30,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], Cell], bool]] = {
 }
 
 
-def write_fleet(fleet: Fleet, out: Path, command: str) -> list[Path]:
+def output(fleet: Fleet, command: str) -> Output:
     figures = (name for entry in fleet.entries.values() for name in entry.figures)
     names = list(dict.fromkeys(["within_limits", "lowest_pu", "highest_pu", *figures]))
     rows = (
@@ -55,7 +54,7 @@ def write_fleet(fleet: Fleet, out: Path, command: str) -> list[Path]:
         ranking=ranking_table(fleet),
         failures=failures_table(fleet),
     )
-    return write_files(out, dict(zip(FLEET_FILES, (text, page), strict=True)), ())
+    return Output(f"{fleet.command} on a fleet", dict(zip(FLEET_FILES, (text, page), strict=True)))
 
 
 def verdict(fleet: Fleet) -> Iterator[str]:

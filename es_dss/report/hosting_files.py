@@ -5,15 +5,16 @@ from pathlib import Path
 
 from es_dss.errors import require
 from es_dss.hosting.record import Hosting
+from es_dss.inputs.spreadsheet import columns_to_csv
 from es_dss.report import hosting_tables as tables
 from es_dss.report import hosting_words as words
-from es_dss.report.assessment_files import as_csv
 from es_dss.report.check_words import check_lines
 from es_dss.report.file_names import HOSTING_FILES
 from es_dss.report.hosting_plots import capacity_map, plot_hosting
 from es_dss.report.page import Map, Picture, picture, render, titled
 from es_dss.report.table import Table
-from es_dss.system.files import PathLike, write_files
+from es_dss.system.files import PathLike
+from es_dss.system.results_folder import Output, write_output
 
 _MOST_ROWS = 30
 
@@ -34,7 +35,7 @@ def write_hosting(hosting: Hosting, out: PathLike) -> list[Path]:
         The files written.
     """
     require(hosting, Hosting, "what es_dss.hosting_capacity returns")
-    return write_with_command(hosting, out, "")
+    return write_output(output(hosting, ""), out)
 
 
 def summary(hosting: Hosting) -> list[str | Table]:
@@ -48,7 +49,7 @@ def summary(hosting: Hosting) -> list[str | Table]:
     ]
 
 
-def write_with_command(hosting: Hosting, out: PathLike, command: str) -> list[Path]:
+def output(hosting: Hosting, command: str) -> Output:
     assessment = hosting.assessment
     page = render(
         "hosting",
@@ -68,8 +69,8 @@ def write_with_command(hosting: Hosting, out: PathLike, command: str) -> list[Pa
         base_check=check_lines(assessment)[0],
         notes=hosting.warnings,
     )
-    texts = as_csv(hosting.place_columns()), as_csv(hosting.step_columns()), page
-    return write_files(out, dict(zip(HOSTING_FILES, texts, strict=True)), assessment.inputs)
+    texts = columns_to_csv(hosting.place_columns()), columns_to_csv(hosting.step_columns()), page
+    return Output("hosting", dict(zip(HOSTING_FILES, texts, strict=True)), assessment.inputs)
 
 
 def _pictures(hosting: Hosting) -> list[Map | Picture]:

@@ -6,9 +6,10 @@ from pathlib import Path
 from es_dss.assessment.findings import Assessment
 from es_dss.checking.live_check import checked_text
 from es_dss.checking.live_script import LiveScript
-from es_dss.checking.profiles import profile_files, stale_profiles
+from es_dss.checking.profiles import profile_files
 from es_dss.errors import InputError, require
 from es_dss.inputs.designs import mixed_design_csv
+from es_dss.inputs.spreadsheet import columns_to_csv
 from es_dss.model.feeder import Feeder
 from es_dss.planning.record import Plan
 from es_dss.reading.changes import element_of
@@ -21,7 +22,8 @@ from es_dss.report.assessment_tables import customer_tables
 from es_dss.report.check_words import check_lines
 from es_dss.report.page import render
 from es_dss.report.table import Table
-from es_dss.system.files import PathLike, write_files
+from es_dss.system.files import PathLike
+from es_dss.system.results_folder import Output, write_output
 
 
 def write_plan(plan: Plan, out: PathLike) -> list[Path]:
@@ -42,7 +44,7 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
         The files written.
     """
     require(plan, Plan, "what es_dss.plan returns")
-    return write_with_command(plan, out, words.command(plan))
+    return write_output(output(plan, words.command(plan)), out)
 
 
 def summary(plan: Plan) -> list[str | Table]:
@@ -59,7 +61,7 @@ def summary(plan: Plan) -> list[str | Table]:
     ]
 
 
-def write_with_command(plan: Plan, out: PathLike, command: str) -> list[Path]:
+def output(plan: Plan, command: str) -> Output:
     if not (assessment := plan.assessment):
         raise InputError("A plan that was read from its file has no steps. Run es_dss.plan again.")
     lead = [*words.verdict(plan, assessment), check_lines(assessment)[0]]
@@ -87,11 +89,11 @@ def write_with_command(plan: Plan, out: PathLike, command: str) -> list[Path]:
         ),
         "design.dss": _script(assessment),
         **profile_files(assessment.feeder, assessment.scenarios),
-        "options.csv": assessment_files.as_csv(plan.option_columns()),
+        "options.csv": columns_to_csv(plan.option_columns()),
         **assessment_files.table_files(assessment),
         "report.html": page,
     }
-    return write_files(out, files, assessment.inputs, stale_profiles(out))
+    return Output("plan", files, assessment.inputs)
 
 
 def _with_coordinates(plan: Plan, feeder: Feeder, placed: list[str]) -> Iterator[dict]:

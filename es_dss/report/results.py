@@ -1,6 +1,5 @@
 """The files of a result, and of a single flow."""
 
-import contextlib
 from collections.abc import Callable
 from pathlib import Path
 
@@ -13,11 +12,12 @@ from es_dss.model.scenarios import power_kw
 from es_dss.placement.band import band_changes
 from es_dss.placement.description import Flows
 from es_dss.placement.problem import PlacementProblem
-from es_dss.placement.result import Result, load_result
+from es_dss.placement.result import Result
 from es_dss.powerflow.flow import Flow
 from es_dss.remedies.layout import Layout, lay_out
 from es_dss.report.drawing_process import draw_here
-from es_dss.system.files import PathLike, write_files
+from es_dss.system.files import PathLike
+from es_dss.system.results_folder import Output, write_output
 
 
 def write_results(problem: PlacementProblem, result: Result, out: PathLike) -> list[Path]:
@@ -39,12 +39,12 @@ def write_results(problem: PlacementProblem, result: Result, out: PathLike) -> l
     """
     require(problem, PlacementProblem, "write_results(problem, result, out)")
     require(result, Result, "write_results(problem, result, out)")
-    return write_drawn(problem, result, out, draw_here)
+    return write_output(output(problem, result, draw_here), out)
 
 
-def write_drawn(
-    problem: PlacementProblem, result: Result, out: PathLike, draw: Callable[[Result, Flows], str]
-) -> list[Path]:
+def output(
+    problem: PlacementProblem, result: Result, draw: Callable[[Result, Flows], str]
+) -> Output:
     recorded = result.scenarios.weights if result.scenarios else [""]
     if result.scenarios and result.scenarios.added_steps:
         problem = problem.with_steps(result.scenarios.added_steps)
@@ -66,10 +66,7 @@ def write_drawn(
         **{name: make(result, flows) for name, make in _extras(result).items()},
         "report.html": draw(result, flows),
     }
-    stale: list[str] = []
-    with contextlib.suppress(InputError):
-        stale = [name for name in _extras(load_result(out)) if name not in files]
-    return write_files(out, files, problem.inputs, stale)
+    return Output("optimize", files, problem.inputs)
 
 
 def result_file_names(

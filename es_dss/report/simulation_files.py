@@ -6,17 +6,18 @@ from pathlib import Path
 
 from es_dss.errors import require
 from es_dss.inputs.designs import mixed_design_csv
+from es_dss.inputs.spreadsheet import columns_to_csv
 from es_dss.model.design import TIME_SERIES_OPERATION
 from es_dss.remedies.registry import ALL_KINDS
 from es_dss.report import simulation_plots as plots
 from es_dss.report import simulation_tables as tables
 from es_dss.report import simulation_words as words
-from es_dss.report.assessment_files import as_csv
 from es_dss.report.page import Picture, picture, render, titled
 from es_dss.report.table import Table
 from es_dss.simulation.candidates import PLACED
 from es_dss.simulation.record import Simulation, Trial
-from es_dss.system.files import PathLike, write_files
+from es_dss.system.files import PathLike
+from es_dss.system.results_folder import Output, write_output
 
 _EACH_KIND = {kind: f"design_{kind}.csv" for kind in PLACED}
 _MOST_ROWS = 50
@@ -44,7 +45,7 @@ def write_simulation(simulation: Simulation, out: PathLike) -> list[Path]:
         The files written.
     """
     require(simulation, Simulation, "what es_dss.simulate returns")
-    return write_with_command(simulation, out, "")
+    return write_output(output(simulation, ""), out)
 
 
 def summary(run: Simulation) -> list[str | Table]:
@@ -59,19 +60,18 @@ def summary(run: Simulation) -> list[str | Table]:
     ]
 
 
-def write_with_command(run: Simulation, out: PathLike, command: str) -> list[Path]:
+def output(run: Simulation, command: str) -> Output:
     files = {
-        "samples.csv": as_csv(run.sample_columns()),
-        "devices.csv": as_csv(run.device_columns()),
+        "samples.csv": columns_to_csv(run.sample_columns()),
+        "devices.csv": columns_to_csv(run.device_columns()),
     }
     if placed := [trial for trial in run.trials if trial.kind]:
-        files["options.csv"] = as_csv(run.option_columns())
+        files["options.csv"] = columns_to_csv(run.option_columns())
         files["design.csv"] = _design_csv(placed[0])
     if len(placed) > 1:
         files |= {_EACH_KIND[trial.kind]: _design_csv(trial) for trial in placed}
     files["report.html"] = _page(run, command)
-    stale = [name for name in simulation_file_names(bool(placed)) if name not in files]
-    return write_files(out, files, run.inputs, stale)
+    return Output("simulate", files, run.inputs)
 
 
 def _design_csv(trial: Trial) -> str:

@@ -20,7 +20,7 @@ from es_dss.report.page import Picture, render
 from es_dss.study import journal, outcome
 from es_dss.study.cases import Case, StudyFile, inputs_of
 from es_dss.study.outcome import Study
-from es_dss.system.files import write_files
+from es_dss.system.results_folder import Output, write_output
 
 _FIGURE_NAME = re.compile(r"figure_\d+_.*_(runs|profile|sites|convergence)\.(png|pdf|svg)")
 FIGURE_FORMATS = ("png", "pdf", "svg")
@@ -76,11 +76,7 @@ def write_study(
         failures=list(dict.fromkeys(errors))[:20],
         settings=study.plan.model_dump_json(exclude_defaults=True),
     )
-
-    ours = _earlier_figures(out)
-    if (out / outcome.FILE_NAME).exists():
-        ours += ["designs.csv", "fronts.csv", "comparisons.csv"]
-    write_files(out, files, inputs_of(cases, file), [name for name in ours if name not in files])
+    write_output(Output("study", files, inputs_of(cases, file)), out)
 
 
 def study_file_names(asked: StudyFile, out: Path) -> list[str]:
@@ -88,11 +84,8 @@ def study_file_names(asked: StudyFile, out: Path) -> list[str]:
     names = [outcome.FILE_NAME, journal.FILE_NAME, "runs.csv", "summary.csv"]
     names += ["fronts.csv"] if len(asked.objectives) > 1 else []
     names += ["comparisons.csv"] if len(asked.methods) > 1 else []
-    return [*names, "designs.csv", "report.html", *_earlier_figures(out)]
-
-
-def _earlier_figures(out: Path) -> list[str]:
-    return [path.name for path in out.glob("figure_*") if _FIGURE_NAME.fullmatch(path.name)]
+    figures = [path.name for path in out.glob("figure_*")]
+    return [*names, "designs.csv", "report.html", *filter(_FIGURE_NAME.fullmatch, figures)]
 
 
 def _captioned(caption: str, plot: Any, height_in: float, **margins: float) -> tuple[str, Figure]:

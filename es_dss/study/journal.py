@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from es_dss.errors import InputError
 from es_dss.placement.methods import Found
-from es_dss.system.files import unwritable
+from es_dss.system.writing import unwritable
 
 FILE_NAME = "runs.jsonl"
 Entry = TypeVar("Entry", bound=BaseModel)

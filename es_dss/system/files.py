@@ -1,14 +1,11 @@
-"""Reading users' files however they were saved, and writing ours whole or not at all."""
+"""Reading users' files, however they were saved."""
 
 import codecs
-import contextlib
+import hashlib
 import io
 import os
 import re
-import shutil
-import time
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TextIO
 
@@ -19,6 +16,7 @@ PathLike = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 1 << 30
 _HELD_BYTES = 1 << 24
+_HASH_DIGITS = 20
 
 _QUOTED = r""""[^"\n]*"|'[^'\n]*'"""
 # A script, or a file that it includes, can have any other suffix.
@@ -52,6 +50,19 @@ def read_bytes(path: PathLike) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+
+
+def hash_of(path: Path) -> str:
+    """Tells whether a file has changed. Empty if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:_HASH_DIGITS]
+    except (OSError, ValueError):
+        return ""
+
+
+def hash_of_bytes(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:_HASH_DIGITS]
 
 
 def read_text(path: PathLike) -> str:
@@ -117,17 +128,6 @@ def _decode(data: bytes) -> str | None:
         return None
 
 
-def check_writable(folder: PathLike) -> None:
-    """Fail now, not after a long search, if results could not go to `folder`."""
-    try:
-        folder = Path(folder).absolute()
-        nearest = next(path for path in (folder, *folder.parents) if path.exists())
-        with _scratch_in(nearest):
-            pass
-    except (OSError, StopIteration) as error:
-        raise unwritable(folder, error) from None
-
-
 def input_files(*given: object) -> tuple[Path, ...]:
     """The files behind a run's arguments: those that they name, and those they were read from.
 
@@ -142,107 +142,3 @@ def input_files(*given: object) -> tuple[Path, ...]:
         elif is_file(one):
             found[Path(one).absolute()] = None
     return tuple(found)
-
-
-def refuse_to_overwrite(inputs: Iterable[Path], folder: PathLike, names: Iterable[str]) -> None:
-    """Raises InputError if writing `names` into `folder` would replace one of a run's `inputs`."""
-    for name, path in _inputs_among(inputs, folder, names).items():
-        raise InputError(
-            f"Writing {Path(folder) / name} would overwrite {path}, which this run reads. Choose "
-            "another --out folder."
-        )
-
-
-def _inputs_among(
-    inputs: Iterable[Path], folder: PathLike, names: Iterable[str]
-) -> dict[str, Path]:
-    """By name in `folder`: the input that it is, through any link or in any letter case."""
-    there = [(name, key) for name in names if (key := _identity(Path(folder) / name))]
-    known = {_identity(path): path for path in inputs} if there else {}
-    return {name: known[key] for name, key in there if key in known}
-
-
-def _identity(path: Path) -> tuple[int, int] | Path | None:
-    """What all the names of one file share; None if there is no such file."""
-    try:
-        real = path.resolve()
-        found = real.stat()
-    except (OSError, ValueError, RuntimeError):
-        return None
-    # Some network drives number no file.
-    return (found.st_dev, found.st_ino) if found.st_ino else real
-
-
-def write_files(
-    folder: PathLike,
-    files: Mapping[str, str | bytes],
-    inputs: Collection[Path],
-    stale: Collection[str] = (),
-) -> list[Path]:
-    """Put all of `files` in `folder` and drop the `stale` ones, or change nothing.
-
-    `inputs` are the files that the run read. None of them is replaced or dropped.
-    """
-    refuse_to_overwrite(inputs, folder, files)
-    kept = _inputs_among(inputs, folder, stale)
-    remove = [name for name in stale if name not in kept]
-    folder = Path(folder)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with _scratch_in(folder) as scratch:
-            for name, content in files.items():
-                with (scratch / name).open("wb") as file:
-                    file.write(content.encode() if isinstance(content, str) else content)
-                    file.flush()
-                    os.fsync(file.fileno())
-            _swap_in(folder, scratch, dict.fromkeys([*files, *remove]))
-    except OSError as error:
-        raise unwritable(folder, error) from None
-    return [folder / name for name in files]
-
-
-@contextlib.contextmanager
-def _scratch_in(folder: Path) -> Iterator[Path]:
-    """Not by tempfile: on Windows it takes a refusal for a name in use, and tries on and on."""
-    scratch = folder / f".writing-{os.urandom(6).hex()}"
-    scratch.mkdir()
-    try:
-        yield scratch
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-
-
-def remove_folder(folder: Path) -> None:
-    """Never fails. On Windows a process can hold its files for a moment after it is killed."""
-    for wait_s in (0, 0.05, 0.2, 0.75):
-        time.sleep(wait_s)
-        shutil.rmtree(folder, ignore_errors=True)
-        if not folder.exists():
-            return
-
-
-def _swap_in(folder: Path, scratch: Path, names: Iterable[str]) -> None:
-    moves: list[tuple[Path, Path]] = []
-    try:
-        for name in names:
-            if (folder / name).is_dir():
-                raise IsADirectoryError(0, "it is a folder")
-            steps = (folder / name, scratch / f"{name}.old"), (scratch / name, folder / name)
-            for source, target in steps:
-                if source.exists():
-                    source.replace(target)
-                    moves.append((source, target))
-    except BaseException as error:
-        # On Windows one file open in a spreadsheet stops the swap midway.
-        for source, target in reversed(moves):
-            target.replace(source)
-        if isinstance(error, OSError):
-            raise unwritable(folder / name, error) from None
-        raise
-
-
-def unwritable(path: PathLike, error: Exception) -> InputError:
-    return InputError(
-        f"Cannot write to {path}: {getattr(error, 'strerror', 'no such drive')}. "
-        "Close any program that has a result open, or choose another folder."
-    )

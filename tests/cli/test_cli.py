@@ -16,7 +16,7 @@ DESIGN = "site,nclp,ves\n675.1,0.7,0.4\n"
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+    return {path.name: path.read_bytes() for path in Path(folder).glob("[!.]*")}
 
 
 def table(path):
@@ -212,7 +212,8 @@ def test_a_result_brings_its_mode_and_droop(cli):
     stored = table("results/springs.csv").query("state == 'droop'")
     assert table("f/springs.csv")["kvar"].tolist() == stored["kvar"].tolist()
     assert "For droop mode" in cli("export", "lv-pv", "--design", "results/result.json").out
-    assert "springs.dss is from an earlier design" in cli("optimize", "lv-pv", "--springs", 1).err
+    said = cli("optimize", "lv-pv", "--springs", 1).err
+    assert "from an earlier es-dss export: springs.dss, design.dss." in said
 
 
 @pytest.mark.long

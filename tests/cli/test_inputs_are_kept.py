@@ -135,7 +135,7 @@ def test_each_function_that_writes_refuses_too(name, street, write):
 
 
 def test_an_input_is_not_dropped_as_an_earlier_runs_file(street, write):
-    write("", "out/steps.csv")
+    es_dss.write_assessment(es_dss.assess(street, [es_dss.Spring("north6.2", 0.5, 0.3)]), "out")
     path = write(SCENARIOS, "out/duty.csv")
     es_dss.write_assessment(es_dss.assess(street, scenarios=path), "out")
     assert path.read_text() == SCENARIOS
@@ -152,7 +152,7 @@ def test_a_file_that_an_earlier_run_read_may_be_replaced(street, write):
 def test_the_lists_of_files_are_whole_and_a_result_goes_back_to_its_folder(street, cli, write):
     def written(*command):
         assert cli(*command, "--out", command[0]).status == 0
-        return {path.name for path in Path(command[0]).iterdir()}
+        return {path.name for path in Path(command[0]).glob("[!.]*")}
 
     design = write(
         "device,site,kva,nclp,ves\nspring,north6.2,,0.5,0.3\nstatcom,north6.1,2,,\n", "d.csv"

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 import es_dss
-from es_dss.system.files import check_writable, write_files
+from es_dss.system.lock import locked
+from es_dss.system.writing import write_together
 
 
 @pytest.mark.parametrize(
@@ -31,7 +32,8 @@ def test_the_result_comes_and_then_the_error(command, held, shown, cli, write):
 
 
 @pytest.mark.parametrize(
-    "attempt", [check_writable, lambda to: write_files(to, {"a.csv": "1"}, ())]
+    "attempt",
+    [lambda to: locked(to / "new").__enter__(), lambda to: write_together(to, {"a": b""}, ())],
 )
 def test_a_folder_that_denies_writes_is_tried_once(attempt, tmp_path, monkeypatch):
     """As on Windows, where the folder looks writable and tempfile would try name after name."""

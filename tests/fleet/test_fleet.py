@@ -43,7 +43,7 @@ def table(out="results"):
 
 
 def names_in(folder):
-    return sorted(path.name for path in Path(folder).iterdir())
+    return sorted(path.name for path in Path(folder).glob("[!.]*"))
 
 
 def n_done(out="results"):

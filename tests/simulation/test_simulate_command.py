@@ -34,7 +34,7 @@ def test_each_kind_is_placed_and_its_design_gives_the_same_figures_again(cli, wr
     heaters = write("site\nnorth4.1\nnorth5.1\nnorth6.2\nsouth1.1", "h.csv")
     same = "simulate", "lv-pv", "--heaters", heaters, "--samples", 12, "--droop-dead-band-pu", 0.01
     done = cli(*same, "--place", 2)
-    assert {path.name for path in Path("results").iterdir()} == set(simulation_file_names(True))
+    assert {path.name for path in Path("results").glob("[!.]*")} == set(simulation_file_names(True))
     options = pd.read_csv("results/options.csv").set_index("device")
     assert options["pu_hours_outside"][1:].is_monotonic_increasing and len(options) == 5
     assert "south1.1" not in " ".join(options["sites"][1:])
