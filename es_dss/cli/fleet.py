@@ -44,7 +44,7 @@ def _fleet(
     scheduler: str | None,
 ) -> None:
     from es_dss.fleet.running import Request, run_fleet
-    from es_dss.report import fleet_files, terminal
+    from es_dss.report import fleet_files, fleet_words, terminal
     from es_dss.report.commands import flag_words, shell_line
     from es_dss.study.execution import check_jobs
 
@@ -63,22 +63,23 @@ def _fleet(
     quiet = options | ({"verbose": False} if "verbose" in options else {})
     request = Request(parsed.__name__, command, quiet, files, line)
     try:
-        names = find_feeders(feeders)
+        found = find_feeders(feeders)
+        names = found.names
         say(f"Found {plural(len(names), 'feeder')}: {some(names.values(), _MOST_SHOWN)}.")
         with terminal.progress_bar("Feeders") as progress:
-            fleet = run_fleet(request, names, out, jobs, scheduler, progress)
+            fleet = run_fleet(request, found, out, jobs, scheduler, progress)
     except KeyboardInterrupt:
         say("Stopped. The finished feeders are saved, and the same command goes on.", error=True)
         raise typer.Exit(130) from None
     if fleet.n_kept:
         say(f"Kept {plural(fleet.n_kept, 'feeder')} from an earlier run, with nothing changed.")
-    summary = [
-        *fleet_files.verdict(fleet),
+    tables = (
         fleet_files.ranking_table(fleet, _MOST_SHOWN),
         fleet_files.failures_table(fleet, _MOST_SHOWN),
-        "",
-    ]
+    )
+    summary: tuple[Any, ...] = (*fleet_words.verdict(fleet), *tables, "")
     deliver(out, lambda: fleet_files.output(fleet, typed_command()), summary)
+    say("Each feeder's own files are in a folder there.")
     if all(entry.status for entry in fleet.entries.values()):
         first = next(iter(fleet.entries.values()))
         raise InfeasibleError(f"Every feeder failed. The first said: {first.error}")

@@ -42,6 +42,7 @@ def headline(found: Found) -> tuple[Figures, list[float]]:
             "base_lowest_pu": found.before.lowest_pu,
             "base_highest_pu": found.before.highest_pu,
             "base_customers_outside": found.before.customers_outside,
+            "stopped_early": found.timed_out,
         }
         return figures, [not found.within_limits, found.cost, *severity]
     if isinstance(found, Hosting):

@@ -3,22 +3,22 @@
 import contextlib
 import hashlib
 import pickle
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
-
-from pydantic import BaseModel, ConfigDict
 
 from dss_models import MODELS
 from es_dss.errors import InputError
 from es_dss.fleet.bundle import below_root, pack
-from es_dss.fleet.headlines import Figures
-from es_dss.fleet.masters import folder_names
+from es_dss.fleet.folders import Entry, earlier_entries, folder_names, path_from
+from es_dss.fleet.masters import Feeders
+from es_dss.fleet.overlap import Overlaps, find_overlaps
 from es_dss.fleet.work import Command, Order, Outcome, failure, work_on
 from es_dss.opendss.script.mentions import Mention, all_mentions
+from es_dss.planning.record import load_plan
 from es_dss.study import journal
 from es_dss.study.execution import Call, execute
-from es_dss.system.console import Progress
+from es_dss.system.console import Progress, collected_warnings
 from es_dss.system.files import hash_of
 from es_dss.system.results_folder import Output, write_output
 from es_dss.system.version import VERSION
@@ -26,22 +26,6 @@ from es_dss.system.writing import refuse_to_overwrite
 
 JOURNAL = "fleet.jsonl"
 FLEET_FILES = ("fleet.csv", "report.html")
-
-
-class Entry(BaseModel):
-    """What came of one feeder. Its `key` is empty if the next run should try again regardless."""
-
-    model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
-
-    format: int = 1
-    feeder: str
-    folder: str
-    key: str
-    status: int
-    error: str
-    figures: Figures
-    severity: list[float]
-    written: dict[str, str]  # the hash of each of our files in its folder
 
 
 class Request(NamedTuple):
@@ -60,43 +44,67 @@ class Fleet(NamedTuple):
     command: str
     entries: dict[str, Entry]
     n_kept: int  # from an earlier run
+    found: Feeders
+    overlaps: Overlaps
+    other_folders: list[str]  # of feeders that an earlier run had, and this one has not
+    split_results: list[str]  # the warning of each folder that also holds an earlier run's files
 
 
 def run_fleet(
     request: Request,
-    names: Mapping[str, str],
+    found: Feeders,
     out: Path,
     jobs: int | None,
     scheduler: str | None,
     progress: Progress,
 ) -> Fleet:
-    """`names` are by feeder. It writes each feeder's folder and the journal."""
+    """Writes each feeder's folder and the journal."""
+    names = found.names
     refuse_to_overwrite([*map(Path, names), *request.files.values()], out, [JOURNAL, *FLEET_FILES])
-    entries = {entry.feeder: entry for entry in journal.entries(out / JOURNAL, Entry)}
-    folders = folder_names(names, {feeder: entry.folder for feeder, entry in entries.items()})
     by_content = {name: hash_of(path) for name, path in request.files.items()}
     asked = VERSION, request.name, sorted((request.options | by_content).items())
     keys = {feeder: _key(asked, _files(feeder)) for feeder in names}
-    due = [f for f in names if not _is_done(entries.get(f), keys[f], out / folders[f])]
+    by_folder = {entry.folder: entry for entry in journal.entries(out / JOURNAL, Entry)}
+    earlier = earlier_entries(by_folder.values(), names, keys, out)
+    in_use = [folder for folder in by_folder if (out / folder).is_dir()]
+    folders = folder_names(names, {f: entry.folder for f, entry in earlier.items()}, in_use)
+    entries = {f: _kept(e, f, out) for f, e in earlier.items() if _is_done(e, keys[f], out)}
+    due, n_kept = [feeder for feeder in names if feeder not in entries], len(entries)
 
     def call(feeder: str) -> Call:
         order = _order(request, feeder, out / folders[feeder], bundled=bool(scheduler))
         return work_on, (pickle.dumps(order),)
 
-    n_kept = len(names) - len(due)
     progress(n_kept, len(names))
+    split_results = []
     ended = execute(due, call, lambda _, why: failure(1, why), jobs, scheduler, never_here=True)
     with journal.appending(out / JOURNAL) as append, contextlib.closing(ended):
-        for done, (feeder, outcome) in enumerate(ended, start=n_kept + 1):
-            before = entries[feeder].written if feeder in entries else {}
-            files = [*_files(feeder), *request.files.values()]
-            entries[feeder] = _stored(
-                request.name, feeder, out / folders[feeder], keys[feeder], outcome, before, files
-            )
-            append(entries[feeder])
-            progress(done, len(names))
-    ranked = sorted(names, key=lambda f: (entries[f].status > 0, [-x for x in entries[f].severity]))
-    return Fleet(request.name, {names[feeder]: entries[feeder] for feeder in ranked}, n_kept)
+        for feeder, entry in entries.items():
+            if entry != earlier[feeder]:
+                append(entry)
+        for feeder, outcome in ended:
+            with collected_warnings() as said:
+                entry = _stored(request, feeder, out / folders[feeder], keys[feeder], outcome)
+            split_results += said
+            entries[feeder] = entry
+            append(entry)
+            progress(len(entries), len(names))
+    ranked = {names[f]: entries[f] for f in sorted(names, key=lambda f: _rank(entries[f]))}
+    masters = {name: _master(entry.feeder) for name, entry in ranked.items() if not entry.status}
+    other_folders = sorted(set(in_use) - set(folders.values()))
+    overlaps = find_overlaps(masters)
+    return Fleet(request.name, ranked, n_kept, found, overlaps, other_folders, split_results)
+
+
+def _rank(entry: Entry) -> tuple:
+    """Where a search was stopped, a plan may yet exist: it comes after those that have none."""
+    is_undecided = entry.figures.get("stopped_early") and not entry.figures["within_limits"]
+    severity = [0.5, *entry.severity[1:]] if is_undecided else entry.severity
+    return entry.status > 0, [-figure for figure in severity]
+
+
+def _master(feeder: str) -> Path:
+    return MODELS[feeder].master if feeder in MODELS else Path(feeder)
 
 
 def _mentions(feeder: str) -> list[Mention]:
@@ -105,9 +113,7 @@ def _mentions(feeder: str) -> list[Mention]:
 
 def _files(feeder: str) -> list[Path]:
     named = (mention.path for mention in _mentions(feeder) if mention.kind != "folder")
-    return list(
-        dict.fromkeys([MODELS[feeder].master if feeder in MODELS else Path(feeder), *named])
-    )
+    return list(dict.fromkeys([_master(feeder), *named]))
 
 
 def _key(asked: object, files: Iterable[Path]) -> str:
@@ -115,10 +121,20 @@ def _key(asked: object, files: Iterable[Path]) -> str:
     return hashlib.sha256(ascii(facts).encode()).hexdigest()[:20]
 
 
-def _is_done(entry: Entry | None, key: str, folder: Path) -> bool:
-    if not entry or entry.key != key:
+def _is_done(entry: Entry, key: str, out: Path) -> bool:
+    """A failure never is. Its cause may be the computer's, such as a full disk or little memory."""
+    if entry.status or entry.key != key:
         return False
-    return entry.status > 0 or all(hash_of(folder / n) == own for n, own in entry.written.items())
+    return all(hash_of(out / entry.folder / name) == own for name, own in entry.written.items())
+
+
+def _kept(entry: Entry, feeder: str, out: Path) -> Entry:
+    """With the feeder's present path, and the figure that an earlier release did not store."""
+    figures = entry.figures
+    if "plan.json" in entry.written and "stopped_early" not in figures:
+        figures = figures | {"stopped_early": load_plan(out / entry.folder).timed_out}
+    now = {"feeder": feeder, "from_results": path_from(out, feeder), "figures": figures}
+    return entry.model_copy(update=now)
 
 
 def _order(request: Request, feeder: str, folder: Path, bundled: bool) -> Order:
@@ -132,36 +148,24 @@ def _order(request: Request, feeder: str, folder: Path, bundled: bool) -> Order:
     return Order(request.command, options, line, bundle, tuple(paths))
 
 
-def _stored(
-    command: str,
-    feeder: str,
-    folder: Path,
-    key: str,
-    outcome: Outcome,
-    before: dict[str, str],
-    files: list[Path],
-) -> Entry:
-    """Writes a feeder's folder. One that failed keeps what it had `before`.
-
-    `files` are those that its `key` covers.
-    """
-    inputs, written = [*map(Path, outcome.inputs)], before
-    # Status 1 is a worker's death or a fault of ours, and no property of the feeder.
-    is_lasting = outcome.status != 1 and (feeder in MODELS or set(inputs) <= set(files))
+def _stored(request: Request, feeder: str, folder: Path, key: str, outcome: Outcome) -> Entry:
+    """Writes a feeder's folder. One that failed keeps what it had."""
+    inputs, written = [*map(Path, outcome.inputs)], {}
     if not outcome.status:
         try:
-            paths = write_output(Output(command, outcome.files, inputs), folder)
+            paths = write_output(Output(request.name, outcome.files, inputs), folder)
             written = {path.name: hash_of(path) for path in paths}
         except InputError as refusal:
-            outcome, is_lasting = failure(refusal.exit_status, str(refusal)), False
-    status, error, figures, severity, *_ = outcome
+            outcome = failure(refusal.exit_status, str(refusal))
+    key_covers = {*_files(feeder), *request.files.values()}
     return Entry(
         feeder=feeder,
         folder=folder.name,
-        key=key if is_lasting else "",
-        status=status,
-        error=error.encode(errors="replace").decode(),
-        figures=figures,
-        severity=severity,
+        key=key if feeder in MODELS or key_covers.issuperset(inputs) else "",
+        status=outcome.status,
+        error=outcome.error.encode(errors="replace").decode(),
+        figures=outcome.figures,
+        severity=outcome.severity,
         written=written,
+        from_results=path_from(folder.parent, feeder),
     )

@@ -50,13 +50,13 @@ def failure(status: int, error: str) -> Outcome:
 
 def work_on(packed: bytes) -> Outcome:
     """Of a pickled Order. It raises nothing."""
-    scratch = Path(tempfile.mkdtemp(prefix="es-dss-")).resolve()
     try:
-        return _outcome(pickle.loads(packed), scratch)
+        with contextlib.ExitStack() as undo:
+            scratch = Path(tempfile.mkdtemp(prefix="es-dss-")).resolve()
+            undo.callback(remove_folder, scratch)
+            return _outcome(pickle.loads(packed), scratch)
     except Exception as error:
         return failure(1, repr(error))
-    finally:
-        remove_folder(scratch)
 
 
 def _outcome(order: Order, scratch: Path) -> Outcome:

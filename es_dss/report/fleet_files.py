@@ -1,20 +1,21 @@
-"""The table, the summary and the page of a fleet."""
+"""The tables and the page of a fleet."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from es_dss.errors import plural
 from es_dss.fleet.running import FLEET_FILES, Fleet
 from es_dss.inputs.spreadsheet import to_csv
+from es_dss.report.fleet_words import verdict
 from es_dss.report.page import render
 from es_dss.report.table import Cell, Table, table
 from es_dss.report.wording import hours_figure, kw_text, money, per_unit
-from es_dss.system.alerts import alert
 from es_dss.system.results_folder import Output
 
 # By figure: its heading, its form, and whether it adds up.
 _COLUMNS: dict[str, tuple[str, Callable[[Any], Cell], bool]] = {
     "within_limits": ("Within limits", bool, False),
+    "stopped_early": ("Stopped early", bool, False),
     "cost": ("Cost", money, True),
     "devices": ("Remedies", int, True),
     "least_kw": ("Least kW", kw_text, False),
@@ -57,55 +58,6 @@ def output(fleet: Fleet, command: str) -> Output:
     return Output(f"{fleet.command} on a fleet", dict(zip(FLEET_FILES, (text, page), strict=True)))
 
 
-def verdict(fleet: Fleet) -> Iterator[str]:
-    done = {name: entry.figures for name, entry in fleet.entries.items() if not entry.status}
-    if done:
-        yield from _totals(fleet.command, done)
-    if n_failed := len(fleet.entries) - len(done):
-        yield alert(
-            "warning",
-            f"{n_failed:,} of {plural(len(fleet.entries), 'feeder')} failed, and no total "
-            "includes them.",
-        )
-    if count := sum(bool(figures["warnings"]) for figures in done.values()):
-        yield (
-            f"{plural(count, 'feeder')} gave warnings, such as an assumed voltage base. Read a "
-            "feeder's own page before you act on its row."
-        )
-
-
-def _totals(command: str, done: dict[str, Any]) -> Iterator[str]:
-    def total(name: str) -> Any:
-        return sum(figures[name] for figures in done.values())
-
-    feeders, n_outside = plural(len(done), "feeder"), len(done) - total("within_limits")
-    name, worst = next(iter(done.items()))
-    customers = f"{total('customers_outside'):,} of {plural(total('customers'), 'customer')}"
-    verb = "is" if n_outside == 1 else "are"
-    if command == "plan":
-        yield (
-            f"The plans for {feeders} cost {money(total('cost'))} in all. With them "
-            f"{n_outside:,} {verb} still outside the limits."
-        )
-        yield f"{customers} are then outside the band, against {total('base_customers_outside'):,}."
-        yield "Each plan is the cheapest that was found, at the prices that its page states."
-        return
-    if command == "hosting":
-        yield (
-            f"Of {feeders}, {name} has the least hosting capacity: {kw_text(worst['least_kw'])} kW "
-            "at its weakest place."
-        )
-    yield (
-        f"{n_outside:,} of {feeders} {verb} outside the limits, with {customers} outside the band "
-        f"and {plural(total('elements_over'), 'overload')}."
-    )
-    if command == "assess" and n_outside:
-        yield (
-            f"The worst is {name}, whose voltages span {worst['lowest_pu']:.4f} to "
-            f"{worst['highest_pu']:.4f} p.u."
-        )
-
-
 def ranking_table(fleet: Fleet, most: int | None = None) -> Table:
     done = {name: entry for name, entry in fleet.entries.items() if not entry.status}
     rows = (
@@ -119,7 +71,7 @@ def ranking_table(fleet: Fleet, most: int | None = None) -> Table:
     total = {
         heading: form(sum(entry.figures.get(key) or 0 for entry in done.values()))
         for key, (heading, form, adds_up) in _COLUMNS.items()
-        if adds_up
+        if adds_up and not fleet.overlaps.shared
     }
     links = [f"{entry.folder}/report.html" for entry in done.values()]
     return table(

@@ -10,36 +10,13 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from fleet_net import MASTER, table
 from processes import two_workers, wait_until
 
 import es_dss
 from es_dss.cli import assess
 from es_dss.fleet import running as fleets
 from es_dss.fleet.work import work_on
-
-MASTER = """\
-New Circuit.valley bus1=grid basekv=11 mvasc3=150 mvasc1=120
-New LoadShape.day npts=2 interval=12 mult=(file=../shared/day.csv)
-New Line.upper bus1=grid bus2=mill r1=0.5 x1=0.9 r0=0.9 x0=1.1 length=6
-Redirect Loads.dss
-Set VoltageBases=[11]
-CalcVoltageBases
-"""
-
-
-@pytest.fixture
-def net(write):
-    def make(**kw_by_name):
-        write("0.5\n1\n", "net/shared/day.csv")
-        for name, kw in kw_by_name.items():
-            write(MASTER, f"net/{name}/Master.dss")
-            write(f"New Load.mill bus1=mill kv=11 kw={kw} daily=day", f"net/{name}/loads.dss")
-
-    return make
-
-
-def table(out="results"):
-    return pd.read_csv(f"{out}/fleet.csv", index_col="feeder")
 
 
 def names_in(folder):
@@ -95,11 +72,7 @@ def test_plans_and_hosting_capacities_are_ranked(cli, net):
     assert table()["cost"].tolist() == costs == sorted(set(costs), reverse=True)
     assert f"cost {sum(costs):,.0f} in all" in said
     assert cli("hosting", *masters[:2], "--kind", "load").status == 0
-    assert names_in("results/east-Master") == [
-        "hosting.csv",
-        "report.html",
-        "solved_steps.csv",
-    ]
+    assert es_dss.load_plan("results/east-Master").cost == costs[1]
     least = table()["least_kw"]
     assert least.iloc[0] == pd.read_csv("results/east-Master/hosting.csv")["kw"][0] < least.iloc[1]
 
@@ -112,27 +85,26 @@ def test_the_status_is_3_only_if_all_failed_and_2_for_a_shared_mistake(cli, net)
 
 
 @pytest.mark.long
-def test_only_what_has_changed_is_done_again(cli, net, write, monkeypatch):
+def test_only_what_has_changed_is_done_again(cli, net, write, in_this_process):
     def redone(*options):
         before = n_done()
         assert cli("assess", "net", "--design", "d.csv", *options).status == 0
         return n_done() - before
 
-    here = fleets.execute
-    monkeypatch.setattr(fleets, "execute", lambda *given, **_: here(*given[:3], 1, None))
     net(east=1500, north=300, typo="many")
     write("device,site,kva\nstatcom,mill.1,50", "d.csv")
-    assert [redone(), redone("--jobs", 2)] == [3, 0]
+    assert [redone(), redone("--jobs", 2)] == [3, 1]  # what failed is tried again
+    shutil.rmtree("net/typo")
     net(east=1400, west=100)
     assert redone() == 2
     Path("results/north-Master/steps.csv").unlink()
     assert redone() == 1
     write("0.6\n1\n", "net/shared/day.csv")
-    assert redone() == 4
+    assert redone() == 3
     write("device,site,kva\nstatcom,mill.1,60", "d.csv")
-    assert [redone(), redone("--grow-load", 1.1)] == [4, 4]
+    assert [redone(), redone("--grow-load", 1.1)] == [3, 3]
     shutil.rmtree("net/west")
-    assert redone("--grow-load", 1.1) == 0 and len(table()) == 3
+    assert redone("--grow-load", 1.1) == 0 and len(table()) == 2
 
 
 @pytest.mark.long

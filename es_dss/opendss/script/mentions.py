@@ -11,7 +11,7 @@ from es_dss.opendss.script.paths import find
 from es_dss.opendss.script.syntax import Parameter, parameters, statements
 from es_dss.system.files import read_text
 
-Kind = Literal["circuit", "redirect", "compile", "folder", "data"]
+Kind = Literal["circuit", "redirect", "compile", "folder", "data", "missing"]
 # Nearly every line is a plain edit.
 _EDIT = re.compile(r"(?:~|new\s|edit\s|more\s)(?!\W*(?:object\W*)?circuit\.)", re.IGNORECASE)
 _FILE_WORDS = re.compile(r"file|csv|sng|dbl|pq|@", re.IGNORECASE)
@@ -26,7 +26,10 @@ _COMMANDS: dict[str, tuple[int, Kind]] = {
 
 
 class Mention(NamedTuple):
-    """A file or a folder that exists, and its `name` in the script; or a `New Circuit`."""
+    """A file or a folder, and its `name` in the script; or a `New Circuit`.
+
+    It exists, unless it is "missing": a script that cannot be found or read.
+    """
 
     kind: Kind
     path: Path
@@ -39,7 +42,8 @@ def mentions(script: Path, variables: dict[str, str]) -> Iterator[Mention]:
         with warnings.catch_warnings(action="ignore"):
             text = read_text(script)
     except InputError:
-        return  # the feeder's own run says why
+        yield Mention("missing", script)  # the feeder's own run says why
+        return
     folder = script.parent
     for _, line in statements(text):
         if _EDIT.match(line) and not _FILE_WORDS.search(line):
@@ -50,10 +54,12 @@ def mentions(script: Path, variables: dict[str, str]) -> Iterator[Mention]:
             elif path := _found(folder, name, kind):
                 yield Mention(kind, path, name)
                 folder = path if kind == "folder" else path.parent if kind == "compile" else folder
+            elif _names_a_script(kind, name):
+                yield Mention("missing", folder / name, name)
 
 
 def all_mentions(master: Path) -> list[Mention]:
-    """Those of a master file and of all that it includes."""
+    """Those of a master file and of all that it includes, without the missing ones."""
     found, variables = dict[Mention, None](), dict[str, str]()
     seen, open_files = set[tuple](), [mentions(master, variables)]
     while open_files:
@@ -64,7 +70,13 @@ def all_mentions(master: Path) -> list[Mention]:
         if mention.kind in ("redirect", "compile") and visit not in seen and len(open_files) < 99:
             seen.add(visit)
             open_files.append(mentions(mention.path, variables))
-    return list(found)
+    return [mention for mention in found if mention.kind != "missing"]
+
+
+def _names_a_script(kind: Kind, name: str) -> bool:
+    """An including file may yet set a variable, and `c 1 2` may be the coordinates of bus c."""
+    is_script = kind == "redirect" or (kind == "compile" and name.lower().endswith(".dss"))
+    return is_script and not name.startswith("@")
 
 
 def _named(given: list[Parameter], variables: dict[str, str]) -> Iterator[tuple[Kind, str]]:
