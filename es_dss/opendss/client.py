@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from es_dss.errors import EsDssError, FeederWarning, InputError
-from es_dss.opendss.worker import PLACE_FILE
+from es_dss.opendss.worker import PARENT_VARIABLE, PLACE_FILE
 from es_dss.system.limits import Watch, bytes_held, machine_bytes
 from es_dss.system.note import read_note
 from es_dss.system.processes import python_calling
@@ -47,6 +47,7 @@ class _Child:
         self.log = self.folder / "engine.log"
         environment = {k: v for k, v in os.environ.items() if not k.startswith("DSS_CAPI_")}
         environment |= {"OPENDSSDIRECT_PY_USE_NUMPY": "1", "OPENBLAS_NUM_THREADS": "1"}
+        environment[PARENT_VARIABLE] = str(self.owner_pid)
         with self.log.open("wb") as log:
             self.process = subprocess.Popen(
                 python_calling("es_dss.opendss.worker", "serve"),

@@ -18,12 +18,14 @@ from es_dss.errors import EsDssError, FeederWarning, InputError
 from es_dss.system.console import send_warnings_to
 from es_dss.system.locales import nearest_spellable, use_utf8
 from es_dss.system.note import note_writer
+from es_dss.system.processes import end_with
 
 if TYPE_CHECKING:
     from es_dss.opendss.engine import Engine
 
 # Holds the place that a job has reached, for the caller to read after a crash or a kill.
 PLACE_FILE = "place"
+PARENT_VARIABLE = "ES_DSS_PARENT"
 
 
 def serve() -> None:
@@ -35,6 +37,7 @@ def serve() -> None:
     # OpenDSSDirect.py imports pandas if it can, which would double the start-up time.
     sys.modules["pandas"] = None  # type: ignore[assignment]
     home = Path.cwd()
+    end_with(int(os.environ[PARENT_VARIABLE]), home)
     use_utf8()
     # Each context opens the folder in which the engine was loaded, and crashes if it cannot.
     os.chdir(nearest_spellable(home))

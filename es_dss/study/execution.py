@@ -4,6 +4,7 @@ import atexit
 import concurrent.futures
 import contextlib
 import gc
+import os
 import signal
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -14,14 +15,13 @@ import loky
 
 from es_dss.errors import InputError
 from es_dss.study.cluster import Cluster, connected
+from es_dss.system.processes import end_with
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 # A function that raises nothing, and its arguments.
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
 
-# Workers whose parent was killed leave after this long.
-_IDLE_S = 20
 _ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1"}
 
 
@@ -108,7 +108,9 @@ def _lost(executor: Executor) -> InputError:
 @contextlib.contextmanager
 def _processes(jobs: int) -> Iterator[tuple[Executor, int]]:
     """loky neither forks a running program nor imports the caller's script again."""
-    executor = loky.ProcessPoolExecutor(jobs, timeout=_IDLE_S, env=_ONE_CORE, initializer=_begin)
+    executor = loky.ProcessPoolExecutor(
+        jobs, env=_ONE_CORE, initializer=_begin, initargs=(os.getpid(),)
+    )
     try:
         yield executor, 2 * jobs
     except BaseException:
@@ -117,7 +119,8 @@ def _processes(jobs: int) -> Iterator[tuple[Executor, int]]:
     executor.shutdown()
 
 
-def _begin() -> None:
+def _begin(parent_pid: int) -> None:
+    end_with(parent_pid)
     # Ctrl-C reaches every process of the terminal. The parent decides, and kills the workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     atexit.register(gc.freeze)  # spares the exit, which the parent awaits, a walk through all

@@ -1,5 +1,6 @@
 """The limits on the process in which OpenDSS runs, and what passes to and from it."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -9,6 +10,7 @@ import tracemalloc
 
 import psutil
 import pytest
+from processes import wait_until
 from small_feeders import CORE, SMALL
 
 import es_dss
@@ -166,3 +168,39 @@ except KeyboardInterrupt:
         os.killpg(run.pid, signal.SIGINT)
         assert run.communicate(timeout=20)[0] == "stopped\n"
     assert not psutil.pid_exists(pid)
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.long
+def test_workers_and_their_engines_end_in_mid_work_with_a_killed_program(tmp_path):
+    program = f"""
+import sys
+from es_dss.study.execution import execute
+
+def work():
+    from es_dss.opendss import client
+    client.python_calling = lambda *_: [sys.executable, "-c", {MORE_JOBS!r}]
+    client.call("count", 1, 3600, progress=lambda *_: print("busy", flush=True))
+
+list(execute([1, 2], lambda _: (work, ()), print, 2, None))
+"""
+    (folder := tmp_path / "temporary").mkdir()
+    environment = os.environ | {"TMPDIR": str(folder)}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", program], env=environment, **pipes) as parent:
+        assert parent.stdout.readline() and parent.stdout.readline()
+        helpers = psutil.Process(parent.pid).children(recursive=True)
+        parent.kill()
+        try:
+            wait_until(lambda: all(map(has_ended, helpers)), seconds=30)
+        finally:
+            for helper in helpers:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    helper.kill()
+    assert len(helpers) >= 4 and not list(folder.iterdir())
