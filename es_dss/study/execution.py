@@ -9,12 +9,12 @@ import signal
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import loky
 
 from es_dss.errors import InputError
-from es_dss.study.cluster import Cluster, connected
+from es_dss.study.cluster import connected
 from es_dss.system.processes import end_with
 
 Task = TypeVar("Task")
@@ -23,6 +23,25 @@ Outcome = TypeVar("Outcome")
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
 
 _ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1"}
+
+
+class Workers(Protocol):
+    """Local processes, or a cluster."""
+
+    width: int  # how many tasks to keep in flight, so that none of them is idle
+
+    def submit(self, function: Callable, *arguments: Any) -> Future: ...
+
+    def outcome(self, future: Future) -> Any:
+        """Of a task that has not failed."""
+
+    def is_death(self, failure: BaseException) -> bool:
+        """Whether a worker's death failed a task, which may only have been waiting there."""
+
+    def look(self) -> list[Future]:
+        """Called often. It gives the tasks that are stuck, to be submitted again."""
+
+    def lost(self) -> InputError: ...
 
 
 def check_jobs(jobs: int | None) -> None:
@@ -51,29 +70,32 @@ def execute(
         return
     waiting, suspects = deque(tasks), deque[Task]()
     while waiting or suspects:
-        # A process that dies takes every pending task with it. Alone, only the culprit fails.
+        # A worker that dies takes the tasks that wait for it along. Alone, only the culprit fails.
         queue = suspects or waiting
-        with _cluster(scheduler) if scheduler else _processes(jobs) as (executor, width):
-            for task, future in _drain(executor, queue, 1 if suspects else width, call):
+        with connected(scheduler) if scheduler else _processes(jobs) as workers:
+            for task, future in _drain(workers, queue, call, alone=queue is suspects):
                 if not (failure := future.exception()):
-                    yield task, future.result()
-                elif isinstance(failure, BrokenExecutor) and queue is waiting:
+                    yield task, workers.outcome(future)
+                elif workers.is_death(failure) and queue is waiting:
                     suspects.append(task)
                 else:
                     yield task, died(task, f"The worker died: {failure!r}"[:300])
 
 
 def _drain(
-    executor: Executor, queue: deque[Task], width: int, call: Callable[[Task], Call]
+    workers: Workers, queue: deque[Task], call: Callable[[Task], Call], alone: bool
 ) -> Iterator[tuple[Task, Future]]:
-    """Keeps `width` tasks in flight until the queue is empty or the executor breaks."""
+    """Keeps the workers busy until the queue is empty or they break."""
     pending: dict[Future, Task] = {}
     try:
         while True:
+            for future in workers.look():
+                if future in pending and future.cancel():
+                    queue.appendleft(pending.pop(future))
             with contextlib.suppress(BrokenExecutor):
-                while queue and len(pending) < width:
+                while queue and len(pending) < (1 if alone else workers.width):
                     function, arguments = call(queue[0])
-                    future = executor.submit(function, *arguments)
+                    future = workers.submit(function, *arguments)
                     pending[future] = queue.popleft()
             if not pending:
                 return
@@ -81,10 +103,8 @@ def _drain(
             concurrent.futures.wait(pending, 1.0, concurrent.futures.FIRST_COMPLETED)
             for future in [future for future in pending if future.done()]:
                 if _is_cut_off(future):
-                    raise _lost(executor)
+                    raise workers.lost()
                 yield pending.pop(future), future
-            if isinstance(executor, Cluster):
-                executor.check()
     except InputError:
         # Runs that had already come back are kept.
         yield from ((task, f) for f, task in pending.items() if f.done() and not _is_cut_off(f))
@@ -96,23 +116,39 @@ def _is_cut_off(future: Future) -> bool:
     return future.cancelled() or isinstance(future.exception(), kinds)
 
 
-def _lost(executor: Executor) -> InputError:
-    if isinstance(executor, Cluster):
-        return executor.lost()
-    return InputError(
-        "Lost the connection to the workers. The finished runs are saved: run the same command "
-        "again."
-    )
+class _Processes:
+    """Local processes, as `Workers`."""
+
+    def __init__(self, executor: Executor, jobs: int) -> None:
+        self._executor, self.width = executor, 2 * jobs
+
+    def submit(self, function: Callable, *arguments: Any) -> Future:
+        return self._executor.submit(function, *arguments)
+
+    def outcome(self, future: Future) -> Any:
+        return future.result()
+
+    def is_death(self, failure: BaseException) -> bool:
+        return isinstance(failure, BrokenExecutor)
+
+    def look(self) -> list[Future]:
+        return []
+
+    def lost(self) -> InputError:
+        return InputError(
+            "Lost the connection to the workers. The finished runs are saved: run the same "
+            "command again."
+        )
 
 
 @contextlib.contextmanager
-def _processes(jobs: int) -> Iterator[tuple[Executor, int]]:
+def _processes(jobs: int) -> Iterator[Workers]:
     """loky neither forks a running program nor imports the caller's script again."""
     executor = loky.ProcessPoolExecutor(
         jobs, env=_ONE_CORE, initializer=_begin, initargs=(os.getpid(),)
     )
     try:
-        yield executor, 2 * jobs
+        yield _Processes(executor, jobs)
     except BaseException:
         executor.shutdown(kill_workers=True)
         raise
@@ -124,9 +160,3 @@ def _begin(parent_pid: int) -> None:
     # Ctrl-C reaches every process of the terminal. The parent decides, and kills the workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     atexit.register(gc.freeze)  # spares the exit, which the parent awaits, a walk through all
-
-
-@contextlib.contextmanager
-def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
-    with connected(address) as cluster:
-        yield cluster, max(16, 4 * cluster.threads())
