@@ -1,5 +1,6 @@
 """How our kernels are compiled and cached."""
 
+import contextlib
 import functools
 import hashlib
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
@@ -20,12 +22,36 @@ inlined = register_jitable(forceinline=True, **_OPTIONS)
 called = register_jitable(**_OPTIONS)
 
 
+class _DispensableCache(FunctionCache):
+    """numba's cache, in which a file that cannot be read or written is only a miss."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a damaged pickle can raise almost anything
+            self._delete_files()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception:
+            # numba writes the index first, so it may now point to the code of an older source.
+            self._delete_files()
+
+    def _delete_files(self) -> None:
+        """This kernel's index and data, so that the next save starts afresh."""
+        for path in Path(self.cache_path).glob(f"{self._impl.filename_base}.*nb[ic]"):
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, cached beside the source or else in the user's cache folder."""
-    try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither folder is writable
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # neither folder is writable
+        compiled._cache = _DispensableCache(function)  # where cache=True puts numba's own
+    return compiled
 
 
 @functools.cache
