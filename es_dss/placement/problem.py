@@ -22,6 +22,7 @@ from es_dss.placement.encoding import Encoding
 from es_dss.placement.evaluation import Evaluation, Evaluator
 from es_dss.placement.settings import Settings
 from es_dss.placement.smallest import smallest_design
+from es_dss.placement.solutions import one_solution
 from es_dss.powerflow.batch import solvers_of
 from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.reading.scenarios import scenarios_for, step_feeders
@@ -300,12 +301,8 @@ class PlacementProblem(Problem):
 
     def decode(self, x: Any) -> list[Spring]:
         """The springs of one solution, such as pymoo's `result.X`."""
-        if x is None:
-            raise InputError("pymoo found no feasible solution. Run longer, or raise the budget.")
-        rows = np.atleast_2d(np.asarray(x, dtype=float))
-        if len(rows) != 1:
-            raise InputError(f"These are {len(rows)} solutions. Decode one row at a time.")
-        return self.springs_of(self.encoding.decode(rows), 0)
+        genes = one_solution(x, self.n_var, "raise the budget")
+        return self.springs_of(self.encoding.decode(genes[None]), 0)
 
     def encode(self, springs: Iterable[Spring]) -> np.ndarray:
         """The solution that decodes to these springs."""

@@ -13,6 +13,7 @@ from es_dss.model.feeder import Feeder
 from es_dss.model.limits import BAND_PU
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop
+from es_dss.placement.solutions import one_solution
 from es_dss.simulation.candidates import Settings, candidates_for
 from es_dss.simulation.evaluation import Evaluator
 from es_dss.simulation.heater_feeder import heater_feeder, heaters_on
@@ -102,9 +103,9 @@ class HeaterPlacementProblem(Problem):
         return np.array([self.sites.index(name) + 0.5 for name in names])
 
     def _chosen(self, x: Any) -> tuple[int, ...]:
-        genes, count, chosen = np.asarray(x, dtype=float), len(self._candidates), set[int]()
-        if genes.shape != (self.n_var,) or np.isnan(genes).any():
-            raise InputError(f"A solution of this problem is {self.n_var} numbers, none NaN.")
+        remedy = "choose fewer or other devices, so that less heat is unmet"
+        genes = one_solution(x, self.n_var, remedy)
+        count, chosen = len(self._candidates), set[int]()
         for index in genes.clip(0, count - 1).astype(int).tolist():
             while index in chosen:
                 index = (index + 1) % count
