@@ -177,6 +177,8 @@ class PlacementProblem(Problem):
         self.n_further = settings.keep_band + len(settings.constraints)
         if settings.up_to and len(self.candidates):
             self.settings = self._settings_for(settings.n_springs)
+        super().__init__(n_obj=len(settings.objectives), vtype=float)
+        self._n_columns = 0
         self._size_up()
         if "unbalance_pu" in settings.objectives and not len(
             self.evaluator.meters[0].three_phase_nodes
@@ -191,15 +193,11 @@ class PlacementProblem(Problem):
         self.n_optional = m if settings.up_to else (m - 1) * (n_obj > 1)
         bounds = settings.nclp_bounds, settings.ves_bounds
         self.encoding = Encoding(m, self.candidates, *bounds, self.n_optional, self.most_nclp)
+        self.xl, self.xu = self.encoding.lower.copy(), self.encoding.upper.copy()
+        self.n_var = len(self.xl)
+        added_by_subclass = self.n_ieq_constr - self._n_columns
         self._n_columns = m + (self.max_kvar is not None) + self.n_further
-        super().__init__(
-            n_var=len(self.encoding.lower),
-            n_obj=n_obj,
-            n_ieq_constr=self._n_columns,
-            xl=self.encoding.lower,
-            xu=self.encoding.upper,
-            vtype=float,
-        )
+        self.n_ieq_constr: int = self._n_columns + added_by_subclass
 
     def _too_few_sites(self) -> str:
         settings, between = self.settings, self.feeder.site_arrays.line_to_line
@@ -226,9 +224,6 @@ class PlacementProblem(Problem):
         other.settings = self._settings_for(n_springs)
         other.__dict__.pop("smallest", None)
         other._size_up()
-        # A subclass may have added columns of its own.
-        other.n_obj, other.n_eq_constr = self.n_obj, self.n_eq_constr
-        other.n_ieq_constr += self.n_ieq_constr - self._n_columns
         return other
 
     def _settings_for(self, n_springs: int) -> Settings:
@@ -260,8 +255,13 @@ class PlacementProblem(Problem):
         return other
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = {key: value for key, value in self.__dict__.items() if key != "evaluator"}
-        return kept | {"_last_flows": None}
+        return _without_caches(super().__getstate__())
+
+    def __copy__(self) -> "PlacementProblem":
+        """Unlike a pickle, it keeps the attributes in `exclude_from_serialization`."""
+        other = object.__new__(type(self))
+        other.__dict__.update(_without_caches(self.__dict__))
+        return other
 
     @cached_property
     def evaluator(self) -> Evaluator:
@@ -353,3 +353,8 @@ class PlacementProblem(Problem):
                 evaluation.converged, evaluation.objectives, DIVERGED_OBJECTIVE
             ).T
             out["G"][part] = self.violations(evaluation).T
+
+
+def _without_caches(attributes: dict[str, Any]) -> dict[str, Any]:
+    kept = {name: value for name, value in attributes.items() if name != "evaluator"}
+    return kept | {"_last_flows": None}
