@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -42,6 +43,14 @@ class Hosting:
     def __repr__(self) -> str:
         count = len(self.tried.names)
         return f"<Hosting of {self.kind} at {count:,} places of {self.assessment.feeder.name}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the trials' cache of tables, which does not pickle and only the search needs."""
+        by_state = {state: copy.copy(found) for state, found in self.by_state.items()}
+        for found in by_state.values():
+            found.trials = copy.copy(found.trials)
+            vars(found.trials).pop("tables", None)
+        return vars(self) | {"by_state": by_state}
 
     @property
     def kind(self) -> str:

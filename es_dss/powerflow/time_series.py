@@ -45,6 +45,10 @@ class TimeSeriesSolver:
         self.solver = functools.lru_cache(most)(self._solver)
         self.pooling = functools.lru_cache(1)(self._pooling)
 
+    def __reduce__(self) -> tuple[type, tuple]:
+        """Its caches do not pickle. A copy fills its own."""
+        return type(self), (self.feeder, self.series, self._kron_reduce, self._kept)
+
     @functools.cached_property
     def structure(self) -> Structure:
         """It has room for the entries of every position."""
