@@ -33,7 +33,7 @@ MEMBERS = {
     "HeaterPlacementProblem": "decode encode sites base_objective",
     "PlacementProblem": "decode encode sites base_objective with_springs",
     "Study": "runs summary designs comparisons",
-    "Result": " ".join([*es_dss.Result.model_fields, "gain"]),
+    "Result": " ".join([*es_dss.Result.model_fields, "gain", "measure"]),
 }
 
 

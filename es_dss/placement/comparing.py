@@ -45,7 +45,7 @@ def results_table(results: Results, labels: Iterable[str] | None = None) -> pd.D
     -------
     pandas.DataFrame
         A row a result: `label`, `feeder`, `springs`, `max_kvar`, `method`, `seed`, and the
-        first objective's name as `measure`; in its unit `objective`, `base_objective`, `gain`
+        main objective's name as `measure`; in its unit `objective`, `base_objective`, `gain`
         and `lasting_gain`; `converter_kva`, `evaluations`, `max_error_pu` and the `design`.
 
     Examples
@@ -66,7 +66,7 @@ def results_table(results: Results, labels: Iterable[str] | None = None) -> pd.D
                 "max_kvar": result.max_kvar,
                 "method": result.method,
                 "seed": result.seed,
-                "measure": result.settings.objectives[0],
+                "measure": result.measure,
                 "objective": result.objective,
                 "base_objective": result.base_objective,
                 "gain": result.gain,

@@ -30,8 +30,9 @@ def nsga2(problem: PlacementProblem, population: int, seed: int) -> Algorithm:
 def _guesses(problem: PlacementProblem) -> np.ndarray:
     """For each objective and number of springs, the best single sites at each price of kvar."""
     most, rows = problem.settings.n_springs, []
-    for k, name in enumerate(problem.settings.objectives):
-        if name == "converter_kva":
+    names = problem.settings.objectives
+    for k in problem.ranked_objectives:
+        if k >= len(names) or names[k] == "converter_kva":
             continue
         judge = Judge(problem, k)
         responses = guess.screen(judge, WORK_LIMIT / 8)
@@ -53,6 +54,9 @@ def within_band(problem: PlacementProblem, designs: list[list[Spring]]) -> np.nd
 
 
 def compromise(objectives: np.ndarray, preferred: np.ndarray) -> int:
-    """The point nearest to the best of every objective, each scaled to its range."""
+    """The point nearest to the best of every objective, each scaled to its range.
+
+    A tie goes to the point that is better in the earlier objective.
+    """
     scaled = (objectives - objectives.min(axis=0)) / (np.ptp(objectives, axis=0) + 1e-300)
-    return int(np.lexsort(((scaled**2).sum(axis=1), ~preferred))[0])
+    return int(np.lexsort((*objectives.T[::-1], (scaled**2).sum(axis=1), ~preferred))[0])

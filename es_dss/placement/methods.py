@@ -49,7 +49,7 @@ class Found:
     runners_up: list[Point]
     front: list[Point]
     evaluations: int
-    history: list[tuple[int, float]]  # evaluations, and the best feasible first objective by then
+    history: list[tuple[int, float]]  # evaluations, and the best feasible main objective by then
 
 
 def check_method(method: object, n_objectives: int) -> None:
@@ -92,9 +92,10 @@ def search(
     if isinstance(method, Algorithm) and population is not None:
         warnings.warn("population is not used: give the algorithm its pop_size.", stacklevel=4)
     history: list[tuple[int, float]] = []
+    main = problem.main_objective
 
     def record(running: Any) -> None:
-        best = min((one.F[0] for one in running.opt if (one.G <= 0).all()), default=np.inf)
+        best = min((one.F[main] for one in running.opt if (one.G <= 0).all()), default=np.inf)
         if best < (history[-1][1] if history else np.inf):
             history.append((int(running.evaluator.n_eval), float(best)))
         if progress:
@@ -118,8 +119,8 @@ def search(
     # Genes that are switched off make one design look like several.
     distinct = list({tuple(point.springs): point for point in points}.values())
     inside = front.within_band(problem, [point.springs for point in distinct])
-    best = distinct[front.compromise(np.array([point.objectives for point in distinct]), inside)]
-    return Found(best, [], distinct, spent, history)
+    ranked = np.array([point.objectives for point in distinct])[:, problem.ranked_objectives]
+    return Found(distinct[front.compromise(ranked, inside)], [], distinct, spent, history)
 
 
 class _FirstOf(Termination):

@@ -98,7 +98,8 @@ def optimize(
         if (wider := problem.with_steps(sorted(violated))) is problem:
             break
         problem = wider
-    n_springs, found = min(outcomes.items(), key=lambda item: item[1].best.objectives[0])
+    main = problem.main_objective
+    n_springs, found = min(outcomes.items(), key=lambda item: item[1].best.objectives[main])
     if n_springs != problem.settings.n_springs:
         problem = problem.with_springs(n_springs)
 
@@ -107,9 +108,9 @@ def optimize(
     check = description.check_design(flows, problem.settings.ncl_limit, problem.max_kvar)
     states = description.summarise(flows, problem.evaluator.meters)
     active, design = description.active_columns(flows), problem.designs_of(layout)
-    gain = problem.base_objective - found.best.objectives[0]
+    objective = found.best.objectives[main]
     return Result(
-        objective=found.best.objectives[0],
+        objective=objective,
         base_objective=problem.base_objective,
         bypass_objective=_bypass_objective(problem, design, states),
         springs=springs,
@@ -147,22 +148,23 @@ def optimize(
         growth=problem.feeder.growth,
         voltage_bases=problem.feeder.voltage_bases,
         lasting_gain=_lasting_gain(problem, design),
-        gain_ceiling=estimate_ceiling(problem, design, gain),
+        gain_ceiling=estimate_ceiling(problem, design, problem.base_objective - objective),
         band=band_changes(problem, layout, study),
         objective_is_overridden=problem.is_overridden
-        and not np.isclose(problem.evaluator(design).objectives[0, 0], found.best.objectives[0]),
+        and not np.isclose(problem.evaluator(design).objectives[main, 0], objective),
+        main_objective=main,
     )
 
 
 def _bypass_objective(
     problem: PlacementProblem, design: Designs, states: list[description.StateSummary]
 ) -> float:
-    name = problem.settings.objectives[0]
+    name = problem.measure
     if name == "converter_kva":
         return 0.0
     if name not in MEASURES:
         idle = problem.evaluator(design._replace(ves=0 * design.ves), excused=True)
-        return float(idle.objectives[0, 0])
+        return float(idle.objectives[problem.main_objective, 0])
     values = [getattr(state, name) for state in states if state.state == "bypass"]
     mean = sum(
         value * weight for value, weight in zip(values, problem.scenario_weights, strict=True)
@@ -213,9 +215,9 @@ def _violations(problem: PlacementProblem, study: TimeSeriesStudy | None, point:
 
 
 def _lasting_gain(problem: PlacementProblem, design: Designs) -> float | None:
-    if problem.settings.objectives[0] not in MEASURES:
+    if problem.measure not in MEASURES:
         return None
     settings = problem.settings.model_copy(update={"ncl_model": "thermostat"})
     lasting = problem.evaluator_with(settings)(design)
-    gain = problem.base_objective - float(lasting.objectives[0, 0])
+    gain = problem.base_objective - float(lasting.objectives[problem.main_objective, 0])
     return gain if lasting.converged[0] else None

@@ -25,6 +25,7 @@ from es_dss.placement.smallest import smallest_design
 from es_dss.placement.solutions import one_solution
 from es_dss.powerflow.batch import solvers_of
 from es_dss.powerflow.kernel.sweep import Designs
+from es_dss.powerflow.measures import MEASURES
 from es_dss.reading.scenarios import scenarios_for, step_feeders
 from es_dss.remedies.layout import Layout, lay_out
 from es_dss.remedies.registry import REMEDIES
@@ -71,7 +72,8 @@ class PlacementProblem(Problem):
     objectives, band_pu
         One or more of deviation_pu, worst_deviation_pu, unbalance_pu, losses_kw, outside_band
         (nodes outside `band_pu`) and converter_kva, or functions as in `constraints`, to be made
-        least. With several, `n_springs` is only a limit.
+        least. With several, `n_springs` is only a limit, and the gain is counted in the main one,
+        whatever their order: the first in the list above, with functions before converter_kva.
     threads
         The most that a large batch may use; by default every core.
     ncl_model
@@ -289,9 +291,28 @@ class PlacementProblem(Problem):
         return smallest_design(self.evaluator, m, self.candidates, self.peak_kw, self.most_nclp)
 
     @property
+    def ranked_objectives(self) -> list[int]:
+        """The columns of `F` in an order that does not depend on the order they were given in."""
+        settings = self.settings
+        ranking = [*MEASURES, *sorted(settings.functions), "converter_kva"]
+        ranks = [ranking.index(name) for name in settings.objectives]
+        ranks += [len(ranking)] * (self.n_obj - len(ranks))  # a subclass's own
+        return sorted(range(self.n_obj), key=ranks.__getitem__)
+
+    @property
+    def main_objective(self) -> int:
+        """The column of `F` in which the gain is counted."""
+        return self.ranked_objectives[0]
+
+    @property
+    def measure(self) -> str:
+        """The main objective's name."""
+        return self.settings.objectives[self.main_objective]
+
+    @property
     def base_objective(self) -> float:
-        """The first objective without springs."""
-        return float(self.without_springs.objectives[0, 0])
+        """The main objective without springs."""
+        return float(self.without_springs.objectives[self.main_objective, 0])
 
     def flows(self, springs: list[Spring]) -> Flows:
         """A design in every scenario and state. The last is kept, because its files need it too."""

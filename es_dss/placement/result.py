@@ -48,8 +48,11 @@ class Result(BaseModel):
         The design, and each spring's `ncl_kw`, `volts`, `amps`, `capacitive_kvar`,
         `inductive_kvar` and `converter_kva`.
     objective, base_objective, bypass_objective, gain
-        The first objective, in its own unit: with the springs, without them, with them bypassed,
+        The main objective, in its own unit: with the springs, without them, with them bypassed,
         and what they take off it.
+    measure, main_objective
+        Its name, and its number among the objectives, from 0. `PlacementProblem` says which of
+        several it is.
     lasting_gain
         The gain that is left once thermostats have restored the loads' kW.
     gain_ceiling
@@ -108,6 +111,11 @@ class Result(BaseModel):
     objective_is_overridden: bool = False  # by a subclass, so that there is no gain to speak of
     assumed_base_volts: list[float] = []  # where the files give none
     voltage_bases: tuple[float, ...] = ()
+    main_objective: int = 0
+
+    @property
+    def measure(self) -> str:
+        return self.settings.objectives[self.main_objective]
 
     @property
     def gain(self) -> float:

@@ -48,7 +48,7 @@ def plot_convergence(
     """
     given = labelled(result, labels)
     histories = [_history(each) for _, each in given]
-    names = {each.settings.objectives[0] for _, each in given if isinstance(each, Result)}
+    names = {each.measure for _, each in given if isinstance(each, Result)}
     if len(names) > 1:
         raise InputError(
             f"These results have other objectives: {some(sorted(names))}. Plot each apart."
@@ -68,8 +68,9 @@ def _history(result: Any) -> list[tuple[int, float]]:
     if not isinstance(result, PymooResult):
         _require_result(result)
         return [*result.history, (result.evaluations, result.history[-1][1])]
+    main = getattr(result.problem, "main_objective", 0)
     feasible = [
-        (state.evaluator.n_eval, min(one.F[0] for one in state.opt if (one.G <= 0).all()))
+        (state.evaluator.n_eval, min(one.F[main] for one in state.opt if (one.G <= 0).all()))
         for state in result.history or ()
         if any((one.G <= 0).all() for one in state.opt)
     ]
@@ -103,7 +104,7 @@ def plot_counts(result: Result, *, ax: Axes | None = None) -> Axes:
     found = [(count.n_springs, count.best.objectives[0]) for count in result.counts if count.best]
     counts, objectives = np.transpose(found)
     ax.bar(counts, result.base_objective - objectives, color=style.PALETTE[0], width=0.6)
-    unit = objective_label(result.settings.objectives[0])[1]
+    unit = objective_label(result.measure)[1]
     ax.set(xlabel="Springs", ylabel="Gain" + (f" ({unit})" if unit else ""), xticks=counts)
     return ax
 

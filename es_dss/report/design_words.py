@@ -48,7 +48,7 @@ def _helps_the_band(result: Result) -> bool:
 
 def _advice(result: Result) -> str:
     settings = result.settings
-    if _helps_the_band(result) or settings.objectives[0] in ("converter_kva", *settings.functions):
+    if _helps_the_band(result) or result.measure in ("converter_kva", *settings.functions):
         return ""
     if result.gain <= 0:
         return "Do not install these springs: they do no good."
@@ -104,14 +104,14 @@ def _design(result: Result) -> str:
 
 def _gain(result: Result) -> list[str]:
     settings = result.settings
-    name, unit = objective_label(settings.objectives[0])
+    name, unit = objective_label(result.measure)
     if result.objective_is_overridden:
         return [f"Your subclass's objective is {result.objective:.4g}. It has no base case."]
-    if settings.objectives[0] == "converter_kva":
+    if result.measure == "converter_kva":
         return []
     over = ["the two modes"] if settings.mode == "both" else []
     over += ["the weighted scenarios"] if result.scenarios else []
-    if over and settings.objectives[0] not in settings.functions:
+    if over and result.measure not in settings.functions:
         name += f", as a mean over {' and '.join(over)},"
     before, after = f"{result.base_objective:#.4g}", f"{result.objective:#.4g}"
     if result.gain <= 0 or result.base_objective <= 0:

@@ -73,7 +73,7 @@ def plot_runs(study: Study, feeder: str | None = None, *, ax: Axes | None = None
     if any(case.best_known_objective for case in cases):
         ax.plot([], [], color="black", linewidth=0.8, label="best known")
     style.upright_names(ax, [f"{n}, {budget}" for n, budget in groups])
-    ax.set(xlabel="Springs and budget", ylabel=axis_label(study.plan.objectives[0]))
+    ax.set(xlabel="Springs and budget", ylabel=axis_label(study.measure))
     style.legend_above(ax)
     return ax
 
@@ -146,7 +146,7 @@ def plot_study_convergence(
         )
         ax.plot(grid, median, color=_colour(study, case.method), label=case.method)
     xlabel = f"Designs evaluated ({last.springs} springs, {budget_label(last)})"
-    ax.set(xscale="log", xlabel=xlabel, ylabel=axis_label(study.plan.objectives[0]))
+    ax.set(xscale="log", xlabel=xlabel, ylabel=axis_label(study.measure))
     style.legend_above(ax)
     return ax
 

@@ -54,6 +54,7 @@ class CaseOutcome(BaseModel):
     best_known_objective: float | None  # only for the article's cases, with its settings
     median: Median | None
     runs: list[Run]
+    main_objective: int = 0  # the number of the objective that the figures are of
 
     @property
     def found(self) -> list[Found]:
@@ -61,7 +62,7 @@ class CaseOutcome(BaseModel):
 
     @property
     def objectives(self) -> np.ndarray:
-        return np.array([found.best.objectives[0] for found in self.found])
+        return np.array([found.best.objectives[self.main_objective] for found in self.found])
 
     @property
     def median_gain(self) -> float:
@@ -101,12 +102,17 @@ class Study(BaseModel):
     __str__ = __repr__
 
     @property
+    def measure(self) -> str:
+        """The name of the objective that the tables and plots show."""
+        return self.plan.objectives[self.cases[0].main_objective]
+
+    @property
     def runs(self) -> pd.DataFrame:
         """A row a run, as in runs.csv. Objectives are in their own unit, and time in seconds."""
         rows = []
         for case in self.cases:
             for run in case.runs:
-                objective = run.found.best.objectives[0] if run.found else np.nan
+                objective = run.found.best.objectives[case.main_objective] if run.found else np.nan
                 rows.append(
                     case.labels
                     | {
@@ -242,14 +248,16 @@ def summarise_study(
                 best_known_objective=known["best_known_objective"] if known else None,
                 median=_median(case, own),
                 runs=own,
+                main_objective=problem.main_objective,
             )
         )
     return Study(plan=asked, versions=versions(), cases=outcomes)
 
 
 def _median(case: Case, runs: list[Run]) -> Median | None:
+    main = case.problem.main_objective
     ranked = sorted(
-        (run.found.best.objectives[0], run.seed, run.found) for run in runs if run.found
+        (run.found.best.objectives[main], run.seed, run.found) for run in runs if run.found
     )
     if not ranked:
         return None
