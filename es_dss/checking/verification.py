@@ -100,15 +100,15 @@ def verify(
     springs : list, optional
         The design: springs, capacitors, STATCOMs, and changes such as a `Tap`.
     modes : list of str
-        For a plan's design the default ones end with the plan's own.
+        The default ones end with the mode that the design was made for, such as droop.
     droop : Droop, optional
-        By default the design's file's, or `Droop()`.
+        By default the design's own, or `Droop()`.
     controls : bool
         OpenDSS also solves each mode with the feeder's controls free to respond.
     scenarios : Scenarios, optional
         The comparison is then made in each of them, and not for the base case.
     ncl_model : {"article", "resistor", "thermostat"}, optional
-        By default the design's file's, or "article".
+        By default the design's own, or "article".
 
     Returns
     -------

@@ -49,14 +49,14 @@ def verify(
 ) -> None:
     """Compare the base case, and a design, with OpenDSS."""
     loaded = load(feeder, grow_load, grow_pv, voltage_bases)
+    from es_dss.model.design import planned_mode
     from es_dss.report import check_words, terminal
 
     devices = read_design(design, point)
     run = operation(
         devices, droop_reference_pu, droop_slope, droop_dead_band_pu, ncl_model=ncl_model
     )
-    stated = getattr(devices, "searched", {}) | getattr(devices, "operation", {})
-    stored_mode = stated.get("mode")
+    stored_mode = planned_mode(devices)
     usual = [stored_mode or "droop"] if stored_mode or scenarios else ["capacitive", "inductive"]
     check = es_dss.verify(
         loaded,

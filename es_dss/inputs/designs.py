@@ -12,7 +12,7 @@ from es_dss.errors import FeederWarning, InputError, at_place, suggest
 from es_dss.inputs.lookalikes import refuse_lookalike
 from es_dss.inputs.spreadsheet import Row, read_table, to_csv
 from es_dss.model.design import Design, Device, Operation, check_choice
-from es_dss.model.spring import MODES, Droop
+from es_dss.model.spring import Droop
 from es_dss.remedies.change import ChangeKind
 from es_dss.remedies.registry import ALL_KINDS, is_change, kind_named
 from es_dss.remedies.spring import Spring
@@ -136,11 +136,9 @@ def _mixed_rows(path: Path, text: str) -> list[Row]:
 
 def _of_result(data: dict) -> Design:
     settings = data.get("settings", {})
-    searched = {"droop": Droop(**settings["droop"])} if "droop" in settings else {}
-    searched |= {"mode": settings["mode"]} if settings.get("mode") in MODES else {}
-    model = settings.get("ncl_model", "article")
-    stated = {} if model == "article" else {"ncl_model": model}
-    return Design([Spring(**spring) for spring in data["springs"]], stated, searched)
+    springs = [Spring(**spring) for spring in data["springs"]]
+    droop, model = Droop(**settings.get("droop", {})), settings.get("ncl_model", "article")
+    return Design.found_with(springs, settings.get("mode"), droop, model)
 
 
 def _of_plan(data: dict) -> Design:

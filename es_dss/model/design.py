@@ -37,8 +37,8 @@ class Operation:
         require(self.droop, Droop, "droop=es_dss.Droop(reference_pu, slope)")
 
     def for_design(self, design: object, **given: Any) -> "Operation":
-        """What the caller gave, or else what the design's file says, or else this."""
-        stated = design.operation if isinstance(design, Design) else {}
+        """What the caller gave, or else what the design says, or else this."""
+        stated = design.searched | design.operation if isinstance(design, Design) else {}
         return replace(self, **stated | {k: v for k, v in given.items() if v is not None})
 
     def as_searched(self, design: object) -> "Operation":
@@ -52,8 +52,8 @@ TIME_SERIES_OPERATION = Operation("droop", "thermostat")
 class Design(list):
     """A list of devices that remembers the fields of Operation that its file gave.
 
-    `searched` holds the mode and droop of the search that found it. `assess` and the commands take
-    those as defaults too. `inputs` are the files that its rows came from.
+    `searched` holds the mode and droop of the search that found it, which are defaults too.
+    `inputs` are the files that its rows came from.
     """
 
     inputs: tuple[Path, ...] = ()
@@ -92,8 +92,15 @@ class Design(list):
     def run_as(cls, devices: Iterable[Device], operation: Operation) -> "Design":
         return cls(devices, {f.name: getattr(operation, f.name) for f in fields(operation)})
 
+    @classmethod
+    def found_with(
+        cls, devices: Iterable[Device], mode: str | None, droop: Droop, ncl_model: str
+    ) -> "Design":
+        """By a search with these settings. Its mode "both" is not one in which a design is run."""
+        stated = {} if ncl_model == "article" else {"ncl_model": ncl_model}
+        return cls(devices, stated, {"droop": droop} | ({"mode": mode} if mode in MODES else {}))
+
 
 def planned_mode(design: object) -> str | None:
-    """The mode of a plan's design, which alone states both that and responding controls."""
-    stated = design.operation if isinstance(design, Design) else {}
-    return stated.get("mode") if stated.get("controls") else None
+    """The mode that a design was made for, if it says."""
+    return (design.searched | design.operation).get("mode") if isinstance(design, Design) else None

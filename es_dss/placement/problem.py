@@ -323,7 +323,7 @@ class PlacementProblem(Problem):
     def decode(self, x: Any) -> list[Spring]:
         """The springs of one solution, such as pymoo's `result.X`."""
         genes = one_solution(x, self.n_var, "raise the budget")
-        return self.springs_of(self.encoding.decode(genes[None]), 0)
+        return self.settings.design_of(self.springs_of(self.encoding.decode(genes[None]), 0))
 
     def encode(self, springs: Iterable[Spring]) -> np.ndarray:
         """The solution that decodes to these springs."""

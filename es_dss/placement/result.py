@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
@@ -46,7 +46,8 @@ class Result(BaseModel):
     ----------
     springs, ratings
         The design, and each spring's `ncl_kw`, `volts`, `amps`, `capacitive_kvar`,
-        `inductive_kvar` and `converter_kva`.
+        `inductive_kvar` and `converter_kva`. The design remembers the search's mode, droop and NCL
+        model.
     objective, base_objective, bypass_objective, gain
         The main objective, in its own unit: with the springs, without them, with them bypassed,
         and what they take off it.
@@ -112,6 +113,13 @@ class Result(BaseModel):
     assumed_base_volts: list[float] = []  # where the files give none
     voltage_bases: tuple[float, ...] = ()
     main_objective: int = 0
+
+    def model_post_init(self, _: Any) -> None:
+        """Validation leaves plain lists, and each design must remember how it is run."""
+        holders: list[Result | Point] = [self, *self.runners_up, *self.front]
+        holders += [count.best for count in self.counts if count.best]
+        for holder in holders:
+            vars(holder)["springs"] = self.settings.design_of(holder.springs)
 
     @property
     def measure(self) -> str:

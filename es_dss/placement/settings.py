@@ -1,5 +1,6 @@
 """What defines a placement problem, under the names that Python, study files and results share."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -13,7 +14,7 @@ from pydantic import (
 )
 
 from es_dss.errors import suggest
-from es_dss.model.design import Operation
+from es_dss.model.design import Design, Device, Operation
 from es_dss.model.limits import BAND_PU
 from es_dss.model.spring import Droop
 from es_dss.powerflow.measures import MEASURES
@@ -81,6 +82,10 @@ class Options(SpringOptions):
     @property
     def operation(self) -> Operation:
         return Operation(self.modes[0], self.ncl_model, self.droop)
+
+    def design_of(self, springs: Iterable[Device]) -> Design:
+        """These springs, as a list that remembers the mode, the droop and the NCL model."""
+        return Design.found_with(springs, self.mode, self.droop, self.ncl_model)
 
     @field_validator("weights")
     @classmethod
