@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.optimize import minimize
+from pymoo.problems.single import Sphere
 
 import es_dss
 from es_dss.placement.settings import OBJECTIVES
@@ -121,6 +122,7 @@ es_dss.run_study({STUDY}, "study", jobs=2, algorithms={{"mine": Mine(8)}}, progr
         (STUDY | {"methods": "ga"}, {"algorithms": {"mine": GA}}, "lacks your algorithm"),
         (STUDY, {"algorithms": {"ga": GA()}}, "no built-in method"),
         (STUDY, {"algorithms": {"mine": 3}}, "no pymoo Algorithm"),
+        (STUDY, {"algorithms": {"mine": GA().setup(Sphere())}}, "must start afresh"),
         (STUDY, {"figures": "jpg"}, "format for figures"),
         (STUDY | {"sprngs": 1}, {}, "springs"),
     ],

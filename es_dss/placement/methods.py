@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.termination import NoTermination, Termination
-from pymoo.optimize import minimize
 from pymoo.termination.default import (
     DefaultMultiObjectiveTermination,
     DefaultSingleObjectiveTermination,
@@ -25,6 +24,7 @@ from es_dss.placement import front, paper_ga
 from es_dss.placement.auto.search import AutoSearch, BudgetedAutoSearch
 from es_dss.placement.problem import PlacementProblem
 from es_dss.placement.smallest import require_enough_budget
+from es_dss.placement.starting import resumed, started
 from es_dss.remedies.spring import Spring
 from es_dss.system.console import Progress
 
@@ -94,26 +94,31 @@ def search(
     history: list[tuple[int, float]] = []
     main = problem.main_objective
 
-    def record(running: Any) -> None:
+    def note_best(running: Any) -> None:
         best = min((one.F[main] for one in running.opt if (one.G <= 0).all()), default=np.inf)
         if best < (history[-1][1] if history else np.inf):
             history.append((int(running.evaluator.n_eval), float(best)))
+
+    def record(running: Any) -> None:
+        note_best(running)
         if progress:
             progress(running.n_gen, generations)
-        algorithm.callback(running)  # the caller's own, and not the copy's
+        if algorithm.callback is not None:
+            algorithm.callback(running)  # the caller's own, and not the copy's
 
-    stops = [MaximumGenerationTermination(generations)] if generations else []
-    stops += [MaximumFunctionCallTermination(evaluations)] if evaluations else []
-    stops += [own_stop] if own_stop else []
-    stop = _FirstOf(*stops) if len(stops) > 1 or own_stop else next(iter(stops), None)
-    given = {"seed": int(seed), "callback": record, "verbose": algorithm.verbose}
-    outcome = minimize(problem, algorithm, stop, **given)
+    if algorithm.is_initialized:
+        running = resumed(algorithm, problem, generations, int(seed), record)
+        note_best(running)
+    else:
+        stop = _first_of(generations, evaluations, own_stop)
+        running = started(algorithm, problem, stop, int(seed), record)
+    outcome = running.run()
     if outcome.opt is None or not (outcome.opt.get("G") <= 0).all(axis=1).any():
         raise InfeasibleError(_nothing_feasible(problem, method))
     x, f, g = (outcome.pop if has_runners_up else outcome.opt).get("X", "F", "G")
     order = [k for k in np.lexsort(f.T[::-1]) if (g[k] <= 0).all()]
     points = [Point(problem.decode(x[k]), f[k].tolist()) for k in order]
-    spent = int(outcome.algorithm.evaluator.n_eval)
+    spent = int(running.evaluator.n_eval)
     if problem.n_obj == 1:
         return Found(points[0], points[1:] if has_runners_up else [], [], spent, history)
     # Genes that are switched off make one design look like several.
@@ -132,6 +137,15 @@ class _FirstOf(Termination):
 
     def _update(self, algorithm: Algorithm) -> float:
         return max(stop.update(algorithm) for stop in self.stops)
+
+
+def _first_of(
+    generations: int | None, evaluations: int | None, own_stop: Termination | None
+) -> Termination | None:
+    stops = [MaximumGenerationTermination(generations)] if generations else []
+    stops += [MaximumFunctionCallTermination(evaluations)] if evaluations else []
+    stops += [own_stop] if own_stop else []
+    return _FirstOf(*stops) if len(stops) > 1 or own_stop else next(iter(stops), None)
 
 
 def _own_termination(algorithm: Algorithm) -> Termination | None:

@@ -46,11 +46,13 @@ def optimize(
         "auto", "paper-ga", or pymoo's stock "ga", "de" or "pso". With several objectives "auto"
         is "nsga2", and the design is the front's best compromise, among its points within the
         band if it has any. An Algorithm keeps its own termination and callback, and its own
-        seed unless `seed` is changed.
+        seed unless `seed` is changed. One that has run on this problem goes on from there, and
+        one that has run on another is refused.
     seed : int
         The same seed gives the same result.
     population, generations : int, optional
         50 and 100 by default (100 and 100 for NSGA-II). "auto" sizes and stops itself.
+        The generations that an Algorithm has already run count too.
     counts : list of int, optional
         Numbers of springs to try instead of the problem's; the best design of all is returned.
     progress : callable, optional
@@ -79,6 +81,11 @@ def optimize(
         raise InputError("counts is empty. Give numbers of springs, such as range(1, 7).")
     if len(counts) > 1 and problem.n_obj > 1:
         raise InputError("A front already covers every number of springs. Give only the largest.")
+    if len(counts) > 1 and isinstance(method, Algorithm) and method.is_initialized:
+        raise InputError(
+            "An algorithm that has run can go on with only its own number of springs. Leave out "
+            "counts, or give a new algorithm."
+        )
     if isinstance(method, Algorithm) and method.seed is not None and seed == 1:
         seed = method.seed
     run = partial(

@@ -41,6 +41,11 @@ def own_algorithms(given: Mapping[str, Any] | None) -> dict[str, OwnAlgorithm]:
             raise InputError(
                 f"algorithms has no pymoo Algorithm under {name!r}. Give one, such as GA()."
             )
+        if algorithm.problem is not None:
+            raise InputError(
+                f"The algorithm {name!r} has been used on a problem, and every run of a study "
+                "must start afresh. Give a new one, such as GA()."
+            )
         try:
             packed = cloudpickle.dumps(algorithm)
         except (pickle.PicklingError, TypeError) as error:
