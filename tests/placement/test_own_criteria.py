@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from pymoo.algorithms.moo.moead import MOEAD
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.constraints.as_penalty import ConstraintsAsPenalty
 from pymoo.operators.crossover.sbx import SBX
@@ -168,6 +169,12 @@ def test_the_articles_ga_under_a_penalty_and_with_two_objectives(ieee13):
     f = minimize(two, PaperGA(), ("n_gen", 20), seed=1).F
     assert len(np.unique(f, axis=0)) > 10
     assert not (f[:, None] < f[None]).all(axis=2).any()
+
+
+def test_an_algorithm_that_takes_no_constraints_is_told_of_the_penalty(ieee13):
+    two = PlacementProblem(ieee13, 2, objectives=["deviation", "kva"])
+    with pytest.raises(InputError, match=r"MOEAD refuses this problem.* as a penalty"):
+        optimize(two, MOEAD(np.eye(2)))
 
 
 @pytest.mark.parametrize("kind", [GA, PaperGA, es_dss.AutoSearch])
