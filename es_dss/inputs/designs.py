@@ -14,7 +14,7 @@ from es_dss.inputs.spreadsheet import Row, read_table, to_csv
 from es_dss.model.design import Design, Device, Operation, check_choice
 from es_dss.model.spring import Droop
 from es_dss.remedies.change import ChangeKind
-from es_dss.remedies.registry import ALL_KINDS, is_change, kind_named
+from es_dss.remedies.registry import ALL_KINDS, ON_HEATERS, is_change, kind_named
 from es_dss.remedies.spring import Spring
 from es_dss.system.files import PathLike, input_files, is_file, read_text
 from es_dss.system.text import narrow
@@ -27,6 +27,7 @@ _OPERATION = (*_REPLAY, "droop_dead_band_pu")
 # What a plan records beside each device. A device that has no such field does not depend on it.
 _RECORDED = ("kva", "cost", "x", "y")
 _ALIASES = {"kvar": "kva"}
+_WHOLE_HEATER = {"nclp": 1.0}
 _CONTROLS = ("frozen", "respond")
 _HAS_DEVICES = re.compile(r"^(?=.*\bsite\b)(.*[,;\t])? *\"?device\"? *([,;\t]|$)", re.I | re.M)
 _PACKED = re.compile(r"\s*([^\s:][^\n]{0,255}?):([\d.e+-]{1,40}):([\d.e+-]{1,40})(?:\s+|$)")
@@ -41,7 +42,8 @@ def read_design(path: PathLike, point: int | None = None) -> list[Device]:
         A design.csv, result.json, plan.json or front.csv. A CSV file has the columns site, nclp
         (a share) and ves (p.u.), saved in any way that Excel saves it. With a column device, a
         row can also be a capacitor or a statcom with its kva, or a change with its value. For
-        `simulate` it can be a timer with its value, or a back_to_back with its kva.
+        `simulate` it can be a timer with its value, or a back_to_back with its kva. Only
+        `simulate` takes a design with one of those, so its springs need no nclp, and get 1.
     point : int, optional
         Which design of a front.csv.
 
@@ -55,7 +57,7 @@ def read_design(path: PathLike, point: int | None = None) -> list[Device]:
 
 def read_heater_design(path: PathLike, point: int | None = None) -> list[Device]:
     """As `read_design`. A spring's load is then its heater, so it needs no nclp."""
-    return _read(Path(path), point, nclp=1.0)
+    return _read(Path(path), point, **_WHOLE_HEATER)
 
 
 def _read(path: Path, point: int | None, **defaults: float) -> Design:
@@ -94,6 +96,8 @@ def _parsed(path: Path, point: int | None, defaults: Mapping[str, float]) -> Des
         rows = _mixed_rows(path, text) if mixed else _spring_rows(path, text, defaults)
         if any("ves_set" in row.cells for row in rows):
             raise InputError(f"{path} holds a power flow's results. Give the design.csv beside it.")
+        if mixed and any(remedy_name(row) in ON_HEATERS for row in rows):
+            defaults = _WHOLE_HEATER  # only a simulation takes this design
         devices = [_device(row, **defaults) for row in rows]
         design = Design(devices, _operation(rows), places=(row.place for row in rows))
         if mixed:  # a plan that needs nothing is a design too

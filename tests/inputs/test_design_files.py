@@ -68,3 +68,18 @@ def test_any_name_survives_a_round_trip_at_full_precision(name, write):
     text = design_csv(design)
     assert text.splitlines()[1].lstrip('"')[0] not in "=+-@"
     assert es_dss.read_design(write(text, "d.csv")) == design
+
+
+def test_a_spring_needs_no_nclp_in_a_design_that_only_heaters_can_take(street, write):
+    spring = "device,site,ves,value,kva\nspring,north6.2,0.436,,\n"
+    others = "timer,north6.2,,10-15,\nback_to_back,north5.1,,,1\n"
+    design = es_dss.read_design(write(spring + others, "mine.csv"))
+    assert design == [
+        Spring("north6.2", 1, 0.436),
+        es_dss.Timer("north6.2", "10-15"),
+        es_dss.BackToBack("north5.1", 1),
+    ]
+    with pytest.raises(es_dss.InputError, match="simulate"):
+        es_dss.assess(street, design)
+    with pytest.raises(es_dss.InputError, match="nclp"):
+        es_dss.read_design(write(spring, "springs.csv"))
