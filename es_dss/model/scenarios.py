@@ -60,6 +60,7 @@ class Scenarios:
 
 
 def power_kw(feeder: Feeder) -> tuple[float, float]:
-    """The nominal load and generation."""
-    watts, is_load = feeder.state.watts, feeder.injectors.is_load
-    return float(watts[is_load].sum() / 1000), float(0.0 - watts[~is_load].sum() / 1000)
+    """The nominal load and generation. A load with negative kW counts as generation."""
+    watts = feeder.state.watts
+    draws = feeder.injectors.is_load & (watts > 0)
+    return float(watts[draws].sum() / 1000), float(0.0 - watts[~draws].sum() / 1000)

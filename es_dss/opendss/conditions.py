@@ -14,13 +14,13 @@ from es_dss.model.conditions import (
     Scaled,
     Step,
 )
-from es_dss.model.dss_text import edit
 from es_dss.opendss import controls, metering
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.growth import grow
 from es_dss.opendss.injectors import disable_opened
 from es_dss.opendss.network import refuse_unsupported
 from es_dss.opendss.regulating_generators import freeze_regulating_generators
+from es_dss.opendss.scaling import scale
 from es_dss.opendss.script.commands import FREQUENCY_OPTIONS
 from es_dss.opendss.script.ratings import with_unstated_rating
 from es_dss.opendss.script.reader import Script
@@ -116,19 +116,6 @@ def snapshot(
     if frozen:
         freeze(engine, script)
     return script
-
-
-def scale(engine: Engine, condition: Scaled) -> None:
-    dss = engine.dss
-    if condition.load != 1:
-        dss.Solution.LoadMult(dss.Solution.LoadMult() * condition.load)
-    if condition.generation != 1:
-        dss.Solution.GenMult(dss.Solution.GenMult() * condition.generation)
-        for pv in dss.PVsystems:
-            pv.Irradiance(pv.Irradiance() * condition.generation)
-    for name in list(engine.each("vsource")) if condition.source_pu else ():
-        dss.Circuit.SetActiveElement(name)
-        engine.run(edit(name, f"pu={float(engine.get('pu')) + condition.source_pu!r}"))
 
 
 def freeze(engine: Engine, script: Script) -> None:

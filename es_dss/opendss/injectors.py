@@ -16,6 +16,8 @@ from es_dss.opendss.network import element_nodes
 
 ADMITTANCE_SOLUTION = 2
 MACHINES = ("generator", "pvsystem", "storage")
+# By class: the models that keep the kvar they were given, whatever the shapes and multipliers.
+FIXED_KVAR_MODELS = {"Load": (6, 7), "Generator": (4, 5)}
 _load_model = functools.cache(loadmodel.load)
 _generator_model = functools.cache(loadmodel.generator)
 

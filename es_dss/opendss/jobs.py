@@ -21,6 +21,7 @@ from es_dss.opendss.live import read_setting, run_live
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import Installation, Measurement, MeterShape, Unmetered
 from es_dss.opendss.responding import respond_in, respond_through
+from es_dss.opendss.scaling import outliers
 from es_dss.opendss.script.reader import Script
 from es_dss.opendss.settling import read_control_states
 from es_dss.opendss.shapes import read_shape
@@ -42,6 +43,12 @@ def read_snapshots(
         )
         for condition, _ in zip(wanted, conditions.visit(engine, files, wanted), strict=True)
     ]
+
+
+def find_outliers(engine: Engine, files: CircuitFiles) -> list[str]:
+    """The elements that a scenario scales otherwise than LoadMult and GenMult would."""
+    conditions.compile_files(engine, files)
+    return [each.name for each in outliers(engine)]
 
 
 def solve_steps(
@@ -147,6 +154,7 @@ JOBS: dict[str, Callable[..., Any]] = {
         read_inventory,
         read_node_order,
         read_snapshots,
+        find_outliers,
         read_series,
         solve_own_steps,
         solve_steps,

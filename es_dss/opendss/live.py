@@ -12,6 +12,7 @@ from es_dss.model.dss_text import array, edit, quote
 from es_dss.opendss import conditions
 from es_dss.opendss.engine import Engine, engine_message
 from es_dss.opendss.records import FeederTopology
+from es_dss.opendss.scaling import scale
 from es_dss.opendss.setting import Setting
 from es_dss.opendss.solving import controls_hunt, converge
 
@@ -62,7 +63,7 @@ def run_live(
         script.solves.release()
     try:
         if isinstance(period, Scaled):
-            conditions.scale(engine, period)
+            scale(engine, period)
         else:
             conditions.follow_meters(engine, script, files, period)
         for command in commands:

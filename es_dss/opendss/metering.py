@@ -8,12 +8,11 @@ from es_dss.model.conditions import Clock, Growth
 from es_dss.model.dss_text import edit
 from es_dss.model.readings import Readings
 from es_dss.opendss.engine import Engine
+from es_dss.opendss.injectors import FIXED_KVAR_MODELS
 from es_dss.opendss.powers import growth_factor
 from es_dss.opendss.records import MeterShape, Unmetered
 from es_dss.opendss.shapes import read_shape
 
-# By class: the models whose kvar no shape moves.
-_FIXED_KVAR = {"Load": (6, 7), "Generator": (4, 5)}
 _YEAR_H = 364 * 24
 
 
@@ -57,7 +56,7 @@ def meter_shapes(
             clipped += [element] if peak_kw * growth.pv > 1.001 * float(engine.get("kva")) else []
             keeps_kvar = has_kvar
         else:
-            keeps_kvar = int(engine.get("model")) in _FIXED_KVAR[class_name]
+            keeps_kvar = int(engine.get("model")) in FIXED_KVAR_MODELS[class_name]
             kw = unit_kw * (growth.load if class_name == "Load" else 1)
             properties = _power(engine, element, kw, has_kvar, keeps_kvar)
         own_kvar += [element] if keeps_kvar else []

@@ -43,13 +43,14 @@ class Responder:
         self._tolerance = max(1e-7, 10 * topology.opendss_tolerance)
         self._va = np.zeros(len(models.nodes), dtype=complex)
         self._first = engine.dss.Loads.Count() + 1
+        self.loads = [f"Load.es_responding_{k}" for k in range(len(models.nodes))]
         engine.hunted = False
-        for k, (pair, volts) in enumerate(
-            zip(models.nodes, models.base_volts.tolist(), strict=True)
+        for name, pair, volts in zip(
+            self.loads, models.nodes, models.base_volts.tolist(), strict=True
         ):
             ends = ["" if node == GROUND else topology.nodes[node] for node in pair]
             engine.run(
-                f"new load.es_responding_{k} phases=1 bus1={terminal(*ends)} kv={volts / 1000!r} "
+                f"new {name} phases=1 bus1={terminal(*ends)} kv={volts / 1000!r} "
                 f"kw=0 kvar=0 {STEADY_POWER}"
             )
 

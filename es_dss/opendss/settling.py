@@ -12,6 +12,7 @@ from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.powers import PowerReader
 from es_dss.opendss.records import ControlState, FeederTopology, Start
 from es_dss.opendss.responding import Responder
+from es_dss.opendss.scaling import scale
 from es_dss.opendss.solving import settle
 from es_dss.remedies.layout import DeviceModels
 
@@ -46,7 +47,7 @@ def read_control_states(
             assert responder
             if after_base_case:
                 responder.settle(0, patience)
-                conditions.scale(engine, condition)
+                scale(engine, condition, spared=responder.loads)
             is_base_case = condition == AS_SAVED
         else:
             if responder is None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from es_dss.errors import FeederWarning, InputError, suggest
+from es_dss.errors import FeederWarning, InputError, some, suggest
 from es_dss.inputs.multipliers import ENVELOPE, MAX_SCENARIOS, read_multipliers
 from es_dss.inputs.readings.read import read_readings
 from es_dss.inputs.readings.tables import first_sheet_as_csv, is_workbook, open_table
@@ -187,7 +187,14 @@ def _from_multipliers(feeder: Feeder, origin: str, path: Path, text: str) -> Sce
             f"{path}: a generation of {most:g} is more sunshine on the same inverters, which clip "
             "it at their ratings. For more PV, use --grow-pv."
         )
-        warnings.warn(messages[0], FeederWarning, stacklevel=3)
+    if outliers := client.call("find_outliers", feeder.files):
+        messages.append(
+            f"{path}: unlike OpenDSS's LoadMult and GenMult, these multipliers also scale fixed "
+            "and exempt elements, and take a negative load for generation and a negative "
+            f"generator for load. That applies to {some(outliers)}."
+        )
+    for message in messages:
+        warnings.warn(message, FeederWarning, stacklevel=3)
     return replace(_snapshots(feeder, origin, found), warnings=tuple(messages))
 
 

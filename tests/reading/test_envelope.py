@@ -3,6 +3,7 @@
 import plain_opendss as plain
 import pytest
 from opendssdirect import dss
+from two_bus_day import BASES, CASES, FEEDER
 
 import es_dss
 from es_dss.model.conditions import Scaled
@@ -23,6 +24,69 @@ def test_each_corner_is_opendss_with_the_same_edits(street):
         assert plain.error_pu(flow, plain.voltages()) < 1e-6
         v_pu = flow.voltages["v_pu"][street.voltages.take(street.monitored).names]
         assert lowest_pu[k] == pytest.approx(v_pu.min(), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("case", "status", "span_pu"),
+    [
+        ("fixed-loads", "fixed", (0.96373, 1.06443)),
+        ("fixed-loads", "exempt", (0.96373, 1.06443)),
+        ("pv-as-negative-load", "", (0.97178, 1.06953)),
+    ],
+)
+def test_the_corners_show_an_overvoltage_that_loadmult_hides(case, status, span_pu, write):
+    master = write((CASES / f"{case}.dss").read_text().replace("=fixed", f"={status}"))
+    steps = es_dss.assess(es_dss.load_feeder(master), scenarios="envelope").steps
+    assert (steps["lowest_pu"].min(), steps["highest_pu"].max()) == pytest.approx(span_pu, abs=1e-5)
+
+
+def written_out(load, generation):
+    """Every way to write a load or a generator, with its power multiplied in the files."""
+    elements = [
+        f"Load.fixed kw={300 * load} kvar={90 * load} status=fixed",
+        f"Load.exempt xfkva={400 * load} pf=0.9 status=exempt",
+        f"Load.motor kw={200 * load} kvar=70 model=6 status=fixed",
+        "Load.bank kw=0 kvar=-150 status=fixed",
+        f"Load.roof kw={-500 * generation} kvar={60 * generation}",
+        f"Load.barn kw={-200 * generation} pf=1 status=fixed",
+        f"Generator.hydro kw={400 * generation} kvar={100 * generation} status=fixed",
+        f"Generator.mill kw={100 * generation} kvar=40 model=4 status=fixed",
+        f"Generator.pump kw={-250 * load} kvar={-50 * load}",
+    ]
+    lines = "".join(f"New {element} bus1=c kv=12.47\n" for element in elements)
+    return f"{FEEDER}BatchEdit Load..* enabled=no\n{lines}Set LoadMult=0.8 GenMult=1.1{BASES}"
+
+
+def test_a_file_scales_each_element_by_whether_it_draws_or_gives(write):
+    feeder = es_dss.load_feeder(write(written_out(1, 1)))
+    rows = write(f"{HEADER}a,1,1.2,0,\nb,1,0.3,1,\nc,1,0.1,0.5,", "s.csv")
+    with pytest.warns(es_dss.FeederWarning, match="applies to Load.fixed, Load.exempt, .* 3 more"):
+        scenarios = es_dss.load_scenarios(feeder, rows)
+    for each, row in zip(scenarios.feeders.values(), [(1.2, 0), (0.3, 1), (0.1, 0.5)], strict=True):
+        theirs = plain.settled(write(written_out(*row), "own.dss"))
+        assert plain.error_pu(es_dss.solve(each), theirs) < 1e-6
+
+
+def test_a_fixed_generator_that_holds_its_voltage_keeps_its_kvar_limits(write):
+    def master(status):
+        held = "model=3 vpu=0.995 maxkvar=2000 minkvar=-2000"
+        text = f"{FEEDER}New Generator.g bus1=c kv=12.47 kw=300 {held} status={status}{BASES}"
+        return es_dss.load_feeder(write(text, f"{status}.dss"))
+
+    fixed, variable = (
+        es_dss.assess(master(status), scenarios="envelope").steps["lowest_pu"].to_numpy()
+        for status in ("fixed", "variable")
+    )
+    assert fixed == pytest.approx(variable, abs=1e-6)
+
+
+def test_a_spring_and_its_script_follow_a_site_that_exports_at_light_load(write):
+    text = (CASES / "pv-as-negative-load.dss").read_text().replace("kw=-15", "kw=-6")
+    feeder, design = es_dss.load_feeder(write(text)), [es_dss.Spring("end.1", 0.5, 0.3)]
+    envelope = es_dss.load_scenarios(feeder, "envelope")
+    assert envelope.table.loc["light", ["load_kw", "generation_kw"]].tolist() == [3, 6]
+    assert es_dss.verify(feeder, design, scenarios=envelope).max_error_pu < 1e-6
+    assert "this script is within" in es_dss.export(feeder, design, live=True, scenarios=envelope)
 
 
 @pytest.mark.first_case
