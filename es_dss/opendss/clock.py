@@ -90,20 +90,15 @@ def _signals(engine: Engine, kind: str) -> list[Shape]:
         get("controlsignal") for _ in engine.each("capcontrol") if get("type").lower() == "follow"
     }
     if "loadlevel" in dispatch:
-        followed.add(_option(engine, "defaultyearly" if kind == "yearly" else "defaultdaily"))
+        followed.add(engine.option("defaultyearly" if kind == "yearly" else "defaultdaily"))
     warmth = {get(f"t{kind}") or get("tdaily") for _ in engine.each("pvsystem") if get("p-tcurve")}
     # The price stands still through a duty cycle.
-    prices = {_option(engine, "pricecurve")} if "price" in dispatch and kind != "duty" else set()
+    prices = {engine.option("pricecurve")} if "price" in dispatch and kind != "duty" else set()
     return [
         *(read_shape(engine, name) for name in sorted(followed - {""})),
         *(read_signal(engine, "TShape", name) for name in sorted(warmth - {""})),
         *(read_signal(engine, "PriceShape", name) for name in prices - {""}),
     ]
-
-
-def _option(engine: Engine, name: str) -> str:
-    engine.run(f"get {name}")
-    return engine.dss.Text.Result().strip()
 
 
 def _warn_of_constants(engine: Engine, shapes: list[Shape], unshaped: list[dict[str, str]]) -> None:

@@ -14,7 +14,8 @@ from es_dss.model.conditions import (
     Scaled,
     Step,
 )
-from es_dss.opendss import controls, metering
+from es_dss.model.dss_text import edit
+from es_dss.opendss import controls, fuel, metering
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.growth import grow
 from es_dss.opendss.injectors import disable_opened
@@ -184,8 +185,8 @@ def start_clock(engine: Engine, script: Script, clock: Clock) -> None:
                     f"{place[0]}: not followed. The run starts at hour {clock.start_hour:g} in "
                     f"steps of {clock.step_s:g} s, so the controls can take another course."
                 )
-    # Nothing reads an EnergyMeter's registers, and sampling them doubles the time of a step.
-    engine.run(f"set stepsize={clock.step_s!r} number=1 sampleenergymeters=no")
+    fuel.sample_only_for_fuel(engine)
+    engine.run(f"set stepsize={clock.step_s!r} number=1")
     solution.DblHour(clock.start_hour)
 
 
@@ -247,6 +248,16 @@ def _replay(engine: Engine, step: Step, applied: set[str]) -> None:
     # switch move each other, so it is all or none.
     for command in () if applied == set(step.settings) else step.settings:
         engine.run(command)
-    for command in controls.output_settings(engine, step.machine_kva).values():
-        engine.run(command)
+    hold_outputs(engine, step)
     settle(engine)
+
+
+def hold_outputs(engine: Engine, step: Step, with_pv: bool = True) -> None:
+    """Hold the machines at the outputs that they had in the run."""
+    fuelled = fuel.fuelled(engine)
+    for subject, command in controls.output_settings(engine, step.machine_kva).items():
+        if with_pv or not subject.startswith("PVSystem."):
+            engine.run(command)
+    # Only a generator that uses fuel is held, and the next step must hold it anew.
+    for name in fuelled:
+        engine.run(edit(name, "usefuel=yes"))

@@ -81,6 +81,11 @@ class Engine:
         """A property of the active element."""
         return self.dss.Properties.Value(property_name)
 
+    def option(self, name: str) -> str:
+        """What `Set` has left it at."""
+        self.run(f"get {name}")
+        return self.dss.Text.Result().strip()
+
     def node_names(self) -> list[str]:
         """In the order of `voltages` and of the elements' node references."""
         return [name.lower() for name in self.dss.Circuit.YNodeOrder()]

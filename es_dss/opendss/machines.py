@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from es_dss.model.dss_text import edit
-from es_dss.opendss import controls
+from es_dss.opendss import controls, fuel
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.powers import MachineOutputs
 
@@ -31,6 +31,7 @@ class MachineLog:
     """
 
     def __init__(self, engine: Engine) -> None:
+        self._engine, self._fuelled = engine, fuel.fuelled(engine)
         alike = not controls.dispatch(engine)
         kinds: dict[object, tuple[int, float]] = {}
         self.metered, self._meters, rows = [], [], []
@@ -44,7 +45,11 @@ class MachineLog:
         self._meter, self._factor = np.array(rows).reshape(-1, 2).T
 
     def read(self) -> list[complex]:
-        return [1000 * complex(*read()) for read in self._meters]
+        va = [1000 * complex(*read()) for read in self._meters]
+        for name in self._fuelled:
+            if fuel.has_stopped(self._engine, name):
+                va[self.metered.index(name)] = 0j
+        return va
 
     def outputs(self, metered_va: np.ndarray) -> MachineOutputs:
         return MachineOutputs(metered_va, self._meter.astype(int), self._factor)

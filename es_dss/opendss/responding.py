@@ -15,7 +15,7 @@ from es_dss.model.dss_text import STEADY_POWER, terminal
 from es_dss.model.elements import GROUND, State
 from es_dss.model.feeder import across
 from es_dss.model.series import Series
-from es_dss.opendss import conditions, controls, stepping
+from es_dss.opendss import conditions, controls, fuel, stepping
 from es_dss.opendss.circuit import read_state
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import InjectorReader
@@ -44,6 +44,7 @@ class Responder:
         self._va = np.zeros(len(models.nodes), dtype=complex)
         self._first = engine.dss.Loads.Count() + 1
         self.loads = [f"Load.es_responding_{k}" for k in range(len(models.nodes))]
+        self._burns_fuel = fuel.is_burnt(engine)
         engine.hunted = False
         for name, pair, volts in zip(
             self.loads, models.nodes, models.base_volts.tolist(), strict=True
@@ -89,6 +90,8 @@ class Responder:
         conditions.set_hour(self._engine, hour)
         self.settle(index)
         solution.IntervalHrs(solution.StepSize() / 3600)
+        if self._burns_fuel:
+            self._engine.dss.Meters.SampleAll()
         solution.Cleanup()
 
     def _meet_laws(self, step: int) -> None:

@@ -80,9 +80,7 @@ def _resume(engine: Engine, step: Step) -> None:
     conditions.set_hour(engine, step.clock.hour(step.index))
     _put(engine, step.settings)
     if any(engine.each("storage")) or any(engine.each("generator")):
-        for subject, command in controls.output_settings(engine, step.machine_kva).items():
-            if not subject.startswith("PVSystem."):
-                engine.run(command)
+        conditions.hold_outputs(engine, step, with_pv=False)
 
 
 def _put(engine: Engine, settings: Sequence[str]) -> None:

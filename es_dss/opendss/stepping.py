@@ -7,7 +7,7 @@ import numpy as np
 from es_dss.errors import ConvergenceError, InputError, some
 from es_dss.model.conditions import CircuitFiles, Clock
 from es_dss.model.series import OwnSteps, Series, spread_steps
-from es_dss.opendss import conditions, controls
+from es_dss.opendss import conditions, controls, fuel
 from es_dss.opendss.clock import find_clock
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import InjectorReader
@@ -89,8 +89,8 @@ def record(
     due = bool(in_full or step or shaped_sources or short)
     stepped = due or bool(has_state)
     tolerance = prepare_to_step(engine, topology, tight=in_full or short)
-    # A step ends by charging the batteries, and solving again would see their next state.
-    polish = in_full and not any(engine.each("storage"))
+    # A step ends by charging batteries and burning fuel, so solving again would see the next state.
+    polish = in_full and not (any(engine.each("storage")) or fuel.fuelled(engine))
 
     hours = clock.hour(np.arange(clock.n_steps))
     metered_va = np.empty((len(machines.metered), clock.n_steps), dtype=complex)
@@ -121,6 +121,7 @@ def record(
         engine.progress(k + 1, clock.n_steps)
     if not stepped and machines.metered:
         _step_machines_alone(engine, machines, clock, metered_va)
+    fuel.warn_of_empty_tanks(engine, clock, dict(zip(machines.metered, metered_va, strict=True)))
 
     counts = np.array([len(machine) for machine in reader.injectors.machines], dtype=np.int64)
     powers = reader.through(hours, machines.outputs(metered_va))
