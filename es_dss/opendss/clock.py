@@ -9,10 +9,9 @@ from es_dss.model.conditions import MAX_STEPS, Clock
 from es_dss.model.shapes import Shape
 from es_dss.opendss import controls
 from es_dss.opendss.engine import Engine
+from es_dss.opendss.shaped import KINDS, shaped_elements, warn_of_unfollowed
 from es_dss.opendss.shapes import read_shape, read_signal
 
-_SHAPED = ("load", "generator", "pvsystem", "storage", "vsource", "isource")
-_KINDS = ("daily", "yearly", "duty")
 _MINUTE_S, _HOUR_S, _DAY_S = 60, 3600, 86400
 # Hours written to three decimals, such as 0.333, are this near the minute that is meant.
 _ROUNDING_S = 2.0
@@ -24,15 +23,11 @@ def find_clock(engine: Engine, day: int | None, meeting: Shape | None = None) ->
 
     The steps also meet the points of the load shape `meeting`, though nothing may follow it.
     """
-    attached = [
-        {kind: engine.get(kind) for kind in _KINDS}
-        for class_name in _SHAPED
-        for _ in engine.each(class_name)
-    ]
-    kind, own, signals = _choose_shapes(engine, attached, day)
+    elements = shaped_elements(engine)
+    kind, own, signals = _choose_shapes(engine, [each.shapes for each in elements], day)
     signals += [meeting] if meeting else []
-    unshaped = [names for names in attached if not (names[kind] or names["daily"])]
-    _warn_of_constants(engine, own + signals, unshaped)
+    _warn_of_empty(engine, own + signals)
+    warn_of_unfollowed(engine, elements, kind)
     if kind == "yearly":
         refuse_cvr_curves(engine)
     own, signals = ([shape for shape in shapes if len(shape.p)] for shapes in (own, signals))
@@ -52,12 +47,12 @@ def _choose_shapes(
     engine: Engine, attached: list[dict[str, str]], day: int | None
 ) -> tuple[str, list[Shape], list[Shape]]:
     """The kind of run, the elements' own shapes in it, and the other shapes that it follows."""
-    kinds = _KINDS if day else ("yearly",)
+    kinds = KINDS if day else ("yearly",)
     found, longest_h = False, 0.0
     # The elements choose first, so that a control's daily shape leaves no yearly load constant.
     for with_signals in (False, True):
         for kind in kinds:
-            # OpenDSS's yearly and duty modes fall back on daily shapes, but not the reverse.
+            # In yearly and duty mode most elements fall back on daily shapes, but not the reverse.
             names = sorted({names[kind] or names["daily"] for names in attached} - {""})
             own, signals = [read_shape(engine, name) for name in names], _signals(engine, kind)
             if not (shapes := own + signals if with_signals else own):
@@ -101,7 +96,7 @@ def _signals(engine: Engine, kind: str) -> list[Shape]:
     ]
 
 
-def _warn_of_constants(engine: Engine, shapes: list[Shape], unshaped: list[dict[str, str]]) -> None:
+def _warn_of_empty(engine: Engine, shapes: list[Shape]) -> None:
     empty = [shape.full_name for shape in shapes if not len(shape.p)]
     for class_name in ("TShape", "PriceShape"):
         engine.dss.Circuit.SetActiveClass(class_name)
@@ -114,8 +109,6 @@ def _warn_of_constants(engine: Engine, shapes: list[Shape], unshaped: list[dict[
             f"{some(dict.fromkeys(empty))} holds no data, so what follows it stays constant, in "
             "OpenDSS too. Give npts before the values."
         )
-    if kinds := sorted({kind for own in unshaped for kind in own if own[kind]}, reverse=True):
-        engine.warn(f"Elements with only a {' or '.join(kinds)} shape stay constant in this run.")
 
 
 def _day(engine: Engine, mode: str, day: int, own: list[Shape], signals: list[Shape]) -> Clock:

@@ -7,9 +7,8 @@ from es_dss.model.conditions import Growth
 from es_dss.model.dss_text import edit
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.machines import kvar_setting
+from es_dss.opendss.shaped import KINDS
 from es_dss.opendss.shapes import read_shape
-
-_KINDS = ("daily", "yearly", "duty")
 
 
 def grow(engine: Engine, growth: Growth) -> None:
@@ -38,7 +37,7 @@ def _negative_loads(engine: Engine) -> list[str]:
     spans = {name: (s.p.min(), s.p.max()) for name, s in shapes.items() if len(s.p)}
     names = []
     for name in engine.each("load"):
-        kw, own = float(engine.get("kw")), {engine.get(kind) for kind in _KINDS} & spans.keys()
+        kw, own = float(engine.get("kw")), {engine.get(kind) for kind in KINDS} & spans.keys()
         shaped = [value * (1 if shapes[s].actual else kw) for s in own for value in spans[s]]
         if min([kw, *shaped]) < 0:
             names.append(name)
@@ -70,7 +69,7 @@ def _grow_loads(engine: Engine, factor: float) -> None:
 
 
 def _shapes_of(engine: Engine, *classes: str) -> set[str]:
-    return {engine.get(kind) for name in classes for _ in engine.each(name) for kind in _KINDS} - {
+    return {engine.get(kind) for name in classes for _ in engine.each(name) for kind in KINDS} - {
         ""
     }
 

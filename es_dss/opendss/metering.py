@@ -1,16 +1,17 @@
 """Has loads, PV systems and generators follow their meters, each through a yearly shape."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from es_dss.errors import InputError, some
 from es_dss.model.conditions import Clock, Growth
-from es_dss.model.dss_text import edit
+from es_dss.model.dss_text import edit, quote
 from es_dss.model.readings import Readings
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import FIXED_KVAR_MODELS
 from es_dss.opendss.powers import growth_factor
 from es_dss.opendss.records import MeterShape, Unmetered
+from es_dss.opendss.shaped import Shaped, shaped_elements
 from es_dss.opendss.shapes import read_shape
 
 _YEAR_H = 364 * 24
@@ -73,7 +74,8 @@ def meter_shapes(
             "own settings, and a load's or a generator's are fixed by its model."
         )
     needs_flat = any(flat in shape.edit for shape in shapes)
-    return [f"new xycurve.{flat} npts=2 xarray=[0 100] yarray=[1 1]"] if needs_flat else [], shapes
+    preamble = [f"new xycurve.{flat} npts=2 xarray=[0 100] yarray=[1 1]"] if needs_flat else []
+    return [*preamble, *_own_shapes_as_yearly(engine, readings.elements)], shapes
 
 
 def _pv(engine: Engine, unit_kw: float, peak_kw: float, flat: str) -> str:
@@ -104,16 +106,40 @@ def _power(engine: Engine, element: str, unit_kw: float, has_kvar: bool, keeps_k
     return f"{settings} kw={size!r}{reactive}"
 
 
-def unmetered(engine: Engine, elements: tuple[str, ...]) -> Unmetered:
+def _without_meter(engine: Engine, metered: tuple[str, ...]) -> list[tuple[Shaped, str]]:
+    """Each with the shape that it is to follow, if any: its yearly, or else its daily or duty."""
+    known = set(metered)
+    return [
+        (each, each.follows("yearly") or each.follows("daily") or each.follows("duty"))
+        for each in shaped_elements(engine)
+        if each.name not in known
+    ]
+
+
+def _own_shapes_as_yearly(engine: Engine, metered: tuple[str, ...]) -> Iterator[str]:
+    """Readings run in yearly mode, which would pass over these shapes."""
+    for element, shape in _without_meter(engine, metered):
+        if shape != element.follows("yearly"):
+            properties = f"yearly={quote(shape)}"
+            if element.name.startswith("Generator.") and read_shape(engine, shape).actual:
+                # Attaching a shape in kW sets the power anew, and with it any fixed kvar.
+                engine.dss.Circuit.SetActiveElement(element.name)
+                properties += f" kw={engine.get('kw')} kvar={engine.get('kvar')}"
+            yield edit(element.name, properties)
+    # Dispatch by load level follows the circuit's own shape.
+    daily, yearly = engine.option("defaultdaily"), engine.option("defaultyearly")
+    if yearly == "default" and daily != "default":
+        yield f"set defaultyearly={quote(daily)}"
+
+
+def unmetered(engine: Engine, metered: tuple[str, ...]) -> Unmetered:
     """What the loads, PV systems and generators do that have no meter."""
-    shaped, constant, shapes, metered = list[str](), list[str](), set[str](), set(elements)
-    for class_name in ("load", "pvsystem", "generator", "storage", "vsource"):
-        for name in (each for each in engine.each(class_name) if each not in metered):
-            is_fixed = (
-                class_name in ("load", "generator") and engine.get("status").lower() == "fixed"
-            )
-            shapes.add(shape := "" if is_fixed else engine.get("yearly") or engine.get("daily"))
-            if class_name not in ("storage", "vsource"):
-                (shaped if shape else constant).append(name)
-    read = (read_shape(engine, name) for name in shapes - {""})
-    return Unmetered(shaped, constant, any(len(s.p) and s.span_h >= _YEAR_H for s in read))
+    followed = {each.name: shape for each, shape in _without_meter(engine, metered)}
+    shapes = {name: read_shape(engine, name) for name in set(followed.values()) - {""}}
+    spans_h = {name: shape.span_h for name, shape in shapes.items() if len(shape.p)}
+    names = [name for name in followed if name.startswith(("Load.", "PVSystem.", "Generator."))]
+    return Unmetered(
+        shaped=[name for name in names if followed[name] in spans_h],
+        constant=[name for name in names if followed[name] not in spans_h],
+        follow_a_year=any(span_h >= _YEAR_H for span_h in spans_h.values()),
+    )
