@@ -103,6 +103,7 @@ def export(
         return _live(feeder, springs, operation, scenarios)
     if scenarios is not None:
         raise InputError("Only a live script follows scenarios. Add live=True, or leave them out.")
+    feeder.require_solved()
     mode = (planned_mode(springs) or str(mode)) if mode is _NOT_GIVEN else mode
     operation = Operation().for_design(springs, mode=mode, droop=droop, ncl_model=ncl_model)
     feeder, devices = with_changes(feeder, springs)

@@ -82,7 +82,7 @@ class LiveScript:
             for bus in np.flatnonzero(buses.worked_out)
         ]
         # Before a day or a year, a snapshot would move the taps that it starts from.
-        solve = ["solve"] if setting.in_snapshot_mode and not clock else []
+        solve = ["solve"] if setting.in_snapshot_mode and changed.is_solved and not clock else []
         lines += solve if changed.controls and layout.design else []
         for k, kind in enumerate(layout.kinds):
             slot = LiveSlot(
@@ -160,6 +160,8 @@ class LiveScript:
         if self.scenarios is None:
             return self._period_kva[:, 0]
         feeder = self.solver.feeder
+        if not feeder.is_solved:
+            return np.zeros(len(self.layout.sites), complex)
         series = series_of([feeder], [1.0])
         if feeder.controls:
             series = responding_series(feeder, series, self.layout, self.operation)
@@ -186,10 +188,14 @@ class LiveScript:
                 if self.solver.series.clock
                 else "It keeps that power through a day or a year."
             )
+            saved = (
+                "its power in the base case"
+                if self.feeder.is_solved
+                else "no power, since the base case has no solution"
+            )
             yield (
                 f"The springs are in {self.operation.mode} mode, and the NCL model is "
-                f"{self.operation.ncl_model}. In a snapshot each has its power in the base "
-                f"case. {rest}"
+                f"{self.operation.ncl_model}. In a snapshot each has {saved}. {rest}"
             )
 
     def _period(self) -> str:

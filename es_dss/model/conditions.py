@@ -32,6 +32,12 @@ class CircuitFiles:
     growth: Growth = NO_GROWTH
     edits: tuple[str, ...] = ()  # the commands that make a design's changes
     voltage_bases: tuple[float, ...] = ()  # kV line to line, in place of the files' own
+    snapshot_error: str = ""  # why the snapshot has no solution, if it has none
+
+    @property
+    def base_case(self) -> "Scaled":
+        """The operating point at which the circuit is read."""
+        return STAND_IN if self.snapshot_error else AS_SAVED
 
 
 @dataclass(frozen=True)
@@ -131,3 +137,6 @@ class FrozenControls:
 
 Condition = Scaled | Step | FrozenControls
 AS_SAVED = Scaled()
+# For a snapshot with no solution. Wiring and voltage levels show at any load, and a little of it
+# still tells the loads from the generation.
+STAND_IN = Scaled(load=0.01, generation=0.01)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from es_dss.errors import require
+from es_dss.errors import ConvergenceError, require
 from es_dss.model.conditions import AS_SAVED, NO_GROWTH, CircuitFiles, Condition, Growth
 from es_dss.model.elements import GROUND, Injectors, KvarControl, Regulator, State, Winding
 
@@ -141,6 +141,7 @@ class Feeder:
     circuit_name: str = ""
     voltage_bases: tuple[float, ...] = ()  # kV line to line, if the user gave any
     inputs: tuple[Path, ...] = ()  # every file that it was read from
+    snapshot_error: str = ""  # if there is one, the base case's `state` is only a stand-in
 
     def __repr__(self) -> str:
         return f"<Feeder {self.name}: {len(self.nodes)} nodes, {len(self.site_arrays.names)} sites>"
@@ -151,7 +152,18 @@ class Feeder:
 
     @property
     def files(self) -> CircuitFiles:
-        return CircuitFiles(self.path, self.digest, self.growth, self.edits, self.voltage_bases)
+        return CircuitFiles(
+            self.path, self.digest, self.growth, self.edits, self.voltage_bases, self.snapshot_error
+        )
+
+    @property
+    def is_solved(self) -> bool:
+        """False for a base case with no solution, which serves only to load scenarios."""
+        return not (self.snapshot_error and self.condition == AS_SAVED)
+
+    def require_solved(self) -> None:
+        if not self.is_solved:
+            raise ConvergenceError(self.snapshot_error)
 
     @property
     def reference(self) -> str:
@@ -224,6 +236,7 @@ class Feeder:
         """As `sites`, with the line-to-line loads too."""
         import pandas as pd
 
+        self.require_solved()
         sites = self.site_arrays
         loads: list[list[str]] = [[] for _ in sites.names]
         for name, site in zip(self.injectors.names, sites.of_injector, strict=True):

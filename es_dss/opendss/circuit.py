@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from es_dss.model.conditions import AS_SAVED, CircuitFiles
+from es_dss.model.conditions import CircuitFiles
 from es_dss.model.elements import Network, State
 from es_dss.opendss import conditions, controls
 from es_dss.opendss.engine import Engine
@@ -20,7 +20,7 @@ from es_dss.opendss.solving import converge
 
 def read_circuit(engine: Engine, files: CircuitFiles, changed: Collection[str] = ()) -> Circuit:
     """With the nameplates of the elements in `changed`, if there are any."""
-    script = conditions.snapshot(engine, files, AS_SAVED, frozen=False)
+    script = conditions.snapshot(engine, files, files.base_case, frozen=False)
     held_volts = regulating_generators(engine)
     conditions.freeze(engine, script)
     reader = PowerReader(engine, InjectorReader(engine))
@@ -53,6 +53,7 @@ def read_circuit(engine: Engine, files: CircuitFiles, changed: Collection[str] =
         held_volts=held_volts,
         changed=nameplates(engine, script, changed) if changed else None,
         warnings=conditions.last_warnings(engine, script),
+        snapshot_error=files.snapshot_error,
     )
 
 

@@ -24,6 +24,7 @@ from es_dss.opendss.responding import respond_in, respond_through
 from es_dss.opendss.scaling import outliers
 from es_dss.opendss.script.reader import Script
 from es_dss.opendss.settling import read_control_states
+from es_dss.opendss.shaped import shaped_elements
 from es_dss.opendss.shapes import read_shape
 from es_dss.opendss.smartloads import Bench
 from es_dss.opendss.solving import converge
@@ -132,6 +133,11 @@ def clock_meeting(
     return find_clock(engine, day, shape), engine.warnings
 
 
+def has_shapes(engine: Engine, files: CircuitFiles) -> bool:
+    conditions.compile_files(engine, files)
+    return any(any(each.shapes.values()) for each in shaped_elements(engine))
+
+
 def find_unmetered(engine: Engine, files: CircuitFiles, elements: tuple[str, ...]) -> Unmetered:
     conditions.compile_files(engine, files, for_series=True)
     refuse_cvr_curves(engine)
@@ -169,6 +175,7 @@ JOBS: dict[str, Callable[..., Any]] = {
         find_shape,
         clock_meeting,
         follow_controls,
+        has_shapes,
         find_unmetered,
         read_meter_shapes,
     )

@@ -23,7 +23,7 @@ def read_setting(engine: Engine, files: CircuitFiles) -> Setting:
     limits = solution.MaxIterations(), solution.MaxControlIterations()
     timed, fences = solution.ControlMode() > 0, _fences(engine)
     engine.repairs.clear()
-    script = conditions.snapshot(engine, files, Scaled(), settled=False, frozen=False)
+    script = conditions.snapshot(engine, files, files.base_case, settled=False, frozen=False)
     converge(engine)
     names = (name.lower().split(".", 1)[1] for name in engine.dss.Circuit.AllElementNames())
     return Setting(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from es_dss.errors import ConvergenceError
 from es_dss.model.conditions import Clock, Scaled, Step
 from es_dss.model.elements import Injectors, KvarControl, Network, Regulator, State, Winding
 from es_dss.model.feeder import MonitoredVoltages, across
@@ -13,6 +14,10 @@ from es_dss.model.inventory import Inventory
 from es_dss.model.series import Position
 from es_dss.model.watching import BankState, TapState, Watch
 from es_dss.remedies.shunt import ShuntPart
+
+
+class NoSolutionError(ConvergenceError):
+    """OpenDSS's voltages are finite and never settle, as under too much load."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,7 @@ class Circuit:
     held_volts: dict[str, float]  # by generator that holds its voltage: to neutral
     changed: Inventory | None  # of the elements that a design changed
     warnings: list[str]
+    snapshot_error: str  # as in `CircuitFiles`
 
 
 @dataclass(frozen=True, eq=False)

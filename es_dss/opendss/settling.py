@@ -36,6 +36,8 @@ def read_control_states(
     """
     found, responder, is_base_case = list[list[ControlState]](), None, False
     for step, condition, after_base_case in starts:
+        if files.snapshot_error:
+            after_base_case = False  # there is none for the controls to settle on
         if isinstance(condition, Scaled):
             if after_base_case and is_base_case:
                 _put(engine, found[-1][0].key)

@@ -19,6 +19,7 @@ from es_dss.opendss.network import (
     read_windings,
     spare_wires,
 )
+from es_dss.opendss.records import NoSolutionError
 
 MAX_NODES = 1_000_000
 TIGHT_TOLERANCE = 1e-10
@@ -104,7 +105,7 @@ def converge(engine: Engine) -> float:
     if not np.isfinite(step).all():
         raise ConvergenceError(f"OpenDSS gives NaN for this feeder. {_first_nan(engine)}")
     if not (worst := float(step.max())) <= _LOOSEST_TOLERANCE:
-        raise ConvergenceError(
+        raise NoSolutionError(
             "OpenDSS finds no solution for this feeder. It is worst at node "
             f"{engine.node_names()[int(np.argmax(step))]}, which still moves by {worst:.2g} p.u. "
             "an iteration. Check the loads, line lengths and units near that node."

@@ -73,6 +73,7 @@ def build_feeder(circuit: Circuit, path: Path) -> Feeder:
         circuit_name=circuit.name,
         digest=circuit.digest,
         inputs=circuit.inputs,
+        snapshot_error=circuit.snapshot_error,
         warnings=tuple(warnings),
         nodes=circuit.nodes,
         listing_order=circuit.listing_order,

@@ -1,5 +1,6 @@
 """Loading a feeder: OpenDSS reads it, and our base case must match OpenDSS's."""
 
+import contextlib
 import os
 import re
 import warnings
@@ -9,12 +10,20 @@ from pathlib import Path
 import numpy as np
 
 from dss_models import MODELS
-from es_dss.errors import CrossCheckError, FeederWarning, InputError, some, suggest
+from es_dss.errors import (
+    ConvergenceError,
+    CrossCheckError,
+    FeederWarning,
+    InputError,
+    some,
+    suggest,
+)
 from es_dss.inputs.bases import VoltageBases, checked_bases
 from es_dss.model.conditions import CircuitFiles, Growth
 from es_dss.model.feeder import Feeder
 from es_dss.model.spring import is_number
 from es_dss.opendss import client
+from es_dss.opendss.records import Circuit, NoSolutionError
 from es_dss.powerflow.base import imbalance_va, stiffest_element
 from es_dss.powerflow.batch import solver_of
 from es_dss.powerflow.kernel.compiling import start_numba
@@ -33,6 +42,7 @@ def load_feeder(
     grow_load: float = 1.0,
     grow_pv: float = 1.0,
     voltage_bases: VoltageBases = None,
+    for_scenarios: bool = False,
 ) -> Feeder:
     """Read a feeder from its OpenDSS files.
 
@@ -49,6 +59,9 @@ def load_feeder(
     voltage_bases : list of float, optional
         Each level's nominal kV, line to line, as if the files ended with `Set VoltageBases` and
         `CalcVoltageBases`.
+    for_scenarios : bool
+        Take the feeder even if its snapshot has no solution, as for meter readings. One that has
+        shapes is always taken. Only what needs the snapshot then raises ConvergenceError.
 
     Returns
     -------
@@ -64,7 +77,16 @@ def load_feeder(
     --------
     >>> es_dss.load_feeder("lv-pv", grow_pv=1.5).sites
     """
-    return read_feeder(feeder, grow_load, grow_pv, voltage_bases)
+    loaded = read_feeder(feeder, grow_load, grow_pv, voltage_bases)
+    if not loaded.is_solved:
+        if not (for_scenarios or client.call("has_shapes", loaded.files)):
+            raise ConvergenceError(
+                f"{loaded.snapshot_error} To do that in Python, give load_feeder "
+                "for_scenarios=True."
+            )
+        message = f"The snapshot of {loaded.name} has no solution, so give it scenarios to run."
+        warnings.warn(message, FeederWarning, stacklevel=2)
+    return loaded
 
 
 def read_feeder(
@@ -74,7 +96,7 @@ def read_feeder(
     voltage_bases: VoltageBases,
     before_a_year: bool = False,
 ) -> Feeder:
-    """As `load_feeder`. OpenDSS can compile for a year while the feeder is built."""
+    """As `load_feeder` for scenarios. OpenDSS can compile for a year while the feeder is built."""
     for option, factor in (("grow_load", grow_load), ("grow_pv", grow_pv)):
         if not (is_number(factor) and 0 <= factor <= 100 and (factor or option == "grow_pv")):
             raise InputError(
@@ -85,9 +107,10 @@ def read_feeder(
     model = MODELS.get(name) if isinstance(feeder, str) and not is_file(feeder) else None
     path = model.master if model else _master_file(feeder)
     files = CircuitFiles(path, None, growth, voltage_bases=bases)
-    circuit = client.call("read_circuit", files, meanwhile=start_numba)
+    circuit = _read_circuit(files)
     if before_a_year:
-        client.begin("compile_ahead", replace(files, digest=circuit.digest), "read_series")
+        known = replace(files, digest=circuit.digest, snapshot_error=circuit.snapshot_error)
+        client.begin("compile_ahead", known, "read_series")
     loaded = replace(build_feeder(circuit, path), growth=growth, voltage_bases=bases)
     if model:
         counts = [bool(re.fullmatch(model.monitored_buses, bus)) for bus in loaded.buses.names]
@@ -114,6 +137,21 @@ def read_feeder(
         )
         warnings.warn(message, FeederWarning, stacklevel=3)
     return loaded
+
+
+def _read_circuit(files: CircuitFiles) -> Circuit:
+    """A snapshot can have every load at its own peak, and fail where no step of a period does."""
+    try:
+        return client.call("read_circuit", files, meanwhile=start_numba)
+    except NoSolutionError as error:
+        message = (
+            f"{error} This is the snapshot, with all loads and generators at their full power at "
+            "once. If they peak at different times, run a day, a year or meter readings as the "
+            "scenarios."
+        )
+        with contextlib.suppress(ConvergenceError):
+            return client.call("read_circuit", replace(files, snapshot_error=message))
+        raise  # the power is not the cause
 
 
 def _master_file(feeder: PathLike) -> Path:

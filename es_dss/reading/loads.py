@@ -50,7 +50,8 @@ def review_loads(circuit: Circuit, levels: Levels) -> tuple[np.ndarray, np.ndarr
     if (collapsed := low & ~dead).any():
         warnings.append(
             f"The voltage has collapsed at a loaded bus: {by_bus(collapsed, True)}. Check the "
-            "lengths, units, ratings and open phases upstream, and the load's kW."
+            "lengths, units, ratings and open phases upstream, and the load's kW. This is the "
+            "snapshot: loads that peak at different times may cause no collapse in a day."
         )
     if misrated.any():
         loads = {
@@ -82,7 +83,7 @@ def _misrated_machines(
         own = np.flatnonzero(names == name)
         text = f"{name} has {injectors.rated_volts[own[0]] / 1000:.3g} kV across each phase, on "
         text += f"{nominal[own[0]] / 1000:.3g} kV"
-        if not np.isclose(kw[own].sum(), set_kw[own].sum()):
+        if not (circuit.snapshot_error or np.isclose(kw[own].sum(), set_kw[own].sum())):
             given, meant = (float(f"{each[own].sum():.4g}") for each in (kw, set_kw))
             text += f", and so gives {given:,g} kW in place of {meant:,g}"
         texts.append(text)

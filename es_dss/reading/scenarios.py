@@ -101,6 +101,7 @@ def load_period(
         period = int(day) if scenarios == "daily" else None
         return _simulated(feeder, str(scenarios), steps, period, progress)
     if scenarios == "envelope":
+        feeder.require_solved()
         return _snapshots(feeder, "envelope", ENVELOPE)
     if is_file(scenarios):
         return _from_table(feeder, Path(scenarios), steps, progress)
@@ -118,9 +119,12 @@ def _require_from_one(name: str, value: Any, most: int) -> None:
 def scenarios_for(
     feeder: Feeder, given: Scenarios | PathLike | None, progress: Progress | None = None
 ) -> Scenarios | None:
-    """What a caller gave as `scenarios`, loaded if need be."""
-    if given is None or not isinstance(given, Scenarios):
-        return None if given is None else load_scenarios(feeder, given, progress=progress)
+    """What a caller gave as `scenarios`, loaded if need be. None stands for the base case."""
+    if given is None:
+        feeder.require_solved()
+        return None
+    if not isinstance(given, Scenarios):
+        return load_scenarios(feeder, given, progress=progress)
     for each in given.feeders.values():
         if (each.digest, each.growth) != (feeder.digest, feeder.growth):
             raise InputError(

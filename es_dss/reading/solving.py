@@ -53,6 +53,7 @@ def solve(
     """
     operation = Operation().for_design(springs, mode=mode, droop=droop, ncl_model=ncl_model)
     require_feeder(feeder)
+    feeder.require_solved()
     feeder, devices = with_changes(feeder, springs)
     warn_if_design_ignores(operation, devices)
     return solve_layout(feeder, lay_out(feeder, devices), operation)

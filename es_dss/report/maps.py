@@ -42,6 +42,7 @@ def plot_feeder(feeder: Feeder, springs: Iterable[Device] = (), *, ax: Axes | No
         The axes drawn on.
     """
     require_feeder(feeder)
+    feeder.require_solved()
     feeder, springs = with_changes(feeder, springs)
     v_pu = np.abs(feeder.voltages.phasors_pu(feeder.state.opendss_volts))
     layout = lay_out(feeder, springs)

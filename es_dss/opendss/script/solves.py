@@ -74,7 +74,8 @@ class Solves:
         limits = solution.MaxIterations(), solution.MaxControlIterations()
         settle(engine)
         cut_short = solution.MostIterationsDone() > limits[0]
-        if (cut_short or solution.ControlIterations() >= limits[1]) and controls.names(engine):
+        cut_short |= solution.ControlIterations() >= limits[1]
+        if cut_short and solution.Converged() and controls.names(engine):
             engine.warn(
                 f"{held[0]}: OpenDSS gives up on this Solve before the controls settle, and es-dss "
                 "lets it finish. Raise MaxIterations and MaxControlIter to get the same."
