@@ -215,8 +215,9 @@ class LiveScript:
     def _scenario_lines(self) -> Iterator[str]:
         if self.scenarios and self.from_a_file and len(self.layout.sites):
             yield "\n! OpenDSS has no mode for scenarios. For one of them, scale the feeder's own"
-            yield "! loads, generation and source, and run its edits of the springs. Scale fixed"
-            yield "! and exempt loads too, which LoadMult misses, and negative ones as generation."
+            yield "! loads, generation and source, and run its edits of the springs."
+            if self.scenarios.origin == "envelope":
+                yield "! Scale fixed and exempt loads too, and negative ones as generation."
             for step, name in enumerate(self.scenarios.feeders):
                 yield f"! Scenario {name!a}"
                 yield from (f"!   {command}" for command in self.scenario_edits(step))

@@ -59,7 +59,9 @@ def read_multipliers(path: Path, text: str | None = None) -> dict[str, tuple[flo
                 )
         if name in found:
             raise InputError(f"{row.place}: the name {name!r} is taken. Give each its own.")
-        found[name] = values[0], Scaled(values[1], values[2], 0.0 if is_text else _source_pu(row))
+        weight, load, generation = values
+        source_pu, is_scaled = 0.0 if is_text else _source_pu(row), (load, generation) != (1, 1)
+        found[name] = weight, Scaled(load, generation, source_pu, as_loadmult=is_scaled)
     if not any(weight > 0 for weight, _ in found.values()):
         raise InputError(f"{path} has no scenario with a weight above 0. Add one.")
     if len(found) > MAX_SCENARIOS:

@@ -47,6 +47,8 @@ class Scaled:
     load: float = 1.0
     generation: float = 1.0
     source_pu: float = 0.0
+    # Only LoadMult and GenMult move. Otherwise so does whatever they would miss or misjudge.
+    as_loadmult: bool = False
 
     @property
     def key(self) -> str:

@@ -25,7 +25,7 @@ class Outlier(NamedTuple):
 def scale(engine: Engine, condition: Scaled, spared: Collection[str] = ()) -> None:
     """Of a snapshot. `spared` are the loads that stand for a design's devices."""
     dss = engine.dss
-    if (condition.load, condition.generation) != (1, 1):
+    if (condition.load, condition.generation) != (1, 1) and not condition.as_loadmult:
         for each in list(outliers(engine)):
             if each.name not in spared:
                 _hold(engine, each, condition.generation if each.generates else condition.load)

@@ -97,7 +97,7 @@ class Evaluator:
         if not isinstance(now, Scaled):
             return []
         kinds = {name.split(".")[0] for name in feeder.injectors.names}
-        generates = kinds & {"Generator", "PVSystem"}
+        generates = kinds & {"Generator", "PVSystem"} or (feeder.state.watts < 0).any()
         dark = [("with no generation", replace(now, generation=0))] if generates else []
         return [*dark, ("at light load", replace(now, load=LIGHT_LOAD * now.load))]
 

@@ -193,9 +193,10 @@ def _from_multipliers(feeder: Feeder, origin: str, path: Path, text: str) -> Sce
         )
     if outliers := client.call("find_outliers", feeder.files):
         messages.append(
-            f"{path}: unlike OpenDSS's LoadMult and GenMult, these multipliers also scale fixed "
-            "and exempt elements, and take a negative load for generation and a negative "
-            f"generator for load. That applies to {some(outliers)}."
+            f"{path}: these multipliers are OpenDSS's LoadMult and GenMult. They do not scale a "
+            "fixed or exempt element, and they take a negative load for load and a negative "
+            f"generator for generation. That applies to {some(outliers)}. Rewrite those elements, "
+            "or use --scenarios envelope, which scales each by whether it draws or gives power."
         )
     for message in messages:
         warnings.warn(message, FeederWarning, stacklevel=3)

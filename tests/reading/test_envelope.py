@@ -57,14 +57,21 @@ def written_out(load, generation):
     return f"{FEEDER}BatchEdit Load..* enabled=no\n{lines}Set LoadMult=0.8 GenMult=1.1{BASES}"
 
 
-def test_a_file_scales_each_element_by_whether_it_draws_or_gives(write):
+def test_the_envelope_scales_each_element_by_whether_it_draws_or_gives(write):
+    corners = es_dss.load_scenarios(es_dss.load_feeder(write(written_out(1, 1))), "envelope")
+    for name, load, generation, source_pu in ("peak", 1.05, 0, -0.01), ("light", 0.3, 1, 0.01):
+        plain.settled(write(written_out(load, generation), "own.dss"))
+        source = f"Vsource.source.pu={dss.Vsources.PU() + source_pu}"
+        theirs = plain.settled(write(f"{written_out(load, generation)}\n{source}", "own.dss"))
+        assert plain.error_pu(es_dss.solve(corners.feeders[name]), theirs) < 1e-6
+
+
+def test_a_file_keeps_to_loadmult_and_names_what_that_misses(write):
     feeder = es_dss.load_feeder(write(written_out(1, 1)))
-    rows = write(f"{HEADER}a,1,1.2,0,\nb,1,0.3,1,\nc,1,0.1,0.5,", "s.csv")
     with pytest.warns(es_dss.FeederWarning, match="applies to Load.fixed, Load.exempt, .* 3 more"):
-        scenarios = es_dss.load_scenarios(feeder, rows)
-    for each, row in zip(scenarios.feeders.values(), [(1.2, 0), (0.3, 1), (0.1, 0.5)], strict=True):
-        theirs = plain.settled(write(written_out(*row), "own.dss"))
-        assert plain.error_pu(es_dss.solve(each), theirs) < 1e-6
+        scenarios = es_dss.load_scenarios(feeder, write(f"{HEADER}a,1,0.5,2,", "s.csv"))
+    theirs = plain.settled(write(f"{written_out(1, 1)}\nSet LoadMult=0.4 GenMult=2.2", "own.dss"))
+    assert plain.error_pu(es_dss.solve(scenarios.feeders["a"]), theirs) < 1e-6
 
 
 def test_a_fixed_generator_that_holds_its_voltage_keeps_its_kvar_limits(write):
@@ -120,7 +127,7 @@ def test_a_source_enters_a_studys_key_only_if_it_moves(street, write):
 def test_a_source_of_the_figures_is_still_only_a_note(street, write):
     with pytest.warns(es_dss.FeederWarning, match="the column source is not read"):
         found = es_dss.load_scenarios(street, write(f"{HEADER}a,1,1,0,survey of 2024", "s.csv"))
-    assert found.feeders["a"].condition == Scaled(1, 0)
+    assert found.feeders["a"].condition == Scaled(1, 0, as_loadmult=True)
 
 
 @pytest.mark.parametrize(("cell", "said"), [("1.03", "is the change"), ("high", "Give a number")])
