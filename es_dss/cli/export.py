@@ -71,9 +71,13 @@ def export(
     run = operation(
         devices, droop_reference_pu, droop_slope, droop_dead_band_pu, mode=mode, ncl_model=ncl_model
     )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", IGNORED)  # design.dss may yet follow the droop
-        script = es_dss.export(loaded, devices, run.mode, droop=run.droop, ncl_model=run.ncl_model)
+    files = {}
+    if loaded.is_solved or not scenarios:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", IGNORED)  # design.dss may yet follow the droop
+            files["springs.dss"] = es_dss.export(
+                loaded, devices, run.mode, droop=run.droop, ncl_model=run.ncl_model
+            )
     with stopping_cleanly():
         period = read_scenarios(loaded, scenarios, None, day)
         say(*(period.remarks if period else ()))
@@ -88,15 +92,20 @@ def export(
             live=True,
             scenarios=period,
         )
-    files = {"springs.dss": script, "design.dss": live, **profile_files(loaded, period)}
+    files |= {"design.dss": live, **profile_files(loaded, period)}
     deliver(out, lambda: Output("export", files, input_files(loaded, design, scenarios)), [])
     scripts = [(out / name).resolve() for name in (PROFILES, "design.dss") if name in files]
     say(
         "In OpenDSS, with the controls free:",
         *(f'  Redirect "{path}"' for path in (loaded.path, *scripts)),
-        f"For {run.mode} mode with the controls frozen, springs.dss takes its place. That holds at "
-        "one operating point only.",
     )
+    if loaded.is_solved:
+        say(
+            f"For {run.mode} mode with the controls frozen, springs.dss takes its place. That "
+            "holds at one operating point only."
+        )
+    else:
+        say("There is no springs.dss, since the snapshot has no solution.")
 
 
 def _stored_plan(design: Path) -> "es_dss.Plan | None":

@@ -205,6 +205,7 @@ def make_cases(
                 grow_load=asked.grow_load,
                 grow_pv=asked.grow_pv,
                 voltage_bases=asked.voltage_bases,
+                for_scenarios=bool(asked.scenarios),
             )
             scenarios = _scenarios(asked, path, feeder)
             for n_springs, budget in itertools.product(asked.springs, asked.budgets):

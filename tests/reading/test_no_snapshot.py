@@ -102,3 +102,10 @@ def test_every_command_takes_its_day(cli, feeder, command):
     name, *options = command.split()
     done = cli(name, feeder.path, "--scenarios", "daily", *options)
     assert done.status == 0, done.err
+
+
+def test_a_design_for_its_day_is_exported_without_the_snapshots_script(cli, write):
+    design, master = write("site,nclp,ves\nn1.2,0.5,0.3", "d.csv"), "peaks-at-different-times.dss"
+    done = cli("export", CASES / master, "--design", design, "--scenarios", "daily")
+    assert "Wrote design.dss to" in done.out and "There is no springs.dss" in done.out
+    assert cli("export", CASES / master, "--design", design).status == 3
