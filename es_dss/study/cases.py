@@ -152,6 +152,8 @@ class Case:
             *more,
             *([self.own.digest] if self.own else ()),
             *(["evaluations", self.evaluations] if self.evaluations else ()),
+            # A run's history is of its main objective, which older runs took to be the first.
+            *(["main", problem.main_objective] if problem.main_objective else ()),
         )
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:20]
 
