@@ -102,7 +102,7 @@ def assess(
     if isinstance(design, str | os.PathLike):
         design = read_design(design)
     given = {"mode": mode, "droop": droop, "ncl_model": ncl_model, "controls": controls}
-    operation = TIME_SERIES_OPERATION.as_searched(design).for_design(design, **given)
+    operation = TIME_SERIES_OPERATION.for_design(design, **given)
     if not (is_number(ncl_limit) and 0 <= ncl_limit < 1):
         raise InputError(f"ncl_limit is {ncl_limit!r}. Give a share from 0 to below 1.")
     monitored = select_voltages(feeder, None if monitor is None else expand(monitor, "monitor"))

@@ -64,7 +64,7 @@ def export(
     springs : list
         The design: springs, capacitors, STATCOMs, and changes such as a `Tap`.
     mode : str, optional
-        As in `solve`. For a plan's design it defaults to the plan's.
+        As in `solve`. By default the one that the design was made for.
     droop : Droop, optional
         By default the design's file's, or `Droop()`.
     ncl_model : {"article", "resistor", "thermostat"}, optional
@@ -97,9 +97,7 @@ def export(
     if live:
         usual = Operation() if scenarios is None else TIME_SERIES_OPERATION
         given = {"droop": droop, "ncl_model": ncl_model, "controls": True}
-        operation = usual.as_searched(springs).for_design(
-            springs, mode=None if mode is _NOT_GIVEN else mode, **given
-        )
+        operation = usual.for_design(springs, mode=None if mode is _NOT_GIVEN else mode, **given)
         return _live(feeder, springs, operation, scenarios)
     if scenarios is not None:
         raise InputError("Only a live script follows scenarios. Add live=True, or leave them out.")

@@ -39,7 +39,7 @@ def operation(design: "list[Device]", *droop: float | None, **given: object) -> 
     """What the options say, or else the design's file."""
     from es_dss.model.design import Operation
 
-    stored = Operation().as_searched(design).for_design(design)
+    stored = Operation().for_design(design)
     return stored.for_design([], droop=droop_of(*droop, usual=stored.droop), **given)
 
 

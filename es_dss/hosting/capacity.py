@@ -108,7 +108,7 @@ def hosting_capacity(
     if isinstance(design, str | os.PathLike):
         design = read_design(design)
     given = {"mode": mode, "droop": droop, "ncl_model": ncl_model, "controls": True}
-    operation = TIME_SERIES_OPERATION.as_searched(design).for_design(design, **given)
+    operation = TIME_SERIES_OPERATION.for_design(design, **given)
     period = scenarios_meeting(feeder, scenarios, curve, progress) if curve else scenarios
     assessment = assess_up_to(
         settings.max_loading,

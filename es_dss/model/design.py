@@ -41,9 +41,6 @@ class Operation:
         stated = design.searched | design.operation if isinstance(design, Design) else {}
         return replace(self, **stated | {k: v for k, v in given.items() if v is not None})
 
-    def as_searched(self, design: object) -> "Operation":
-        return replace(self, **design.searched) if isinstance(design, Design) else self
-
 
 # What hours and years call for.
 TIME_SERIES_OPERATION = Operation("droop", "thermostat")

@@ -37,5 +37,5 @@ def warn_if_design_ignores(
     operation: Operation, design: Iterable[Device], modes: Collection[str] = ()
 ) -> None:
     """The droop that came with the design's own file is no news."""
-    usual = Operation().as_searched(design).for_design(design).droop
+    usual = Operation().for_design(design).droop
     warn_of_unused_droop(operation.droop, map(kind_of, design), modes or [operation.mode], usual)

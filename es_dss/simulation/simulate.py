@@ -112,8 +112,7 @@ def simulate(
     tanks = heaters_on(feeder, heaters, samples if draws is None else 1, seed)
     if isinstance(design, str | os.PathLike):
         design = read_heater_design(design)
-    operation = TIME_SERIES_OPERATION.as_searched(design)
-    operation = operation.for_design(design, droop=droop, controls=controls)
+    operation = TIME_SERIES_OPERATION.for_design(design, droop=droop, controls=controls)
     changes, devices = _fitted(feeder, tanks, design, control)
     settings = Settings(ves, kva, timer_hours)
     placed = _kinds_to_place(place, device, design is not None or control is not None)
@@ -191,7 +190,7 @@ def _kinds_to_place(place: int | None, device: str | None, has_design: bool) -> 
 def _unused_settings(
     operation: Operation, design: Any, devices: list[Device], placed: list[str], settings: Settings
 ) -> list[str]:
-    usual = Operation().as_searched(design).for_design(design).droop
+    usual = Operation().for_design(design).droop
     names = [*placed, *(any_kind_of(row).name for row in devices)]
     # A back-to-back spring follows the reference alone, as a STATCOM does.
     kinds = [ALL_KINDS["statcom" if name == "back_to_back" else name] for name in names]
