@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 
 class LineData(NamedTuple):
     """A line's length and conductor."""
@@ -43,8 +45,7 @@ class RegulatorData(NamedTuple):
 class CapacitorData(NamedTuple):
     """A capacitor bank."""
 
-    kvar: float  # of all its steps and phases
-    kv: float
+    matrices: list[np.ndarray]  # its primitive admittance with one step on, with two, and so on
     phases: int
     delta: bool
     steps_on: tuple[bool, ...]

@@ -5,7 +5,6 @@ from collections.abc import Callable, Container
 from es_dss.model.conditions import CircuitFiles
 from es_dss.model.dss_text import array
 from es_dss.model.inventory import (
-    CapacitorData,
     Inventory,
     InverterControl,
     InverterData,
@@ -14,6 +13,7 @@ from es_dss.model.inventory import (
     TransformerData,
 )
 from es_dss.opendss import conditions, controls
+from es_dss.opendss.capacitors import read_capacitors
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.regulators import reverses
 from es_dss.opendss.script.lengths import stated_units
@@ -52,7 +52,7 @@ def nameplates(engine: Engine, script: Script, only: Container[str] | None = Non
             for code in {x.code for x in lines.values()} - {""}
         },
         transformers=_transformers(engine, wanted),
-        capacitors=_capacitors(engine),
+        capacitors=read_capacitors(engine),
         inverters=_inverters(engine, wanted, acting),
         inverter_controls=acting,
         regulators={
@@ -176,25 +176,6 @@ def _transformers(engine: Engine, wanted: Callable[[], bool]) -> dict[str, Trans
             tuple(float(x) for key in _KEPT for x in array(engine.get(key))),
         )
     return found
-
-
-def _capacitors(engine: Engine) -> dict[str, CapacitorData]:
-    by_bank: dict[str, dict[str, tuple[float, float] | None]] = {}
-    for control in engine.each("capcontrol"):
-        on, off, ratio = (float(engine.get(key)) for key in ("onsetting", "offsetting", "ptratio"))
-        volts = (on * ratio, off * ratio) if engine.get("type").lower() == "voltage" else None
-        by_bank.setdefault(engine.get("capacitor").lower(), {})[control.lower()] = volts
-    return {
-        bank.Name().lower(): CapacitorData(
-            sum(map(float, array(engine.get("kvar")))),
-            bank.kV(),
-            engine.dss.CktElement.NumPhases(),
-            bank.IsDelta(),
-            tuple(map(bool, bank.States())),
-            by_bank.get(bank.Name().lower(), {}),
-        )
-        for bank in engine.dss.Capacitors
-    }
 
 
 def _inverters(

@@ -22,7 +22,6 @@ from es_dss.remedies.equipment import Equipment
 
 # An inverter meets its curve after this many half steps, which damps its own feedback.
 _HALF_STEPS = 12
-_IDLE_AMPS = 1e-3
 # Of a new regulator, less the taps that it keeps in reserve and that its bandwidth takes.
 _TAP_REACH = (0.92, 1.08)
 
@@ -87,17 +86,25 @@ class Effects:
     def _bank(
         self, found: Injections, move: int, effect: SwitchedBank, feeder: Feeder, volts: np.ndarray
     ) -> None:
-        network, is_on = feeder.state.network, False
-        if (element := self._element.get(effect.element)) is not None:
-            amps = network.matrix(element) @ volts[network.terminals(element).ravel()]
-            is_on = bool(np.abs(amps).max() > _IDLE_AMPS)
-            found.inside(move, feeder, element, amps)
         pairs = np.array([[self._node.get(name, GROUND) for name in own] for own in effect.pairs])
         own_volts, (on, off) = volts[pairs[:, 0]] - volts[pairs[:, 1]], effect.on_and_off_volts
-        without = abs(own_volts[0]) / (1 + effect.rise_pu * is_on)
-        # Between its thresholds it stays as it is, and a new one starts on.
-        if without < on or ((is_on or element is None) and without * (1 + effect.rise_pu) <= off):
-            amps = 1j * effect.siemens * own_volts
+        network, all_steps = feeder.state.network, len(effect.siemens) - 1
+        steps, rise_pu = all_steps, 0.0  # a new one starts on
+        if (element := self._element.get(effect.element)) is not None:
+            on_conductors = volts[network.terminals(element).ravel()]
+            amps = network.matrix(element) @ on_conductors
+            found.inside(move, feeder, element, amps)
+            given_var = np.vdot(on_conductors, amps).imag
+            steps = int(np.abs(effect.siemens @ np.abs(own_volts) ** 2 - given_var).argmin())
+            rise_pu = effect.rises_pu[steps]
+        sensed_by_steps = abs(own_volts[0]) / (1 + rise_pu) * (1 + effect.rises_pu)
+        # Between its thresholds it stays as it is.
+        while steps > 0 and sensed_by_steps[steps] > off:
+            steps -= 1
+        while steps < all_steps and sensed_by_steps[steps] < on:
+            steps += 1
+        if steps:
+            amps = 1j * effect.siemens[steps] * own_volts
             found.node_amps.add(move, pairs.T.ravel(), np.append(-amps, amps))
 
     def _setpoint(

@@ -24,7 +24,7 @@ class CapacitorControl(Change):
         The capacitor's name.
     value
         It switches on below the first voltage and off above the second, in p.u. on its own first
-        phase. They must be further apart than its own voltage rise, or it hunts.
+        phase. They must be further apart than the voltage rise of one step, or it hunts.
 
     Examples
     --------
@@ -111,8 +111,9 @@ class CapacitorControlKind(ChangeKind):
         self, equipment: Equipment, present: CapacitorControl, wanted: CapacitorControl
     ) -> Effect:
         name = (present or wanted).site
-        thresholds = wanted.on_and_off_pu if wanted else banks.as_in_the_files(equipment, name)
-        return banks.existing_bank(equipment, name).effect(equipment, thresholds)
+        if not wanted:
+            return banks.as_in_the_files(equipment, name)
+        return banks.existing_bank(equipment, name).effect(equipment, wanted.on_and_off_pu)
 
 
 def _can_be_sensed(equipment: Equipment, name: str) -> bool:

@@ -48,7 +48,7 @@ class CapacitorOffKind(ChangeKind):
         return [*banks.without_controls(equipment, change.site), opening]
 
     def faults(self, before: Equipment, after: Equipment, change: CapacitorOff) -> Iterator[str]:
-        if banks.as_in_the_files(after, change.site) != banks.ALWAYS_OFF:
+        if banks.is_on(after.network, after.number[f"capacitor.{change.site}"]):
             yield "it is still on"
         if after.inventory.capacitors[change.site].controls:
             yield "it still has a control"
@@ -62,10 +62,17 @@ class CapacitorOffKind(ChangeKind):
                 yield (CapacitorOff(name),)
 
     def old_and_new(self, equipment: Equipment, change: CapacitorOff) -> tuple[str, str]:
-        data = equipment.inventory.capacitors[change.site]
-        return f"{data.kvar:,g} kvar, {'switched' if data.controls else 'on'}", "off"
+        is_switched = bool(equipment.inventory.capacitors[change.site].controls)
+        if is_switched:
+            bank = banks.existing_bank(equipment, change.site)
+        else:
+            bank = banks.bank_as_switched(equipment, change.site, equipment.network)
+        kvar = bank.kvar(equipment.feeder)
+        kvar = round(kvar, 1 if kvar < 100 else 0)
+        return f"{kvar:,g} kvar, {'switched' if is_switched else 'on'}", "off"
 
     def effect(self, equipment: Equipment, present: CapacitorOff, wanted: CapacitorOff) -> Effect:
         name = (present or wanted).site
-        thresholds = banks.ALWAYS_OFF if wanted else banks.as_in_the_files(equipment, name)
-        return banks.existing_bank(equipment, name).effect(equipment, thresholds)
+        if not wanted:
+            return banks.as_in_the_files(equipment, name)
+        return banks.existing_bank(equipment, name).effect(equipment, banks.ALWAYS_OFF)

@@ -74,8 +74,8 @@ class SwitchedBank(NamedTuple):
 
     element: str
     pairs: tuple[tuple[str, ...], ...]  # the nodes of each phase, of which the first is sensed
-    siemens: float  # of each
-    rise_pu: float  # that it gives its own voltage
+    siemens: np.ndarray  # [steps on, phase], from none to all
+    rises_pu: np.ndarray  # by steps on: what it adds to its own voltage
     on_and_off_volts: tuple[float, float]
 
 

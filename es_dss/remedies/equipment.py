@@ -83,11 +83,11 @@ class Equipment:
         picks = np.linspace(0, len(lines) - 1, min(most, len(lines))).round().astype(int)
         return [lines[k] for k in picks.tolist()]
 
-    def rise_pu(self, pairs: np.ndarray, siemens: float) -> float:
+    def rise_pu(self, pairs: np.ndarray, siemens: np.ndarray) -> float:
         """What a susceptance across each of these pairs adds to the first's voltage, as a share."""
         volts = np.append(self.feeder.state.opendss_volts, 0)
         across, amps = volts[pairs[:, 0]] - volts[pairs[:, 1]], 0 * volts
-        np.add.at(amps, pairs, 1j * siemens * across[:, None] * [-1, 1])
+        np.add.at(amps, pairs, 1j * (siemens * across)[:, None] * [-1, 1])
         change = np.append(self._factors.solve(amps[:-1]), 0)[pairs[0]]
         return float(((change[0] - change[1]) / across[0]).real)
 

@@ -84,7 +84,7 @@ class SwitchedCapacitorKind(ChangeKind):
     ) -> list[str]:
         bank = _bank(equipment, change)
         firsts, seconds = bank.pairs.T.tolist()
-        kv = math.sqrt(1000 * change.kva / change.phases / bank.siemens) / 1000
+        kv = math.sqrt(1000 * change.kva / change.phases / bank.siemens[-1, 0]) / 1000
         if _is_delta(bank.pairs):
             wiring = f"conn=delta kv={kv!r}"
         else:
@@ -159,22 +159,23 @@ def _is_delta(pairs: np.ndarray) -> bool:
 def _one_kvar(equipment: Equipment, site: str, phases: int) -> banks.Bank:
     voltages, own = equipment.feeder.voltages, _located(equipment, site, phases)[1]
     pairs, volts = voltages.nodes[own], float(voltages.base_volts[own[0]])
-    siemens = 1000 / phases / volts**2
+    siemens = np.outer([0, 1], np.full(phases, 1000 / phases / volts**2))
     # A CapControl measures to ground, unless its bank is a delta.
     sensed = volts if _is_delta(pairs) else float(equipment.feeder.node_base_volts[pairs[0, 0]])
     name = equipment.fresh_name("switched_" + site.replace(".", "_"), "capacitor")
-    return banks.Bank(name, pairs, siemens, sensed, equipment.rise_pu(pairs, siemens))
+    rises_pu = np.array([0, equipment.rise_pu(pairs, siemens[-1])])
+    return banks.Bank(name, pairs, siemens, sensed, rises_pu)
 
 
 def _bank(equipment: Equipment, change: SwitchedCapacitor) -> banks.Bank:
     one = _one_kvar(equipment, change.site, change.phases)
-    return one._replace(siemens=one.siemens * change.kva, rise_pu=one.rise_pu * change.kva)
+    return one._replace(siemens=one.siemens * change.kva, rises_pu=one.rises_pu * change.kva)
 
 
 def _sized(
     equipment: Equipment, price: Price, site: str, phases: int
 ) -> Iterator[tuple[SwitchedCapacitor]]:
-    if (pu_per_kvar := _one_kvar(equipment, site, phases).rise_pu) <= 0:
+    if (pu_per_kvar := _one_kvar(equipment, site, phases).step_rise_pu) <= 0:
         return
     wanted = (min(rise / pu_per_kvar, price.max_kva or math.inf) for rise in _RISES_PU)
     for kva in sorted({price.size_for(kva, 1.0) or 0 for kva in wanted} - {0}):

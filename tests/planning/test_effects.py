@@ -23,7 +23,7 @@ New Line.head bus1=r bus2=a linecode=thick length=1 units=km
 New Line.trunk bus1=a bus2=b linecode=thin length=3 units=km
 New Line.lateral bus1=b.1 bus2=f.1 linecode=one length=1 units=km
 New Load.farm bus1=f.1 phases=1 kv=6.35 kw=60
-New Capacitor.bank bus1=a kv=11 kvar=150
+New Capacitor.bank bus1=a kv=11 kvar=225 numsteps=3 states=[1 1 0]
 New Load.works bus1=b kv=11 kw=700
 New Transformer.t buses=[b lv] conns=[delta wye] kvs=[11 0.4] kvas=[50 50] xhl=4 %loadloss=1
 New Load.shop bus1=lv kv=0.4 kw=52 pf=0.98
@@ -99,6 +99,7 @@ def test_a_change_and_its_undoing(search, kind, site, share):
     ("row", "share"),
     [
         (es_dss.CapacitorControl("bank", "0.8-0.9"), 0.1),
+        (es_dss.CapacitorControl("bank", "1.1-1.3"), 0.1),
         (es_dss.SwitchedCapacitor("b", 300, "1.1-1.3", 3), 0.1),
         (es_dss.Regulator("trunk", 0.95), 0.2),  # a move of 8%, to the edge of its bandwidth
     ],
