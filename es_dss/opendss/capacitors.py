@@ -1,7 +1,10 @@
 """Reads the capacitor banks, with the sizes that OpenDSS gives them."""
 
+import json
+
 import numpy as np
 
+from es_dss.errors import some
 from es_dss.model.dss_text import array, edit
 from es_dss.model.inventory import CapacitorData
 from es_dss.opendss.engine import Engine, as_complex
@@ -27,6 +30,32 @@ def read_capacitors(engine: Engine) -> dict[str, CapacitorData]:
         for bank in engine.dss.Capacitors
         for name in [bank.Name().lower()]
     }
+
+
+def warn_of_miscounted_steps(engine: Engine) -> None:
+    """Of the banks to which OpenDSS gives another size than the files mean."""
+    in_delta, unequal = [], []
+    for bank in (each for each in engine.dss.Capacitors if each.NumSteps() > 1):
+        name = engine.dss.CktElement.Name()
+        if bank.IsDelta():
+            in_delta.append(name)
+        # These are in the order that they were set, and the last size counts.
+        given = [key.lower() for key in json.loads(engine.dss.Element.ToJSON())]
+        sizes = [key for key in given if key in ("kvar", "cuf", "cmatrix")]
+        if sizes[-1:] == ["kvar"] and len(set(array(engine.get("kvar")))) > 1:
+            unequal.append(name)
+    if in_delta:
+        engine.warn(
+            f"{some(in_delta)}: OpenDSS miscounts the steps of a bank in delta, and es-dss keeps "
+            "to OpenDSS. Two steps give 1.5 times their kvar, and four steps 2.5 times. Make each "
+            "step a Capacitor of its own, or leave out numsteps."
+        )
+    if unequal:
+        engine.warn(
+            f"{some(unequal)}: OpenDSS gives all the steps of a bank the kvar of its first step, "
+            "and es-dss keeps to OpenDSS. For equal steps, give the total kvar before numsteps. "
+            "For unequal steps, make each a Capacitor of its own."
+        )
 
 
 def _matrices_by_steps(engine: Engine) -> dict[str, list[np.ndarray]]:
