@@ -7,6 +7,7 @@ import numpy as np
 from es_dss.model.conditions import CircuitFiles
 from es_dss.model.elements import Network, State
 from es_dss.opendss import conditions, controls
+from es_dss.opendss.capacitors import warn_of_miscounted_steps
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import InjectorReader
 from es_dss.opendss.inventory import nameplates
@@ -26,6 +27,7 @@ def read_circuit(engine: Engine, files: CircuitFiles, changed: Collection[str] =
     reader = PowerReader(engine, InjectorReader(engine))
     state = read_state(engine, reader, None)
     script.place_buses()
+    warn_of_miscounted_steps(engine)
     nodes = engine.node_names()
     buses, base_volts, xy = read_buses(engine)
     node_index = {name: k for k, name in enumerate(nodes)}

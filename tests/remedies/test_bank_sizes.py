@@ -103,3 +103,32 @@ def test_a_plan_gives_the_bank_a_control(case):
     plan = es_dss.plan(es_dss.load_feeder(CASES / f"{case}.dss"), scenarios="daily", full=True)
     assert ([item.device for item in plan.bill], plan.cost) == (["capacitor_control"], 3500)
     assert plan.within_limits
+
+
+def test_steps_in_delta_are_as_in_opendss_with_a_warning(cli):
+    done = cli("assess", CASES / "delta-steps.dss")
+    plain.settled(CASES / "delta-steps.dss")
+    assert f"{plain.magnitudes_pu()['works.1']:.5f}" == "1.06355" and "1.06355" in done.out
+    assert done.err.count("Capacitor.c: OpenDSS miscounts the steps of a bank in delta") == 1
+
+
+@pytest.mark.filterwarnings("ignore::es_dss.FeederWarning")
+def test_only_the_banks_that_opendss_miscounts_are_warned_of(write):
+    sized = {  # with the kvar that each is written to have, and that OpenDSS gives it
+        "two": ("conn=delta kvar=1200 numsteps=2", 1200, 1800),
+        "four": ("conn=delta kvar=1200 numsteps=4", 1200, 3000),
+        "unequal": ("numsteps=3 kvar=[100 200 300]", 600, 300),
+        "late": ("numsteps=4 kvar=1200", 1200, 4800),
+        "wye": ("kvar=1200 numsteps=4", 1200, 1200),
+        "whole": ("conn=delta kvar=1200", 1200, 1200),
+        "microfarads": ("kvar=9 cuf=4 numsteps=2", 1870, 1870),
+        "matrix": ("cmatrix=[4 | 0 4 | 0 0 4] numsteps=2", 1870, 1870),
+    }
+    lines = [f"New Capacitor.{name} bus1=b kv=24.9 {own[0]}" for name, own in sized.items()]
+    master = write(STIFF + "\n".join(lines))
+    said = " ".join(es_dss.load_feeder(master).warnings)
+    plain.settled(master)
+    for name, (_, written, given) in sized.items():
+        dss.Capacitors.Name(name)
+        assert -sum(dss.CktElement.Powers()[1::2]) == pytest.approx(given, abs=1)
+        assert (f"Capacitor.{name}" in said) == (given != written)
