@@ -39,7 +39,11 @@ class RegulatorData(NamedTuple):
 
     transformer: str
     vreg: float
-    revvreg: float | None  # None unless it is reversible or in cogeneration mode
+    revvreg: float
+    why_no_vreg: str  # why it follows no set-point at all; empty if it does
+    why_no_revvreg: str  # or why it never follows its reverse one
+    revband_volts: float
+    limit_volts: float  # above which it always taps down; 0 for none
 
 
 class CapacitorData(NamedTuple):

@@ -9,13 +9,12 @@ from es_dss.model.inventory import (
     InverterControl,
     InverterData,
     LineData,
-    RegulatorData,
     TransformerData,
 )
 from es_dss.opendss import conditions, controls
 from es_dss.opendss.capacitors import read_capacitors
 from es_dss.opendss.engine import Engine
-from es_dss.opendss.regulators import reverses
+from es_dss.opendss.regulators import regulator_nameplates
 from es_dss.opendss.script.lengths import stated_units
 from es_dss.opendss.script.ratings import UNSTATED_AMPS
 from es_dss.opendss.script.reader import Script
@@ -55,14 +54,7 @@ def nameplates(engine: Engine, script: Script, only: Container[str] | None = Non
         capacitors=read_capacitors(engine),
         inverters=_inverters(engine, wanted, acting),
         inverter_controls=acting,
-        regulators={
-            name.split(".", 1)[1].lower(): RegulatorData(
-                engine.get("transformer").lower(),
-                float(engine.get("vreg")),
-                float(engine.get("revvreg")) if reverses(engine) else None,
-            )
-            for name in engine.each("regcontrol")
-        },
+        regulators=regulator_nameplates(engine),
         idle_controls=[] if controls_on else controls.names(engine),
         controls_on=controls_on,
         frequency_hz=dss.Solution.Frequency(),

@@ -55,8 +55,17 @@ class SetpointKind(ChangeKind):
     row: type = Setpoint
     placeholders = (Price(name, 500, 0, phases=None),)
 
-    def _volts(self, equipment: Equipment, name: str) -> Any:
+    def _volts(self, equipment: Equipment, name: str) -> float:
         return getattr(equipment.inventory.regulators[name], self.setting)
+
+    def _why_idle(self, equipment: Equipment, name: str) -> str:
+        """Why a RegControl would never follow this setting, if it would not."""
+        data = equipment.inventory.regulators[name]
+        if why := data.why_no_vreg if self.setting == "vreg" else data.why_no_revvreg:
+            return why
+        if not equipment.is_live(_transformer(equipment, name)):
+            return "is on a transformer that is open, or that no source reaches"
+        return ""
 
     def resolve(self, equipment: Equipment, change: Any) -> Any:
         inventory = equipment.inventory
@@ -66,6 +75,11 @@ class SetpointKind(ChangeKind):
                 f"The files switch the controls off, so the set-point of {name} would do nothing. "
                 "Switch them on, or give a tap."
             )
+        if why := self._why_idle(equipment, name):
+            raise InputError(
+                f"RegControl.{name} {why}, so a {self.noun} would do nothing. Change that in the "
+                "feeder's files, or leave this row out."
+            )
         if not 0.5 < change.value / (present := inventory.regulators[name].vreg) < 2:
             raise InputError(
                 f"The set-point of {name} is {present:g} V, and {change.value:g} is far from that. "
@@ -74,12 +88,7 @@ class SetpointKind(ChangeKind):
         return self.row(name, change.value)
 
     def element(self, equipment: Equipment, change: Any) -> str:
-        unit = equipment.inventory.regulators[change.site].transformer
-        return (
-            f"transformer.{unit}"
-            if f"transformer.{unit}" in equipment.number
-            else f"autotrans.{unit}"
-        )
+        return _transformer(equipment, change.site)
 
     def commands(self, equipment: Equipment, change: Any, rewired: Rewired) -> list[str]:
         return [edit(f"regcontrol.{change.site}", f"{self.setting}={change.value!r}")]
@@ -94,7 +103,8 @@ class SetpointKind(ChangeKind):
         self, equipment: Equipment, price: Price, needed: Mapping[str, float]
     ) -> Iterator[tuple[Any, ...]]:
         for names in _in_parallel(equipment):
-            present = {name: own for name in names if (own := self._volts(equipment, name))}
+            acting = (name for name in names if not self._why_idle(equipment, name))
+            present = {name: self._volts(equipment, name) for name in acting}
             most = int(_REACH * min(present.values(), default=0) / _STEP_VOLTS + 1e-9)
             for steps in filter(None, range(-most, most + 1)):
                 shift = steps * _STEP_VOLTS
@@ -110,6 +120,13 @@ class SetpointKind(ChangeKind):
         name = (present or wanted).site
         old, new = (row.value if row else self._volts(equipment, name) for row in (present, wanted))
         return ShiftedSetpoint(name, new - old, in_reverse=self.setting == "revvreg")
+
+
+def _transformer(equipment: Equipment, name: str) -> str:
+    """The full name of a RegControl's."""
+    unit = equipment.inventory.regulators[name].transformer
+    kind = "transformer" if f"transformer.{unit}" in equipment.number else "autotrans"
+    return f"{kind}.{unit}"
 
 
 @functools.lru_cache(maxsize=2)
