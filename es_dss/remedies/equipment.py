@@ -91,6 +91,13 @@ class Equipment:
         change = np.append(self._factors.solve(amps[:-1]), 0)[pairs[0]]
         return float(((change[0] - change[1]) / across[0]).real)
 
+    def grounding_ohms(self, bus: int) -> float:
+        """The impedance that a bus's phases share on the way to ground; 0 if it has only one."""
+        first, *others = self.phase_nodes[bus].values()
+        amps = np.zeros(self.network.n_nodes, dtype=complex)
+        amps[first] = 1
+        return float(np.abs(self._factors.solve(amps)[others]).min()) if others else 0.0
+
     @cached_property
     def _factors(self) -> Any:
         """Of the network without its loads. A trace of admittance holds the nodes that float."""

@@ -31,6 +31,10 @@ _PT_VOLTS, _BANDWIDTH_VOLTS = 120, 2
 # this much of its rating to spare, since a boost draws more current on the supply side.
 _MOST_LINES, _SETPOINTS_PU, _MOST_LOADING = 6, (0.98, 1.0, 1.015, 1.03, 1.04), 0.9
 
+# Units in wye on unlike taps drive a current to ground. A grounding that passes less than this at
+# the full voltage lets that current shift the star point, and the units then fight.
+_LEAST_GROUND_AMPS = 200
+
 
 @dataclass(frozen=True)
 class Regulator(Change):
@@ -169,9 +173,20 @@ def _unfit(equipment: Equipment, line: str) -> str:
         return "it has a neutral conductor of its own"
     if not feeder.live[nodes].all():
         return "a conductor of it is dead"
+    if _is_three_wire(equipment, equipment.bus(line, _supply_end(equipment, line))):
+        return "it is on a three-wire system, with no solid ground for units in wye"
     if not equipment.ends(line) or _has_a_way_round(equipment, line):
         return "it is in a loop, where a regulator would drive a circulating current"
     return ""
+
+
+def _is_three_wire(equipment: Equipment, bus: int) -> bool:
+    """In delta, or in a wye whose star point floats or is grounded through a high impedance."""
+    feeder = equipment.feeder
+    returns = feeder.voltages.nodes[feeder.voltages.bus == bus, 1]
+    if not len(returns) or (returns != feeder.neutral[bus]).any():
+        return True
+    return equipment.grounding_ohms(bus) * _LEAST_GROUND_AMPS > feeder.buses.base_volts[bus]
 
 
 def _has_a_way_round(equipment: Equipment, line: str) -> bool:

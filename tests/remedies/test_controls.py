@@ -8,6 +8,8 @@ import pytest
 from test_changes import TOWN
 
 import es_dss
+from es_dss.reading.changes import equipment_of
+from es_dss.remedies.registry import REMEDIES
 
 CASES = Path(__file__).parents[1] / "cases"
 PT = f"ptratio={12470 / 3**0.5 / 120}"
@@ -129,3 +131,23 @@ def test_every_command_takes_a_new_bus(cli, write, command):
     assert done.status == 0, done.err
     if command == "assess":
         assert "design,main_reg.1," in Path("results/violations.csv").read_text()
+
+
+@pytest.mark.filterwarnings("ignore::es_dss.FeederWarning")
+@pytest.mark.first_case
+@pytest.mark.parametrize(
+    ("secondary", "is_refused"),
+    [
+        ("conns=[delta delta]", True),
+        ("conns=[delta wye] wdg=2 bus=head.1.2.3.4 rneut=-1", True),
+        ("conns=[delta wye] wdg=2 bus=head.1.2.3.4 rneut=30", True),
+        ("conns=[delta wye] wdg=2 bus=head.1.2.3.4 rneut=1", False),
+    ],
+)
+def test_a_regulator_needs_a_grounded_system(cli, write, secondary, is_refused):
+    master = write((CASES / "three-wire.dss").read_text().replace("conns=[delta delta]", secondary))
+    done = cli("assess", master, "--design", write("device,site,value\nregulator,b,1.03", "d.csv"))
+    assert done.status == 2 * is_refused
+    assert ("Line.b cannot take a regulator: it is on a three-wire" in done.err) == is_refused
+    kind, equipment = REMEDIES["regulator"], equipment_of(es_dss.load_feeder(master))
+    assert any(kind.choices(equipment, kind.placeholders[0], {"line.b": 0.5})) != is_refused
