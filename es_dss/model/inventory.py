@@ -75,6 +75,17 @@ class InverterControl(NamedTuple):
     curve: tuple[tuple[float, ...], tuple[float, ...]]  # of volt-var: p.u., and shares
 
 
+class Watcher(NamedTuple):
+    """A control or a meter that measures at a terminal. Terminals count from 0."""
+
+    element: str  # by its full name
+    terminal: int
+    measures: str  # "voltage" or "flow"; empty if no action of its follows from that terminal
+    switched: tuple[str, int] = ("", 0)  # the element that it opens and closes, and the terminal
+    opened: tuple[int, ...] = ()  # the phases that are open there, from 1
+    override_bus: str = ""  # a CapControl's VBus
+
+
 @dataclass(frozen=True, eq=False)
 class Inventory:
     """Enabled elements, by their bare names in lower case."""
@@ -91,6 +102,7 @@ class Inventory:
     controls_on: bool
     frequency_hz: float
     taken_names: frozenset[str]  # in full, of what a change may add another of; disabled too
+    watchers: dict[str, Watcher]  # by full name
 
 
 METRES = {

@@ -18,6 +18,7 @@ from es_dss.opendss.regulators import regulator_nameplates
 from es_dss.opendss.script.lengths import stated_units
 from es_dss.opendss.script.ratings import UNSTATED_AMPS
 from es_dss.opendss.script.reader import Script
+from es_dss.opendss.watchers import read_watchers
 
 # In the order of OpenDSS's numbers for them.
 _UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
@@ -25,7 +26,7 @@ _VARS_SECOND = ("wattpriority", "pfpriority", "varfollowinverter")
 _KEPT = ("kvs", "xscarray", "%rs", "%noloadloss", "%imag")
 _ADDED_CLASSES = (
     "line", "linecode", "xycurve", "invcontrol", "capacitor", "capcontrol", "transformer",
-    "regcontrol",
+    "regcontrol", "reactor",
 )  # fmt: skip
 
 
@@ -59,6 +60,7 @@ def nameplates(engine: Engine, script: Script, only: Container[str] | None = Non
         controls_on=controls_on,
         frequency_hz=dss.Solution.Frequency(),
         taken_names=frozenset(name for kind in _ADDED_CLASSES for name in _names(engine, kind)),
+        watchers=read_watchers(engine, script),  # last, since it may move the controls
     )
 
 

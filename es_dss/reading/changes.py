@@ -3,7 +3,7 @@
 import functools
 import warnings
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -93,7 +93,16 @@ def _edits(equipment: Equipment, changes: Sequence[Change]) -> tuple[tuple[str, 
             for change in (row for row in changes if isinstance(row, kind.row)):
                 commands += kind.commands(equipment, change, rewired)
             commands += kind.closing_commands(equipment, rewired)
-    return tuple(dict.fromkeys(commands)), rewired
+    return tuple(_without_repeats(commands)), rewired
+
+
+def _without_repeats(commands: list[str]) -> Iterator[str]:
+    """Several changes may need one command. Only those that a later edit undoes are run again."""
+    seen = set()
+    for command in commands:
+        if command not in seen or command.startswith(("open ", "makebuslist")):
+            yield command
+        seen.add(command)
 
 
 def changed_feeder(feeder: Feeder, changes: Sequence[Change]) -> Feeder:
@@ -145,7 +154,7 @@ def _as_saved(equipment: Equipment, changes: tuple[Change, ...]) -> Feeder:
     old_bus = {name: k for k, name in enumerate(feeder.buses.names)} | rewired.new_buses
     was = np.array([old_bus[name] for name in circuit.buses])
     built = build_feeder(replace(circuit, bus_base_volts=feeder.buses.base_volts[was]), feeder.path)
-    voltages = _voltages(feeder, built, list(rewired.new_buses))
+    voltages = _voltages(feeder, built, [bus for _, bus in rewired.on_new_bus.values()])
     changed = replace(
         built,
         name=feeder.name,

@@ -77,3 +77,12 @@ def _sensing(before: Equipment, after: Equipment, rewired: Rewired) -> Iterator[
         found = after.inventory.inverter_controls[name].sensed
         if found != rewired.sensed.get(name, control.sensed):
             yield f"{name} senses {some(filter(None, chain(*found)))}"
+    for name in rewired.watchers.keys() & after.inventory.watchers.keys():
+        own, wanted = after.inventory.watchers[name], rewired.watchers[name]
+        end, bus = rewired.on_new_bus.get(own.element, (None, ""))
+        if own.terminal == end:
+            yield f"{name} measures at {bus}"
+        if (own.element, own.terminal) != (wanted.element, wanted.terminal):
+            yield f"{name} measures terminal {own.terminal + 1} of {own.element}"
+        if own.switched != wanted.switched:
+            yield f"{name} switches {own.switched[0]}"

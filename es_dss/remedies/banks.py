@@ -14,6 +14,7 @@ from es_dss.model.elements import GROUND, Network
 from es_dss.model.feeder import Feeder
 from es_dss.remedies.change import SwitchedBank, unless_close
 from es_dss.remedies.equipment import Equipment
+from es_dss.remedies.rewired import Rewired
 from es_dss.system.text import narrow
 
 _THRESHOLDS = re.compile(r"(\d*[.,]?\d+) ?(?:[-–—]|to) ?(\d*[.,]?\d+)(?: ?p\.?u\.?)?", re.ASCII)
@@ -164,10 +165,11 @@ def is_on(network: Network, element: int) -> bool:
     return bool(np.abs(network.matrix(element)).max() > 1e-8)
 
 
-def without_controls(equipment: Equipment, name: str) -> list[str]:
-    return [
-        edit(control, "enabled=no") for control in equipment.inventory.capacitors[name].controls
-    ]
+def without_controls(equipment: Equipment, name: str, rewired: Rewired) -> list[str]:
+    controls = equipment.inventory.capacitors[name].controls
+    for control in controls:
+        del rewired.watchers[control]
+    return [edit(control, "enabled=no") for control in controls]
 
 
 def require_controls_on(equipment: Equipment, noun: str) -> None:

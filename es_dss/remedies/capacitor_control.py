@@ -71,7 +71,7 @@ class CapacitorControlKind(ChangeKind):
     ) -> list[str]:
         bank = banks.existing_bank(equipment, change.site)
         control = bank.control_command(equipment, *change.on_and_off_pu)
-        return [*banks.without_controls(equipment, change.site), control]
+        return [*banks.without_controls(equipment, change.site, rewired), control]
 
     def faults(
         self, before: Equipment, after: Equipment, change: CapacitorControl

@@ -45,7 +45,7 @@ class CapacitorOffKind(ChangeKind):
     def commands(self, equipment: Equipment, change: CapacitorOff, rewired: Rewired) -> list[str]:
         states = " ".join("0" for _ in equipment.inventory.capacitors[change.site].steps_on)
         opening = edit(f"capacitor.{change.site}", f"states=[{states}]")
-        return [*banks.without_controls(equipment, change.site), opening]
+        return [*banks.without_controls(equipment, change.site, rewired), opening]
 
     def faults(self, before: Equipment, after: Equipment, change: CapacitorOff) -> Iterator[str]:
         if banks.is_on(after.network, after.number[f"capacitor.{change.site}"]):

@@ -1,4 +1,4 @@
-"""A new step voltage regulator in a line. It is the one change that adds a bus."""
+"""A new step voltage regulator in a line. It is the one change that adds buses."""
 
 import functools
 import itertools
@@ -24,6 +24,7 @@ from es_dss.remedies.change import (
 from es_dss.remedies.equipment import Equipment
 from es_dss.remedies.price import Price
 from es_dss.remedies.rewired import Rewired
+from es_dss.remedies.watchers import move_watcher, renumbering_commands, watchers_of
 
 # Behind its PT, in which 120 V are 1 p.u. The range and the steps are OpenDSS's own: ±10% in 32.
 _PT_VOLTS, _BANDWIDTH_VOLTS = 120, 2
@@ -34,6 +35,8 @@ _MOST_LINES, _SETPOINTS_PU, _MOST_LOADING = 6, (0.98, 1.0, 1.015, 1.03, 1.04), 0
 # Units in wye on unlike taps drive a current to ground. A grounding that passes less than this at
 # the full voltage lets that current shift the star point, and the units then fight.
 _LEAST_GROUND_AMPS = 200
+# The reactance of the link on its supply side: a hundredth of a unit's own.
+_LINK_PU = 1e-6
 
 
 @dataclass(frozen=True)
@@ -83,23 +86,35 @@ class RegulatorKind(ChangeKind):
         line, feeder = f"line.{change.site}", equipment.feeder
         end, bus = _supply_end(equipment, line), _new_bus(equipment, change.site)
         numbers = [feeder.nodes[k].rsplit(".", 1)[1] for k in rewired.terminals(line)[end]]
-        rewired.new_buses[bus] = supply = equipment.bus(line, end)
+        supply = equipment.bus(line, end)
         kv, commands = float(feeder.buses.base_volts[supply]) / 1000, []
         kva = kv * (equipment.inventory.lines[change.site].normal_amps or DEFAULT_AMPS)
+        inlet, new_buses = feeder.buses.names[supply], [bus]
+        if watchers_of(rewired, line, end):
+            new_buses.append(inlet := _new_bus(equipment, change.site, "in"))
+            link_ohms = _LINK_PU * 1000 * kv**2 / kva
+            commands += _link_commands(equipment, change.site, numbers, link_ohms, rewired)
+        rewired.new_buses |= dict.fromkeys(new_buses, supply)
         for unit, number in zip(_units(equipment, change.site), numbers, strict=True):
             commands += [
                 f"new {quote(f'transformer.{unit}')} phases=1 windings=2 xhl=0.01 "
-                f"wdg=1 bus={quote(f'{feeder.buses.names[supply]}.{number}')} "
+                f"wdg=1 bus={quote(f'{inlet}.{number}')} "
                 f"wdg=2 bus={quote(f'{bus}.{number}')} kvs=[{kv!r} {kv!r}] kvas=[{kva!r} {kva!r}] "
                 f"%loadloss=0.0001 normhkva={kva!r} basefreq={equipment.inventory.frequency_hz!r}",
                 f"new {quote(f'regcontrol.{unit}')} transformer={quote(unit)} winding=2 "
                 f"vreg={_PT_VOLTS * change.value:.12g} band={_BANDWIDTH_VOLTS} "
                 f"ptratio={1000 * kv / _PT_VOLTS!r}",
             ]
+        moved = f"bus{end + 1}={quote('.'.join([bus, *numbers]))}"
+        rewired.commands.append(edit(line, moved))
         for each in (line, *rewired.twins.get(line, ())):
             rewired.on_new_bus[each] = end, bus
-            commands.append(edit(each, f"bus{end + 1}={quote('.'.join([bus, *numbers]))}"))
-        return [*commands, "makebuslist", f"setkvbase bus={quote(bus)} kvln={kv!r}"]
+            commands.append(edit(each, moved))
+        bases = (f"setkvbase bus={quote(name)} kvln={kv!r}" for name in new_buses)
+        return [*commands, "makebuslist", *bases]
+
+    def closing_commands(self, equipment: Equipment, rewired: Rewired) -> list[str]:
+        return renumbering_commands(equipment, rewired) if rewired.new_buses else []
 
     def plain_value(self, text: str) -> str:
         return text.removesuffix("p.u.").strip()
@@ -109,6 +124,10 @@ class RegulatorKind(ChangeKind):
             f"line.{change.site}",
             {each.name: each for each in after.feeder.regulators},
         )
+        if (link := _link(before, change.site)) in after.number:
+            supply = before.feeder.buses.names[before.bus(line, _supply_end(before, line))]
+            if after.feeder.buses.names[after.bus(link)] != supply:
+                yield f"the line's controls and meters are no longer at {supply}"
         fed = after.terminals(line)[_supply_end(before, line)]
         for unit, node in zip(_units(before, change.site), fed, strict=True):
             if unit not in controls or after.terminals(f"transformer.{unit}")[1, 0] != node:
@@ -151,9 +170,32 @@ def _supply_end(equipment: Equipment, line: str) -> int:
     return (equipment.ends(line) or (0, 1))[0]
 
 
-def _new_bus(equipment: Equipment, site: str) -> str:
-    names = (f"{site.replace('.', '_')}_reg{k or ''}" for k in itertools.count())
+def _new_bus(equipment: Equipment, site: str, side: str = "") -> str:
+    stem = f"{site.replace('.', '_')}_reg{side}"
+    names = (f"{stem}{k or ''}" for k in itertools.count())
     return next(name for name in names if name not in equipment.feeder.buses.names)
+
+
+def _link(equipment: Equipment, site: str) -> str:
+    """What carries the line's controls and meters on the supply side, if it has any there."""
+    return "reactor." + equipment.fresh_name(_new_bus(equipment, site, "in"), "reactor")
+
+
+def _link_commands(
+    equipment: Equipment, site: str, numbers: list[str], ohms: float, rewired: Rewired
+) -> list[str]:
+    """The controls and meters need one element with all of the phases, which no unit has."""
+    line, link = f"line.{site}", _link(equipment, site)
+    end = _supply_end(equipment, line)
+    inlet = ".".join([_new_bus(equipment, site, "in"), *numbers])
+    commands = [
+        f"new {quote(link)} phases={len(numbers)} "
+        f"bus1={equipment.connection(rewired.terminals(line)[end])} bus2={quote(inlet)} "
+        f"r=0 x={ohms!r} basefreq={equipment.inventory.frequency_hz!r}"
+    ]
+    for name in watchers_of(rewired, line, end):
+        commands += move_watcher(rewired, name, link)
+    return commands
 
 
 def _units(equipment: Equipment, site: str) -> list[str]:

@@ -67,6 +67,8 @@ class VoltVarKind(ChangeKind):
         pairs = equipment.feeder.named_pairs(rewired.terminals(element))
         volts = equipment.feeder.injectors.rated_volts[equipment.load_phases[element]]
         sensed = sensing(rewired, pairs, volts.tolist())
+        if sensed:
+            rewired.sensed[f"InvControl.{name}"] = pairs
         waking = [
             *(f"disable {quote(c)}" for c in inventory.idle_controls),
             "set controlmode=static",
