@@ -78,6 +78,7 @@ class InverterControl(NamedTuple):
 class Watcher(NamedTuple):
     """A control or a meter that measures at a terminal. Terminals count from 0."""
 
+    name: str  # in full, as OpenDSS spells it
     element: str  # by its full name
     terminal: int
     measures: str  # "voltage" or "flow"; empty if no action of its follows from that terminal

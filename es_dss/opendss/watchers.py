@@ -26,7 +26,8 @@ def read_watchers(engine: Engine, script: Script) -> dict[str, Watcher]:
 
 
 def _at(engine: Engine, measures: str) -> Watcher:
-    return Watcher(engine.get("element").lower(), int(engine.get("terminal")) - 1, measures)
+    element, terminal = engine.get("element").lower(), int(engine.get("terminal")) - 1
+    return Watcher(engine.dss.Element.Name(), element, terminal, measures)
 
 
 def _meters(engine: Engine) -> Iterator[tuple[str, Watcher]]:
@@ -50,6 +51,7 @@ def _switching_control(engine: Engine, name: str) -> Watcher:
         )
     else:
         watcher = Watcher(
+            name,
             engine.get("monitoredobj").lower(),
             int(engine.get("monitoredterm")) - 1,
             measures="flow",

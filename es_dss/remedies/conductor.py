@@ -131,6 +131,12 @@ class ConductorKind(ChangeKind):
 
     def doubts(self, equipment: Equipment, change: Conductor) -> Iterator[str]:
         if change.value == PARALLEL:
+            for own in equipment.inventory.watchers.values():
+                if own.element == f"line.{change.site}" and own.measures == "flow":
+                    yield (
+                        f"{own.name} measures the flow in Line.{change.site}, which a second line "
+                        "would share. Check its settings, and where it should measure."
+                    )
             return
         line, code = (
             equipment.inventory.lines[change.site],

@@ -19,6 +19,7 @@ from es_dss.remedies.equipment import Equipment
 from es_dss.remedies.inverter_control import monitored_buses
 from es_dss.remedies.price import Price
 from es_dss.remedies.rewired import Rewired
+from es_dss.remedies.watchers import move_watcher
 from es_dss.system.text import narrow
 
 _CLASSES = ("load", "line", "transformer")
@@ -102,6 +103,10 @@ class RephaseKind(ChangeKind):
             key = f"wdg={number} bus" if element.startswith("transformer.") else f"bus{number}"
             commands.append(edit(element, f"{key}={equipment.connection(own)}"))
         rewired.commands += commands
+        for name in _parted_controls(equipment, change.site):
+            if name in rewired.watchers and (phase := _phase_at_bank(equipment, change.site, name)):
+                bank = rewired.watchers[name].switched[0]
+                commands += move_watcher(rewired, name, bank, f"ptphase={phase}")
         return commands
 
     def plain_value(self, text: str) -> str:
@@ -125,6 +130,16 @@ class RephaseKind(ChangeKind):
         found = after.feeder.named_pairs(after.terminals(change.site))[supply.terminal]
         if wanted.rsplit(".", 1)[1] not in (name.rpartition(".")[2] for name in found):
             yield f"it is not fed from {wanted}"
+
+    def doubts(self, equipment: Equipment, change: Rephase) -> Iterator[str]:
+        for name in _parted_controls(equipment, change.site):
+            if not _phase_at_bank(equipment, change.site, name):
+                own = equipment.inventory.watchers[name]
+                yield (
+                    f"{own.name} measures at {own.element} and switches {own.switched[0]}, and "
+                    f"rephasing {change.site} moves only one of them. Check that it still "
+                    "measures the right phase."
+                )
 
     def choices(
         self, equipment: Equipment, price: Price, needed: Mapping[str, float]
@@ -167,6 +182,39 @@ def _sensed(equipment: Equipment, rewired: Rewired) -> dict[str, tuple[tuple[str
         follows = {was: now.pop() for was, now in went.items() if len(now) == 1}
         found[control] = tuple(tuple(follows.get(n, n) for n in nodes) for nodes in own.sensed)
     return found
+
+
+@functools.lru_cache(maxsize=64)
+def _parted_controls(equipment: Equipment, element: str) -> list[str]:
+    """The CapControls of which either the bank or the point that it measures changes phase."""
+    controls = {
+        name: own
+        for name, own in equipment.inventory.watchers.items()
+        if name.startswith("capcontrol.") and own.measures and own.switched[0] in equipment.number
+    }
+    if not controls:
+        return []
+    moving, far_buses = _moving(equipment, element), []
+    if element in equipment.number:
+        supply_bus = equipment.bus(element, _supply(equipment, element).terminal)
+        far_buses = [bus for bus in equipment.feeder.buses_of[element] if bus != supply_bus]
+    beyond = equipment.feeder.buses.fed_from(far_buses)
+
+    def moves(name: str) -> bool:
+        return name in moving or bool(beyond[equipment.feeder.buses_of.get(name, [])].any())
+
+    return [name for name, own in controls.items() if moves(own.element) != moves(own.switched[0])]
+
+
+def _phase_at_bank(equipment: Equipment, element: str, control: str) -> int:
+    """Which phase of its own bank has the voltage that a control measures now; 0 if none has."""
+    own, supply = equipment.inventory.watchers[control], _supply(equipment, element)
+    bank, node = own.switched[0], supply.nodes[supply.phase]
+    at_the_supply = own.element in _moving(equipment, element) and own.terminal == supply.terminal
+    is_wye = not equipment.inventory.capacitors[bank.removeprefix("capacitor.")].delta
+    nodes = equipment.terminals(bank)[0].tolist()
+    can_move = own.measures == "voltage" and at_the_supply and is_wye and node in nodes
+    return nodes.index(node) + 1 if can_move else 0
 
 
 def _elements(equipment: Equipment) -> dict[str, None]:

@@ -126,3 +126,52 @@ def test_a_control_that_was_left_behind_the_regulator_is_caught(monkeypatch):
     monkeypatch.setattr(regulator, "watchers_of", lambda *_: [])
     with pytest.raises(es_dss.CrossCheckError, match=r"capcontrol\.c measures at tail_reg"):
         es_dss.solve(es_dss.load_feeder(CASE), [REGULATOR])
+
+
+LATERAL = VALLEY.replace(
+    "new capacitor.c",
+    "new line.lateral phases=1 bus1=town.2 bus2=farm.2 length=1\n"
+    "new load.farm phases=1 bus1=farm.2 kv=7.2 kw=400 vminpu=0.8\n"
+    "new load.shop phases=1 bus1=town.2 kv=7.2 kw=1 vminpu=0.8\nnew capacitor.c",
+)
+
+
+@pytest.mark.first_case
+@pytest.mark.parametrize(
+    ("element", "old", "new"),
+    [
+        ("line.lateral", "bus1=town.2 bus2", "bus1=town.1 bus2"),
+        ("load.shop", "bus1=town.2 kv=7.2 kw=1 ", "bus1=town.1 kv=7.2 kw=1 "),
+    ],
+)
+def test_rephasing_leaves_a_capacitor_control_on_its_phase(write, element, old, new):
+    """Phases 1 and 2 are then on either side of the voltage at which it switches off."""
+    settings = "type=voltage ptratio=60 onsetting=100 offsetting=112"
+    text = LATERAL.replace(CONTROL, f"element={element} {settings}")
+    moved, at_the_bank = text.replace(old, new), "element=capacitor.c ptphase=2"
+    following = plain.settled(write(moved, "following.dss"))
+    theirs = plain.settled(write(moved.replace(f"element={element}", at_the_bank), "by-hand.dss"))
+    flow = es_dss.solve(es_dss.load_feeder(write(text)), [es_dss.Rephase(element, 1)])
+    assert plain.error_pu(flow, theirs) < 1e-6 and plain.error_pu(flow, following) > 0.01
+
+
+@pytest.mark.first_case
+@pytest.mark.parametrize(
+    ("row", "control", "bank", "is_doubted"),
+    [
+        (es_dss.Conductor("tail", "parallel"), "line.tail type=kvar", "town", True),
+        (es_dss.Conductor("tail", "parallel"), "line.tail type=voltage", "town", False),
+        (es_dss.Rephase("line.lateral", 1), "line.lateral type=kvar", "town.2 phases=1", True),
+        (es_dss.Rephase("line.lateral", 1), "load.farm type=voltage", "town.2 phases=1", True),
+        (es_dss.Rephase("line.lateral", 1), "load.shop type=voltage", "farm.2 phases=1", True),
+        (es_dss.Rephase("line.lateral", 1), "line.lateral type=voltage", "farm.2 phases=1", False),
+    ],
+)
+def test_a_control_that_would_measure_something_else_is_named(
+    write, row, control, bank, is_doubted
+):
+    text = LATERAL.replace(CONTROL, f"element={control} onsetting=1 offsetting=-1")
+    text = text.replace("capacitor.c bus1=town", f"capacitor.c bus1={bank}")
+    text = text.replace("type=voltage onsetting=1 offsetting=-1", "type=voltage on=1 off=999")
+    notes = es_dss.assess(es_dss.load_feeder(write(text)), [row]).notes
+    assert any("CapControl.c measures" in note for note in notes) == is_doubted
