@@ -14,7 +14,7 @@ from es_dss.inputs.spreadsheet import Row, read_table, to_csv
 from es_dss.model.design import Design, Device, Operation, check_choice
 from es_dss.model.spring import Droop
 from es_dss.remedies.change import ChangeKind
-from es_dss.remedies.registry import ALL_KINDS, ON_HEATERS, is_change, kind_named
+from es_dss.remedies.registry import REMEDIES, is_change, kind_named
 from es_dss.remedies.spring import Spring
 from es_dss.system.files import PathLike, input_files, is_file, read_text
 from es_dss.system.text import narrow
@@ -96,7 +96,7 @@ def _parsed(path: Path, point: int | None, defaults: Mapping[str, float]) -> Des
         rows = _mixed_rows(path, text) if mixed else _spring_rows(path, text, defaults)
         if any("ves_set" in row.cells for row in rows):
             raise InputError(f"{path} holds a power flow's results. Give the design.csv beside it.")
-        if mixed and any(remedy_name(row) in ON_HEATERS for row in rows):
+        if mixed and any(REMEDIES[remedy_name(row)].needs_a_tank for row in rows):
             defaults = _WHOLE_HEATER  # only a simulation takes this design
         devices = [_device(row, **defaults) for row in rows]
         design = Design(devices, _operation(rows), places=(row.place for row in rows))
@@ -116,14 +116,14 @@ def _spring_rows(path: Path, text: str, defaults: Mapping[str, float]) -> list[R
 
 
 def _mixed_rows(path: Path, text: str) -> list[Row]:
-    settings = [field.name for kind in ALL_KINDS.values() for field in fields(kind.row)[1:]]
+    settings = [field.name for kind in REMEDIES.values() for field in fields(kind.row)[1:]]
     optional = list(dict.fromkeys([*settings, *_RECORDED, *_OPERATION]))
     required = ("device", "site")
     rows = read_table(
         path, required, _ALIASES, text=text, ratios=_RATIOS, weights=["kva"], optional=optional
     )
     for row in rows:
-        kind = ALL_KINDS[remedy_name(row)]
+        kind = REMEDIES[remedy_name(row)]
         own = {field.name for field in fields(kind.row)} | set(_RECORDED)
         if is_change(kind.name):  # a plan records the phases of the element that is changed
             own.add("phases")
@@ -163,18 +163,18 @@ def remedy_name(row: Row) -> str:
     name = narrow(row.text("device")).lower().removesuffix("s")
     known = {
         re.sub(r"[\W_]", "", text.lower()): k.name
-        for k in ALL_KINDS.values()
+        for k in REMEDIES.values()
         for text in (k.noun, k.name, *k.other_nouns)
     }
     name = known.get(re.sub(r"[\W_]", "", name), name)
-    if name not in ALL_KINDS:
-        hint = suggest(name, ALL_KINDS) or f" Choose from {', '.join(ALL_KINDS)}."
+    if name not in REMEDIES:
+        hint = suggest(name, REMEDIES) or f" Choose from {', '.join(REMEDIES)}."
         raise InputError(f"{row.place}: there is no device {row.text('device')[:40]!r}.{hint}")
     return name
 
 
 def _device(row: Row, **defaults: float) -> Device:
-    remedy = ALL_KINDS[remedy_name(row) if "device" in row.cells else "spring"]
+    remedy = REMEDIES[remedy_name(row) if "device" in row.cells else "spring"]
     if isinstance(remedy, ChangeKind) and "value" in row.cells:
         row = replace(row, cells={**row.cells, "value": remedy.plain_value(row.cells["value"])})
     kind = remedy.row

@@ -11,7 +11,7 @@ from es_dss.inputs import thousands
 from es_dss.inputs.designs import remedy_name
 from es_dss.inputs.spreadsheet import Row, column_name, read_table
 from es_dss.remedies.price import Price
-from es_dss.remedies.registry import ALL_KINDS, REMEDIES, is_change, kind_named, needs_a_tank
+from es_dss.remedies.registry import REMEDIES, is_change, kind_named, needs_a_tank
 from es_dss.system.files import PathLike, read_text
 from es_dss.system.text import narrow
 
@@ -87,7 +87,7 @@ def _without_units(text: str) -> str:
 
 def _holds_units(row: Row) -> bool:
     cells = row.cells
-    return cells.get("device", "").lower() not in ALL_KINDS and not re.search(
+    return cells.get("device", "").lower() not in REMEDIES and not re.search(
         r"\d", "".join(cells.values())
     )
 
@@ -141,7 +141,7 @@ def _without_currency(rows: list[Row]) -> list[Row]:
 
 def _price(row: Row, marks: set[str]) -> Price:
     device, values = remedy_name(row), dict[str, float]()
-    kind = ALL_KINDS[device]
+    kind = REMEDIES[device]
     needed = [] if is_change(device) else _REQUIRED[: 2 + ("cost_per_kva" in kind.priced_by)]
     for name in (name for name in _NUMBERS if name in needed or row.cells.get(name)):
         cell = row.text(name)
@@ -194,9 +194,9 @@ def available(
     prices: Sequence[Price], devices: str | Iterable[str] | None, full: bool
 ) -> list[Price]:
     """The prices of the wanted remedies; by default, of all that have one and may be used."""
-    if not any(price.device in REMEDIES for price in prices):
-        raise needs_a_tank(ALL_KINDS[prices[0].device])
-    prices = [price for price in prices if price.device in REMEDIES]
+    if all(REMEDIES[price.device].needs_a_tank for price in prices):
+        raise needs_a_tank(REMEDIES[prices[0].device])
+    prices = [price for price in prices if not REMEDIES[price.device].needs_a_tank]
     if devices is None:
         if not (usable := [price for price in prices if full or not is_change(price.device)]):
             raise InputError(

@@ -1,12 +1,15 @@
 """The devices that need a tank, and so work only in a simulation of the heaters."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from es_dss.errors import InputError
+from es_dss.model.converters import HEAT_PER_PU
 from es_dss.model.spring import is_number
+from es_dss.remedies.heater_kind import HeaterKind
 from es_dss.remedies.price import Price
-from es_dss.remedies.protocol import Remedy
 from es_dss.system.text import narrow
 
 _TIME = r"(\d{1,2}(?:[.,]\d+)?|\d{1,2}:[0-5]\d)"
@@ -16,7 +19,7 @@ _DATE = re.compile(r".*[a-z]{3}.*|\d+([-/.])\d+\1\d+.*|\d{5}", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Timer:
-    """A time switch on each heater of a site. Only `simulate` takes it.
+    """A time switch on each heater of a site. It needs real heaters.
 
     Parameters
     ----------
@@ -53,7 +56,7 @@ class Timer:
 
 @dataclass(frozen=True)
 class BackToBack:
-    """A back-to-back spring on each heater of a site. Only `simulate` takes it.
+    """A back-to-back spring on each heater of a site. It needs real heaters.
 
     A shunt converter feeds a series one, which takes the thermostat's place: it heats more while
     the voltage is high, and less while it is low.
@@ -90,16 +93,35 @@ def _hour(text: str) -> float:
     return float(hours) + int(minutes or 0) / 60
 
 
-class TimerKind(Remedy):
+class TimerKind(HeaterKind):
     """Priced for each heater."""
 
     name = noun = "timer"
     explanation = "A timer fills the tank in its hours, and otherwise keeps it just hot enough."
     row, phases, priced_by = Timer, (1,), ()
     placeholders = (Price(name, 150, 0),)
+    needs_a_tank, takes, placed_with = True, frozenset({"switch"}), ("timer_hours", "value")
+
+    def choices(self, sizes_kva: Sequence[float]) -> tuple[Sequence[float], ...]:
+        """Its first hour, and how many it lasts."""
+        return range(24), range(1, 24)
+
+    def fields(self, *values: float) -> dict[str, Any]:
+        start_hour, hours = values
+        return {"value": f"{start_hour:g}-{(start_hour + hours) % 24 or 24:g}"}
+
+    def fitting(self, row: Timer) -> dict[str, float]:
+        return dict(zip(("start_hour", "hours"), row.window(), strict=True))
+
+    def setting_text(self, row: Timer) -> str:
+        start_hour, hours = row.window()
+        minutes = (round(60 * hour) % 1440 for hour in (start_hour, start_hour + hours))
+        return "heats from {:02d}:{:02d} to {:02d}:{:02d}".format(
+            *(part for each in minutes for part in divmod(each, 60))
+        )
 
 
-class BackToBackKind(Remedy):
+class BackToBackKind(HeaterKind):
     """Priced for each heater, by the kVA of its two converters."""
 
     name, noun = "back_to_back", "back-to-back spring"
@@ -109,3 +131,13 @@ class BackToBackKind(Remedy):
     )
     row, phases = BackToBack, (1,)
     placeholders = (Price(name, 500, 150),)
+    needs_a_tank, takes, is_spring = True, frozenset({"switch", "series"}), True
+
+    def choices(self, sizes_kva: Sequence[float]) -> tuple[Sequence[float], ...]:
+        return ((0.0, *sizes_kva),)
+
+    def fitting(self, row: BackToBack) -> dict[str, float]:
+        return {"heat_per_pu": HEAT_PER_PU, "shunt_kva": row.kva}
+
+    def setting_text(self, row: BackToBack) -> str:
+        return f"shunt converter of {row.kva:g} kVA"

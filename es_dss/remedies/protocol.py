@@ -27,6 +27,7 @@ class Remedy(ABC):
     # The columns of a price list that it uses, besides a fixed cost.
     priced_by: tuple[str, ...] = ("cost_per_kva", "step_kva", "max_kva", "sizes_kva")
     light_load_caution = ""  # said if a plan with it leaves the band at light load
+    needs_a_tank = False  # designs and price lists may hold it, and only a simulation takes it
 
 
 class KernelLaw(IntEnum):

@@ -1,7 +1,5 @@
 """The kinds of remedy that there are. A new one needs a module and a line here."""
 
-from collections import ChainMap
-
 from es_dss.errors import InputError
 from es_dss.model.design import check_choice
 from es_dss.remedies.capacitor import CapacitorKind
@@ -9,6 +7,7 @@ from es_dss.remedies.capacitor_control import CapacitorControlKind
 from es_dss.remedies.capacitor_off import CapacitorOffKind
 from es_dss.remedies.change import ChangeKind
 from es_dss.remedies.conductor import ConductorKind
+from es_dss.remedies.heater_kind import HeaterKind
 from es_dss.remedies.on_heaters import BackToBackKind, TimerKind
 from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import DeviceKind, Remedy
@@ -28,6 +27,8 @@ REMEDIES: dict[str, Remedy] = {
     kind.name: kind
     for kind in (
         SpringKind(),
+        TimerKind(),
+        BackToBackKind(),
         CapacitorKind(),
         StatcomKind(),
         TapKind(),
@@ -43,23 +44,38 @@ REMEDIES: dict[str, Remedy] = {
         RegulatorKind(),
     )
 }
-# These need a tank. Designs and price lists may hold them, and only a simulation takes them.
-ON_HEATERS: dict[str, Remedy] = {kind.name: kind for kind in (TimerKind(), BackToBackKind())}
-ALL_KINDS = ChainMap(ON_HEATERS, REMEDIES)
+
+
+def steady_kinds() -> dict[str, Remedy]:
+    """Those that work on steady loads."""
+    return {name: kind for name, kind in REMEDIES.items() if not kind.needs_a_tank}
+
+
+def heater_kinds() -> dict[str, HeaterKind]:
+    """Those that a search can put at a site with heaters."""
+    return {name: kind for name, kind in REMEDIES.items() if isinstance(kind, HeaterKind)}
 
 
 def needs_a_tank(kind: Remedy) -> InputError:
     return InputError(
         f"A {kind.noun} works through a water heater's tank, which only 'es-dss simulate' and "
-        "es_dss.simulate model. Use those, or leave it out."
+        "'es-dss tradeoff' model. Use those, or leave it out."
     )
 
 
 def kind_named(name: str) -> Remedy:
-    if name in ON_HEATERS:
-        raise needs_a_tank(ON_HEATERS[name])
-    check_choice(name, REMEDIES, "device")
+    """Where no heaters are simulated."""
+    if name not in REMEDIES:
+        check_choice(name, steady_kinds(), "device")
+    if REMEDIES[name].needs_a_tank:
+        raise needs_a_tank(REMEDIES[name])
     return REMEDIES[name]
+
+
+def heater_kind_named(text: str) -> HeaterKind:
+    name = str(text).strip().lower().replace("-", "_").removesuffix("s")
+    check_choice(name, kinds := heater_kinds(), "device to place")
+    return kinds[name]
 
 
 def device_kind(name: str) -> DeviceKind:
@@ -77,11 +93,10 @@ def kind_of(row: object) -> Remedy:
 
 
 def any_kind_of(row: object) -> Remedy:
-    for kinds in (REMEDIES, ON_HEATERS):
-        for kind in kinds.values():
-            if isinstance(row, kind.row):
-                return kind
-    rows = ", ".join(kind.row.__name__ for kind in REMEDIES.values())
+    for kind in REMEDIES.values():
+        if isinstance(row, kind.row):
+            return kind
+    rows = ", ".join(kind.row.__name__ for kind in steady_kinds().values())
     raise InputError(
         f"A design is a list of these: {rows}, such as Spring(site, nclp, ves). read_design reads "
         "a file."
@@ -95,9 +110,11 @@ def change_kind(row: object) -> ChangeKind:
 
 
 def is_change(name: str) -> bool:
-    return isinstance(ALL_KINDS[name], ChangeKind)
+    return isinstance(REMEDIES[name], ChangeKind)
 
 
 def placeholder_prices(full: bool = False) -> list[Price]:
-    by_kind = ((full and kind.full_placeholders) or kind.placeholders for kind in REMEDIES.values())
+    """Of a plan."""
+    kinds = steady_kinds().values()
+    by_kind = ((full and kind.full_placeholders) or kind.placeholders for kind in kinds)
     return [price for prices in by_kind for price in prices]

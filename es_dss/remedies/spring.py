@@ -1,5 +1,6 @@
 """The electric spring as a remedy. The article's equations are in `model/spring.py`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from es_dss.model.feeder import Feeder
 from es_dss.model.names import site_names
 from es_dss.model.series import Powers
 from es_dss.model.spring import is_number
+from es_dss.remedies.heater_kind import HeaterKind, HeaterSite
 from es_dss.remedies.live import LiveSlot, power, steady_load
 from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import DeviceKind, KernelLaw, Size
@@ -55,7 +57,7 @@ class Spring:
         object.__setattr__(self, "ves", float(self.ves))
 
 
-class SpringKind(DeviceKind):
+class SpringKind(DeviceKind, HeaterKind):
     """A series converter, which needs a non-critical load."""
 
     name = noun = "spring"
@@ -71,6 +73,19 @@ class SpringKind(DeviceKind):
         "A spring does not follow its voltage here. It is a load that replays the kW and kvar "
         "that it adds to its site in the period planned, and is right for no other."
     )
+    takes, is_spring, follows_slope, placed_with = frozenset({"series"}), True, True, ("ves", "ves")
+
+    def choices(self, sizes_kva: Sequence[float]) -> tuple[Sequence[float], ...]:
+        return ([step / 20 for step in range(2, 20)],)
+
+    def at(self, site: HeaterSite, **fields: Any) -> Spring:
+        return Spring(site.name, site.nclp, **fields)
+
+    def fitting(self, row: Spring) -> dict[str, float]:
+        return {"ves": row.ves}
+
+    def setting_text(self, row: Spring) -> str:
+        return f"up to {row.ves:g} p.u."
 
     def locate(self, feeder: Feeder, device: Spring) -> tuple[str, list[int]]:
         site = site_names(feeder).one(device.site)

@@ -7,6 +7,7 @@ import numpy as np
 
 from es_dss.errors import InputError
 from es_dss.model.spring import Droop, is_number
+from es_dss.remedies.heater_kind import HeaterKind, HeaterSite
 from es_dss.remedies.inverter_control import curve_commands, sensing
 from es_dss.remedies.live import LiveSlot
 from es_dss.remedies.price import Price
@@ -46,7 +47,7 @@ def statcom_demand(v_pu: Any, reference_pu: Any, span_pu: Any) -> Any:
     return (v_pu - reference_pu) / span_pu
 
 
-class StatcomKind(ShuntKind):
+class StatcomKind(ShuntKind, HeaterKind):
     """Q = rating·clip((v − reference) / span, −1, 1)."""
 
     name, noun = "statcom", "STATCOM"
@@ -58,6 +59,9 @@ class StatcomKind(ShuntKind):
         "InvControl, so it needs the controls on. MonBus counts a bus's nodes in the order of "
         "their first use."
     )
+
+    def at(self, site: HeaterSite, **fields: Any) -> Statcom:
+        return Statcom(site.voltage, **fields)
 
     def slot_values(self, device: Statcom) -> tuple[float, float]:
         return super().slot_values(device)[0], device.span_pu

@@ -5,7 +5,7 @@ from collections import Counter
 from es_dss.assessment.findings import Assessment
 from es_dss.errors import plural, some
 from es_dss.planning.record import Plan, PlanSettings
-from es_dss.remedies.registry import REMEDIES, is_change
+from es_dss.remedies.registry import is_change, steady_kinds
 from es_dss.report import assessment_words as words
 from es_dss.report import plan_remarks as remarks
 from es_dss.report.commands import droop_flags, feeder_flags, flag_words, shell_line
@@ -142,7 +142,7 @@ def small_print(plan: Plan, assessment: Assessment) -> list[str]:
 def command(plan: Plan) -> str:
     """The command that repeats the run."""
     kinds = list(dict.fromkeys(price.device for price in plan.prices))
-    n_kinds = sum(plan.terms.full or not is_change(name) for name in REMEDIES)
+    n_kinds = sum(plan.terms.full or not is_change(name) for name in steady_kinds())
     given: dict[str, object] = {
         "prices": plan.price_file,
         "devices": kinds if len(kinds) < n_kinds else None,

@@ -8,18 +8,17 @@ from es_dss.errors import require
 from es_dss.inputs.designs import mixed_design_csv
 from es_dss.inputs.spreadsheet import columns_to_csv
 from es_dss.model.design import TIME_SERIES_OPERATION
-from es_dss.remedies.registry import ALL_KINDS
+from es_dss.remedies.registry import REMEDIES, heater_kinds
 from es_dss.report import simulation_plots as plots
 from es_dss.report import simulation_tables as tables
 from es_dss.report import simulation_words as words
 from es_dss.report.page import Picture, picture, render, titled
 from es_dss.report.table import Table
-from es_dss.simulation.candidates import PLACED
 from es_dss.simulation.record import Simulation, Trial
 from es_dss.system.files import PathLike
 from es_dss.system.results_folder import Output, write_output
 
-_EACH_KIND = {kind: f"design_{kind}.csv" for kind in PLACED}
+_EACH_KIND = {kind: f"design_{kind}.csv" for kind in heater_kinds()}
 _MOST_ROWS = 50
 
 
@@ -96,7 +95,7 @@ def _page(run: Simulation, command: str) -> str:
         summary=tables.summary_table(run),
         pictures=_pictures(run),
         devices=tables.devices_table(run, _MOST_ROWS),
-        kinds={ALL_KINDS[item.device]: None for trial in run.trials for item in trial.bill},
+        kinds={REMEDIES[item.device]: None for trial in run.trials for item in trial.bill},
         assumptions=words.assumptions(run),
         check=words.check_line(run),
         notes=run.notes[model.heaters.assumed :],

@@ -2,7 +2,7 @@
 
 import math
 
-from es_dss.remedies.registry import ALL_KINDS
+from es_dss.remedies.registry import REMEDIES
 from es_dss.report.simulation_words import interval, name_of, percent, three_digits
 from es_dss.report.table import Table, records, table
 from es_dss.report.wording import Number, figure, money, per_unit
@@ -70,7 +70,7 @@ def options_table(run: Simulation) -> Table:
 def devices_table(run: Simulation, most: int | None = None) -> Table:
     rows = (
         {
-            "Device": ALL_KINDS[item.device].noun,
+            "Device": REMEDIES[item.device].noun,
             "Site": item.site,
             "Heaters": item.heaters or "",
             "Series kVA": _figure(item.series_kva),

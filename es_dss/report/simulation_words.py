@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from es_dss.errors import plural, some
-from es_dss.remedies.registry import ALL_KINDS, any_kind_of
+from es_dss.remedies.registry import REMEDIES, any_kind_of
 from es_dss.report.assessment_words import dates_text, grown_name
 from es_dss.report.wording import figure, hours_text, listed, money
 from es_dss.simulation.intervals import Estimate, counts_differ, mean_of
@@ -145,7 +145,7 @@ def _cost(run: Simulation, trial: Trial) -> Iterator[str]:
     sizes = {"in series converters": series_kva, "in shunt": shunt_kva}
     if rated := " and ".join(f"{figure(kva)} kVA {where}" for where, kva in sizes.items() if kva):
         yield f"The ratings come to {rated}."
-    if lacking := [ALL_KINDS[item.device].noun for item in trial.bill if math.isnan(item.cost)]:
+    if lacking := [REMEDIES[item.device].noun for item in trial.bill if math.isnan(item.cost)]:
         yield f"There is no total cost: no {some(dict.fromkeys(lacking))} in the price list fits."
     elif trial.bill:
         yield f"The devices cost {money(trial.cost)}."

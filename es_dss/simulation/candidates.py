@@ -5,16 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from es_dss.errors import InputError, plural
-from es_dss.model.design import Device, check_choice
+from es_dss.model.design import Device
 from es_dss.model.elements import GROUND
-from es_dss.remedies.on_heaters import BackToBack, Timer
-from es_dss.remedies.registry import ALL_KINDS
-from es_dss.remedies.spring import Spring
-from es_dss.remedies.statcom import Statcom
+from es_dss.remedies.heater_kind import HeaterSite
+from es_dss.remedies.registry import heater_kind_named
 from es_dss.simulation.heater_feeder import HeaterFeeder
-
-PLACED = ("spring", "timer", "back_to_back", "statcom")
-SETTING_OF = {"ves": ["spring"], "kva": ["statcom", "back_to_back"], "timer_hours": ["timer"]}
 
 
 class Settings(NamedTuple):
@@ -25,34 +20,29 @@ class Settings(NamedTuple):
     timer_hours: str = "10-15"
 
 
-def kind_placed(device: str) -> str:
-    name = str(device).strip().lower().replace("-", "_").removesuffix("s")
-    check_choice(name, PLACED, "device to place")
-    return name
+def heater_sites(model: HeaterFeeder) -> dict[HeaterSite, int]:
+    """Each with the number of a tank there."""
+    sites, tanks = np.unique(model.sites, return_index=True)
+    names, nclp = model.feeder.site_arrays.names, _heaters_share(model).tolist()
+    return {
+        HeaterSite(names[site], _voltage_at(model, site), nclp[tank]): tank
+        for site, tank in zip(sites.tolist(), tanks.tolist(), strict=True)
+    }
 
 
 def candidates_for(
     model: HeaterFeeder, device: str, settings: Settings, n_devices: int
 ) -> dict[Device, int]:
     """Each with the number of a tank at its site."""
-    kind, found = kind_placed(device), dict[Device, int]()
-    sites, tanks = np.unique(model.sites, return_index=True)
-    nclp = _heaters_share(model) if kind == "spring" else np.ones(len(model.heaters))
-    for site, tank in zip(sites.tolist(), tanks.tolist(), strict=True):
-        name = model.feeder.site_arrays.names[site]
-        if kind == "spring":
-            found[Spring(name, nclp[tank], settings.ves)] = tank
-        elif kind == "timer":
-            found[Timer(name, settings.timer_hours)] = tank
-        elif kind == "back_to_back":
-            found[BackToBack(name, settings.kva)] = tank
-        else:
-            found.setdefault(Statcom(_voltage_at(model, site), settings.kva), tank)
+    kind, found = heater_kind_named(device), dict[Device, int]()
+    argument, field = kind.placed_with
+    for site, tank in heater_sites(model).items():
+        found.setdefault(kind.at(site, **{field: getattr(settings, argument)}), tank)
     if isinstance(n_devices, bool) or not isinstance(n_devices, int | np.integer) or n_devices < 1:
         raise InputError(f"The number of devices is {n_devices!r}. Give a whole number from 1.")
     if n_devices > len(found):
         raise InputError(
-            f"Too few sites for {plural(n_devices, ALL_KINDS[kind].noun)}: the heaters give "
+            f"Too few sites for {plural(n_devices, kind.noun)}: the heaters give "
             f"{plural(len(found), 'candidate')}. Ask for fewer, or list more with --heaters."
         )
     return found

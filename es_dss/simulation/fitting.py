@@ -12,6 +12,7 @@ from es_dss.model.design import Design, Device
 from es_dss.model.feeder import Feeder
 from es_dss.model.heaters import Heaters
 from es_dss.model.spring import Droop
+from es_dss.remedies.heater_kind import HeaterKind
 from es_dss.remedies.layout import Layout, lay_out
 from es_dss.remedies.on_heaters import BackToBack, Timer
 from es_dss.remedies.registry import any_kind_of
@@ -19,7 +20,10 @@ from es_dss.remedies.spring import Spring
 from es_dss.simulation.control import HeaterControl
 from es_dss.simulation.laws import BackToBackSprings, Springs, Timers
 
-OnHeaters = Spring | Timer | BackToBack
+
+def is_on_heaters(row: Device) -> bool:
+    """Whether it is fitted to each heater of its site."""
+    return isinstance(kind := any_kind_of(row), HeaterKind) and bool(kind.takes)
 
 
 def fit(feeder: Feeder, heaters: Heaters, devices: Design) -> list[Device]:
@@ -27,9 +31,9 @@ def fit(feeder: Feeder, heaters: Heaters, devices: Design) -> list[Device]:
     load_phases, sites, fitted = LoadPhases(feeder), feeder.site_arrays, list[Any]()
     kinds_at: dict[str, list[Any]] = {site: [] for site in heaters.site.tolist()}
     for row in devices:
-        kind = any_kind_of(row)
+        kind: Any = any_kind_of(row)
         with at_place(devices.places[id(row)]):
-            if not isinstance(row, OnHeaters):
+            if not is_on_heaters(row):
                 fitted += lay_out(feeder, [row]).design
                 continue
             site = sites.names[sites.of_injector[load_phases.one(row.site)]]
@@ -39,16 +43,16 @@ def fit(feeder: Feeder, heaters: Heaters, devices: Design) -> list[Device]:
                     f"--heaters, or choose from {some(kinds_at)}."
                 )
             for other in kinds_at[site]:
-                if other is kind or BackToBack in (other.row, kind.row):
+                if other.takes & kind.takes:
                     raise InputError(f"{site} has a {other.noun} already. Keep one of the two.")
         kinds_at[site].append(kind)
-        fitted.append(replace(row, site=site))
+        fitted.append(replace(row, site=site))  # type: ignore[type-var]
     lay_out(feeder, shunts_of(fitted))  # which refuses two of a kind at one place
     return fitted
 
 
 def shunts_of(devices: Iterable[Device]) -> list[Device]:
-    return [row for row in devices if not isinstance(row, OnHeaters)]
+    return [row for row in devices if not is_on_heaters(row)]
 
 
 class Laws(NamedTuple):

@@ -21,14 +21,14 @@ from es_dss.reading.responses import HUNTING, responding_series
 from es_dss.remedies.change import Change
 from es_dss.remedies.layout import lay_out
 from es_dss.remedies.price import Price
-from es_dss.remedies.registry import ALL_KINDS, any_kind_of
+from es_dss.remedies.registry import REMEDIES, any_kind_of, heater_kind_named, heater_kinds
 from es_dss.remedies.unused_droop import warn_of_unused_droop
 from es_dss.simulation import doubts
 from es_dss.simulation.bill import bill_of
-from es_dss.simulation.candidates import PLACED, SETTING_OF, Settings, kind_placed
+from es_dss.simulation.candidates import Settings
 from es_dss.simulation.check import check_states
 from es_dss.simulation.control import HeaterControl
-from es_dss.simulation.fitting import OnHeaters, fit, shunts_of
+from es_dss.simulation.fitting import fit, is_on_heaters, shunts_of
 from es_dss.simulation.heater_feeder import HeaterFeeder, heater_feeder, heaters_on
 from es_dss.simulation.placing import place_each
 from es_dss.simulation.record import MOST_UNMET_RISE, Simulation, Trial, unmet_rise
@@ -117,7 +117,7 @@ def simulate(
     settings = Settings(ves, kva, timer_hours)
     placed = _kinds_to_place(place, device, design is not None or control is not None)
     said = _unused_settings(operation, design, devices, placed, settings)
-    kinds = ALL_KINDS.values()
+    kinds = REMEDIES.values()
     listed = read_prices(prices) if prices else [p for kind in kinds for p in kind.placeholders]
     sampling = samples, seed, draws
     model, loaded = heater_feeder(feeder, tanks, scenarios, sampling, band_pu, monitor, progress)
@@ -171,7 +171,7 @@ def _fitted(
             f"control is {control!r}. Give an object with a method act, such as MyControl() for a "
             "subclass of es_dss.HeaterControl."
         )
-    if taken := [row for row in fitted if isinstance(row, OnHeaters)]:
+    if taken := [row for row in fitted if is_on_heaters(row)]:
         raise InputError(
             f"A control runs every heater, so the design's {any_kind_of(taken[0]).noun} at "
             f"{taken[0].site} would do nothing. Leave out one of the two."
@@ -184,7 +184,9 @@ def _kinds_to_place(place: int | None, device: str | None, has_design: bool) -> 
         raise InputError("device is what --place places. Add --place N, or give a --design.")
     if place is not None and has_design:
         raise InputError("place is a search for a design. Leave out it, or the design or control.")
-    return [] if place is None else list(PLACED) if device is None else [kind_placed(device)]
+    if place is None:
+        return []
+    return list(heater_kinds()) if device is None else [heater_kind_named(device).name]
 
 
 def _unused_settings(
@@ -193,13 +195,15 @@ def _unused_settings(
     usual = Operation().for_design(design).droop
     names = [*placed, *(any_kind_of(row).name for row in devices)]
     # A back-to-back spring follows the reference alone, as a STATCOM does.
-    kinds = [ALL_KINDS["statcom" if name == "back_to_back" else name] for name in names]
+    kinds = [REMEDIES["statcom" if name == "back_to_back" else name] for name in names]
     warn_of_unused_droop(operation.droop, kinds, ["droop"], usual)
+    users = {kind.placed_with[0]: kind for kind in heater_kinds().values()}
+    used = {heater_kinds()[name].placed_with[0] for name in placed}
     said = [
-        f"--{name.replace('_', '-')} is ignored: only a {ALL_KINDS[users[0]].noun} that is placed "
-        "with --place takes it. A design has its own settings."
-        for name, users in SETTING_OF.items()
-        if getattr(settings, name) != getattr(Settings(), name) and set(users).isdisjoint(placed)
+        f"--{name.replace('_', '-')} is ignored: only a {kind.noun} that is placed with --place "
+        "takes it. A design has its own settings."
+        for name, kind in users.items()
+        if getattr(settings, name) != getattr(Settings(), name) and name not in used
     ]
     if operation.mode != "droop" and "spring" in names:
         said += [f"The design's mode, {operation.mode}, is ignored: on a heater it is droop."]

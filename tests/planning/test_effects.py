@@ -10,7 +10,7 @@ from es_dss.planning import options
 from es_dss.planning.linearised_limits import Stance
 from es_dss.planning.proposal import Measure, Proposal
 from es_dss.planning.search import Search
-from es_dss.remedies.registry import REMEDIES, kind_of
+from es_dss.remedies.registry import kind_of, steady_kinds
 
 FEEDER = """\
 New Circuit.c basekv=11 pu=1.03 mvasc3=300 mvasc1=250
@@ -52,7 +52,7 @@ def search(write, monkeypatch):
     with pytest.raises(Started) as started:
         es_dss.plan(feeder, full=True, droop=es_dss.Droop(1.02))
     (first,) = started.value.args
-    return Search(first.shared, list(REMEDIES), first.operation, first.goal, first.best)
+    return Search(first.shared, list(steady_kinds()), first.operation, first.goal, first.best)
 
 
 def check(search, model, x, share, unbalance=0.25):

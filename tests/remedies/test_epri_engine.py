@@ -11,7 +11,7 @@ import pytest
 from test_changes import TOWN
 
 import es_dss
-from es_dss.remedies.registry import REMEDIES, kind_of
+from es_dss.remedies.registry import kind_of, steady_kinds
 
 # In a process of its own, since it changes the folder and shares its symbols with the other engine.
 RUN = """
@@ -56,7 +56,7 @@ pytestmark = pytest.mark.skipif(
 
 
 def test_every_remedy_runs_in_epris_engine(write):
-    assert {kind_of(row).name for row in DESIGN} == set(REMEDIES)
+    assert {kind_of(row).name for row in DESIGN} == set(steady_kinds())
     feeder = es_dss.load_feeder(write(TOWN + MORE))
     script = write(
         es_dss.export(feeder, DESIGN, "droop", ncl_model="thermostat", live=True), "design.dss"
