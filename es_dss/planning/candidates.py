@@ -141,17 +141,12 @@ class Candidates:
 
     def bill(self, choice: Choice, peak_kvar: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The kVA and the cost of each of `devices`. A spring's kVA is its largest kvar."""
-        candidates = np.array(sorted(choice), dtype=np.int64)
-        step = self.step_kva[candidates]
-        bought = np.where(
-            step > 0, np.ceil(peak_kvar / np.where(step, step, 1) - 1e-9).clip(1) * step, peak_kvar
-        )
-        kva = np.where(
-            self.rated_by_duty[candidates],
-            bought,
-            [choice[candidate].size for candidate in candidates],
-        )
-        return kva, self.fixed_cost[candidates] + self.cost_per_kva[candidates] * kva
+        kva = [
+            self.prices[k].rounded_up(peak) if self.rated_by_duty[k] else choice[k].size
+            for k, peak in zip(sorted(choice), peak_kvar.tolist(), strict=True)
+        ]
+        costs = [self.prices[k].cost(own) for k, own in zip(sorted(choice), kva, strict=True)]
+        return np.array(kva, dtype=float), np.array(costs, dtype=float)
 
 
 def _supply_kva(feeder: Feeder) -> np.ndarray:

@@ -195,6 +195,7 @@ class Columns:
         return np.bincount(self.item, x, len(self.least))
 
     def cost(self, x: np.ndarray) -> float:
+        """As the programs count it: `Price.cost` for all the items at once."""
         size = self.by_item(x)
         return float(self.fixed_cost @ (size > NOISE) + self.cost_per_kva @ size)
 

@@ -139,9 +139,7 @@ def _obstacles(evaluator: Evaluator, plan: Searched) -> Iterator[str]:
     candidates, choice = closest.flows.setting.candidates, closest.flows.choice
     if not len(candidates) and not evaluator.terms.full:
         yield "No device of the price list fits this feeder: check its sites, phases and kV."
-    cheapest = (candidates.fixed_cost + candidates.cost_per_kva * candidates.step_kva).min(
-        initial=np.inf
-    )
+    cheapest = min((p.cost(p.step_kva or 0) for p in candidates.prices), default=np.inf)
     if (
         closest.evaluation.cost + min(cheapest, candidates.max_cost)
         > _USED_UP * candidates.max_cost

@@ -21,7 +21,7 @@ from es_dss.remedies.change import (
     Effect,
     NewAdmittance,
 )
-from es_dss.remedies.price import Price
+from es_dss.remedies.price import Price, suited
 from es_dss.remedies.registry import REMEDIES, is_change
 
 # An element this near its limit may need an upgrade. So may, of those that feed a voltage outside
@@ -91,8 +91,7 @@ class CandidateMeasures:
             kind = REMEDIES[price.device]
             assert isinstance(kind, ChangeKind)
             for rows in kind.choices(equipment, price, needed):
-                phases, kv = kind.phases_and_kv(equipment, rows[0])
-                if price.phases in (None, phases) and price.suits(kv):
+                if suited([price], kind.name, *kind.phases_and_kv(equipment, rows[0])):
                     costs = tuple(kind.cost(equipment, row, price) for row in rows)
                     if rows not in found or sum(costs) < found[rows].cost:
                         found[rows] = Measure(

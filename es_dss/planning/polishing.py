@@ -135,7 +135,7 @@ def _whole_items(columns: Columns, ceiling: float) -> Iterator[tuple[Part, float
             yield measure, measure.cost, column, 1.0
         elif (step := float(columns.step_kva[item])) and not columns.rated_by_duty[item]:
             for kva in itertools.count(step, step):
-                cost = columns.fixed_cost[item] + columns.cost_per_kva[item] * kva
+                cost = candidates.prices[item].cost(kva)
                 if cost > ceiling or kva > columns.max_kva[item] * (1 + 1e-9):
                     break
                 yield (

@@ -1,6 +1,7 @@
-"""A row of a price list."""
+"""A row of a price list, and what a device costs by it."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,14 +34,23 @@ class Price:
         most_kv = float("inf") if self.max_kv is None else self.max_kv
         return (kv >= 0.99 * (self.min_kv or 0)) & (kv <= 1.01 * most_kv)
 
+    def cost(self, kva: float) -> float:
+        """Of one of this size."""
+        return self.fixed_cost + self.cost_per_kva * kva
+
+    def rounded_up(self, kva: float) -> float:
+        """To whole steps, if it has steps."""
+        if not self.step_kva:
+            return kva
+        return round(max(math.ceil(kva / self.step_kva - 1e-9), 1) * self.step_kva, 9)
+
     def size_for(self, kva: float, step_kva: float | None = None) -> float | None:
         """The least that can be had of at least this size. `step_kva` stands in for no sizes."""
-        step_kva = self.step_kva or (None if self.sizes_kva else step_kva)
         size = next((size for size in self.sizes_kva if size >= kva - 1e-9), None)
-        if size is None and step_kva:
-            size = round(math.ceil(kva / step_kva - 1e-9) * step_kva, 9)
+        if size is None and self.step_kva:
+            size = self.rounded_up(kva)
         elif not self.sizes_kva:
-            size = kva
+            size = replace(self, step_kva=step_kva).rounded_up(kva) if step_kva else kva
         return size if size is not None and size <= (self.max_kva or math.inf) else None
 
     def by_size(self) -> list["Price"]:
@@ -50,3 +60,14 @@ class Price:
         above = (self.sizes_kva[-1] + k * (self.step_kva or 0) for k in range(1, _STEPS_ABOVE))
         sizes = filter(None, dict.fromkeys(map(self.size_for, (*self.sizes_kva, *above))))
         return [replace(self, step_kva=size, max_kva=size, sizes_kva=()) for size in sizes]
+
+
+def suited(prices: Iterable[Price], device: str, phases: int, kv: float) -> list[Price]:
+    """The rows from which this device can be bought, for a bus of these kV."""
+    return [p for p in prices if p.device == device and p.phases in (None, phases) and p.suits(kv)]
+
+
+def least_cost(prices: Iterable[Price], kva: float) -> float:
+    """Of the cheapest that is large enough, or NaN."""
+    sizes = ((price, price.size_for(kva)) for price in prices)
+    return min((price.cost(size) for price, size in sizes if size is not None), default=math.nan)

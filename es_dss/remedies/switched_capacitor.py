@@ -129,7 +129,7 @@ class SwitchedCapacitorKind(ChangeKind):
                 yield from _sized(equipment, price, name, 1)
 
     def cost(self, equipment: Equipment, change: SwitchedCapacitor, price: Price) -> float:
-        return price.fixed_cost + price.cost_per_kva * change.kva
+        return price.cost(change.kva)
 
     def switched(self, equipment: Equipment, change: SwitchedCapacitor) -> list[str]:
         return [f"capacitor.{_bank(equipment, change).name}"]

@@ -99,7 +99,7 @@ class TransformerKind(ChangeKind):
             yield from ((Transformer(name, kva),) for kva in sorted(sizes) if kva > present)
 
     def cost(self, equipment: Equipment, change: Transformer, price: Price) -> float:
-        return price.fixed_cost + price.cost_per_kva * change.kva
+        return price.cost(change.kva)
 
     def work(self, equipment: Equipment, change: Transformer) -> str:
         """OpenDSS writes a regulator as a transformer. One with a ratio has a tap changer."""

@@ -1,17 +1,20 @@
 """What a design's devices must be rated for, after a simulation, and what they cost."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from es_dss.model.design import Device
+from es_dss.model.feeder import Feeder
+from es_dss.reading.changes import equipment_of
+from es_dss.remedies.change import Change
 from es_dss.remedies.layout import lay_out
-from es_dss.remedies.price import Price
-from es_dss.remedies.registry import any_kind_of
-from es_dss.remedies.shunt import Shunt
-from es_dss.simulation.results import Results
+from es_dss.remedies.price import Price, least_cost, suited
+from es_dss.remedies.registry import any_kind_of, change_kind
+from es_dss.simulation.fitting import is_on_heaters
+from es_dss.simulation.heater_feeder import HeaterFeeder
 
 
 class Item(NamedTuple):
@@ -25,27 +28,46 @@ class Item(NamedTuple):
     cost: float
 
 
-def bill_of(devices: Sequence[Device], results: Results, prices: Sequence[Price]) -> list[Item]:
-    model, items = results.model, []
-    for row in devices:
-        name, shunt_kva = any_kind_of(row).name, getattr(row, "kva", 0.0)
-        if isinstance(row, Shunt):
-            node, phases = lay_out(model.feeder, [row]).nodes[0, 0], row.phases
-            n_heaters, series_kva = 0, np.zeros(1)
-        else:
-            own = np.flatnonzero(model.heaters.site == row.site)
-            node, phases = model.feeder.site_arrays.nodes[model.sites[own[0]], 0], 1
-            n_heaters, series_kva = len(own), results.series_kva[own] * (name != "timer")
-        kv = model.feeder.node_base_volts[node] * math.sqrt(3) / 1000
-        fitting = [p for p in prices if (p.device, p.phases) == (name, phases) and p.suits(kv)]
-        cost = sum(_cost(fitting, kva + shunt_kva) for kva in series_kva.tolist())
-        ratings = float(series_kva.sum()), shunt_kva * len(series_kva)
-        items.append(Item(name, row.site, n_heaters, *ratings, cost))
+def prices_for(model: HeaterFeeder, row: Any, prices: Iterable[Price]) -> list[Price]:
+    """The rows of the price list from which this device can be bought."""
+    feeder = model.feeder
+    if is_on_heaters(row):
+        node, phases = feeder.site_arrays.nodes[model.sites[model.tanks_of[row.site][0]], 0], 1
+    else:
+        node, phases = lay_out(feeder, [row]).nodes[0, 0], row.phases
+    kv = float(feeder.node_base_volts[node]) * math.sqrt(3) / 1000
+    return suited(prices, any_kind_of(row).name, phases, kv)
+
+
+def item_of(
+    model: HeaterFeeder, row: Device, series_kva: np.ndarray, prices: Sequence[Price]
+) -> Item:
+    """`series_kva` is by tank, and `prices` are those that suit the device."""
+    kind: Any = any_kind_of(row)
+    tanks = model.tanks_of[row.site] if is_on_heaters(row) else []
+    series = series_kva[tanks].tolist() if tanks and kind.is_spring else [0.0] * (len(tanks) or 1)
+    shunt_kva = getattr(row, "kva", 0.0)
+    if kind.priced_by:
+        cost = sum(least_cost(prices, kva + shunt_kva) for kva in series)
+    else:
+        cost = len(series) * min((price.fixed_cost for price in prices), default=math.nan)
+    return Item(kind.name, row.site, len(tanks), sum(series), shunt_kva * len(series), cost)
+
+
+def bill_of(
+    model: HeaterFeeder, devices: Sequence[Device], series_kva: np.ndarray, prices: Sequence[Price]
+) -> list[Item]:
+    return [item_of(model, row, series_kva, prices_for(model, row, prices)) for row in devices]
+
+
+def bill_of_changes(
+    feeder: Feeder, changes: Iterable[Change], prices: Sequence[Price]
+) -> list[Item]:
+    """As a plan would cost them, on the feeder as it is without them."""
+    items = []
+    for row in changes:
+        kind, equipment = change_kind(row), equipment_of(feeder)
+        own = suited(prices, kind.name, *kind.phases_and_kv(equipment, row))
+        cost = min((kind.cost(equipment, row, price) for price in own), default=math.nan)
+        items.append(Item(kind.name, row.site, 0, 0.0, 0.0, cost))
     return items
-
-
-def _cost(prices: Sequence[Price], kva: float) -> float:
-    """Of the cheapest that is large enough."""
-    sizes = ((price, price.size_for(kva)) for price in prices)
-    costs = (p.fixed_cost + p.cost_per_kva * size for p, size in sizes if size is not None)
-    return min(costs, default=math.nan)

@@ -59,6 +59,14 @@ class HeaterFeeder:
         return self.heaters.site_numbers(self.feeder)
 
     @cached_property
+    def tanks_of(self) -> dict[str, list[int]]:
+        """By the name of their site."""
+        found: dict[str, list[int]] = {}
+        for tank, site in enumerate(self.heaters.site.tolist()):
+            found.setdefault(site, []).append(tank)
+        return found
+
+    @cached_property
     def _pooling(self) -> Any:
         sites = self.feeder.site_arrays
         return self.series.powers.pooling(sites.of_injector, len(sites.names))

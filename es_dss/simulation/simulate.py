@@ -235,4 +235,5 @@ def _trial(
         [*changes, *devices], {"droop": operation.droop, "controls": operation.controls}
     )
     name = "" if control is None else type(control).__name__
-    return Trial(design, results, bill_of(devices, results, prices), "", name, respond)
+    bill = bill_of(model, devices, results.series_kva, prices)
+    return Trial(design, results, bill, "", name, respond)
