@@ -64,7 +64,7 @@ def test_shares_under_a_percent_sign_are_pointed_out(write):
 
 def test_scenarios_with_units(write):
     path = write("name,weight,load,generation\n,[h],%,pu\nnoon,6,30,1\n", "s.csv")
-    assert read_multipliers(path) == {"noon": (6, Scaled(0.3, 1))}
+    assert read_multipliers(path) == {"noon": (6, Scaled(0.3, 1, as_loadmult=True))}
 
 
 @pytest.mark.parametrize(
