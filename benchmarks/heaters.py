@@ -44,7 +44,7 @@ def rates() -> None:
     model = heater_feeder(street, heaters, "daily", (SAMPLES, 1, None), (0.95, 1.05), None)[0]
 
     def ours(design: list) -> float:
-        return seconds(lambda: Results(Run(model, [design], es_dss.Droop()))) / (SAMPLES * STEPS)
+        return seconds(lambda: Results(Run(model, [design], [es_dss.Droop()]))) / (SAMPLES * STEPS)
 
     def whole() -> float:
         return seconds(lambda: es_dss.simulate(street, samples=SAMPLES)) / (SAMPLES * STEPS)

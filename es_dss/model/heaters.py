@@ -71,6 +71,6 @@ class Heaters:
         return kwh_a_day * days_an_hour + self.loss_w_per_k / 1000 * (self.set_c - self.room_c)
 
 
-def thermostat(tank_c: Any, was_on: Any, target_c: Any, dead_band_c: Any) -> Any:
+def thermostat(tank_c: Any, was_on: Any, on_below_c: Any, off_from_c: Any) -> Any:
     """Whether the element is on."""
-    return (tank_c < target_c - dead_band_c) | (was_on & (tank_c < target_c))
+    return (tank_c < on_below_c) | (was_on & (tank_c < off_from_c))

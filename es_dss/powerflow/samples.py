@@ -1,6 +1,7 @@
 """Power flows for many samples of a series, step by step, with loads that the caller adds."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,14 +11,12 @@ from es_dss.model.feeder import MonitoredVoltages
 from es_dss.model.limits import Band
 from es_dss.powerflow.batch import Solver
 from es_dss.powerflow.instruments import NO_METERS
-from es_dss.powerflow.kernel import samples
+from es_dss.powerflow.kernel import added, anderson, samples
 from es_dss.powerflow.kernel.lanes import WIDTH, aligned
 from es_dss.powerflow.kernel.tables import Meters, VoltageTable
-from es_dss.powerflow.time_series import StepBatch, TimeSeriesSolver
+from es_dss.powerflow.time_series import TimeSeriesSolver
 
 TOLERANCE_PU = 3e-7
-# A droop with the steepest slope that is allowed takes some hundreds of rounds.
-_MOST_ROUNDS = 2000
 
 
 class Terminals(NamedTuple):
@@ -36,41 +35,60 @@ class Watched(NamedTuple):
     loading: bool = True
 
 
+class Laws(NamedTuple):
+    """The converters on the added loads, in some designs that each have as many samples."""
+
+    settings: np.ndarray  # [design, load, setting], whose last axis `kernel/added.py` names
+    droop: np.ndarray  # [design, 2]: the springs' slope and dead band
+    reference_pu: float
+    callers: int = 0  # so many of the first loads also follow a law that the caller evaluates
+
+
 class SampleFlows:
     """Holds each sample's voltages, from which the next step starts.
 
-    The caller writes each added load's `k`, `kvar` and `kw`, which are [sample, load]. It then
-    takes `element_kw`·(k·v)² + `kw`, and `kvar`. Solving gives `v_pu`, in the same shape, and
-    `figures` as [figure, sample], whose rows `kernel/samples.py` names.
+    Arrays are [sample, load]. The caller writes `heat`, the share of its power that each element
+    is asked for; and for a law of its own, any `kvar` and `kw` that are drawn besides. Solving
+    gives `v_pu`, `element_kw` and `series_pu`, and `figures` as [figure, sample], whose rows
+    `kernel/samples.py` names.
     """
 
     def __init__(
-        self, series_solver: TimeSeriesSolver, terminals: Terminals, watched: Watched, n: int
+        self,
+        series_solver: TimeSeriesSolver,
+        terminals: Terminals,
+        watched: Watched,
+        laws: Laws,
+        n: int,
+        tolerance_pu: float | None = None,
     ) -> None:
-        structure = series_solver.structure
-        if structure.row(structure.place[terminals.nodes]).max() > structure.n_staying:
-            series_solver = series_solver.unreduced
-        self._series_solver, self._watched, self._n = series_solver, watched, n
+        self._series_solver = series_solver.drawing_at(terminals.nodes)
+        self._watched, self._tolerance_pu = watched, tolerance_pu or TOLERANCE_PU
         self.port_nodes, first, port = np.unique(
             terminals.nodes, axis=0, return_index=True, return_inverse=True
         )
         self._port, self.port_base_volts = port.ravel(), terminals.base_volts[first]
         self._element_kw, self._steady_kw = terminals.element_kw, np.zeros(len(first))
-        padded = n + -n % WIDTH
-        self._drawn, self._v_pu = np.zeros((3, len(port), padded)), np.zeros((len(port), padded))
-        self._figures = np.zeros((samples.N_FIGURES, padded))
-        self.k, self.kvar, self.kw = (each[:, :n].T for each in self._drawn)
-        self.figures = self._figures[:, :n]
+        self._converters, padded = _converters(laws, n), n + -n % WIDTH
+        self._given = _zeros(added.N_GIVEN if laws.callers else 1, len(port), padded)
+        self._found = _zeros(added.N_FOUND, len(port), padded)
+        self._figures = _zeros(samples.N_FIGURES, padded)
+        by_sample = self._given[:, :, :n].transpose(0, 2, 1)
+        besides = by_sample[1:] if laws.callers else np.zeros((2, 1, len(port)))
+        self.heat, self.kvar, self.kw = by_sample[added.HEAT], besides[0], besides[1]
+        self.v_pu, self.element_kw, self._converter_kvar, self.series_pu = (
+            each[:, :n].T for each in self._found
+        )
+        self.figures, self.v_pu.flags.writeable = self._figures[:, :n], False
         # Controls often go back and forth between a few positions.
         self._tables_of = functools.lru_cache(4)(self._tables)
-        self._solver = self._solver_at(0)
-        self._memory, self._step = _memory(self._solver, padded // WIDTH, len(first)), -1
+        self._solver, self._step = self._solver_at(0), -1
+        self._memory = _memory(self._solver, self._converters, len(first), bool(laws.callers))
 
     @property
-    def v_pu(self) -> np.ndarray:
-        view = self._v_pu[:, : self._n].T
-        view.flags.writeable = False
-        return view
+    def failed(self) -> np.ndarray:
+        """By sample: whether some step has had no solution, after which its figures are void."""
+        return self.figures[samples.FAILED] > 0
 
     def _solver_at(self, step: int) -> Solver:
         return self._series_solver.solver(int(self._series_solver.series.position[step]))[0]
@@ -86,42 +104,43 @@ class SampleFlows:
     def go_to(self, step: int, steady_kw: np.ndarray) -> None:
         """`steady_kw` is drawn besides by each of the first loads, in every sample."""
         self._steady_kw[:] = self._by_port(steady_kw)
-        self._v_pu = self._v_pu.copy()  # the caller may have kept the last
         if step == self._step:
             return
-        position = int(self._series_solver.series.position[step])
-        batch = StepBatch(self._series_solver, position, np.array([step]))
-        moved = batch.solver is not self._solver or self._step < 0
-        self._step, self._solver, self._inputs = step, batch.solver, batch.inputs
-        ports, self._meters = self._tables_of(batch.solver)
-        self._added = samples.AddedLoads(
-            ports, self._port, self._element_kw, self._steady_kw, *self._drawn
+        solver, self._inputs = self._series_solver.step_inputs(step)
+        moved = solver is not self._solver or self._step < 0
+        self._step, self._solver = step, solver
+        ports, self._meters = self._tables_of(solver)
+        self._added = added.AddedLoads(
+            ports, self._port, self._element_kw, self._steady_kw, self._given
         )
         if moved:  # the voltages are counted from another base case
-            self._memory.x[:] = self._memory.settled[:] = 0
-            self._take(0, 0, NO_METERS)
+            self._memory.x[:] = 0
+            self._found[added.V_PU] = self._base_pu(ports)[self._port, None]
 
-    def solve(self, follow: Callable[[], None] | None = None, measured: bool = True) -> bool:
-        """False if there is no agreement. `follow` sets the loads anew from `v_pu`.
+    @staticmethod
+    def _base_pu(ports: VoltageTable) -> np.ndarray:
+        re, im, scale = ports.values.T
+        return scale * np.hypot(re, im)
+
+    def solve(self, follow: Callable[[], None] | None = None, measured: bool = True) -> None:
+        """`follow` sets the caller's loads anew from `v_pu`.
 
         Unless it is `measured`, there are no new `figures` or `volts`.
         """
-        settled, meters = self._memory.settled, self._meters if measured else NO_METERS
-        settled[:] = False
+        meters = self._meters if measured else NO_METERS
         if follow is None:
-            return self._take(0, _MOST_ROUNDS, meters) and bool(settled.all())
-        for count in range(_MOST_ROUNDS):
+            self._take(0, samples.MOST_ROUNDS, meters)
+            return
+        for count in range(samples.MOST_ROUNDS):
             follow()
-            if not self._take(count, count + 1, meters):
+            self._take(count, count + 1, meters)
+            if self._memory.settled.all():
                 break
-            if settled.all():
-                return True
-        return False
 
-    def _take(self, first: int, last: int, meters: Meters) -> bool:
-        network = self._solver.factors, self._solver.loads, self._inputs, self._added, meters
-        results = self._memory, self._v_pu, self._figures
-        return bool(samples.take_rounds(*network, (first, last), TOLERANCE_PU, *results))
+    def _take(self, first: int, last: int, meters: Meters) -> None:
+        network = self._solver.factors, self._solver.loads, self._inputs
+        loads, results = (self._added, self._converters), (self._memory, self._found, self._figures)
+        samples.take_rounds(*network, *loads, meters, (first, last), self._tolerance_pu, *results)
 
     def _by_port(self, by_load: np.ndarray) -> np.ndarray:
         return np.bincount(self._port[: len(by_load)], by_load, len(self.port_nodes))
@@ -134,24 +153,52 @@ class SampleFlows:
 
     def port_kva(self, sample: int) -> np.ndarray:
         """All that is added at each port, as kW + j·kvar."""
-        kw = self._element_kw * (self.k[sample] * self.v_pu[sample]) ** 2 + self.kw[sample]
-        return self._by_port(kw) + self._steady_kw + 1j * self._by_port(self.kvar[sample])
+        kw, kvar = (each[sample % len(each)] for each in (self.kw, self.kvar))
+        kw, kvar = kw + self.element_kw[sample], kvar + self._converter_kvar[sample]
+        return self._by_port(kw) + self._steady_kw + 1j * self._by_port(kvar)
 
 
-def _memory(solver: Solver, n_blocks: int, n_ports: int) -> samples.Memory:
-    def zeros(rows: int) -> np.ndarray:
-        (room := aligned(rows))[:] = 0
-        return room
+def _zeros(*shape: int) -> np.ndarray:
+    """The last axis holds whole blocks."""
+    (room := aligned(math.prod(shape) // WIDTH))[:] = 0
+    return room.reshape(shape)
+
+
+def _converters(laws: Laws, n: int) -> added.Converters:
+    settings = laws.settings.copy()
+    settings[..., added.FOLLOWS] = settings.any(axis=2)
+    settings[:, : laws.callers, added.FOLLOWS] = 1
+    design = (np.arange(n + -n % WIDTH).clip(max=n - 1) * len(settings) // n).reshape(-1, WIDTH)
+    block, load = np.nonzero((settings[..., added.FOLLOWS] > 0)[design].any(axis=1))
+    by_lane = _zeros(len(block), added.N_SETTINGS, WIDTH)
+    by_lane[:] = settings[design[block], load[:, None]].transpose(0, 2, 1)
+    return added.Converters(
+        np.searchsorted(block, np.arange(len(design) + 1)),
+        np.ascontiguousarray(load),
+        np.abs(by_lane).max(axis=2) > 0,
+        by_lane.ravel(),
+        laws.droop[design].transpose(0, 2, 1).ravel(),
+        float(laws.reference_pu),
+    )
+
+
+def _memory(
+    solver: Solver, converters: added.Converters, n_ports: int, returns_each_round: bool
+) -> samples.Memory:
+    def zeros(rows: int, *blocks: int) -> np.ndarray:
+        return _zeros(*blocks, rows * WIDTH)
 
     x_rows, w_rows = (2 * count + 2 for count in solver.rows)
-    iterated = 2 * len(solver.factors.inverse)
+    n_blocks, n_laws = len(converters.start) - 1, int(np.diff(converters.start).max())
     return samples.Memory(
-        x=zeros(n_blocks * x_rows).reshape(n_blocks, -1),
-        history=zeros(n_blocks * (samples.HISTORY_PARTS * iterated + 1)).reshape(n_blocks, -1),
+        x=zeros(x_rows, n_blocks),
+        history=zeros(anderson.ROWS * n_laws + 1, n_blocks if returns_each_round else 1),
+        progress=zeros(samples.PROGRESS_ROWS, n_blocks),
         settled=np.zeros(n_blocks, dtype=bool),
         w=zeros(w_rows),
-        before=zeros(iterated),
-        pooled=zeros(3 * n_ports),
+        before=zeros(2 * len(solver.factors.inverse)),
+        plain=zeros(added.POOLED_ROWS * n_ports),
+        pooled=zeros(added.POOLED_ROWS * n_ports),
         no_slots=np.zeros(len(solver.site_v_pu) + 1, dtype=np.uint32),
         ones=np.ones(WIDTH),
     )

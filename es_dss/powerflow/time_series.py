@@ -22,6 +22,8 @@ from es_dss.remedies.layout import Layout
 _BATCH_VALUES = 1_200_000
 # So many solvers' nodes are kept.
 _KEPT_NODES = 100_000
+# And the inputs of so many single steps: a day, which a search runs again and again.
+_KEPT_STEPS = 300
 _LONG_VALUES = 5_000_000
 
 
@@ -44,6 +46,7 @@ class TimeSeriesSolver:
         self.network = functools.lru_cache(most)(self._network)
         self.solver = functools.lru_cache(most)(self._solver)
         self.pooling = functools.lru_cache(1)(self._pooling)
+        self.step_inputs = functools.lru_cache(_KEPT_STEPS)(self._step_inputs)
 
     def __reduce__(self) -> tuple[type, tuple]:
         """Its caches do not pickle. A copy fills its own."""
@@ -68,6 +71,12 @@ class TimeSeriesSolver:
     def unreduced(self) -> "TimeSeriesSolver":
         """One that can take shunt devices."""
         return TimeSeriesSolver(self.feeder, self.series, False) if self._kron_reduce else self
+
+    def drawing_at(self, nodes: np.ndarray) -> "TimeSeriesSolver":
+        """One in which currents can be drawn at these nodes."""
+        structure = self.structure
+        is_left_out = structure.row(structure.place[nodes]).max() > structure.n_staying
+        return self.unreduced if is_left_out else self
 
     @property
     def is_long(self) -> bool:
@@ -115,6 +124,11 @@ class TimeSeriesSolver:
         except ConvergenceError:
             # No step need be at the mean. Without load there is always a solution.
             return about(0 * mean), amps
+
+    def _step_inputs(self, step: int) -> tuple[Solver, StepInputs]:
+        """With that one step in every lane."""
+        batch = StepBatch(self, int(self.series.position[step]), np.array([step]))
+        return batch.solver, batch.inputs
 
     def step_batches(self, steps: np.ndarray | None = None) -> Iterator["StepBatch"]:
         """Every step once, position by position."""

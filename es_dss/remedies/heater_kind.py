@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from es_dss.remedies.protocol import Remedy
 
 
@@ -15,13 +17,13 @@ class HeaterSite(NamedTuple):
 
 
 class Fitting(NamedTuple):
-    """What devices set in the laws of one heater. With all at 0 it has a plain thermostat."""
+    """What devices set in the laws of heaters, as arrays. With all at 0 there is a thermostat."""
 
-    start_hour: float = 0.0  # of a timer
-    hours: float = 0.0
-    ves: float = 0.0  # of a series spring
-    heat_per_pu: float = 0.0  # of a back-to-back spring
-    shunt_kva: float = 0.0
+    start_hour: np.ndarray  # of a timer
+    hours: np.ndarray
+    ves: np.ndarray  # of a series spring
+    heat_per_pu: np.ndarray  # of a back-to-back spring
+    shunt_kva: np.ndarray
 
 
 class HeaterKind(Remedy):

@@ -11,7 +11,6 @@ from es_dss.model.design import Device
 from es_dss.model.spring import Droop
 from es_dss.powerflow.kernel.samples import OUTSIDE_PU
 from es_dss.powerflow.workspace import default_threads
-from es_dss.simulation.control import HeaterState
 from es_dss.simulation.heater_feeder import HeaterFeeder
 from es_dss.simulation.record import MOST_UNMET_RISE
 from es_dss.simulation.stepping import Run
@@ -30,7 +29,7 @@ class Evaluator:
     def _thermostats(self) -> tuple[np.ndarray, np.ndarray]:
         middle_pu, stress = sum(self.model.band_pu) / 2, np.zeros(len(self.model.heaters))
 
-        def add_stress(now: HeaterState) -> None:
+        def add_stress(now: Run) -> None:
             stress[:] += np.square(np.square(np.square(now.v_pu - middle_pu))).sum(axis=0)
 
         return self._batch([[]], threading.Event(), add_stress)[0], stress
@@ -66,20 +65,25 @@ class Evaluator:
         self,
         designs: Sequence[Sequence[Device]],
         stop: threading.Event,
-        each_step: Callable[[HeaterState], None] = lambda _: None,
+        each_step: Callable[[Run], None] = lambda _: None,
     ) -> np.ndarray:
         """[design, 2]: the mean p.u.-hours, and the share of the heat that is unmet."""
-        run = Run(self.model, designs, self.droop, loading=False)
+        run = Run(self.model, designs, [self.droop] * len(designs), loading=False)
         outside_pu = np.zeros(run.n)
         for now in run.steps():
             if stop.is_set():
                 break
-            each_step(now)
+            run.require_solved()
+            each_step(run)
             if not now.warming_up:
                 outside_pu += run.flows.figures[OUTSIDE_PU]
         outside, unmet, demand = (
             each.reshape(len(designs), -1).sum(axis=1)
-            for each in (outside_pu, run.unmet_kwh.sum(axis=1), run.demand_kwh.sum(axis=1))
+            for each in (
+                outside_pu,
+                run.tanks.unmet_kwh.sum(axis=1),
+                run.tanks.demand_kwh.sum(axis=1),
+            )
         )
         pu_hours = outside * self.model.period.step_h / self.model.samples
         return np.column_stack([pu_hours, unmet / np.where(demand > 0, demand, np.inf)])

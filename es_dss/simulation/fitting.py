@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +12,15 @@ from es_dss.model.design import Design, Device
 from es_dss.model.feeder import Feeder
 from es_dss.model.heaters import Heaters
 from es_dss.model.spring import Droop
-from es_dss.remedies.heater_kind import HeaterKind
-from es_dss.remedies.layout import Layout, lay_out
-from es_dss.remedies.on_heaters import BackToBack, Timer
+from es_dss.powerflow.kernel import added
+from es_dss.powerflow.samples import Laws, Terminals
+from es_dss.remedies.capacitor import capacitor_draw
+from es_dss.remedies.heater_kind import Fitting, HeaterKind
+from es_dss.remedies.layout import lay_out
+from es_dss.remedies.protocol import KernelLaw
 from es_dss.remedies.registry import any_kind_of
-from es_dss.remedies.spring import Spring
-from es_dss.simulation.control import HeaterControl
-from es_dss.simulation.laws import BackToBackSprings, Springs, Timers
+from es_dss.remedies.statcom import DEFAULT_SPAN_PU
+from es_dss.simulation.heater_feeder import HeaterFeeder
 
 
 def is_on_heaters(row: Device) -> bool:
@@ -55,49 +57,45 @@ def shunts_of(devices: Iterable[Device]) -> list[Device]:
     return [row for row in devices if not is_on_heaters(row)]
 
 
-class Laws(NamedTuple):
-    """Of some designs side by side, each in as many samples."""
-
-    control: HeaterControl
-    is_users: bool
-    follows_voltage: bool
-    shunts: Layout  # of all the designs
-    shunt_sizes: np.ndarray  # [sample, slot]: 0 in a design without that device
-
-
-def laws_of(
-    feeder: Feeder,
-    heaters: Heaters,
-    designs: Sequence[Sequence[Device]],
-    samples: int,
-    droop: Droop,
-    users: HeaterControl | None = None,
-) -> Laws:
-    def by_sample(by_design: np.ndarray) -> np.ndarray:
-        whole = np.repeat(by_design, samples, axis=0) if len(designs) > 1 else by_design
-        return np.asfortranarray(whole)
-
-    shunts = lay_out(feeder, dict.fromkeys(row for rows in designs for row in shunts_of(rows)))
-    has = np.array([[row in rows for row in shunts.design] for rows in map(set, designs)])
-    sizes = by_sample(has[:, shunts.owner] * shunts.sizes[0])
-    if users is not None:
-        return Laws(users, True, True, shunts, sizes)
-    ves, start_hour, hours, kva, back_to_back = np.zeros((5, len(designs), len(heaters)))
+def fitting_of(model: HeaterFeeder, designs: Sequence[Sequence[Device]]) -> Fitting:
+    """As arrays of [design, heater]."""
+    arrays = {name: np.zeros((len(designs), len(model.heaters))) for name in Fitting._fields}
     for k, rows in enumerate(designs):
-        for row in rows:
-            own = k, heaters.site == row.site
-            if isinstance(row, Spring):
-                ves[own] = row.ves
-            elif isinstance(row, Timer):
-                start_hour[own], hours[own] = row.window()
-            elif isinstance(row, BackToBack):
-                back_to_back[own], kva[own] = 1, row.kva
-    control = Timers(by_sample(start_hour), by_sample(hours)) if hours.any() else HeaterControl()
-    if ves.any():
-        control = Springs(control, by_sample(ves), droop)
-    if back_to_back.any():
-        fitted = by_sample(back_to_back > 0)
-        control = BackToBackSprings(control, fitted, by_sample(kva), droop.reference_pu)
-    return Laws(
-        control, False, bool(shunts.design or ves.any() or back_to_back.any()), shunts, sizes
+        for row in filter(is_on_heaters, rows):
+            kind: Any = any_kind_of(row)
+            for name, value in kind.fitting(row).items():
+                arrays[name][k, model.tanks_of[row.site]] = value
+    return Fitting(**arrays)
+
+
+def added_loads(
+    model: HeaterFeeder,
+    designs: Sequence[Sequence[Device]],
+    fitting: Fitting,
+    droops: Sequence[Droop],
+) -> tuple[Terminals, Laws]:
+    """What the sweep is given: the heaters, and then the places of any design's shunt devices."""
+    feeder, n_heaters = model.feeder, len(model.heaters)
+    layouts = [lay_out(feeder, shunts_of(rows)) for rows in designs]
+    voltages = np.unique(np.concatenate([layout.voltages for layout in layouts]))
+    settings = np.zeros((len(designs), n_heaters + len(voltages), added.N_SETTINGS))
+    on_heaters = settings[:, :n_heaters]
+    on_heaters[..., added.HEAT_PER_PU] = fitting.heat_per_pu
+    on_heaters[..., added.VES] = fitting.ves
+    on_heaters[..., added.SHUNT_KVA] = fitting.shunt_kva
+    on_heaters[..., added.PER_SPAN] = (fitting.shunt_kva > 0) / DEFAULT_SPAN_PU
+    for own, layout in zip(settings, layouts, strict=True):
+        loads = n_heaters + np.searchsorted(voltages, layout.voltages)
+        for kind, load, (va, span_pu) in zip(layout.kinds, loads, layout.sizes.T, strict=True):
+            if kind.law is KernelLaw.DROOP:
+                own[load, [added.SHUNT_KVA, added.PER_SPAN]] = va / 1000, 1 / span_pu
+            else:
+                own[load, added.KVAR_PER_V2] += capacitor_draw(va / 1000, 1.0)
+    sites, places = feeder.site_arrays, feeder.voltages
+    terminals = Terminals(
+        np.vstack([sites.nodes[model.sites], places.nodes[voltages]]),
+        np.append(sites.base_volts[model.sites], places.base_volts[voltages]),
+        np.append(model.heaters.kw, np.zeros(len(voltages))),
     )
+    slopes = np.array([(droop.slope, droop.dead_band_pu) for droop in droops], dtype=float)
+    return terminals, Laws(settings, slopes, droops[0].reference_pu)

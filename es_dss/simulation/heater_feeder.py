@@ -19,7 +19,7 @@ from es_dss.model.series import Series
 from es_dss.powerflow.time_series import TimeSeriesSolver
 from es_dss.reading.scenarios import load_scenarios, scenarios_for
 from es_dss.simulation.draws import DayOfDraws, given_draws, random_draws
-from es_dss.simulation.period import Period
+from es_dss.simulation.period import Moment, Period
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike
 
@@ -76,16 +76,30 @@ class HeaterFeeder:
         """By tank, and counting itself."""
         return np.bincount(self.sites)[self.sites]
 
-    def share_kw(self, feeder_step: int) -> np.ndarray:
-        """Each tank's equal share of its site's nominal kW."""
+    def share_kw(self, feeder_step: Any) -> np.ndarray:
+        """Each tank's equal share of its site's nominal kW; for several steps, as [step, tank]."""
         watts = self._pooling @ self.series.powers.profiles[:, feeder_step]
-        return np.maximum(watts[self.sites], 0) / (1000 * self.tanks_at_site)
+        return np.maximum(watts[self.sites].T, 0) / (1000 * self.tanks_at_site)
 
     def draws(self) -> Iterator[DayOfDraws]:
         """For each of the period's `days`."""
         if self.litres is None:
             return random_draws(self.heaters, self.period, self.samples, self.seed)
         return given_draws(self.litres, self.period)
+
+    def moments(self) -> Iterator[tuple[Moment, DayOfDraws, np.ndarray]]:
+        """Each step, with its day's draws, and the kW of each heater that its load includes."""
+        period = self.period
+        for day, (steps, draws) in enumerate(zip(period.days(), self.draws(), strict=True)):
+            for step, included_kw in zip(steps, self._included_kw(steps), strict=True):
+                now = Moment(step, step - steps.start, period.hour_of_day(step), day == 0)
+                yield now, draws, included_kw
+
+    def _included_kw(self, steps: range) -> np.ndarray:
+        """[step, heater]: its expected power, or its share of the load if that is less."""
+        period = self.period
+        expected_kw = self.heaters.expected_kw(period.days_of_draws(steps)[:, None] / period.step_h)
+        return np.minimum(expected_kw, self.share_kw(np.array(steps, dtype=int) // period.parts))
 
     def changed(self, feeder: Feeder, series: Series) -> "HeaterFeeder":
         if feeder is self.feeder and series is self.series:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,15 @@ from es_dss.model.heaters import days_of_draws
 _LONGEST_STEP_S = 300
 # A quotient within this of a whole number is that number.
 _ROUNDING = 1e-9
+
+
+class Moment(NamedTuple):
+    """A step, as a run comes to it."""
+
+    step: int
+    step_of_day: int
+    hour: float  # of the day, at its middle
+    warming_up: bool
 
 
 class Period:

@@ -15,7 +15,7 @@ TIMES_OF_DAY, _BINS, _LEAST_PU = 288, 2000, 0.5
 # The trace has at most a point for so many hours. Each state that is compared has its own sample
 # for OpenDSS, of at most so many steps.
 _TRACE_STEP_H, _MOST_SAMPLED = 0.04, 8
-_EXTREMES = {LOWEST_PU: -1, HIGHEST_PU: 1, LOADING_PERCENT: 1}
+_EXTREMES, _SIGNS = [LOWEST_PU, HIGHEST_PU, LOADING_PERCENT], np.array([[-1], [1], [1]])
 
 
 class Point(NamedTuple):
@@ -39,42 +39,43 @@ class Results:
         self.model = run.model
         self.port_nodes, self.port_base_volts = run.flows.port_nodes, run.flows.port_base_volts
         period, n = run.model.period, run.n
-        self._peaks = np.full((len(run.flows.figures), n), -np.inf)
-        self._signs = np.array([[_EXTREMES.get(k, 0)] for k in range(len(self._peaks))])
+        self._peaks = np.full((len(_EXTREMES), n), -np.inf)
         self._outside_pu, self._kw, self._peak_kw, self._steps_outside, self._days = np.zeros(
             (5, n)
         )
         self._peak_hour, self._today = np.zeros(n), np.zeros(n, dtype=bool)
-        self._series_pu, self._element_kw, self._hottest_c = (0 * run.tank_c for _ in range(3))
+        self._hottest_c = 0 * run.tanks.tank_c
         self._counts = np.zeros((TIMES_OF_DAY, 2, _BINS), dtype=np.int64)
         self._kw_by_time, self._extreme = np.zeros(TIMES_OF_DAY), dict[int, Point]()
         self._sampled, self._points, self.trace = self._sample(), list[Point](), list[tuple]()
         ends, day_steps = {steps[-1] for steps in period.days() if steps}, len(period.day(0))
         for done, now in enumerate(run.steps(), start=1):
+            run.require_solved()
             if not now.warming_up:
                 self._add_voltages(run, now.step in ends)
                 self._add_heaters(run, now.step < day_steps)
             if progress:
                 progress(done, day_steps + period.n_steps)
-        kva_per_pu = np.sqrt(self._element_kw * run.model.heaters.kw)  # the largest current
-        series_kva = self._series_pu * kva_per_pu
-        self.series_kva = self._series_pu.max(axis=0) * kva_per_pu.max(axis=0)
+        self.series_kva = run.series_kva(n)[0]
         self.hottest_c = self._hottest_c.max(axis=0)
-        self.unmet_kwh, self.demand_kwh = run.unmet_kwh.sum(axis=0), run.demand_kwh.sum(axis=0)
+        self.unmet_kwh, self.demand_kwh = (
+            run.tanks.unmet_kwh.sum(axis=0),
+            run.tanks.demand_kwh.sum(axis=0),
+        )
         self.by_sample = {
-            "lowest_pu": -self._peaks[LOWEST_PU],
-            "highest_pu": self._peaks[HIGHEST_PU],
+            "lowest_pu": -self._peaks[0],
+            "highest_pu": self._peaks[1],
             "hours_outside": self._steps_outside * period.step_h,
             "pu_hours_outside": self._outside_pu * period.step_h,
             "heater_kwh": self._kw * period.step_h,
-            "unmet_kwh": run.unmet_kwh.sum(axis=1),
+            "unmet_kwh": run.tanks.unmet_kwh.sum(axis=1),
             "stored_kwh": run.stored_kwh.sum(axis=1),
-            "series_kva": series_kva.sum(axis=1),
+            "series_kva": run.series_kva(1).sum(axis=1),
             "days_with_violation": self._days.astype(np.int64),
-            "demand_kwh": run.demand_kwh.sum(axis=1),
+            "demand_kwh": run.tanks.demand_kwh.sum(axis=1),
             "peak_kw": self._peak_kw,
             "peak_hour": self._peak_hour,
-            "loading_percent": self._peaks[LOADING_PERCENT],
+            "loading_percent": self._peaks[2],
         }
 
     def _sample(self) -> dict[int, int]:
@@ -86,11 +87,10 @@ class Results:
 
     def _add_voltages(self, run: Run, ends_a_day: bool) -> None:
         figures, step = run.flows.figures, run.now.step
-        signed = figures * self._signs
+        signed = figures[_EXTREMES] * _SIGNS
         records = signed.max(axis=1) > self._peaks.max(axis=1)
-        for figure in _EXTREMES:
-            if records[figure]:
-                self._extreme[figure] = _point(run, int(signed[figure].argmax()))
+        for extreme in np.flatnonzero(records).tolist():
+            self._extreme[extreme] = _point(run, int(signed[extreme].argmax()))
         if step in self._sampled:
             self._points.append(_point(run, self._sampled[step]))
         np.maximum(self._peaks, signed, out=self._peaks)
@@ -105,18 +105,15 @@ class Results:
         np.add.at(self._counts[_time_of_day(run)].ravel(), bins.ravel(), 1)
 
     def _add_heaters(self, run: Run, is_first_day: bool) -> None:
-        now, action, kw = run.now, run.action, run.element_kw.sum(axis=1)
+        now, kw = run.now, run.element_kw.sum(axis=1)
         self._kw += kw
         self._kw_by_time[_time_of_day(run)] += kw.sum()
         hour = self.model.period.hour(now.step + 1)
         self._peak_hour[kw > self._peak_kw] = hour
         np.maximum(self._peak_kw, kw, out=self._peak_kw)
-        np.maximum(self._hottest_c, run.tank_c, out=self._hottest_c)
-        if np.ndim(action.series_pu) or action.series_pu:
-            np.maximum(self._series_pu, np.abs(action.series_pu), out=self._series_pu)
-        np.maximum(self._element_kw, run.element_kw, out=self._element_kw)
-        if is_first_day and now.step % math.ceil(_TRACE_STEP_H / now.step_h) == 0:
-            self.trace.append((hour, run.tank_c[0].copy(), run.element_kw[0].copy()))
+        np.maximum(self._hottest_c, run.tanks.tank_c, out=self._hottest_c)
+        if is_first_day and now.step % math.ceil(_TRACE_STEP_H / self.model.period.step_h) == 0:
+            self.trace.append((hour, run.tanks.tank_c[0].copy(), run.element_kw[0].copy()))
 
     @property
     def points(self) -> list[Point]:

@@ -130,7 +130,7 @@ def simulate(
             trials += [
                 replace(_trial(model, [], rows, operation, None, listed, progress), kind=kind)
             ]
-    base = Results(Run(model, [[]], operation.droop), progress)
+    base = Results(Run(model, [[]], [operation.droop]), progress)
     trials.sort(key=lambda trial: _rank(base, trial))
     states = {trial.kind or "design": trial.results for trial in trials}
     said += [*doubts.too_large(model), *doubts.too_small(base)]
@@ -230,7 +230,7 @@ def _trial(
     if respond := bool(operation.controls and feeder.controls and shunts.design):
         series = responding_series(feeder, series, shunts, operation, progress)
     model = model.changed(feeder, series)
-    results = Results(Run(model, [devices], operation.droop, control), progress)
+    results = Results(Run(model, [devices], [operation.droop], control), progress)
     design = Design(
         [*changes, *devices], {"droop": operation.droop, "controls": operation.controls}
     )

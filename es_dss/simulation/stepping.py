@@ -6,104 +6,80 @@ import numpy as np
 
 from es_dss.errors import ConvergenceError
 from es_dss.model.design import Device
-from es_dss.model.heaters import KWH_PER_LITRE_K, thermostat
 from es_dss.model.spring import Droop
-from es_dss.powerflow.samples import SampleFlows, Terminals, Watched
-from es_dss.simulation.control import Action, HeaterControl, HeaterState, Outcome, checked_action
-from es_dss.simulation.draws import DayOfDraws
-from es_dss.simulation.fitting import laws_of
+from es_dss.powerflow.samples import SampleFlows, Watched
+from es_dss.simulation.control import HeaterControl, HeaterState, Outcome, checked_action
+from es_dss.simulation.fitting import added_loads, fitting_of
 from es_dss.simulation.heater_feeder import HeaterFeeder
+from es_dss.simulation.period import Moment
+from es_dss.simulation.tanks import Tanks
 
 
 class Run:
-    """Some designs through the period together, all with the same draws.
+    """Some designs through the period together, each with its droop and all with the same draws.
 
     Arrays are [sample, heater], with one design's samples after another's. While `steps` rests at
-    a step, `now`, `action`, `element_kw` and `flows` are that step's, and `tank_c` is at its end.
-    The energies are summed from the end of the warm-up day.
+    a step, `now`, `element_kw` and `flows` are that step's, and the `tanks` are at its end.
     """
 
     def __init__(
         self,
         model: HeaterFeeder,
         designs: Sequence[Sequence[Device]],
-        droop: Droop,
+        droops: Sequence[Droop],
         control: HeaterControl | None = None,
         loading: bool = True,
+        tolerance_pu: float | None = None,
     ) -> None:
-        self.model, self._droop = model, droop
-        self._first_samples = model.samples * np.arange(len(designs))[:, None]
-        feeder, heaters, sites = model.feeder, model.heaters, model.feeder.site_arrays
-        self._laws = laws_of(feeder, heaters, designs, model.samples, droop, control)
-        shunts, self.n = self._laws.shunts, len(designs) * model.samples
-        terminals = Terminals(
-            np.vstack([sites.nodes[model.sites], shunts.nodes]),
-            np.append(sites.base_volts[model.sites], shunts.base_volts),
-            np.append(heaters.kw, 0 * shunts.base_volts),
+        self.model, self._control, self.n = model, control, len(designs) * model.samples
+        fitting, n_heaters = fitting_of(model, designs), len(model.heaters)
+        terminals, laws = added_loads(model, designs, fitting, droops)
+        laws = laws._replace(callers=0 if control is None else n_heaters)
+        watched = Watched(model.feeder.voltages.take(model.monitored), model.band_pu, loading)
+        self.flows = SampleFlows(
+            model.series_solver, terminals, watched, laws, self.n, tolerance_pu
         )
-        watched = Watched(feeder.voltages.take(model.monitored), model.band_pu, loading)
-        self.flows = SampleFlows(model.series_solver, terminals, watched, self.n)
-        # Samples are adjacent in memory, as the sweep wants them.
-        self.unmet_kwh, self.demand_kwh, self.tank_c = (
-            np.zeros((self.n, len(heaters)), order="F") for _ in range(3)
+        self.tanks = Tanks(model.heaters, fitting, model.samples, model.period.step_h)
+        self._heat, self.v_pu, self.element_kw, self._series_pu = (
+            each[:, :n_heaters]
+            for each in (
+                self.flows.heat,
+                self.flows.v_pu,
+                self.flows.element_kw,
+                self.flows.series_pu,
+            )
         )
-        self.tank_c += heaters.set_c - heaters.dead_band_c / 2
-        self.start_c, self._kwh_per_k = self.tank_c, KWH_PER_LITRE_K * heaters.litres
+        self._is_rated = control is not None or np.any([fitting.ves, fitting.heat_per_pu])
+        self._most_series_pu, self._most_kw, self._last_k = (0 * self._heat for _ in range(3))
+        self._start_c = self.tanks.tank_c
 
-    def steps(self) -> Iterator[HeaterState]:
-        """Each step, those of the warm-up day included."""
-        model, period, heaters = self.model, self.model.period, self.model.heaters
-        on, last_k = np.zeros_like(self.tank_c, dtype=bool), np.zeros_like(self.tank_c)
-        for day, (steps, draws) in enumerate(zip(period.days(), model.draws(), strict=True)):
-            if day == 1:
-                self.start_c = self.tank_c
-            for step, days in zip(steps, period.days_of_draws(steps).tolist(), strict=True):
-                if step % period.parts == 0 or step == steps.start:
-                    share_kw = model.share_kw(step // period.parts)
-                # The feeder's loads already include their heaters.
-                included_kw = np.minimum(heaters.expected_kw(days / period.step_h), share_kw)
-                self.flows.go_to(step // period.parts, -included_kw)
-                on = thermostat(self.tank_c, on, heaters.set_c, heaters.dead_band_c)
-                for array in (on, last_k, self.tank_c):
-                    array.flags.writeable = False
-                time = period.hour_of_day(step), period.step_h, step, day == 0
-                v_pu = self.flows.v_pu[:, : len(heaters)]
-                self.now = HeaterState(v_pu, self.tank_c, on, last_k, *time, heaters)
-                self._settle()
-                last_k = self.flows.k[:, : len(heaters)].copy(order="F")
-                self.element_kw = last_k * v_pu
-                self.element_kw *= self.element_kw
-                self.element_kw *= heaters.kw
-                self._heat(draws, step - steps.start)
-                if self._laws.is_users:
-                    self._tell_control(last_k)
-                yield self.now
+    def steps(self) -> Iterator[Moment]:
+        """Each step, those of the warm-up day included. A sample that fails goes on, void."""
+        model, flows, tanks = self.model, self.flows, self.tanks
+        for self.now, draws, included_kw in model.moments():
+            now = self.now
+            flows.go_to(now.step // model.period.parts, -included_kw)
+            tanks.ask(now.hour, self._heat)
+            if self._control is None:
+                flows.solve(measured=not now.warming_up)
+                tanks.advance(self.element_kw, draws, now.step_of_day, not now.warming_up)
+            else:
+                state = self._settle_control()
+                tanks.advance(self.element_kw, draws, now.step_of_day, not now.warming_up)
+                self._tell_control(state)
+            if now.warming_up:
+                self._start_c = tanks.tank_c
+            elif self._is_rated:
+                np.maximum(self._most_series_pu, self._series_pu, out=self._most_series_pu)
+                np.maximum(self._most_kw, self.element_kw, out=self._most_kw)
+            yield now
 
-    def _follow(self) -> None:
-        """Set the heaters and the shunt devices as their laws ask at the present voltages."""
-        laws, flows, n = self._laws, self.flows, len(self.model.heaters)
-        if laws.is_users:
-            self.action = checked_action(laws.control, self.now, self._when())
-        else:
-            self.action = Action(*laws.control.act(self.now))
-        flows.k[:, :n] = self.action.k
-        if laws.follows_voltage:  # a switch draws nothing else
-            flows.kvar[:, :n] = self.action.kvar
-        if laws.is_users:
-            flows.kw[:, :n] = self.action.kw
-        for kind, own in laws.shunts.shunt_slots.items():
-            rating = laws.shunt_sizes[:, own] / 1000, laws.shunts.sizes[1, own]
-            flows.kvar[:, n + own] = kind.drawn_var(*rating, flows.v_pu[:, n + own], self._droop)
-
-    def _settle(self) -> None:
-        if not self._laws.follows_voltage:
-            self._follow()
-        follow = self._follow if self._laws.follows_voltage else None
-        if self.flows.solve(follow, measured=not self.now.warming_up):
+    def require_solved(self) -> None:
+        if not self.flows.failed.any():
             return
-        if self._laws.is_users:
+        if self._control is not None:
             raise ConvergenceError(
-                f"{type(self._laws.control).__name__}.act does not settle with the power flow at "
+                f"{type(self._control).__name__}.act does not settle with the power flow at "
                 f"{self._when()}. It must be pure, and must not jump with the voltage: take "
                 "on/off decisions in update. Or it draws more than the feeder can carry."
             )
@@ -116,39 +92,46 @@ class Run:
         name = self.model.period.name(self.now.step)
         return f"{name} of the warm-up day" if self.now.warming_up else name
 
-    def _heat(self, draws: DayOfDraws, step_of_day: int) -> None:
-        tanks, k_per_kw = self.model.heaters, self.now.step_h / self._kwh_per_k
-        lost = k_per_kw * tanks.loss_w_per_k / 1000  # the share of its lead over the room
-        before_c, self.tank_c = self.tank_c, np.multiply(self.element_kw, k_per_kw, order="F")
-        self.tank_c += before_c * (1 - lost)
-        self.tank_c += lost * tanks.room_c
-        own = slice(draws.first[step_of_day], draws.first[step_of_day + 1])
-        if own.start == own.stop:
-            return
-        tank, litres = draws.tank[own], draws.litres[own]
-        drawn = tank * self.n + draws.sample[own] + self._first_samples
-        above_k = _flat(before_c)[drawn] - tanks.inlet_c[tank]
-        wanted_k, size = (tanks.use_c - tanks.inlet_c)[tank], tanks.litres[tank]
-        # Hot water is mixed down at the tap, and no draw takes more than the tank holds.
-        litre_k = np.minimum(litres * np.minimum(above_k, wanted_k), size * above_k)
-        _flat(self.tank_c)[drawn] -= litre_k / size
-        if not self.now.warming_up:
-            _flat(self.demand_kwh)[drawn] += KWH_PER_LITRE_K * litres * wanted_k
-            _flat(self.unmet_kwh)[drawn] += KWH_PER_LITRE_K * (litres * wanted_k - litre_k)
-
-    def _tell_control(self, k: np.ndarray) -> None:
-        kvar, kw = (each[:, : k.shape[1]].copy() for each in (self.flows.kvar, self.flows.kw))
-        outcome = Outcome(k, kvar, kw, self.element_kw, self.tank_c)
-        for array in outcome:
+    def _settle_control(self) -> HeaterState:
+        """Solve the step with the user's law. Returns what that saw last."""
+        now, flows, tanks, n = self.now, self.flows, self.tanks, len(self.model.heaters)
+        for array in (tanks.on, tanks.tank_c, self._last_k):
             array.flags.writeable = False
-        getattr(self._laws.control, "update", lambda *_: None)(self.now, outcome)
+        time = now.hour, self.model.period.step_h, now.step, now.warming_up
+        state = HeaterState(self.v_pu, tanks.tank_c, tanks.on, self._last_k, *time, tanks.heaters)
+
+        def follow() -> None:
+            assert self._control is not None
+            self._action = checked_action(self._control, state, self._when())
+            np.square(self._action.k, out=self._heat)
+            flows.kvar[:, :n], flows.kw[:, :n] = self._action.kvar, self._action.kw
+
+        flows.solve(follow, measured=not now.warming_up)
+        self.require_solved()
+        self._series_pu[:] = np.abs(self._action.series_pu)
+        return state
+
+    def _tell_control(self, state: HeaterState) -> None:
+        """With copies, which it may keep."""
+        shape, (k, kvar, kw, _) = self._heat.shape, self._action
+        v_pu, k, kvar, kw, element_kw = (
+            np.array(np.broadcast_to(each, shape), order="F")
+            for each in (self.v_pu, k, kvar, kw, self.element_kw)
+        )
+        outcome, self._last_k = Outcome(k, kvar, kw, element_kw, self.tanks.tank_c), k
+        for array in (v_pu, *outcome):
+            array.flags.writeable = False
+        getattr(self._control, "update", lambda *_: None)(state._replace(v_pu=v_pu), outcome)
+
+    def series_kva(self, samples: int) -> np.ndarray:
+        """[group of so many samples, heater]: the largest voltage times the largest current."""
+        series_pu, kw = (
+            each.T.reshape(each.shape[1], -1, samples).max(axis=2).T
+            for each in (self._most_series_pu, self._most_kw)
+        )
+        return series_pu * np.sqrt(kw * self.model.heaters.kw)
 
     @property
     def stored_kwh(self) -> np.ndarray:
-        """What the tanks have gained."""
-        return self._kwh_per_k * (self.tank_c - self.start_c)
-
-
-def _flat(array: np.ndarray) -> np.ndarray:
-    """A view of [sample, heater], in which a heater's samples are adjacent."""
-    return array.ravel(order="F")
+        """What the tanks have gained since the warm-up day."""
+        return self.tanks.kwh_per_k * (self.tanks.tank_c - self._start_c)

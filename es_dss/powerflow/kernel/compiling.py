@@ -16,7 +16,13 @@ from numba.extending import register_jitable
 # Fused multiply-add only: the rest of fast maths would assume away NaN and infinity.
 # The kernels allocate nothing, so they go without numba's reference counting (_nrt).
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-_EQUATIONS = ("model/loadmodel", "model/spring", "remedies/capacitor", "remedies/statcom")
+_EQUATIONS = (
+    "model/loadmodel",
+    "model/spring",
+    "model/converters",
+    "remedies/capacitor",
+    "remedies/statcom",
+)
 
 inlined = register_jitable(forceinline=True, **_OPTIONS)
 called = register_jitable(**_OPTIONS)

@@ -1,171 +1,50 @@
 """The sweep for many samples of one step, each with its own added loads.
 
-The added loads follow laws that only the caller can evaluate. So a call takes one round of the
-fixed-point iteration "voltages, laws, sweep, voltages", and the samples' voltages stay in memory.
-
-A steep law has a loop gain far above one, and that iteration would oscillate. Anderson
-acceleration (Walker and Ni, 2011) with three earlier rounds makes it converge. A trust region,
-which halves after each overshoot, carries it across the corners of a law that saturates.
+A round is "voltages, laws, sweep, voltages". The converters' laws are compiled in. A law that only
+the caller can evaluate takes a call for each round, so the samples' voltages stay in memory.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from es_dss.powerflow.kernel import loads, passes
+from es_dss.powerflow.kernel import added as a
+from es_dss.powerflow.kernel import anderson, loads, passes
 from es_dss.powerflow.kernel import tables as t
-from es_dss.powerflow.kernel.compiling import called, inlined, kernel, source_stamp
-from es_dss.powerflow.kernel.lanes import any_of, load, spread, store
+from es_dss.powerflow.kernel.compiling import called, kernel, source_stamp
+from es_dss.powerflow.kernel.lanes import WIDTH, any_of, load, spread, store
 from es_dss.powerflow.kernel.meters import gauge2, voltage_pu
 
-# The parts of a block's history, each as long as the iterated rows: the last voltages and their
-# residual, and the changes of both in three rounds. The trust radius has the row after them.
-_X, _F, _DX, _DF, HISTORY_PARTS = 0, 1, 2, 5, 8
-LOWEST_PU, HIGHEST_PU, OUTSIDE_PU, LOADING_PERCENT, N_FIGURES = range(5)
-_RIDGE, _LEAST_MIXING, _RADIUS_GROWTH, _FIRST_RADIUS = 1.001, 1e-4, 1.25, 1e3
+# FAILED is 1 in a sample that has once found no solution. It is not solved again.
+LOWEST_PU, HIGHEST_PU, OUTSIDE_PU, LOADING_PERCENT, FAILED, N_FIGURES = range(6)
+# A droop with the steepest slope that is allowed takes some hundreds of rounds.
+MOST_ROUNDS = 2000
+# What a block keeps between its rounds: 1 while a sample moves, its last step², its trust radius.
+_MOVING, _LAST_STEP2, _RADIUS, PROGRESS_ROWS = range(4)
 _DIVERGED_PU2 = 1e4
-# Loads that follow no law first get so many plain sweeps. Their error is then the last step times
-# the rate at which the steps shrink, which is taken as this many times the last ratio.
-_PLAIN_SWEEPS, _CAUTION = 8, 3.0
-
-
-class AddedLoads(NamedTuple):
-    """Loads across pairs of nodes, called ports. The last three are [load, sample].
-
-    Each takes `element_kw`·(k·v)², `kw` and `kvar`.
-    """
-
-    ports: t.VoltageTable
-    port: np.ndarray  # by load
-    element_kw: np.ndarray
-    steady_kw: np.ndarray  # by port, the same in every sample
-    k: np.ndarray
-    kvar: np.ndarray
-    kw: np.ndarray
+# A sweep's error is its step times the rate at which the steps shrink, which is taken as this many
+# times the last ratio.
+_CAUTION = 3.0
+# Near voltage collapse a full step overshoots, so after so many rounds half of it is taken.
+_SLOW_ROUNDS = 20
 
 
 class Memory(NamedTuple):
-    """The first three have a row for each block of samples, and the others are scratch."""
+    """The first four have a row for each block of samples, and the others are scratch.
+
+    If a block takes all its rounds in one call, `history` has one row for them all.
+    """
 
     x: np.ndarray
     history: np.ndarray
+    progress: np.ndarray
     settled: np.ndarray
     w: np.ndarray
     before: np.ndarray
-    pooled: np.ndarray  # by port: W/v², W and var
+    plain: np.ndarray  # by port: what is drawn without the converters
+    pooled: np.ndarray  # and with them
     no_slots: np.ndarray
     ones: np.ndarray
-
-
-@called
-def _pool(added: AddedLoads, block: int, pooled: np.ndarray) -> None:
-    for port in range(len(added.steady_kw)):
-        store(pooled, 3 * port, 0.0)
-        store(pooled, 3 * port + 1, 1e3 * added.steady_kw[port])
-        store(pooled, 3 * port + 2, 0.0)
-    for j in range(len(added.port)):
-        row, scale = 3 * added.port[j], added.ports.values[added.port[j], 2]
-        k, full = load(added.k[j], block), 1e3 * added.element_kw[j] * scale * scale
-        store(pooled, row, load(pooled, row) + full * k * k)
-        store(pooled, row + 1, load(pooled, row + 1) + 1e3 * load(added.kw[j], block))
-        store(pooled, row + 2, load(pooled, row + 2) + 1e3 * load(added.kvar[j], block))
-
-
-@called
-def _draw(ports: t.VoltageTable, pooled: np.ndarray, x: np.ndarray, w: np.ndarray) -> None:
-    rows, values = ports
-    for port in range(len(rows)):
-        a, b = rows[port, 0], rows[port, 1]
-        re, im = passes.difference(x, a, b)
-        re, im = re + values[port, 0], im + values[port, 1]
-        per_v2 = 1.0 / (re * re + im * im + t.TINY_PU)
-        p = load(pooled, 3 * port) + load(pooled, 3 * port + 1) * per_v2
-        q = load(pooled, 3 * port + 2) * per_v2
-        i_re, i_im = p * re + q * im, p * im - q * re
-        passes.put(w, a, load(w, 2 * a) - i_re, load(w, 2 * a + 1) - i_im)
-        if b:
-            passes.put(w, b, load(w, 2 * b) + i_re, load(w, 2 * b + 1) + i_im)
-
-
-@called
-def _remember(x: np.ndarray, before: np.ndarray, past: np.ndarray, n: int, count: int) -> Any:
-    """Add this round to the history, and adapt the trust radius. Returns the mixing.
-
-    That is the share of a residual to take: Barzilai and Borwein's estimate of one over the gain.
-    """
-    if count == 0:
-        for row in range(n):
-            store(past, _X * n + row, load(before, row))
-            store(past, _F * n + row, load(x, row) - load(before, row))
-        for row in range(_DX * n, HISTORY_PARTS * n):
-            store(past, row, 0.0)
-        store(past, HISTORY_PARTS * n, _FIRST_RADIUS)
-        return spread(1.0)
-    dx_df = dx_dx = dx_f = spread(0.0)
-    df_df, turn = spread(1e-100), count % 3
-    for row in range(n):
-        old = load(before, row)
-        f = load(x, row) - old
-        dx, df = old - load(past, _X * n + row), f - load(past, _F * n + row)
-        store(past, _X * n + row, old)
-        store(past, _F * n + row, f)
-        store(past, (_DX + turn) * n + row, dx)
-        store(past, (_DF + turn) * n + row, df)
-        dx_df, dx_dx, dx_f, df_df = dx_df + dx * df, dx_dx + dx * dx, dx_f + dx * f, df_df + df * df
-    wider = np.minimum(_RADIUS_GROWTH * load(past, HISTORY_PARTS * n), _FIRST_RADIUS)
-    store(past, HISTORY_PARTS * n, np.where(spread(0.0) > dx_f, 0.5 * np.sqrt(dx_dx), wider))
-    return np.minimum(np.maximum(abs(dx_df) / df_df, _LEAST_MIXING), 1.0)
-
-
-@inlined
-def _three(past: np.ndarray, part: int, n: int, row: int) -> tuple[Any, Any, Any]:
-    first = part * n + row
-    return load(past, first), load(past, first + n), load(past, first + 2 * n)
-
-
-@called
-def _weights(past: np.ndarray, n: int) -> tuple[Any, Any, Any]:
-    """The blend of the residual's changes that is nearest to it, by ridge regression."""
-    aa = bb = cc = spread(1e-60)
-    ab = ac = bc = af = bf = cf = spread(0.0)
-    for row in range(n):
-        (a, b, c), f = _three(past, _DF, n, row), load(past, _F * n + row)
-        aa, bb, cc = aa + a * a, bb + b * b, cc + c * c
-        ab, ac, bc = ab + a * b, ac + a * c, bc + b * c
-        af, bf, cf = af + a * f, bf + b * f, cf + c * f
-    aa = _RIDGE * aa
-    bb, bc, bf = _RIDGE * bb - ab * ab / aa, bc - ab * ac / aa, bf - ab * af / aa
-    third = (cf - ac * af / aa - bc * bf / bb) / (_RIDGE * cc - ac * ac / aa - bc * bc / bb)
-    second = (bf - bc * third) / bb
-    return (af - ab * second - ac * third) / aa, second, third
-
-
-@called
-def _accelerate(x: np.ndarray, past: np.ndarray, n: int, mixing: Any, moving: Any) -> None:
-    """Set `x` to the next guess, where `moving` is 1, and elsewhere to the last."""
-    first, second, third = _weights(past, n)
-    step_f = step2 = f2 = spread(0.0)
-    for row in range(n):
-        (a, b, c), f = _three(past, _DF, n, row), load(past, _F * n + row)
-        step = mixing * (f - first * a - second * b - third * c)
-        a, b, c = _three(past, _DX, n, row)
-        step = step - first * a - second * b - third * c
-        store(x, row, step)
-        step_f, step2, f2 = step_f + step * f, step2 + step * step, f2 + f * f
-    # A step against the residual is misled by a corner, and a plain damped one replaces it.
-    onward = step_f > 0.0
-    length = np.sqrt(np.where(onward, step2, mixing * mixing * f2)) + 1e-100
-    share = moving * np.minimum(load(past, HISTORY_PARTS * n) / length, 1.0)
-    of_step, of_f = np.where(onward, share, 0.0), np.where(onward, 0.0, share * mixing)
-    for row in range(n):
-        step = of_step * load(x, row) + of_f * load(past, _F * n + row)
-        store(x, row, load(past, _X * n + row) + step)
-
-
-@called
-def _sense(added: AddedLoads, block: int, x: np.ndarray, v_pu: np.ndarray) -> None:
-    for j in range(len(added.port)):
-        store(v_pu[j], block, voltage_pu(added.ports, added.port[j], x))
 
 
 @called
@@ -196,11 +75,11 @@ def _sweep(
     ports: t.VoltageTable,
     memory: Memory,
     x: np.ndarray,
+    share: Any,
 ) -> Any:
-    """Once backward and forward, keeping `x` as it was in `before`. Returns the largest step²."""
-    w = memory.w
-    passes.copy(x, memory.before, len(factors.inverse))
-    _draw(ports, memory.pooled, x, w)
+    """Once backward and forward, taking this share of the step. Returns the largest step²."""
+    w, n_nodes, is_held = memory.w, len(factors.inverse), any_of(spread(1.0) > share)
+    a.draw(ports, memory.pooled, x, w)
     loads.source_currents(step_inputs, 0, w)
     loads.sense_balanced(injectors.balanced, x, w)
     loads.load_currents(
@@ -208,7 +87,20 @@ def _sweep(
     )
     loads.draw_balanced(injectors.balanced, x, w)
     passes.backward(factors, w)
-    return passes.forward(factors, w, x)
+    if is_held:
+        passes.copy(x, memory.before, n_nodes)
+    step2 = passes.forward(factors, w, x)
+    if is_held:
+        passes.hold_back(x, memory.before, n_nodes, share)
+    return step2
+
+
+@called
+def _fail(failing: Any, block: int, x: np.ndarray, n_nodes: int, figures: np.ndarray) -> None:
+    """Mark these samples, and give them voltages that harm no arithmetic."""
+    store(figures[FAILED], block, np.where(failing, 1.0, load(figures[FAILED], block)))
+    for row in range(2 * n_nodes):
+        store(x, row, np.where(failing, 0.0, load(x, row)))
 
 
 def _build(stamp: int) -> Any:
@@ -216,50 +108,60 @@ def _build(stamp: int) -> Any:
         factors: t.Factors,
         injectors: t.LoadTable,
         step_inputs: t.StepInputs,
-        added: AddedLoads,
+        added: a.AddedLoads,
+        converters: a.Converters,
         meters: t.Meters,
         rounds: tuple[int, int],
         tolerance_pu: float,
         memory: Memory,
-        v_pu: np.ndarray,
+        found: np.ndarray,
         figures: np.ndarray,
     ) -> int:
         """Each block that is not settled takes these rounds, and is measured once it is.
 
         A sample stops as soon as it has settled, so the others in its block do not change it.
-        `v_pu` gets each added load's voltage. Returns 0 if a sample has diverged.
         """
-        n_nodes, before, tolerance2 = len(factors.inverse), memory.before, tolerance_pu**2
         for block in range(len(memory.settled)):
-            if memory.settled[block]:
+            if rounds[0] and memory.settled[block]:
                 continue
-            x, past = memory.x[block], memory.history[block]
-            _pool(added, block, memory.pooled)
-            moving, last2 = spread(1.0), spread(0.0)
-            for _ in range(_PLAIN_SWEEPS if rounds[1] - rounds[0] > 1 else 0):
-                step2 = _sweep(factors, injectors, step_inputs, added.ports, memory, x)
-                if any_of(spread(1.0) > moving):
-                    passes.hold_back(x, before, n_nodes, moving)
+            x, progress = memory.x[block], memory.progress[block]
+            past, first = memory.history[block % len(memory.history)], converters.start[block]
+            n_laws = converters.start[block + 1] - first
+            moving, last2 = load(progress, _MOVING), load(progress, _LAST_STEP2)
+            radius = load(progress, _RADIUS)
+            if rounds[0] == 0:
+                moving, last2 = 1.0 - load(figures[FAILED], block), spread(0.0)
+                for k in range(n_laws):
+                    v_pu = load(found[a.V_PU, converters.load[first + k]], block)
+                    store(past, anderson.ROWS * k + anderson.GUESS, v_pu)
+            a.pool(added, block, memory.pooled)
+            for row in range(len(memory.plain) // WIDTH if n_laws else 0):
+                store(memory.plain, row, load(memory.pooled, row))
+            for count in range(rounds[0], rounds[1]):
+                a.convert(added, converters, block, past, memory.plain, memory.pooled)
+                share = moving * (1.0 if count < _SLOW_ROUNDS else 0.5)
+                step2 = _sweep(factors, injectors, step_inputs, added.ports, memory, x, share)
+                is_lost = np.where(spread(_DIVERGED_PU2) > step2, spread(0.0), 1.0) > 0.0
                 error2 = step2 * np.minimum(_CAUTION**2 * step2 / (last2 + 1e-100), 1.0)
-                moving, last2 = np.where(spread(tolerance2) > error2, 0.0, moving), step2
+                error2 = np.maximum(error2, a.residuals(added, converters, block, x, past))
+                moving, last2 = np.where(spread(tolerance_pu**2) > error2, 0.0, moving), step2
+                if count == MOST_ROUNDS - 1:
+                    is_lost = is_lost | (moving > 0.0)
+                if any_of(is_lost):
+                    _fail(is_lost, block, x, len(factors.inverse), figures)
+                    moving = np.where(is_lost, 0.0, moving)
+                    a.residuals(added, converters, block, x, past)
                 if not any_of(moving > 0.0):
                     break
-            for count in range(rounds[0], rounds[1] if any_of(moving > 0.0) else 0):
-                step2 = _sweep(factors, injectors, step_inputs, added.ports, memory, x)
-                if any_of(np.where(spread(_DIVERGED_PU2) > step2, spread(0.0), 1.0) > 0.0):
-                    return 0
-                moving = np.where(step2 > tolerance2, moving, 0.0)
-                if not any_of(moving > 0.0):
-                    # The laws saw the voltages as they were, so those are the answer.
-                    passes.copy(before, x, n_nodes)
-                    break
-                mixing = _remember(x, before, past, 2 * n_nodes, count)
-                _accelerate(x, past, 2 * n_nodes, mixing, moving)
-            if not any_of(moving > 0.0):
-                memory.settled[block] = True
-                if len(meters.voltages.rows):
-                    _measure(factors, meters, block, x, figures)
-            _sense(added, block, x, v_pu)
+                if n_laws:
+                    radius = anderson.accelerate(past, n_laws, count, radius, moving)
+            store(progress, _MOVING, moving)
+            store(progress, _LAST_STEP2, last2)
+            store(progress, _RADIUS, radius)
+            memory.settled[block] = not any_of(moving > 0.0)
+            if memory.settled[block] and len(meters.voltages.rows):
+                _measure(factors, meters, block, x, figures)
+            a.report(added, converters, block, x, past, found)
         return stamp  # which recompiles it after an edit, as in sweep.py
 
     take_rounds.__qualname__ = f"take_rounds_{stamp:x}"
