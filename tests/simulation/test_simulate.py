@@ -128,6 +128,15 @@ def test_a_steep_droop_settles(street, day, slope):
     assert run.samples["lowest_pu"][1] > run.samples["lowest_pu"][0] + 0.005
 
 
+@pytest.mark.parametrize(
+    "sites", [["north4.1"], ["north4.1", "north5.1", "north6.2", "north6.3", "north2.1"]]
+)
+def test_springs_settle_where_a_higher_voltage_makes_them_draw_less(street, day, sites):
+    design, droop = [es_dss.Spring(site, 1, 0.95) for site in sites], es_dss.Droop(slope=20)
+    run = es_dss.simulate(street, design, scenarios=day, droop=droop, samples=400)
+    assert run.check.max_error_pu < 1e-6
+
+
 def test_opendss_catches_a_power_flow_that_stopped_short(street, day, monkeypatch):
     monkeypatch.setattr(samples, "TOLERANCE_PU", 1e-3)
     with pytest.raises(es_dss.CrossCheckError, match="sample 1, step"):

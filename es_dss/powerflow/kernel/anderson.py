@@ -18,7 +18,10 @@ from es_dss.powerflow.kernel.lanes import load, spread, store
 # The rows of each unknown in the history: this round's guess and residual, those of the round
 # before, and the changes of both in three rounds.
 GUESS, RESIDUAL, _OLD_GUESS, _OLD_RESIDUAL, _D_GUESS, _D_RESIDUAL, ROWS = 0, 1, 2, 3, 4, 7, 10
-_RIDGE, _LEAST_MIXING, _RADIUS_GROWTH, _FIRST_RADIUS = 1.001, 1e-4, 1.25, 1e3
+_RIDGE, _LEAST_MIXING, _RADIUS_GROWTH = 1.001, 1e-4, 1.25
+# The longest step, as a root mean square. Where a law feeds its own cause, as a series spring near
+# its limit does, the residual is flat, and the secant points to no voltage that could be.
+_LONGEST_STEP_PU = 0.05
 
 
 @called
@@ -30,7 +33,7 @@ def _start(past: np.ndarray, n: int, moving: Any) -> Any:
         for change in range(_D_GUESS, ROWS):
             store(past, row + change, 0.0)
         store(past, row + GUESS, guess + moving * f)
-    return spread(_FIRST_RADIUS)
+    return spread(_LONGEST_STEP_PU * np.sqrt(n))
 
 
 @called
@@ -49,7 +52,7 @@ def _remember(past: np.ndarray, n: int, turn: int, radius: Any) -> tuple[Any, An
         store(past, row + _D_GUESS + turn, dx)
         store(past, row + _D_RESIDUAL + turn, df)
         dx_df, dx_dx, dx_f, df_df = dx_df + dx * df, dx_dx + dx * dx, dx_f + dx * f, df_df + df * df
-    wider = np.minimum(_RADIUS_GROWTH * radius, _FIRST_RADIUS)
+    wider = np.minimum(_RADIUS_GROWTH * radius, _LONGEST_STEP_PU * np.sqrt(n))
     radius = np.where(spread(0.0) > dx_f, 0.5 * np.sqrt(dx_dx), wider)
     return np.minimum(np.maximum(abs(dx_df) / df_df, _LEAST_MIXING), 1.0), radius
 

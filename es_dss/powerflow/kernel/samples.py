@@ -25,8 +25,9 @@ _DIVERGED_PU2 = 1e4
 # A sweep's error is its step times the rate at which the steps shrink, which is taken as this many
 # times the last ratio.
 _CAUTION = 3.0
-# Near voltage collapse a full step overshoots, so after so many rounds half of it is taken.
-_SLOW_ROUNDS = 20
+# Near voltage collapse a full step overshoots, so after so many rounds half of it is taken. Such
+# a round has more sweeps, since a network that lags behind the laws misleads their secants.
+_SLOW_ROUNDS, _MORE_SWEEPS = 20, 8
 
 
 class Memory(NamedTuple):
@@ -141,6 +142,9 @@ def _build(stamp: int) -> Any:
                 a.convert(added, converters, block, past, memory.plain, memory.pooled)
                 share = moving * (1.0 if count < _SLOW_ROUNDS else 0.5)
                 step2 = _sweep(factors, injectors, step_inputs, added.ports, memory, x, share)
+                for _ in range(0 if count < _SLOW_ROUNDS else _MORE_SWEEPS):
+                    last2 = step2
+                    step2 = _sweep(factors, injectors, step_inputs, added.ports, memory, x, share)
                 is_lost = np.where(spread(_DIVERGED_PU2) > step2, spread(0.0), 1.0) > 0.0
                 error2 = step2 * np.minimum(_CAUTION**2 * step2 / (last2 + 1e-100), 1.0)
                 error2 = np.maximum(error2, a.residuals(added, converters, block, x, past))
