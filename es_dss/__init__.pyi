@@ -72,8 +72,10 @@ from .report.study_plots import plot_site_frequency as plot_site_frequency
 from .report.study_plots import plot_study_convergence as plot_study_convergence
 from .simulation.control import HeaterControl as HeaterControl
 from .simulation.control import HeaterState as HeaterState
+from .simulation.design_problem import HeaterDesignProblem as HeaterDesignProblem
 from .simulation.problem import HeaterPlacementProblem as HeaterPlacementProblem
 from .simulation.record import Simulation as Simulation
+from .simulation.search.algorithm import HeaterSearch as HeaterSearch
 from .simulation.simulate import simulate as simulate
 from .study.article import published_designs as published_designs
 from .study.outcome import Study as Study

@@ -31,6 +31,7 @@ MEMBERS = {
     "HeaterControl": "act update",
     "HeaterState": "v_pu tank_c on last_k hour step_h step warming_up heaters",
     "HeaterPlacementProblem": "decode encode sites base_objective",
+    "HeaterDesignProblem": "decode base_objective",
     "PlacementProblem": "decode encode sites base_objective with_springs",
     "Study": "runs summary designs comparisons",
     "Result": " ".join([*es_dss.Result.model_fields, "gain", "measure"]),
@@ -48,7 +49,7 @@ def surface():
         value = getattr(es_dss, name)
         if inspect.isclass(value) and issubclass(value, Exception | Warning):
             yield f"{name}({', '.join(base.__name__ for base in value.__bases__)})"
-        elif name not in MEMBERS or name.endswith("PlacementProblem"):
+        elif name not in MEMBERS or name.endswith("Problem"):
             yield f"{name}{signature(value)}"
         for member in MEMBERS.get(name, "").split():
             assert hasattr(value, member) or member in value.__annotations__

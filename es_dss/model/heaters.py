@@ -58,6 +58,11 @@ class Heaters:
     def __len__(self) -> int:
         return len(self.name)
 
+    def take(self, tanks: np.ndarray) -> "Heaters":
+        """These tanks, of which any may come several times."""
+        arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return replace(self, **{name: each[tanks] for name, each in arrays.items()})
+
     def site_numbers(self, feeder: Feeder) -> np.ndarray:
         return feeder.site_arrays.of_injector[self.load_phase]
 

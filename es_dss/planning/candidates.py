@@ -10,7 +10,7 @@ from scipy import sparse
 from es_dss.inputs.sites import SiteChoice
 from es_dss.model.design import Device
 from es_dss.model.feeder import Feeder
-from es_dss.model.graph import bus_tree
+from es_dss.model.supply import THERMAL_HEADROOM, supply_kva
 from es_dss.planning.proposal import Purchase
 from es_dss.planning.record import PlanSettings
 from es_dss.powerflow.structure import structure_for
@@ -23,7 +23,7 @@ from es_dss.remedies.registry import device_kind
 Choice = dict[int, Size]
 # In one round a device may grow by what would move its own voltage this far, and by this share of
 # the rating of its supply, which carries the load too.
-_REACH_PU, _THERMAL_HEADROOM = 0.25, 0.7
+_REACH_PU = 0.25
 
 
 class Candidates:
@@ -113,11 +113,11 @@ class Candidates:
         )
         z_pu = np.abs(z) * (feeder.node_base_volts[self.nodes[:, 0]] / self.base_volts) ** 2
         kva_per_pu = 1e-3 / np.maximum(self.shares.power(2).T @ z_pu, 1e-12)
-        supply_kva = _supply_kva(feeder)[feeder.node_bus[self.nodes[self.place, 0]]]
+        rated_kva = supply_kva(feeder)[feeder.node_bus[self.nodes[self.place, 0]]]
         headroom = (
-            _THERMAL_HEADROOM * max(self.terms.max_loading / 100, 1) * np.diff(self.shares.indptr)
+            THERMAL_HEADROOM * max(self.terms.max_loading / 100, 1) * np.diff(self.shares.indptr)
         )
-        return np.minimum(_REACH_PU * kva_per_pu, headroom * supply_kva)
+        return np.minimum(_REACH_PU * kva_per_pu, headroom * rated_kva)
 
     def choice(self, purchases: Iterable[Purchase]) -> Choice:
         number = self.number
@@ -147,24 +147,3 @@ class Candidates:
         ]
         costs = [self.prices[k].cost(own) for k, own in zip(sorted(choice), kva, strict=True)]
         return np.array(kva, dtype=float), np.array(costs, dtype=float)
-
-
-def _supply_kva(feeder: Feeder) -> np.ndarray:
-    """By bus: the rating, for one phase, of the weakest link on its way to the source."""
-    network = feeder.state.network
-    buses, rated = bus_tree(network, feeder.node_bus, len(feeder.buses.names)), network.rated
-    volts = np.append(feeder.node_base_volts, 0)[network.node[rated]]
-    by_element = np.zeros(len(network.names))
-    np.maximum.at(by_element, network.element[rated], network.rated_amps[rated] * volts)
-    bus = np.append(feeder.node_bus, -1)[network.node]
-    # An element feeds each of its buses whose parent is also one of them.
-    own = set(zip(network.element.tolist(), bus.tolist(), strict=True))
-    va = np.zeros(len(buses.parent))
-    for k, b in own:
-        if b >= 0 <= buses.parent[b] and (k, buses.parent[b]) in own:
-            va[b] += by_element[k] or np.inf
-    va[(va == 0) | buses.in_loop] = np.inf
-    for b in buses.order:
-        if (parent := buses.parent[b]) >= 0 and not buses.in_loop[b]:
-            va[b] = min(va[b], va[parent])
-    return va / 1000

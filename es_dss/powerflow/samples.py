@@ -32,7 +32,6 @@ class Watched(NamedTuple):
 
     voltages: MonitoredVoltages
     band_pu: Band
-    loading: bool = True
 
 
 class Laws(NamedTuple):
@@ -94,8 +93,8 @@ class SampleFlows:
         return self._series_solver.solver(int(self._series_solver.series.position[step]))[0]
 
     def _tables(self, solver: Solver) -> tuple[VoltageTable, Meters]:
-        pack, (voltages, band_pu, loading) = solver.instruments, self._watched
-        gauges = pack.gauges(voltages.nodes[:0], voltages.base_volts[:0], loading)
+        pack, (voltages, band_pu) = solver.instruments, self._watched
+        gauges = pack.gauges(voltages.nodes[:0], voltages.base_volts[:0], loading=True)
         meters = Meters(
             pack.voltages(voltages), band_pu, NO_METERS.gauges, NO_METERS.losses, gauges
         )

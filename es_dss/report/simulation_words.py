@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from es_dss.errors import plural, some
-from es_dss.remedies.registry import REMEDIES, any_kind_of
+from es_dss.model.spring import Droop
+from es_dss.remedies.registry import REMEDIES, any_kind_of, heater_kinds
 from es_dss.report.assessment_words import dates_text, grown_name
 from es_dss.report.wording import figure, hours_text, listed, money
 from es_dss.simulation.intervals import Estimate, counts_differ, mean_of
-from es_dss.simulation.record import MOST_UNMET_RISE, Simulation, Trial, estimates, unmet_rise
+from es_dss.simulation.limits import MOST_UNMET_RISE
+from es_dss.simulation.record import Simulation, Trial, estimates, unmet_rise
 from es_dss.simulation.results import Results
 from es_dss.system.alerts import alert
 
@@ -137,7 +139,25 @@ def _placements(run: Simulation) -> Iterator[str]:
     if len(gains) == len(run.trials) > 1 and max(gains.values()) > 0:
         thriftiest = max(gains, key=lambda trial: gains[trial] / trial.cost)
         yield f"For the money, the option of {name_of(thriftiest)} removes the most."
+    yield _fixed_settings(run)
     yield from _prices(run)
+
+
+def _fixed_settings(run: Simulation) -> str:
+    settings = []
+    for trial in run.trials:
+        kind = heater_kinds()[trial.kind]
+        droop = f", {droop_text(run.droop)}" if kind.follows_slope else ""
+        settings += [f"{kind.noun}, {kind.setting_text(trial.design[0])}{droop}"]
+    return (
+        f"Only the sites were searched, at these settings: {'; '.join(settings)}. Other settings "
+        "may do far better for the money: 'es-dss tradeoff' searches them, and mixes the kinds."
+    )
+
+
+def droop_text(droop: Droop) -> str:
+    dead_band = f" and a dead band of {droop.dead_band_pu:g} p.u." if droop.dead_band_pu else ""
+    return f"with a droop slope of {droop.slope:g}{dead_band}"
 
 
 def _cost(run: Simulation, trial: Trial) -> Iterator[str]:

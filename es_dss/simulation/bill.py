@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from es_dss.inputs.prices import read_prices
 from es_dss.model.design import Device
 from es_dss.model.feeder import Feeder
 from es_dss.reading.changes import equipment_of
 from es_dss.remedies.change import Change
 from es_dss.remedies.layout import lay_out
 from es_dss.remedies.price import Price, least_cost, suited
-from es_dss.remedies.registry import any_kind_of, change_kind
+from es_dss.remedies.registry import REMEDIES, any_kind_of, change_kind
 from es_dss.simulation.fitting import is_on_heaters
 from es_dss.simulation.heater_feeder import HeaterFeeder
+from es_dss.system.files import PathLike
 
 
 class Item(NamedTuple):
@@ -26,6 +28,13 @@ class Item(NamedTuple):
     series_kva: float
     shunt_kva: float
     cost: float
+
+
+def price_list(path: PathLike | None) -> list[Price]:
+    """The user's, or else every kind's placeholders."""
+    return (
+        read_prices(path) if path else [p for kind in REMEDIES.values() for p in kind.placeholders]
+    )
 
 
 def prices_for(model: HeaterFeeder, row: Any, prices: Iterable[Price]) -> list[Price]:

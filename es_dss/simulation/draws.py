@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from es_dss.model.heaters import Heaters
 from es_dss.simulation.period import Period
@@ -19,6 +20,13 @@ class DayOfDraws(NamedTuple):
     tank: np.ndarray
     sample: np.ndarray
     litres: np.ndarray
+
+    def take(self, tanks: np.ndarray, n_tanks: int) -> "DayOfDraws":
+        """Those of `Heaters.take(tanks)`."""
+        ones, new = np.ones(len(tanks)), np.arange(len(tanks))
+        copies = sparse.csr_array((ones, (tanks, new)), (n_tanks, len(tanks)))[self.tank]
+        sample, litres = (each.repeat(np.diff(copies.indptr)) for each in self[2:])
+        return DayOfDraws(copies.indptr[self.first].tolist(), copies.indices, sample, litres)
 
 
 def random_draws(heaters: Heaters, period: Period, samples: int, seed: int) -> Iterator[DayOfDraws]:

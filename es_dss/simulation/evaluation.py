@@ -1,89 +1,91 @@
-"""The objective and the constraint of a placement on heaters."""
+"""Runs many designs side by side on the same draws, for a search."""
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 
 from es_dss.model.design import Device
 from es_dss.model.spring import Droop
-from es_dss.powerflow.kernel.samples import OUTSIDE_PU
+from es_dss.powerflow.kernel.samples import LOADING_PERCENT, OUTSIDE_PU
 from es_dss.powerflow.workspace import default_threads
 from es_dss.simulation.heater_feeder import HeaterFeeder
-from es_dss.simulation.record import MOST_UNMET_RISE
 from es_dss.simulation.stepping import Run
 
 # A batch holds about so many nodes and tanks times samples, and so stays in the processor's cache.
 _BATCH_VALUES = 60_000
 
+Designs = Sequence[Sequence[Device]]
 
-class Evaluator:
-    """Runs designs side by side on the same draws."""
 
-    def __init__(self, model: HeaterFeeder, droop: Droop) -> None:
-        self.model, self.droop = model, droop
+class Figures(NamedTuple):
+    """What some designs come to. The first axis counts the designs."""
 
-    @cached_property
-    def _thermostats(self) -> tuple[np.ndarray, np.ndarray]:
-        middle_pu, stress = sum(self.model.band_pu) / 2, np.zeros(len(self.model.heaters))
+    pu_hours: np.ndarray  # [design, sample]: outside the band
+    loading_percent: np.ndarray  # the mean of the samples' highest
+    unmet_kwh: np.ndarray  # [design, tank], over all samples
+    demand_kwh: np.ndarray
+    series_kva: np.ndarray
+    failed: np.ndarray  # some step has no solution, so the rest is void
 
-        def add_stress(now: Run) -> None:
-            stress[:] += np.square(np.square(np.square(now.v_pu - middle_pu))).sum(axis=0)
 
-        return self._batch([[]], threading.Event(), add_stress)[0], stress
+def run_designs(
+    model: HeaterFeeder,
+    designs: Designs,
+    droops: Sequence[Droop],
+    threads: int | None = None,
+    done: Callable[[int], None] = lambda _: None,
+) -> Figures:
+    """`done` is told the number of designs in each batch that ends."""
+    size, stop = len(designs) * model.samples * model.n_values, threading.Event()
+    # Small batches spend their time in Python, where threads only wait for each other.
+    threads = min(threads or default_threads(), max(size // _BATCH_VALUES, 1))
+    count = min(threads * -(-size // (threads * _BATCH_VALUES)), len(designs))
 
-    @property
-    def base(self) -> np.ndarray:
-        """Under thermostats: the mean p.u.-hours, and the share of the heat that is unmet."""
-        return self._thermostats[0]
+    def check(_: Run) -> None:
+        if stop.is_set():
+            raise CancelledError
 
-    @property
-    def voltage_stress(self) -> np.ndarray:
-        """By tank: how far its voltage strays under thermostats, ruled by its extremes."""
-        return self._thermostats[1]
+    def run_batch(numbers: np.ndarray) -> Figures:
+        run = Run(model, [designs[k] for k in numbers], [droops[k] for k in numbers])
+        return _figures(run, check)
 
-    def figures(
-        self, designs: Sequence[Sequence[Device]], threads: int | None = None
-    ) -> np.ndarray:
-        """[design, 2]: the mean p.u.-hours outside the band, and the constraint on unmet heat."""
-        model, base_unmet, stop = self.model, self.base[1], threading.Event()
-        size = len(designs) * model.samples * (len(model.heaters) + len(model.feeder.nodes))
-        # Small batches spend their time in Python, where threads only wait for each other.
-        threads = min(threads or default_threads(), max(size // _BATCH_VALUES, 1))
-        count = min(threads * -(-size // (threads * _BATCH_VALUES)), len(designs))
-        batches = [[designs[k] for k in own] for own in np.array_split(range(len(designs)), count)]
-        with ThreadPoolExecutor(threads) as pool:
-            try:
-                found = np.vstack(list(pool.map(self._batch, batches, [stop] * count)))
-            finally:
-                stop.set()  # or Ctrl-C would wait for every batch
-        return found - [0, base_unmet + MOST_UNMET_RISE]
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            batches = []
+            for batch in pool.map(run_batch, np.array_split(range(len(designs)), count)):
+                batches.append(batch)
+                done(len(batch.failed))
+        finally:
+            stop.set()  # or Ctrl-C would wait for every batch
+            pool.shutdown(cancel_futures=True)
+    return Figures(*map(np.concatenate, zip(*batches, strict=True)))
 
-    def _batch(
-        self,
-        designs: Sequence[Sequence[Device]],
-        stop: threading.Event,
-        each_step: Callable[[Run], None] = lambda _: None,
-    ) -> np.ndarray:
-        """[design, 2]: the mean p.u.-hours, and the share of the heat that is unmet."""
-        run = Run(self.model, designs, [self.droop] * len(designs), loading=False)
-        outside_pu = np.zeros(run.n)
-        for now in run.steps():
-            if stop.is_set():
-                break
-            run.require_solved()
-            each_step(run)
-            if not now.warming_up:
-                outside_pu += run.flows.figures[OUTSIDE_PU]
-        outside, unmet, demand = (
-            each.reshape(len(designs), -1).sum(axis=1)
-            for each in (
-                outside_pu,
-                run.tanks.unmet_kwh.sum(axis=1),
-                run.tanks.demand_kwh.sum(axis=1),
-            )
-        )
-        pu_hours = outside * self.model.period.step_h / self.model.samples
-        return np.column_stack([pu_hours, unmet / np.where(demand > 0, demand, np.inf)])
+
+def run_or_refuse(model: HeaterFeeder, devices: Sequence[Device], droop: Droop) -> Figures:
+    """One design, whose failure is an error that names the step."""
+    return _figures(Run(model, [devices], [droop]), Run.require_solved)
+
+
+def _figures(run: Run, check: Callable[[Run], None]) -> Figures:
+    model, figures = run.model, run.flows.figures
+    outside_pu, loading_percent = np.zeros((2, run.n))
+    for now in run.steps():
+        check(run)
+        if not now.warming_up:
+            outside_pu += figures[OUTSIDE_PU]
+            np.maximum(loading_percent, figures[LOADING_PERCENT], out=loading_percent)
+
+    def by_design(by_sample: np.ndarray) -> np.ndarray:
+        return by_sample.reshape(-1, model.samples, *by_sample.shape[1:])
+
+    return Figures(
+        by_design(outside_pu) * model.period.step_h,
+        by_design(loading_percent).mean(axis=1),
+        by_design(run.tanks.unmet_kwh).sum(axis=1),
+        by_design(run.tanks.demand_kwh).sum(axis=1),
+        run.series_kva(model.samples),
+        by_design(run.flows.failed).max(axis=1),
+    )

@@ -14,7 +14,9 @@ from es_dss.model.heaters import Heaters
 from es_dss.model.spring import Droop
 from es_dss.powerflow.kernel import added
 from es_dss.powerflow.samples import Laws, Terminals
+from es_dss.reading.changes import changed_feeder, split_design
 from es_dss.remedies.capacitor import capacitor_draw
+from es_dss.remedies.change import Change
 from es_dss.remedies.heater_kind import Fitting, HeaterKind
 from es_dss.remedies.layout import lay_out
 from es_dss.remedies.protocol import KernelLaw
@@ -28,7 +30,16 @@ def is_on_heaters(row: Device) -> bool:
     return isinstance(kind := any_kind_of(row), HeaterKind) and bool(kind.takes)
 
 
-def fit(feeder: Feeder, heaters: Heaters, devices: Design) -> list[Device]:
+def fitted_design(
+    feeder: Feeder, heaters: Heaters, design: Any
+) -> tuple[list[Change], list[Device]]:
+    """A design's changes and its devices, checked."""
+    changes, devices = split_design(feeder, design)
+    changed = changed_feeder(feeder, changes)
+    return changes, _fit(changed, heaters.on(changed), devices)
+
+
+def _fit(feeder: Feeder, heaters: Heaters, devices: Design) -> list[Device]:
     """The devices under their sites' proper names."""
     load_phases, sites, fitted = LoadPhases(feeder), feeder.site_arrays, list[Any]()
     kinds_at: dict[str, list[Any]] = {site: [] for site in heaters.site.tolist()}

@@ -1,6 +1,6 @@
 """What every run of a simulation shares: the feeder through time, the heaters and their draws."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -17,7 +17,9 @@ from es_dss.model.limits import Band, checked_band
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.series import Series
 from es_dss.powerflow.time_series import TimeSeriesSolver
+from es_dss.reading.changes import changed_feeder, changed_series
 from es_dss.reading.scenarios import load_scenarios, scenarios_for
+from es_dss.remedies.change import Change
 from es_dss.simulation.draws import DayOfDraws, given_draws, random_draws
 from es_dss.simulation.period import Moment, Period
 from es_dss.system.console import Progress
@@ -39,6 +41,7 @@ class HeaterFeeder:
     samples: int
     seed: int
     litres: np.ndarray | None
+    tolerance_pu: float | None = None  # of the sweep, if not its usual one
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker makes its own solver."""
@@ -65,6 +68,17 @@ class HeaterFeeder:
         for tank, site in enumerate(self.heaters.site.tolist()):
             found.setdefault(site, []).append(tank)
         return found
+
+    @property
+    def n_values(self) -> int:
+        """The size of one sample of one step."""
+        return len(self.heaters) + len(self.feeder.nodes)
+
+    @property
+    def peak_load_kw(self) -> float:
+        """Of the whole feeder, with every heater on."""
+        watts = self._pooling.sum(axis=0) @ self.series.powers.profiles
+        return float(np.abs(watts).max() / 1000 + self.heaters.kw.sum())
 
     @cached_property
     def _pooling(self) -> Any:
@@ -101,9 +115,13 @@ class HeaterFeeder:
         expected_kw = self.heaters.expected_kw(period.days_of_draws(steps)[:, None] / period.step_h)
         return np.minimum(expected_kw, self.share_kw(np.array(steps, dtype=int) // period.parts))
 
-    def changed(self, feeder: Feeder, series: Series) -> "HeaterFeeder":
-        if feeder is self.feeder and series is self.series:
+    def with_changes(
+        self, changes: Sequence[Change], progress: Progress | None = None
+    ) -> "HeaterFeeder":
+        if not changes:
             return self
+        feeder = changed_feeder(self.feeder, changes)
+        series = changed_series(feeder, self.series, progress)
         return replace(self, feeder=feeder, series=series, heaters=self.heaters.on(feeder))
 
 

@@ -1,6 +1,7 @@
 """Which sites' heaters get a device, as a vectorised pymoo Problem."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,13 @@ from es_dss.model.feeder import Feeder
 from es_dss.model.limits import BAND_PU
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop
+from es_dss.placement.problem import DIVERGED_OBJECTIVE
 from es_dss.placement.solutions import one_solution
-from es_dss.simulation.candidates import Settings, candidates_for
-from es_dss.simulation.evaluation import Evaluator
+from es_dss.remedies.registry import heater_kind_named
+from es_dss.simulation.evaluation import Figures, run_designs, run_or_refuse
 from es_dss.simulation.heater_feeder import heater_feeder, heaters_on
+from es_dss.simulation.limits import Limits
+from es_dss.simulation.search.offers import Settings, fixed_offers
 from es_dss.system.files import PathLike
 
 
@@ -69,17 +73,19 @@ class HeaterPlacementProblem(Problem):
         monitor: Selection | None = None,
         threads: int | None = None,
     ) -> None:
-        tanks, settings = (
-            heaters_on(feeder, heaters, samples, seed),
-            Settings(ves, kva, timer_hours),
-        )
-        sampling = samples, seed, draws
-        model = heater_feeder(feeder, tanks, scenarios, sampling, band_pu, monitor)[0]
-        self._candidates = list(candidates_for(model, device, settings, n_devices))
-        self._evaluator, self._threads = Evaluator(model, droop or Droop()), threads
+        tanks, sampling = heaters_on(feeder, heaters, samples, seed), (samples, seed, draws)
+        self._model = heater_feeder(feeder, tanks, scenarios, sampling, band_pu, monitor)[0]
+        settings = Settings(ves, kva, timer_hours)
+        offers = fixed_offers(self._model, heater_kind_named(device), settings, n_devices)
+        self._candidates = [offer.row() for offer in offers]
+        self._droop, self._threads = droop or Droop(), threads
         self._stated = {"droop": droop} if droop else {}
         most = len(self._candidates)
         super().__init__(n_var=n_devices, n_obj=1, n_ieq_constr=1, xl=0, xu=most, vtype=float)
+
+    @cached_property
+    def _thermostats(self) -> Figures:
+        return run_or_refuse(self._model, [], self._droop)
 
     @property
     def sites(self) -> list[str]:
@@ -89,7 +95,7 @@ class HeaterPlacementProblem(Problem):
     @property
     def base_objective(self) -> float:
         """The mean p.u.-hours outside the band without any device."""
-        return float(self._evaluator.base[0])
+        return float(self._thermostats.pu_hours.mean())
 
     def decode(self, x: Any) -> list[Device]:
         """The design of one row of variables, which `simulate` takes."""
@@ -115,5 +121,8 @@ class HeaterPlacementProblem(Problem):
     def _evaluate(self, x: np.ndarray, out: dict, *args: Any, **kwargs: Any) -> None:
         distinct, row = np.unique([self._chosen(own) for own in x], axis=0, return_inverse=True)
         designs = [[self._candidates[k] for k in own] for own in distinct]
-        figures = self._evaluator.figures(designs, self._threads)[row.ravel()]
-        out["F"], out["G"] = figures[:, :1], figures[:, 1:]
+        figures = run_designs(self._model, designs, [self._droop] * len(designs), self._threads)
+        unmet = Limits.for_a_placement(self._thermostats).breaches(figures)[:, 0]
+        found = np.column_stack([figures.pu_hours.mean(axis=1), unmet])
+        found[figures.failed] = DIVERGED_OBJECTIVE, 1.0
+        out["F"], out["G"] = np.hsplit(found[row.ravel()], 2)

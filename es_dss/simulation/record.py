@@ -16,13 +16,11 @@ from es_dss.model.spring import Droop
 from es_dss.remedies.price import Price
 from es_dss.simulation.bill import Item
 from es_dss.simulation.intervals import Estimate, mean_of, share_of
+from es_dss.simulation.limits import MOST_UNMET_RISE
 from es_dss.simulation.results import Results
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# Of the heat demanded: how much more of it a placement may leave unmet.
-MOST_UNMET_RISE = 0.01
 
 
 @dataclass(frozen=True, eq=False)

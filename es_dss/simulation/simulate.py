@@ -9,14 +9,12 @@ from typing import Any
 from es_dss.errors import FeederWarning, InputError, plural
 from es_dss.inputs.designs import read_heater_design
 from es_dss.inputs.names import Selection
-from es_dss.inputs.prices import read_prices
 from es_dss.model.design import TIME_SERIES_OPERATION, Design, Device, Operation
 from es_dss.model.feeder import Feeder
 from es_dss.model.heaters import Heaters
 from es_dss.model.limits import BAND_PU
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop
-from es_dss.reading.changes import changed_feeder, changed_series, split_design
 from es_dss.reading.responses import HUNTING, responding_series
 from es_dss.remedies.change import Change
 from es_dss.remedies.layout import lay_out
@@ -24,15 +22,16 @@ from es_dss.remedies.price import Price
 from es_dss.remedies.registry import REMEDIES, any_kind_of, heater_kind_named, heater_kinds
 from es_dss.remedies.unused_droop import warn_of_unused_droop
 from es_dss.simulation import doubts
-from es_dss.simulation.bill import bill_of
-from es_dss.simulation.candidates import Settings
+from es_dss.simulation.bill import bill_of, price_list
 from es_dss.simulation.check import check_states
 from es_dss.simulation.control import HeaterControl
-from es_dss.simulation.fitting import fit, is_on_heaters, shunts_of
+from es_dss.simulation.fitting import fitted_design, is_on_heaters, shunts_of
 from es_dss.simulation.heater_feeder import HeaterFeeder, heater_feeder, heaters_on
-from es_dss.simulation.placing import place_each
-from es_dss.simulation.record import MOST_UNMET_RISE, Simulation, Trial, unmet_rise
+from es_dss.simulation.limits import MOST_UNMET_RISE
+from es_dss.simulation.record import Simulation, Trial, unmet_rise
 from es_dss.simulation.results import Results
+from es_dss.simulation.search.offers import Settings
+from es_dss.simulation.search.running import place_each
 from es_dss.simulation.stepping import Run
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike, input_files
@@ -117,8 +116,7 @@ def simulate(
     settings = Settings(ves, kva, timer_hours)
     placed = _kinds_to_place(place, device, design is not None or control is not None)
     said = _unused_settings(operation, design, devices, placed, settings)
-    kinds = REMEDIES.values()
-    listed = read_prices(prices) if prices else [p for kind in kinds for p in kind.placeholders]
+    listed = price_list(prices)
     sampling = samples, seed, draws
     model, loaded = heater_feeder(feeder, tanks, scenarios, sampling, band_pu, monitor, progress)
     trials = []
@@ -161,9 +159,7 @@ def _fitted(
     feeder: Feeder, heaters: Heaters, design: Any, control: HeaterControl | None
 ) -> tuple[list[Change], list[Device]]:
     """A design's changes and its devices, checked."""
-    changes, devices = split_design(feeder, design)
-    changed = changed_feeder(feeder, changes)
-    fitted = fit(changed, heaters.on(changed), devices)
+    changes, fitted = fitted_design(feeder, heaters, design)
     if control is None:
         return changes, fitted
     if isinstance(control, type) or not callable(getattr(control, "act", None)):
@@ -224,12 +220,11 @@ def _trial(
     prices: list[Price],
     progress: Progress | None,
 ) -> Trial:
-    feeder = changed_feeder(model.feeder, changes)
-    series = changed_series(feeder, model.series, progress) if changes else model.series
-    shunts = lay_out(feeder, shunts_of(devices))
-    if respond := bool(operation.controls and feeder.controls and shunts.design):
-        series = responding_series(feeder, series, shunts, operation, progress)
-    model = model.changed(feeder, series)
+    model = model.with_changes(changes, progress)
+    shunts = lay_out(model.feeder, shunts_of(devices))
+    if respond := bool(operation.controls and model.feeder.controls and shunts.design):
+        series = responding_series(model.feeder, model.series, shunts, operation, progress)
+        model = replace(model, series=series)
     results = Results(Run(model, [devices], [operation.droop], control), progress)
     design = Design(
         [*changes, *devices], {"droop": operation.droop, "controls": operation.controls}

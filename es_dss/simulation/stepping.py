@@ -28,16 +28,14 @@ class Run:
         designs: Sequence[Sequence[Device]],
         droops: Sequence[Droop],
         control: HeaterControl | None = None,
-        loading: bool = True,
-        tolerance_pu: float | None = None,
     ) -> None:
         self.model, self._control, self.n = model, control, len(designs) * model.samples
         fitting, n_heaters = fitting_of(model, designs), len(model.heaters)
         terminals, laws = added_loads(model, designs, fitting, droops)
         laws = laws._replace(callers=0 if control is None else n_heaters)
-        watched = Watched(model.feeder.voltages.take(model.monitored), model.band_pu, loading)
+        watched = Watched(model.feeder.voltages.take(model.monitored), model.band_pu)
         self.flows = SampleFlows(
-            model.series_solver, terminals, watched, laws, self.n, tolerance_pu
+            model.series_solver, terminals, watched, laws, self.n, model.tolerance_pu
         )
         self.tanks = Tanks(model.heaters, fitting, model.samples, model.period.step_h)
         self._heat, self.v_pu, self.element_kw, self._series_pu = (
