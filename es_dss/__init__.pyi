@@ -70,6 +70,8 @@ from .report.spring_plots import plot_phasors as plot_phasors
 from .report.study_plots import plot_runs as plot_runs
 from .report.study_plots import plot_site_frequency as plot_site_frequency
 from .report.study_plots import plot_study_convergence as plot_study_convergence
+from .report.tradeoff_files import write_tradeoff as write_tradeoff
+from .report.tradeoff_plots import plot_tradeoff as plot_tradeoff
 from .simulation.control import HeaterControl as HeaterControl
 from .simulation.control import HeaterState as HeaterState
 from .simulation.design_problem import HeaterDesignProblem as HeaterDesignProblem
@@ -77,6 +79,8 @@ from .simulation.problem import HeaterPlacementProblem as HeaterPlacementProblem
 from .simulation.record import Simulation as Simulation
 from .simulation.search.algorithm import HeaterSearch as HeaterSearch
 from .simulation.simulate import simulate as simulate
+from .sizing.record import Tradeoff as Tradeoff
+from .sizing.tradeoff import tradeoff as tradeoff
 from .study.article import published_designs as published_designs
 from .study.outcome import Study as Study
 from .study.outcome import load_study as load_study

@@ -15,8 +15,8 @@ PACKAGE = Path(es_dss.__file__).parent
 # "" is the root, whose names come from every package but the command line.
 ORDER = [
     "errors", "system", "model", "remedies", "inputs", "opendss", "powerflow", "reading",
-    "checking", "assessment", "hosting", "placement", "planning", "simulation", "study", "fleet",
-    "report", "campaign", "", "cli", "__main__",
+    "checking", "assessment", "hosting", "placement", "planning", "simulation", "sizing", "study",
+    "fleet", "report", "campaign", "", "cli", "__main__",
 ]  # fmt: skip
 # These start a process, which must answer before the heavy modules have loaded.
 MAY_DEFER = ("es_dss.cli", "es_dss.opendss.worker", "es_dss.report.drawing_process")

@@ -28,6 +28,7 @@ MEMBERS = {
     "margin timed_out",
     "Hosting": "places solved_steps checked kind assessment",
     "Simulation": "samples summary devices options design cost check notes",
+    "Tradeoff": "front designs design cost break_even simulation check timed_out notes",
     "HeaterControl": "act update",
     "HeaterState": "v_pu tank_c on last_k hour step_h step warming_up heaters",
     "HeaterPlacementProblem": "decode encode sites base_objective",

@@ -11,7 +11,19 @@ import typer
 from typer import Option
 
 import es_dss
-from es_dss.cli import assess, export, flow, hosting, optimize, plan, simulate, sites, study, verify
+from es_dss.cli import (
+    assess,
+    export,
+    flow,
+    hosting,
+    optimize,
+    plan,
+    simulate,
+    sites,
+    study,
+    tradeoff,
+    verify,
+)
 from es_dss.cli.numbers import AdvisingCommand
 from es_dss.errors import EsDssError
 from es_dss.system.console import accept_any_text, say, send_warnings_to
@@ -73,6 +85,7 @@ app.command("sites", cls=Command)(sites.list_sites)
 app.command("export", cls=Command)(export.export)
 app.command("study", cls=Command)(study.study)
 app.command("simulate", cls=Command)(simulate.simulate)
+app.command("tradeoff", cls=Command)(tradeoff.tradeoff)
 
 
 def _with_flag(message: str) -> str:

@@ -68,3 +68,18 @@ Jobs = Annotated[int | None, Option(metavar="N", help="Local processes. Default:
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="A Dask scheduler, whose workers take their place.")
 ]
+Heaters = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="A CSV list of their sites. Default: one at each single-phase load below 1 kV.",
+    ),
+]
+Period = Annotated[str, Option(help="'daily', 'yearly', or a file of meter readings.")]
+Samples = Annotated[
+    int | None, Option(metavar="N", help="Runs, each with its own draws. Default: 100.")
+]
+Draws = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="One sample's draws: a column minute, and one for each heater."),
+]

@@ -43,6 +43,12 @@ def operation(design: "list[Device]", *droop: float | None, **given: object) -> 
     return stored.for_design([], droop=droop_of(*droop, usual=stored.droop), **given)
 
 
+def sample_count(samples: int | None, draws: Path | None) -> int:
+    if draws and samples not in (None, 1):
+        say("Warning: --samples is ignored: --draws gives one sample.", error=True)
+    return 1 if draws else 100 if samples is None else samples
+
+
 def read_scenarios(
     feeder: "es_dss.Feeder", name: str | None, steps: int | None, day: int
 ) -> "es_dss.Scenarios | None":
@@ -139,7 +145,8 @@ def deliver(out: Path, output: "Callable[[], Output]", summary: "Iterable[str | 
             paths = write_output(output(), out)
     finally:
         terminal.show(*summary)
-    say(f"Wrote {', '.join(path.name for path in paths)} to {out}")
+    names = (path.name if path.parent == out else f"{path.parent.name}/" for path in paths)
+    say(f"Wrote {', '.join(dict.fromkeys(names))} to {out}")
     for message in said:  # last, where they are seen
         warnings.warn(message, FeederWarning, stacklevel=2)
 

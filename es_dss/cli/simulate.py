@@ -11,14 +11,18 @@ from es_dss.cli.options import (
     Band,
     DayNumber,
     DeadBand,
+    Draws,
     FeederName,
     GrowLoad,
     GrowPv,
+    Heaters,
     Monitor,
     Out,
+    Period,
     Point,
     Prices,
     Reference,
+    Samples,
     Slope,
     VoltageBases,
 )
@@ -29,37 +33,22 @@ from es_dss.cli.shared import (
     operation,
     read_design,
     read_scenarios,
+    sample_count,
     stopping_cleanly,
     typed_command,
 )
-from es_dss.system.console import say
 
 
 def simulate(
     feeder: FeederName,
-    heaters: Annotated[
-        Path | None,
-        Option(
-            metavar="FILE",
-            help="A CSV list of their sites. Default: one at each single-phase load below 1 kV.",
-        ),
-    ] = None,
+    heaters: Heaters = None,
     design: Annotated[Path | None, DESIGN] = None,
     point: Point = None,
-    scenarios: Annotated[
-        str, Option(help="'daily', 'yearly', or a file of meter readings.")
-    ] = "daily",
+    scenarios: Period = "daily",
     day: DayNumber = 1,
-    samples: Annotated[
-        int | None, Option(metavar="N", help="Runs, each with its own draws. Default: 100.")
-    ] = None,
+    samples: Samples = None,
     seed: Annotated[int, Option(help="Picks the draws, and the steps that OpenDSS checks.")] = 1,
-    draws: Annotated[
-        Path | None,
-        Option(
-            metavar="FILE", help="One sample's draws: a column minute, and one for each heater."
-        ),
-    ] = None,
+    draws: Draws = None,
     place: Annotated[
         int | None, Option(metavar="N", help="Find the best N sites for a device.")
     ] = None,
@@ -104,9 +93,6 @@ def simulate(
     keep_inputs(out, names, loaded, heaters, design, draws, prices, scenarios, monitor)
     devices = read_heater_design(design, point) if design else read_design(None, point)
     droop = operation(devices, droop_reference_pu, droop_slope, droop_dead_band_pu).droop
-    if draws and samples not in (None, 1):
-        say("Warning: --samples is ignored: --draws gives one sample.", error=True)
-    samples = 1 if draws else 100 if samples is None else samples
     with stopping_cleanly():
         # simulate checks its inputs before it runs a period that it loads itself.
         conditions = read_scenarios(loaded, scenarios, None, day) if day != 1 else None
@@ -116,7 +102,7 @@ def simulate(
                 devices if design else None,
                 heaters=heaters,
                 scenarios=conditions or scenarios,
-                samples=samples,
+                samples=sample_count(samples, draws),
                 seed=seed,
                 draws=draws,
                 droop=droop,

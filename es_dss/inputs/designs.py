@@ -72,6 +72,7 @@ def _parsed(path: Path, point: int | None, defaults: Mapping[str, float]) -> Des
         raise InputError(f"{path} is a folder. Give {path / 'design.csv'}.")
     text = read_text(path)
     if point is not None:
+        refuse_lookalike(path, text)
         rows = [
             row
             for row in read_table(path, ("point", "design"), text=text, optional=None)

@@ -18,6 +18,7 @@ _SPRINGS = re.compile(_START + _GAP.join(["Site", "nclp", "NCL kW", r"ves p\.u\.
 # By some columns of each file: what it holds.
 _RESULTS = {
     "option within_limits": "compares a plan's options, and names no sites",
+    "option pu_hours_outside design": "lists the points of a front, each with its design's file",
     "site ves_set": "holds a power flow's results",
     "node angle_deg": "holds a power flow's results",
     "site hours_capacitive": "holds each device's duty",

@@ -1,20 +1,23 @@
 """The summary, the files and the page of a simulation of the heaters."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
 from es_dss.errors import require
 from es_dss.inputs.designs import mixed_design_csv
 from es_dss.inputs.spreadsheet import columns_to_csv
-from es_dss.model.design import TIME_SERIES_OPERATION
-from es_dss.remedies.registry import REMEDIES, heater_kinds
+from es_dss.model.design import TIME_SERIES_OPERATION, Design
+from es_dss.model.feeder import Feeder
+from es_dss.remedies.registry import REMEDIES, heater_kinds, is_change
 from es_dss.report import simulation_plots as plots
 from es_dss.report import simulation_tables as tables
 from es_dss.report import simulation_words as words
 from es_dss.report.page import Picture, picture, render, titled
 from es_dss.report.table import Table
-from es_dss.simulation.record import Simulation, Trial
+from es_dss.simulation.bill import Item
+from es_dss.simulation.record import Simulation
 from es_dss.system.files import PathLike
 from es_dss.system.results_folder import Output, write_output
 
@@ -64,23 +67,26 @@ def output(run: Simulation, command: str) -> Output:
         "samples.csv": columns_to_csv(run.sample_columns()),
         "devices.csv": columns_to_csv(run.device_columns()),
     }
-    if placed := [trial for trial in run.trials if trial.kind]:
+    placed, feeder = [trial for trial in run.trials if trial.kind], run.base.model.feeder
+    designs = {_EACH_KIND[own.kind]: design_csv(feeder, own.design, own.bill) for own in placed}
+    if placed:
         files["options.csv"] = columns_to_csv(run.option_columns())
-        files["design.csv"] = _design_csv(placed[0])
+        files["design.csv"] = next(iter(designs.values()))
     if len(placed) > 1:
-        files |= {_EACH_KIND[trial.kind]: _design_csv(trial) for trial in placed}
+        files |= designs
     files["report.html"] = _page(run, command)
     return Output("simulate", files, run.inputs)
 
 
-def _design_csv(trial: Trial) -> str:
-    feeder = trial.results.model.feeder
-    records = []
-    for row, item in zip(trial.design, trial.bill, strict=True):
-        xy = feeder.xy_of([feeder.buses.names.index(row.site.split(".")[0])])
-        known = {"device": item.device, "cost": item.cost, "x": xy[0], "y": xy[1], **vars(row)}
+def design_csv(feeder: Feeder, design: Design, bill: Sequence[Item]) -> str:
+    """With each row's cost, and each device's coordinates."""
+    records, number = [], {name: k for k, name in enumerate(feeder.buses.names)}
+    for row, item in zip(design, bill, strict=True):
+        bus = None if is_change(item.device) else number.get(row.site.split(".")[0])
+        x, y = feeder.xy_of([] if bus is None else [bus])
+        known = {"device": item.device, "cost": item.cost, "x": x, "y": y, **vars(row)}
         records.append(defaultdict(str, known))
-    return mixed_design_csv(records, TIME_SERIES_OPERATION.for_design(trial.design))
+    return mixed_design_csv(records, TIME_SERIES_OPERATION.for_design(design))
 
 
 def _page(run: Simulation, command: str) -> str:
@@ -93,7 +99,7 @@ def _page(run: Simulation, command: str) -> str:
         feeder=titled(model.feeder),
         options=tables.options_table(run),
         summary=tables.summary_table(run),
-        pictures=_pictures(run),
+        pictures=pictures(run),
         devices=tables.devices_table(run, _MOST_ROWS),
         kinds={REMEDIES[item.device]: None for trial in run.trials for item in trial.bill},
         assumptions=words.assumptions(run),
@@ -102,7 +108,7 @@ def _page(run: Simulation, command: str) -> str:
     )
 
 
-def _pictures(run: Simulation) -> list[Picture]:
+def pictures(run: Simulation) -> list[Picture]:
     heater = run.base.model.heaters.name[plots.tank_shown(run)]
     captions = {
         plots.plot_voltage_bands: "The feeder's lowest and highest voltage. Lines are medians, and "

@@ -11,7 +11,7 @@ from es_dss.simulation.record import Simulation, estimates
 from es_dss.simulation.results import Results
 
 
-def summary_table(run: Simulation) -> Table:
+def summary_table(run: Simulation, file: str = "samples.csv") -> Table:
     is_sampled = run.base.model.samples > 1
 
     def column(results: Results) -> dict[str, str]:
@@ -40,7 +40,7 @@ def summary_table(run: Simulation) -> Table:
         for label in columns["Thermostats"]
     )
     order = "the mean of the samples, with 95% intervals" if is_sampled else ""
-    return table("Summary", rows, order, "samples.csv")
+    return table("Summary", rows, order, file)
 
 
 def options_table(run: Simulation) -> Table:

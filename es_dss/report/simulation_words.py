@@ -52,24 +52,29 @@ def name_of(trial: Trial) -> str:
 
 def verdict(run: Simulation) -> list[str]:
     model = run.base.model
-    day, band = run.scenarios.day, "{:g} to {:g} p.u.".format(*model.band_pu)
-    period = f"through day {day}" if day else f"through {hours_text(model.period.hours)}"
-    period = dates_text(model.period.clock) or period
     lines = [f"On {grown_name(model.feeder)} with plain thermostats, {_violations(run.base)}."]
     if run.trials:
         best = run.trials[0]
         lines += [f"With {name_of(best)}, {_violations(best.results)}."]
-    if model.samples > 1:
-        basis = f"{model.samples:,} samples of the hot-water draws. Brackets are 95% intervals."
-    else:
-        basis = "one sample of the hot-water draws, so chance may explain any difference."
-    lines += [f"That is for the band of {band}, {period}, from {basis}"]
+    lines += [basis(run)]
     lines += run.scenarios.remarks
     if not run.trials:
-        return [*lines, *_side_effects(run.base, None), _next(run)]
+        return [*lines, *side_effects(run.base, None), _next(run)]
     lines += _difference(run.base, best.results) if model.samples > 1 else []
     lines += _placements(run) if best.kind else _cost(run, best)
-    return [*lines, *_side_effects(run.base, best)]
+    return [*lines, *side_effects(run.base, best)]
+
+
+def basis(run: Simulation) -> str:
+    model = run.base.model
+    day, band = run.scenarios.day, "{:g} to {:g} p.u.".format(*model.band_pu)
+    period = f"through day {day}" if day else f"through {hours_text(model.period.hours)}"
+    period = dates_text(model.period.clock) or period
+    if model.samples > 1:
+        draws = f"{model.samples:,} samples of the hot-water draws. Brackets are 95% intervals."
+    else:
+        draws = "one sample of the hot-water draws, so chance may explain any difference."
+    return f"That is for the band of {band}, {period}, from {draws}"
 
 
 def _violations(results: Results) -> str:
@@ -140,7 +145,7 @@ def _placements(run: Simulation) -> Iterator[str]:
         thriftiest = max(gains, key=lambda trial: gains[trial] / trial.cost)
         yield f"For the money, the option of {name_of(thriftiest)} removes the most."
     yield _fixed_settings(run)
-    yield from _prices(run)
+    yield from prices_caveat(run)
 
 
 def _fixed_settings(run: Simulation) -> str:
@@ -169,17 +174,17 @@ def _cost(run: Simulation, trial: Trial) -> Iterator[str]:
         yield f"There is no total cost: no {some(dict.fromkeys(lacking))} in the price list fits."
     elif trial.bill:
         yield f"The devices cost {money(trial.cost)}."
-        yield from _prices(run)
+        yield from prices_caveat(run)
     if trial.control or len(trial.design) > len(trial.bill):
         yield "No cost is counted for a control of your own, or for changes to the feeder."
 
 
-def _prices(run: Simulation) -> Iterator[str]:
+def prices_caveat(run: Simulation) -> Iterator[str]:
     if not run.has_own_prices:
         yield "The prices are placeholders. Give your own with --prices."
 
 
-def _side_effects(base: Results, trial: Trial | None) -> Iterator[str]:
+def side_effects(base: Results, trial: Trial | None) -> Iterator[str]:
     """What p.u.-hours leave out: hot water, energy, the rebound and loading."""
     results = trial.results if trial else base
     was, now = ({name: own.mean() for name, own in r.by_sample.items()} for r in (base, results))

@@ -127,6 +127,11 @@ def upright_names(ax: Axes, names: Sequence[str]) -> None:
     )
 
 
+def most_ticks(ax: Axes) -> int:
+    """Of numbers along the x axis."""
+    return int(np.clip(_width_in(ax) / 0.6, 3, 9))
+
+
 def _width_in(ax: Axes) -> float:
     return ax.bbox.width / ax.figure.dpi
 

@@ -10,7 +10,7 @@ from es_dss.model.heaters import Heaters
 from es_dss.simulation.period import Period
 
 # A draw's litres are gamma-distributed with this mean and shape.
-_MEAN_LITRES, _SHAPE = 20.0, 4.0
+MEAN_LITRES, _SHAPE = 20.0, 4.0
 
 
 class DayOfDraws(NamedTuple):
@@ -35,7 +35,7 @@ def random_draws(heaters: Heaters, period: Period, samples: int, seed: int) -> I
     tanks = np.arange(len(heaters))
     for steps in period.days():
         so_far = np.cumsum(period.days_of_draws(steps))
-        mean_count = heaters.litres_per_day / _MEAN_LITRES * so_far[-1]
+        mean_count = heaters.litres_per_day / MEAN_LITRES * so_far[-1]
         counts = np.array([stream.poisson(mean_count) for stream in streams])
         each = list(zip(streams, counts.sum(axis=1).tolist(), strict=True))
         when = np.concatenate([stream.random(count) for stream, count in each])
@@ -45,7 +45,7 @@ def random_draws(heaters: Heaters, period: Period, samples: int, seed: int) -> I
         # Two draws from one tank in one step are one.
         keys, merged = np.unique(step * counts.size + whose, return_inverse=True)
         step, whose = np.divmod(keys, counts.size)
-        litres = np.bincount(merged, litres, len(keys)) * (_MEAN_LITRES / _SHAPE)
+        litres = np.bincount(merged, litres, len(keys)) * (MEAN_LITRES / _SHAPE)
         yield DayOfDraws(_first(step, steps), *np.divmod(whose, samples), litres)
 
 

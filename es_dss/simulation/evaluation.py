@@ -12,6 +12,7 @@ from es_dss.model.spring import Droop
 from es_dss.powerflow.kernel.samples import LOADING_PERCENT, OUTSIDE_PU
 from es_dss.powerflow.workspace import default_threads
 from es_dss.simulation.heater_feeder import HeaterFeeder
+from es_dss.simulation.memory import most_samples
 from es_dss.simulation.stepping import Run
 
 # A batch holds about so many nodes and tanks times samples, and so stays in the processor's cache.
@@ -31,17 +32,21 @@ class Figures(NamedTuple):
     failed: np.ndarray  # some step has no solution, so the rest is void
 
 
+def batch_size(model: HeaterFeeder) -> int:
+    """So many designs keep every thread busy, and take little longer than one."""
+    return 2 * default_threads() * max(_BATCH_VALUES // (model.samples * model.n_values), 1)
+
+
 def run_designs(
     model: HeaterFeeder,
     designs: Designs,
     droops: Sequence[Droop],
     threads: int | None = None,
-    done: Callable[[int], None] = lambda _: None,
 ) -> Figures:
-    """`done` is told the number of designs in each batch that ends."""
     size, stop = len(designs) * model.samples * model.n_values, threading.Event()
     # Small batches spend their time in Python, where threads only wait for each other.
     threads = min(threads or default_threads(), max(size // _BATCH_VALUES, 1))
+    threads = min(threads, max(most_samples(model.feeder, model.heaters) // model.samples, 1))
     count = min(threads * -(-size // (threads * _BATCH_VALUES)), len(designs))
 
     def check(_: Run) -> None:
@@ -54,10 +59,7 @@ def run_designs(
 
     with ThreadPoolExecutor(threads) as pool:
         try:
-            batches = []
-            for batch in pool.map(run_batch, np.array_split(range(len(designs)), count)):
-                batches.append(batch)
-                done(len(batch.failed))
+            batches = list(pool.map(run_batch, np.array_split(range(len(designs)), count)))
         finally:
             stop.set()  # or Ctrl-C would wait for every batch
             pool.shutdown(cancel_futures=True)

@@ -21,12 +21,10 @@ from es_dss.reading.changes import changed_feeder, changed_series
 from es_dss.reading.scenarios import load_scenarios, scenarios_for
 from es_dss.remedies.change import Change
 from es_dss.simulation.draws import DayOfDraws, given_draws, random_draws
+from es_dss.simulation.memory import require_room
 from es_dss.simulation.period import Moment, Period
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike
-
-# All samples are in memory together, at about 300 bytes for each node and each tank.
-_MOST_VALUES = 6_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,11 +130,7 @@ def heaters_on(feeder: Feeder, heaters: Any, samples: int, seed: int) -> Heaters
         if isinstance(value, bool) or not (isinstance(value, int | np.integer) and value >= least):
             raise InputError(f"{name} is {value!r}. Give a whole number from {least}.")
     found = read_heaters(feeder, heaters)
-    if samples > (most := _MOST_VALUES // (len(found) + len(feeder.nodes))):
-        raise InputError(
-            f"samples is {samples:,}, and with {len(found):,} heaters on this feeder at most "
-            f"{most:,} fit in 2 GB. For more, run again with another seed."
-        )
+    require_room(feeder, found, samples)
     return found
 
 

@@ -19,6 +19,15 @@ from es_dss.errors import FeederWarning
 Progress = Callable[[int, int | None], None]
 
 
+def part_of(progress: Progress | None, first: float, last: float) -> Progress | None:
+    """For the part of a job between these shares of it, which is then counted in percent."""
+    if progress is None:
+        return None
+    return lambda done, total: progress(
+        int(100 * (first + (last - first) * done / (total or 1))), 100
+    )
+
+
 def printable(text: str) -> str:
     """Control characters in a name must not steer the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)

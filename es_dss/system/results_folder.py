@@ -27,7 +27,10 @@ Hashes = dict[str, str]  # by file name
 
 
 class Output(NamedTuple):
-    """The files that a command has made, by name, and the `inputs` that it read."""
+    """The files that a command has made, by name, and the `inputs` that it read.
+
+    A name may start with one subfolder and a slash.
+    """
 
     command: str
     files: Mapping[str, str | bytes]
@@ -104,9 +107,12 @@ def _read_record(folder: Path) -> _Record:
 
 def _hashes_in(folder: Path, recorded: Collection[str]) -> Hashes:
     """Of the files that could be results."""
-    paths = sorted(folder.glob("*"))
-    results = (path for path in paths if path.name in recorded or _OLD_NAMES.fullmatch(path.name))
-    return {path.name: hash_of(path) for path in results if path.is_file()}
+    inner = {name.partition("/")[0] for name in recorded}
+    paths = [*folder.glob("*")]
+    paths += [path for own in paths if own.name in inner for path in own.glob("*")]
+    named = {path.relative_to(folder).as_posix(): path for path in sorted(paths)}
+    results = (name for name in named if name in recorded or _OLD_NAMES.fullmatch(name))
+    return {name: hash_of(named[name]) for name in results if named[name].is_file()}
 
 
 def _warn_if_split(folder: Path, source: str, run: _Run, new: Hashes, after: Hashes) -> None:

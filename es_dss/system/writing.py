@@ -45,6 +45,8 @@ def write_together(folder: Path, files: Mapping[str, bytes], delete: Iterable[st
         folder.mkdir(parents=True, exist_ok=True)
         with _scratch_in(folder) as scratch:
             for name, content in files.items():
+                for parent in (folder, scratch):
+                    (parent / name).parent.mkdir(exist_ok=True)
                 with (scratch / name).open("wb") as file:
                     file.write(content)
                     file.flush()
@@ -77,10 +79,10 @@ def remove_folder(folder: Path) -> None:
 def _swap_in(folder: Path, scratch: Path, names: Iterable[str]) -> None:
     moves: list[tuple[Path, Path]] = []
     try:
-        for name in names:
+        for number, name in enumerate(names):
             if (folder / name).is_dir():
                 raise IsADirectoryError(0, "it is a folder")
-            steps = (folder / name, scratch / f"{name}.old"), (scratch / name, folder / name)
+            steps = (folder / name, scratch / f"{number}.old"), (scratch / name, folder / name)
             for source, target in steps:
                 if source.exists():
                     source.replace(target)

@@ -22,7 +22,7 @@ from es_dss.simulation.search.space import Choice, DesignSpace
 _ROUNDS, _CHILDREN, _RUNS, _POOL = 4, 120, 8, 80
 # An option rests once so many generations running have gained less than about this share of cost.
 _LEAST_GAIN, _PATIENCE = 0.015, 2
-_MOST_GENERATIONS = 30
+MOST_GENERATIONS = 30
 
 
 def options_of(space: DesignSpace) -> dict[str, frozenset[str]]:
@@ -106,7 +106,7 @@ class HeaterSearch(ArrayAlgorithm):
             option.pool = np.union1d(option.pool, front)
             designs.reassess(option.pool)
         self._publish()
-        if self.n_iter >= _MOST_GENERATIONS or all(o.stalls >= _PATIENCE for o in self._options):
+        if self.n_iter >= MOST_GENERATIONS or all(o.stalls >= _PATIENCE for o in self._options):
             self.termination.force_termination = True
 
     def _breed(self, active: list[_Option]) -> np.ndarray:

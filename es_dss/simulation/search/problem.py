@@ -1,6 +1,6 @@
 """Cost against violation, over a space of designs, as a vectorised pymoo Problem."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -48,10 +48,8 @@ class DesignProblem(Problem):
         row = one_solution(x, self.n_var, "start from the empty design, a row of zeros")
         return self.space.design(self.genes.decode(row))
 
-    def run(
-        self, choices: Sequence[Choice], done: Callable[[int], None] = lambda _: None
-    ) -> Figures:
-        return run_designs(self.space.model, *self.rows_of(choices), self._threads, done)
+    def run(self, choices: Sequence[Choice]) -> Figures:
+        return run_designs(self.space.model, *self.rows_of(choices), self._threads)
 
     def rows_of(self, choices: Sequence[Choice]) -> tuple[list, list]:
         """Each one's devices, and its droop."""

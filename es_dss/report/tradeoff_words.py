@@ -1,0 +1,157 @@
+"""What each sum buys, in words."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from es_dss.errors import plural
+from es_dss.remedies.registry import REMEDIES, any_kind_of, heater_kinds
+from es_dss.report import simulation_words
+from es_dss.report.assessment_words import grown_name
+from es_dss.report.simulation_words import interval, percent, three_digits
+from es_dss.report.wording import capitalised, listed, money
+from es_dss.sizing.break_even import USEFUL_SHARES, Match
+from es_dss.sizing.points import Point, removed
+from es_dss.sizing.record import Tradeoff
+from es_dss.system.alerts import alert
+
+
+def option_name(option: str) -> str:
+    names = {"mix": "best mixture", "spring": "series springs"}
+    return names.get(option) or f"{REMEDIES[option].noun}s"
+
+
+def bought(found: Tradeoff, point: Point) -> str:
+    """Such as "6 timers and 1 STATCOM": what it adds to any design that was given."""
+    added = point.design[len(found.fronts["mix"][0].design) :]
+    counts = Counter(any_kind_of(row).noun for row in added)
+    return listed(plural(count, noun) for noun, count in counts.most_common()) or "nothing"
+
+
+def verdict(found: Tradeoff) -> list[str]:
+    lines = [*_answer(found)]
+    if found.timed_out:
+        text = "the search stopped at --time-limit. These are the fronts so far, and more time "
+        lines += [alert("warning", text + "would improve them.")]
+    if found.fronts["mix"][0].pu_hours:
+        lines += _break_evens(found)
+    return [*lines, *_basis(found)]
+
+
+def _answer(found: Tradeoff) -> Iterator[str]:
+    best, start = found.recommended, found.fronts["mix"][0]
+    feeder, share = grown_name(found.simulation.base.model.feeder), found.removed(best)
+    if start.design:
+        line = (
+            f"On {feeder}, add {bought(found, best)} to the design, for {money(best.cost)} in all."
+        )
+    elif best.design:
+        line = f"On {feeder}, buy {bought(found, best)}, for {money(best.cost)}."
+    else:
+        line = f"On {feeder}, buy nothing."
+    if best.design and found.base.any():
+        line += (
+            f" That removes {percent(share.mean)}{interval(share, percent)} of the "
+            f"{three_digits(float(found.base.mean()))} p.u.-hours outside the band."
+        )
+    yield line
+    yield _why(found)
+    if best in found.without_shunts:
+        yield f"Without the kvar of its back-to-back springs, it {_unaided(found, best)}."
+
+
+def _why(found: Tradeoff) -> str:
+    best, base = found.recommended, float(found.base.mean())
+    if not found.fronts["mix"][0].pu_hours:
+        return "No sample has a voltage outside the band."
+    if found.max_cost is not None:
+        return f"That is the best that was found for {money(found.max_cost)} or less."
+    if best.pu_hours <= (1 - found.target) * base:
+        return f"It is the cheapest design found that removes {100 * found.target:g}% or more."
+    return alert(
+        "failure",
+        f"No design that was found removes {100 * found.target:g}%, and this one comes nearest. "
+        "Changes to the feeder may: see 'es-dss plan --full', whose design.csv --design takes.",
+    )
+
+
+def _unaided(found: Tradeoff, point: Point) -> str:
+    """How much of a back-to-back spring's effect is its shunt converter's."""
+    share = max(removed(found.base, found.without_shunts[point]).mean, 0.0)
+    return f"would remove only {percent(share)}: the rest is the shunt converters, as STATCOMs"
+
+
+def _break_evens(found: Tradeoff) -> Iterator[str]:
+    springs = [name for name, kind in heater_kinds().items() if kind.is_spring]
+    if not found.matches and found.fronts.keys() & springs:
+        yield "Springs have no break-even here, since no other kind of device was weighed."
+    for kind, matches in found.matches.items():
+        name, (start, *_, last) = option_name(kind), 2 * found.fronts[kind]
+        if matches:
+            yield " ".join(_break_even(found, name, matches))
+        elif last is start:
+            yield f"No design of {name} was found that removes anything, so they pay at no price."
+        matched = min((match.rival.pu_hours for match in matches), default=start.pu_hours)
+        if matched - last.pu_hours > (1 - USEFUL_SHARES[1]) * start.pu_hours:
+            yield (
+                f"{capitalised(name)} can remove {percent(found.removed(last).mean)}, for "
+                f"{money(last.cost)}. No design without springs was found that removes as much."
+            )
+
+
+def _break_even(found: Tradeoff, name: str, matches: list[Match]) -> Iterator[str]:
+    (factor, springs, rival, _), start_cost = matches[0], found.fronts["mix"][0].cost
+    if factor >= 1:
+        yield f"{capitalised(name)} pay, and break even at {factor:.2f} times their price."
+    else:
+        yield f"{capitalised(name)} would break even at {factor:.2f} of their price."
+    yield (
+        f"Removing {percent(found.removed(springs).mean)} costs {money(springs.cost - start_cost)} "
+        f"with {bought(found, springs)}, and {money(rival.cost - start_cost)} with "
+        f"{bought(found, rival)}."
+    )
+    if springs in found.without_shunts:
+        yield f"Without their kvar, those springs {_unaided(found, springs)}."
+
+
+def _extremes(found: Tradeoff) -> Iterator[str]:
+    if any(matches[0].is_useful for matches in found.matches.values() if matches):
+        yield "A break-even is from designs that remove {:.0%} to {:.0%}.".format(*USEFUL_SHARES)
+    for kind, matches in found.matches.items():
+        highest = max(matches, key=lambda match: match.factor, default=None)
+        if highest and round(highest.factor, 2) > round(matches[0].factor, 2):
+            yield (
+                f"Beyond that, {option_name(kind)} reach {highest.factor:.2f} in removing "
+                f"{percent(found.removed(highest.springs).mean)}."
+            )
+
+
+def _basis(found: Tradeoff) -> Iterator[str]:
+    run = found.simulation
+    yield simulation_words.basis(run)
+    yield from run.scenarios.remarks
+    if any(len(front) > 1 for front in found.fronts.values()):
+        yield from simulation_words.prices_caveat(run)
+
+
+def assumptions(found: Tradeoff) -> list[str]:
+    run = found.simulation
+    lines = [*simulation_words.side_effects(run.base, run.trials[0] if run.trials else None)]
+    lines += simulation_words.assumptions(run)
+    if not found.fronts["mix"][0].pu_hours:
+        return lines
+    draws = "the same draws as are reported, which flatters them"
+    if run.base.model.litres is None:
+        draws = f"{plural(found.search_samples, 'other sample')} than are reported"
+    lines += [
+        f"The designs were searched for on {draws}. They are the best found, not proven best. In "
+        "each, no household's unmet heat rises by over 1% of its demand, and the mean highest "
+        "loading is at most 100%, or what it was.",
+        "A cost is that of buying the devices. Losses, upkeep and the price of the heaters' energy "
+        "are not counted.",
+    ]
+    lines += filter(None, [" ".join(_extremes(found))])
+    if left_out := [name for name in heater_kinds() if name not in found.fronts]:
+        lines += [
+            f"No {listed(map(option_name, left_out))} were weighed: see --devices and --prices."
+        ]
+    return lines
