@@ -11,6 +11,7 @@ from es_dss.simulation.period import Period
 
 # A draw's litres are gamma-distributed with this mean and shape.
 MEAN_LITRES, _SHAPE = 20.0, 4.0
+_CELLS = 4096
 
 
 class DayOfDraws(NamedTuple):
@@ -36,17 +37,28 @@ def random_draws(heaters: Heaters, period: Period, samples: int, seed: int) -> I
     for steps in period.days():
         so_far = np.cumsum(period.days_of_draws(steps))
         mean_count = heaters.litres_per_day / MEAN_LITRES * so_far[-1]
-        counts = np.array([stream.poisson(mean_count) for stream in streams])
+        # One number gives the same stream as an array of them, in a third of the time.
+        mean_count = mean_count if np.ptp(mean_count) else mean_count[0]
+        counts = np.array([stream.poisson(mean_count, len(tanks)) for stream in streams])
         each = list(zip(streams, counts.sum(axis=1).tolist(), strict=True))
         when = np.concatenate([stream.random(count) for stream, count in each])
         litres = np.concatenate([stream.standard_gamma(_SHAPE, count) for stream, count in each])
-        step = np.searchsorted(so_far, when * so_far[-1])
+        step = _steps_of(when, so_far)
         whose = np.repeat(tanks * samples + np.arange(samples)[:, None], counts.ravel())
         # Two draws from one tank in one step are one.
         keys, merged = np.unique(step * counts.size + whose, return_inverse=True)
         step, whose = np.divmod(keys, counts.size)
         litres = np.bincount(merged, litres, len(keys)) * (MEAN_LITRES / _SHAPE)
         yield DayOfDraws(_first(step, steps), *np.divmod(whose, samples), litres)
+
+
+def _steps_of(when: np.ndarray, so_far: np.ndarray) -> np.ndarray:
+    """In which step each share of a day's draws is reached. A table spares most a binary search."""
+    table = np.searchsorted(so_far, np.arange(_CELLS + 1) / _CELLS * so_far[-1])
+    step = table[cell := (when * _CELLS).astype(np.intp)]
+    unsure = np.flatnonzero(step != table[cell + 1])
+    step[unsure] = np.searchsorted(so_far, when[unsure] * so_far[-1])
+    return step
 
 
 def given_draws(litres: np.ndarray, period: Period) -> Iterator[DayOfDraws]:

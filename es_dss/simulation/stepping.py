@@ -55,15 +55,16 @@ class Run:
         """Each step, those of the warm-up day included. A sample that fails goes on, void."""
         model, flows, tanks = self.model, self.flows, self.tanks
         for self.now, draws, included_kw in model.moments():
-            now = self.now
+            if (now := self.now).step_of_day == 0:
+                tanks.start_day(draws, counted=not now.warming_up)
             flows.go_to(now.step // model.period.parts, -included_kw)
             tanks.ask(now.hour, self._heat)
             if self._control is None:
                 flows.solve(measured=not now.warming_up)
-                tanks.advance(self.element_kw, draws, now.step_of_day, not now.warming_up)
+                tanks.advance(self.element_kw, now.step_of_day)
             else:
                 state = self._settle_control()
-                tanks.advance(self.element_kw, draws, now.step_of_day, not now.warming_up)
+                tanks.advance(self.element_kw, now.step_of_day)
                 self._tell_control(state)
             if now.warming_up:
                 self._start_c = tanks.tank_c

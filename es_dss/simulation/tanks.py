@@ -64,25 +64,35 @@ class Tanks:
         np.copyto(heat, -_OVERRULING, where=tank_c >= tanks.max_c)
         return heat
 
-    def advance(self, element_kw: np.ndarray, draws: DayOfDraws, step: int, counted: bool) -> None:
+    def start_day(self, draws: DayOfDraws, counted: bool) -> None:
+        tanks, tank = self.heaters, draws.tank
+        self._counted, self._first_draw = counted, draws.first
+        self._drawn = tank * len(self.tank_c) + draws.sample
+        wanted_k = (tanks.use_c - tanks.inlet_c)[tank]
+        self._draws = np.stack([draws.litres, tanks.inlet_c[tank], wanted_k, tanks.litres[tank]])
+        if counted:
+            where = tank * self._samples + draws.sample
+            litre_k = np.bincount(where, draws.litres * wanted_k, self._samples * len(tanks))
+            by_sample = litre_k.reshape(len(tanks), self._samples).T
+            self.demand_kwh += KWH_PER_LITRE_K * np.tile(by_sample, (len(self._first_samples), 1))
+
+    def advance(self, element_kw: np.ndarray, step: int) -> None:
         """Take a step of the day, with the power that the elements got."""
-        tanks, before_c = self.heaters, self.tank_c
+        before_c = self.tank_c
         self.tank_c = np.multiply(element_kw, self._k_per_kw, order="F")
         self.tank_c += before_c * self._kept
         self.tank_c += self._from_room_k
-        own = slice(draws.first[step], draws.first[step + 1])
+        own = slice(self._first_draw[step], self._first_draw[step + 1])
         if own.start == own.stop:
             return
-        tank, litres = draws.tank[own], draws.litres[own]
-        drawn = tank * len(before_c) + draws.sample[own] + self._first_samples
-        above_k = _flat(before_c)[drawn] - tanks.inlet_c[tank]
-        wanted_k, size = (tanks.use_c - tanks.inlet_c)[tank], tanks.litres[tank]
+        litres, inlet_c, wanted_k, size = self._draws[:, own]
+        drawn = self._drawn[own] + self._first_samples
+        above_k = _flat(before_c)[drawn] - inlet_c
         # Hot water is mixed down at the tap, and no draw takes more than the tank holds.
         litre_k = np.minimum(litres * np.minimum(above_k, wanted_k), size * above_k)
         _flat(self.tank_c)[drawn] -= litre_k / size
-        if counted:
-            _flat(self.demand_kwh)[drawn] += KWH_PER_LITRE_K * litres * wanted_k
-            _flat(self.unmet_kwh)[drawn] += KWH_PER_LITRE_K * (litres * wanted_k - litre_k)
+        if self._counted and (lacking := litres * wanted_k - litre_k).any():
+            _flat(self.unmet_kwh)[drawn] += KWH_PER_LITRE_K * lacking
 
 
 def _flat(array: np.ndarray) -> np.ndarray:

@@ -41,14 +41,14 @@ def responses_of(recording: Recording, fitted: Sequence[FittedSite]) -> list[Res
     heat, element_kw = np.zeros((2, len(taken), model.samples))
     drawn, most = np.zeros((len(fitted), 2, model.samples), np.float32), np.zeros((2, len(taken)))
     by_moment = np.zeros((len(recording.sample), len(fitted), 2), np.float32)
-    for (now, all_draws, _), unloaded_pu in zip(
+    for (now, draws, _), unloaded_pu in zip(
         model.moments(), recording.unloaded_pu, strict=True
     ):
         if now.step_of_day == 0:
-            draws = all_draws.take(taken, len(model.heaters))
+            tanks.start_day(draws.take(taken, len(model.heaters)), counted=not now.warming_up)
         tanks.ask(now.hour, heat.T)
         settle_alone(sites, unloaded_pu, heat, element_kw, drawn, most)
-        tanks.advance(element_kw.T, draws, now.step_of_day, not now.warming_up)
+        tanks.advance(element_kw.T, now.step_of_day)
         if now.warming_up:
             most[:] = 0
         else:
