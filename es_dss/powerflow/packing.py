@@ -41,7 +41,8 @@ def pack_factors(structure: Structure, entries: np.ndarray) -> Factors:
 
     def triangle(row: np.ndarray, column: np.ndarray, values: np.ndarray, last: int) -> Triangle:
         kept = np.flatnonzero((outer <= last) & ((values[:, 0] != 0) | (values[:, 1] != 0)))
-        kept = kept[np.argsort(row[kept], kind="stable")]
+        # The farthest column first: the nearest was worked out last, and may not be ready yet.
+        kept = kept[np.lexsort((inner[kept] - outer[kept].astype(int), row[kept]))]
         start = np.searchsorted(row[kept], np.arange(last + 2)).astype(np.uint32)
         return Triangle(start, column[kept], blocks(values[kept]))
 

@@ -45,11 +45,19 @@ def random_draws(heaters: Heaters, period: Period, samples: int, seed: int) -> I
         litres = np.concatenate([stream.standard_gamma(_SHAPE, count) for stream, count in each])
         step = _steps_of(when, so_far)
         whose = np.repeat(tanks * samples + np.arange(samples)[:, None], counts.ravel())
-        # Two draws from one tank in one step are one.
-        keys, merged = np.unique(step * counts.size + whose, return_inverse=True)
+        keys, litres = _summed(step * counts.size + whose, litres)  # two in one step are one draw
         step, whose = np.divmod(keys, counts.size)
-        litres = np.bincount(merged, litres, len(keys)) * (MEAN_LITRES / _SHAPE)
+        litres *= MEAN_LITRES / _SHAPE
         yield DayOfDraws(_first(step, steps), *np.divmod(whose, samples), litres)
+
+
+def _summed(keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By rising key. Sorting each with its place in its low bits is far quicker than argsort."""
+    bits = len(keys).bit_length()
+    packed = np.sort(keys << bits | np.arange(len(keys)))
+    keys, values = packed >> bits, values[packed & (1 << bits) - 1]
+    firsts = np.flatnonzero(np.diff(keys, prepend=-1))
+    return keys[firsts], np.add.reduceat(values, firsts)
 
 
 def _steps_of(when: np.ndarray, so_far: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from es_dss.simulation.draws import MEAN_LITRES
 # Of the 2 GB that are promised, the program, the feeder and its period have the rest.
 _BYTES = 1.4e9
 # As measured, with a margin. All samples are in memory together, with a day of their draws.
-_BYTES_A_SAMPLE, _BYTES_A_NODE, _BYTES_A_TANK, _BYTES_A_DRAW = 2500, 64, 400, 200
+_BYTES_A_SAMPLE, _BYTES_A_NODE, _BYTES_A_TANK, _BYTES_A_DRAW = 2500, 64, 500, 200
 
 
 def most_samples(feeder: Feeder, heaters: Heaters) -> int:

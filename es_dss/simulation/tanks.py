@@ -26,16 +26,33 @@ class Tanks:
         )
         self.tank_c += heaters.set_c - heaters.dead_band_c / 2
         self.on, self.kwh_per_k = np.zeros(shape, bool, "F"), KWH_PER_LITRE_K * heaters.litres
-        self._k_per_kw = step_h / self.kwh_per_k
-        lost = self._k_per_kw * heaters.loss_w_per_k / 1000  # a share of its lead over the room
-        self._kept, self._from_room_k = 1 - lost, lost * heaters.room_c
+        k_per_kw = step_h / self.kwh_per_k
+        lost = k_per_kw * heaters.loss_w_per_k / 1000  # a share of its lead over the room
+        self._k_per_kw, self._kept, self._from_room_k = map(
+            self._by_sample, (k_per_kw, 1 - lost, lost * heaters.room_c)
+        )
         self._has_timers, self._boosting = fitting.hours.any(), np.zeros(0, bool)
-        self._limits_c = heaters.set_c - heaters.dead_band_c, heaters.set_c
-        is_dimmed = fitting.heat_per_pu > 0
-        self._is_dimmed = self._by_sample(is_dimmed) if is_dimmed.any() else None
+        self._aim_at(heaters.set_c)
+        self._is_dimmed = self._by_sample(fitting.heat_per_pu > 0)
+        self._dimmer: tuple[np.ndarray, ...] = ()
+        if self._is_dimmed.any():
+            settings = (
+                heaters.set_c,
+                1 / (heaters.set_c - heaters.use_c),
+                heaters.use_c,
+                heaters.max_c,
+            )
+            self._dimmer = tuple(map(self._by_sample, settings))
 
     def _by_sample(self, by_design: np.ndarray) -> np.ndarray:
-        return np.repeat(by_design.T, self._samples if len(by_design) > 1 else 1, axis=1).T
+        """Whole arrays, since numpy takes twice as long over one that it must broadcast."""
+        shape = len(self._first_samples), len(self.heaters)
+        return np.repeat(np.broadcast_to(by_design, shape).T, self._samples, axis=1).T
+
+    def _aim_at(self, target_c: np.ndarray) -> None:
+        self._limits_c = tuple(
+            map(self._by_sample, (target_c - self.heaters.dead_band_c, target_c))
+        )
 
     def ask(self, hour: float, heat: np.ndarray) -> None:
         """Switch the thermostats, and write the share of its power that each element asks for."""
@@ -43,7 +60,7 @@ class Tanks:
             self._set_timers(hour)
         self.on = thermostat(self.tank_c, self.on, *self._limits_c)
         heat[:] = self.on
-        if self._is_dimmed is not None:
+        if self._dimmer:
             np.copyto(heat, self._dimmed_heat(), where=self._is_dimmed)
 
     def _set_timers(self, hour: float) -> None:
@@ -52,16 +69,15 @@ class Tanks:
         boosting = since_h + 24 * (since_h < 0) < hours
         if not np.array_equal(boosting, self._boosting):
             target_c = np.where(boosting, tanks.max_c, tanks.use_c + tanks.dead_band_c)
-            target_c = self._by_sample(np.where(hours > 0, target_c, tanks.set_c))
-            self._boosting, self._limits_c = boosting, (target_c - tanks.dead_band_c, target_c)
+            self._boosting = boosting
+            self._aim_at(np.where(hours > 0, target_c, tanks.set_c))
 
     def _dimmed_heat(self) -> np.ndarray:
         """Under a back-to-back spring, before the voltage has its say."""
-        tanks, tank_c = self.heaters, self.tank_c
-        heat = tanks.set_c - tank_c
-        heat *= 1 / (tanks.set_c - tanks.use_c)
-        np.copyto(heat, _OVERRULING, where=tank_c < tanks.use_c)
-        np.copyto(heat, -_OVERRULING, where=tank_c >= tanks.max_c)
+        set_c, per_k, use_c, max_c = self._dimmer
+        heat = (set_c - self.tank_c) * per_k
+        np.copyto(heat, _OVERRULING, where=self.tank_c < use_c)
+        np.copyto(heat, -_OVERRULING, where=self.tank_c >= max_c)
         return heat
 
     def start_day(self, draws: DayOfDraws, counted: bool) -> None:
@@ -69,7 +85,7 @@ class Tanks:
         self._counted, self._first_draw = counted, draws.first
         self._drawn = tank * len(self.tank_c) + draws.sample
         wanted_k = (tanks.use_c - tanks.inlet_c)[tank]
-        self._draws = np.stack([draws.litres, tanks.inlet_c[tank], wanted_k, tanks.litres[tank]])
+        self._draws = draws.litres, tanks.inlet_c[tank], wanted_k, tanks.litres[tank]
         if counted:
             where = tank * self._samples + draws.sample
             litre_k = np.bincount(where, draws.litres * wanted_k, self._samples * len(tanks))
@@ -85,7 +101,7 @@ class Tanks:
         own = slice(self._first_draw[step], self._first_draw[step + 1])
         if own.start == own.stop:
             return
-        litres, inlet_c, wanted_k, size = self._draws[:, own]
+        litres, inlet_c, wanted_k, size = (each[own] for each in self._draws)
         drawn = self._drawn[own] + self._first_samples
         above_k = _flat(before_c)[drawn] - inlet_c
         # Hot water is mixed down at the tap, and no draw takes more than the tank holds.

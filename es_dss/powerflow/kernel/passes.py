@@ -59,8 +59,11 @@ def backward(factors: t.Factors, w: np.ndarray) -> None:
 
 
 @called
-def forward(factors: t.Factors, w: np.ndarray, x: np.ndarray) -> Any:
-    """Pass the voltages toward the leaves, and empty `w`. Returns the largest step²."""
+def forward(factors: t.Factors, w: np.ndarray, x: np.ndarray, moving: Any = None) -> Any:
+    """Pass the voltages toward the leaves, and empty `w`. Returns the largest step².
+
+    Only the lanes of the mask `moving` change, if it is given.
+    """
     inverse, upper = factors.inverse, factors.upper
     largest = spread(0.0)
     for k in range(1, len(inverse)):
@@ -70,6 +73,8 @@ def forward(factors: t.Factors, w: np.ndarray, x: np.ndarray) -> Any:
         im = inverse[k, 2] * i_re + inverse[k, 3] * i_im
         re, im = less_row(upper, k, x, re, im)
         old_re, old_im = get(x, k)
+        if moving is not None:
+            re, im = np.where(moving, re, old_re), np.where(moving, im, old_im)
         put(x, k, re, im)
         re, im = re - old_re, im - old_im
         largest = np.maximum(re * re + im * im, largest)

@@ -27,7 +27,7 @@ _DIVERGED_PU2 = 1e4
 _CAUTION = 3.0
 # Near voltage collapse a full step overshoots, so after so many rounds half of it is taken. Such
 # a round has more sweeps, since a network that lags behind the laws misleads their secants.
-_SLOW_ROUNDS, _MORE_SWEEPS = 20, 8
+_SLOW_ROUNDS, _SLOW_SWEEPS = 20, 9
 
 
 class Memory(NamedTuple):
@@ -76,10 +76,11 @@ def _sweep(
     ports: t.VoltageTable,
     memory: Memory,
     x: np.ndarray,
-    share: Any,
+    moving: Any,
+    is_slow: bool,
 ) -> Any:
-    """Once backward and forward, taking this share of the step. Returns the largest step²."""
-    w, n_nodes, is_held = memory.w, len(factors.inverse), any_of(spread(1.0) > share)
+    """Once backward and forward, in the samples that are `moving`. Returns the largest step²."""
+    w, n_nodes = memory.w, len(factors.inverse)
     a.draw(ports, memory.pooled, x, w)
     loads.source_currents(step_inputs, 0, w)
     loads.sense_balanced(injectors.balanced, x, w)
@@ -88,11 +89,11 @@ def _sweep(
     )
     loads.draw_balanced(injectors.balanced, x, w)
     passes.backward(factors, w)
-    if is_held:
+    if is_slow:
         passes.copy(x, memory.before, n_nodes)
-    step2 = passes.forward(factors, w, x)
-    if is_held:
-        passes.hold_back(x, memory.before, n_nodes, share)
+    step2 = passes.forward(factors, w, x, moving > 0.0)
+    if is_slow:
+        passes.hold_back(x, memory.before, n_nodes, 0.5)
     return step2
 
 
@@ -140,11 +141,12 @@ def _build(stamp: int) -> Any:
                 store(memory.plain, row, load(memory.pooled, row))
             for count in range(rounds[0], rounds[1]):
                 a.convert(added, converters, block, past, memory.plain, memory.pooled)
-                share = moving * (1.0 if count < _SLOW_ROUNDS else 0.5)
-                step2 = _sweep(factors, injectors, step_inputs, added.ports, memory, x, share)
-                for _ in range(0 if count < _SLOW_ROUNDS else _MORE_SWEEPS):
+                is_slow, step2 = count >= _SLOW_ROUNDS, last2
+                for _ in range(_SLOW_SWEEPS if is_slow else 1):
                     last2 = step2
-                    step2 = _sweep(factors, injectors, step_inputs, added.ports, memory, x, share)
+                    step2 = _sweep(
+                        factors, injectors, step_inputs, added.ports, memory, x, moving, is_slow
+                    )
                 is_lost = np.where(spread(_DIVERGED_PU2) > step2, spread(0.0), 1.0) > 0.0
                 error2 = step2 * np.minimum(_CAUTION**2 * step2 / (last2 + 1e-100), 1.0)
                 error2 = np.maximum(error2, a.residuals(added, converters, block, x, past))

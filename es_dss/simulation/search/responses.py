@@ -41,9 +41,7 @@ def responses_of(recording: Recording, fitted: Sequence[FittedSite]) -> list[Res
     heat, element_kw = np.zeros((2, len(taken), model.samples))
     drawn, most = np.zeros((len(fitted), 2, model.samples), np.float32), np.zeros((2, len(taken)))
     by_moment = np.zeros((len(recording.sample), len(fitted), 2), np.float32)
-    for (now, draws, _), unloaded_pu in zip(
-        model.moments(), recording.unloaded_pu, strict=True
-    ):
+    for (now, draws, _), unloaded_pu in zip(model.moments(), recording.unloaded_pu, strict=True):
         if now.step_of_day == 0:
             tanks.start_day(draws.take(taken, len(model.heaters)), counted=not now.warming_up)
         tanks.ask(now.hour, heat.T)
