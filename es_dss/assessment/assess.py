@@ -3,7 +3,7 @@
 import functools
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,13 +23,14 @@ from es_dss.checking.steps import (
 from es_dss.checking.verification import with_base_case
 from es_dss.errors import FeederWarning, InputError
 from es_dss.inputs.designs import read_design
-from es_dss.inputs.names import Selection, expand, select_voltages
+from es_dss.inputs.names import Selection
 from es_dss.model.design import TIME_SERIES_OPERATION, Device, Operation
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.limits import BAND_PU, NCL_LIMIT, checked_band
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop, is_number
 from es_dss.reading.changes import changed_feeder, split_design
+from es_dss.reading.monitoring import monitored_voltages
 from es_dss.reading.own_models import check_own_steps
 from es_dss.reading.responses import HUNTING
 from es_dss.reading.scenarios import every_step, scenarios_for
@@ -75,7 +76,7 @@ def assess(
     band_pu : (float, float)
         The acceptable voltages, in p.u.
     monitor : str, list or path, optional
-        The voltages that count: "loads", or names, buses or patterns.
+        The voltages that count: "customers", "loads", or names, buses or patterns.
     seed : int
         Picks the steps that OpenDSS checks besides the extreme ones.
     progress : callable, optional
@@ -105,7 +106,8 @@ def assess(
     operation = TIME_SERIES_OPERATION.for_design(design, **given)
     if not (is_number(ncl_limit) and 0 <= ncl_limit < 1):
         raise InputError(f"ncl_limit is {ncl_limit!r}. Give a share from 0 to below 1.")
-    monitored = select_voltages(feeder, None if monitor is None else expand(monitor, "monitor"))
+    design = list(design) if isinstance(design, Iterator) else design
+    monitored = monitored_voltages(feeder, monitor, design)
     watching = checked_band(band_pu), monitored, seed, progress, ncl_limit
     found = assess_up_to(100.0, feeder, design, operation, scenarios, *watching)
     return replace(found, inputs=input_files(feeder, design, scenarios, monitor))

@@ -48,7 +48,9 @@ GrowLoad = Annotated[float, Option(metavar="F", help="Multiply every load by thi
 GrowPv = Annotated[float, Option(metavar="F", help="Multiply every PV system's size by this.")]
 NCL_MODELS = "How the non-critical load is counted: article, resistor or thermostat."
 NclModel = Annotated[str | None, Option(help=f"{NCL_MODELS} Default: the design's, or article.")]
-Monitor = Annotated[str | None, Option(help=f"The voltages that count: 'loads', or {NAMES}.")]
+Monitor = Annotated[
+    str | None, Option(help=f"The voltages that count: 'customers', 'loads', or {NAMES}.")
+]
 Band = Annotated[Pair, Option(metavar="A B", help="The acceptable voltages.")]
 NclpBounds = Annotated[Pair, Option(metavar="A B", help="The non-critical share of a site's kW.")]
 VesBounds = Annotated[Pair, Option(metavar="A B", help="A spring's voltage in p.u.")]

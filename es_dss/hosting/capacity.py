@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from es_dss.hosting.settings import HostingSettings
 from es_dss.hosting.sun import SUN
 from es_dss.hosting.trials import Trials
 from es_dss.inputs.designs import read_design
-from es_dss.inputs.names import Selection, expand, select_voltages
+from es_dss.inputs.names import Selection, expand
 from es_dss.inputs.validation import validated
 from es_dss.model.design import TIME_SERIES_OPERATION, Device, check_choice
 from es_dss.model.feeder import Feeder, require_feeder
@@ -27,6 +27,7 @@ from es_dss.model.series import Series
 from es_dss.model.shapes import Shape
 from es_dss.model.spring import Droop
 from es_dss.opendss import client
+from es_dss.reading.monitoring import monitored_voltages
 from es_dss.reading.scenarios import scenarios_meeting
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike, input_files
@@ -102,11 +103,12 @@ def hosting_capacity(
     >>> es_dss.hosting_capacity(street, scenarios="daily").places.nsmallest(3, "kw")
     """
     require_feeder(feeder)
-    settings, monitored, tried, curve = checked_request(
-        feeder, kind, places, shape, max_change, max_loading, band_pu, monitor
-    )
     if isinstance(design, str | os.PathLike):
         design = read_design(design)
+    design = list(design) if isinstance(design, Iterator) else design
+    settings, monitored, tried, curve = checked_request(
+        feeder, kind, places, shape, max_change, max_loading, band_pu, monitor, design
+    )
     given = {"mode": mode, "droop": droop, "ncl_model": ncl_model, "controls": True}
     operation = TIME_SERIES_OPERATION.for_design(design, **given)
     period = scenarios_meeting(feeder, scenarios, curve, progress) if curve else scenarios
@@ -143,6 +145,7 @@ def checked_request(
     max_loading: float,
     band_pu: tuple[float, float],
     monitor: Selection | None,
+    design: Iterable[Device] | None = None,
 ) -> tuple[HostingSettings, np.ndarray, Places, Shape | None]:
     """All that can be checked before a period is run."""
     check_choice(kind := str(kind).lower(), ("pv", "load"), "kind")
@@ -152,7 +155,7 @@ def checked_request(
         "max_loading": max_loading,
     }
     settings = validated(HostingSettings, {"kind": kind, "shape": shape, **limits})
-    monitored = select_voltages(feeder, None if monitor is None else expand(monitor, "monitor"))
+    monitored = monitored_voltages(feeder, monitor, design)
     tried = select_places(feeder, monitored, None if places is None else expand(places, "places"))
     if not tried.names:
         raise InputError(f"{feeder.name} has no customers. Name a bus as a place.")

@@ -8,11 +8,13 @@ import numpy as np
 
 from es_dss.errors import InputError
 from es_dss.inputs.spreadsheet import Row, read_table
+from es_dss.model.customers import customers_of
 from es_dss.model.feeder import Feeder
 from es_dss.model.names import voltage_names
 from es_dss.system.files import PathLike, is_file
 
 Selection = str | PathLike | Sequence[str]
+LOADS, CUSTOMERS = "loads", "customers"
 
 
 def expand(selection: Selection, option: str) -> list[str]:
@@ -60,12 +62,20 @@ def _item(row: Row, option: str) -> str:
 
 
 def select_voltages(feeder: Feeder, items: list[str] | None) -> np.ndarray:
-    """A mask over the feeder's voltages. The item "loads" stands for every bus with a load."""
+    """A mask over the feeder's voltages.
+
+    The item "loads" stands for every bus with a load, and "customers" for the voltage across each
+    load. One that is connected line to line has those of its two phases.
+    """
     if items is None:
         return feeder.monitored
-    voltages = feeder.voltages
-    rest = [item for item in items if item.lower() != "loads"]
+    voltages, words = feeder.voltages, {item.lower() for item in items}
+    rest = [item for item in items if item.lower() not in (LOADS, CUSTOMERS)]
     chosen = voltage_names(feeder).many(rest)[0]
-    if len(rest) < len(items):
+    if LOADS in words:
         chosen |= np.isin(voltages.bus, feeder.node_bus[feeder.site_arrays.nodes[:, 0]])
+    if CUSTOMERS in words:
+        chosen |= [bool(own) for own in customers_of(feeder, np.ones_like(chosen)).fed_by]
+    if not chosen.any():
+        raise InputError(f"monitor: {feeder.name} has no loads. Name some buses, or leave it out.")
     return chosen

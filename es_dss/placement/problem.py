@@ -62,7 +62,7 @@ class PlacementProblem(Problem):
         The candidates: names of sites or loads, buses, patterns or a file; line-to-line loads too;
         a least size. A file's column ncl_kw, or NAME=KW, caps the non-critical load at a site.
     monitor
-        The voltages that count: "loads", or names, buses, patterns or a file.
+        The voltages that count: "customers", "loads", or names, buses, patterns or a file.
     scenarios
         "daily", "yearly", "envelope", a file, a DataFrame, or what `load_scenarios` returns.
     mode, droop

@@ -11,7 +11,7 @@ import numpy as np
 from es_dss.assessment.assess import checked_assessment
 from es_dss.assessment.runs import TimeSeriesStudy
 from es_dss.errors import FeederWarning
-from es_dss.inputs.names import Selection, expand, select_voltages
+from es_dss.inputs.names import CUSTOMERS, LOADS, Selection, expand, select_voltages
 from es_dss.inputs.prices import available, passed_over, read_prices
 from es_dss.inputs.sites import select_sites
 from es_dss.inputs.validation import validated
@@ -139,9 +139,10 @@ def plan(
         [], ncl_model=ncl_model, droop=droop, controls=True
     )
     listed = placeholder_prices(terms.full) if prices is None else read_prices(prices)
-    rows, monitored = available(listed, devices, terms.full), select_voltages(feeder, terms.monitor)
+    rows = available(listed, devices, terms.full)
+    monitored, widened = _monitored(feeder, terms.monitor, rows)
     warn_of_unused_droop(operation.droop, (REMEDIES[row.device] for row in rows), ["droop"])
-    notes = [] if terms.full or prices is None else passed_over(listed)
+    notes = widened + ([] if terms.full or prices is None else passed_over(listed))
     notes += [
         f"--{name.replace('_', '-')} is ignored: it is a limit of a full plan. Add --full."
         for name in ("reserve_taps", "max_unbalance")
@@ -194,6 +195,22 @@ def plan(
     inputs = input_files(feeder, prices, scenarios, sites, monitor)
     made._assessment = replace(assessment, inputs=inputs)
     return made
+
+
+def _monitored(
+    feeder: Feeder, items: list[str] | None, rows: list[Price]
+) -> tuple[np.ndarray, list[str]]:
+    """With a note, if more voltages must count than were asked for."""
+    asked = select_voltages(feeder, items)
+    if CUSTOMERS not in map(str.lower, items or ()) or all(r.device != "rephase" for r in rows):
+        return asked, []
+    # Or a plan could hide a violation by moving its customer to a phase that is not watched.
+    wider = asked | select_voltages(feeder, [LOADS])
+    note = (
+        "This plan may move customers to other phases, so every phase at their buses is monitored. "
+        "For their present terminals alone, leave rephase out of --devices."
+    )
+    return wider, [note] if (wider != asked).any() else []
 
 
 def _candidates(

@@ -10,7 +10,7 @@ import numpy as np
 from es_dss.errors import InputError
 from es_dss.inputs.draws import read_draws
 from es_dss.inputs.heaters import read_heaters
-from es_dss.inputs.names import Selection, expand, select_voltages
+from es_dss.inputs.names import Selection
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.heaters import Heaters
 from es_dss.model.limits import Band, checked_band
@@ -18,6 +18,7 @@ from es_dss.model.scenarios import Scenarios
 from es_dss.model.series import Series
 from es_dss.powerflow.time_series import TimeSeriesSolver
 from es_dss.reading.changes import changed_feeder, changed_series
+from es_dss.reading.monitoring import monitored_voltages
 from es_dss.reading.scenarios import load_scenarios, scenarios_for
 from es_dss.remedies.change import Change
 from es_dss.simulation.draws import DayOfDraws, given_draws, random_draws
@@ -142,10 +143,14 @@ def heater_feeder(
     band_pu: Band,
     monitor: Selection | None,
     progress: Progress | None = None,
+    changes: Sequence[Change] = (),
 ) -> tuple[HeaterFeeder, Scenarios]:
-    """`sampling` is the number of samples, the seed, and any draws that were given."""
+    """`sampling` is the number of samples, the seed, and any draws that were given.
+
+    The `changes` are not made. They only say which voltages a design will need watched.
+    """
     band_pu, (samples, seed, draws) = checked_band(band_pu), sampling
-    monitored = select_voltages(feeder, None if monitor is None else expand(monitor, "monitor"))
+    monitored = monitored_voltages(feeder, monitor, changes)
     if not isinstance(scenarios, Scenarios | None):  # no search needs weighted steps
         scenarios = load_scenarios(feeder, scenarios, steps=1, progress=progress)
     loaded = scenarios_for(feeder, scenarios, progress)

@@ -79,7 +79,7 @@ def question_of(
     changes, given = fitted_design(feeder, tanks, design)
     stated = _stated(droop, design, given)
     unchanged, loaded = heater_feeder(
-        feeder, tanks, scenarios, sampling, band_pu, monitor, progress
+        feeder, tanks, scenarios, sampling, band_pu, monitor, progress, changes
     )
     model = unchanged.with_changes(changes, progress)
     offers = {kind: priced_offers(model, kind, listed) for kind in kinds}

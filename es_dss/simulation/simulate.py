@@ -118,7 +118,9 @@ def simulate(
     said = _unused_settings(operation, design, devices, placed, settings)
     listed = price_list(prices)
     sampling = samples, seed, draws
-    model, loaded = heater_feeder(feeder, tanks, scenarios, sampling, band_pu, monitor, progress)
+    model, loaded = heater_feeder(
+        feeder, tanks, scenarios, sampling, band_pu, monitor, progress, changes
+    )
     trials = []
     if design is not None or control is not None:
         trials = [_trial(model, changes, devices, operation, control, listed, progress)]
