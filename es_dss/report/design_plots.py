@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
-from matplotlib.ticker import MaxNLocator
 from pymoo.core.result import Result as PymooResult
 
-from es_dss.errors import InputError, require, some
+from es_dss.errors import InputError, plural, require, some
 from es_dss.placement.comparing import Results, labelled
 from es_dss.placement.day import DayRun
 from es_dss.placement.result import Result
 from es_dss.report import style
 from es_dss.report.wording import axis_label, objective_label
+
+_MARKERS = "os^Dv<"
+# Of the axes, at the width of a column.
+_MARKER_SHARE = 0.045
 
 
 def _require_result(result: object) -> None:
@@ -110,7 +113,7 @@ def plot_counts(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_front(result: Result, x: int = 1, y: int = 0, *, ax: Axes | None = None) -> Axes:
-    """The Pareto front in the objectives numbered `x` and `y`, coloured by number of springs.
+    """The Pareto front in the objectives numbered `x` and `y`, marked by number of springs.
 
     Parameters
     ----------
@@ -131,24 +134,37 @@ def plot_front(result: Result, x: int = 1, y: int = 0, *, ax: Axes | None = None
         raise InputError("This result has no front. Give the problem several objectives.")
     ax = style.axes(ax)
     values = np.array([point.objectives for point in result.front])
-    counts = [len(point.springs) for point in result.front]
-    dots = ax.scatter(values[:, x], values[:, y], c=counts, s=22, vmin=0.5, vmax=max(counts) + 0.5)
-    ticks = MaxNLocator(integer=True, min_n_ticks=1)
-    ax.figure.colorbar(dots, ax=ax, fraction=0.03, pad=0.02, label="Springs", ticks=ticks)
-    chosen = values[[point.springs == result.springs for point in result.front]]
-    ax.plot(
-        chosen[:, x],
-        chosen[:, y],
-        "o",
-        label="chosen design",
-        fillstyle="none",
-        ms=14,
-        color=style.PALETTE[1],
-    )
+    counts = np.array([len(point.springs) for point in result.front])
+    points, is_marked = values[:, [x, y]], _apart(values[:, [x, y]])
+    ax.plot(*points.T, ".", color="#777777", ms=2)
+    for k, (label, own) in enumerate(_groups(counts).items()):
+        marked = points[own & is_marked].T
+        ax.plot(*marked, _MARKERS[k], color=style.PALETTE[k], ms=4, label=label)
+    chosen = points[[point.springs == result.springs for point in result.front]]
+    ax.plot(*chosen.T, "*", label="chosen design", ms=11, color="#222222")
     names = result.settings.objectives
     ax.set(xlabel=axis_label(names[x]), ylabel=axis_label(names[y]))
-    style.legend_above(ax)
+    style.space_ticks(ax)
+    ax.legend(frameon=False, fontsize=8, handletextpad=0.1, labelspacing=0.25)
     return ax
+
+
+def _apart(points: np.ndarray) -> np.ndarray:
+    """Which can have a marker that touches no other. The rest are only dots."""
+    scaled, is_marked = points / (np.ptp(points, axis=0) + 1e-300), np.zeros(len(points), bool)
+    for k in np.argsort(points[:, 0]):
+        is_marked[k] = (np.hypot(*(scaled[is_marked] - scaled[k]).T) > _MARKER_SHARE).all()
+    return is_marked
+
+
+def _groups(counts: np.ndarray) -> dict[str, np.ndarray]:
+    """By label, which points have that many springs. Many numbers are joined into a few ranges."""
+    present = np.unique(counts)
+    groups = {}
+    for own in np.array_split(present, min(len(present), len(_MARKERS))):
+        label = f"{own[0]} to " * (len(own) > 1) + plural(int(own[-1]), "spring")
+        groups[label] = np.isin(counts, own)
+    return groups
 
 
 def _day(result: Result) -> DayRun:

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import MultipleLocator, ScalarFormatter
+from matplotlib.ticker import MaxNLocator, MultipleLocator, ScalarFormatter
 
 from es_dss.model.conditions import Clock
 
@@ -127,9 +127,13 @@ def upright_names(ax: Axes, names: Sequence[str]) -> None:
     )
 
 
-def most_ticks(ax: Axes) -> int:
-    """Of numbers along the x axis."""
-    return int(np.clip(_width_in(ax) / 0.6, 3, 9))
+def space_ticks(ax: Axes) -> None:
+    """As many along the x axis as their numbers leave room for."""
+    low, high = ax.get_xlim()
+    decimals = max(1 - math.floor(math.log10(high - low)), 0)
+    label_in = 0.15 + 0.075 * len(f"{max(abs(low), abs(high)):,.{decimals}f}")
+    count = int(np.clip(_width_in(ax) / label_in, 3, 9))
+    ax.xaxis.set_major_locator(MaxNLocator(count, steps=[1, 2, 5, 10]))
 
 
 def _width_in(ax: Axes) -> float:

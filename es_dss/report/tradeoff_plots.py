@@ -1,7 +1,6 @@
 """The figure of a trade-off."""
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from es_dss.errors import require
 from es_dss.report import style
@@ -38,7 +37,7 @@ def plot_tradeoff(found: Tradeoff, *, ax: Axes | None = None) -> Axes:
     ax, base = style.axes(ax), float(found.base.mean())
     most_cost = max(front[-1].cost for front in found.fronts.values())
     # One option's long tail would squeeze all that matters to the left.
-    most_cost = min(most_cost, 3 * found.cost or most_cost) or 1.0
+    most_cost = min(most_cost, 2.5 * found.cost or most_cost) or 1.0
     for option, front in found.fronts.items():
         colour, dashes = _LINES.get(option, ("#999999", "-"))
         look = {"color": colour, "linestyle": dashes, "linewidth": 1.2}
@@ -47,14 +46,18 @@ def plot_tradeoff(found: Tradeoff, *, ax: Axes | None = None) -> Axes:
         cost, pu_hours = zip(*((point.cost, point.pu_hours) for point in front), strict=True)
         label = option_name(option)
         ax.plot(cost, pu_hours, drawstyle="steps-post", label=label, **look)  # type: ignore[arg-type]
-    ax.plot(0, base, "s", color="#222222", ms=5, clip_on=False, label="base case")
+    ax.axhline(base, color="#222222", linewidth=0.6)
+    ax.text(1, base, "base case", transform=ax.get_yaxis_transform(), ha="right", va="top", size=8)
     best = found.recommended
     ax.plot(
         best.cost, best.pu_hours, "*", color="#222222", ms=10, clip_on=False, label="recommended"
     )
     ax.set(xlim=(0, 1.02 * most_cost), xlabel="Cost", ylabel="Outside the band (p.u.-hours)")
     ax.set_ylim(bottom=0)
-    ax.xaxis.set_major_locator(MaxNLocator(style.most_ticks(ax), steps=[1, 2, 5, 10]))
+    style.space_ticks(ax)
     ax.xaxis.set_major_formatter("{x:,.9g}")
-    style.legend_above(ax)
+    spacing = {"columnspacing": 1, "labelspacing": 0.2, "borderaxespad": 0, "handletextpad": 0.5}
+    ax.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize=8, **spacing
+    )
     return ax
