@@ -56,7 +56,7 @@ def verdict(run: Simulation) -> list[str]:
     if run.trials:
         best = run.trials[0]
         lines += [f"With {name_of(best)}, {_violations(best.results)}."]
-    lines += [basis(run)]
+    lines += [f"That is {basis(run)}"]
     lines += run.scenarios.remarks
     if not run.trials:
         return [*lines, *side_effects(run.base, None), _next(run)]
@@ -74,7 +74,7 @@ def basis(run: Simulation) -> str:
         draws = f"{model.samples:,} samples of the hot-water draws. Brackets are 95% intervals."
     else:
         draws = "one sample of the hot-water draws, so chance may explain any difference."
-    return f"That is for the band of {band}, {period}, from {draws}"
+    return f"for the band of {band}, {period}, from {draws}"
 
 
 def _violations(results: Results) -> str:

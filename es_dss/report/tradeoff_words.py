@@ -8,7 +8,7 @@ from es_dss.remedies.registry import REMEDIES, any_kind_of, heater_kinds
 from es_dss.report import simulation_words
 from es_dss.report.assessment_words import grown_name
 from es_dss.report.simulation_words import interval, percent, three_digits
-from es_dss.report.wording import capitalised, listed, money
+from es_dss.report.wording import capitalised, figure, listed, money
 from es_dss.sizing.break_even import USEFUL_SHARES, Match
 from es_dss.sizing.points import Point, removed
 from es_dss.sizing.record import Tradeoff
@@ -55,6 +55,7 @@ def _answer(found: Tradeoff) -> Iterator[str]:
         )
     yield line
     yield _why(found)
+    yield from _what_is_left(found)
     if best in found.without_shunts:
         yield f"Without the kvar of its back-to-back springs, it {_unaided(found, best)}."
 
@@ -72,6 +73,17 @@ def _why(found: Tradeoff) -> str:
         f"No design that was found removes {100 * found.target:g}%, and this one comes nearest. "
         "Changes to the feeder may: see 'es-dss plan --full', whose design.csv --design takes.",
     )
+
+
+def _what_is_left(found: Tradeoff) -> Iterator[str]:
+    """A large share of the p.u.-hours can go while a mild violation lasts for hours."""
+    if found.recommended.design and found.recommended.pu_hours:
+        was, now = (results.by_sample for results in found.simulation.by_state.values())
+        yield (
+            f"Some voltage is still outside the band for {figure(now['hours_outside'].mean())} "
+            f"hours, against {figure(was['hours_outside'].mean())}. The voltages then run from "
+            f"{now['lowest_pu'].mean():.3f} to {now['highest_pu'].mean():.3f} p.u."
+        )
 
 
 def _unaided(found: Tradeoff, point: Point) -> str:
@@ -127,7 +139,7 @@ def _extremes(found: Tradeoff) -> Iterator[str]:
 
 def _basis(found: Tradeoff) -> Iterator[str]:
     run = found.simulation
-    yield simulation_words.basis(run)
+    yield f"All this is {simulation_words.basis(run)}"
     yield from run.scenarios.remarks
     if any(len(front) > 1 for front in found.fronts.values()):
         yield from simulation_words.prices_caveat(run)

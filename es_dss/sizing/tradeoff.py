@@ -102,7 +102,7 @@ def tradeoff(
 
     Examples
     --------
-    >>> found = es_dss.tradeoff(es_dss.load_feeder("lv-pv"), devices="timer,statcom")
+    >>> found = es_dss.tradeoff(es_dss.load_feeder("lv-pv"), devices="statcom", samples=20)
     >>> found.front, found.design
     """
     started = time.monotonic()

@@ -213,6 +213,10 @@ def test_scenarios_need_a_clock_and_samples_must_fit(street, write):
         es_dss.simulate(street, scenarios=write("name,weight,load,generation\na,1,1,1", "s.csv"))
     with pytest.raises(es_dss.InputError, match="fit in 2 GB"):
         es_dss.simulate(street, samples=10**6)
+    # The draws take more room than the tanks do.
+    thirsty = pd.DataFrame({"site": ["north6.2"], "count": 20, "litres_per_day": 640})
+    with pytest.raises(es_dss.InputError, match="fit in 2 GB"):
+        es_dss.simulate(street, heaters=thirsty, samples=20_000)
 
 
 @pytest.mark.parametrize(

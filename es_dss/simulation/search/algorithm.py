@@ -21,7 +21,8 @@ from es_dss.simulation.search.space import Choice, DesignSpace
 # mixes kinds, and runs the best few. Its pool holds so many parents.
 _ROUNDS, _CHILDREN, _RUNS, _POOL = 4, 120, 8, 80
 # An option rests once so many generations running have gained less than about this share of cost.
-_LEAST_GAIN, _PATIENCE = 0.015, 2
+# On a front of few points, any gain counts.
+_LEAST_GAIN, _PATIENCE, _FEW = 0.015, 2, 24
 MOST_GENERATIONS = 30
 
 
@@ -102,7 +103,7 @@ class HeaterSearch(ArrayAlgorithm):
         for option, known in zip(self._options, before, strict=True):
             front = designs.front(designs.exact(option.kinds))
             gain = gains(designs.points(front), designs.points(known)).max()
-            option.stalls = 0 if gain > _LEAST_GAIN else option.stalls + 1
+            option.stalls = 0 if gain > _LEAST_GAIN * (len(front) > _FEW) else option.stalls + 1
             option.pool = np.union1d(option.pool, front)
             designs.reassess(option.pool)
         self._publish()
