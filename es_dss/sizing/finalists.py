@@ -18,7 +18,7 @@ from es_dss.system.console import Progress
 # A point of a front is run if it removes this share of the p.u.-hours more than the last that is.
 _STEP = 0.01
 # A front with fewer points than this is made up with what is nearest to it.
-_FEWEST = 24
+_FEWEST = 30
 # Then so many more are run, which cost from this share of the recommended design's cost up to it.
 _CLOSE_RIVALS, _CLOSE = 20, 0.85
 

@@ -77,16 +77,15 @@ class HeaterSearch(ArrayAlgorithm):
     def _initialize_advance(self, infills: Any = None, **_: Any) -> None:
         space = self.problem.space
         shunts = shunts_of([*space.given, *(offer.first_row for offer in space.offers)])
-        self._screen, self.designs = (
-            Screen(space.model, shunts),
-            Archive(space, self.problem.base_objective),
-        )
+        self._screen = Screen(space.model, shunts)
+        self.designs = Archive(space, self.problem.base_objective)
         self._tanks = [space.model.tanks_of[offer.site.name][0] for offer in space.offers]
         self._pu_hours = list[np.ndarray]()  # by design and voltage, as the screen has them
         # Where a number of devices is fixed, the search starts with them at the likeliest sites.
         likeliest = np.argsort(-self._leverage(np.zeros((1, 1)))[0])[: space.count or 0]
         start = space.choice(((offer,) for offer in likeliest.tolist()), (0, 0))
-        self._run(first := self._screened([start], []))
+        self._screen_new([start], [])
+        self._run(first := self.designs.numbers([start]))
         self._options = [
             _Option(kinds, Moves(space, kinds, int(self.random_state.integers(2**32))), first)
             for kinds in dict.fromkeys(filter(None, options_of(space).values()))
@@ -118,9 +117,10 @@ class HeaterSearch(ArrayAlgorithm):
             leverage = self._leverage(np.array([self._pu_hours[number] for number in option.pool]))
             count = _CHILDREN * min(len(option.kinds), 2)
             for parent, child in option.moves.children(parents, leverage, count):
-                if child not in designs:
-                    parent_of[child] = option.pool[parent]
-        children = self._screened(list(parent_of), list(parent_of.values()))
+                parent_of[child] = option.pool[parent]
+        new = [child for child in parent_of if child not in designs]
+        self._screen_new(new, [parent_of[child] for child in new])
+        children = designs.numbers(list(parent_of))
         for option in self._options:
             rivals = np.append(option.pool, designs.of_kinds(children, option.kinds))
             option.pool = designs.most_useful(designs.best_of_niches(rivals), rivals[:0], _POOL)
@@ -129,12 +129,11 @@ class HeaterSearch(ArrayAlgorithm):
     def _leverage(self, pu_hours: np.ndarray) -> np.ndarray:
         return self._screen.leverage(pu_hours)[:, self._tanks]
 
-    def _screened(self, choices: list[Choice], parents: list[int]) -> np.ndarray:
+    def _screen_new(self, choices: list[Choice], parents: list[int]) -> None:
         if choices:
             figures, pu_hours = self._screen.figures(*self.problem.rows_of(choices))
             self._pu_hours += list(pu_hours)
             self.designs.add(choices, self.problem.values(choices, figures), parents)
-        return self.designs.numbers(choices)
 
     def _promising(self, option: _Option, children: np.ndarray) -> np.ndarray:
         designs = self.designs

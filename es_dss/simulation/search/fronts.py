@@ -11,12 +11,15 @@ def front_of(points: np.ndarray) -> np.ndarray:
 
 
 def gains(points: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """What each point adds: the least by which it beats each of the others, in one figure at least.
-
-    It is negative for a point that one of them beats in both. This is the additive ε-indicator.
-    """
+    """What each point adds: its least lead over any of the others."""
     by_first, by_second = (others[:, k] - points[:, k, None] for k in (0, 1))
-    return np.maximum(by_first, by_second).min(axis=1, initial=np.inf)
+    return _lead(by_first, by_second).min(axis=1, initial=np.inf)
+
+
+def _lead(by_first: np.ndarray, by_second: np.ndarray) -> np.ndarray:
+    """In the figure in which it leads most, as in the ε-indicator; or else minus both its lags."""
+    most = np.maximum(by_first, by_second)
+    return np.where(most > 0, most, by_first + by_second)
 
 
 def most_useful(points: np.ndarray, known: np.ndarray, count: int) -> np.ndarray:
@@ -30,6 +33,6 @@ def most_useful(points: np.ndarray, known: np.ndarray, count: int) -> np.ndarray
     gain, chosen = gains(points[order], known[front_of(known)]), []
     for _ in range(min(count, len(points))):
         chosen.append(best := int(gain.argmax()))
-        np.minimum(gain, np.maximum(first[best] - first, second[best] - second), out=gain)
+        np.minimum(gain, _lead(first[best] - first, second[best] - second), out=gain)
         gain[best] = -np.inf
     return order[chosen]
