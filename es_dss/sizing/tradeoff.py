@@ -22,7 +22,7 @@ from es_dss.remedies.on_heaters import BackToBack
 from es_dss.remedies.registry import heater_kinds
 from es_dss.simulation.evaluation import run_or_refuse
 from es_dss.simulation.question import Question, question_of
-from es_dss.simulation.search.algorithm import options_of
+from es_dss.simulation.search.algorithm import Window, options_of
 from es_dss.simulation.search.problem import DesignProblem
 from es_dss.simulation.search.running import for_searching, search
 from es_dss.simulation.simulate import simulate
@@ -43,6 +43,13 @@ class Aim(BaseModel):
     target: Annotated[Number, Field(ge=0, le=1)]
     max_cost: NotNegative | None
     time_limit: Annotated[Number, Field(gt=0)] | None
+
+    def window(self, base_pu_hours: float) -> Window:
+        """Where the recommended design will lie, give or take the noise of the draws."""
+        if self.max_cost is not None:
+            return Window(cost=(0.8 * self.max_cost, self.max_cost))
+        left = (1 - self.target) * base_pu_hours
+        return Window(pu_hours=(0.6 * left, 1.3 * left))
 
 
 def tradeoff(
@@ -124,7 +131,9 @@ def tradeoff(
     if start.pu_hours > 0 and searched.offers:
         seconds = aim.time_limit or math.inf
         deadlines = started + _SEARCH_SHARE * seconds, started + seconds
-        found = search(DesignProblem(searched), part_of(progress, 0, _SEARCH_SHARE), deadlines[0])
+        problem = DesignProblem(searched)
+        focus = aim.window(problem.base_objective * base_pu_hours / start.pu_hours)
+        found = search(problem, part_of(progress, 0, _SEARCH_SHARE), deadlines[0], focus)
         along = finalists.along_fronts(found.designs, reversed(options.values()))
         is_whole = finals.run(along, part_of(progress, _SEARCH_SHARE, 1), deadlines[1])
         if is_whole:

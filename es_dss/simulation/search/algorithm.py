@@ -1,7 +1,8 @@
 """The search for designs on heaters, as a pymoo algorithm."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pymoo.core.termination import NoTermination
@@ -34,14 +35,28 @@ def options_of(space: DesignSpace) -> dict[str, frozenset[str]]:
     return found | {"mix": frozenset(kinds)}
 
 
+class Window(NamedTuple):
+    """A part of the fronts: the least and the most cost, and likewise of p.u.-hours."""
+
+    cost: tuple[float, float] = (0.0, math.inf)
+    pu_hours: tuple[float, float] = (-math.inf, math.inf)
+
+
 @dataclass
 class _Option:
-    """The search for one front. Its `pool` of parents are numbers in the archive."""
+    """The search for one front, or a window on it. Its `pool` of parents are archive numbers."""
 
     kinds: frozenset[str]
+    window: Window
     moves: Moves
     pool: np.ndarray
     stalls: int = 0
+
+    def among(self, designs: Archive, numbers: np.ndarray) -> np.ndarray:
+        """Those that are its own."""
+        numbers, (least, most) = designs.of_kinds(numbers, self.kinds), np.transpose(self.window)
+        values = designs.values[numbers, :HOT_WATER]
+        return numbers[((least <= values) & (values <= most)).all(axis=1)]
 
 
 class HeaterSearch(ArrayAlgorithm):
@@ -65,6 +80,9 @@ class HeaterSearch(ArrayAlgorithm):
     >>> minimize(problem, es_dss.HeaterSearch(), ("n_gen", 2), seed=1).F
     """
 
+    # Where the answer is expected. The mixture gets a second pool there.
+    focus: Window | None = None
+
     def __init__(self, **options: Any) -> None:
         super().__init__(
             **{"termination": NoTermination(), "output": MultiObjectiveOutput(), **options}
@@ -86,9 +104,14 @@ class HeaterSearch(ArrayAlgorithm):
         start = space.choice(((offer,) for offer in likeliest.tolist()), (0, 0))
         self._screen_new([start], [])
         self._run(first := self.designs.numbers([start]))
+        options = options_of(space)
+        wanted = [(kinds, Window()) for kinds in dict.fromkeys(options.values()) if kinds]
+        wanted += [(options["mix"], self.focus)] if self.focus else []
         self._options = [
-            _Option(kinds, Moves(space, kinds, int(self.random_state.integers(2**32))), first)
-            for kinds in dict.fromkeys(filter(None, options_of(space).values()))
+            _Option(
+                kinds, window, Moves(space, kinds, int(self.random_state.integers(2**32))), first
+            )
+            for kinds, window in wanted
         ]
         self._advance()
 
@@ -100,8 +123,8 @@ class HeaterSearch(ArrayAlgorithm):
         promising = [self._promising(option, children) for option in active]
         self._run(np.unique(np.concatenate(promising)))
         for option, known in zip(self._options, before, strict=True):
-            front = designs.front(designs.exact(option.kinds))
-            gain = gains(designs.points(front), designs.points(known)).max()
+            front = option.among(designs, designs.front(designs.exact(option.kinds)))
+            gain = gains(designs.points(front), designs.points(known)).max(initial=0)
             option.stalls = 0 if gain > _LEAST_GAIN * (len(front) > _FEW) else option.stalls + 1
             option.pool = np.union1d(option.pool, front)
             designs.reassess(option.pool)
@@ -122,8 +145,8 @@ class HeaterSearch(ArrayAlgorithm):
         self._screen_new(new, [parent_of[child] for child in new])
         children = designs.numbers(list(parent_of))
         for option in self._options:
-            rivals = np.append(option.pool, designs.of_kinds(children, option.kinds))
-            option.pool = designs.most_useful(designs.best_of_niches(rivals), rivals[:0], _POOL)
+            if len(rivals := option.among(designs, np.append(option.pool, children))):
+                option.pool = designs.most_useful(designs.best_of_niches(rivals), rivals[:0], _POOL)
         return children
 
     def _leverage(self, pu_hours: np.ndarray) -> np.ndarray:
@@ -137,7 +160,7 @@ class HeaterSearch(ArrayAlgorithm):
 
     def _promising(self, option: _Option, children: np.ndarray) -> np.ndarray:
         designs = self.designs
-        untried = np.union1d(option.pool, designs.of_kinds(children, option.kinds))
+        untried = option.among(designs, np.union1d(option.pool, children))
         untried = untried[~designs.is_exact[untried]]
         return designs.most_useful(untried, designs.exact(option.kinds), _RUNS)
 

@@ -11,7 +11,7 @@ from es_dss.model.spring import Droop
 from es_dss.remedies.registry import heater_kind_named
 from es_dss.simulation.heater_feeder import HeaterFeeder
 from es_dss.simulation.memory import require_room_to_search
-from es_dss.simulation.search.algorithm import MOST_GENERATIONS, HeaterSearch
+from es_dss.simulation.search.algorithm import MOST_GENERATIONS, HeaterSearch, Window
 from es_dss.simulation.search.offers import Settings, fixed_offers
 from es_dss.simulation.search.problem import DesignProblem
 from es_dss.simulation.search.space import DesignSpace
@@ -38,10 +38,13 @@ def for_searching(model: HeaterFeeder) -> HeaterFeeder:
 
 
 def search(
-    problem: DesignProblem, progress: Progress | None = None, deadline: float = np.inf
+    problem: DesignProblem,
+    progress: Progress | None = None,
+    deadline: float = np.inf,
+    focus: Window | None = None,
 ) -> HeaterSearch:
     """To its end, or to that of the generation in which `time.monotonic` passes the deadline."""
-    algorithm = HeaterSearch(seed=problem.space.model.seed).setup(problem)
+    algorithm = HeaterSearch(seed=problem.space.model.seed).setup(problem, focus=focus)
     while algorithm.has_next():
         algorithm.next()
         if progress:
