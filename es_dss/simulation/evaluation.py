@@ -17,6 +17,8 @@ from es_dss.simulation.stepping import Run
 
 # A batch holds about so many nodes and tanks times samples, and so stays in the processor's cache.
 _BATCH_VALUES = 60_000
+# A smaller one than this spends its time in Python, where threads only wait for each other.
+_THREAD_VALUES = 12_000
 
 Designs = Sequence[Sequence[Device]]
 
@@ -44,8 +46,7 @@ def run_designs(
     threads: int | None = None,
 ) -> Figures:
     size, stop = len(designs) * model.samples * model.n_values, threading.Event()
-    # Small batches spend their time in Python, where threads only wait for each other.
-    threads = min(threads or default_threads(), max(size // _BATCH_VALUES, 1))
+    threads = min(threads or default_threads(), max(size // _THREAD_VALUES, 1))
     threads = min(threads, max(most_samples(model.feeder, model.heaters) // model.samples, 1))
     count = min(threads * -(-size // (threads * _BATCH_VALUES)), len(designs))
 
