@@ -12,6 +12,7 @@ import numpy as np
 
 from es_dss.model.design import Device
 from es_dss.model.spring import Droop
+from es_dss.powerflow.kernel.linear import settle_shunts, to_excess
 from es_dss.remedies.heater_kind import Fitting
 from es_dss.remedies.layout import lay_out
 from es_dss.remedies.protocol import KernelLaw
@@ -26,7 +27,6 @@ from es_dss.system.threads import one_blas_thread
 
 # So many responses are kept, at 20 kB each; and so many tanks times samples run together.
 _KEPT, _BATCH_VALUES = 8000, 30_000
-_SHUNT_ROUNDS = 3
 # In p.u.-hours. Where less is left, what is near the band's edge guides the search.
 _FLOOR = 1e-5
 _THERMOSTAT = Fitting(*(0.0 for _ in Fitting._fields))  # type: ignore[arg-type]
@@ -48,7 +48,7 @@ class Screen:
             self.recording = Recording(model, shunts)
         self._model, self._responses = model, dict[FittedSite, Response]()
         self._parts_of: Any = functools.cache(self._parts)
-        recording = self.recording
+        recording, self._band_pu = self.recording, tuple(np.array(model.band_pu, np.float32))
         per_kva = recording.outputs_per_kva[recording.tank_port, :, : len(recording.weights)]
         self._pu_per_kva = np.linalg.norm(per_kva, axis=1)
         self._first_moments = np.unique(self.recording.sample, return_index=True)[1]
@@ -136,36 +136,17 @@ class Screen:
         rows = [*np.repeat(ports, 2).tolist(), *at], [0, 1] * len(ports) + [1] * len(at)
         if shunts:
             per_kva = recording.port_pu_per_kva[(*np.array(rows)[:, :, None], at)].T
-            _settle(shunts, recording.port_pu[at] - reference_pu, per_kva, drawn, reference_pu)
-        outputs = recording.outputs_per_kva[rows].T @ drawn
-        outputs += recording.outputs
-        v_pu, currents = outputs[: len(recording.weights)], outputs[len(recording.weights) :]
-        v_pu -= v_pu.clip(*self._model.band_pu)
-        pu_hours = recording.weights * (np.abs(v_pu, out=v_pu) @ recording.hours)
+            error_pu = recording.port_pu[at] - reference_pu + per_kva @ drawn
+            sizes, among = np.array(shunts, np.float32)[:, 1:], per_kva[:, -len(at) :].copy()
+            settle_shunts(
+                sizes.copy(), among, np.float32(reference_pu), error_pu, drawn[-len(at) :]
+            )
+        moved, n = recording.outputs_per_kva[rows].T @ drawn, len(recording.weights)
+        to_excess(moved[:n], recording.outputs, *self._band_pu)
+        pu_hours = recording.weights * (moved[:n] @ recording.hours)
+        currents = moved[n:] + recording.outputs[n:]
         squares = np.square(currents).reshape(2, -1, drawn.shape[1]).sum(axis=0).max(0, initial=0)
         return pu_hours, np.sqrt(np.maximum.reduceat(squares, self._first_moments)).mean()
-
-
-def _settle(
-    shunts: list[Shunt],
-    error_pu: np.ndarray,
-    per_kva: np.ndarray,
-    drawn: np.ndarray,
-    reference_pu: float,
-) -> None:
-    """Fill the last rows of `drawn` with the shunts' kvar. Each in turn follows its law exactly."""
-    kvar, among = drawn[-len(shunts) :], per_kva[:, -len(shunts) :].copy()
-    error_pu += per_kva @ drawn
-    own_pu = among.diagonal().tolist()
-    np.fill_diagonal(among, 0)
-    for _ in range(_SHUNT_ROUNDS if len(shunts) > 1 else 1):
-        for k, (_, kva, span_pu) in enumerate(shunts):
-            without_pu = error_pu[k] + among[k] @ kvar
-            if span_pu:
-                np.minimum(without_pu * (kva / (span_pu - kva * own_pu[k])), kva, out=without_pu)
-                np.maximum(without_pu, -kva, out=kvar[k])
-            else:
-                kvar[k] = -kva * np.square(without_pu + reference_pu)
 
 
 @functools.lru_cache(_KEPT)
