@@ -1,4 +1,7 @@
-"""This checkout against another, in turn: python against_release.py PATH [flows] [busy] [plans]."""
+"""This checkout against another, in turn.
+
+python against_release.py PATH [flows] [heaters] [busy] [plans]
+"""
 
 import os
 import statistics
@@ -19,6 +22,9 @@ print(time.perf_counter() - start)"""
 FLOWS = """problem = es_dss.PlacementProblem(es_dss.load_feeder({!r}), 4, qt=0.4, threads=1)
 x = np.random.default_rng(1).uniform(problem.xl, problem.xu, (8192, problem.n_var))
 problem.evaluate(x)"""
+HEATERS = """street = es_dss.load_feeder("lv-pv")
+given = dict(scenarios=es_dss.load_scenarios(street, "daily"), samples=1000)
+es_dss.simulate(street, **given)"""
 
 
 def compare(label: str, other: Path, set_up: str, job: str, rounds: int) -> None:
@@ -40,12 +46,15 @@ def edited(folder: str, master: Path, commands: str) -> str:
 
 
 if __name__ == "__main__":
-    release, wanted = Path(sys.argv[1]), sys.argv[2:] or ["flows", "busy", "plans"]
+    release, wanted = Path(sys.argv[1]), sys.argv[2:] or ["flows", "heaters", "busy", "plans"]
     print(machine())
     small = ("13Bus/IEEE13Nodeckt.dss", "34Bus/ieee34Mod2.dss", "123Bus/IEEE123Master.dss")
     for name in small if "flows" in wanted else ():
         repeated = "for _ in range(20): problem.evaluate(x)"
         compare(f"flows on {name}", release, FLOWS.format(str(official(name))), repeated, 5)
+    if "heaters" in wanted:
+        repeated = "for _ in range(5): es_dss.simulate(street, **given)"
+        compare("thermostats on lv-pv, 1,000 samples", release, HEATERS, repeated, 9)
     with tempfile.TemporaryDirectory() as scratch:
         noise = np.random.default_rng(1).uniform(0.3, 1, 8760).round(3).tolist()
         shaken = f"new loadshape.y npts=8760 interval=1 mult={noise}\nbatchedit load..* yearly=y"

@@ -61,7 +61,7 @@ def rates() -> None:
         "timers": [es_dss.Timer(site, "10-15") for site in sites],
     }
     for label, design in designs.items():
-        ratio = in_turn(lambda design=design: ours(design), lambda: ours([]), 3)[2]
+        ratio = in_turn(lambda design=design: ours(design), lambda: ours([]), 9)[2]
         print(f"{label:24} {ratio:5.2f} times as long as thermostats")
 
 
