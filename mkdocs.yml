@@ -16,6 +16,7 @@ nav:
   - hosting.md
   - fleets.md
   - heaters.md
+  - tradeoff.md
   - your-feeder.md
   - commands.md
   - python.md

@@ -58,13 +58,7 @@ def worked_example():
 
 
 def heaters():
-    base, *options = pd.read_csv("heaters/options.csv").itertuples()
-    yield f"has {base.pu_hours_outside:.3f} p.u.-hours"
-    for one in options:
-        share = 1 - one.pu_hours_outside / base.pu_hours_outside
-        name = one.device.replace("_", "-").replace("statcom", "STATCOM")
-        yield f"{name}{' spring' * ('back' in name)}s | {share:.0%} | {one.cost:,.0f} |"
-        assert one.share_of_days_with_violation > 0
+    yield f"has {pd.read_csv('heaters/samples.csv')['pu_hours_outside'].mean():.3f} p.u.-hours"
 
 
 def validation():

@@ -35,7 +35,7 @@ def text_of(page):
     ids=lambda p: p.name,
 )
 def test_examples(page, cli, write, tmp_path):
-    if page.name in ("validation.md", "heaters.md") and not IS_EXTENDED:
+    if page.name in ("validation.md", "tradeoff.md") and not IS_EXTENDED:
         pytest.skip("its search takes about a minute: set ES_DSS_FUZZ")
     shutil.copytree(ROOT / "studies", tmp_path / "studies")
     names = {}

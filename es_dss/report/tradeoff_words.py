@@ -132,8 +132,8 @@ def _extremes(found: Tradeoff) -> Iterator[str]:
         highest = max(matches, key=lambda match: match.factor, default=None)
         if highest and round(highest.factor, 2) > round(matches[0].factor, 2):
             yield (
-                f"Beyond that, {option_name(kind)} reach {highest.factor:.2f} in removing "
-                f"{percent(found.removed(highest.springs).mean)}."
+                f"Where they remove {percent(found.removed(highest.springs).mean)}, "
+                f"{option_name(kind)} break even at {highest.factor:.2f}."
             )
 
 
