@@ -30,11 +30,18 @@ def mean_of(values: np.ndarray) -> Estimate:
 
 
 def share_of(days: np.ndarray, n_days: int) -> Estimate:
-    """From each sample's count among its days. Wilson's interval also holds at 0 and at 1."""
+    """From each sample's count among its days.
+
+    Days differ by their weather, which is no chance, so several go by the spread of the samples.
+    One day has Wilson's interval, which also holds at 0 and at 1, where there is no spread.
+    """
     n, z = len(days) * n_days, float(special.ndtri(1 - _ALPHA / 2))
     share = float(days.sum() / n)
     if len(days) < 2:
         return Estimate(share, np.nan, np.nan)
+    if n_days > 1 and 0 < share < 1:
+        _, low, high = mean_of(days / n_days)
+        return Estimate(share, max(low, 0.0), min(high, 1.0))
     middle = (share + z * z / (2 * n)) / (1 + z * z / n)
     half = z * (share * (1 - share) / n + (z / (2 * n)) ** 2) ** 0.5 / (1 + z * z / n)
     return Estimate(share, min(max(middle - half, 0.0), share), max(min(middle + half, 1.0), share))

@@ -247,3 +247,10 @@ def test_the_intervals_are_the_textbook_ones():
     )
     assert share_of(np.zeros(20), 1)[1:] == pytest.approx((0, 0.1611), abs=1e-4)
     assert counts_differ(np.ones(6), np.zeros(6)) and not counts_differ(np.ones(5), np.zeros(5))
+
+
+def test_the_interval_of_several_days_leaves_out_what_differs_between_the_days():
+    random, chances = np.random.default_rng(1), np.array([0, 0, 0.1, 0.3, 0.95, 1, 1])
+    counts = (random.random((1000, 40, 7)) < chances).sum(axis=2)
+    _, low, high = np.transpose([share_of(days, 7) for days in counts])
+    assert 0.925 < ((low <= chances.mean()) & (chances.mean() <= high)).mean() < 0.97
