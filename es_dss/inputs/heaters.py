@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from es_dss.errors import InputError, at_place, some, suggest
+from es_dss.inputs import conversions
 from es_dss.inputs.spreadsheet import Row, column_name, read_table, text_of
 from es_dss.model.feeder import Feeder
 from es_dss.model.heaters import DEFAULTS, Heaters
@@ -15,7 +16,22 @@ from es_dss.system.files import input_files
 
 _LOW_VOLTS = 1000
 _NUMBERS = ("count", *DEFAULTS)
+# Headings whose last word, or whose first, is another unit.
+_IN_OTHER_UNITS = {f"{name[:-1]}f": (name, "f") for name in DEFAULTS if name.endswith("_c")} | {
+    "gallons": ("litres", "gal"),
+    "gallons_per_day": ("litres_per_day", "gal"),
+    "watts": ("kw", "w"),
+}
 _ALIASES = {"heater": "name", "liters": "litres", "liters_per_day": "litres_per_day"}
+_ALIASES |= {heading: name for heading, (name, _) in _IN_OTHER_UNITS.items()}
+_UNITS = {
+    "count": conversions.spelled(("no pcs units heaters", 1)),
+    "kw": conversions.KW,
+    "litres": conversions.LITRES,
+    "litres_per_day": conversions.LITRES_A_DAY,
+    "loss_w_per_k": conversions.W_PER_K,
+    "dead_band_c": conversions.KELVINS,
+}
 # Wide enough for any heater, and narrow enough to catch watts and Fahrenheit.
 _RANGES = dict.fromkeys(("set_c", "max_c", "use_c", "inlet_c"), (0, 100)) | {
     "count": (1, 100_000),
@@ -99,7 +115,7 @@ def _assumed(feeder: Feeder) -> Heaters:
 
 
 def _values(row: Row) -> dict[str, float]:
-    given = {name: row.number(name) for name in _NUMBERS if row.cells.get(name)}
+    given = {name: _number(row, name) for name in _NUMBERS if row.cells.get(name)}
     values = {"count": 1.0, **DEFAULTS, **given}
     for name, value in given.items():
         least, most = _RANGES[name]
@@ -121,6 +137,23 @@ def _values(row: Row) -> dict[str, float]:
             "use_c and set_c to max_c, and the room must be cooler than set_c."
         )
     return values
+
+
+def _number(row: Row, name: str) -> float:
+    """In the unit of its column's name."""
+    in_heading = _IN_OTHER_UNITS.get(column_name(row.headings[name]), ("", ""))[1]
+    unit, value = row.units.get(name, in_heading), row.number(name)
+    if name not in _UNITS:
+        converted = conversions.in_celsius(value, unit)
+    else:
+        factor = conversions.factor_of(unit, _UNITS[name])
+        converted = None if factor is None else value * factor
+    if converted is None:
+        raise InputError(
+            f"{row.place}: '{name}' is in {unit[:40]!r}, which cannot be converted. Give it in the "
+            "unit that its name says."
+        )
+    return converted
 
 
 def _gap(values: dict[str, float], pair: tuple[str, str]) -> float:

@@ -68,6 +68,7 @@ class Row:
     in_percent: Collection[str] = ()
     headings: Mapping[str, str] = field(default_factory=dict)  # by column, as the file has them
     too_long: bool = False  # by empty cells, which is also what an unquoted comma leaves
+    units: Mapping[str, str] = field(default_factory=dict)  # by column of numbers that states one
 
     def text(self, column: str) -> str:
         if not (value := self.cells.get(column, "")):
@@ -185,7 +186,9 @@ def _in_units(
         for name in numbers
         if units.is_percent(row.cells.get(name, ""), name, name in weights, row.place)
     }
-    rows = [replace(row, in_percent=places) for row in rows]
+    cells = ((name, units.stated(row.cells.get(name, ""))) for row in stating for name in numbers)
+    stated = {name: unit for name, unit in cells if unit}
+    rows = [replace(row, in_percent=places, units=stated) for row in rows]
     for name in ratios:
         if name in places and not any("%" in narrow(row.cells.get(name, "")) for row in rows):
             most = max((row.number(name) for row in rows if row.cells.get(name)), default=0)

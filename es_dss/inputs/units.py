@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 
 from es_dss.errors import InputError
+from es_dss.inputs import conversions
 
 _BRACKETED = re.compile(r"\[(.*)\]|\((.*)\)")
 _BLANK = re.compile(r"[-–—]*")
@@ -21,10 +22,16 @@ def _bare(cell: str) -> str:
 def is_unit(cell: str) -> bool:
     unit = _bare(cell)
     known = any(kind.fullmatch(unit) for kind in (_BLANK, _PERCENT, _PLAIN, _PHYSICAL))
+    known = known or conversions.is_known(unit)
     # Brackets round digits are an accountant's negative number, but for the unit one.
     return (
         known or (bool(_BRACKETED.fullmatch(cell)) and not re.search(r"\d", unit)) or cell == "[1]"
     )
+
+
+def stated(cell: str) -> str:
+    """The unit in a cell, without its brackets; empty if the cell says that there is none."""
+    return "" if _BLANK.fullmatch(unit := _bare(cell)) else unit
 
 
 def is_units_row(

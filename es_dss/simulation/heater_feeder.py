@@ -161,6 +161,6 @@ def heater_feeder(
         )
     period, litres = Period(loaded.series.clock), None
     if draws is not None:
-        samples, litres = 1, read_draws(draws, heaters, 60 * period.step_h, period.n_steps)
+        samples, litres = 1, read_draws(draws, heaters.name, period.clock, 60 * period.step_h)
     watched = monitored, band_pu, int(samples), int(seed)
     return HeaterFeeder(feeder, loaded.series, heaters, *watched, litres), loaded

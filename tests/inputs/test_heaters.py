@@ -1,11 +1,13 @@
 """The files of heaters and of their draws."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import es_dss
 from es_dss.inputs.draws import read_draws
 from es_dss.inputs.heaters import read_heaters
+from es_dss.model.conditions import Clock
 
 
 def test_a_site_or_a_load_places_a_heater_and_a_count_makes_tanks(street, write):
@@ -49,35 +51,88 @@ def test_a_wrong_heater_is_named_with_its_row(street, write, text, said):
         read_heaters(street, write(text, "h.csv"))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "site,litres (gal),litres_per_day (gal/day),set_c (°F),dead_band_c [deg F],kw (W)",
+        "site,gallons,gallons_per_day,set_f,dead_band_f,watts",
+        "site,litres,litres_per_day,set_c,dead_band_c,kw\n-,US gal,gpd,°F,°F,W",
+    ],
+)
+def test_a_unit_that_a_heading_states_is_converted(street, write, text):
+    got = read_heaters(street, write(f"{text}\nnorth1.1,50,60,131,9,4500", "h.csv"))
+    figures = got.litres, got.litres_per_day, got.set_c, got.dead_band_c, got.kw
+    assert np.ravel(figures) == pytest.approx([189.27, 227.12, 55, 5, 4.5], abs=0.005)
+
+
+@pytest.mark.parametrize("heading", ["litres (pints)", "kw (A)", "set_c (%)", "litres (gal/h)"])
+def test_any_other_unit_is_refused_by_name(street, write, heading):
+    unit = heading.lower().split()[1].strip("()")
+    with pytest.raises(es_dss.InputError, match=f"is in '{unit}'"):
+        read_heaters(street, write(f"site,{heading}\nnorth1.1,50", "h.csv"))
+
+
 @pytest.fixture
-def draws(street, write):
-    heaters = read_heaters(street, write("name,site,count\nB 1,north1.1,2\na,north1.2,", "h.csv"))
-    return lambda text: read_draws(write(text, "d.csv"), heaters, 5, 2)
+def draws(write):
+    def read(text, names=("B 1", "B 1", "a"), n_steps=4):
+        return read_draws(write(text, "d.csv"), names, Clock("daily", 24, 300, n_steps), 5)
+
+    return read
 
 
 def test_draws_go_by_name_in_any_order_and_short_rows_add_up(draws):
-    got = draws("Minute;A;b 1 (l)\n10;1,5;7\n2;1;0\n5;2;3\nTotal;4,5;10\n")
+    got = draws("Minute;A;b 1 (l)\n10;1,5;7\n2;1;0\n5;2;3\nTotal;4,5;10\n", n_steps=2)
     assert got.tolist() == [[3, 3, 3], [7, 7, 1.5]]
-    with pytest.warns(es_dss.FeederWarning, match="row 4: the period ends at minute 10"):
-        assert draws("minute,a,b 1\n5,0,0\n10,0,0\n15,1,1").sum() == 0
+    with pytest.warns(es_dss.FeederWarning, match="row 4: the period runs from minute 0 to 10"):
+        assert draws("minute,a,b 1\n5,0,0\n10,0,0\n15,1,1", n_steps=2).sum() == 0
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "minute,a 10,0 20,8",
+        "minute,a 0,0 10,8",
+        "minute,a_(l/min) 10,0 20,0.8",
+        "minute,a_(gal) 5,0 10,0 15,1.056688 20,1.056688",
+        "time_(s),a_[m³/h] 600,0 1200,0.048",
+        "Time,a 00:10,0 00:20,8",
+        "Time,a 2024-03-04_00:00,0 2024-03-04_00:10,8",
+        "Date,Time,a 14/03/2024,0:00,0 14/03/2024,0:05,0 14/03/2024,0:10,4 14/03/2024,0:15,4",
+        "minute,a 2.5,0 5,0 7.5,0 10,0 12.5,3 15,1 17.5,0 20,4",
+    ],
+)
+def test_draws_come_at_any_interval_in_any_unit_and_by_the_clock(draws, text):
+    got = draws(text.replace(" ", "\n").replace("_", " "), ["a"])
+    assert got.ravel() == pytest.approx([0, 0, 4, 4], abs=1e-5)
+
+
+def test_draws_may_come_only_when_water_is_drawn(draws):
+    with pytest.warns(es_dss.FeederWarning, match="not at regular times"):
+        got = draws("time,a\n00:00,1\n7:00,40\n7:01,5\n7:01,6\n19:00,30", ["a"], 288).ravel()
+    assert {step: got[step] for step in got.nonzero()[0]} == {0: 1, 83: 40, 84: 11, 227: 30}
+    with pytest.raises(es_dss.InputError, match="is in 'gpm'"):
+        draws("minute,a (gpm)\n420,2\n700,1", ["a"], 288)
 
 
 @pytest.mark.parametrize(
     ("rows", "said"),
     [
-        ("10,0,0", "row 2: minute 5 is missing before"),
-        ("5,0,0", "row 2: minute 10 is missing after"),
-        ("0,0,0\n5,0,0", "row 2: the minute is 0"),
-        ("5,0,0\n5,0,0\n10,0,0", "row 3: minute 5 comes twice"),
-        ("5,0,0\n10,-1,0", "row 3: a draws -1 litres"),
-        ("5,0,0\n10,,0", "row 3: the cell for 'a' is empty"),
+        ("5,0 10,0 20,0 25,0 30,0", "row 4: minute 15 is missing before"),
+        ("5,0 10,0 15,0", "row 4: minute 20 is missing after"),
+        ("5,0 5,0 10,0 15,0 20,0", "row 3: minute 5 comes twice"),
+        ("5,0 10,-1", "row 3: a draws -1 litres"),
+        ("5,0 10,", "row 3: the cell for 'a' is empty"),
+        ("500,9", "this row is at minute 500"),
     ],
 )
 def test_wrong_draws_are_named_with_their_row(draws, rows, said):
     with pytest.raises(es_dss.InputError, match=said):
-        draws(f"minute,a,b 1\n{rows}\n")
+        draws("minute,a\n" + rows.replace(" ", "\n"), ["a"])
 
 
-def test_each_heater_needs_its_column(draws):
+def test_each_heater_needs_its_column_and_a_bare_time_its_unit(draws):
     with pytest.raises(es_dss.InputError, match="no column for the heater b_1"):
         draws("minute,a\n5,0\n10,0\n")
+    with pytest.raises(es_dss.InputError, match="under the heading 'minute'"):
+        draws("time,a\n10,0\n20,0\n", ["a"])
