@@ -9,8 +9,8 @@ from common import ckt5, in_turn, machine, seconds
 from opendssdirect import dss
 
 import es_dss
-from es_dss.simulation.heater_feeder import heater_feeder, heaters_on
 from es_dss.simulation.results import Results
+from es_dss.simulation.setting_up import Setup
 from es_dss.simulation.stepping import Run
 
 SAMPLES, STEPS = 1000, 2 * 288  # with the warm-up day
@@ -40,8 +40,7 @@ def opendss_seconds(feeder: es_dss.Feeder, samples: int = 10) -> float:
 
 def rates() -> None:
     street = es_dss.load_feeder("lv-pv")
-    heaters, sites = heaters_on(street, None, SAMPLES, 1), street.sites.index
-    model = heater_feeder(street, heaters, "daily", (SAMPLES, 1, None), (0.95, 1.05), None)[0]
+    model, sites = Setup(street, samples=SAMPLES).model(), street.sites.index
 
     def ours(design: list) -> float:
         return seconds(lambda: Results(Run(model, [design], [es_dss.Droop()]))) / (SAMPLES * STEPS)

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from es_dss.errors import InputError, at_place, some, suggest
+from es_dss.errors import InputError, at_place
 from es_dss.inputs import conversions
+from es_dss.inputs.heater_places import Places
 from es_dss.inputs.spreadsheet import Row, column_name, read_table, text_of
 from es_dss.model.feeder import Feeder
 from es_dss.model.heaters import DEFAULTS, Heaters
-from es_dss.model.names import site_names
 from es_dss.system.files import input_files
 
-_LOW_VOLTS = 1000
 _NUMBERS = ("count", *DEFAULTS)
 # Headings whose last word, or whose first, is another unit.
 _IN_OTHER_UNITS = {f"{name[:-1]}f": (name, "f") for name in DEFAULTS if name.endswith("_c")} | {
@@ -45,36 +44,8 @@ _RANGES = dict.fromkeys(("set_c", "max_c", "use_c", "inlet_c"), (0, 100)) | {
 _ASCENDING = (("inlet_c", "use_c", "set_c"), ("room_c", "set_c"))
 
 
-class LoadPhases:
-    """Finds the load phase that a site's name, or a load's, stands for."""
-
-    def __init__(self, feeder: Feeder) -> None:
-        self._feeder, site = feeder, feeder.site_arrays.of_injector
-        self.of_load: dict[str, list[int]] = {}
-        for row in np.flatnonzero(site >= 0).tolist():
-            self.of_load.setdefault(feeder.injectors.names[row][5:].lower(), []).append(row)
-        by_size = np.argsort(feeder.state.watts, kind="stable").tolist()
-        self._largest = dict(zip(site[by_size].tolist(), by_size, strict=True))
-
-    def one(self, text: str) -> int:
-        """A site's spellings come before a load's bare name. Of its loads, the largest."""
-        names, sites = site_names(self._feeder), self._feeder.site_arrays
-        load = text.strip().lower().removeprefix("load.")
-        if load in self.of_load and not names.matches(text):
-            if len(rows := self.of_load[load]) > 1:
-                own = some(sites.names[k] for k in sites.of_injector[rows])
-                raise InputError(f"Load.{load} has several phases. Name one of its sites: {own}.")
-            return rows[0]
-        is_on_a_bus = names.knows(text.split(".")[0]) or names.knows(text)
-        if not is_on_a_bus and (hint := suggest(load, [*sites.names, *self.of_load])):
-            raise InputError(f"{self._feeder.name} has no site or load {text[:80]!r}.{hint}")
-        return self._largest[names.one(text)]
-
-
 def read_heaters(feeder: Feeder, given: Any) -> Heaters:
-    """`given` is a CSV file or a DataFrame. None is one at each single-phase load below 1 kV."""
-    if given is None:
-        return _assumed(feeder)
+    """`given` is a CSV file or a DataFrame."""
     path, text = text_of(given, "heaters")
     optional = ["name", *_NUMBERS]
     rows = read_table(
@@ -82,36 +53,39 @@ def read_heaters(feeder: Feeder, given: Any) -> Heaters:
     )
     if not rows:
         raise InputError(f"{path} has no heaters. Add a row for each, with its site.")
-    values, load_phases, found = [_values(row) for row in rows], LoadPhases(feeder), []
+    values, places, found = [_values(row) for row in rows], Places(feeder), []
     for row in rows:
         site = row.text("site")
         with at_place(row.place):
-            found.append(load_phases.one(site))
+            found.append(places.one(site))
     count = [int(each["count"]) for each in values]
     columns: dict[str, Any] = {
         name: np.repeat([each[name] for each in values], count) for name in DEFAULTS
     }
-    names, load_phase = np.repeat(_names(rows), count), np.repeat(found, count)
-    return Heaters(names, names, load_phase, **columns, inputs=input_files(given)).on(feeder)
+    return _heaters(
+        feeder,
+        np.repeat(_names(rows), count),
+        np.repeat(found, count, 0),
+        columns | {"inputs": input_files(given)},
+    )
 
 
-def _assumed(feeder: Feeder) -> Heaters:
-    sites, n_phases = feeder.site_arrays, Counter(feeder.injectors.names)
-    found = {
-        name: row
-        for name, (row, *_) in LoadPhases(feeder).of_load.items()
-        if n_phases[feeder.injectors.names[row]] == 1
-        and sites.base_volts[sites.of_injector[row]] < _LOW_VOLTS
-        and feeder.state.watts[row] > 0
-    }
+def assumed_heaters(feeder: Feeder, has_power: np.ndarray) -> Heaters:
+    """One for each house. `has_power` is by load phase."""
+    found = Places(feeder).assumed(has_power)
     if not found:
         raise InputError(
             f"{feeder.name} has no single-phase load below 1 kV, so no heaters can be assumed. "
             "List them with --heaters: a CSV file with the columns site and count."
         )
     columns: dict[str, Any] = {name: np.full(len(found), value) for name, value in DEFAULTS.items()}
-    names, load_phase = np.array(list(found)), np.array(list(found.values()))
-    return Heaters(names, names, load_phase, **columns, assumed=True).on(feeder)
+    return _heaters(
+        feeder, np.array([*found]), np.array([*found.values()]), columns | {"assumed": True}
+    )
+
+
+def _heaters(feeder: Feeder, names: np.ndarray, places: np.ndarray, fields: dict) -> Heaters:
+    return Heaters(names, names, places[:, 0], places[:, 1] > 0, **fields).on(feeder)
 
 
 def _values(row: Row) -> dict[str, float]:

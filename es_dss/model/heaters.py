@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from es_dss.model.feeder import Feeder
+from es_dss.model.heater_sites import heater_sites_of
 
 KWH_PER_LITRE_K = 1.163e-3
 DEFAULTS = {
@@ -42,6 +43,7 @@ class Heaters:
     name: np.ndarray
     site: np.ndarray  # its name
     load_phase: np.ndarray  # the load that it is part of, and moves with
+    across_legs: np.ndarray  # it stands across both legs of that load's service
     kw: np.ndarray
     litres: np.ndarray
     loss_w_per_k: np.ndarray
@@ -64,11 +66,14 @@ class Heaters:
         return replace(self, **{name: each[tanks] for name, each in arrays.items()})
 
     def site_numbers(self, feeder: Feeder) -> np.ndarray:
-        return feeder.site_arrays.of_injector[self.load_phase]
+        """Among its `HeaterSites`."""
+        sites, own = heater_sites_of(feeder), self.load_phase
+        return np.where(self.across_legs, sites.across_legs[own], sites.of_load_phase[own])
 
     def on(self, changed: Feeder) -> "Heaters":
         """On the feeder that a design's changes make, where a load may have another phase."""
-        return replace(self, site=np.array(changed.site_arrays.names)[self.site_numbers(changed)])
+        names = np.array(heater_sites_of(changed).names)
+        return replace(self, site=names[self.site_numbers(changed)])
 
     def expected_kw(self, days_an_hour: Any) -> np.ndarray:
         """The mean power that the draws and the standing loss call for."""

@@ -41,7 +41,7 @@ def prices_for(model: HeaterFeeder, row: Any, prices: Iterable[Price]) -> list[P
     """The rows of the price list from which this device can be bought."""
     feeder = model.feeder
     if is_on_heaters(row):
-        node, phases = feeder.site_arrays.nodes[model.sites[model.tanks_of[row.site][0]], 0], 1
+        node, phases = model.terminals[0][model.tanks_of[row.site][0], 0], 1
     else:
         node, phases = lay_out(feeder, [row]).nodes[0, 0], row.phases
     kv = float(feeder.node_base_volts[node]) * math.sqrt(3) / 1000

@@ -11,6 +11,7 @@ from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop
 from es_dss.simulation.question import question_of
 from es_dss.simulation.search.problem import DesignProblem
+from es_dss.simulation.setting_up import Setup
 from es_dss.system.files import PathLike
 
 
@@ -62,8 +63,8 @@ class HeaterDesignProblem(DesignProblem):
         threads: int | None = None,
         elementwise_runner: Any = None,
     ) -> None:
-        sampling, buying = (samples, seed, draws), (devices, prices, design)
-        asked = question_of(feeder, heaters, scenarios, sampling, *buying, droop, band_pu, monitor)
+        setup = Setup(feeder, heaters, scenarios, samples, seed, draws, band_pu, monitor)
+        asked = question_of(setup, devices, prices, design, droop)
         self._changes = asked.changes
         runner = {"elementwise": True, "elementwise_runner": elementwise_runner}
         options = runner if elementwise_runner else {}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from es_dss.errors import InputError, at_place, some
-from es_dss.inputs.heaters import LoadPhases
+from es_dss.inputs.heater_places import Places
 from es_dss.model.design import Design, Device
 from es_dss.model.feeder import Feeder
 from es_dss.model.heaters import Heaters
@@ -41,7 +41,7 @@ def fitted_design(
 
 def _fit(feeder: Feeder, heaters: Heaters, devices: Design) -> list[Device]:
     """The devices under their sites' proper names."""
-    load_phases, sites, fitted = LoadPhases(feeder), feeder.site_arrays, list[Any]()
+    places, fitted = Places(feeder), list[Any]()
     kinds_at: dict[str, list[Any]] = {site: [] for site in heaters.site.tolist()}
     for row in devices:
         kind: Any = any_kind_of(row)
@@ -49,7 +49,7 @@ def _fit(feeder: Feeder, heaters: Heaters, devices: Design) -> list[Device]:
             if not is_on_heaters(row):
                 fitted += lay_out(feeder, [row]).design
                 continue
-            site = sites.names[sites.of_injector[load_phases.one(row.site)]]
+            site = places.site_name(row.site)
             if site not in kinds_at:
                 raise InputError(
                     f"{site} has no heater, so it cannot take a {kind.noun}. List one there with "
@@ -102,10 +102,10 @@ def added_loads(
                 own[load, [added.SHUNT_KVA, added.PER_SPAN]] = va / 1000, 1 / span_pu
             else:
                 own[load, added.KVAR_PER_V2] += capacitor_draw(va / 1000, 1.0)
-    sites, places = feeder.site_arrays, feeder.voltages
+    (nodes, base_volts), places = model.terminals, feeder.voltages
     terminals = Terminals(
-        np.vstack([sites.nodes[model.sites], places.nodes[voltages]]),
-        np.append(sites.base_volts[model.sites], places.base_volts[voltages]),
+        np.vstack([nodes, places.nodes[voltages]]),
+        np.append(base_volts, places.base_volts[voltages]),
         np.append(model.heaters.kw, np.zeros(len(voltages))),
     )
     slopes = np.array([(droop.slope, droop.dead_band_pu) for droop in droops], dtype=float)

@@ -7,25 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from es_dss.errors import InputError
-from es_dss.inputs.draws import read_draws
-from es_dss.inputs.heaters import read_heaters
-from es_dss.inputs.names import Selection
-from es_dss.model.feeder import Feeder, require_feeder
+from es_dss.model.feeder import Feeder
+from es_dss.model.heater_sites import heater_sites_of
 from es_dss.model.heaters import Heaters
-from es_dss.model.limits import Band, checked_band
-from es_dss.model.scenarios import Scenarios
+from es_dss.model.limits import Band
 from es_dss.model.series import Series
 from es_dss.powerflow.time_series import TimeSeriesSolver
 from es_dss.reading.changes import changed_feeder, changed_series
-from es_dss.reading.monitoring import monitored_voltages
-from es_dss.reading.scenarios import load_scenarios, scenarios_for
 from es_dss.remedies.change import Change
 from es_dss.simulation.draws import DayOfDraws, given_draws, random_draws
-from es_dss.simulation.memory import require_room
 from es_dss.simulation.period import Moment, Period
 from es_dss.system.console import Progress
-from es_dss.system.files import PathLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +31,7 @@ class HeaterFeeder:
     band_pu: Band
     samples: int
     seed: int
-    litres: np.ndarray | None
+    litres: np.ndarray | None = None
     tolerance_pu: float | None = None  # of the sweep, if not its usual one
 
     def __getstate__(self) -> dict[str, Any]:
@@ -61,6 +53,12 @@ class HeaterFeeder:
         return self.heaters.site_numbers(self.feeder)
 
     @cached_property
+    def terminals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each tank's pair of nodes, and the base volts across them."""
+        sites = heater_sites_of(self.feeder)
+        return sites.nodes[self.sites], sites.base_volts[self.sites]
+
+    @cached_property
     def tanks_of(self) -> dict[str, list[int]]:
         """By the name of their site."""
         found: dict[str, list[int]] = {}
@@ -76,13 +74,13 @@ class HeaterFeeder:
     @property
     def peak_load_kw(self) -> float:
         """Of the whole feeder, with every heater on."""
-        watts = self._pooling.sum(axis=0) @ self.series.powers.profiles
+        powers = self.series.powers
+        watts = powers.pooling(self.feeder.injectors.is_load - 1, 1) @ powers.profiles
         return float(np.abs(watts).max() / 1000 + self.heaters.kw.sum())
 
     @cached_property
     def _pooling(self) -> Any:
-        sites = self.feeder.site_arrays
-        return self.series.powers.pooling(sites.of_injector, len(sites.names))
+        return heater_sites_of(self.feeder).pooling(self.series.powers)
 
     @cached_property
     def tanks_at_site(self) -> np.ndarray:
@@ -122,45 +120,3 @@ class HeaterFeeder:
         feeder = changed_feeder(self.feeder, changes)
         series = changed_series(feeder, self.series, progress)
         return replace(self, feeder=feeder, series=series, heaters=self.heaters.on(feeder))
-
-
-def heaters_on(feeder: Feeder, heaters: Any, samples: int, seed: int) -> Heaters:
-    """Checks what can be checked before the period is run."""
-    require_feeder(feeder)
-    for name, value, least in (("samples", samples, 1), ("seed", seed, 0)):
-        if isinstance(value, bool) or not (isinstance(value, int | np.integer) and value >= least):
-            raise InputError(f"{name} is {value!r}. Give a whole number from {least}.")
-    found = read_heaters(feeder, heaters)
-    require_room(feeder, found, samples)
-    return found
-
-
-def heater_feeder(
-    feeder: Feeder,
-    heaters: Heaters,
-    scenarios: Scenarios | PathLike | None,
-    sampling: tuple[int, int, Any],
-    band_pu: Band,
-    monitor: Selection | None,
-    progress: Progress | None = None,
-    changes: Sequence[Change] = (),
-) -> tuple[HeaterFeeder, Scenarios]:
-    """`sampling` is the number of samples, the seed, and any draws that were given.
-
-    The `changes` are not made. They only say which voltages a design will need watched.
-    """
-    band_pu, (samples, seed, draws) = checked_band(band_pu), sampling
-    monitored = monitored_voltages(feeder, monitor, changes)
-    if not isinstance(scenarios, Scenarios | None):  # no search needs weighted steps
-        scenarios = load_scenarios(feeder, scenarios, steps=1, progress=progress)
-    loaded = scenarios_for(feeder, scenarios, progress)
-    if not (loaded and loaded.series and loaded.series.clock):
-        raise InputError(
-            "A tank needs a clock, and separate scenarios have none. Give --scenarios daily or "
-            "yearly, or meter readings."
-        )
-    period, litres = Period(loaded.series.clock), None
-    if draws is not None:
-        samples, litres = 1, read_draws(draws, heaters.name, period.clock, 60 * period.step_h)
-    watched = monitored, band_pu, int(samples), int(seed)
-    return HeaterFeeder(feeder, loaded.series, heaters, *watched, litres), loaded

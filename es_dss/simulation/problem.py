@@ -18,9 +18,9 @@ from es_dss.placement.problem import DIVERGED_OBJECTIVE
 from es_dss.placement.solutions import one_solution
 from es_dss.remedies.registry import heater_kind_named
 from es_dss.simulation.evaluation import Figures, run_designs, run_or_refuse
-from es_dss.simulation.heater_feeder import heater_feeder, heaters_on
 from es_dss.simulation.limits import Limits
 from es_dss.simulation.search.offers import Settings, fixed_offers
+from es_dss.simulation.setting_up import Setup
 from es_dss.system.files import PathLike
 
 
@@ -73,8 +73,9 @@ class HeaterPlacementProblem(Problem):
         monitor: Selection | None = None,
         threads: int | None = None,
     ) -> None:
-        tanks, sampling = heaters_on(feeder, heaters, samples, seed), (samples, seed, draws)
-        self._model = heater_feeder(feeder, tanks, scenarios, sampling, band_pu, monitor)[0]
+        self._model = Setup(
+            feeder, heaters, scenarios, samples, seed, draws, band_pu, monitor
+        ).model()
         settings = Settings(ves, kva, timer_hours)
         offers = fixed_offers(self._model, heater_kind_named(device), settings, n_devices)
         self._candidates = [offer.row() for offer in offers]

@@ -9,10 +9,8 @@ from typing import Any
 
 from es_dss.errors import InputError, some
 from es_dss.inputs.designs import read_heater_design
-from es_dss.inputs.names import Selection
 from es_dss.model.design import Device, Operation, check_choice
 from es_dss.model.feeder import Feeder
-from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop
 from es_dss.remedies.change import Change
 from es_dss.remedies.heater_kind import HeaterKind
@@ -20,10 +18,10 @@ from es_dss.remedies.price import Price
 from es_dss.remedies.registry import any_kind_of, heater_kind_named, heater_kinds
 from es_dss.simulation.bill import bill_of_changes, price_list, prices_for
 from es_dss.simulation.fitting import fitted_design
-from es_dss.simulation.heater_feeder import HeaterFeeder, heater_feeder, heaters_on
+from es_dss.simulation.heater_feeder import HeaterFeeder
 from es_dss.simulation.search.offers import Offer, priced_offers
 from es_dss.simulation.search.space import DesignSpace
-from es_dss.system.console import Progress
+from es_dss.simulation.setting_up import Setup
 from es_dss.system.files import PathLike
 
 
@@ -37,7 +35,6 @@ class Question:
 
     unchanged: HeaterFeeder
     model: HeaterFeeder
-    scenarios: Scenarios
     changes: list[Change]
     given: list[Device]
     prices: list[Price]
@@ -55,33 +52,21 @@ class Question:
 
 
 def question_of(
-    feeder: Feeder,
-    heaters: Any,
-    scenarios: Scenarios | PathLike,
-    sampling: tuple[int, int, Any],
+    setup: Setup,
     devices: str | Iterable[str] | None,
     prices: PathLike | None,
     design: Iterable[Device] | PathLike | None,
     droop: Droop | Mapping[str, float] | None,
-    band_pu: tuple[float, float],
-    monitor: Selection | None,
-    progress: Progress | None = None,
 ) -> Question:
     """What can be refused without running the period is refused first."""
-    samples, seed, draws = sampling
-    tanks, listed = (
-        heaters_on(feeder, heaters, samples if draws is None else 1, seed),
-        price_list(prices),
-    )
+    feeder, tanks, listed = setup.feeder, setup.heaters, price_list(prices)
     kinds = _kinds(devices, listed)
     if isinstance(design, str | os.PathLike):
         design = read_heater_design(design)
     changes, given = fitted_design(feeder, tanks, design)
     stated = _stated(droop, design, given)
-    unchanged, loaded = heater_feeder(
-        feeder, tanks, scenarios, sampling, band_pu, monitor, progress, changes
-    )
-    model = unchanged.with_changes(changes, progress)
+    unchanged = setup.model(changes)
+    model = unchanged.with_changes(changes, setup.progress)
     offers = {kind: priced_offers(model, kind, listed) for kind in kinds}
     lacking = [kind.noun for kind, own in offers.items() if not own]
     if len(lacking) == len(kinds) or (lacking and devices is not None):
@@ -91,7 +76,7 @@ def question_of(
         )
     _require_prices(model, feeder, changes, given, listed)
     everywhere = [offer for own in offers.values() for offer in own]
-    return Question(unchanged, model, loaded, changes, given, listed, everywhere, stated)
+    return Question(unchanged, model, changes, given, listed, everywhere, stated)
 
 
 def _kinds(devices: str | Iterable[str] | None, prices: Sequence[Price]) -> list[HeaterKind]:

@@ -26,12 +26,13 @@ from es_dss.simulation.bill import bill_of, price_list
 from es_dss.simulation.check import check_states
 from es_dss.simulation.control import HeaterControl
 from es_dss.simulation.fitting import fitted_design, is_on_heaters, shunts_of
-from es_dss.simulation.heater_feeder import HeaterFeeder, heater_feeder, heaters_on
+from es_dss.simulation.heater_feeder import HeaterFeeder
 from es_dss.simulation.limits import MOST_UNMET_RISE
 from es_dss.simulation.record import Simulation, Trial, unmet_rise
 from es_dss.simulation.results import Results
 from es_dss.simulation.search.offers import Settings
 from es_dss.simulation.search.running import place_each
+from es_dss.simulation.setting_up import Setup
 from es_dss.simulation.stepping import Run
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike, input_files
@@ -108,7 +109,8 @@ def simulate(
     >>> street = es_dss.load_feeder("lv-pv")
     >>> es_dss.simulate(street, [es_dss.Timer("north6.2", "10-15")], samples=10).summary
     """
-    tanks = heaters_on(feeder, heaters, samples if draws is None else 1, seed)
+    setup = Setup(feeder, heaters, scenarios, samples, seed, draws, band_pu, monitor, progress)
+    tanks = setup.heaters
     if isinstance(design, str | os.PathLike):
         design = read_heater_design(design)
     operation = TIME_SERIES_OPERATION.for_design(design, droop=droop, controls=controls)
@@ -117,10 +119,7 @@ def simulate(
     placed = _kinds_to_place(place, device, design is not None or control is not None)
     said = _unused_settings(operation, design, devices, placed, settings)
     listed = price_list(prices)
-    sampling = samples, seed, draws
-    model, loaded = heater_feeder(
-        feeder, tanks, scenarios, sampling, band_pu, monitor, progress, changes
-    )
+    model, loaded = setup.model(changes), setup.scenarios
     trials = []
     if design is not None or control is not None:
         trials = [_trial(model, changes, devices, operation, control, listed, progress)]
@@ -150,10 +149,11 @@ def simulate(
 
 
 def assumption(heaters: Heaters) -> str:
+    legs = " or one across a house's two legs," if heaters.across_legs.any() else ""
     return (
         f"No heaters were given, so {plural(len(heaters), 'heater')} of {heaters.kw[0]:g} kW and "
-        f"{heaters.litres[0]:g} litres are assumed: one at each single-phase load below 1 kV, "
-        f"drawing {heaters.litres_per_day[0]:g} litres a day. Give your own with --heaters."
+        f"{heaters.litres[0]:g} litres are assumed: one at each single-phase load below 1 kV,"
+        f"{legs} drawing {heaters.litres_per_day[0]:g} litres a day. Give your own with --heaters."
     )
 
 

@@ -25,6 +25,7 @@ from es_dss.simulation.question import Question, question_of
 from es_dss.simulation.search.algorithm import Window, options_of
 from es_dss.simulation.search.problem import DesignProblem
 from es_dss.simulation.search.running import for_searching, search
+from es_dss.simulation.setting_up import Setup
 from es_dss.simulation.simulate import simulate
 from es_dss.sizing import finalists
 from es_dss.sizing.break_even import matches
@@ -114,10 +115,8 @@ def tradeoff(
     """
     started = time.monotonic()
     aim = validated(Aim, {"target": target, "max_cost": max_cost, "time_limit": time_limit})
-    sampling, buying = (samples, seed, draws), (devices, prices, design)
-    question = question_of(
-        feeder, heaters, scenarios, sampling, *buying, droop, band_pu, monitor, progress
-    )
+    setup = Setup(feeder, heaters, scenarios, samples, seed, draws, band_pu, monitor, progress)
+    question = question_of(setup, devices, prices, design, droop)
     searched = question.space(for_searching(question.model))
     base_pu_hours = float(run_or_refuse(question.unchanged, [], Droop()).pu_hours.mean())
     finals, options = finalists.Finals(question), options_of(searched)
@@ -147,7 +146,7 @@ def tradeoff(
     matched = matched if options["without_springs"] else {}
     shown = [best(), *(own[0].springs for own in matched.values() if own)]
     same = {"heaters": heaters, "samples": samples, "seed": seed, "draws": draws, "prices": prices}
-    same |= {"scenarios": question.scenarios, "band_pu": band_pu, "monitor": monitor}
+    same |= {"scenarios": setup.scenarios, "band_pu": band_pu, "monitor": monitor}
     simulation = simulate(feeder, best().design or None, **same)
     return Tradeoff(
         fronts,

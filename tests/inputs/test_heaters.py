@@ -8,6 +8,7 @@ import es_dss
 from es_dss.inputs.draws import read_draws
 from es_dss.inputs.heaters import read_heaters
 from es_dss.model.conditions import Clock
+from es_dss.simulation.setting_up import Setup
 
 
 def test_a_site_or_a_load_places_a_heater_and_a_count_makes_tanks(street, write):
@@ -27,9 +28,9 @@ def test_a_dataframe_reads_as_its_file(ieee13):
 
 
 def test_only_single_phase_low_voltage_loads_are_assumed_to_have_one(ieee13):
-    assert read_heaters(ieee13, None).site.tolist() == ["634.1", "634.2", "634.3"]
+    assert Setup(ieee13).heaters.site.tolist() == ["634.1", "634.2", "634.3"]
     with pytest.raises(es_dss.InputError, match="--heaters"):
-        read_heaters(es_dss.load_feeder("ieee34-paper"), None)
+        es_dss.simulate(es_dss.load_feeder("ieee34-paper"))
 
 
 @pytest.mark.parametrize(

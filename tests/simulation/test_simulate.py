@@ -8,12 +8,12 @@ import pytest
 from plain_heaters import PERCENT, WATCHED, Street
 
 import es_dss
-from es_dss.inputs.heaters import read_heaters
 from es_dss.model.conditions import Clock
 from es_dss.powerflow import samples
 from es_dss.simulation.draws import random_draws
 from es_dss.simulation.intervals import counts_differ, mean_of, share_of
 from es_dss.simulation.period import Period
+from es_dss.simulation.setting_up import Setup
 
 CASES = Path(__file__).parents[1] / "cases" / "heaters"
 GIVEN = {"heaters": CASES / "heaters.csv", "draws": CASES / "draws.csv"}
@@ -89,7 +89,7 @@ def test_the_tanks_energy_balances(street, day):
 
 
 def test_the_draws_statistics(street):
-    heaters, n = read_heaters(street, None), 2000
+    heaters, n = Setup(street).heaters, 2000
     warm_up, draws = random_draws(heaters, Period(Clock("daily", 48, 60, 1440)), n, seed=3)
     daily = np.bincount(draws.tank * n + draws.sample, draws.litres).reshape(-1, n)
     assert daily.mean() == pytest.approx(160, rel=0.01)

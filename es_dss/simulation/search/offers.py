@@ -54,7 +54,7 @@ def priced_offers(model: HeaterFeeder, kind: HeaterKind, prices: Sequence[Price]
     feeder, offers = model.feeder, []
     # A feeder without ratings is still unlikely to need a device larger than all its load.
     rated_kva = np.minimum(supply_kva(feeder), model.peak_load_kw)
-    bus = feeder.node_bus[feeder.site_arrays.nodes[model.sites, 0]]
+    bus = feeder.node_bus[model.terminals[0][:, 0]]
     for site in heater_sites(model):
         tanks = model.tanks_of[site.name]
         own = prices_for(model, Offer(kind, site, kind.choices([1.0]), ()).first_row, prices)
@@ -103,12 +103,8 @@ def _sizes_kva(price: Price, most_kva: float) -> set[float]:
 
 
 def heater_sites(model: HeaterFeeder) -> list[HeaterSite]:
-    sites, tanks = np.unique(model.sites, return_index=True)
-    names, nclp = model.feeder.site_arrays.names, _heaters_share(model).tolist()
-    return [
-        HeaterSite(names[site], _voltage_at(model, site), nclp[tank])
-        for site, tank in zip(sites.tolist(), tanks.tolist(), strict=True)
-    ]
+    tanks, nclp = np.unique(model.sites, return_index=True)[1], _heaters_share(model).tolist()
+    return [HeaterSite(str(model.heaters.site[k]), _voltage_at(model, k), nclp[k]) for k in tanks]
 
 
 def _heaters_share(model: HeaterFeeder) -> np.ndarray:
@@ -119,9 +115,9 @@ def _heaters_share(model: HeaterFeeder) -> np.ndarray:
     return share.round(2).clip(0.01, 1)
 
 
-def _voltage_at(model: HeaterFeeder, site: int) -> str:
-    """The site's own voltage; or, if it is line to line, that of its first phase."""
-    voltages, nodes = model.feeder.voltages, model.feeder.site_arrays.nodes[site]
+def _voltage_at(model: HeaterFeeder, tank: int) -> str:
+    """Its site's own voltage; or, if it is line to line, that of its first phase."""
+    voltages, nodes = model.feeder.voltages, model.terminals[0][tank]
     shared = np.isin(voltages.nodes, nodes)
     on_a_phase = (shared & (voltages.nodes != GROUND)).any(axis=1)
     return voltages.names[int(np.argmax(on_a_phase * (shared.sum(axis=1) + shared[:, 0])))]

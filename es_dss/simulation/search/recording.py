@@ -70,8 +70,7 @@ class Recording:
 
     def _find_ports(self, shunts: Sequence[Device]) -> None:
         """Those of the heaters come first."""
-        feeder, sites = self.model.feeder, self.model.sites
-        places = [(feeder.site_arrays.nodes[sites], feeder.site_arrays.base_volts[sites])]
+        feeder, sites, places = self.model.feeder, self.model.sites, [self.model.terminals]
         places += [(own.nodes, own.base_volts) for own in (lay_out(feeder, [x]) for x in shunts)]
         pairs, bases = (np.concatenate(each).tolist() for each in zip(*places, strict=True))
         base_volts = dict(zip(map(tuple, pairs), bases, strict=True))
