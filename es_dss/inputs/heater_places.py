@@ -1,4 +1,4 @@
-"""Which load a heater is part of: the one that is named, or each that may be assumed to have one."""
+"""Which load a heater is part of: one that is named, or each that is assumed to have one."""
 
 from collections import Counter
 from typing import NamedTuple

@@ -75,7 +75,7 @@ class HeaterSites:
                     self.across_legs[rows] = self._site(a, b, base_volts)
 
     def pooling(self, powers: Powers) -> Any:
-        """Takes profiles to each site's watts. Across legs with no load of its own, it has theirs."""
+        """Takes profiles to each site's watts. One that is new across two legs has theirs."""
         on_legs = np.where(self.across_legs >= self._n_loaded, self.across_legs, -1)
         n = len(self.names)
         return powers.pooling(self.of_load_phase, n) + powers.pooling(on_legs, n)

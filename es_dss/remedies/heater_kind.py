@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from es_dss.remedies.protocol import Remedy
 
 
@@ -17,13 +15,12 @@ class HeaterSite(NamedTuple):
 
 
 class Fitting(NamedTuple):
-    """What devices set in the laws of heaters, as arrays. With all at 0 there is a thermostat."""
+    """What devices set in the laws of a site's heaters. As it stands, there is a thermostat."""
 
-    start_hour: np.ndarray  # of a timer
-    hours: np.ndarray
-    ves: np.ndarray  # of a series spring
-    heat_per_pu: np.ndarray  # of a back-to-back spring
-    shunt_kva: np.ndarray
+    windows: tuple[tuple[float, float], ...] = ()  # of a timer: each one's first hour, and length
+    ves: float = 0.0  # of a series spring
+    heat_per_pu: float = 0.0  # of a back-to-back spring
+    shunt_kva: float = 0.0
 
 
 class HeaterKind(Remedy):
@@ -49,9 +46,13 @@ class HeaterKind(Remedy):
         """Its row in a design."""
         return self.row(site.name, **fields)
 
-    def fitting(self, row: Any) -> dict[str, float]:
+    def fitting(self, row: Any) -> dict[str, Any]:
         """The fields of Fitting that it sets on each heater of its site."""
         return {}
+
+    def joined(self, one: Any, other: Any) -> Any:
+        """The one row that two at a site make, or None if they exclude each other."""
+        return None
 
     def setting_text(self, row: Any) -> str:
         """For a bill of materials."""

@@ -14,6 +14,7 @@ from es_dss.system.text import narrow
 
 _TIME = r"(\d{1,2}(?:[.,]\d+)?|\d{1,2}:[0-5]\d)"
 _WINDOW = re.compile(rf"{_TIME} ?(?:[-–—]|to) ?{_TIME}", re.ASCII)
+_BETWEEN = re.compile(r" ?(?:[;&+/]|, |and) ?|(?<=\d) (?=\d)")
 _DATE = re.compile(r".*[a-z]{3}.*|\d+([-/.])\d+\1\d+.*|\d{5}", re.IGNORECASE)
 
 
@@ -26,8 +27,8 @@ class Timer:
     site
         The load phase, as for a Spring.
     value
-        The hours in which it heats the tank to `max_c`, such as "10-15" or "22:30-6". At other
-        times it keeps the water just hot enough to use.
+        The hours in which it heats the tank to `max_c`, such as "10-15", "22:30-6" or
+        "0-7 13-16". At other times it keeps the water just hot enough to use.
 
     Examples
     --------
@@ -39,16 +40,20 @@ class Timer:
 
     def __post_init__(self) -> None:
         _require_text(self)
-        self.window()
+        self.windows()
 
     def window(self) -> tuple[float, float]:
-        """Its first hour, and how many it lasts."""
+        """The first of its `windows`."""
+        return self.windows()[0]
+
+    def windows(self) -> tuple[tuple[float, float], ...]:
+        """Each one's first hour, and how many it lasts."""
         text = narrow(str(self.value)).strip()
-        if match := _WINDOW.fullmatch(text):
-            start, end = map(_hour, match.groups())
-            if start != end and start < 24 and end <= 24:
-                return start, (end - start) % 24 or 24.0
-        remedy = "Give two different hours from 0 to 24, such as 10-15."
+        # In 0-7,13-16 the comma is no decimal mark.
+        split = ([part] if _window(part) else part.split(",") for part in _BETWEEN.split(text))
+        if None not in (found := [_window(part) for parts in split for part in parts]):
+            return tuple(filter(None, found))
+        remedy = "Give two different hours from 0 to 24, such as 10-15, or several: 0-7 13-16."
         if _DATE.fullmatch(text):
             remedy = "If a spreadsheet has made a date of 10-15, write 10:00-15:00."
         raise InputError(f"The timer at {self.site} has the hours {self.value!r}. {remedy}")
@@ -88,6 +93,17 @@ def _require_text(row: Timer | BackToBack) -> None:
         raise InputError(f"The site is {row.site!r}, not text. Write it in quotes, as '675.1'.")
 
 
+def _window(text: str) -> tuple[float, float] | None:
+    if not (match := _WINDOW.fullmatch(text)):
+        return None
+    start, end = map(_hour, match.groups())
+    return (start, (end - start) % 24 or 24.0) if start != end and start < 24 >= end else None
+
+
+def _time_text(hour: float) -> str:
+    return "{:02d}:{:02d}".format(*divmod(round(60 * hour) % 1440, 60))
+
+
 def _hour(text: str) -> float:
     hours, _, minutes = text.replace(",", ".").partition(":")
     return float(hours) + int(minutes or 0) / 60
@@ -110,15 +126,15 @@ class TimerKind(HeaterKind):
         start_hour, hours = values
         return {"value": f"{start_hour:g}-{(start_hour + hours) % 24 or 24:g}"}
 
-    def fitting(self, row: Timer) -> dict[str, float]:
-        return dict(zip(("start_hour", "hours"), row.window(), strict=True))
+    def fitting(self, row: Timer) -> dict[str, Any]:
+        return {"windows": row.windows()}
+
+    def joined(self, one: Timer, other: Timer) -> Timer:
+        return Timer(one.site, f"{one.value}; {other.value}")
 
     def setting_text(self, row: Timer) -> str:
-        start_hour, hours = row.window()
-        minutes = (round(60 * hour) % 1440 for hour in (start_hour, start_hour + hours))
-        return "heats from {:02d}:{:02d} to {:02d}:{:02d}".format(
-            *(part for each in minutes for part in divmod(each, 60))
-        )
+        spans = (f"{_time_text(start)} to {_time_text(start + n)}" for start, n in row.windows())
+        return f"heats from {' and '.join(spans)}"
 
 
 class BackToBackKind(HeaterKind):

@@ -42,24 +42,27 @@ def fitted_design(
 def _fit(feeder: Feeder, heaters: Heaters, devices: Design) -> list[Device]:
     """The devices under their sites' proper names."""
     places, fitted = Places(feeder), list[Any]()
-    kinds_at: dict[str, list[Any]] = {site: [] for site in heaters.site.tolist()}
+    rows_at: dict[str, list[int]] = {site: [] for site in heaters.site.tolist()}
     for row in devices:
         kind: Any = any_kind_of(row)
         with at_place(devices.places[id(row)]):
             if not is_on_heaters(row):
                 fitted += lay_out(feeder, [row]).design
                 continue
-            site = places.site_name(row.site)
-            if site not in kinds_at:
+            if (site := places.site_name(row.site)) not in rows_at:
                 raise InputError(
                     f"{site} has no heater, so it cannot take a {kind.noun}. List one there with "
-                    f"--heaters, or choose from {some(kinds_at)}."
+                    f"--heaters, or choose from {some(rows_at)}."
                 )
-            for other in kinds_at[site]:
-                if other.takes & kind.takes:
-                    raise InputError(f"{site} has a {other.noun} already. Keep one of the two.")
-        kinds_at[site].append(kind)
-        fitted.append(replace(row, site=site))  # type: ignore[type-var]
+            kinds: dict[int, Any] = {k: any_kind_of(fitted[k]) for k in rows_at[site]}
+            rival = next((k for k, other in kinds.items() if other.takes & kind.takes), None)
+            if rival is None:
+                rows_at[site].append(len(fitted))
+                fitted.append(replace(row, site=site))  # type: ignore[type-var]
+            elif kinds[rival] is kind and (both := kind.joined(fitted[rival], row)):
+                fitted[rival] = both
+            else:
+                raise InputError(f"{site} has a {kinds[rival].noun} already. Keep one of the two.")
     lay_out(feeder, shunts_of(fitted))  # which refuses two of a kind at one place
     return fitted
 
@@ -68,21 +71,35 @@ def shunts_of(devices: Iterable[Device]) -> list[Device]:
     return [row for row in devices if not is_on_heaters(row)]
 
 
-def fitting_of(model: HeaterFeeder, designs: Sequence[Sequence[Device]]) -> Fitting:
-    """As arrays of [design, heater]."""
-    arrays = {name: np.zeros((len(designs), len(model.heaters))) for name in Fitting._fields}
+class Fittings:
+    """The fields of Fitting as arrays of [design, heater]; `windows` has a pair for each.
+
+    `placed` has each design's number, some of its heaters, and what is fitted to those.
+    """
+
+    def __init__(self, shape: tuple[int, int], placed: Iterable[tuple[int, Any, Fitting]]) -> None:
+        self.n_designs, self.windows = shape[0], list[np.ndarray]()
+        self.ves, self.heat_per_pu, self.shunt_kva = numbers = np.zeros((3, *shape))
+        for design, tanks, (windows, *values) in placed:
+            numbers[:, design, tanks] += np.array(values)[:, None]
+            self.windows += [np.zeros((2, *shape)) for _ in windows[len(self.windows) :]]
+            for array, window in zip(self.windows, windows, strict=False):
+                array[:, design, tanks] = np.array(window)[:, None]
+
+
+def fittings_of(model: HeaterFeeder, designs: Sequence[Sequence[Device]]) -> Fittings:
+    placed = []
     for k, rows in enumerate(designs):
         for row in filter(is_on_heaters, rows):
             kind: Any = any_kind_of(row)
-            for name, value in kind.fitting(row).items():
-                arrays[name][k, model.tanks_of[row.site]] = value
-    return Fitting(**arrays)
+            placed.append((k, model.tanks_of[row.site], Fitting(**kind.fitting(row))))
+    return Fittings((len(designs), len(model.heaters)), placed)
 
 
 def added_loads(
     model: HeaterFeeder,
     designs: Sequence[Sequence[Device]],
-    fitting: Fitting,
+    fitting: Fittings,
     droops: Sequence[Droop],
 ) -> tuple[Terminals, Laws]:
     """What the sweep is given: the heaters, and then the places of any design's shunt devices."""

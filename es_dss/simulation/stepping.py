@@ -9,7 +9,7 @@ from es_dss.model.design import Device
 from es_dss.model.spring import Droop
 from es_dss.powerflow.samples import SampleFlows, Watched
 from es_dss.simulation.control import HeaterControl, HeaterState, Outcome, checked_action
-from es_dss.simulation.fitting import added_loads, fitting_of
+from es_dss.simulation.fitting import added_loads, fittings_of
 from es_dss.simulation.heater_feeder import HeaterFeeder
 from es_dss.simulation.period import Moment
 from es_dss.simulation.tanks import Tanks
@@ -30,7 +30,7 @@ class Run:
         control: HeaterControl | None = None,
     ) -> None:
         self.model, self._control, self.n = model, control, len(designs) * model.samples
-        fitting, n_heaters = fitting_of(model, designs), len(model.heaters)
+        fitting, n_heaters = fittings_of(model, designs), len(model.heaters)
         terminals, laws = added_loads(model, designs, fitting, droops)
         laws = laws._replace(callers=0 if control is None else n_heaters)
         watched = Watched(model.feeder.voltages.take(model.monitored), model.band_pu)

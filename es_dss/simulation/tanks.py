@@ -3,8 +3,8 @@
 import numpy as np
 
 from es_dss.model.heaters import KWH_PER_LITRE_K, Heaters, thermostat
-from es_dss.remedies.heater_kind import Fitting
 from es_dss.simulation.draws import DayOfDraws
+from es_dss.simulation.fitting import Fittings
 
 # So much heat, asked for or refused, is more than any voltage can outweigh.
 _OVERRULING = 100.0
@@ -17,9 +17,9 @@ class Tanks:
     sweep wants them. The energies are summed over the steps that are counted.
     """
 
-    def __init__(self, heaters: Heaters, fitting: Fitting, samples: int, step_h: float) -> None:
+    def __init__(self, heaters: Heaters, fitting: Fittings, samples: int, step_h: float) -> None:
         self.heaters, self._fitting, self._samples = heaters, fitting, samples
-        self._first_samples = samples * np.arange(len(fitting.hours))[:, None]
+        self._first_samples = samples * np.arange(fitting.n_designs)[:, None]
         shape = samples * len(self._first_samples), len(heaters)
         self.unmet_kwh, self.demand_kwh, self.tank_c = (
             np.zeros(shape, order="F") for _ in range(3)
@@ -31,7 +31,7 @@ class Tanks:
         self._k_per_kw, self._kept, self._from_room_k = map(
             self._by_sample, (k_per_kw, 1 - lost, lost * heaters.room_c)
         )
-        self._has_timers, self._boosting = fitting.hours.any(), np.zeros(0, bool)
+        self._has_timers, self._boosting = bool(fitting.windows), np.zeros(0, bool)
         self._aim_at(heaters.set_c)
         self._is_dimmed = self._by_sample(fitting.heat_per_pu > 0)
         self._dimmer: tuple[np.ndarray, ...] = ()
@@ -64,13 +64,12 @@ class Tanks:
             np.copyto(heat, self._dimmed_heat(), where=self._is_dimmed)
 
     def _set_timers(self, hour: float) -> None:
-        tanks, (start_hour, hours, *_) = self.heaters, self._fitting
-        since_h = hour - start_hour
-        boosting = since_h + 24 * (since_h < 0) < hours
+        tanks, windows = self.heaters, self._fitting.windows
+        boosting = np.any([(hour - start) % 24 < hours for start, hours in windows], axis=0)
         if not np.array_equal(boosting, self._boosting):
             target_c = np.where(boosting, tanks.max_c, tanks.use_c + tanks.dead_band_c)
             self._boosting = boosting
-            self._aim_at(np.where(hours > 0, target_c, tanks.set_c))
+            self._aim_at(np.where(windows[0][1] > 0, target_c, tanks.set_c))
 
     def _dimmed_heat(self) -> np.ndarray:
         """Under a back-to-back spring, before the voltage has its say."""

@@ -254,3 +254,25 @@ def test_the_interval_of_several_days_leaves_out_what_differs_between_the_days()
     counts = (random.random((1000, 40, 7)) < chances).sum(axis=2)
     _, low, high = np.transpose([share_of(days, 7) for days in counts])
     assert 0.925 < ((low <= chances.mean()) & (chances.mean() <= high)).mean() < 0.97
+
+
+@pytest.mark.parametrize("hours", [["22-3 13-16"], ["22-3,13-16"], ["22:00 to 3", "13,0-16"]])
+def test_a_timer_has_several_windows_for_one_price(street, day, hours):
+    class ByHand(es_dss.HeaterControl):
+        on = False
+
+        def act(self, now):
+            return self.switched(now), 0, 0
+
+        def switched(self, now):
+            target_c = 75 if now.hour > 22 or now.hour < 3 or 13 < now.hour < 16 else 50
+            return now.tank_c < np.where(self.on, target_c, target_c - 5)
+
+        def update(self, now, outcome):
+            self.on = self.switched(now)
+
+    same = {"heaters": pd.DataFrame({"site": ["north6.2"]}), "scenarios": day, "samples": 3}
+    run = es_dss.simulate(street, [es_dss.Timer("north6.2", own) for own in hours], **same)
+    theirs = es_dss.simulate(street, control=ByHand(), **same)
+    pd.testing.assert_frame_equal(run.samples, theirs.samples, atol=1e-6)
+    assert run.cost == 150

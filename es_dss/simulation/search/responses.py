@@ -9,12 +9,13 @@ from es_dss.model.spring import Droop
 from es_dss.powerflow.kernel.alone import Sites, settle_alone
 from es_dss.remedies.heater_kind import Fitting
 from es_dss.remedies.statcom import DEFAULT_SPAN_PU
+from es_dss.simulation.fitting import Fittings
 from es_dss.simulation.search.recording import Recording
 from es_dss.simulation.tanks import Tanks
 
 
 class FittedSite(NamedTuple):
-    """A site's name, with the numbers of a Fitting and the droop that its devices follow."""
+    """A site's name, with its Fitting and the droop that its devices follow."""
 
     name: str
     fitting: Fitting
@@ -33,11 +34,13 @@ def responses_of(recording: Recording, fitted: Sequence[FittedSite]) -> list[Res
     """The tanks run through the whole period, against the recorded voltages."""
     model, by_site = recording.model, [recording.model.tanks_of[site.name] for site in fitted]
     taken, counts = np.concatenate(by_site), list(map(len, by_site))
-    fitting = Fitting(*np.repeat([site.fitting for site in fitted], counts, axis=0).T[:, None])
+    first = np.cumsum([0, *counts])
+    placed = ((0, slice(*first[k : k + 2]), site.fitting) for k, site in enumerate(fitted))
+    fitting = Fittings((1, len(taken)), placed)
     tanks = Tanks(model.heaters.take(taken), fitting, model.samples, model.period.step_h)
     ports = recording.tank_port[[own[0] for own in by_site]]
     settings = np.hstack([list(map(_settings, fitted)), recording.own_pu_per_kva[ports]])
-    sites = Sites(np.cumsum([0, *counts]), ports, settings, tanks.heaters.kw)
+    sites = Sites(first, ports, settings, tanks.heaters.kw)
     heat, element_kw = np.zeros((2, len(taken), model.samples))
     drawn, most = np.zeros((len(fitted), 2, model.samples), np.float32), np.zeros((2, len(taken)))
     by_moment = np.zeros((len(recording.sample), len(fitted), 2), np.float32)

@@ -29,7 +29,6 @@ from es_dss.system.threads import one_blas_thread
 _KEPT, _BATCH_VALUES = 8000, 30_000
 # In p.u.-hours. Where less is left, what is near the band's edge guides the search.
 _FLOOR = 1e-5
-_THERMOSTAT = Fitting(*(0.0 for _ in Fitting._fields))  # type: ignore[arg-type]
 
 
 class Shunt(NamedTuple):
@@ -150,7 +149,7 @@ class Screen:
 
 
 @functools.lru_cache(_KEPT)
-def _fitted(name: str, fields: tuple[tuple[str, float], ...], droop: Droop) -> FittedSite:
-    fitting = _THERMOSTAT._replace(**dict(fields))  # type: ignore[arg-type]
+def _fitted(name: str, fields: tuple[tuple[str, Any], ...], droop: Droop) -> FittedSite:
+    fitting = Fitting(**dict(fields))
     # Without a series spring the slope does not matter, and one response serves for all.
     return FittedSite(name, fitting, droop if fitting.ves else Droop(droop.reference_pu))
