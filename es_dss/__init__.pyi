@@ -15,6 +15,8 @@ from .errors import InputError as InputError
 from .hosting.capacity import hosting_capacity as hosting_capacity
 from .hosting.record import Hosting as Hosting
 from .inputs.designs import read_design as read_design
+from .model.appliances.appliance import Appliance as Appliance
+from .model.appliances.state import ApplianceState as ApplianceState
 from .model.feeder import Feeder as Feeder
 from .model.scenarios import Scenarios as Scenarios
 from .model.spring import Droop as Droop

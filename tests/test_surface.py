@@ -29,6 +29,10 @@ MEMBERS = {
     "Hosting": "places solved_steps checked kind assessment",
     "Simulation": "samples summary devices options design cost check notes",
     "Tradeoff": "front designs design cost break_even simulation check timed_out notes",
+    "Appliance": "columns draws_hot_water step_min temperature_c stored_kwh start thermostat step "
+    "expected_kw demand_kwh",
+    "ApplianceState": "heaters shape hour step_h step warming_up target_c on_below_c outdoor_c "
+    "litres expected_litres random",
     "HeaterControl": "act update",
     "HeaterState": "v_pu tank_c on last_k hour step_h step warming_up heaters",
     "HeaterPlacementProblem": "decode encode sites base_objective",

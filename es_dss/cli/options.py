@@ -83,5 +83,9 @@ Samples = Annotated[
 ]
 Draws = Annotated[
     Path | None,
-    Option(metavar="FILE", help="One sample's draws: a column minute, and one for each heater."),
+    Option(metavar="FILE", help="One sample's litres, by minute or time and by heater."),
+]
+Outdoor = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="For rooms: a column minute or time, and one of outdoor_c."),
 ]

@@ -18,6 +18,7 @@ from es_dss.cli.options import (
     Heaters,
     Monitor,
     Out,
+    Outdoor,
     Period,
     Point,
     Prices,
@@ -82,6 +83,7 @@ def simulate(
     grow_load: GrowLoad = 1.0,
     grow_pv: GrowPv = 1.0,
     voltage_bases: VoltageBases = None,
+    outdoor: Outdoor = None,
 ) -> None:
     """Springs and their rivals on real water heaters (Monte Carlo QSTS)."""
     loaded = load(feeder, grow_load, grow_pv, voltage_bases)
@@ -90,7 +92,7 @@ def simulate(
     from es_dss.report.simulation_files import output, simulation_file_names, summary
 
     names = simulation_file_names(place is not None)
-    keep_inputs(out, names, loaded, heaters, design, draws, prices, scenarios, monitor)
+    keep_inputs(out, names, loaded, heaters, design, draws, outdoor, prices, scenarios, monitor)
     devices = read_heater_design(design, point) if design else read_design(None, point)
     droop = operation(devices, droop_reference_pu, droop_slope, droop_dead_band_pu).droop
     with stopping_cleanly():
@@ -105,6 +107,7 @@ def simulate(
                 samples=sample_count(samples, draws),
                 seed=seed,
                 draws=draws,
+                outdoor=outdoor,
                 droop=droop,
                 controls=controls,
                 band_pu=band_pu,

@@ -16,6 +16,7 @@ from es_dss.cli.options import (
     Heaters,
     Monitor,
     Out,
+    Outdoor,
     Period,
     Prices,
     Reference,
@@ -76,6 +77,7 @@ def tradeoff(
     grow_load: GrowLoad = 1.0,
     grow_pv: GrowPv = 1.0,
     voltage_bases: VoltageBases = None,
+    outdoor: Outdoor = None,
 ) -> None:
     """Which devices, where and how large, on real heaters, and what each sum buys."""
     loaded = load(feeder, grow_load, grow_pv, voltage_bases)
@@ -83,7 +85,16 @@ def tradeoff(
     from es_dss.report.tradeoff_files import output, summary, tradeoff_file_names
 
     keep_inputs(
-        out, tradeoff_file_names(), loaded, heaters, design, draws, prices, scenarios, monitor
+        out,
+        tradeoff_file_names(),
+        loaded,
+        heaters,
+        design,
+        draws,
+        outdoor,
+        prices,
+        scenarios,
+        monitor,
     )
     droop = {
         "reference_pu": droop_reference_pu,
@@ -105,6 +116,7 @@ def tradeoff(
                 design=design,
                 samples=sample_count(samples, draws),
                 draws=draws,
+                outdoor=outdoor,
                 droop={name: value for name, value in droop.items() if value is not None},
                 band_pu=band_pu,
                 monitor=monitor,

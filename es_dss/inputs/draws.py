@@ -18,8 +18,13 @@ _LONGEST_INTERVAL_MIN = 60
 _REGULAR = 0.75
 
 
-def read_draws(given: Any, heaters: np.ndarray, clock: Clock, step_min: float) -> np.ndarray:
-    """Litres as [step, heater], for the heaters of these names, from a CSV file or a DataFrame."""
+def read_draws(
+    given: Any, heaters: np.ndarray, clock: Clock, step_min: float, splits: int = 1
+) -> np.ndarray:
+    """Litres for the heaters of these names, from a CSV file or a DataFrame.
+
+    They are [step, heater], with each step in so many `splits`.
+    """
     names, column = np.unique([column_name(name) for name in heaters], return_inverse=True)
     rows, minutes = read_timed(given, "draws", names.tolist(), clock)
     if missing := [name for name in names.tolist() if name not in rows[0].headings]:
@@ -33,7 +38,7 @@ def read_draws(given: Any, heaters: np.ndarray, clock: Clock, step_min: float) -
     minutes = np.where(np.abs(minutes - nearest) <= _ROUNDING * step_min, nearest, minutes)
     if interval := _interval(rows, minutes, drawn, edges):
         ends = minutes + interval * _start_their_intervals(minutes, edges[-1])
-        starts = np.append(ends[0] - max(interval, min(ends[0], step_min)), ends[:-1])
+        starts = np.append(0 if 0 < ends[0] < interval else ends[0] - interval, ends[:-1])
         _require_no_gap(rows, minutes, ends, edges, interval)
     else:
         ends = step_min * np.ceil(minutes / step_min - _ROUNDING) + step_min * (minutes == 0)
@@ -41,6 +46,7 @@ def read_draws(given: Any, heaters: np.ndarray, clock: Clock, step_min: float) -
     lengths = ends - starts if interval else None
     litres = drawn * np.transpose([_litres_each(rows, name, lengths) for name in names])
     _mention_unused(rows, starts, ends, edges[-1])
+    edges = np.linspace(0, edges[-1], splits * (len(edges) - 1) + 1)
     return _spread(litres, starts, ends, edges)[:, column]
 
 

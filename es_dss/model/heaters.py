@@ -1,4 +1,4 @@
-"""Electric water heaters with fully mixed tanks, and when their hot water is drawn."""
+"""The heaters of a feeder, of whatever kind, and when hot water is drawn."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,7 +21,9 @@ DEFAULTS = {
     "inlet_c": 10.0,
     "room_c": 20.0,
     "litres_per_day": 160.0,
+    "outdoor_c": 2.0,
 }
+HOT_WATER_COLUMNS = ("litres", "loss_w_per_k", "inlet_c", "room_c", "litres_per_day")
 # Of a day's hot water, by the hour from midnight: the United States defaults of NREL's OCHRE.
 _HOURLY_PERCENT = (
     1.2, 0.6, 0.4, 0.5, 1.0, 3.4, 7.8, 8.7, 8.0, 6.7, 5.6, 4.7,
@@ -38,12 +40,16 @@ def days_of_draws(hour: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Heaters:
-    """Each array has an entry for each tank. The tanks of one row of a file share its name."""
+    """Each array has an entry for each heater. Those of one row of a file share its name.
+
+    A column that a heater's kind does not have is NaN there, but `litres_per_day` is 0.
+    """
 
     name: np.ndarray
     site: np.ndarray  # its name
     load_phase: np.ndarray  # the load that it is part of, and moves with
     across_legs: np.ndarray  # it stands across both legs of that load's service
+    kind: np.ndarray
     kw: np.ndarray
     litres: np.ndarray
     loss_w_per_k: np.ndarray
@@ -54,16 +60,34 @@ class Heaters:
     inlet_c: np.ndarray
     room_c: np.ndarray
     litres_per_day: np.ndarray
+    outdoor_c: np.ndarray
+    own: dict[str, np.ndarray]  # the columns that only some kinds have, which are attributes too
+    classes: dict[str, Any]  # each kind's subclass of Appliance
     assumed: bool = False  # no list was given
     inputs: tuple[Path, ...] = ()
 
     def __len__(self) -> int:
         return len(self.name)
 
-    def take(self, tanks: np.ndarray) -> "Heaters":
-        """These tanks, of which any may come several times."""
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name not in (own := vars(self).get("own", {})):
+            raise AttributeError(f"The heaters have no column {name!r}.")
+        return own[name]
+
+    def take(self, numbers: np.ndarray) -> "Heaters":
+        """These heaters, of which any may come several times."""
         arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
-        return replace(self, **{name: each[tanks] for name, each in arrays.items()})
+        own = {name: each[numbers] for name, each in self.own.items()}
+        return replace(self, own=own, **{name: each[numbers] for name, each in arrays.items()})
+
+    def by_kind(self) -> dict[str, np.ndarray]:
+        """Their numbers."""
+        kinds = dict.fromkeys(self.kind.tolist())
+        return {kind: np.flatnonzero(self.kind == kind) for kind in kinds}
+
+    @property
+    def draw_hot_water(self) -> np.ndarray:
+        return ~np.isnan(self.inlet_c)
 
     def site_numbers(self, feeder: Feeder) -> np.ndarray:
         """Among its `HeaterSites`."""
@@ -74,13 +98,3 @@ class Heaters:
         """On the feeder that a design's changes make, where a load may have another phase."""
         names = np.array(heater_sites_of(changed).names)
         return replace(self, site=names[self.site_numbers(changed)])
-
-    def expected_kw(self, days_an_hour: Any) -> np.ndarray:
-        """The mean power that the draws and the standing loss call for."""
-        kwh_a_day = KWH_PER_LITRE_K * (self.use_c - self.inlet_c) * self.litres_per_day
-        return kwh_a_day * days_an_hour + self.loss_w_per_k / 1000 * (self.set_c - self.room_c)
-
-
-def thermostat(tank_c: Any, was_on: Any, on_below_c: Any, off_from_c: Any) -> Any:
-    """Whether the element is on."""
-    return (tank_c < on_below_c) | (was_on & (tank_c < off_from_c))

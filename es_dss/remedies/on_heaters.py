@@ -113,7 +113,9 @@ class TimerKind(HeaterKind):
     """Priced for each heater."""
 
     name = noun = "timer"
-    explanation = "A timer fills the tank in its hours, and otherwise keeps it just hot enough."
+    explanation = (
+        "A timer heats in its hours, and otherwise keeps the tank or room just warm enough."
+    )
     row, phases, priced_by = Timer, (1,), ()
     placeholders = (Price(name, 150, 0),)
     needs_a_tank, takes, placed_with = True, frozenset({"switch"}), ("timer_hours", "value")

@@ -49,7 +49,7 @@ def plot_voltage_bands(simulation: Simulation, *, ax: Axes | None = None) -> Axe
 
 
 def plot_tank(simulation: Simulation, heater: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """One tank's temperature, and its element's power, through the first sample's first day.
+    """One heater's temperature, and its element's power, through the first sample's first day.
 
     Parameters
     ----------
@@ -73,12 +73,13 @@ def plot_tank(simulation: Simulation, heater: str | None = None, *, ax: Axes | N
         ax.plot(hours, tank_c, color=colour, label=label)
         power.fill_between(hours, kw, step="pre", color=colour, alpha=0.4, linewidth=0)
         lowest_c = min(lowest_c, tank_c.min())
-    ax.axhline(
-        heaters.use_c[tank], color=style.PALETTE[1], linestyle=":", label="hot enough to use"
-    )
-    # The temperature keeps to the upper part, and the power to the lower.
-    top_c = ax.get_ylim()[1]
-    ax.set(ylim=(lowest_c - 0.6 * (top_c - lowest_c), top_c), ylabel="Tank, lines (°C)")
+    if np.isnan(tank_c).all():  # a user's appliance may have no temperature
+        ax.set_yticks([])
+    else:
+        ax.axhline(heaters.use_c[tank], color=style.PALETTE[1], linestyle=":", label="warm enough")
+        # The temperature keeps to the upper part, and the power to the lower.
+        top_c = ax.get_ylim()[1]
+        ax.set(ylim=(lowest_c - 0.6 * (top_c - lowest_c), top_c), ylabel="Temperature, lines (°C)")
     power.set(ylim=(0, 3.5 * heaters.kw[tank]), ylabel="Element, shaded (kW)")
     power.set_yticks(heaters.kw[tank] * np.array([0, 0.5, 1]))
     power.spines["top"].set_visible(False)

@@ -3,7 +3,7 @@
 import math
 
 from es_dss.remedies.registry import REMEDIES
-from es_dss.report.simulation_words import interval, name_of, percent, three_digits
+from es_dss.report.simulation_words import are_tanks, interval, name_of, percent, three_digits
 from es_dss.report.table import Table, records, table
 from es_dss.report.wording import Number, figure, money, per_unit
 from es_dss.simulation.intervals import Estimate
@@ -13,6 +13,7 @@ from es_dss.simulation.results import Results
 
 def summary_table(run: Simulation, file: str = "samples.csv") -> Table:
     is_sampled = run.base.model.samples > 1
+    unmet, stores = ("hot water", "tanks") if are_tanks(run.base.model) else ("heat", "loads")
 
     def column(results: Results) -> dict[str, str]:
         found, by_sample = estimates(results), results.by_sample
@@ -28,8 +29,8 @@ def summary_table(run: Simulation, file: str = "samples.csv") -> Table:
             "Highest voltage (p.u.)": per_unit(found["highest_pu"].mean),
             "Highest loading (%)": _mean(found["loading_percent"]),
             "Heaters' energy (kWh)": _mean(found["heater_kwh"]),
-            "Unmet hot water (kWh)": _mean(found["unmet_kwh"]),
-            "Heat gained by the tanks (kWh)": _mean(found["stored_kwh"]),
+            f"Unmet {unmet} (kWh)": _mean(found["unmet_kwh"]),
+            f"Heat gained by the {stores} (kWh)": _mean(found["stored_kwh"]),
             "Heaters' peak (kW)": _mean(found["peak_kw"]),
         } | (extremes if is_sampled else {})
 

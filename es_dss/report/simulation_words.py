@@ -11,6 +11,7 @@ from es_dss.model.spring import Droop
 from es_dss.remedies.registry import REMEDIES, any_kind_of, heater_kinds
 from es_dss.report.assessment_words import dates_text, grown_name
 from es_dss.report.wording import figure, hours_text, listed, money
+from es_dss.simulation.heater_feeder import HeaterFeeder
 from es_dss.simulation.intervals import Estimate, counts_differ, mean_of
 from es_dss.simulation.limits import MOST_UNMET_RISE
 from es_dss.simulation.record import Simulation, Trial, estimates, unmet_rise
@@ -65,15 +66,20 @@ def verdict(run: Simulation) -> list[str]:
     return [*lines, *side_effects(run.base, best)]
 
 
+def are_tanks(model: HeaterFeeder) -> bool:
+    return bool(model.heaters.draw_hot_water.all())
+
+
 def basis(run: Simulation) -> str:
     model = run.base.model
     day, band = run.scenarios.day, "{:g} to {:g} p.u.".format(*model.band_pu)
     period = f"through day {day}" if day else f"through {hours_text(model.period.hours)}"
     period = dates_text(model.period.clock) or period
+    chance = "the hot-water draws" if are_tanks(model) else "the heaters' random use"
     if model.samples > 1:
-        draws = f"{model.samples:,} samples of the hot-water draws. Brackets are 95% intervals."
+        draws = f"{model.samples:,} samples of {chance}. Brackets are 95% intervals."
     else:
-        draws = "one sample of the hot-water draws, so chance may explain any difference."
+        draws = f"one sample of {chance}, so chance may explain any difference."
     return f"for the band of {band}, {period}, from {draws}"
 
 
@@ -216,10 +222,11 @@ def assumptions(run: Simulation) -> list[str]:
     model = run.base.model
     lines = [note for note in run.notes[:1] if model.heaters.assumed]
     lines += [
-        f"Steps are {60 * model.period.step_h:.3g} minutes long, after a warm-up day that is not "
-        "counted. Each tank is fully mixed, and its expected power is taken off its site's load.",
-        "Only the draws are random: the other loads and the sun follow their shapes or meters, so "
-        "real days vary more than these samples do.",
+        f"Steps are {_step_text(model)} long, after a warm-up day that is not counted.",
+        " ".join(_physics(model)),
+        f"Only the {'draws are' if are_tanks(model) else 'use of the heaters is'} random: the "
+        "other loads and the sun follow their shapes or meters, so real days vary more than these "
+        "samples do.",
     ]
     if model.feeder.controls:
         with_shunts = any(trial.controls_respond for trial in run.trials)
@@ -235,10 +242,34 @@ def assumptions(run: Simulation) -> list[str]:
     return lines
 
 
+def _step_text(model: HeaterFeeder) -> str:
+    minutes, quickest = 60 * model.period.step_h, model.longest_steps_h.argmin()
+    text = f"{minutes:.3g} minutes" if minutes > 1 else f"{60 * minutes:.3g} seconds"
+    return (
+        f"{text} (shortened for {model.heaters.name[quickest]})"
+        if model.period.splits > 1
+        else text
+    )
+
+
+def _physics(model: HeaterFeeder) -> Iterator[str]:
+    heaters = model.heaters
+    for kind, numbers in heaters.by_kind().items():
+        if kind == "tank":
+            yield "Each tank is fully mixed."
+        elif kind == "room":
+            outdoor_c = heaters.outdoor_c[numbers] if model.outdoor is None else model.outdoor[1]
+            ends = dict.fromkeys(f"{end:.3g}" for end in (outdoor_c.min(), outdoor_c.max()))
+            yield f"Each room has one temperature, with {' to '.join(ends)} °C outside."
+        else:
+            yield f"The kind {kind} is your own, and its unmet service counts as heat."
+    yield "A heater's expected power is taken off its site's load."
+
+
 def check_line(run: Simulation) -> str:
     return (
         f"OpenDSS agrees at every node in {plural(len(run.check.states), 'step')}, the extreme "
         "ones and a sample, with the heaters' powers forced: the largest error is "
         f"{run.check.max_error_pu:.1e} p.u. (limit {run.check.limit_pu:.0e}). It does not check "
-        "the tanks or the laws."
+        "the heaters or the laws."
     )

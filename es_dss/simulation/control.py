@@ -1,11 +1,13 @@
 """The interface between the heaters and whatever controls them."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from es_dss.errors import InputError
 from es_dss.model.heaters import Heaters
+from es_dss.simulation.answers import ANY_NUMBER, checked
 
 # A series converter may raise the element's voltage, and this much is surely a mistake.
 _MOST_K = 2.0
@@ -19,7 +21,7 @@ class HeaterState(NamedTuple):
     v_pu
         The voltage at each heater's site.
     tank_c
-        The water's temperature at the start of the step.
+        The temperature of the water, or the room, at the start of the step. NaN if there is none.
     on
         Whether a plain thermostat would have the element on.
     last_k
@@ -92,32 +94,16 @@ class HeaterControl:
         """
 
 
-def checked_action(control: HeaterControl, now: HeaterState, when: str) -> Action:
-    """What a user's control returns, if that can be used. `when` names the step."""
-    given, who = control.act(now), f"{type(control).__name__}.act at {when}"
+def checked_action(
+    control: HeaterControl, now: HeaterState, samples: int, when: Callable[[], str]
+) -> Action:
+    """What a user's control returns, if that can be used. `samples` are those of one design."""
+
+    def source() -> str:
+        return f"{type(control).__name__}.act at {when()}"
+
+    given, counts = control.act(now), (len(now.v_pu), samples)
     if not (isinstance(given, tuple | list) and len(given) in (3, 4)):
-        raise InputError(f"{who} did not return a tuple of three. Return k, kvar, kw.")
-    values = []
-    for name, value in zip(Action._fields, given, strict=False):
-        try:
-            array = np.asarray(value).astype(float, casting="same_kind", copy=False)
-        except (TypeError, ValueError):
-            raise InputError(f"{who} returned a {name} that is not real numbers.") from None
-        try:
-            whole = np.broadcast_to(array, now.v_pu.shape)
-        except ValueError:
-            raise InputError(
-                f"{who} returned a {name} of shape {array.shape}. Return one number, or an array "
-                f"of [sample, heater], which is {now.v_pu.shape}."
-            ) from None
-        least, most = (0, _MOST_K) if name == "k" else (-1e9, 1e9)
-        if not least <= array.min() <= array.max() <= most:
-            sample, heater = np.argwhere(~((least <= whole) & (whole <= most)))[0]
-            wanted = f"0 to {_MOST_K:g}" if name == "k" else "finite numbers"
-            shown = "NaN" if np.isnan(bad := whole[sample, heater]) else f"{bad:g}"
-            raise InputError(
-                f"{who} returned a {name} of {shown} for the heater {now.heaters.name[heater]} in "
-                f"sample {sample + 1}. Return {wanted}."
-            )
-        values.append(array)
-    return Action(*values)
+        raise InputError(f"{source()} did not return a tuple of three. Return k, kvar, kw.")
+    each = zip(given, Action._fields, [(0, _MOST_K), *[ANY_NUMBER] * 3], strict=False)
+    return Action(*(checked(*own, now.heaters.name, counts, source) for own in each))

@@ -30,7 +30,7 @@ class HeaterDesignProblem(DesignProblem):
         From `load_feeder`.
     heaters, scenarios, devices, prices, design, droop
         As in `tradeoff`.
-    samples, seed, draws, band_pu, monitor
+    samples, seed, draws, band_pu, monitor, outdoor
         As in `simulate`.
     threads : int, optional
         By default one for each core.
@@ -62,9 +62,10 @@ class HeaterDesignProblem(DesignProblem):
         monitor: Selection | None = None,
         threads: int | None = None,
         elementwise_runner: Any = None,
+        outdoor: Any = None,
     ) -> None:
-        setup = Setup(feeder, heaters, scenarios, samples, seed, draws, band_pu, monitor)
-        asked = question_of(setup, devices, prices, design, droop)
+        given = heaters, scenarios, samples, seed, draws, band_pu, monitor
+        asked = question_of(Setup(feeder, *given, outdoor=outdoor), devices, prices, design, droop)
         self._changes = asked.changes
         runner = {"elementwise": True, "elementwise_runner": elementwise_runner}
         options = runner if elementwise_runner else {}

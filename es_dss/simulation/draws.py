@@ -15,25 +15,32 @@ _CELLS = 4096
 
 
 class DayOfDraws(NamedTuple):
-    """Only a few tanks are drawn from in a step. Those of step k are first[k]:first[k + 1]."""
+    """Only a few tanks are drawn from in a step. Each draw lasts for so many `splits` of steps."""
 
     first: list[int]
     tank: np.ndarray
     sample: np.ndarray
-    litres: np.ndarray
+    litres: np.ndarray  # in each of its steps
+    splits: int = 1
+
+    def of_step(self, step_of_day: int) -> slice:
+        return slice(self.first[k := step_of_day // self.splits], self.first[k + 1])
 
     def take(self, tanks: np.ndarray, n_tanks: int) -> "DayOfDraws":
         """Those of `Heaters.take(tanks)`."""
         ones, new = np.ones(len(tanks)), np.arange(len(tanks))
+        if np.array_equal(tanks, np.arange(n_tanks)):
+            return self
         copies = sparse.csr_array((ones, (tanks, new)), (n_tanks, len(tanks)))[self.tank]
-        sample, litres = (each.repeat(np.diff(copies.indptr)) for each in self[2:])
-        return DayOfDraws(copies.indptr[self.first].tolist(), copies.indices, sample, litres)
+        sample, litres = (each.repeat(np.diff(copies.indptr)) for each in self[2:4])
+        first = copies.indptr[self.first].tolist()
+        return DayOfDraws(first, copies.indices, sample, litres, self.splits)
 
 
 def random_draws(heaters: Heaters, period: Period, samples: int, seed: int) -> Iterator[DayOfDraws]:
     """Poisson events. Each sample has a stream of its own, so it is the same among any others."""
     streams = [np.random.default_rng([seed, sample]) for sample in range(samples)]
-    tanks = np.arange(len(heaters))
+    tanks, splits, period = np.arange(len(heaters)), period.splits, Period(period.clock)
     for steps in period.days():
         so_far = np.cumsum(period.days_of_draws(steps))
         mean_count = heaters.litres_per_day / MEAN_LITRES * so_far[-1]
@@ -47,8 +54,8 @@ def random_draws(heaters: Heaters, period: Period, samples: int, seed: int) -> I
         whose = np.repeat(tanks * samples + np.arange(samples)[:, None], counts.ravel())
         keys, litres = _summed(step * counts.size + whose, litres)  # two in one step are one draw
         step, whose = np.divmod(keys, counts.size)
-        litres *= MEAN_LITRES / _SHAPE
-        yield DayOfDraws(_first(step, steps), *np.divmod(whose, samples), litres)
+        litres *= MEAN_LITRES / _SHAPE / splits
+        yield DayOfDraws(_first(step, steps), *np.divmod(whose, samples), litres, splits)
 
 
 def _summed(keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -87,8 +87,8 @@ def _figures(run: Run, check: Callable[[Run], None]) -> Figures:
     return Figures(
         by_design(outside_pu) * model.period.step_h,
         by_design(loading_percent).mean(axis=1),
-        by_design(run.tanks.unmet_kwh).sum(axis=1),
-        by_design(run.tanks.demand_kwh).sum(axis=1),
+        by_design(run.appliances.unmet_kwh).sum(axis=1),
+        by_design(run.appliances.demand_kwh).sum(axis=1),
         run.series_kva(model.samples),
         by_design(run.flows.failed).max(axis=1),
     )

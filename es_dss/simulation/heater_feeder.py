@@ -16,13 +16,14 @@ from es_dss.powerflow.time_series import TimeSeriesSolver
 from es_dss.reading.changes import changed_feeder, changed_series
 from es_dss.remedies.change import Change
 from es_dss.simulation.draws import DayOfDraws, given_draws, random_draws
+from es_dss.simulation.kinds import OfOneKind, Surroundings
 from es_dss.simulation.period import Moment, Period
 from es_dss.system.console import Progress
 
 
 @dataclass(frozen=True, eq=False)
 class HeaterFeeder:
-    """A feeder with its heaters. `litres` are the draws as [step, tank], if they were given."""
+    """A feeder with its heaters. `litres` are the draws as [step, heater], if they were given."""
 
     feeder: Feeder
     series: Series
@@ -32,6 +33,7 @@ class HeaterFeeder:
     samples: int
     seed: int
     litres: np.ndarray | None = None
+    outdoor: np.ndarray | None = None
     tolerance_pu: float | None = None  # of the sweep, if not its usual one
 
     def __getstate__(self) -> dict[str, Any]:
@@ -41,7 +43,19 @@ class HeaterFeeder:
     @cached_property
     def period(self) -> Period:
         assert self.series.clock
-        return Period(self.series.clock)
+        return Period(self.series.clock, float(self.longest_steps_h.min()))
+
+    @property
+    def longest_steps_h(self) -> np.ndarray:
+        """By heater."""
+        heaters, found = self.heaters, np.zeros(len(self.heaters))
+        for kind, numbers in heaters.by_kind().items():
+            found[numbers] = heaters.classes[kind].longest_step_h(heaters.take(numbers))
+        return found
+
+    @property
+    def surroundings(self) -> Surroundings:
+        return Surroundings(self.heaters, self.period, self.samples, self.seed, self.outdoor)
 
     @cached_property
     def series_solver(self) -> TimeSeriesSolver:
@@ -102,15 +116,26 @@ class HeaterFeeder:
         """Each step, with its day's draws, and the kW of each heater that its load includes."""
         period = self.period
         for day, (steps, draws) in enumerate(zip(period.days(), self.draws(), strict=True)):
-            for step, included_kw in zip(steps, self._included_kw(steps), strict=True):
-                now = Moment(step, step - steps.start, period.hour_of_day(step), day == 0)
-                yield now, draws, included_kw
+            included_kw = np.minimum(*self.expected_and_share_kw(steps))
+            for now, own_kw in zip(period.moments(steps, day == 0), included_kw, strict=True):
+                yield now, draws, own_kw
 
-    def _included_kw(self, steps: range) -> np.ndarray:
-        """[step, heater]: its expected power, or its share of the load if that is less."""
-        period = self.period
-        expected_kw = self.heaters.expected_kw(period.days_of_draws(steps)[:, None] / period.step_h)
-        return np.minimum(expected_kw, self.share_kw(np.array(steps, dtype=int) // period.parts))
+    def expected_and_share_kw(self, steps: range) -> tuple[np.ndarray, np.ndarray]:
+        """[step, heater], within one day: each one's mean power, and its share of its load."""
+        if steps == self.period.day(0):
+            return self._first_day_kw
+        return self._expected_and_share_kw(steps)
+
+    @cached_property
+    def _first_day_kw(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which a search runs again and again."""
+        return self._expected_and_share_kw(self.period.day(0))
+
+    def _expected_and_share_kw(self, steps: range) -> tuple[np.ndarray, np.ndarray]:
+        expected_kw = np.zeros((len(steps), len(self.heaters)))
+        for numbers in self.heaters.by_kind().values():
+            expected_kw[:, numbers] = OfOneKind(self.surroundings, numbers).expected_kw(steps)
+        return expected_kw, self.share_kw(np.array(steps, dtype=int) // self.period.parts)
 
     def with_changes(
         self, changes: Sequence[Change], progress: Progress | None = None

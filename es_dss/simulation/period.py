@@ -21,14 +21,19 @@ class Moment(NamedTuple):
     step_of_day: int
     hour: float  # of the day, at its middle
     warming_up: bool
+    days_of_draws: float  # the share of a day's hot water that is expected in it
 
 
 class Period:
-    """Each of a clock's steps, in `parts` equal ones. Less than a day counts as one."""
+    """Each of a clock's steps, in `parts` equal ones. Less than a day counts as one.
 
-    def __init__(self, clock: Clock) -> None:
-        self.clock = clock
-        self.parts = math.ceil(clock.step_s / _LONGEST_STEP_S - _ROUNDING)
+    The usual steps are at most five minutes long. For a quick heater each has several `splits`.
+    """
+
+    def __init__(self, clock: Clock, longest_step_h: float = 1.0) -> None:
+        self.clock, usual = clock, math.ceil(clock.step_s / _LONGEST_STEP_S - _ROUNDING)
+        self.splits = max(math.ceil(clock.step_h / usual / longest_step_h - _ROUNDING), 1)
+        self.parts = usual * self.splits
         self.start_hour, self.step_h = clock.start_hour, clock.step_h / self.parts
         self.n_steps = clock.n_steps * self.parts
         self.hours = self.n_steps * self.step_h
@@ -36,8 +41,9 @@ class Period:
 
     def day(self, number: int) -> range:
         """Its steps. The first day is number 0."""
-        first, last = (math.ceil(24 * k / self.step_h - _ROUNDING) for k in (number, number + 1))
-        return range(first, min(last, self.n_steps))
+        usual_h = self.step_h * self.splits
+        first, last = (math.ceil(24 * k / usual_h - _ROUNDING) for k in (number, number + 1))
+        return range(first * self.splits, min(last * self.splits, self.n_steps))
 
     def days(self) -> Iterator[range]:
         """The first comes twice: once beforehand, so that the tanks forget how they started."""
@@ -56,5 +62,12 @@ class Period:
         """The share of a day's hot water that is expected in each of these steps."""
         return np.diff(days_of_draws(self.hour(np.arange(steps.start, steps.stop + 1))))
 
-    def name(self, step: int) -> str:
-        return f"step {step + 1} ({self.clock.text(self.hour(step + 1))})"
+    def moments(self, steps: range, warming_up: bool = False) -> list[Moment]:
+        """Of one day's steps."""
+        hours, shares = self.hour_of_day(np.array(steps)), self.days_of_draws(steps)
+        each = zip(steps, hours.tolist(), shares.tolist(), strict=True)
+        return [Moment(k, k - steps.start, hour, warming_up, share) for k, hour, share in each]
+
+    def name(self, step: int, warming_up: bool = False) -> str:
+        name = f"step {step + 1} ({self.clock.text(self.hour(step + 1))})"
+        return f"{name} of the warm-up day" if warming_up else name

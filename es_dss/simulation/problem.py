@@ -39,7 +39,7 @@ class HeaterPlacementProblem(Problem):
     n_devices : int
         How many sites get one, on each of their heaters.
     device : {"spring", "timer", "back_to_back", "statcom"}
-    heaters, scenarios, samples, seed, draws, droop, band_pu, monitor
+    heaters, scenarios, samples, seed, draws, droop, band_pu, monitor, outdoor
         As in `simulate`.
     ves, kva, timer_hours
         The settings, which are not searched: of a spring; of a STATCOM or a back-to-back spring;
@@ -72,10 +72,10 @@ class HeaterPlacementProblem(Problem):
         band_pu: tuple[float, float] = BAND_PU,
         monitor: Selection | None = None,
         threads: int | None = None,
+        outdoor: Any = None,
     ) -> None:
-        self._model = Setup(
-            feeder, heaters, scenarios, samples, seed, draws, band_pu, monitor
-        ).model()
+        given = heaters, scenarios, samples, seed, draws, band_pu, monitor
+        self._model = Setup(feeder, *given, outdoor=outdoor).model()
         settings = Settings(ves, kva, timer_hours)
         offers = fixed_offers(self._model, heater_kind_named(device), settings, n_devices)
         self._candidates = [offer.row() for offer in offers]

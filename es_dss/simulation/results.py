@@ -44,7 +44,7 @@ class Results:
             (5, n)
         )
         self._peak_hour, self._today = np.zeros(n), np.zeros(n, dtype=bool)
-        self._hottest_c = 0 * run.tanks.tank_c
+        self._hottest_c = np.full_like(run.element_kw, -np.inf, order="F")
         self._counts = np.zeros((TIMES_OF_DAY, 2, _BINS), dtype=np.int64)
         self._kw_by_time, self._extreme = np.zeros(TIMES_OF_DAY), dict[int, Point]()
         self._sampled, self._points, self.trace = self._sample(), list[Point](), list[tuple]()
@@ -59,8 +59,8 @@ class Results:
         self.series_kva = run.series_kva(n)[0]
         self.hottest_c = self._hottest_c.max(axis=0)
         self.unmet_kwh, self.demand_kwh = (
-            run.tanks.unmet_kwh.sum(axis=0),
-            run.tanks.demand_kwh.sum(axis=0),
+            run.appliances.unmet_kwh.sum(axis=0),
+            run.appliances.demand_kwh.sum(axis=0),
         )
         self.by_sample = {
             "lowest_pu": -self._peaks[0],
@@ -68,11 +68,11 @@ class Results:
             "hours_outside": self._steps_outside * period.step_h,
             "pu_hours_outside": self._outside_pu * period.step_h,
             "heater_kwh": self._kw * period.step_h,
-            "unmet_kwh": run.tanks.unmet_kwh.sum(axis=1),
+            "unmet_kwh": run.appliances.unmet_kwh.sum(axis=1),
             "stored_kwh": run.stored_kwh.sum(axis=1),
             "series_kva": run.series_kva(1).sum(axis=1),
             "days_with_violation": self._days.astype(np.int64),
-            "demand_kwh": run.tanks.demand_kwh.sum(axis=1),
+            "demand_kwh": run.appliances.demand_kwh.sum(axis=1),
             "peak_kw": self._peak_kw,
             "peak_hour": self._peak_hour,
             "loading_percent": self._peaks[2],
@@ -111,9 +111,10 @@ class Results:
         hour = self.model.period.hour(now.step + 1)
         self._peak_hour[kw > self._peak_kw] = hour
         np.maximum(self._peak_kw, kw, out=self._peak_kw)
-        np.maximum(self._hottest_c, run.tanks.tank_c, out=self._hottest_c)
+        temperature_c = run.appliances.state("temperature_c")
+        np.maximum(self._hottest_c, temperature_c, out=self._hottest_c)
         if is_first_day and now.step % math.ceil(_TRACE_STEP_H / self.model.period.step_h) == 0:
-            self.trace.append((hour, run.tanks.tank_c[0].copy(), run.element_kw[0].copy()))
+            self.trace.append((hour, temperature_c[0].copy(), run.element_kw[0].copy()))
 
     @property
     def points(self) -> list[Point]:

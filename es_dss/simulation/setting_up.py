@@ -11,6 +11,7 @@ from es_dss.errors import InputError
 from es_dss.inputs.draws import read_draws
 from es_dss.inputs.heaters import assumed_heaters, read_heaters
 from es_dss.inputs.names import Selection
+from es_dss.inputs.outdoor import read_outdoor
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.heaters import Heaters
 from es_dss.model.limits import BAND_PU, Band, checked_band
@@ -21,8 +22,11 @@ from es_dss.reading.scenarios import load_scenarios, scenarios_for
 from es_dss.remedies.change import Change
 from es_dss.simulation.heater_feeder import HeaterFeeder
 from es_dss.simulation.memory import require_room
+from es_dss.simulation.period import Period
 from es_dss.system.console import Progress
 from es_dss.system.files import PathLike
+
+_SHORTEST_STEP_S = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,7 @@ class Setup:
     band_pu: Band = BAND_PU
     monitor: Selection | None = None
     progress: Progress | None = None
+    outdoor: Any = None
 
     def __post_init__(self) -> None:
         require_feeder(self.feeder)
@@ -79,7 +84,7 @@ class Setup:
         loaded = scenarios_for(self.feeder, given, self.progress)
         if not (loaded and loaded.series and loaded.series.clock):
             raise InputError(
-                "A tank needs a clock, and separate scenarios have none. Give --scenarios daily or "
+                "A heater needs a clock, and separate scenarios have none. Give --scenarios daily or "
                 "yearly, or meter readings."
             )
         return loaded
@@ -96,8 +101,25 @@ class Setup:
         model = HeaterFeeder(
             self.feeder, self._series, heaters, monitored, checked_band(self.band_pu), *sampling
         )
-        if self.draws is None:
-            return model
-        period = model.period
-        litres = read_draws(self.draws, heaters.name, period.clock, 60 * period.step_h)
-        return replace(model, litres=litres)
+        _require_long_enough_steps(model)
+        if self.outdoor is not None:
+            model = replace(model, outdoor=read_outdoor(self.outdoor, model.period.clock))
+        return model if self.draws is None else replace(model, litres=self._litres(model.period))
+
+    def _litres(self, period: Period) -> np.ndarray:
+        if not (drawn := self.heaters.draw_hot_water).any():
+            raise InputError("None of the heaters draws hot water. Leave out the draws.")
+        litres, names = np.zeros((period.n_steps, len(drawn))), self.heaters.name[drawn]
+        usual_min = 60 * period.step_h * period.splits
+        litres[:, drawn] = read_draws(self.draws, names, period.clock, usual_min, period.splits)
+        return litres
+
+
+def _require_long_enough_steps(model: HeaterFeeder) -> None:
+    steps_s = 3600 * model.longest_steps_h
+    if not steps_s.min() >= _SHORTEST_STEP_S:
+        raise InputError(
+            f"The heater {model.heaters.name[steps_s.argmin()]} would need steps of "
+            f"{steps_s.min():.2g} s, and the shortest step is {_SHORTEST_STEP_S} s. One that heats "
+            "so quickly stores next to nothing: leave it in its site's load, and out of --heaters."
+        )

@@ -59,8 +59,9 @@ def simulate(
     ves: float = 0.436,
     kva: float = 1.0,
     timer_hours: str = "10-15",
+    outdoor: Any = None,
 ) -> Simulation:
-    """Run a feeder with water heaters that switch, without a design and with any that is given.
+    """Run a feeder with heaters that switch, without a design and with any that is given.
 
     Parameters
     ----------
@@ -70,13 +71,14 @@ def simulate(
         Springs, timers and back-to-back springs, which act on every heater of their sites; and
         capacitors, STATCOMs and changes.
     heaters : path or DataFrame, optional
-        A row for each, with its `site`. By default each single-phase load below 1 kV has one.
+        A row for each, with its `site` and any `kind`: "tank", "room" or an `Appliance` of your
+        own. By default each single-phase load below 1 kV has a tank.
     scenarios : str, path, DataFrame or Scenarios
         "daily", "yearly", meter readings, or what `load_scenarios` returns for those.
     samples, seed : int
         How many runs through the period, each with its own random draws; and what picks those.
     draws : path or DataFrame, optional
-        Litres for each heater's name by `minute`, in place of random ones. That is one sample.
+        Litres for each heater's name, by `minute` or by `time`. That is one sample.
     control : HeaterControl, optional
         A law of your own for all the heaters, in the state "design".
     droop, band_pu, monitor
@@ -92,6 +94,8 @@ def simulate(
         In place of a design: find the best so many sites, on other draws than are reported.
     device, ves, kva, timer_hours
         What to place, as in `HeaterPlacementProblem`. By default each kind in turn.
+    outdoor : path, DataFrame or Series, optional
+        `outdoor_c` by `minute` or by `time`, in place of the heaters' own column.
 
     Returns
     -------
@@ -109,7 +113,9 @@ def simulate(
     >>> street = es_dss.load_feeder("lv-pv")
     >>> es_dss.simulate(street, [es_dss.Timer("north6.2", "10-15")], samples=10).summary
     """
-    setup = Setup(feeder, heaters, scenarios, samples, seed, draws, band_pu, monitor, progress)
+    setup = Setup(
+        feeder, heaters, scenarios, samples, seed, draws, band_pu, monitor, progress, outdoor
+    )
     tanks = setup.heaters
     if isinstance(design, str | os.PathLike):
         design = read_heater_design(design)
@@ -141,7 +147,7 @@ def simulate(
     if tanks.assumed:
         said.insert(0, assumption(tanks))
     notes = tuple(dict.fromkeys([*said, *feeder.warnings, *loaded.warnings]))
-    inputs = input_files(feeder, design, heaters, loaded, draws, monitor, prices)
+    inputs = input_files(feeder, design, heaters, loaded, draws, outdoor, monitor, prices)
     check = check_states({"base": base} | states)
     return Simulation(
         base, trials, loaded, operation.droop, listed, bool(prices), check, notes, inputs

@@ -1,4 +1,4 @@
-"""The step of a simulation: thermostats, the power flow with the laws, and then the tanks."""
+"""The step of a simulation: thermostats, the power flow with the laws, and then the appliances."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,18 +8,18 @@ from es_dss.errors import ConvergenceError
 from es_dss.model.design import Device
 from es_dss.model.spring import Droop
 from es_dss.powerflow.samples import SampleFlows, Watched
+from es_dss.simulation.appliances import Appliances
 from es_dss.simulation.control import HeaterControl, HeaterState, Outcome, checked_action
 from es_dss.simulation.fitting import added_loads, fittings_of
 from es_dss.simulation.heater_feeder import HeaterFeeder
 from es_dss.simulation.period import Moment
-from es_dss.simulation.tanks import Tanks
 
 
 class Run:
     """Some designs through the period together, each with its droop and all with the same draws.
 
     Arrays are [sample, heater], with one design's samples after another's. While `steps` rests at
-    a step, `now`, `element_kw` and `flows` are that step's, and the `tanks` are at its end.
+    a step, `now`, `element_kw` and `flows` are that step's, and the `appliances` are at its end.
     """
 
     def __init__(
@@ -37,7 +37,7 @@ class Run:
         self.flows = SampleFlows(
             model.series_solver, terminals, watched, laws, self.n, model.tolerance_pu
         )
-        self.tanks = Tanks(model.heaters, fitting, model.samples, model.period.step_h)
+        self.appliances = Appliances(model.surroundings, fitting, np.arange(n_heaters))
         self._heat, self.v_pu, self.element_kw, self._series_pu = (
             each[:, :n_heaters]
             for each in (
@@ -49,26 +49,23 @@ class Run:
         )
         self._is_rated = control is not None or np.any([fitting.ves, fitting.heat_per_pu])
         self._most_series_pu, self._most_kw, self._last_k = (0 * self._heat for _ in range(3))
-        self._start_c = self.tanks.tank_c
 
     def steps(self) -> Iterator[Moment]:
         """Each step, those of the warm-up day included. A sample that fails goes on, void."""
-        model, flows, tanks = self.model, self.flows, self.tanks
+        model, flows, appliances = self.model, self.flows, self.appliances
         for self.now, draws, included_kw in model.moments():
-            if (now := self.now).step_of_day == 0:
-                tanks.start_day(draws, counted=not now.warming_up)
+            if (now := self.now).step == 0:
+                self._start_kwh = appliances.state("stored_kwh")
             flows.go_to(now.step // model.period.parts, -included_kw)
-            tanks.ask(now.hour, self._heat)
+            appliances.ask(now, draws, self._heat)
             if self._control is None:
                 flows.solve(measured=not now.warming_up)
-                tanks.advance(self.element_kw, now.step_of_day)
+                appliances.advance(self.element_kw)
             else:
                 state = self._settle_control()
-                tanks.advance(self.element_kw, now.step_of_day)
+                appliances.advance(self.element_kw)
                 self._tell_control(state)
-            if now.warming_up:
-                self._start_c = tanks.tank_c
-            elif self._is_rated:
+            if self._is_rated and not now.warming_up:
                 np.maximum(self._most_series_pu, self._series_pu, out=self._most_series_pu)
                 np.maximum(self._most_kw, self.element_kw, out=self._most_kw)
             yield now
@@ -88,20 +85,20 @@ class Run:
         )
 
     def _when(self) -> str:
-        name = self.model.period.name(self.now.step)
-        return f"{name} of the warm-up day" if self.now.warming_up else name
+        return self.model.period.name(self.now.step, self.now.warming_up)
 
     def _settle_control(self) -> HeaterState:
         """Solve the step with the user's law. Returns what that saw last."""
-        now, flows, tanks, n = self.now, self.flows, self.tanks, len(self.model.heaters)
-        for array in (tanks.on, tanks.tank_c, self._last_k):
+        now, flows, tanks, n = self.now, self.flows, self.appliances, len(self.model.heaters)
+        seen = tanks.state("temperature_c"), tanks.on, self._last_k
+        for array in seen:
             array.flags.writeable = False
         time = now.hour, self.model.period.step_h, now.step, now.warming_up
-        state = HeaterState(self.v_pu, tanks.tank_c, tanks.on, self._last_k, *time, tanks.heaters)
+        state = HeaterState(self.v_pu, *seen, *time, tanks.heaters)
 
         def follow() -> None:
             assert self._control is not None
-            self._action = checked_action(self._control, state, self._when())
+            self._action = checked_action(self._control, state, self.n, self._when)
             np.square(self._action.k, out=self._heat)
             flows.kvar[:, :n], flows.kw[:, :n] = self._action.kvar, self._action.kw
 
@@ -117,7 +114,10 @@ class Run:
             np.array(np.broadcast_to(each, shape), order="F")
             for each in (self.v_pu, k, kvar, kw, self.element_kw)
         )
-        outcome, self._last_k = Outcome(k, kvar, kw, element_kw, self.tanks.tank_c), k
+        outcome, self._last_k = (
+            Outcome(k, kvar, kw, element_kw, self.appliances.state("temperature_c")),
+            k,
+        )
         for array in (v_pu, *outcome):
             array.flags.writeable = False
         getattr(self._control, "update", lambda *_: None)(state._replace(v_pu=v_pu), outcome)
@@ -132,5 +132,5 @@ class Run:
 
     @property
     def stored_kwh(self) -> np.ndarray:
-        """What the tanks have gained since the warm-up day."""
-        return self.tanks.kwh_per_k * (self.tanks.tank_c - self._start_c)
+        """What the appliances have gained since the warm-up day."""
+        return self.appliances.state("stored_kwh") - self._start_kwh

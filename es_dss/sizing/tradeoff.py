@@ -71,6 +71,7 @@ def tradeoff(
     monitor: Selection | None = None,
     time_limit: float | None = None,
     progress: Progress | None = None,
+    outdoor: Any = None,
 ) -> Tradeoff:
     """Find the front of cost against violation, for each kind of device and for their mixture.
 
@@ -92,7 +93,7 @@ def tradeoff(
         Picks the draws that are reported, those of the search, and the search's own choices.
     design : list or path, optional
         A design to add to, such as a full plan's. Its cost counts.
-    samples, draws, band_pu, monitor, progress
+    samples, draws, band_pu, monitor, progress, outdoor
         As in `simulate`, which gives any point's figures again.
     droop : Droop or dict, optional
         What is not to be searched: a whole Droop, or some of its fields, such as {"slope": 20}.
@@ -115,7 +116,9 @@ def tradeoff(
     """
     started = time.monotonic()
     aim = validated(Aim, {"target": target, "max_cost": max_cost, "time_limit": time_limit})
-    setup = Setup(feeder, heaters, scenarios, samples, seed, draws, band_pu, monitor, progress)
+    setup = Setup(
+        feeder, heaters, scenarios, samples, seed, draws, band_pu, monitor, progress, outdoor
+    )
     question = question_of(setup, devices, prices, design, droop)
     searched = question.space(for_searching(question.model))
     base_pu_hours = float(run_or_refuse(question.unchanged, [], Droop()).pu_hours.mean())
@@ -147,6 +150,7 @@ def tradeoff(
     shown = [best(), *(own[0].springs for own in matched.values() if own)]
     same = {"heaters": heaters, "samples": samples, "seed": seed, "draws": draws, "prices": prices}
     same |= {"scenarios": setup.scenarios, "band_pu": band_pu, "monitor": monitor}
+    same |= {"outdoor": outdoor}
     simulation = simulate(feeder, best().design or None, **same)
     return Tradeoff(
         fronts,

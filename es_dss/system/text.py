@@ -1,5 +1,7 @@
 """Text as people type it."""
 
+import re
+
 # Not NFKC, which would also read 0.5² as 0.52.
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x20, 0x2212: 0x2D}
 
@@ -7,6 +9,11 @@ _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x2
 def narrow(text: str) -> str:
     """With ASCII for the full-width digits, letters and signs of East Asian keyboards."""
     return text.translate(_NARROW)
+
+
+def snake_case(name: str) -> str:
+    """Such as ev_charger, for EVCharger or EV charger."""
+    return re.sub(r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|[\s-]+", "_", name).lower()
 
 
 def time_text(hour: float, with_day: bool = True) -> str:

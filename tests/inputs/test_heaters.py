@@ -7,6 +7,7 @@ import pytest
 import es_dss
 from es_dss.inputs.draws import read_draws
 from es_dss.inputs.heaters import read_heaters
+from es_dss.inputs.outdoor import read_outdoor
 from es_dss.model.conditions import Clock
 from es_dss.simulation.setting_up import Setup
 
@@ -137,3 +138,21 @@ def test_each_heater_needs_its_column_and_a_bare_time_its_unit(draws):
         draws("minute,a\n5,0\n10,0\n")
     with pytest.raises(es_dss.InputError, match="under the heading 'minute'"):
         draws("time,a\n10,0\n20,0\n", ["a"])
+
+
+def test_a_kind_has_its_own_defaults_and_no_use_for_another_s_columns(street, write):
+    text = "site,kind,litres,kwh_per_k (MJ/K)\nnorth1.1,,90,\nnorth1.2,Room,90,7.2"
+    with pytest.warns(es_dss.FeederWarning, match="row 3: a room has no litres"):
+        got = read_heaters(street, write(text, "h.csv"))
+    assert (got.kw.tolist(), got.set_c.tolist(), got.kwh_per_k[1]) == ([3, 2], [60, 21], 2)
+    with pytest.raises(es_dss.InputError, match=r"row 2: .*Did you mean room"):
+        read_heaters(street, write("site,kind\nnorth1.1,rooms", "h.csv"))
+
+
+def test_the_outdoor_temperature_covers_the_period_in_a_stated_unit(write):
+    clock = Clock("daily", 0, 3600, 24)
+    got = read_outdoor(write("time,outdoor_c (°F)\n0:00,32\n18:00,50\n0:00,14", "t.csv"), clock)
+    assert got.tolist() == [[0, 1080, 1440], [0, 10, -10]]
+    series = pd.Series([1.0, 2], pd.date_range("2025-01-06", periods=2, freq="6h"))
+    with pytest.raises(es_dss.InputError, match="from minute 0 to 360, and the period"):
+        read_outdoor(series, clock)

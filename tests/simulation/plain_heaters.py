@@ -140,12 +140,15 @@ class Street:
             for heater in self.heaters
             for _ in range(heater["count"])
         ]
+        return self.figures(tanks, low, high, lambda tank: C * tank["litres"])
+
+    def figures(self, tanks, low, high, kwh_per_k):
         for _ in ("warm-up", "counted"):
             first = [tank["T"] for tank in tanks]
             steps = [self.step(tanks, step) for step in range(288)]
         v, kw, unmet, series, amps = map(np.array, zip(*steps, strict=True))
         outside = np.maximum(np.maximum(low - v, v - high), 0)
-        gains = [C * t["litres"] * (t["T"] - was) for t, was in zip(tanks, first, strict=True)]
+        gains = [kwh_per_k(t) * (t["T"] - was) for t, was in zip(tanks, first, strict=True)]
         return {
             "lowest_pu": v.min(),
             "highest_pu": v.max(),
@@ -157,14 +160,18 @@ class Street:
             "series_kva": series.max(axis=0) @ amps.max(axis=0),
         }
 
+    def switch(self, tank, hour):
+        target = tank["set_c"]
+        if "timer" in self.devices[tank["site"]]:
+            timed = (hour - self.start) % 24 < (self.end - self.start) % 24
+            target = tank["max_c"] if timed else tank["use_c"] + tank["dead_band_c"]
+        tank["on"] = tank["T"] < target - (0 if tank["on"] else tank["dead_band_c"])
+
     def step(self, tanks, step):
         hour, included, unmet = step // 12, dict.fromkeys(SITES, 0), 0
         for tank in tanks:
-            target, site = tank["set_c"], tank["site"]
-            if "timer" in self.devices[site]:
-                timed = (hour - self.start) % 24 < (self.end - self.start) % 24
-                target = tank["max_c"] if timed else tank["use_c"] + tank["dead_band_c"]
-            tank["on"] = tank["T"] < target - (0 if tank["on"] else tank["dead_band_c"])
+            site = tank["site"]
+            self.switch(tank, hour)
             litres = tank["litres_per_day"] * PERCENT[hour] / sum(PERCENT)
             standing = tank["loss_w_per_k"] * (tank["set_c"] - tank["room_c"]) / 1000
             share = SITES[site][2] * self.shape[hour] / sum(t["site"] == site for t in tanks)
@@ -179,4 +186,47 @@ class Street:
             loss = tank["loss_w_per_k"] * (now - tank["room_c"]) / 1000
             tank["T"] += ((tank["P"] - loss) * STEP_H - heat) / (C * tank["litres"])
         powers, series, amps = ([tank[name] for tank in tanks] for name in ("P", "series", "amps"))
+        return v, powers, unmet, series, amps
+
+
+class Rooms(Street):
+    """The same street with space heaters, whose `start` is each one's temperature and state."""
+
+    def __init__(self, seed):
+        super().__init__(seed)
+        pick = random.Random(seed)
+        self.heaters = [
+            {
+                "name": f"r{k}", "site": site, "kind": "room", "count": SITES[site][3],
+                "kw": pick.uniform(1.2, 3), "kwh_per_k": pick.uniform(0.3, 1.5),
+                "loss_w_per_k": pick.uniform(40, 90), "set_c": pick.uniform(20, 22),
+                "dead_band_c": pick.uniform(0.5, 1.5), "max_c": pick.uniform(22.5, 25),
+                "use_c": pick.uniform(18, 19.8),
+            }
+            for k, site in enumerate([*SITES, "a.2"])
+        ]  # fmt: skip
+        self.outdoor = [pick.uniform(-12, 12) for _ in range(5)]  # every six hours
+
+    def day(self, low, high, start):
+        self.start_opendss()
+        rooms = [dict(heater) for heater in self.heaters for _ in range(heater["count"])]
+        for room, state in zip(rooms, start, strict=True):
+            room["T"], room["on"] = state
+            assert room["set_c"] - room["dead_band_c"] <= room["T"] <= room["set_c"]
+        return self.figures(rooms, low, high, lambda room: room["kwh_per_k"])
+
+    def step(self, rooms, step):
+        hour, included, unmet = step // 12, dict.fromkeys(SITES, 0), 0
+        outdoor = np.interp((step + 0.5) * STEP_H, range(0, 25, 6), self.outdoor)
+        for room in rooms:
+            self.switch(room, hour)
+            site, needed = room["site"], room["loss_w_per_k"] * (room["set_c"] - outdoor) / 1000
+            share = SITES[site][2] * self.shape[hour] / sum(r["site"] == site for r in rooms)
+            included[site] += min(needed, share)
+        v = self.settle(rooms, included, hour)
+        for room in rooms:
+            loss = room["loss_w_per_k"] / 1000
+            unmet += loss * max(room["use_c"] - room["T"], 0) * STEP_H
+            room["T"] += (room["P"] - loss * (room["T"] - outdoor)) * STEP_H / room["kwh_per_k"]
+        powers, series, amps = ([room[name] for room in rooms] for name in ("P", "series", "amps"))
         return v, powers, unmet, series, amps

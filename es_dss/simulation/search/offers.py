@@ -109,9 +109,9 @@ def heater_sites(model: HeaterFeeder) -> list[HeaterSite]:
 
 def _heaters_share(model: HeaterFeeder) -> np.ndarray:
     """Of each tank's site's energy. Only the other commands use that nclp."""
-    steps = range(0, model.series.n_steps, 1 + model.series.n_steps // 500)
-    mean_kw = np.mean([model.share_kw(step) for step in steps], axis=0)
-    share = model.heaters.expected_kw(1 / 24) / np.maximum(mean_kw, 1e-9)
+    days = list(model.period.days())[1 :: 1 + model.period.n_days // 20]
+    expected_kw, share_kw = sum(np.sum(model.expected_and_share_kw(day), axis=1) for day in days)
+    share = expected_kw / np.maximum(share_kw, 1e-9)
     return share.round(2).clip(0.01, 1)
 
 

@@ -143,7 +143,10 @@ class Recording:
                 volts[:, moment] = solution = run.flows.volts(self.sample[moment])
                 currents[:, moment] = self._loading_percent(now, solution)[self._conductors]
                 self.heaters_kw[:, moment] = kw[:, self.sample[moment]]
-        self.unmet_kwh, self.demand_kwh = run.tanks.unmet_kwh.sum(0), run.tanks.demand_kwh.sum(0)
+        self.unmet_kwh, self.demand_kwh = (
+            run.appliances.unmet_kwh.sum(0),
+            run.appliances.demand_kwh.sum(0),
+        )
         return volts, currents
 
     def _choose_outputs(self, volts: np.ndarray, currents: np.ndarray, conductors: Any) -> None:

@@ -9,9 +9,9 @@ from es_dss.model.spring import Droop
 from es_dss.powerflow.kernel.alone import Sites, settle_alone
 from es_dss.remedies.heater_kind import Fitting
 from es_dss.remedies.statcom import DEFAULT_SPAN_PU
+from es_dss.simulation.appliances import Appliances
 from es_dss.simulation.fitting import Fittings
 from es_dss.simulation.search.recording import Recording
-from es_dss.simulation.tanks import Tanks
 
 
 class FittedSite(NamedTuple):
@@ -37,7 +37,7 @@ def responses_of(recording: Recording, fitted: Sequence[FittedSite]) -> list[Res
     first = np.cumsum([0, *counts])
     placed = ((0, slice(*first[k : k + 2]), site.fitting) for k, site in enumerate(fitted))
     fitting = Fittings((1, len(taken)), placed)
-    tanks = Tanks(model.heaters.take(taken), fitting, model.samples, model.period.step_h)
+    tanks = Appliances(model.surroundings, fitting, taken)
     ports = recording.tank_port[[own[0] for own in by_site]]
     settings = np.hstack([list(map(_settings, fitted)), recording.own_pu_per_kva[ports]])
     sites = Sites(first, ports, settings, tanks.heaters.kw)
@@ -45,11 +45,9 @@ def responses_of(recording: Recording, fitted: Sequence[FittedSite]) -> list[Res
     drawn, most = np.zeros((len(fitted), 2, model.samples), np.float32), np.zeros((2, len(taken)))
     by_moment = np.zeros((len(recording.sample), len(fitted), 2), np.float32)
     for (now, draws, _), unloaded_pu in zip(model.moments(), recording.unloaded_pu, strict=True):
-        if now.step_of_day == 0:
-            tanks.start_day(draws.take(taken, len(model.heaters)), counted=not now.warming_up)
-        tanks.ask(now.hour, heat.T)
+        tanks.ask(now, draws, heat.T)
         settle_alone(sites, unloaded_pu, heat, element_kw, drawn, most)
-        tanks.advance(element_kw.T, now.step_of_day)
+        tanks.advance(element_kw.T)
         if now.warming_up:
             most[:] = 0
         else:
