@@ -62,7 +62,7 @@ class SampleFlows:
         tolerance_pu: float | None = None,
     ) -> None:
         self._series_solver = series_solver.drawing_at(terminals.nodes)
-        self._watched, self._tolerance_pu = watched, tolerance_pu or TOLERANCE_PU
+        self._tolerance_pu = tolerance_pu or TOLERANCE_PU
         self.port_nodes, first, port = np.unique(
             terminals.nodes, axis=0, return_index=True, return_inverse=True
         )
@@ -79,8 +79,10 @@ class SampleFlows:
             each[:, :n].T for each in self._found
         )
         self.figures, self.v_pu.flags.writeable = self._figures[:, :n], False
-        # Controls often go back and forth between a few positions.
-        self._tables_of = functools.lru_cache(4)(self._tables)
+        # Controls often go back and forth between a few positions. A cached method would keep
+        # these arrays until Python next looks for cycles.
+        ports = self.port_nodes, self.port_base_volts
+        self._tables_of = functools.lru_cache(4)(functools.partial(_tables, watched, ports))
         self._solver, self._step = self._solver_at(0), -1
         self._memory = _memory(self._solver, self._converters, len(first), bool(laws.callers))
 
@@ -91,14 +93,6 @@ class SampleFlows:
 
     def _solver_at(self, step: int) -> Solver:
         return self._series_solver.solver(int(self._series_solver.series.position[step]))[0]
-
-    def _tables(self, solver: Solver) -> tuple[VoltageTable, Meters]:
-        pack, (voltages, band_pu) = solver.instruments, self._watched
-        gauges = pack.gauges(voltages.nodes[:0], voltages.base_volts[:0], loading=True)
-        meters = Meters(
-            pack.voltages(voltages), band_pu, NO_METERS.gauges, NO_METERS.losses, gauges
-        )
-        return pack.pairs(self.port_nodes, self.port_base_volts), meters
 
     def go_to(self, step: int, steady_kw: np.ndarray) -> None:
         """`steady_kw` is drawn besides by each of the first loads, in every sample."""
@@ -155,6 +149,15 @@ class SampleFlows:
         kw, kvar = (each[sample % len(each)] for each in (self.kw, self.kvar))
         kw, kvar = kw + self.element_kw[sample], kvar + self._converter_kvar[sample]
         return self._by_port(kw) + self._steady_kw + 1j * self._by_port(kvar)
+
+
+def _tables(
+    watched: Watched, ports: tuple[np.ndarray, np.ndarray], solver: Solver
+) -> tuple[VoltageTable, Meters]:
+    pack, (voltages, band_pu) = solver.instruments, watched
+    gauges = pack.gauges(voltages.nodes[:0], voltages.base_volts[:0], loading=True)
+    meters = Meters(pack.voltages(voltages), band_pu, NO_METERS.gauges, NO_METERS.losses, gauges)
+    return pack.pairs(*ports), meters
 
 
 def _zeros(*shape: int) -> np.ndarray:
