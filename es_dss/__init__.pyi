@@ -77,6 +77,7 @@ from .report.tradeoff_plots import plot_tradeoff as plot_tradeoff
 from .simulation.control import HeaterControl as HeaterControl
 from .simulation.control import HeaterState as HeaterState
 from .simulation.design_problem import HeaterDesignProblem as HeaterDesignProblem
+from .simulation.own_device import HeaterDevice as HeaterDevice
 from .simulation.problem import HeaterPlacementProblem as HeaterPlacementProblem
 from .simulation.record import Simulation as Simulation
 from .simulation.search.algorithm import HeaterSearch as HeaterSearch

@@ -34,6 +34,7 @@ MEMBERS = {
     "ApplianceState": "heaters shape hour step_h step warming_up target_c on_below_c outdoor_c "
     "litres expected_litres random",
     "HeaterControl": "act update",
+    "HeaterDevice": "site value bounds is_spring",
     "HeaterState": "v_pu tank_c on last_k hour step_h step warming_up heaters",
     "HeaterPlacementProblem": "decode encode sites base_objective",
     "HeaterDesignProblem": "decode base_objective",

@@ -163,7 +163,7 @@ def device_of(record: Mapping[str, Any]) -> Device:
 def remedy_name(row: Row) -> str:
     name = narrow(row.text("device")).lower().removesuffix("s")
     known = {
-        re.sub(r"[\W_]", "", text.lower()): k.name
+        re.sub(r"[\W_]", "", text.lower()).removesuffix("s"): k.name
         for k in REMEDIES.values()
         for text in (k.noun, k.name, *k.other_nouns)
     }

@@ -5,14 +5,14 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from es_dss.errors import FeederWarning, InputError, some
 from es_dss.inputs import thousands
 from es_dss.inputs.designs import remedy_name
-from es_dss.inputs.spreadsheet import Row, column_name, read_table
+from es_dss.inputs.spreadsheet import Row, column_name, read_table, text_of
 from es_dss.remedies.price import Price
 from es_dss.remedies.registry import REMEDIES, is_change, kind_named, needs_a_tank
-from es_dss.system.files import PathLike, read_text
 from es_dss.system.text import narrow
 
 
@@ -61,11 +61,11 @@ _MONEY = re.compile(
 )
 
 
-def read_prices(path: PathLike) -> list[Price]:
-    """From a CSV file as Excel saves it, with currency signs and marks for thousands."""
-    if not isinstance(path, str | os.PathLike):
+def read_prices(given: Any) -> list[Price]:
+    """From a DataFrame, or a CSV file as Excel saves it, with currency signs and thousands."""
+    if not (isinstance(given, str | os.PathLike) or hasattr(given, "to_csv")):
         raise InputError("prices is the path of a CSV file with device,fixed_cost,cost_per_kva.")
-    text = read_text(path)
+    path, text = text_of(given, "prices")
     rows = read_table(path, _REQUIRED, _ALIASES, text=_without_units(text), optional=_OPTIONAL)
     rows = [row for k, row in enumerate(rows) if k or not _holds_units(row)]
     if not rows:

@@ -40,7 +40,7 @@ class Laws(NamedTuple):
     settings: np.ndarray  # [design, load, setting], whose last axis `kernel/added.py` names
     droop: np.ndarray  # [design, 2]: the springs' slope and dead band
     reference_pu: float
-    callers: int = 0  # so many of the first loads also follow a law that the caller evaluates
+    callers: np.ndarray  # [design, one of the first loads]: it follows a law of the caller's
 
 
 class SampleFlows:
@@ -69,11 +69,12 @@ class SampleFlows:
         self._port, self.port_base_volts = port.ravel(), terminals.base_volts[first]
         self._element_kw, self._steady_kw = terminals.element_kw, np.zeros(len(first))
         self._converters, padded = _converters(laws, n), n + -n % WIDTH
-        self._given = _zeros(added.N_GIVEN if laws.callers else 1, len(port), padded)
+        calls = bool(laws.callers.any())
+        self._given = _zeros(added.N_GIVEN if calls else 1, len(port), padded)
         self._found = _zeros(added.N_FOUND, len(port), padded)
         self._figures = _zeros(samples.N_FIGURES, padded)
         by_sample = self._given[:, :, :n].transpose(0, 2, 1)
-        besides = by_sample[1:] if laws.callers else np.zeros((2, 1, len(port)))
+        besides = by_sample[1:] if calls else np.zeros((2, 1, len(port)))
         self.heat, self.kvar, self.kw = by_sample[added.HEAT], besides[0], besides[1]
         self.v_pu, self.element_kw, self._converter_kvar, self.series_pu = (
             each[:, :n].T for each in self._found
@@ -84,7 +85,7 @@ class SampleFlows:
         ports = self.port_nodes, self.port_base_volts
         self._tables_of = functools.lru_cache(4)(functools.partial(_tables, watched, ports))
         self._solver, self._step = self._solver_at(0), -1
-        self._memory = _memory(self._solver, self._converters, len(first), bool(laws.callers))
+        self._memory = _memory(self._solver, self._converters, len(first), calls)
 
     @property
     def failed(self) -> np.ndarray:
@@ -115,20 +116,21 @@ class SampleFlows:
         re, im, scale = ports.values.T
         return scale * np.hypot(re, im)
 
-    def solve(self, follow: Callable[[], None] | None = None, measured: bool = True) -> None:
-        """`follow` sets the caller's loads anew from `v_pu`.
+    def solve(self, follow: Callable[[], None] | None = None, measured: bool = True) -> bool:
+        """`follow` sets the caller's loads anew from `v_pu`. False says that took every round.
 
         Unless it is `measured`, there are no new `figures` or `volts`.
         """
         meters = self._meters if measured else NO_METERS
         if follow is None:
             self._take(0, samples.MOST_ROUNDS, meters)
-            return
+            return True
         for count in range(samples.MOST_ROUNDS):
             follow()
             self._take(count, count + 1, meters)
             if self._memory.settled.all():
                 break
+        return count < samples.MOST_ROUNDS - 1
 
     def _take(self, first: int, last: int, meters: Meters) -> None:
         network = self._solver.factors, self._solver.loads, self._inputs
@@ -169,7 +171,7 @@ def _zeros(*shape: int) -> np.ndarray:
 def _converters(laws: Laws, n: int) -> added.Converters:
     settings = laws.settings.copy()
     settings[..., added.FOLLOWS] = settings.any(axis=2)
-    settings[:, : laws.callers, added.FOLLOWS] = 1
+    settings[(*laws.callers.nonzero(), added.FOLLOWS)] = 1
     design = (np.arange(n + -n % WIDTH).clip(max=n - 1) * len(settings) // n).reshape(-1, WIDTH)
     block, load = np.nonzero((settings[..., added.FOLLOWS] > 0)[design].any(axis=1))
     by_lane = _zeros(len(block), added.N_SETTINGS, WIDTH)

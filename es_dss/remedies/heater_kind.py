@@ -21,6 +21,7 @@ class Fitting(NamedTuple):
     ves: float = 0.0  # of a series spring
     heat_per_pu: float = 0.0  # of a back-to-back spring
     shunt_kva: float = 0.0
+    own: Any = None  # a user's device
 
 
 class HeaterKind(Remedy):
@@ -29,10 +30,16 @@ class HeaterKind(Remedy):
     # The parts of each heater that it takes over. Two kinds that share one exclude each other,
     # and a kind that takes none stands beside the heaters.
     takes: frozenset[str] = frozenset()
-    is_spring = False  # it has a series converter, which is rated by what it delivers
+    is_spring = False  # it has a series converter, and a break-even against the others
+    is_built_in = True
     follows_slope = False  # the droop's slope and dead band are its settings too
     # The argument of `simulate` that sets it for a placement, and the field that this fills.
     placed_with = "kva", "kva"
+
+    @property
+    def is_rated_by_run(self) -> bool:
+        """Whether its converters are rated by what they deliver."""
+        return self.is_spring or not self.is_built_in
 
     def choices(self, sizes_kva: Sequence[float]) -> tuple[Sequence[float], ...]:
         """For each of its settings, the values that a search tries, in order."""

@@ -56,9 +56,14 @@ def heater_kinds() -> dict[str, HeaterKind]:
     return {name: kind for name, kind in REMEDIES.items() if isinstance(kind, HeaterKind)}
 
 
+def built_in_heater_kinds() -> dict[str, HeaterKind]:
+    """Without those that a user's program has added."""
+    return {name: kind for name, kind in heater_kinds().items() if kind.is_built_in}
+
+
 def needs_a_tank(kind: Remedy) -> InputError:
     return InputError(
-        f"A {kind.noun} works through a water heater's tank, which only 'es-dss simulate' and "
+        f"A {kind.noun} works on a heater that switches, which only 'es-dss simulate' and "
         "'es-dss tradeoff' model. Use those, or leave it out."
     )
 
@@ -72,9 +77,14 @@ def kind_named(name: str) -> Remedy:
     return REMEDIES[name]
 
 
-def heater_kind_named(text: str) -> HeaterKind:
-    name = str(text).strip().lower().replace("-", "_").removesuffix("s")
-    check_choice(name, kinds := heater_kinds(), "device to place")
+def heater_kind_named(given: object) -> HeaterKind:
+    """From its name, which may be in the plural, or from a user's class."""
+    kinds, name = heater_kinds(), str(given).strip().lower().replace("-", "_")
+    if isinstance(own := getattr(given, "remedy", None), HeaterKind):
+        return own
+    check_choice(
+        name := name if name in kinds else name.removesuffix("s"), kinds, "device to place"
+    )
     return kinds[name]
 
 
@@ -93,6 +103,9 @@ def kind_of(row: object) -> Remedy:
 
 
 def any_kind_of(row: object) -> Remedy:
+    # A user's class knows its kind, also once it is redefined, or in another process.
+    if isinstance(own := getattr(row, "remedy", None), Remedy) and not isinstance(row, type):
+        return own
     for kind in REMEDIES.values():
         if isinstance(row, kind.row):
             return kind

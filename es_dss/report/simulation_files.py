@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from es_dss.inputs.designs import mixed_design_csv
 from es_dss.inputs.spreadsheet import columns_to_csv
 from es_dss.model.design import TIME_SERIES_OPERATION, Design
 from es_dss.model.feeder import Feeder
-from es_dss.remedies.registry import REMEDIES, heater_kinds, is_change
+from es_dss.remedies.registry import REMEDIES, built_in_heater_kinds, is_change
 from es_dss.report import simulation_plots as plots
 from es_dss.report import simulation_tables as tables
 from es_dss.report import simulation_words as words
@@ -21,7 +22,7 @@ from es_dss.simulation.record import Simulation
 from es_dss.system.files import PathLike
 from es_dss.system.results_folder import Output, write_output
 
-_EACH_KIND = {kind: f"design_{kind}.csv" for kind in heater_kinds()}
+_EACH_KIND = {kind: f"design_{kind}.csv" for kind in built_in_heater_kinds()}
 _MOST_ROWS = 50
 
 
@@ -68,12 +69,12 @@ def output(run: Simulation, command: str) -> Output:
         "devices.csv": columns_to_csv(run.device_columns()),
     }
     placed, feeder = [trial for trial in run.trials if trial.kind], run.base.model.feeder
-    designs = {_EACH_KIND[own.kind]: design_csv(feeder, own.design, own.bill) for own in placed}
+    designs = {own.kind: design_csv(feeder, own.design, own.bill) for own in placed}
     if placed:
         files["options.csv"] = columns_to_csv(run.option_columns())
         files["design.csv"] = next(iter(designs.values()))
     if len(placed) > 1:
-        files |= designs
+        files |= {_EACH_KIND[kind]: text for kind, text in designs.items()}
     files["report.html"] = _page(run, command)
     return Output("simulate", files, run.inputs)
 
@@ -84,8 +85,8 @@ def design_csv(feeder: Feeder, design: Design, bill: Sequence[Item]) -> str:
     for row, item in zip(design, bill, strict=True):
         bus = None if is_change(item.device) else number.get(row.site.split(".")[0])
         x, y = feeder.xy_of([] if bus is None else [bus])
-        known = {"device": item.device, "cost": item.cost, "x": x, "y": y, **vars(row)}
-        records.append(defaultdict(str, known))
+        known = {"device": item.device, "cost": item.cost, "x": x, "y": y}
+        records.append(defaultdict(str, known | asdict(row)))  # type: ignore[call-overload]
     return mixed_design_csv(records, TIME_SERIES_OPERATION.for_design(design))
 
 

@@ -172,17 +172,20 @@ def droop_text(droop: Droop) -> str:
 
 
 def _cost(run: Simulation, trial: Trial) -> Iterator[str]:
-    series_kva, shunt_kva = trial.results.series_kva.sum(), sum(i.shunt_kva for i in trial.bill)
+    series_kva, own_kva = trial.results.rated_kva.sum(axis=1)
+    shunt_kva = sum(item.shunt_kva for item in trial.bill) + own_kva * bool(trial.control)
     sizes = {"in series converters": series_kva, "in shunt": shunt_kva}
     if rated := " and ".join(f"{figure(kva)} kVA {where}" for where, kva in sizes.items() if kva):
         yield f"The ratings come to {rated}."
     if lacking := [REMEDIES[item.device].noun for item in trial.bill if math.isnan(item.cost)]:
         yield f"There is no total cost: no {some(dict.fromkeys(lacking))} in the price list fits."
+    elif trial.control:
+        yield "There is no total cost: a control has no price, unless it is a HeaterDevice."
     elif trial.bill:
         yield f"The devices cost {money(trial.cost)}."
         yield from prices_caveat(run)
-    if trial.control or len(trial.design) > len(trial.bill):
-        yield "No cost is counted for a control of your own, or for changes to the feeder."
+    if len(trial.design) > len(trial.bill):
+        yield "No cost is counted for changes to the feeder."
 
 
 def prices_caveat(run: Simulation) -> Iterator[str]:

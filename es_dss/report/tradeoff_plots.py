@@ -1,5 +1,7 @@
 """The figure of a trade-off."""
 
+import itertools
+
 from matplotlib.axes import Axes
 
 from es_dss.errors import require
@@ -38,8 +40,9 @@ def plot_tradeoff(found: Tradeoff, *, ax: Axes | None = None) -> Axes:
     most_cost = max(front[-1].cost for front in found.fronts.values())
     # One option's long tail would squeeze all that matters to the left.
     most_cost = min(most_cost, 2.5 * found.cost or most_cost) or 1.0
+    others = itertools.cycle(style.PALETTE[4:])
     for option, front in found.fronts.items():
-        colour, dashes = _LINES.get(option, ("#999999", "-"))
+        colour, dashes = _LINES.get(option) or (next(others), (0, (2, 1)))
         look = {"color": colour, "linestyle": dashes, "linewidth": 1.2}
         if option == "mix":
             look = {"color": "#222222", "linewidth": 3.2, "alpha": 0.3, "zorder": 1}

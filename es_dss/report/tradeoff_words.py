@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from es_dss.errors import plural
-from es_dss.remedies.registry import REMEDIES, any_kind_of, heater_kinds
+from es_dss.remedies.registry import REMEDIES, any_kind_of, built_in_heater_kinds, heater_kinds
 from es_dss.report import simulation_words
 from es_dss.report.assessment_words import grown_name
 from es_dss.report.simulation_words import interval, percent, three_digits
@@ -162,7 +162,7 @@ def assumptions(found: Tradeoff) -> list[str]:
         "are not counted.",
     ]
     lines += filter(None, [" ".join(_extremes(found))])
-    if left_out := [name for name in heater_kinds() if name not in found.fronts]:
+    if left_out := [name for name in built_in_heater_kinds() if name not in found.fronts]:
         lines += [
             f"No {listed(map(option_name, left_out))} were weighed: see --devices and --prices."
         ]

@@ -16,7 +16,6 @@ from es_dss.remedies.price import Price, least_cost, suited
 from es_dss.remedies.registry import REMEDIES, any_kind_of, change_kind
 from es_dss.simulation.fitting import is_on_heaters
 from es_dss.simulation.heater_feeder import HeaterFeeder
-from es_dss.system.files import PathLike
 
 
 class Item(NamedTuple):
@@ -30,11 +29,15 @@ class Item(NamedTuple):
     cost: float
 
 
-def price_list(path: PathLike | None) -> list[Price]:
+def price_list(given: Any) -> list[Price]:
     """The user's, or else every kind's placeholders."""
-    return (
-        read_prices(path) if path else [p for kind in REMEDIES.values() for p in kind.placeholders]
-    )
+    if is_given(given):
+        return read_prices(given)
+    return [price for kind in REMEDIES.values() for price in kind.placeholders]
+
+
+def is_given(prices: Any) -> bool:
+    return hasattr(prices, "to_csv") or bool(prices)
 
 
 def prices_for(model: HeaterFeeder, row: Any, prices: Iterable[Price]) -> list[Price]:
@@ -49,24 +52,29 @@ def prices_for(model: HeaterFeeder, row: Any, prices: Iterable[Price]) -> list[P
 
 
 def item_of(
-    model: HeaterFeeder, row: Device, series_kva: np.ndarray, prices: Sequence[Price]
+    model: HeaterFeeder, row: Device, rated_kva: np.ndarray, prices: Sequence[Price]
 ) -> Item:
-    """`series_kva` is by tank, and `prices` are those that suit the device."""
+    """`rated_kva` is [series or shunt, tank], and `prices` are those that suit the device."""
     kind: Any = any_kind_of(row)
-    tanks = model.tanks_of[row.site] if is_on_heaters(row) else []
-    series = series_kva[tanks].tolist() if tanks and kind.is_spring else [0.0] * (len(tanks) or 1)
-    shunt_kva = getattr(row, "kva", 0.0)
+    tanks, stated_kva = (
+        model.tanks_of[row.site] if is_on_heaters(row) else [],
+        getattr(row, "kva", 0.0),
+    )
+    series, shunt = [0.0] * (len(tanks) or 1), [stated_kva] * (len(tanks) or 1)
+    if tanks and kind.is_rated_by_run:
+        series, shunt = rated_kva[:, tanks].tolist()
+        shunt = [max(kva, stated_kva) for kva in shunt]
     if kind.priced_by:
-        cost = sum(least_cost(prices, kva + shunt_kva) for kva in series)
+        cost = sum(least_cost(prices, sum(kva)) for kva in zip(series, shunt, strict=True))
     else:
         cost = len(series) * min((price.fixed_cost for price in prices), default=math.nan)
-    return Item(kind.name, row.site, len(tanks), sum(series), shunt_kva * len(series), cost)
+    return Item(kind.name, row.site, len(tanks), sum(series), sum(shunt), cost)
 
 
 def bill_of(
-    model: HeaterFeeder, devices: Sequence[Device], series_kva: np.ndarray, prices: Sequence[Price]
+    model: HeaterFeeder, devices: Sequence[Device], rated_kva: np.ndarray, prices: Sequence[Price]
 ) -> list[Item]:
-    return [item_of(model, row, series_kva, prices_for(model, row, prices)) for row in devices]
+    return [item_of(model, row, rated_kva, prices_for(model, row, prices)) for row in devices]
 
 
 def bill_of_changes(

@@ -94,15 +94,13 @@ class HeaterControl:
         """
 
 
-def checked_action(
-    control: HeaterControl, now: HeaterState, samples: int, when: Callable[[], str]
-) -> Action:
-    """What a user's control returns, if that can be used. `samples` are those of one design."""
+def checked_action(control: HeaterControl, now: HeaterState, when: Callable[[], str]) -> Action:
+    """What a user's control returns, if that can be used. `when` names the step."""
 
     def source() -> str:
         return f"{type(control).__name__}.act at {when()}"
 
-    given, counts = control.act(now), (len(now.v_pu), samples)
+    given, counts = control.act(now), (len(now.v_pu), len(now.v_pu))
     if not (isinstance(given, tuple | list) and len(given) in (3, 4)):
         raise InputError(f"{source()} did not return a tuple of three. Return k, kvar, kw.")
     each = zip(given, Action._fields, [(0, _MOST_K), *[ANY_NUMBER] * 3], strict=False)

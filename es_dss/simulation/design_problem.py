@@ -52,7 +52,7 @@ class HeaterDesignProblem(DesignProblem):
         heaters: Any = None,
         scenarios: Scenarios | PathLike = "daily",
         devices: str | Iterable[str] | None = None,
-        prices: PathLike | None = None,
+        prices: Any = None,
         design: Iterable[Device] | PathLike | None = None,
         samples: int = 32,
         seed: int = 1,

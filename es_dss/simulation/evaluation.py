@@ -30,7 +30,7 @@ class Figures(NamedTuple):
     loading_percent: np.ndarray  # the mean of the samples' highest
     unmet_kwh: np.ndarray  # [design, tank], over all samples
     demand_kwh: np.ndarray
-    series_kva: np.ndarray
+    rated_kva: np.ndarray  # [design, series or shunt, tank]
     failed: np.ndarray  # some step has no solution, so the rest is void
 
 
@@ -89,6 +89,6 @@ def _figures(run: Run, check: Callable[[Run], None]) -> Figures:
         by_design(loading_percent).mean(axis=1),
         by_design(run.appliances.unmet_kwh).sum(axis=1),
         by_design(run.appliances.demand_kwh).sum(axis=1),
-        run.series_kva(model.samples),
+        run.rated_kva(model.samples),
         by_design(run.flows.failed).max(axis=1),
     )

@@ -80,7 +80,10 @@ class Fittings:
     def __init__(self, shape: tuple[int, int], placed: Iterable[tuple[int, Any, Fitting]]) -> None:
         self.n_designs, self.windows = shape[0], list[np.ndarray]()
         self.ves, self.heat_per_pu, self.shunt_kva = numbers = np.zeros((3, *shape))
-        for design, tanks, (windows, *values) in placed:
+        self.own: dict[Any, list[tuple[int, int, Device]]] = {}  # by class: design, heater, row
+        for design, tanks, (windows, *values, own) in placed:
+            if own is not None:
+                self.own.setdefault(type(own), []).extend((design, tank, own) for tank in tanks)
             numbers[:, design, tanks] += np.array(values)[:, None]
             self.windows += [np.zeros((2, *shape)) for _ in windows[len(self.windows) :]]
             for array, window in zip(self.windows, windows, strict=False):
@@ -101,6 +104,7 @@ def added_loads(
     designs: Sequence[Sequence[Device]],
     fitting: Fittings,
     droops: Sequence[Droop],
+    callers: np.ndarray,
 ) -> tuple[Terminals, Laws]:
     """What the sweep is given: the heaters, and then the places of any design's shunt devices."""
     feeder, n_heaters = model.feeder, len(model.heaters)
@@ -126,4 +130,4 @@ def added_loads(
         np.append(model.heaters.kw, np.zeros(len(voltages))),
     )
     slopes = np.array([(droop.slope, droop.dead_band_pu) for droop in droops], dtype=float)
-    return terminals, Laws(settings, slopes, droops[0].reference_pu)
+    return terminals, Laws(settings, slopes, droops[0].reference_pu, callers)

@@ -1,6 +1,6 @@
 """Which sites' heaters get a device, as a vectorised pymoo Problem."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -39,11 +39,12 @@ class HeaterPlacementProblem(Problem):
     n_devices : int
         How many sites get one, on each of their heaters.
     device : {"spring", "timer", "back_to_back", "statcom"}
+        Or a subclass of `HeaterDevice`, or its name.
     heaters, scenarios, samples, seed, draws, droop, band_pu, monitor, outdoor
         As in `simulate`.
-    ves, kva, timer_hours
+    ves, kva, timer_hours, settings
         The settings, which are not searched: of a spring; of a STATCOM or a back-to-back spring;
-        and of a timer.
+        of a timer; and, by name, of a device of your own.
     threads : int, optional
         By default one for each core.
 
@@ -73,11 +74,12 @@ class HeaterPlacementProblem(Problem):
         monitor: Selection | None = None,
         threads: int | None = None,
         outdoor: Any = None,
+        settings: Mapping[str, float] | None = None,
     ) -> None:
         given = heaters, scenarios, samples, seed, draws, band_pu, monitor
         self._model = Setup(feeder, *given, outdoor=outdoor).model()
-        settings = Settings(ves, kva, timer_hours)
-        offers = fixed_offers(self._model, heater_kind_named(device), settings, n_devices)
+        fixed = Settings(ves, kva, timer_hours, settings)
+        offers = fixed_offers(self._model, heater_kind_named(device), fixed, n_devices)
         self._candidates = [offer.row() for offer in offers]
         self._droop, self._threads = droop or Droop(), threads
         self._stated = {"droop": droop} if droop else {}

@@ -86,9 +86,10 @@ def _kinds(devices: str | Iterable[str] | None, prices: Sequence[Price]) -> list
         if kinds := [kind for kind in heater_kinds().values() if kind.name in priced]:
             return kinds
         raise InputError(f"The price list has none of {', '.join(heater_kinds())}. Add a row.")
-    names = re.split("[,; ]+", devices.strip()) if isinstance(devices, str) else list(devices)
-    wanted = {heater_kind_named(name) for name in [name for name in names if name] or [""]}
-    for kind in (kinds := [kind for kind in heater_kinds().values() if kind in wanted]):
+    names = re.split("[,; ]+", devices.strip()) if isinstance(devices, str) else devices
+    given = [name for name in (names if isinstance(names, Iterable) else [names]) if name]
+    wanted = {kind.name: kind for kind in map(heater_kind_named, given or [""])}
+    for kind in (kinds := [wanted[name] for name in heater_kinds() if name in wanted]):
         if kind.name not in priced:
             raise InputError(
                 f"The price list has no row for a {kind.name}. Add one, or leave it out."

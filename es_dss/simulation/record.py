@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -36,7 +37,7 @@ class Trial:
 
     @property
     def cost(self) -> float:
-        return sum((item.cost for item in self.bill), 0.0)
+        return math.nan if self.control else sum((item.cost for item in self.bill), 0.0)
 
 
 def estimates(results: Results) -> dict[str, Estimate]:
@@ -66,7 +67,7 @@ class Simulation:
     design : list
         As given, or the best that was placed.
     cost : float
-        Of its devices. NaN if one has no price.
+        Of its devices. NaN if one has no price, and with a `control`.
     check : Check
         OpenDSS's, at the extreme steps and a seeded sample of the rest.
     notes : tuple of str

@@ -56,7 +56,7 @@ class Results:
                 self._add_heaters(run, now.step < day_steps)
             if progress:
                 progress(done, day_steps + period.n_steps)
-        self.series_kva = run.series_kva(n)[0]
+        self.series_kva, _ = self.rated_kva = run.rated_kva(n)[0]
         self.hottest_c = self._hottest_c.max(axis=0)
         self.unmet_kwh, self.demand_kwh = (
             run.appliances.unmet_kwh.sum(axis=0),
@@ -70,7 +70,7 @@ class Results:
             "heater_kwh": self._kw * period.step_h,
             "unmet_kwh": run.appliances.unmet_kwh.sum(axis=1),
             "stored_kwh": run.stored_kwh.sum(axis=1),
-            "series_kva": run.series_kva(1).sum(axis=1),
+            "series_kva": run.rated_kva(1)[:, 0].sum(axis=1),
             "days_with_violation": self._days.astype(np.int64),
             "demand_kwh": run.appliances.demand_kwh.sum(axis=1),
             "peak_kw": self._peak_kw,

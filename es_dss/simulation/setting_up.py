@@ -84,8 +84,8 @@ class Setup:
         loaded = scenarios_for(self.feeder, given, self.progress)
         if not (loaded and loaded.series and loaded.series.clock):
             raise InputError(
-                "A heater needs a clock, and separate scenarios have none. Give --scenarios daily or "
-                "yearly, or meter readings."
+                "A heater needs a clock, and separate scenarios have none. Give --scenarios daily "
+                "or yearly, or meter readings."
             )
         return loaded
 

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,15 +19,22 @@ from es_dss.reading.responses import HUNTING, responding_series
 from es_dss.remedies.change import Change
 from es_dss.remedies.layout import lay_out
 from es_dss.remedies.price import Price
-from es_dss.remedies.registry import REMEDIES, any_kind_of, heater_kind_named, heater_kinds
+from es_dss.remedies.registry import (
+    REMEDIES,
+    any_kind_of,
+    built_in_heater_kinds,
+    heater_kind_named,
+    heater_kinds,
+)
 from es_dss.remedies.unused_droop import warn_of_unused_droop
 from es_dss.simulation import doubts
-from es_dss.simulation.bill import bill_of, price_list
+from es_dss.simulation.bill import bill_of, is_given, price_list
 from es_dss.simulation.check import check_states
 from es_dss.simulation.control import HeaterControl
 from es_dss.simulation.fitting import fitted_design, is_on_heaters, shunts_of
 from es_dss.simulation.heater_feeder import HeaterFeeder
 from es_dss.simulation.limits import MOST_UNMET_RISE
+from es_dss.simulation.own_device import HeaterDevice
 from es_dss.simulation.record import Simulation, Trial, unmet_rise
 from es_dss.simulation.results import Results
 from es_dss.simulation.search.offers import Settings
@@ -52,7 +59,7 @@ def simulate(
     controls: bool | None = None,
     band_pu: tuple[float, float] = BAND_PU,
     monitor: Selection | None = None,
-    prices: PathLike | None = None,
+    prices: Any = None,
     progress: Progress | None = None,
     place: int | None = None,
     device: str | None = None,
@@ -60,6 +67,7 @@ def simulate(
     kva: float = 1.0,
     timer_hours: str = "10-15",
     outdoor: Any = None,
+    settings: Mapping[str, float] | None = None,
 ) -> Simulation:
     """Run a feeder with heaters that switch, without a design and with any that is given.
 
@@ -68,8 +76,8 @@ def simulate(
     feeder : Feeder
         From `load_feeder`.
     design : list or path, optional
-        Springs, timers and back-to-back springs, which act on every heater of their sites; and
-        capacitors, STATCOMs and changes.
+        Springs, timers, back-to-back springs and any `HeaterDevice`, which act on every heater of
+        their sites; and capacitors, STATCOMs and changes.
     heaters : path or DataFrame, optional
         A row for each, with its `site` and any `kind`: "tank", "room" or an `Appliance` of your
         own. By default each single-phase load below 1 kV has a tank.
@@ -80,20 +88,20 @@ def simulate(
     draws : path or DataFrame, optional
         Litres for each heater's name, by `minute` or by `time`. That is one sample.
     control : HeaterControl, optional
-        A law of your own for all the heaters, in the state "design".
+        A law of your own for all the heaters, in the state "design". It has no cost: NaN.
     droop, band_pu, monitor
         As in `assess`.
     controls : bool, optional
         Whether the feeder's controls settle with the design's capacitors and STATCOMs in. By
         default they do only for a plan's design. They never follow the heaters.
-    prices : path, optional
+    prices : path or DataFrame, optional
         A price list, as for `plan`. By default placeholders.
     progress : callable, optional
         Called with the work done and its total, which may be None.
     place : int, optional
         In place of a design: find the best so many sites, on other draws than are reported.
-    device, ves, kva, timer_hours
-        What to place, as in `HeaterPlacementProblem`. By default each kind in turn.
+    device, ves, kva, timer_hours, settings
+        What to place, as in `HeaterPlacementProblem`. By default each built-in kind in turn.
     outdoor : path, DataFrame or Series, optional
         `outdoor_c` by `minute` or by `time`, in place of the heaters' own column.
 
@@ -121,16 +129,16 @@ def simulate(
         design = read_heater_design(design)
     operation = TIME_SERIES_OPERATION.for_design(design, droop=droop, controls=controls)
     changes, devices = _fitted(feeder, tanks, design, control)
-    settings = Settings(ves, kva, timer_hours)
+    fixed = Settings(ves, kva, timer_hours, settings)
     placed = _kinds_to_place(place, device, design is not None or control is not None)
-    said = _unused_settings(operation, design, devices, placed, settings)
+    said = _unused_settings(operation, design, devices, placed, fixed)
     listed = price_list(prices)
     model, loaded = setup.model(changes), setup.scenarios
     trials = []
     if design is not None or control is not None:
         trials = [_trial(model, changes, devices, operation, control, listed, progress)]
     if place is not None:
-        winners = place_each(model, placed, settings, place, operation.droop, progress)
+        winners = place_each(model, placed, fixed, place, operation.droop, progress)
         for kind, rows in winners.items():
             trials += [
                 replace(_trial(model, [], rows, operation, None, listed, progress), kind=kind)
@@ -150,7 +158,7 @@ def simulate(
     inputs = input_files(feeder, design, heaters, loaded, draws, outdoor, monitor, prices)
     check = check_states({"base": base} | states)
     return Simulation(
-        base, trials, loaded, operation.droop, listed, bool(prices), check, notes, inputs
+        base, trials, loaded, operation.droop, listed, is_given(prices), check, notes, inputs
     )
 
 
@@ -170,6 +178,8 @@ def _fitted(
     changes, fitted = fitted_design(feeder, heaters, design)
     if control is None:
         return changes, fitted
+    if isinstance(control, HeaterDevice):
+        raise InputError(f"A {control.remedy.noun} stands at a site. Give it in the design.")
     if isinstance(control, type) or not callable(getattr(control, "act", None)):
         raise InputError(
             f"control is {control!r}. Give an object with a method act, such as MyControl() for a "
@@ -190,7 +200,7 @@ def _kinds_to_place(place: int | None, device: str | None, has_design: bool) -> 
         raise InputError("place is a search for a design. Leave out it, or the design or control.")
     if place is None:
         return []
-    return list(heater_kinds()) if device is None else [heater_kind_named(device).name]
+    return list(built_in_heater_kinds()) if device is None else [heater_kind_named(device).name]
 
 
 def _unused_settings(
@@ -238,5 +248,5 @@ def _trial(
         [*changes, *devices], {"droop": operation.droop, "controls": operation.controls}
     )
     name = "" if control is None else type(control).__name__
-    bill = bill_of(model, devices, results.series_kva, prices)
+    bill = bill_of(model, devices, results.rated_kva, prices)
     return Trial(design, results, bill, "", name, respond)

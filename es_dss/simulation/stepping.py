@@ -9,10 +9,14 @@ from es_dss.model.design import Device
 from es_dss.model.spring import Droop
 from es_dss.powerflow.samples import SampleFlows, Watched
 from es_dss.simulation.appliances import Appliances
-from es_dss.simulation.control import HeaterControl, HeaterState, Outcome, checked_action
+from es_dss.simulation.control import HeaterControl
 from es_dss.simulation.fitting import added_loads, fittings_of
 from es_dss.simulation.heater_feeder import HeaterFeeder
+from es_dss.simulation.own_laws import OwnLaws, Wires
 from es_dss.simulation.period import Moment
+
+# A shunt converter's kVA are a difference, which for a series converter alone is only rounding.
+_KVA_DECIMALS = 3
 
 
 class Run:
@@ -29,26 +33,20 @@ class Run:
         droops: Sequence[Droop],
         control: HeaterControl | None = None,
     ) -> None:
-        self.model, self._control, self.n = model, control, len(designs) * model.samples
-        fitting, n_heaters = fittings_of(model, designs), len(model.heaters)
-        terminals, laws = added_loads(model, designs, fitting, droops)
-        laws = laws._replace(callers=0 if control is None else n_heaters)
+        self.model, self.n = model, len(designs) * model.samples
+        fittings, n_heaters = fittings_of(model, designs), len(model.heaters)
+        self.appliances = Appliances(model.surroundings, fittings, np.arange(n_heaters))
+        self._own = OwnLaws(fittings, self.appliances, model.period, model.samples, control)
+        terminals, laws = added_loads(model, designs, fittings, droops, self._own.is_fitted)
         watched = Watched(model.feeder.voltages.take(model.monitored), model.band_pu)
-        self.flows = SampleFlows(
+        self.flows = flows = SampleFlows(
             model.series_solver, terminals, watched, laws, self.n, model.tolerance_pu
         )
-        self.appliances = Appliances(model.surroundings, fitting, np.arange(n_heaters))
-        self._heat, self.v_pu, self.element_kw, self._series_pu = (
-            each[:, :n_heaters]
-            for each in (
-                self.flows.heat,
-                self.flows.v_pu,
-                self.flows.element_kw,
-                self.flows.series_pu,
-            )
-        )
-        self._is_rated = control is not None or np.any([fitting.ves, fitting.heat_per_pu])
-        self._most_series_pu, self._most_kw, self._last_k = (0 * self._heat for _ in range(3))
+        self._wires = Wires(*(getattr(flows, name)[:, :n_heaters] for name in Wires._fields))
+        self.v_pu, self.element_kw = self._wires[:2]
+        self._series_pu = flows.series_pu[:, :n_heaters]
+        self._is_rated = bool(self._own) or np.any([fittings.ves, fittings.heat_per_pu])
+        self._most_series_pu, self._most_kw = (0 * self.v_pu for _ in range(2))
 
     def steps(self) -> Iterator[Moment]:
         """Each step, those of the warm-up day included. A sample that fails goes on, void."""
@@ -57,28 +55,40 @@ class Run:
             if (now := self.now).step == 0:
                 self._start_kwh = appliances.state("stored_kwh")
             flows.go_to(now.step // model.period.parts, -included_kw)
-            appliances.ask(now, draws, self._heat)
-            if self._control is None:
+            appliances.ask(now, draws, self._wires.heat)
+            if self._own:
+                self._step_with_own_laws()
+            else:
                 flows.solve(measured=not now.warming_up)
                 appliances.advance(self.element_kw)
-            else:
-                state = self._settle_control()
-                appliances.advance(self.element_kw)
-                self._tell_control(state)
             if self._is_rated and not now.warming_up:
                 np.maximum(self._most_series_pu, self._series_pu, out=self._most_series_pu)
                 np.maximum(self._most_kw, self.element_kw, out=self._most_kw)
             yield now
 
-    def require_solved(self) -> None:
-        if not self.flows.failed.any():
-            return
-        if self._control is not None:
+    def _step_with_own_laws(self) -> None:
+        """A law that never settles would take every round in every step, so it is refused."""
+        own, wires, failed = self._own, self._wires, self.flows.failed
+        own.begin(self.now)
+        if not self.flows.solve(lambda: own.follow(wires), measured=not self.now.warming_up):
+            self._blame_own_laws(self.flows.failed & ~failed)
+        self.appliances.advance(self.element_kw)
+        own.finish(wires)
+
+    def _blame_own_laws(self, failed: np.ndarray) -> None:
+        """If one is in the design of any of these samples."""
+        designs = np.flatnonzero(failed) // self.model.samples
+        for law in (law for law in self._own.each if np.isin(law.places[0], designs).any()):
             raise ConvergenceError(
-                f"{type(self._control).__name__}.act does not settle with the power flow at "
+                f"{type(law.control).__name__}.act does not settle with the power flow at "
                 f"{self._when()}. It must be pure, and must not jump with the voltage: take "
                 "on/off decisions in update. Or it draws more than the feeder can carry."
             )
+
+    def require_solved(self) -> None:
+        if not self.flows.failed.any():
+            return
+        self._blame_own_laws(self.flows.failed)
         raise ConvergenceError(
             f"The power flow with the heaters does not converge at {self._when()}. Check that the "
             "feeder can carry them all at once, or use smaller devices or a gentler --droop-slope."
@@ -87,48 +97,19 @@ class Run:
     def _when(self) -> str:
         return self.model.period.name(self.now.step, self.now.warming_up)
 
-    def _settle_control(self) -> HeaterState:
-        """Solve the step with the user's law. Returns what that saw last."""
-        now, flows, tanks, n = self.now, self.flows, self.appliances, len(self.model.heaters)
-        seen = tanks.state("temperature_c"), tanks.on, self._last_k
-        for array in seen:
-            array.flags.writeable = False
-        time = now.hour, self.model.period.step_h, now.step, now.warming_up
-        state = HeaterState(self.v_pu, *seen, *time, tanks.heaters)
+    def rated_kva(self, samples: int) -> np.ndarray:
+        """[group of so many samples, series or shunt, heater], as far as the run decides those.
 
-        def follow() -> None:
-            assert self._control is not None
-            self._action = checked_action(self._control, state, self.n, self._when)
-            np.square(self._action.k, out=self._heat)
-            flows.kvar[:, :n], flows.kw[:, :n] = self._action.kvar, self._action.kw
-
-        flows.solve(follow, measured=not now.warming_up)
-        self.require_solved()
-        self._series_pu[:] = np.abs(self._action.series_pu)
-        return state
-
-    def _tell_control(self, state: HeaterState) -> None:
-        """With copies, which it may keep."""
-        shape, (k, kvar, kw, _) = self._heat.shape, self._action
-        v_pu, k, kvar, kw, element_kw = (
-            np.array(np.broadcast_to(each, shape), order="F")
-            for each in (self.v_pu, k, kvar, kw, self.element_kw)
-        )
-        outcome, self._last_k = (
-            Outcome(k, kvar, kw, element_kw, self.appliances.state("temperature_c")),
-            k,
-        )
-        for array in (v_pu, *outcome):
-            array.flags.writeable = False
-        getattr(self._control, "update", lambda *_: None)(state._replace(v_pu=v_pu), outcome)
-
-    def series_kva(self, samples: int) -> np.ndarray:
-        """[group of so many samples, heater]: the largest voltage times the largest current."""
-        series_pu, kw = (
+        A series converter has its largest voltage times its largest current.
+        """
+        most_shunt_kva = 0 * self._most_kw
+        self._own.rate(self._most_series_pu, most_shunt_kva)
+        series_pu, kw, shunt_kva = (
             each.T.reshape(each.shape[1], -1, samples).max(axis=2).T
-            for each in (self._most_series_pu, self._most_kw)
+            for each in (self._most_series_pu, self._most_kw, most_shunt_kva)
         )
-        return series_pu * np.sqrt(kw * self.model.heaters.kw)
+        series_kva = series_pu * np.sqrt(kw * self.model.heaters.kw)
+        return np.stack([series_kva, shunt_kva.round(_KVA_DECIMALS)], axis=1)
 
     @property
     def stored_kwh(self) -> np.ndarray:

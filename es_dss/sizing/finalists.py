@@ -81,7 +81,7 @@ class Finals:
             if breach[k] <= 0 or not choice.picks:
                 design = question.changes + space.design(choice)
                 bill = bill_of(
-                    space.model, space.devices(choice), figures.series_kva[k], question.prices
+                    space.model, space.devices(choice), figures.rated_kva[k], question.prices
                 )
                 kinds = frozenset(space.offers[pick[0]].kind.name for pick in choice.picks)
                 self.points.append(Point(design, self._changes + bill, kinds, figures.pu_hours[k]))

@@ -58,7 +58,7 @@ def tradeoff(
     heaters: Any = None,
     scenarios: Scenarios | PathLike = "daily",
     devices: str | Iterable[str] | None = None,
-    prices: PathLike | None = None,
+    prices: Any = None,
     target: float = 0.95,
     max_cost: float | None = None,
     seed: int = 1,
@@ -82,8 +82,9 @@ def tradeoff(
     heaters, scenarios
         As in `simulate`.
     devices : str or list of str, optional
-        Among "spring", "timer", "back_to_back" and "statcom". By default all that have a price.
-    prices : path, optional
+        Among "spring", "timer", "back_to_back" and "statcom", and subclasses of `HeaterDevice` or
+        their names. By default all that have a price.
+    prices : path or DataFrame, optional
         A price list, as for `plan`. By default placeholders.
     target : float
         The recommended design is the cheapest that removes this share of the p.u.-hours.

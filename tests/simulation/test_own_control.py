@@ -78,3 +78,9 @@ def test_it_takes_the_place_of_the_designs_own_laws(street, day):
         run_with(street, day, None, design=[es_dss.Timer("north6.2", "1-2")])
     with pytest.raises(es_dss.InputError, match=r"MyControl\(\)"):
         es_dss.simulate(street, control=es_dss.HeaterControl)
+
+
+def test_a_control_has_no_cost_and_its_converters_are_rated(street, day):
+    run = run_with(street, day, lambda now: (now.on, 3, -4))
+    page = es_dss.write_simulation(run, "out")[-1].read_text("utf-8")
+    assert np.isnan(run.cost) and "90.0 kVA in shunt" in page and "no total cost" in page

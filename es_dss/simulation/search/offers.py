@@ -47,6 +47,7 @@ class Settings(NamedTuple):
     ves: float = 0.436
     kva: float = 1.0
     timer_hours: str = "10-15"
+    settings: Mapping[str, float] | None = None  # of a user's device
 
 
 def priced_offers(model: HeaterFeeder, kind: HeaterKind, prices: Sequence[Price]) -> list[Offer]:

@@ -57,7 +57,7 @@ class DesignProblem(Problem):
 
     def values(self, choices: Sequence[Choice], figures: Figures) -> np.ndarray:
         """[design, value]. One that fails, or that needs a size that has no price, is unusable."""
-        cost = np.array(list(map(self.space.cost, choices, figures.series_kva))) + self._fixed_cost
+        cost = np.array(list(map(self.space.cost, choices, figures.rated_kva))) + self._fixed_cost
         is_unusable = figures.failed | np.isnan(cost)
         objectives = np.column_stack([cost, figures.pu_hours.mean(axis=1)])
         objectives[is_unusable] = DIVERGED_OBJECTIVE

@@ -62,14 +62,14 @@ class Screen:
         split = list(map(self._split, designs, droops))
         self._respond([site for sites, _ in split for site in sites])
         unmet_kwh = np.tile(recording.unmet_kwh, (n, 1))
-        series_kva, loading = np.zeros_like(unmet_kwh), np.zeros(n)
+        rated_kva, loading = np.zeros((n, 2, unmet_kwh.shape[1])), np.zeros(n)
         pu_hours = np.zeros((n, len(recording.weights)), np.float32)
         with one_blas_thread():
             for k, (sites, shunts) in enumerate(split):
                 ports, more_kva = [], []
                 for site in sites:
                     tanks, response = tanks_of[site.name], self._responses[site]
-                    unmet_kwh[k, tanks], series_kva[k, tanks] = response[1:]
+                    unmet_kwh[k, tanks], rated_kva[k][:, tanks] = response[1:]
                     ports.append(recording.tank_port[tanks[0]])
                     more_kva.append(response.more_kva)
                 pu_hours[k], loading[k] = self._estimate(
@@ -80,7 +80,7 @@ class Screen:
             np.zeros(n, bool),
         )
         total = pu_hours.sum(axis=1, keepdims=True, dtype=float)
-        return Figures(total, loading, unmet_kwh, demand_kwh, series_kva, failed), pu_hours
+        return Figures(total, loading, unmet_kwh, demand_kwh, rated_kva, failed), pu_hours
 
     def leverage(self, pu_hours: np.ndarray) -> np.ndarray:
         """[design, tank], up to 1: how far a kVA there moves the voltages still outside."""
@@ -116,11 +116,12 @@ class Screen:
     def _respond(self, sites: list[FittedSite]) -> None:
         """Have the responses of these, and of those that were used last."""
         known, wanted = self._responses, dict.fromkeys(sites)
-        new = [site for site in wanted if site not in known]
-        values = sum(len(self._model.tanks_of[site.name]) for site in new) * self._model.samples
-        for first in range(count := min(-(-values // _BATCH_VALUES), len(new))):
-            batch = new[first::count]
-            known.update(zip(batch, responses_of(self.recording, batch), strict=True))
+        for is_own in (False, True):
+            new = [s for s in wanted if s not in known and (s.fitting.own is not None) == is_own]
+            values = sum(len(self._model.tanks_of[site.name]) for site in new) * self._model.samples
+            for first in range(count := min(-(-values // _BATCH_VALUES), len(new))):
+                batch = new[first::count]
+                known.update(zip(batch, responses_of(self.recording, batch), strict=True))
         for site in wanted:
             known[site] = known.pop(site)
         for site in list(known)[: -max(_KEPT, len(wanted))]:

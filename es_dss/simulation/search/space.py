@@ -99,15 +99,15 @@ class DesignSpace:
     def design(self, choice: Choice) -> Design:
         return Design(self.devices(choice), {"droop": self.droop(choice)})
 
-    def cost(self, choice: Choice, series_kva: np.ndarray) -> float:
-        """`series_kva` is by tank. NaN if a device needs a size that has no price."""
+    def cost(self, choice: Choice, rated_kva: np.ndarray) -> float:
+        """NaN if a device needs a size that has no price."""
         given = zip(self.given, self._given_prices, strict=True)
-        cost = sum((item_of(self.model, row, series_kva, own).cost for row, own in given), 0.0)
+        cost = sum((item_of(self.model, row, rated_kva, own).cost for row, own in given), 0.0)
         for pick in choice.picks:
             offer = self.offers[pick[0]]
-            if offer.kind.is_spring or pick not in self._costs:  # a spring's depends on the run
+            if offer.kind.is_rated_by_run or pick not in self._costs:
                 self._costs[pick] = item_of(
-                    self.model, self.row(pick), series_kva, offer.prices
+                    self.model, self.row(pick), rated_kva, offer.prices
                 ).cost
             cost += self._costs[pick]
         return cost
