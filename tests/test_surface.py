@@ -27,7 +27,7 @@ MEMBERS = {
     "Plan": "devices bill cost within_limits options break_even gap check assessment "
     "margin timed_out",
     "Hosting": "places solved_steps checked kind assessment",
-    "Simulation": "samples summary devices options design cost check notes",
+    "Simulation": "samples summary devices options design cost check notes record",
     "Tradeoff": "front designs design cost break_even simulation check timed_out notes",
     "Appliance": "columns draws_hot_water step_min temperature_c stored_kwh start thermostat step "
     "expected_kw demand_kwh",

@@ -92,6 +92,10 @@ class SampleFlows:
         """By sample: whether some step has had no solution, after which its figures are void."""
         return self.figures[samples.FAILED] > 0
 
+    @property
+    def drawn_kvar(self) -> np.ndarray:
+        return self.kvar + self._converter_kvar
+
     def _solver_at(self, step: int) -> Solver:
         return self._series_solver.solver(int(self._series_solver.series.position[step]))[0]
 

@@ -25,6 +25,18 @@ def require_room(feeder: Feeder, heaters: Heaters, samples: int) -> None:
         )
 
 
+def require_room_to_record(
+    feeder: Feeder, heaters: Heaters, samples: int, n_series: int, n_steps: int
+) -> None:
+    """`n_steps` are those of all the states. The table is a copy, with five columns more."""
+    rows, left = n_steps * samples * len(heaters), 1 - samples / most_samples(feeder, heaters)
+    if n_series and (needed := rows * (20 * n_series + 28)) > left * _BYTES:
+        raise InputError(
+            f"The record would have {rows:,} rows and take {needed / 1e9:.1f} GB, and a run has "
+            "2 GB in all. Record fewer series, with fewer samples or a shorter period."
+        )
+
+
 def require_room_to_search(n_nodes: int, n_sites: int, n_sample_steps: int) -> None:
     """A search keeps each site's voltage in all its steps, and its effect on every other site."""
     needed = n_sites * (4 * n_sample_steps + 24 * n_nodes + 48 * n_sites) + 45_000 * n_nodes

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,7 @@ from es_dss.remedies.price import Price
 from es_dss.simulation.bill import Item
 from es_dss.simulation.intervals import Estimate, mean_of, share_of
 from es_dss.simulation.limits import MOST_UNMET_RISE
+from es_dss.simulation.recorder import record_table
 from es_dss.simulation.results import Results
 
 if TYPE_CHECKING:
@@ -58,12 +60,14 @@ def unmet_rise(base: Results, other: Results) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
-    """A feeder with real water heaters, without a design and with it. `simulate` makes one.
+    """A feeder with heaters that switch, without a design and with it. `simulate` makes one.
 
     Attributes
     ----------
     samples, summary, devices, options : pandas.DataFrame
         Each sample; the means with their intervals; the ratings and costs; the kinds compared.
+    record : pandas.DataFrame
+        The series that were asked for, by state, step, sample and heater.
     design : list
         As given, or the best that was placed.
     cost : float
@@ -128,6 +132,12 @@ class Simulation:
     def options(self) -> pd.DataFrame:
         """As options.csv: nothing, and then each kind that was placed, the best first."""
         return _table(self.option_columns())
+
+    @cached_property
+    def record(self) -> pd.DataFrame:
+        """By `state`, `step`, `sample` and `heater`: the `hour` at its end, and each series."""
+        recorders = {state: results.recorder for state, results in self.by_state.items()}
+        return record_table(self.base.model, recorders)
 
     def sample_columns(self) -> dict[str, list]:
         rows = [

@@ -1,12 +1,14 @@
 """The results of one design's run, reduced as they come, so that no period is held."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from es_dss.checking.steps import sample_size
 from es_dss.powerflow.kernel.samples import HIGHEST_PU, LOADING_PERCENT, LOWEST_PU, OUTSIDE_PU
+from es_dss.simulation.recorder import Recorder
 from es_dss.simulation.stepping import Run
 from es_dss.system.console import Progress
 
@@ -35,8 +37,10 @@ class Results:
     and kW, through the first day of the first sample.
     """
 
-    def __init__(self, run: Run, progress: Progress | None = None) -> None:
-        self.model = run.model
+    def __init__(
+        self, run: Run, progress: Progress | None = None, record: Sequence[str] = ()
+    ) -> None:
+        self.model, self.recorder = run.model, Recorder(run, list(record))
         self.port_nodes, self.port_base_volts = run.flows.port_nodes, run.flows.port_base_volts
         period, n = run.model.period, run.n
         self._peaks = np.full((len(_EXTREMES), n), -np.inf)
@@ -54,6 +58,7 @@ class Results:
             if not now.warming_up:
                 self._add_voltages(run, now.step in ends)
                 self._add_heaters(run, now.step < day_steps)
+                self.recorder.add(run)
             if progress:
                 progress(done, day_steps + period.n_steps)
         self.series_kva, _ = self.rated_kva = run.rated_kva(n)[0]

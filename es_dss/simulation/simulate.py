@@ -1,8 +1,9 @@
 """What do springs, or a control of one's own, do on real water heaters?"""
 
+import functools
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -34,8 +35,10 @@ from es_dss.simulation.control import HeaterControl
 from es_dss.simulation.fitting import fitted_design, is_on_heaters, shunts_of
 from es_dss.simulation.heater_feeder import HeaterFeeder
 from es_dss.simulation.limits import MOST_UNMET_RISE
+from es_dss.simulation.memory import require_room_to_record
 from es_dss.simulation.own_device import HeaterDevice
 from es_dss.simulation.record import Simulation, Trial, unmet_rise
+from es_dss.simulation.recorder import series_names
 from es_dss.simulation.results import Results
 from es_dss.simulation.search.offers import Settings
 from es_dss.simulation.search.running import place_each
@@ -68,6 +71,7 @@ def simulate(
     timer_hours: str = "10-15",
     outdoor: Any = None,
     settings: Mapping[str, float] | None = None,
+    record: str | Iterable[str] | None = None,
 ) -> Simulation:
     """Run a feeder with heaters that switch, without a design and with any that is given.
 
@@ -104,6 +108,9 @@ def simulate(
         What to place, as in `HeaterPlacementProblem`. By default each built-in kind in turn.
     outdoor : path, DataFrame or Series, optional
         `outdoor_c` by `minute` or by `time`, in place of the heaters' own column.
+    record : list of str, optional
+        Series to keep for each step, sample and heater: "v_pu", "temperature_c", "element_kw",
+        "kw", "kvar", "on", "unmet_kwh", or an array of your own appliance.
 
     Returns
     -------
@@ -134,16 +141,16 @@ def simulate(
     said = _unused_settings(operation, design, devices, placed, fixed)
     listed = price_list(prices)
     model, loaded = setup.model(changes), setup.scenarios
-    trials = []
-    if design is not None or control is not None:
-        trials = [_trial(model, changes, devices, operation, control, listed, progress)]
+    recorded, is_tried = series_names(record), design is not None or control is not None
+    n_steps = (1 + is_tried + len(placed)) * model.period.n_steps
+    require_room_to_record(feeder, tanks, model.samples, len(recorded), n_steps)
+    results_of = functools.partial(Results, progress=progress, record=recorded)
+    tried = functools.partial(_trial, model, operation, listed, results_of, progress)
+    trials = [tried(changes, devices, control)] if is_tried else []
+    base = results_of(Run(model, [[]], [operation.droop]))
     if place is not None:
         winners = place_each(model, placed, fixed, place, operation.droop, progress)
-        for kind, rows in winners.items():
-            trials += [
-                replace(_trial(model, [], rows, operation, None, listed, progress), kind=kind)
-            ]
-    base = Results(Run(model, [[]], [operation.droop]), progress)
+        trials = [replace(tried([], rows, None), kind=kind) for kind, rows in winners.items()]
     trials.sort(key=lambda trial: _rank(base, trial))
     states = {trial.kind or "design": trial.results for trial in trials}
     said += [*doubts.too_large(model), *doubts.too_small(base)]
@@ -231,19 +238,20 @@ def _rank(base: Results, trial: Trial) -> tuple[bool, float, float]:
 
 def _trial(
     model: HeaterFeeder,
+    operation: Operation,
+    prices: list[Price],
+    results_of: Callable[[Run], Results],
+    progress: Progress | None,
     changes: list[Change],
     devices: list[Device],
-    operation: Operation,
     control: HeaterControl | None,
-    prices: list[Price],
-    progress: Progress | None,
 ) -> Trial:
     model = model.with_changes(changes, progress)
     shunts = lay_out(model.feeder, shunts_of(devices))
     if respond := bool(operation.controls and model.feeder.controls and shunts.design):
         series = responding_series(model.feeder, model.series, shunts, operation, progress)
         model = replace(model, series=series)
-    results = Results(Run(model, [devices], [operation.droop], control), progress)
+    results = results_of(Run(model, [devices], [operation.droop], control))
     design = Design(
         [*changes, *devices], {"droop": operation.droop, "controls": operation.controls}
     )

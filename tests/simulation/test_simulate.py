@@ -276,3 +276,27 @@ def test_a_timer_has_several_windows_for_one_price(street, day, hours):
     theirs = es_dss.simulate(street, control=ByHand(), **same)
     assert_agrees(run.samples.iloc[-1], theirs.samples.iloc[-1])
     assert run.cost == 150
+
+
+def test_the_record_adds_up_to_the_samples_figures(street, day):
+    heaters = pd.DataFrame({"site": ["north6.2", "north6.3"], "count": [1, 2], "litres": 40})
+    design, names = [es_dss.BackToBack("north6.2", 2)], ["v_pu", "element_kw", "kvar", "unmet_kwh"]
+    same = {"heaters": heaters, "scenarios": day, "monitor": list(heaters["site"]), "samples": 3}
+    run = es_dss.simulate(street, design, record=[*names, "temperature_c"], **same)
+    record, samples = run.record, run.samples.set_index(["state", "sample"])
+    assert list(record["heater"][:3]) == ["north6.2", "north6.3 #1", "north6.3 #2"]
+    assert (len(record), record["step"].max(), record["hour"].max()) == (2 * 288 * 3 * 3, 288, 24)
+    by_sample = record.groupby(["state", "sample"], observed=True)
+    assert list(by_sample["v_pu"].min()) == pytest.approx(list(samples["lowest_pu"]), abs=1e-6)
+    assert list(by_sample["element_kw"].sum() / 12) == pytest.approx(list(samples["heater_kwh"]))
+    assert list(by_sample["unmet_kwh"].sum()) == pytest.approx(list(samples["unmet_kwh"]))
+    own = record.query("state == 'design' and heater == 'north6.2'")
+    assert list(own["kvar"]) == pytest.approx(list(2 * ((own["v_pu"] - 1) / 0.04).clip(-1, 1)))
+    assert samples["unmet_kwh"].max() > 0 and record["temperature_c"].min() < 45
+
+
+def test_a_record_that_is_unknown_or_too_large_is_refused(street, day):
+    with pytest.raises(es_dss.InputError, match="Did you mean v_pu"):
+        es_dss.simulate(street, scenarios=day, record="vpu")
+    with pytest.raises(es_dss.InputError, match="51,840,000 rows"):
+        es_dss.simulate(street, scenarios=day, record=["v_pu"], samples=10_000)
