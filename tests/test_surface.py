@@ -22,12 +22,12 @@ MEMBERS = {
     "Check": "max_error_pu opendss_tolerance states controls limit_pu",
     "Assessment": (
         "steps violations loading duty summary pushed_out brought_in check checked_hours "
-        "controls_respond device_steps"
+        "controls_respond device_steps compliance"
     ),
     "Plan": "devices bill cost within_limits options break_even gap check assessment "
     "margin timed_out",
     "Hosting": "places solved_steps checked kind assessment",
-    "Simulation": "samples summary devices options design cost check notes record",
+    "Simulation": "samples summary devices options design cost check notes record compliance",
     "Tradeoff": "front designs design cost break_even simulation check timed_out notes",
     "Appliance": "columns draws_hot_water step_min temperature_c stored_kwh start thermostat step "
     "expected_kw demand_kwh",

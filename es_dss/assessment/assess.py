@@ -10,6 +10,7 @@ import numpy as np
 
 from es_dss.assessment.evidence import Evidence
 from es_dss.assessment.findings import Assessment
+from es_dss.assessment.judging import judged
 from es_dss.assessment.runs import TimeSeriesRun, TimeSeriesStudy
 from es_dss.checking.steps import (
     CheckedSteps,
@@ -27,6 +28,7 @@ from es_dss.inputs.names import Selection
 from es_dss.model.design import TIME_SERIES_OPERATION, Device, Operation
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.limits import BAND_PU, NCL_LIMIT, checked_band
+from es_dss.model.rule import require_clock, rule_of
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop, is_number
 from es_dss.reading.changes import changed_feeder, split_design
@@ -55,6 +57,9 @@ def assess(
     seed: int = 1,
     progress: Progress | None = None,
     ncl_limit: float = NCL_LIMIT,
+    rule: str | None = None,
+    average_min: float | None = None,
+    share: float | None = None,
 ) -> Assessment:
     """Run a feeder through every step, without a design and with any that is given.
 
@@ -83,6 +88,11 @@ def assess(
         Called with the work done and its total, which may be None.
     ncl_limit : float
         A spring whose non-critical load keeps less than this share of its voltage is flagged.
+    rule : {"en50160"}, optional
+        A standard by which each customer is judged too. It has a band of its own.
+    average_min, share : float, optional
+        A rule of your own on `band_pu`, or a change to that standard: the minutes over which
+        voltages are averaged, and the share of those that must be within the band in every week.
 
     Returns
     -------
@@ -109,8 +119,14 @@ def assess(
     design = list(design) if isinstance(design, Iterator) else design
     monitored = monitored_voltages(feeder, monitor, design)
     watching = checked_band(band_pu), monitored, seed, progress, ncl_limit
+    inputs = input_files(feeder, design, scenarios, monitor)
+    if judge := rule_of(rule, average_min, share, watching[0]):
+        scenarios = scenarios_for(feeder, scenarios, progress)
+        require_clock(judge, scenarios.clock if scenarios else None)
     found = assess_up_to(100.0, feeder, design, operation, scenarios, *watching)
-    return replace(found, inputs=input_files(feeder, design, scenarios, monitor))
+    runs = found.runs.items()
+    by_state = {state: judged(run, judge, monitored, progress) for state, run in runs if judge}
+    return replace(found, inputs=inputs, compliance_by_state=by_state)
 
 
 def assess_up_to(

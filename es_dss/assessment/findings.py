@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +16,7 @@ from es_dss.assessment.evidence import Evidence
 from es_dss.assessment.runs import TimeSeriesRun
 from es_dss.assessment.suspects import likely_causes
 from es_dss.checking.verification import Check
+from es_dss.model.compliance import Compliance, compliance_columns
 from es_dss.model.feeder import Feeder, MonitoredVoltages
 from es_dss.model.limits import NCL_LIMIT
 from es_dss.model.scenarios import Scenarios
@@ -73,7 +74,7 @@ class Assessment:
 
     Attributes
     ----------
-    steps, violations, loading, duty, device_steps, summary
+    steps, violations, loading, duty, device_steps, summary, compliance
         Tables: see each.
     pushed_out, brought_in
         The voltages that the design takes out of the band at some step, and those that were
@@ -93,6 +94,7 @@ class Assessment:
     ncl_limit: float = NCL_LIMIT
     changes: tuple[Change, ...] = ()
     inputs: tuple[Path, ...] = ()  # every file that the run read
+    compliance_by_state: Mapping[str, Compliance] = field(default_factory=dict)  # under any rule
 
     def __repr__(self) -> str:
         hours = ", ".join(f"{s} {x.hours_outside:g} h" for s, x in self.summaries.items())
@@ -134,6 +136,15 @@ class Assessment:
         `lowest_ncl_voltage_ratio` and `ncl_kwh_forgone`.
         """
         return as_frame(self.duty_columns())
+
+    @property
+    def compliance(self) -> pd.DataFrame:
+        """A row a state and `customer` under a rule, the worst first.
+
+        Columns: the `share_within` of its worst week and phase, whether it `complies`, and the
+        `lowest_pu` and `highest_pu` of its windows.
+        """
+        return as_frame(compliance_columns(self.compliance_by_state, sampled=False))
 
     @cached_property
     def device_steps(self) -> pd.DataFrame:

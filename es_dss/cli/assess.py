@@ -11,6 +11,7 @@ from es_dss.cli.fleet import on_each_feeder
 from es_dss.cli.options import (
     DESIGN,
     NCL_MODELS,
+    AverageMin,
     Band,
     DayNumber,
     DeadBand,
@@ -23,18 +24,22 @@ from es_dss.cli.options import (
     Out,
     Point,
     Reference,
+    RuleName,
     ScenarioName,
     Scheduler,
+    Share,
     Slope,
     VoltageBases,
 )
 from es_dss.cli.shared import (
+    RULE_OPTIONS,
     deliver,
     keep_inputs,
     load,
     operation,
     read_design,
     read_scenarios,
+    rule_file_names,
     stopping_cleanly,
     typed_command,
 )
@@ -70,6 +75,9 @@ def assess(
     voltage_bases: VoltageBases = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    rule: RuleName = None,
+    average_min: AverageMin = None,
+    share: Share = None,
 ) -> None:
     """Voltage violations and overloads: where, when and how long."""
     on_each_feeder(assess, assess_feeder, locals())
@@ -90,10 +98,11 @@ def assess_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Assessment":
     from es_dss.report import terminal
     from es_dss.report.file_names import assessment_file_names
 
+    rule = {name: getattr(asked, name) for name in RULE_OPTIONS}
     # Mistakes show before the year is run.
     keep_inputs(
         asked.out,
-        assessment_file_names(bool(asked.design)),
+        assessment_file_names(bool(asked.design)) + rule_file_names(*rule.values()),
         loaded,
         asked.design,
         asked.scenarios,
@@ -126,6 +135,7 @@ def assess_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Assessment":
                 seed=asked.seed,
                 progress=progress,
                 ncl_limit=asked.ncl_limit,
+                **rule,
             )
     from es_dss.report.assessment_files import output, summary
 

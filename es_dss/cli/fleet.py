@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from es_dss.cli.shared import deliver, droop_of, read_design, typed_command
+from es_dss.cli.shared import (
+    RULE_OPTIONS,
+    deliver,
+    droop_of,
+    read_design,
+    rule_file_names,
+    typed_command,
+)
 from es_dss.errors import InfeasibleError, InputError, plural, some
 from es_dss.fleet.masters import find_feeders, is_folder
 from es_dss.system.console import say
@@ -99,11 +106,15 @@ def _check_shared(asked: SimpleNamespace, files: dict[str, Path]) -> None:
     from es_dss.inputs.bases import checked_bases
     from es_dss.inputs.prices import available, read_prices
     from es_dss.model.limits import checked_band
+    from es_dss.model.rule import require_clock, rule_of
     from es_dss.reading.scenarios import BUILT_IN
     from es_dss.remedies.registry import placeholder_prices
 
     checked_band(asked.band_pu)
     checked_bases(asked.voltage_bases)
+    if hasattr(asked, "rule") and asked.scenarios in (None, "envelope"):
+        require_clock(rule_of(asked.rule, asked.average_min, asked.share, asked.band_pu), None)
+    rule_file_names(*(getattr(asked, name, None) for name in RULE_OPTIONS))
     droop_of(asked.droop_reference_pu, asked.droop_slope, asked.droop_dead_band_pu)
     if asked.scenarios and asked.scenarios not in BUILT_IN and "scenarios" not in files:
         raise InputError(

@@ -89,3 +89,15 @@ Outdoor = Annotated[
     Path | None,
     Option(metavar="FILE", help="For rooms: a column minute or time, and one of outdoor_c."),
 ]
+RuleName = Annotated[
+    str | None, Option(metavar="en50160", help="Also judge each customer by this standard.")
+]
+AverageMin = Annotated[
+    float | None, Option(metavar="M", help="A rule: judge voltages as RMS values over M minutes.")
+]
+Share = Annotated[
+    float | None,
+    Option(
+        metavar="S", help="A rule: this share of each week must be within the band. Default: 1."
+    ),
+]

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from es_dss.report.table import Table
     from es_dss.system.results_folder import Output
 
+RULE_OPTIONS = ("rule", "average_min", "share")
+
 
 def read_design(path: Path | None, point: int | None) -> "list[Device]":
     if path is None and point is not None:
@@ -47,6 +49,15 @@ def sample_count(samples: int | None, draws: Path | None) -> int:
     if draws and samples not in (None, 1):
         say("Warning: --samples is ignored: --draws gives one sample.", error=True)
     return 1 if draws else 100 if samples is None else samples
+
+
+def rule_file_names(rule: str | None, average_min: float | None, share: float | None) -> list[str]:
+    """What these options add to a command's files. Wrong ones are refused."""
+    from es_dss.model.limits import BAND_PU
+    from es_dss.model.rule import rule_of
+    from es_dss.report.file_names import COMPLIANCE_FILE
+
+    return [COMPLIANCE_FILE] if rule_of(rule, average_min, share, BAND_PU) else []
 
 
 def read_scenarios(

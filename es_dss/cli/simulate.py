@@ -8,6 +8,7 @@ from typer import Option
 import es_dss
 from es_dss.cli.options import (
     DESIGN,
+    AverageMin,
     Band,
     DayNumber,
     DeadBand,
@@ -23,7 +24,9 @@ from es_dss.cli.options import (
     Point,
     Prices,
     Reference,
+    RuleName,
     Samples,
+    Share,
     Slope,
     VoltageBases,
 )
@@ -34,6 +37,7 @@ from es_dss.cli.shared import (
     operation,
     read_design,
     read_scenarios,
+    rule_file_names,
     sample_count,
     stopping_cleanly,
     typed_command,
@@ -84,6 +88,9 @@ def simulate(
     grow_pv: GrowPv = 1.0,
     voltage_bases: VoltageBases = None,
     outdoor: Outdoor = None,
+    rule: RuleName = None,
+    average_min: AverageMin = None,
+    share: Share = None,
 ) -> None:
     """Springs and their rivals on real water heaters (Monte Carlo QSTS)."""
     loaded = load(feeder, grow_load, grow_pv, voltage_bases)
@@ -91,7 +98,7 @@ def simulate(
     from es_dss.report import terminal
     from es_dss.report.simulation_files import output, simulation_file_names, summary
 
-    names = simulation_file_names(place is not None)
+    names = simulation_file_names(place is not None) + rule_file_names(rule, average_min, share)
     keep_inputs(out, names, loaded, heaters, design, draws, outdoor, prices, scenarios, monitor)
     devices = read_heater_design(design, point) if design else read_design(None, point)
     droop = operation(devices, droop_reference_pu, droop_slope, droop_dead_band_pu).droop
@@ -119,5 +126,8 @@ def simulate(
                 ves=ves,
                 kva=kva,
                 timer_hours=timer_hours,
+                rule=rule,
+                average_min=average_min,
+                share=share,
             )
     deliver(out, lambda: output(run, typed_command()), summary(run))

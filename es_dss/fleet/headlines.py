@@ -56,7 +56,13 @@ def headline(found: Found) -> tuple[Figures, list[float]]:
             "everyone_kw": everyone,
         }
         return figures, [-least, -median, *severity]
-    return figures | {"pu_hours": summary.pu_hours, "losses_kwh": summary.losses_kwh}, severity
+    figures |= {"pu_hours": summary.pu_hours, "losses_kwh": summary.losses_kwh}
+    if judged := assessment.compliance_by_state.get(state):
+        n_complying, least = int(judged.complies.sum()), float(judged.share_within.min(initial=1))
+        figures |= {"complies": bool(judged.complies.all()), "customers_complying": n_complying}
+        figures["least_share_within"] = least
+        severity = [len(judged.customers) - n_complying, *severity]
+    return figures, severity
 
 
 def _is_within_limits(summary: Summary) -> bool:

@@ -26,6 +26,8 @@ from es_dss.system.writing import refuse_to_overwrite
 
 JOURNAL = "fleet.jsonl"
 FLEET_FILES = ("fleet.csv", "report.html")
+# Stored fleets have no such options in their keys, and are still resumed.
+_NOT_IN_KEYS = [("rule", None), ("average_min", None), ("share", None)]
 
 
 class Request(NamedTuple):
@@ -62,7 +64,8 @@ def run_fleet(
     names = found.names
     refuse_to_overwrite([*map(Path, names), *request.files.values()], out, [JOURNAL, *FLEET_FILES])
     by_content = {name: hash_of(path) for name, path in request.files.items()}
-    asked = VERSION, request.name, sorted((request.options | by_content).items())
+    options = (request.options | by_content).items()
+    asked = VERSION, request.name, sorted(own for own in options if own not in _NOT_IN_KEYS)
     keys = {feeder: _key(asked, _files(feeder)) for feeder in names}
     by_folder = {entry.folder: entry for entry in journal.entries(out / JOURNAL, Entry)}
     earlier = earlier_entries(by_folder.values(), names, keys, out)

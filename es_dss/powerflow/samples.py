@@ -28,10 +28,11 @@ class Terminals(NamedTuple):
 
 
 class Watched(NamedTuple):
-    """What is measured in each sample."""
+    """What is measured in each sample. `probes` are pairs of nodes, and their base volts."""
 
     voltages: MonitoredVoltages
     band_pu: Band
+    probes: tuple[np.ndarray, np.ndarray] = np.zeros((0, 2), int), np.zeros(0)
 
 
 class Laws(NamedTuple):
@@ -72,7 +73,7 @@ class SampleFlows:
         calls = bool(laws.callers.any())
         self._given = _zeros(added.N_GIVEN if calls else 1, len(port), padded)
         self._found = _zeros(added.N_FOUND, len(port), padded)
-        self._figures = _zeros(samples.N_FIGURES, padded)
+        self._figures = _zeros(samples.N_FIGURES + len(watched.probes[0]), padded)
         by_sample = self._given[:, :, :n].transpose(0, 2, 1)
         besides = by_sample[1:] if calls else np.zeros((2, 1, len(port)))
         self.heat, self.kvar, self.kw = by_sample[added.HEAT], besides[0], besides[1]
@@ -93,6 +94,11 @@ class SampleFlows:
         return self.figures[samples.FAILED] > 0
 
     @property
+    def probed_pu(self) -> np.ndarray:
+        """[probe, sample]"""
+        return self.figures[samples.N_FIGURES :]
+
+    @property
     def drawn_kvar(self) -> np.ndarray:
         return self.kvar + self._converter_kvar
 
@@ -107,7 +113,7 @@ class SampleFlows:
         solver, self._inputs = self._series_solver.step_inputs(step)
         moved = solver is not self._solver or self._step < 0
         self._step, self._solver = step, solver
-        ports, self._meters = self._tables_of(solver)
+        ports, self._meters, self._probes = self._tables_of(solver)
         self._added = added.AddedLoads(
             ports, self._port, self._element_kw, self._steady_kw, self._given
         )
@@ -139,7 +145,8 @@ class SampleFlows:
     def _take(self, first: int, last: int, meters: Meters) -> None:
         network = self._solver.factors, self._solver.loads, self._inputs
         loads, results = (self._added, self._converters), (self._memory, self._found, self._figures)
-        samples.take_rounds(*network, *loads, meters, (first, last), self._tolerance_pu, *results)
+        limits = (first, last), self._tolerance_pu
+        samples.take_rounds(*network, *loads, meters, self._probes, *limits, *results)
 
     def _by_port(self, by_load: np.ndarray) -> np.ndarray:
         return np.bincount(self._port[: len(by_load)], by_load, len(self.port_nodes))
@@ -159,11 +166,11 @@ class SampleFlows:
 
 def _tables(
     watched: Watched, ports: tuple[np.ndarray, np.ndarray], solver: Solver
-) -> tuple[VoltageTable, Meters]:
-    pack, (voltages, band_pu) = solver.instruments, watched
+) -> tuple[VoltageTable, Meters, VoltageTable]:
+    pack, (voltages, band_pu, probes) = solver.instruments, watched
     gauges = pack.gauges(voltages.nodes[:0], voltages.base_volts[:0], loading=True)
     meters = Meters(pack.voltages(voltages), band_pu, NO_METERS.gauges, NO_METERS.losses, gauges)
-    return pack.pairs(*ports), meters
+    return pack.pairs(*ports), meters, pack.pairs(*probes)
 
 
 def _zeros(*shape: int) -> np.ndarray:

@@ -10,6 +10,7 @@ from es_dss.model.customers import shares_a_service
 from es_dss.report import assessment_plots as plots
 from es_dss.report import assessment_tables as tables
 from es_dss.report import assessment_words as words
+from es_dss.report import compliance
 from es_dss.report.check_words import check_lines, check_table
 from es_dss.report.page import render, titled
 from es_dss.report.table import Table
@@ -19,7 +20,7 @@ from es_dss.system.results_folder import Output, write_output
 
 
 def write_assessment(assessment: Assessment, out: PathLike) -> list[Path]:
-    """Write steps.csv, violations.csv, loading.csv, any duty.csv and report.html: all, or none.
+    """Write steps.csv, violations.csv, loading.csv, report.html and any others: all, or none.
 
     Parameters
     ----------
@@ -42,6 +43,7 @@ def summary(assessment: Assessment) -> list[str | Table]:
         *words.verdict(assessment),
         *words.assumptions(assessment),
         tables.summary_table(assessment),
+        compliance.compliance_table(assessment.compliance_by_state, False, 8),
         *tables.customer_tables(assessment, 8),
         *tables.loading_tables(assessment, 5),
         tables.duty_table(assessment, 20),
@@ -62,7 +64,8 @@ def table_files(assessment: Assessment) -> dict[str, str]:
         "violations.csv": assessment.violation_columns(),
         "loading.csv": assessment.loading_columns(),
     } | ({"duty.csv": assessment.duty_columns()} if assessment.design else {})
-    return {name: columns_to_csv(columns) for name, columns in files.items()}
+    judged = compliance.files(assessment.compliance_by_state, sampled=False)
+    return {name: columns_to_csv(columns) for name, columns in files.items()} | judged
 
 
 def page_parts(assessment: Assessment) -> dict[str, Any]:
@@ -74,6 +77,7 @@ def page_parts(assessment: Assessment) -> dict[str, Any]:
         "summary": tables.summary_table(assessment),
         "in_volts": in_volts(assessment.base.results.voltages),
         "counts_loads": shares_a_service(assessment.feeder),
+        "compliance": compliance.compliance_table(assessment.compliance_by_state, False, 50),
         "violations": tables.customer_tables(assessment),
         "through_time": plots.through_time(assessment),
         "overloads": tables.loading_tables(assessment),

@@ -9,6 +9,7 @@ from es_dss.errors import plural, some
 from es_dss.model.conditions import Clock
 from es_dss.model.customers import shares_a_service
 from es_dss.model.feeder import Feeder
+from es_dss.report import compliance
 from es_dss.report.check_words import moment
 from es_dss.report.wording import assumed_bases, hours_text, volts_text
 from es_dss.system.alerts import alert
@@ -74,7 +75,8 @@ def band_text(assessment: Assessment) -> str:
 
 def verdict(assessment: Assessment) -> list[str]:
     first, *figures, last = _findings(assessment)
-    return [first, *assessment.causes, *figures, *cautions(assessment), last]
+    judged = compliance.verdict(assessment.compliance_by_state, assessment.feeder)
+    return [first, *judged, *assessment.causes, *figures, *cautions(assessment), last]
 
 
 def cautions(assessment: Assessment) -> list[str]:
@@ -82,6 +84,8 @@ def cautions(assessment: Assessment) -> list[str]:
     lines = assumed_bases(assessment.feeder.assumed_volts(assessment.base.results.voltages))
     scenarios, clock = assessment.scenarios, assessment.base.series_solver.series.clock
     lines += scenarios.remarks if scenarios else ()
+    if clock:
+        lines += compliance.assumptions(assessment.compliance_by_state.get("base"), clock.step_h)
     if scenarios and scenarios.day and clock and clock.mode == "yearly":
         lines.append(
             f"This is one day of the feeder's yearly shapes, day {scenarios.day}, and may not be "

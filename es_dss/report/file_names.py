@@ -1,5 +1,6 @@
 """What a command writes, for those who must know before its long work. It loads no plots."""
 
+COMPLIANCE_FILE = "compliance.csv"
 HOSTING_FILES = ("hosting.csv", "solved_steps.csv", "report.html")
 
 

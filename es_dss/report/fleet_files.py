@@ -25,6 +25,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], Cell], bool]] = {
     "highest_pu": ("Highest p.u.", per_unit, False),
     "customers": ("Customers", int, True),
     "customers_outside": ("Outside the band", int, True),
+    "customers_complying": ("Complying", int, True),
     "hours_outside": ("Hours outside", hours_figure, False),
     "elements_over": ("Overloads", int, True),
     "warnings": ("Warnings", int, True),

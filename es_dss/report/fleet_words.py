@@ -86,6 +86,15 @@ def _violations(command: str, done: Done, adds_up: bool) -> Iterator[str]:
     overloads = plural(_total(done, "elements_over"), "overload")
     totals = f", with {_customers(done)} outside the band and {overloads}" if adds_up else ""
     yield f"{n_outside:,} of {feeders} {_are(n_outside)} outside the limits{totals}."
+    if "complies" in worst:
+        n_failing, n_complying = (
+            len(done) - _total(done, "complies"),
+            _total(done, "customers_complying"),
+        )
+        yield (
+            f"By the rule, {n_failing:,} of them {'has' if n_failing == 1 else 'have'} a customer "
+            "who does not comply." + f" In all, {n_complying:,} customers comply." * adds_up
+        )
     if command == "assess" and n_outside:
         yield (
             f"The worst is {name}, whose voltages span {worst['lowest_pu']:.4f} to "

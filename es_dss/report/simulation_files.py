@@ -12,6 +12,7 @@ from es_dss.inputs.spreadsheet import columns_to_csv
 from es_dss.model.design import TIME_SERIES_OPERATION, Design
 from es_dss.model.feeder import Feeder
 from es_dss.remedies.registry import REMEDIES, built_in_heater_kinds, is_change
+from es_dss.report import compliance
 from es_dss.report import simulation_plots as plots
 from es_dss.report import simulation_tables as tables
 from es_dss.report import simulation_words as words
@@ -56,6 +57,7 @@ def summary(run: Simulation) -> list[str | Table]:
         *words.verdict(run),
         tables.options_table(run),
         tables.summary_table(run),
+        compliance.compliance_table(run.compliance_by_state, True, 8),
         tables.devices_table(run, 20),
         "",
         *words.assumptions(run),
@@ -67,7 +69,7 @@ def output(run: Simulation, command: str) -> Output:
     files = {
         "samples.csv": columns_to_csv(run.sample_columns()),
         "devices.csv": columns_to_csv(run.device_columns()),
-    }
+    } | compliance.files(run.compliance_by_state, sampled=True)
     placed, feeder = [trial for trial in run.trials if trial.kind], run.base.model.feeder
     designs = {own.kind: design_csv(feeder, own.design, own.bill) for own in placed}
     if placed:
@@ -100,6 +102,7 @@ def _page(run: Simulation, command: str) -> str:
         feeder=titled(model.feeder),
         options=tables.options_table(run),
         summary=tables.summary_table(run),
+        compliance=compliance.compliance_table(run.compliance_by_state, True, _MOST_ROWS),
         pictures=pictures(run),
         devices=tables.devices_table(run, _MOST_ROWS),
         kinds={REMEDIES[item.device]: None for trial in run.trials for item in trial.bill},

@@ -9,6 +9,7 @@ import numpy as np
 from es_dss.errors import plural, some
 from es_dss.model.spring import Droop
 from es_dss.remedies.registry import REMEDIES, any_kind_of, heater_kinds
+from es_dss.report import compliance
 from es_dss.report.assessment_words import dates_text, grown_name
 from es_dss.report.wording import figure, hours_text, listed, money
 from es_dss.simulation.heater_feeder import HeaterFeeder
@@ -58,6 +59,7 @@ def verdict(run: Simulation) -> list[str]:
         best = run.trials[0]
         lines += [f"With {name_of(best)}, {_violations(best.results)}."]
     lines += [f"That is {basis(run)}"]
+    lines += compliance.verdict(run.compliance_by_state, model.feeder)
     lines += run.scenarios.remarks
     if not run.trials:
         return [*lines, *side_effects(run.base, None), _next(run)]
@@ -231,6 +233,7 @@ def assumptions(run: Simulation) -> list[str]:
         "other loads and the sun follow their shapes or meters, so real days vary more than these "
         "samples do.",
     ]
+    lines += compliance.assumptions(run.base.compliance, model.period.clock.step_h)
     if model.feeder.controls:
         with_shunts = any(trial.controls_respond for trial in run.trials)
         lines += [

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from es_dss.model.compliance import Terminals, terminals_of
 from es_dss.model.feeder import Feeder
 from es_dss.model.heater_sites import heater_sites_of
 from es_dss.model.heaters import Heaters
 from es_dss.model.limits import Band
+from es_dss.model.rule import Rule
 from es_dss.model.series import Series
 from es_dss.powerflow.time_series import TimeSeriesSolver
 from es_dss.reading.changes import changed_feeder, changed_series
@@ -34,6 +36,7 @@ class HeaterFeeder:
     seed: int
     litres: np.ndarray | None = None
     outdoor: np.ndarray | None = None
+    rule: Rule | None = None
     tolerance_pu: float | None = None  # of the sweep, if not its usual one
 
     def __getstate__(self) -> dict[str, Any]:
@@ -71,6 +74,10 @@ class HeaterFeeder:
         """Each tank's pair of nodes, and the base volts across them."""
         sites = heater_sites_of(self.feeder)
         return sites.nodes[self.sites], sites.base_volts[self.sites]
+
+    @cached_property
+    def customers(self) -> Terminals:
+        return terminals_of(self.feeder, self.monitored)
 
     @cached_property
     def tanks_of(self) -> dict[str, list[int]]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from es_dss.checking.verification import Check
 from es_dss.errors import plural
+from es_dss.model.compliance import Compliance, compliance_columns
 from es_dss.model.design import Design
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop
@@ -66,6 +67,8 @@ class Simulation:
     ----------
     samples, summary, devices, options : pandas.DataFrame
         Each sample; the means with their intervals; the ratings and costs; the kinds compared.
+    compliance : pandas.DataFrame
+        Under a rule, each customer's `share_within`, and the share of samples that `complies`.
     record : pandas.DataFrame
         The series that were asked for, by state, step, sample and heater.
     design : list
@@ -132,6 +135,15 @@ class Simulation:
     def options(self) -> pd.DataFrame:
         """As options.csv: nothing, and then each kind that was placed, the best first."""
         return _table(self.option_columns())
+
+    @property
+    def compliance_by_state(self) -> dict[str, Compliance | None]:
+        return {state: results.compliance for state, results in self.by_state.items()}
+
+    @property
+    def compliance(self) -> pd.DataFrame:
+        """As compliance.csv: means over the samples, so `complies` is the share that do."""
+        return _table(compliance_columns(self.compliance_by_state, sampled=True))
 
     @cached_property
     def record(self) -> pd.DataFrame:

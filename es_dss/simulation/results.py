@@ -62,6 +62,7 @@ class Results:
             if progress:
                 progress(done, day_steps + period.n_steps)
         self.series_kva, _ = self.rated_kva = run.rated_kva(n)[0]
+        self.compliance = run.tally.result() if run.tally else None
         self.hottest_c = self._hottest_c.max(axis=0)
         self.unmet_kwh, self.demand_kwh = (
             run.appliances.unmet_kwh.sum(axis=0),

@@ -15,6 +15,7 @@ from es_dss.inputs.outdoor import read_outdoor
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.heaters import Heaters
 from es_dss.model.limits import BAND_PU, Band, checked_band
+from es_dss.model.rule import Rule
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.series import Series
 from es_dss.reading.monitoring import monitored_voltages
@@ -46,6 +47,7 @@ class Setup:
     monitor: Selection | None = None
     progress: Progress | None = None
     outdoor: Any = None
+    rule: Rule | None = None
 
     def __post_init__(self) -> None:
         require_feeder(self.feeder)
@@ -99,7 +101,13 @@ class Setup:
         monitored, heaters = monitored_voltages(self.feeder, self.monitor, changes), self.heaters
         sampling = int(self.n_samples), int(self.seed)
         model = HeaterFeeder(
-            self.feeder, self._series, heaters, monitored, checked_band(self.band_pu), *sampling
+            self.feeder,
+            self._series,
+            heaters,
+            monitored,
+            checked_band(self.band_pu),
+            *sampling,
+            rule=self.rule,
         )
         _require_long_enough_steps(model)
         if self.outdoor is not None:

@@ -13,7 +13,8 @@ from es_dss.inputs.names import Selection
 from es_dss.model.design import TIME_SERIES_OPERATION, Design, Device, Operation
 from es_dss.model.feeder import Feeder
 from es_dss.model.heaters import Heaters
-from es_dss.model.limits import BAND_PU
+from es_dss.model.limits import BAND_PU, checked_band
+from es_dss.model.rule import rule_of
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop
 from es_dss.reading.responses import HUNTING, responding_series
@@ -72,6 +73,9 @@ def simulate(
     outdoor: Any = None,
     settings: Mapping[str, float] | None = None,
     record: str | Iterable[str] | None = None,
+    rule: str | None = None,
+    average_min: float | None = None,
+    share: float | None = None,
 ) -> Simulation:
     """Run a feeder with heaters that switch, without a design and with any that is given.
 
@@ -93,7 +97,7 @@ def simulate(
         Litres for each heater's name, by `minute` or by `time`. That is one sample.
     control : HeaterControl, optional
         A law of your own for all the heaters, in the state "design". It has no cost: NaN.
-    droop, band_pu, monitor
+    droop, band_pu, monitor, rule, average_min, share
         As in `assess`.
     controls : bool, optional
         Whether the feeder's controls settle with the design's capacitors and STATCOMs in. By
@@ -128,9 +132,8 @@ def simulate(
     >>> street = es_dss.load_feeder("lv-pv")
     >>> es_dss.simulate(street, [es_dss.Timer("north6.2", "10-15")], samples=10).summary
     """
-    setup = Setup(
-        feeder, heaters, scenarios, samples, seed, draws, band_pu, monitor, progress, outdoor
-    )
+    given = heaters, scenarios, samples, seed, draws, band_pu, monitor, progress, outdoor
+    setup = Setup(feeder, *given, rule_of(rule, average_min, share, checked_band(band_pu)))
     tanks = setup.heaters
     if isinstance(design, str | os.PathLike):
         design = read_heater_design(design)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from es_dss.errors import ConvergenceError
+from es_dss.model.compliance import Tally
 from es_dss.model.design import Device
 from es_dss.model.spring import Droop
 from es_dss.powerflow.samples import SampleFlows, Watched
@@ -39,6 +40,10 @@ class Run:
         self._own = OwnLaws(fittings, self.appliances, model.period, model.samples, control)
         terminals, laws = added_loads(model, designs, fittings, droops, self._own.is_fitted)
         watched = Watched(model.feeder.voltages.take(model.monitored), model.band_pu)
+        self.tally: Tally | None = None
+        if model.rule:
+            watched, period = watched._replace(probes=model.customers[:2]), model.period
+            self.tally = Tally(model.rule, model.customers, period.step_h, period.n_steps, self.n)
         self.flows = flows = SampleFlows(
             model.series_solver, terminals, watched, laws, self.n, model.tolerance_pu
         )
@@ -64,6 +69,8 @@ class Run:
             if self._is_rated and not now.warming_up:
                 np.maximum(self._most_series_pu, self._series_pu, out=self._most_series_pu)
                 np.maximum(self._most_kw, self.element_kw, out=self._most_kw)
+            if self.tally and not now.warming_up:
+                self.tally.add(flows.probed_pu[None])
             yield now
 
     def _step_with_own_laws(self) -> None:

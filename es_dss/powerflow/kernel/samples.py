@@ -15,7 +15,8 @@ from es_dss.powerflow.kernel.compiling import called, kernel, source_stamp
 from es_dss.powerflow.kernel.lanes import WIDTH, any_of, load, spread, store
 from es_dss.powerflow.kernel.meters import gauge2, voltage_pu
 
-# FAILED is 1 in a sample that has once found no solution. It is not solved again.
+# FAILED is 1 in a sample that has once found no solution. It is not solved again. After these
+# figures comes the voltage of each probe.
 LOWEST_PU, HIGHEST_PU, OUTSIDE_PU, LOADING_PERCENT, FAILED, N_FIGURES = range(6)
 # A droop with the steepest slope that is allowed takes some hundreds of rounds.
 MOST_ROUNDS = 2000
@@ -50,7 +51,12 @@ class Memory(NamedTuple):
 
 @called
 def _measure(
-    factors: t.Factors, meters: t.Meters, block: int, x: np.ndarray, figures: np.ndarray
+    factors: t.Factors,
+    meters: t.Meters,
+    probes: t.VoltageTable,
+    block: int,
+    x: np.ndarray,
+    figures: np.ndarray,
 ) -> None:
     for k in range(factors.first_recovered, len(factors.upper.start) - 1):
         passes.recover(factors.upper, k, x)
@@ -66,6 +72,8 @@ def _measure(
     store(figures[HIGHEST_PU], block, highest)
     store(figures[OUTSIDE_PU], block, outside)
     store(figures[LOADING_PERCENT], block, np.sqrt(loading2))
+    for k in range(len(probes.rows)):
+        store(figures[N_FIGURES + k], block, voltage_pu(probes, k, x))
 
 
 @called
@@ -113,6 +121,7 @@ def _build(stamp: int) -> Any:
         added: a.AddedLoads,
         converters: a.Converters,
         meters: t.Meters,
+        probes: t.VoltageTable,
         rounds: tuple[int, int],
         tolerance_pu: float,
         memory: Memory,
@@ -166,7 +175,7 @@ def _build(stamp: int) -> Any:
             store(progress, _RADIUS, radius)
             memory.settled[block] = not any_of(moving > 0.0)
             if memory.settled[block] and len(meters.voltages.rows):
-                _measure(factors, meters, block, x, figures)
+                _measure(factors, meters, probes, block, x, figures)
             a.report(added, converters, block, x, past, found)
         return stamp  # which recompiles it after an edit, as in sweep.py
 
