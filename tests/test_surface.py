@@ -28,7 +28,7 @@ MEMBERS = {
     "margin timed_out",
     "Hosting": "places solved_steps checked kind assessment",
     "Simulation": "samples summary devices options design cost check notes record compliance",
-    "Tradeoff": "front designs design cost break_even simulation check timed_out notes",
+    "Tradeoff": "front designs design cost break_even simulation check timed_out notes compliance",
     "Appliance": "columns draws_hot_water step_min temperature_c stored_kwh start thermostat step "
     "expected_kw demand_kwh",
     "ApplianceState": "heaters shape hour step_h step warming_up target_c on_below_c outdoor_c "

@@ -7,6 +7,7 @@ from typer import Option
 
 import es_dss
 from es_dss.cli.options import (
+    AverageMin,
     Band,
     DayNumber,
     Draws,
@@ -20,7 +21,9 @@ from es_dss.cli.options import (
     Period,
     Prices,
     Reference,
+    RuleName,
     Samples,
+    Share,
     VoltageBases,
 )
 from es_dss.cli.shared import (
@@ -28,6 +31,7 @@ from es_dss.cli.shared import (
     keep_inputs,
     load,
     read_scenarios,
+    rule_file_names,
     sample_count,
     stopping_cleanly,
     typed_command,
@@ -78,24 +82,17 @@ def tradeoff(
     grow_pv: GrowPv = 1.0,
     voltage_bases: VoltageBases = None,
     outdoor: Outdoor = None,
+    rule: RuleName = None,
+    average_min: AverageMin = None,
+    share: Share = None,
 ) -> None:
     """Which devices, where and how large, on real heaters, and what each sum buys."""
     loaded = load(feeder, grow_load, grow_pv, voltage_bases)
     from es_dss.report import terminal
     from es_dss.report.tradeoff_files import output, summary, tradeoff_file_names
 
-    keep_inputs(
-        out,
-        tradeoff_file_names(),
-        loaded,
-        heaters,
-        design,
-        draws,
-        outdoor,
-        prices,
-        scenarios,
-        monitor,
-    )
+    names = tradeoff_file_names() + rule_file_names(rule, average_min, share)
+    keep_inputs(out, names, loaded, heaters, design, draws, outdoor, prices, scenarios, monitor)
     droop = {
         "reference_pu": droop_reference_pu,
         "slope": droop_slope,
@@ -122,5 +119,8 @@ def tradeoff(
                 monitor=monitor,
                 time_limit=time_limit,
                 progress=progress,
+                rule=rule,
+                average_min=average_min,
+                share=share,
             )
     deliver(out, lambda: output(found, typed_command()), summary(found))

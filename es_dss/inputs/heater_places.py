@@ -64,9 +64,9 @@ class Places:
                     by_site = by_legs.setdefault(int(sites.across_legs[row]), {})
                     by_site.setdefault(int(sites.of_load_phase[row]), []).append(name)
         # There are as many houses as loads on the first leg, on the second, or across both.
-        for by_site in (by_site.values() for by_site in by_legs.values() if len(by_site) > 1):
-            houses = max(by_site, key=len)
-            for name in {name for own in by_site for name in own}.difference(houses):
+        for loads in (by_site.values() for by_site in by_legs.values() if len(by_site) > 1):
+            houses = max(loads, key=len)
+            for name in {name for own in loads for name in own}.difference(houses):
                 del found[name]
             found |= {name: Place(found[name].load_phase, True) for name in houses}
         return found

@@ -48,7 +48,7 @@ class Compliance(NamedTuple):
     @property
     def all_comply(self) -> np.ndarray:
         """By sample."""
-        return self.complies.all(axis=0)
+        return np.asarray(self.complies.all(axis=0))
 
     @property
     def worst_first(self) -> np.ndarray:

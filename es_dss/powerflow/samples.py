@@ -182,7 +182,7 @@ def _zeros(*shape: int) -> np.ndarray:
 def _converters(laws: Laws, n: int) -> added.Converters:
     settings = laws.settings.copy()
     settings[..., added.FOLLOWS] = settings.any(axis=2)
-    settings[(*laws.callers.nonzero(), added.FOLLOWS)] = 1
+    settings[:, : laws.callers.shape[1], added.FOLLOWS][laws.callers] = 1
     design = (np.arange(n + -n % WIDTH).clip(max=n - 1) * len(settings) // n).reshape(-1, WIDTH)
     block, load = np.nonzero((settings[..., added.FOLLOWS] > 0)[design].any(axis=1))
     by_lane = _zeros(len(block), added.N_SETTINGS, WIDTH)

@@ -41,9 +41,13 @@ def _count(found: Compliance, noun: str) -> str:
     text = f"{always:,} of {plural(n, noun)} {'complies' if always == 1 else 'comply'} with {name}"
     if samples == 1:
         return f"{text}."
-    if always == n:
+    if always == n or not found.all_comply.any():
         return f"{text} in every sample."
-    return f"{text} in every sample, and all do in {share_text(found.all_comply.mean())} of them."
+    share = share_text(found.all_comply.mean())
+    return (
+        f"all {plural(n, noun)} comply with {name} in {share} of the samples, and {always:,} "
+        f"{'does' if always == 1 else 'do'} in every one."
+    )
 
 
 def _worst(found: Compliance) -> str:

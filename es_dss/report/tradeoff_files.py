@@ -7,7 +7,7 @@ from es_dss.errors import require
 from es_dss.inputs.spreadsheet import to_csv
 from es_dss.remedies.registry import REMEDIES, heater_kinds
 from es_dss.remedies.statcom import DEFAULT_SPAN_PU
-from es_dss.report import simulation_tables, simulation_words
+from es_dss.report import compliance, simulation_tables, simulation_words
 from es_dss.report import tradeoff_tables as tables
 from es_dss.report import tradeoff_words as words
 from es_dss.report.page import picture, render, titled
@@ -23,7 +23,7 @@ _MOST_POINTS = 200
 
 def tradeoff_file_names() -> list[str]:
     """All that a trade-off is likely to write, for those who must know before there is one."""
-    options = *heater_kinds(), "mix"
+    options = *heater_kinds(), "mix", "rule"
     designs = (design_file(option, k) for option in options for k in range(_MOST_POINTS))
     return ["front.csv", "design.csv", "report.html", *designs]
 
@@ -64,7 +64,7 @@ def output(found: Tradeoff, command: str) -> Output:
         "front.csv": to_csv(list(rows[0]), (list(row.values()) for row in rows)),
         "design.csv": design_csv(feeder, best.design, best.bill),
         "report.html": _page(found, command),
-    }
+    } | compliance.files(found.simulation.compliance_by_state, sampled=True)
     files |= {name: design_csv(feeder, p.design, p.bill) for _, name, p in found.named_points()}
     return Output("tradeoff", files, found.inputs)
 
@@ -80,6 +80,10 @@ def _page(found: Tradeoff, command: str) -> str:
         feeder=titled(model.feeder),
         fronts=[picture(caption, partial(plot_tradeoff, found), 4.0)] if has_fronts else [],
         sums=tables.sums_table(found),
+        rule=[
+            tables.rule_table(found),
+            compliance.compliance_table(run.compliance_by_state, True, 50),
+        ],
         bill=tables.bill_table(found),
         kinds=[REMEDIES[name] for name in found.fronts if name != "mix"],
         reference_pu=found.design.operation["droop"].reference_pu,

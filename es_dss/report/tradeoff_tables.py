@@ -4,11 +4,12 @@ import math
 
 from es_dss.remedies.heater_kind import HeaterKind
 from es_dss.remedies.registry import any_kind_of
+from es_dss.report.compliance import share_text
 from es_dss.report.simulation_words import droop_text, interval, percent, three_digits
 from es_dss.report.table import Table, table
 from es_dss.report.tradeoff_words import bought, option_name
 from es_dss.report.wording import Number, capitalised, figure, money
-from es_dss.sizing.points import recommended
+from es_dss.sizing.aim import best_for
 from es_dss.sizing.record import Tradeoff
 
 _MOST_SUMS = 7
@@ -17,7 +18,7 @@ _MOST_SUMS = 7
 def sums_table(found: Tradeoff) -> Table:
     rows = []
     for most in _round_sums(found):
-        best = {name: recommended(front, 0, most) for name, front in found.fronts.items()}
+        best = {name: best_for(front, most) for name, front in found.fronts.items()}
         shares = {
             capitalised(option_name(name)): Number(percent(found.removed(point).mean))
             for name, point in best.items()
@@ -32,7 +33,9 @@ def _round_sums(found: Tradeoff) -> list[float]:
     if not mix:
         return []
     least = start.pu_hours - 0.99 * (start.pu_hours - mix[-1].pu_hours)
-    added = max(recommended(mix, least, None).cost, found.cost) - start.cost
+    added = (
+        max(next(point.cost for point in mix if point.pu_hours <= least), found.cost) - start.cost
+    )
     if added <= 0:
         return [start.cost]
     scale = 10.0 ** math.floor(math.log10(added / _MOST_SUMS))
@@ -83,3 +86,19 @@ def points_table(found: Tradeoff) -> Table:
     )
     links = [name for name, _ in named]
     return table("The best mixtures", rows, "the cheapest first", "front.csv", links=links)
+
+
+def rule_table(found: Tradeoff) -> Table:
+    """From the first design with which some sample complies."""
+    named = [own[1:] for own in found.named_points() if own[0] == "rule" and own[2].share_complying]
+    rows = (
+        {
+            "Design": name.partition("/")[2],
+            "Buys": bought(found, point) + " (recommended)" * (point is found.recommended),
+            "Cost": money(point.cost),
+            "Samples in which all comply": Number(share_text(point.share_complying)),
+        }
+        for name, point in named
+    )
+    links = [name for name, _ in named]
+    return table("What complying costs", rows, "the cheapest first", "front.csv", links=links)

@@ -5,14 +5,20 @@ from collections.abc import Iterator
 
 from es_dss.errors import plural
 from es_dss.remedies.registry import REMEDIES, any_kind_of, built_in_heater_kinds, heater_kinds
-from es_dss.report import simulation_words
+from es_dss.report import compliance, simulation_words
 from es_dss.report.assessment_words import grown_name
 from es_dss.report.simulation_words import interval, percent, three_digits
 from es_dss.report.wording import capitalised, figure, listed, money
+from es_dss.sizing.aim import COMPLYING_SAMPLES
 from es_dss.sizing.break_even import USEFUL_SHARES, Match
 from es_dss.sizing.points import Point, removed
 from es_dss.sizing.record import Tradeoff
 from es_dss.system.alerts import alert
+
+_NEAREST = (
+    "this one comes nearest. Changes to the feeder may do it: see 'es-dss plan --full', whose "
+    "design.csv --design takes."
+)
 
 
 def option_name(option: str) -> str:
@@ -54,7 +60,10 @@ def _answer(found: Tradeoff) -> Iterator[str]:
             f"{three_digits(float(found.base.mean()))} p.u.-hours outside the band."
         )
     yield line
-    yield _why(found)
+    yield _why_by_rule(found) if found.rule_front else _why(found)
+    yield from compliance.verdict(
+        found.simulation.compliance_by_state, found.simulation.base.model.feeder
+    )
     yield from _what_is_left(found)
     if best in found.without_shunts:
         yield f"Without the kvar of its back-to-back springs, it {_unaided(found, best)}."
@@ -70,9 +79,22 @@ def _why(found: Tradeoff) -> str:
         return f"It is the cheapest design found that removes {100 * found.target:g}% or more."
     return alert(
         "failure",
-        f"No design that was found removes {100 * found.target:g}%, and this one comes nearest. "
-        "Changes to the feeder may: see 'es-dss plan --full', whose design.csv --design takes.",
+        f"No design that was found removes {100 * found.target:g}%, and {_NEAREST}",
     )
+
+
+def _why_by_rule(found: Tradeoff) -> str:
+    aim, model = "every customer complies", found.simulation.base.model
+    assert model.rule
+    aim += f" with {compliance.rule_name(model.rule)}"
+    aim += f" in {COMPLYING_SAMPLES:.0%} of the samples" * (model.samples > 1)
+    if found.rule_front[0].share_complying >= COMPLYING_SAMPLES:
+        return f"Without a new device, {aim} already."
+    if found.max_cost is not None:
+        return f"That complies best of what was found for {money(found.max_cost)} or less."
+    if found.recommended.share_complying >= COMPLYING_SAMPLES:
+        return f"It is the cheapest design found with which {aim}."
+    return alert("failure", f"No design was found with which {aim}, and {_NEAREST}")
 
 
 def _what_is_left(found: Tradeoff) -> Iterator[str]:
@@ -141,7 +163,7 @@ def _basis(found: Tradeoff) -> Iterator[str]:
     run = found.simulation
     yield f"All this is {simulation_words.basis(run)}"
     yield from run.scenarios.remarks
-    if any(len(front) > 1 for front in found.fronts.values()):
+    if any(len(front) > 1 for front in (*found.fronts.values(), found.rule_front)):
         yield from simulation_words.prices_caveat(run)
 
 
@@ -149,14 +171,14 @@ def assumptions(found: Tradeoff) -> list[str]:
     run = found.simulation
     lines = [*simulation_words.side_effects(run.base, run.trials[0] if run.trials else None)]
     lines += simulation_words.assumptions(run)
-    if not found.fronts["mix"][0].pu_hours:
+    if not (found.fronts["mix"][0].pu_hours or found.rule_front[1:]):
         return lines
     draws = "the same draws as are reported, which flatters them"
     if run.base.model.litres is None:
         draws = f"{plural(found.search_samples, 'other sample')} than are reported"
     lines += [
         f"The designs were searched for on {draws}. They are the best found, not proven best. In "
-        "each, no household's unmet heat rises by over 1% of its demand, and the mean highest "
+        "each, no heater's unmet heat rises by over 1% of its demand, and the mean highest "
         "loading is at most 100%, or what it was.",
         "A cost is that of buying the devices. Losses, upkeep and the price of the heaters' energy "
         "are not counted.",

@@ -27,6 +27,7 @@ class Figures(NamedTuple):
     """What some designs come to. The first axis counts the designs."""
 
     pu_hours: np.ndarray  # [design, sample]: outside the band
+    shortfall_h: np.ndarray  # likewise, under any rule: the customers' time that it does not allow
     loading_percent: np.ndarray  # the mean of the samples' highest
     unmet_kwh: np.ndarray  # [design, tank], over all samples
     demand_kwh: np.ndarray
@@ -86,6 +87,7 @@ def _figures(run: Run, check: Callable[[Run], None]) -> Figures:
 
     return Figures(
         by_design(outside_pu) * model.period.step_h,
+        by_design(run.tally.shortfall_h.sum(axis=0) if run.tally else 0 * outside_pu),
         by_design(loading_percent).mean(axis=1),
         by_design(run.appliances.unmet_kwh).sum(axis=1),
         by_design(run.appliances.demand_kwh).sum(axis=1),

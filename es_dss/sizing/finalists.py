@@ -9,6 +9,7 @@ import numpy as np
 from es_dss.simulation.bill import bill_of, bill_of_changes
 from es_dss.simulation.evaluation import batch_size
 from es_dss.simulation.question import Question
+from es_dss.simulation.search.algorithm import Window
 from es_dss.simulation.search.archive import Archive
 from es_dss.simulation.search.problem import COST, HOT_WATER, PU_HOURS, DesignProblem
 from es_dss.simulation.search.space import Choice
@@ -39,6 +40,14 @@ def _along_front(archive: Archive, numbers: np.ndarray) -> np.ndarray:
     front = archive.most_useful(np.array(kept), numbers[:0], len(kept))
     others = np.setdiff1d(numbers, front)
     return np.append(front, archive.most_useful(others, front, _FEWEST - len(front)))
+
+
+def near(archive: Archive, window: Window) -> list[Choice]:
+    """The best within the window; and the whole front, in case none there holds."""
+    numbers = np.flatnonzero(archive.is_exact)
+    inside = archive.most_useful(numbers[window.holds(archive, numbers)], numbers[:0], _FEWEST)
+    front = archive.most_useful(archive.front(numbers), inside, _CLOSE_RIVALS)
+    return [archive.choices[number] for number in (*inside, *front)]
 
 
 def just_below(archive: Archive, cost: float) -> list[Choice]:
@@ -84,4 +93,5 @@ class Finals:
                     space.model, space.devices(choice), figures.rated_kva[k], question.prices
                 )
                 kinds = frozenset(space.offers[pick[0]].kind.name for pick in choice.picks)
-                self.points.append(Point(design, self._changes + bill, kinds, figures.pu_hours[k]))
+                by_sample = figures.pu_hours[k], figures.shortfall_h[k]
+                self.points.append(Point(design, self._changes + bill, kinds, *by_sample))

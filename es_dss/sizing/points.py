@@ -19,6 +19,7 @@ class Point:
     bill: list[Item]
     kinds: frozenset[str]
     by_sample: np.ndarray  # p.u.-hours outside the band
+    shortfall_h: np.ndarray  # by sample, and 0 where every customer complies with any rule
 
     @property
     def cost(self) -> float:
@@ -27,6 +28,11 @@ class Point:
     @property
     def pu_hours(self) -> float:
         return float(self.by_sample.mean())
+
+    @property
+    def share_complying(self) -> float:
+        """Of the samples."""
+        return float((self.shortfall_h == 0).mean())
 
 
 def removed(base: np.ndarray, left: np.ndarray) -> Estimate:
@@ -49,8 +55,9 @@ def front(points: Iterable[Point], kinds: frozenset[str]) -> list[Point]:
     return [start, *(better[k] for k in front_of(figures))]
 
 
-def recommended(mix: Sequence[Point], most_pu_hours: float, max_cost: float | None) -> Point:
-    """The best for `max_cost`; or else the cheapest that leaves no more than so much, if any."""
-    if max_cost is not None:
-        return [point for point in mix if point.cost <= max_cost or point is mix[0]][-1]
-    return next((point for point in mix if point.pu_hours <= most_pu_hours), mix[-1])
+def rule_front(points: Sequence[Point]) -> list[Point]:
+    """As `front`, for the share of samples that fail a rule; while all do, for its shortfall."""
+    figures = np.array([(point.cost, 1 - point.share_complying) for point in points])
+    figures[:, 1] += [point.shortfall_h.mean() * (not point.share_complying) for point in points]
+    better = np.flatnonzero(figures[:, 1] < figures[0, 1])
+    return [points[0], *(points[k] for k in better[front_of(figures[better])].tolist())]

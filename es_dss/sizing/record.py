@@ -44,6 +44,8 @@ class Tradeoff:
         more than any without springs that removes as much. NaN if none removes as much.
     simulation : Simulation
         Of the recommended design, with its intervals and ratings.
+    compliance : pandas.DataFrame
+        Under a rule, that simulation's.
     check : Check
         OpenDSS's, of the base case and the recommended design.
     timed_out : bool
@@ -53,6 +55,7 @@ class Tradeoff:
     """
 
     fronts: dict[str, list[Point]]  # each kind's, and then the mix's
+    rule_front: list[Point]  # under a rule, by the share of the samples that comply
     recommended: Point
     matches: dict[str, list[Match]]  # by kind of spring, if any other kind was weighed
     without_shunts: dict[Point, np.ndarray]  # p.u.-hours by sample, with each spring's kva at 0
@@ -84,6 +87,10 @@ class Tradeoff:
         return self.simulation.check
 
     @property
+    def compliance(self) -> pd.DataFrame:
+        return self.simulation.compliance
+
+    @property
     def notes(self) -> tuple[str, ...]:
         return self.simulation.notes
 
@@ -107,12 +114,12 @@ class Tradeoff:
 
     def named_points(self) -> Iterator[tuple[str, str, Point]]:
         """Each with its option, and the name of its design's file."""
-        for option, points in self.fronts.items():
+        for option, points in (self.fronts | {"rule": self.rule_front}).items():
             for number, point in enumerate(points):
                 yield option, design_file(option, number), point
 
     def front_rows(self) -> list[dict[str, Any]]:
-        rows = []
+        rows, deciding = [], "rule" if self.rule_front else "mix"
         for option, name, point in self.named_points():
             _, low, high = mean_of(point.by_sample)
             kinds = [any_kind_of(row).name for row in point.design]
@@ -121,7 +128,8 @@ class Tradeoff:
                 | {"design": name, "pu_hours_outside_low": max(low, 0.0)}
                 | {"pu_hours_outside_high": high, "share_removed": self.removed(point).mean}
                 | {"devices": " ".join(f"{kind}:{kinds.count(kind)}" for kind in sorted({*kinds}))}
-                | {"recommended": option == "mix" and point is self.recommended}
+                | {"recommended": option == deciding and point is self.recommended}
+                | ({"share_complying": point.share_complying} if self.rule_front else {})
             )
         return rows
 

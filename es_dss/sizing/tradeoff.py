@@ -2,55 +2,37 @@
 
 import math
 import time
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, Field
 
-from es_dss.errors import InputError
+from es_dss.errors import FeederWarning, InputError
 from es_dss.inputs.names import Selection
 from es_dss.inputs.validation import validated
 from es_dss.model.design import Device
 from es_dss.model.feeder import Feeder
-from es_dss.model.limits import BAND_PU
+from es_dss.model.limits import BAND_PU, checked_band
+from es_dss.model.rule import rule_of
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.spring import Droop
-from es_dss.placement.settings import NotNegative, Number
 from es_dss.remedies.on_heaters import BackToBack
 from es_dss.remedies.registry import heater_kinds
 from es_dss.simulation.evaluation import run_or_refuse
 from es_dss.simulation.question import Question, question_of
-from es_dss.simulation.search.algorithm import Window, options_of
-from es_dss.simulation.search.problem import DesignProblem
-from es_dss.simulation.search.running import for_searching, search
 from es_dss.simulation.setting_up import Setup
 from es_dss.simulation.simulate import simulate
-from es_dss.sizing import finalists
+from es_dss.sizing.aim import Aim
 from es_dss.sizing.break_even import matches
-from es_dss.sizing.points import Point, front, recommended
+from es_dss.sizing.points import Point, front, rule_front
 from es_dss.sizing.record import Tradeoff
-from es_dss.system.console import Progress, part_of
+from es_dss.sizing.searching import Searches
+from es_dss.system.console import Progress
 from es_dss.system.files import PathLike, input_files
 
-# Of the time: the search takes about this share, and its finalists the rest.
-_SEARCH_SHARE = 0.6
-
-
-class Aim(BaseModel):
-    """Which design is recommended, and how long it may take to find."""
-
-    target: Annotated[Number, Field(ge=0, le=1)]
-    max_cost: NotNegative | None
-    time_limit: Annotated[Number, Field(gt=0)] | None
-
-    def window(self, base_pu_hours: float) -> Window:
-        """Where the recommended design will lie, give or take the noise of the draws."""
-        if self.max_cost is not None:
-            return Window(cost=(0.8 * self.max_cost, self.max_cost))
-        left = (1 - self.target) * base_pu_hours
-        return Window(pu_hours=(0.6 * left, 1.3 * left))
+_UNUSED_TARGET = "--target is ignored: with a rule, the recommended design is one that complies."
 
 
 def tradeoff(
@@ -72,6 +54,9 @@ def tradeoff(
     time_limit: float | None = None,
     progress: Progress | None = None,
     outdoor: Any = None,
+    rule: str | None = None,
+    average_min: float | None = None,
+    share: float | None = None,
 ) -> Tradeoff:
     """Find the front of cost against violation, for each kind of device and for their mixture.
 
@@ -100,6 +85,9 @@ def tradeoff(
         What is not to be searched: a whole Droop, or some of its fields, such as {"slope": 20}.
     time_limit : float, optional
         Seconds, after about which it returns the fronts so far.
+    rule, average_min, share
+        As in `assess`. In place of `target`, the recommended design is then the cheapest with
+        which every customer complies in 95% of the samples.
 
     Returns
     -------
@@ -117,52 +105,38 @@ def tradeoff(
     """
     started = time.monotonic()
     aim = validated(Aim, {"target": target, "max_cost": max_cost, "time_limit": time_limit})
-    setup = Setup(
-        feeder, heaters, scenarios, samples, seed, draws, band_pu, monitor, progress, outdoor
-    )
-    question = question_of(setup, devices, prices, design, droop)
-    searched = question.space(for_searching(question.model))
+    judge = rule_of(rule, average_min, share, checked_band(band_pu))
+    given = heaters, scenarios, samples, seed, draws, band_pu, monitor, progress, outdoor
+    question = question_of(setup := Setup(feeder, *given, judge), devices, prices, design, droop)
+    if judge and target != 0.95:
+        warnings.warn(_UNUSED_TARGET, FeederWarning, stacklevel=2)
     base_pu_hours = float(run_or_refuse(question.unchanged, [], Droop()).pu_hours.mean())
-    finals, options = finalists.Finals(question), options_of(searched)
-    _require_affordable(start := finals.points[0], aim)
-
-    def best() -> Point:
-        mix = front(finals.points, options["mix"])
-        return recommended(mix, (1 - aim.target) * base_pu_hours, aim.max_cost)
-
-    is_whole = True
-    if start.pu_hours > 0 and searched.offers:
-        seconds = aim.time_limit or math.inf
-        deadlines = started + _SEARCH_SHARE * seconds, started + seconds
-        problem = DesignProblem(searched)
-        focus = aim.window(problem.base_objective * base_pu_hours / start.pu_hours)
-        found = search(problem, part_of(progress, 0, _SEARCH_SHARE), deadlines[0], focus)
-        along = finalists.along_fronts(found.designs, reversed(options.values()))
-        is_whole = finals.run(along, part_of(progress, _SEARCH_SHARE, 1), deadlines[1])
-        if is_whole:
-            close = finalists.just_below(found.designs, aim.max_cost or best().cost)
-            is_whole = finals.run(close, None, deadlines[1]) and not found.has_next()
+    searches = Searches(question, aim, base_pu_hours)
+    finals, options = searches.finals, searches.options
+    _require_affordable(finals.points[0], aim)
+    is_whole, best = searches.run(started, progress), searches.best()
 
     fronts = {name: front(finals.points, kinds) for name, kinds in options.items()}
     rivals = fronts.pop("without_springs")
     springs = [name for name, kind in heater_kinds().items() if name in fronts and kind.is_spring]
     matched = {name: matches(fronts[name], rivals) for name in springs}
     matched = matched if options["without_springs"] else {}
-    shown = [best(), *(own[0].springs for own in matched.values() if own)]
+    shown = [best, *(own[0].springs for own in matched.values() if own)]
     same = {"heaters": heaters, "samples": samples, "seed": seed, "draws": draws, "prices": prices}
     same |= {"scenarios": setup.scenarios, "band_pu": band_pu, "monitor": monitor}
-    same |= {"outdoor": outdoor}
-    simulation = simulate(feeder, best().design or None, **same)
+    same |= {"outdoor": outdoor, "rule": rule, "average_min": average_min, "share": share}
+    simulation = simulate(feeder, best.design or None, **same)
     return Tradeoff(
         fronts,
-        best(),
+        rule_front(finals.points) if judge else [],
+        best,
         matched,
         _without_shunts(question, shown),
         simulation,
         aim.target,
         aim.max_cost,
         not is_whole,
-        searched.model.samples,
+        searches.space.model.samples,
         (*simulation.inputs, *input_files(design)),
     )
 

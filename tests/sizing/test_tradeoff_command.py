@@ -1,5 +1,6 @@
 """es-dss tradeoff: its files, and what it says."""
 
+import itertools
 import re
 from pathlib import Path
 
@@ -7,7 +8,11 @@ import pandas as pd
 import pytest
 
 import es_dss
+from es_dss.model.rule import rule_of
+from es_dss.simulation.question import question_of
+from es_dss.simulation.search.problem import DesignProblem
 from es_dss.simulation.search.screen import Screen
+from es_dss.simulation.setting_up import Setup
 
 
 @pytest.fixture
@@ -132,3 +137,20 @@ def test_ctrl_c_writes_nothing(tradeoff, monkeypatch):
     done = tradeoff()
     assert done.status == 130 and "Nothing was written" in done.err
     assert not Path("results").exists()
+
+
+def test_with_a_rule_it_recommends_the_cheapest_design_that_complies(tradeoff, homes, few_sizes):
+    rule = {"average_min": 10, "share": 0.9, "band_pu": (0.945, 1.055)}
+    done = tradeoff("--average-min", 10, "--share", 0.9, "--band-pu", 0.945, 1.055)
+    assert "cheapest design found with which every customer complies" in done.out
+    base, design = pd.read_csv("results/compliance.csv").groupby("state")["complies"].min()
+    assert base < design == 1
+    setup = Setup(homes, samples=4, band_pu=rule["band_pu"], rule=rule_of(None, *rule.values()))
+    space = question_of(setup, None, few_sizes, None, None).space(setup.model())
+    sizes = itertools.product([None, 0, 1, 2], repeat=3)
+    every = [space.choice([p for p in enumerate(own) if p[1] is not None], ()) for own in sizes]
+    values = DesignProblem(space).values(every, DesignProblem(space).run(every))
+    assert recommended().cost == values[values[:, 1] == 0, 0].min() < values[:, 0].max()
+    assert (recommended().option, recommended().share_complying) == ("rule", 1)
+    assert "buy nothing" in tradeoff("--share", 0.2, "--devices", "statcom").out
+    assert tradeoff("--share", 1.2).status == 2

@@ -41,6 +41,10 @@ class Window(NamedTuple):
     cost: tuple[float, float] = (0.0, math.inf)
     pu_hours: tuple[float, float] = (-math.inf, math.inf)
 
+    def holds(self, designs: Archive, numbers: np.ndarray) -> np.ndarray:
+        (least, most), values = np.transpose(self), designs.values[numbers, :HOT_WATER]
+        return ((least <= values) & (values <= most)).all(axis=1)
+
 
 @dataclass
 class _Option:
@@ -54,9 +58,8 @@ class _Option:
 
     def among(self, designs: Archive, numbers: np.ndarray) -> np.ndarray:
         """Those that are its own."""
-        numbers, (least, most) = designs.of_kinds(numbers, self.kinds), np.transpose(self.window)
-        values = designs.values[numbers, :HOT_WATER]
-        return numbers[((least <= values) & (values <= most)).all(axis=1)]
+        numbers = designs.of_kinds(numbers, self.kinds)
+        return numbers[self.window.holds(designs, numbers)]
 
 
 class HeaterSearch(ArrayAlgorithm):
@@ -82,6 +85,7 @@ class HeaterSearch(ArrayAlgorithm):
 
     # Where the answer is expected. The mixture gets a second pool there.
     focus: Window | None = None
+    mixtures_only = False  # no kind gets a pool of its own
 
     def __init__(self, **options: Any) -> None:
         super().__init__(
@@ -105,6 +109,8 @@ class HeaterSearch(ArrayAlgorithm):
         self._screen_new([start], [])
         self._run(first := self.designs.numbers([start]))
         options = options_of(space)
+        if self.mixtures_only:
+            options = {name: options[name] for name in ("without_springs", "mix")}
         wanted = [(kinds, Window()) for kinds in dict.fromkeys(options.values()) if kinds]
         wanted += [(options["mix"], self.focus)] if self.focus else []
         self._options = [

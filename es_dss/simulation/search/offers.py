@@ -111,7 +111,7 @@ def heater_sites(model: HeaterFeeder) -> list[HeaterSite]:
 def _heaters_share(model: HeaterFeeder) -> np.ndarray:
     """Of each tank's site's energy. Only the other commands use that nclp."""
     days = list(model.period.days())[1 :: 1 + model.period.n_days // 20]
-    expected_kw, share_kw = sum(np.sum(model.expected_and_share_kw(day), axis=1) for day in days)
+    expected_kw, share_kw = np.sum([np.sum(model.expected_and_share_kw(day), 1) for day in days], 0)
     share = expected_kw / np.maximum(share_kw, 1e-9)
     return share.round(2).clip(0.01, 1)
 

@@ -41,7 +41,11 @@ class DesignProblem(Problem):
     @property
     def base_objective(self) -> float:
         """The mean p.u.-hours outside the band where nothing is bought."""
-        return float(self._start.pu_hours.mean())
+        return float(self._violation(self._start)[0])
+
+    def _violation(self, figures: Figures) -> np.ndarray:
+        """By design. A rule's shortfall takes the place of the p.u.-hours."""
+        return (figures.shortfall_h if self.space.model.rule else figures.pu_hours).mean(axis=1)
 
     def decode(self, x: Any) -> Design:
         """The design of one row of variables, which `simulate` takes."""
@@ -59,7 +63,7 @@ class DesignProblem(Problem):
         """[design, value]. One that fails, or that needs a size that has no price, is unusable."""
         cost = np.array(list(map(self.space.cost, choices, figures.rated_kva))) + self._fixed_cost
         is_unusable = figures.failed | np.isnan(cost)
-        objectives = np.column_stack([cost, figures.pu_hours.mean(axis=1)])
+        objectives = np.column_stack([cost, self._violation(figures)])
         objectives[is_unusable] = DIVERGED_OBJECTIVE
         return np.column_stack([objectives, self._limits.breaches(figures), 2.0 * is_unusable - 1])
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from es_dss.model.spring import Droop
 from es_dss.remedies.registry import heater_kind_named
 from es_dss.simulation.heater_feeder import HeaterFeeder
 from es_dss.simulation.memory import require_room_to_search
-from es_dss.simulation.search.algorithm import MOST_GENERATIONS, HeaterSearch, Window
+from es_dss.simulation.search.algorithm import MOST_GENERATIONS, HeaterSearch
 from es_dss.simulation.search.offers import Settings, fixed_offers
 from es_dss.simulation.search.problem import DesignProblem
 from es_dss.simulation.search.space import DesignSpace
@@ -41,10 +42,13 @@ def search(
     problem: DesignProblem,
     progress: Progress | None = None,
     deadline: float = np.inf,
-    focus: Window | None = None,
+    **attributes: Any,
 ) -> HeaterSearch:
-    """To its end, or to that of the generation in which `time.monotonic` passes the deadline."""
-    algorithm = HeaterSearch(seed=problem.space.model.seed).setup(problem, focus=focus)
+    """To its end, or to that of the generation in which `time.monotonic` passes the deadline.
+
+    `attributes` are those of HeaterSearch.
+    """
+    algorithm = HeaterSearch(seed=problem.space.model.seed).setup(problem, **attributes)
     while algorithm.has_next():
         algorithm.next()
         if progress:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from es_dss.model.compliance import counts_as_outside
 from es_dss.model.design import Device
 from es_dss.model.spring import Droop
 from es_dss.powerflow.kernel.linear import settle_shunts, to_excess
@@ -57,7 +58,10 @@ class Screen:
         return self
 
     def figures(self, designs: Designs, droops: Sequence[Droop]) -> tuple[Figures, np.ndarray]:
-        """Also the mean p.u.-hours as [design, voltage], whose sum is the figures' one sample."""
+        """Also the mean p.u.-hours as [design, voltage], whose sum is the figures' one sample.
+
+        Under a rule, its shortfall stands in their place.
+        """
         recording, tanks_of, n = self.recording, self._model.tanks_of, len(designs)
         split = list(map(self._split, designs, droops))
         self._respond([site for sites, _ in split for site in sites])
@@ -80,7 +84,7 @@ class Screen:
             np.zeros(n, bool),
         )
         total = pu_hours.sum(axis=1, keepdims=True, dtype=float)
-        return Figures(total, loading, unmet_kwh, demand_kwh, rated_kva, failed), pu_hours
+        return Figures(total, total, loading, unmet_kwh, demand_kwh, rated_kva, failed), pu_hours
 
     def leverage(self, pu_hours: np.ndarray) -> np.ndarray:
         """[design, tank], up to 1: how far a kVA there moves the voltages still outside."""
@@ -142,11 +146,25 @@ class Screen:
                 sizes.copy(), among, np.float32(reference_pu), error_pu, drawn[-len(at) :]
             )
         moved, n = recording.outputs_per_kva[rows].T @ drawn, len(recording.weights)
-        to_excess(moved[:n], recording.outputs, *self._band_pu)
-        pu_hours = recording.weights * (moved[:n] @ recording.hours)
+        pu_hours = recording.weights * self._violation(moved[:n])
         currents = moved[n:] + recording.outputs[n:]
         squares = np.square(currents).reshape(2, -1, drawn.shape[1]).sum(axis=0).max(0, initial=0)
         return pu_hours, np.sqrt(np.maximum.reduceat(squares, self._first_moments)).mean()
+
+    def _violation(self, moved_pu: np.ndarray) -> np.ndarray:
+        """By voltage. A rule's windows are taken for single steps, and its weeks for one."""
+        recording, model = self.recording, self._model
+        if not (rule := model.rule):
+            to_excess(moved_pu, recording.outputs, *self._band_pu)
+            return moved_pu @ recording.hours
+        v_pu = moved_pu + recording.outputs[: len(moved_pu)]
+        outside_h = counts_as_outside(v_pu, rule.band_pu, rule.margin_pu) * recording.hours
+        allowed_h = (1 - rule.share) * model.period.hours / model.samples
+        by_sample = np.add.reduceat(outside_h, self._first_moments, axis=1)
+        shortfall_h = np.maximum(by_sample - allowed_h, 0).sum(axis=1)
+        if rule.limits_pu:
+            shortfall_h += counts_as_outside(v_pu, rule.limits_pu, rule.margin_pu) @ recording.hours
+        return shortfall_h
 
 
 @functools.lru_cache(_KEPT)
