@@ -23,7 +23,7 @@ FLOWS = """problem = es_dss.PlacementProblem(es_dss.load_feeder({!r}), 4, qt=0.4
 x = np.random.default_rng(1).uniform(problem.xl, problem.xu, (8192, problem.n_var))
 problem.evaluate(x)"""
 HEATERS = """street = es_dss.load_feeder("lv-pv")
-given = dict(scenarios=es_dss.load_scenarios(street, "daily"), samples=1000)
+given = dict(scenarios=es_dss.load_scenarios(street, "daily"), samples={})
 es_dss.simulate(street, **given)"""
 
 
@@ -54,7 +54,9 @@ if __name__ == "__main__":
         compare(f"flows on {name}", release, FLOWS.format(str(official(name))), repeated, 5)
     if "heaters" in wanted:
         repeated = "for _ in range(5): es_dss.simulate(street, **given)"
-        compare("thermostats on lv-pv, 1,000 samples", release, HEATERS, repeated, 9)
+        for samples in (100, 1000):
+            label = f"thermostats on lv-pv, {samples:,} samples"
+            compare(label, release, HEATERS.format(samples), repeated, 9)
     with tempfile.TemporaryDirectory() as scratch:
         noise = np.random.default_rng(1).uniform(0.3, 1, 8760).round(3).tolist()
         shaken = f"new loadshape.y npts=8760 interval=1 mult={noise}\nbatchedit load..* yearly=y"

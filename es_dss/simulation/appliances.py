@@ -39,12 +39,10 @@ class Appliances:
     def advance(self, element_kw: np.ndarray) -> None:
         """Take the step, with the power that the elements got."""
         for group in self._groups:
-            by_total = zip(
-                (self.unmet_kwh, self.demand_kwh), group.advance(element_kw), strict=True
-            )
-            for total, kwh in by_total:
-                if not group.now.warming_up and (np.ndim(kwh) or kwh):
-                    total[:, group.columns] += kwh
+            unmet_kwh, demand_kwh = group.advance(element_kw)
+            if not group.now.warming_up:
+                _add(self.unmet_kwh, group.columns, unmet_kwh)
+                _add(self.demand_kwh, group.columns, demand_kwh)
 
     def has(self, name: str) -> bool:
         return any(hasattr(group.appliance, name) for group in self._groups)
@@ -64,6 +62,12 @@ class Appliances:
         for group in self._groups:
             found[:, group.columns] = group.asked
         return found
+
+
+def _add(total_kwh: np.ndarray, columns: Any, kwh: Any) -> None:
+    """In most steps a tank gives a plain 0."""
+    if isinstance(kwh, np.ndarray) or kwh:
+        total_kwh[:, columns] += kwh
 
 
 class _Group(OfOneKind):

@@ -23,8 +23,8 @@ class Tank(Appliance):
         )
         k_per_kw = now.step_h / self._kwh_per_k
         lost = k_per_kw * tanks.loss_w_per_k / 1000  # a share of its lead over the room
-        self._k_per_kw, self._kept, self._from_room_k = map(
-            now.by_sample, (k_per_kw, 1 - lost, lost * tanks.room_c)
+        self._k_per_kw, self._kept, self._from_room_k, self._gain_k = map(
+            now.by_sample, (k_per_kw, 1 - lost, lost * tanks.room_c, 0.0)
         )
 
     @property
@@ -32,17 +32,18 @@ class Tank(Appliance):
         return self._kwh_per_k * self.temperature_c
 
     def step(self, now: ApplianceState, kw: np.ndarray) -> Any:
-        before_c, (tank, drawn, litres) = self.temperature_c, now.draws
-        self.temperature_c = np.multiply(kw, self._k_per_kw, order="F")
-        self.temperature_c += before_c * self._kept
-        self.temperature_c += self._from_room_k
+        tank_c, (tank, drawn, litres) = self.temperature_c, now.draws
+        before_c = flat(tank_c)[drawn]
+        tank_c *= self._kept
+        tank_c += self._from_room_k
+        tank_c += np.multiply(kw, self._k_per_kw, out=self._gain_k)
         if not len(litres):
             return 0.0
         size, wanted_k = now.heaters.litres[tank], self._wanted_k[tank]
-        above_k = flat(before_c)[drawn] - now.heaters.inlet_c[tank]
+        above_k = before_c - now.heaters.inlet_c[tank]
         # Hot water is mixed down at the tap, and no draw takes more than the tank holds.
         litre_k = np.minimum(litres * np.minimum(above_k, wanted_k), size * above_k)
-        flat(self.temperature_c)[drawn] -= litre_k / size
+        flat(tank_c)[drawn] -= litre_k / size
         if now.warming_up or not (lacking := litres * wanted_k - litre_k).any():
             return 0.0
         unmet_kwh = np.zeros(now.shape, order="F")
