@@ -2,8 +2,9 @@
 
 import functools
 import math
+import operator
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from es_dss.model.limits import Band
 from es_dss.powerflow.batch import Solver
 from es_dss.powerflow.instruments import NO_METERS
 from es_dss.powerflow.kernel import added, anderson, samples
+from es_dss.powerflow.kernel.formulas import Formulas, no_formulas
 from es_dss.powerflow.kernel.lanes import WIDTH, aligned
 from es_dss.powerflow.kernel.tables import Meters, VoltageTable
 from es_dss.powerflow.time_series import TimeSeriesSolver
 
 TOLERANCE_PU = 3e-7
+_NO_FORMULAS = no_formulas()
 
 
 class Terminals(NamedTuple):
@@ -63,6 +66,7 @@ class SampleFlows:
         tolerance_pu: float | None = None,
     ) -> None:
         self._series_solver = series_solver.drawing_at(terminals.nodes)
+        self.call: Callable[..., Any] = operator.call  # makes the compiled calls
         self._tolerance_pu = tolerance_pu or TOLERANCE_PU
         self.port_nodes, first, port = np.unique(
             terminals.nodes, axis=0, return_index=True, return_inverse=True
@@ -92,6 +96,16 @@ class SampleFlows:
     def failed(self) -> np.ndarray:
         """By sample: whether some step has had no solution, after which its figures are void."""
         return self.figures[samples.FAILED] > 0
+
+    @property
+    def unsettled(self) -> np.ndarray:
+        """Those of the `failed` whose voltages neither settled nor ran away."""
+        return self.figures[samples.FAILED] == samples.UNSETTLED
+
+    @property
+    def padded_shape(self) -> tuple[int, ...]:
+        """[load, sample], in whole blocks."""
+        return self._given.shape[1:]
 
     @property
     def probed_pu(self) -> np.ndarray:
@@ -126,27 +140,23 @@ class SampleFlows:
         re, im, scale = ports.values.T
         return scale * np.hypot(re, im)
 
-    def solve(self, follow: Callable[[], None] | None = None, measured: bool = True) -> bool:
-        """`follow` sets the caller's loads anew from `v_pu`. False says that took every round.
+    def solve(self, measured: bool = True, own: Formulas = _NO_FORMULAS) -> None:
+        """Unless it is `measured`, there are no new `figures` or `volts`."""
+        self.call(samples.take_rounds, *self._arguments(own, measured, (0, samples.MOST_ROUNDS)))
 
-        Unless it is `measured`, there are no new `figures` or `volts`.
-        """
-        meters = self._meters if measured else NO_METERS
-        if follow is None:
-            self._take(0, samples.MOST_ROUNDS, meters)
-            return True
+    def solve_following(self, follow: Callable[[], None], measured: bool = True) -> None:
+        """In each round, `follow` sets the caller's loads anew from `v_pu`."""
         for count in range(samples.MOST_ROUNDS):
             follow()
-            self._take(count, count + 1, meters)
+            samples.take_rounds(*self._arguments(_NO_FORMULAS, measured, (count, count + 1)))
             if self._memory.settled.all():
                 break
-        return count < samples.MOST_ROUNDS - 1
 
-    def _take(self, first: int, last: int, meters: Meters) -> None:
+    def _arguments(self, own: Formulas, measured: bool, rounds: tuple[int, int]) -> tuple:
         network = self._solver.factors, self._solver.loads, self._inputs
         loads, results = (self._added, self._converters), (self._memory, self._found, self._figures)
-        limits = (first, last), self._tolerance_pu
-        samples.take_rounds(*network, *loads, meters, self._probes, *limits, *results)
+        meters = self._meters if measured else NO_METERS, self._probes
+        return *network, *loads, own, *meters, rounds, self._tolerance_pu, *results
 
     def _by_port(self, by_load: np.ndarray) -> np.ndarray:
         return np.bincount(self._port[: len(by_load)], by_load, len(self.port_nodes))

@@ -34,7 +34,8 @@ def checked(
             f"{source()} returned a {name} of shape {array.shape}. Return one number, or an array "
             f"of [sample, heater], which is {shape}."
         )
-    if not least <= array.min() <= array.max() <= most:
+    ends = (array.min(), array.max()) if array.ndim else (array.item(),) * 2
+    if not least <= ends[0] <= ends[1] <= most:
         whole = np.broadcast_to(array, shape)
         sample, heater = np.argwhere(~((least <= whole) & (whole <= most)))[0]
         wanted = "finite numbers" if bounds == ANY_NUMBER else f"{least:g} to {most:g}"

@@ -14,9 +14,10 @@ from es_dss.powerflow.workspace import default_threads
 from es_dss.simulation.heater_feeder import HeaterFeeder
 from es_dss.simulation.memory import most_samples
 from es_dss.simulation.stepping import Run
+from es_dss.system.threads import Turns
 
-# A batch holds about so many nodes and tanks times samples, and so stays in the processor's cache.
-_BATCH_VALUES = 60_000
+# A batch holds about so many nodes and heaters times samples. More would leave the cache.
+_BATCH_VALUES = 100_000
 # A smaller one than this spends its time in Python, where threads only wait for each other.
 _THREAD_VALUES = 12_000
 
@@ -46,7 +47,7 @@ def run_designs(
     droops: Sequence[Droop],
     threads: int | None = None,
 ) -> Figures:
-    size, stop = len(designs) * model.samples * model.n_values, threading.Event()
+    size, stop, turns = len(designs) * model.samples * model.n_values, threading.Event(), Turns()
     threads = min(threads or default_threads(), max(size // _THREAD_VALUES, 1))
     threads = min(threads, max(most_samples(model.feeder, model.heaters) // model.samples, 1))
     count = min(threads * -(-size // (threads * _BATCH_VALUES)), len(designs))
@@ -56,8 +57,10 @@ def run_designs(
             raise CancelledError
 
     def run_batch(numbers: np.ndarray) -> Figures:
-        run = Run(model, [designs[k] for k in numbers], [droops[k] for k in numbers])
-        return _figures(run, check)
+        with turns:
+            run = Run(model, [designs[k] for k in numbers], [droops[k] for k in numbers])
+            run.flows.call = turns.meanwhile
+            return _figures(run, check)
 
     with ThreadPoolExecutor(threads) as pool:
         try:

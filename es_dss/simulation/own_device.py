@@ -26,7 +26,10 @@ class HeaterDevice(HeaterControl):
     The class VoltageRelay is the device "voltage_relay" in a design, a price list and `devices`,
     unless it has a `name`. It takes over each heater of its site. A run makes one object for all
     the heaters that have it, of several designs at once, so no heater's law may depend on another.
-    Each setting is then an attribute with an array [heater].
+    Each setting is then an attribute with an array [sample, heater].
+
+    The compiled sweep follows a law that does only arithmetic on `now.v_pu`, with clip, where,
+    minimum, maximum, abs, sign, sqrt, exp, tanh and interp. Any other is three times as slow.
 
     It is priced by the kVA of its converters: a series one by the fourth value of `act`, and a
     shunt one by whatever else it draws, or by its setting `kva` if that is more.
@@ -92,11 +95,13 @@ class HeaterDevice(HeaterControl):
         self.value = " ".join(f"{name}={getattr(self, name)!r}" for name in self.bounds)
 
     @classmethod
-    def running(cls, rows: Sequence["HeaterDevice"]) -> "HeaterDevice":
+    def running(cls, rows: Sequence["HeaterDevice"], samples: int) -> "HeaterDevice":
         """The object that runs the heaters with these rows."""
         control = cls(rows[0].site)
         for name in cls.bounds:
-            setattr(control, name, np.array([getattr(row, name) for row in rows]))
+            values = np.repeat([[getattr(row, name)] for row in rows], samples, axis=1).T
+            values.flags.writeable = False
+            setattr(control, name, values)
         return control
 
 

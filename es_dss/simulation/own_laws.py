@@ -1,14 +1,18 @@
 """Runs users' controls, each on the heaters that have it. Arrays are [sample, heater]."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from es_dss.powerflow.kernel.formulas import Formulas
+from es_dss.powerflow.kernel.lanes import WIDTH, aligned
 from es_dss.simulation.appliances import Appliances
 from es_dss.simulation.control import HeaterControl, HeaterState, Outcome, checked_action
 from es_dss.simulation.fitting import Fittings
 from es_dss.simulation.period import Moment, Period
+from es_dss.simulation.tracing import Tape
 
 
 class Wires(NamedTuple):
@@ -40,7 +44,7 @@ class OwnLaw:
         self._last_k, self.most_series_pu, self.most_shunt_kva = (
             np.zeros(self._shape, order="F") for _ in range(3)
         )
-        self._last_k.flags.writeable = False
+        self._last_k.flags.writeable, self._rated_kw = False, self._whole(self._heaters.kw)
         self._update: Callable[..., None] | None = getattr(control, "update", None)
         if getattr(self._update, "__func__", None) is HeaterControl.update:
             self._update = None
@@ -64,24 +68,36 @@ class OwnLaw:
     def _when(self) -> str:
         return self._period.name(self._state.step, self._state.warming_up)
 
+    def act(self, wires: Wires) -> None:
+        self._state = HeaterState(self._own(wires.v_pu), *self._seen)
+        self._action = checked_action(self.control, self._state, self._when)
+
     def follow(self, wires: Wires) -> None:
         """Set what its heaters draw, from their voltages."""
-        self._state = HeaterState(self._own(wires.v_pu), *self._seen)
-        self._action = action = checked_action(self.control, self._state, self._when)
-        for whole, own in zip(wires[2:], (action.k * action.k, *action[1:3]), strict=True):
+        self.act(wires)
+        k, kvar, kw, _ = self._action
+        for whole, own in zip(wires[2:], (k * k, kvar, kw), strict=True):
             self.put(whole, own)
 
-    def finish(self, wires: Wires, temperature_c: np.ndarray) -> None:
+    def traced(self, tape: Tape) -> list[int]:
+        """Note its law on the tape. Returns the rows of its k, kvar and kW."""
+        v_pu: Any = tape.voltage(self._shape)
+        k, kvar, kw, *_ = self.control.act(HeaterState(v_pu, *self._seen))
+        return [tape.row_of(value) for value in (k, kvar, kw)]
+
+    def finish(self, wires: Wires, appliances: Appliances) -> None:
         """Once the step has settled, and the appliances have taken it."""
-        k, kvar, kw = map(self._whole, self._action[:3])
-        element_kw, self._last_k = self._own(wires.element_kw), k
+        (k, kvar, kw, series_pu), element_kw = self._action, self._own(wires.element_kw)
+        self._last_k = k = self._whole(k)
         if not self._state.warming_up:
-            series_pu = np.abs(self._action.series_pu)
-            shunt_kva = np.hypot(kvar, kw) - series_pu * np.sqrt(element_kw * self._heaters.kw)
+            series_pu = np.abs(series_pu)
+            series_kva = series_pu * np.sqrt(element_kw * self._rated_kw)
+            shunt_kva = np.sqrt(kvar * kvar + kw * kw) - series_kva
             np.maximum(self.most_series_pu, series_pu, out=self.most_series_pu)
             np.maximum(self.most_shunt_kva, shunt_kva, out=self.most_shunt_kva)
         if self._update:
-            outcome = Outcome(k, kvar, kw, element_kw, self._own(temperature_c))
+            after = element_kw, self._own(appliances.state("temperature_c"))
+            outcome = Outcome(k, self._whole(kvar), self._whole(kw), *after)
             self._update(self._state._replace(v_pu=self._own(wires.v_pu)), outcome)
 
     def _whole(self, value: Any) -> np.ndarray:
@@ -105,10 +121,12 @@ class OwnLaws:
         placed: list[Any] = [] if control is None else [(control, np.zeros(n, int), np.arange(n))]
         for kind, own in fittings.own.items():
             designs, heaters, rows = zip(*own, strict=True)
-            placed.append((kind.running(rows), np.array(designs), np.array(heaters)))
+            placed.append((kind.running(rows, samples), np.array(designs), np.array(heaters)))
         self.each = [
             OwnLaw(law, (*places,), appliances, period, samples) for law, *places in placed
         ]
+        # A plain control may look across its heaters, or count on being given real arrays.
+        self._is_traceable, self._arrays = control is None, np.zeros((0, 0, 0))
         self.is_fitted = np.zeros((fittings.n_designs, n), bool)
         for law in self.each:
             self.is_fitted[law.places] = True
@@ -125,10 +143,43 @@ class OwnLaws:
         for law in self.each:
             law.follow(wires)
 
-    def finish(self, wires: Wires) -> None:
-        temperature_c = self._appliances.state("temperature_c")
+    def formulas(self, padded_shape: tuple[int, ...]) -> Formulas | None:
+        """This step's laws for the compiled sweep, unless one does more than that can."""
+        tape, first, results = Tape(), [0], []
+        try:
+            for law in self.each if self._is_traceable else ():
+                results.append(law.traced(tape))
+                first.append(len(tape.operations))
+                self._make_room(1 + len(tape.arrays), padded_shape)
+                for number, array in enumerate(tape.arrays, 1):
+                    law.put(self._plane(number), array)
+        except Exception:  # a fault in the law itself comes again with real voltages
+            self._is_traceable = False
+        if not self._is_traceable:
+            return None
+        tables = (np.array(each, np.int64) for each in (first, tape.operations, results))
+        return Formulas(*tables, np.array(tape.numbers), self._arrays, aligned(first[-1]))
+
+    def _make_room(self, count: int, padded_shape: tuple[int, ...]) -> None:
+        if count > len(old := self._arrays):
+            self._arrays = aligned(count * math.prod(padded_shape) // WIDTH).reshape(
+                count, *padded_shape
+            )
+            self._arrays[:] = 0
+            self._arrays[: len(old), : old.shape[1], : old.shape[2]] = old
+            for number, law in enumerate(self.each, 1):
+                law.put(self._plane(0), np.array(number))
+
+    def _plane(self, number: int) -> np.ndarray:
+        return self._arrays[number].T[: len(self._appliances.unmet_kwh), : self.is_fitted.shape[1]]
+
+    def act(self, wires: Wires) -> None:
         for law in self.each:
-            law.finish(wires, temperature_c)
+            law.act(wires)
+
+    def finish(self, wires: Wires) -> None:
+        for law in self.each:
+            law.finish(wires, self._appliances)
 
     def rate(self, series_pu: np.ndarray, shunt_kva: np.ndarray) -> None:
         """Write the most that their converters have delivered."""

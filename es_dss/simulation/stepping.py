@@ -75,10 +75,15 @@ class Run:
 
     def _step_with_own_laws(self) -> None:
         """A law that never settles would take every round in every step, so it is refused."""
-        own, wires, failed = self._own, self._wires, self.flows.failed
+        own, wires, flows, measured = self._own, self._wires, self.flows, not self.now.warming_up
         own.begin(self.now)
-        if not self.flows.solve(lambda: own.follow(wires), measured=not self.now.warming_up):
-            self._blame_own_laws(self.flows.failed & ~failed)
+        if formulas := own.formulas(flows.padded_shape):
+            flows.solve(measured, formulas)
+            own.act(wires)
+        else:
+            flows.solve_following(lambda: own.follow(wires), measured)
+        if flows.unsettled.any():
+            self._blame_own_laws(flows.unsettled)
         self.appliances.advance(self.element_kw)
         own.finish(wires)
 

@@ -110,3 +110,44 @@ def test_it_excludes_the_other_devices_on_its_heater_and_needs_a_price(street, d
         es_dss.tradeoff(street, scenarios=day, devices=VarBox)
     with pytest.raises(es_dss.InputError, match="only 'es-dss simulate'"):
         es_dss.assess(street, [VarBox("north6.2")])
+
+
+LAWS = {
+    "curve": lambda v: np.interp(v, [0.94, 0.98, 1.02, 1.06], [-2, 0, 0, 2]),
+    "smooth": lambda v: 2 * np.tanh(20 * (v - 1)) + np.exp(v) - v**1.5 + np.square(v) ** 0.5,
+    "dead band": lambda v: 40 * np.sign(v - 1) * np.maximum(abs(v - 1) - 0.02, 0),
+    "branches": lambda v: np.where(v >= 1, 30 * (v - 1), -(1 - v) * 50).clip(max=1.5),
+    "beyond the sweep": lambda v: 30 * np.log(v),
+}
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_a_law_in_the_compiled_sweep_is_the_same_as_in_python(street, day, name):
+    calls, heaters = [], pd.DataFrame({"site": ["north6.2", "north5.1"]})
+
+    def act(_, now):
+        calls.append(now.step)
+        return now.on * (now.v_pu * now.heaters.kw / 3).clip(0.9, 1), LAWS[name](now.v_pu), 0.1
+
+    same = {"heaters": heaters, "scenarios": day, "samples": 2}
+    device = type("Shaped", (es_dss.HeaterDevice,), {"act": act})
+    ours = es_dss.simulate(street, [device(site) for site in heaters["site"]], **same)
+    assert (len(calls) == 2 * 2 * 288) == (name != "beyond the sweep")
+    control = type("Plain", (es_dss.HeaterControl,), {"act": act})()
+    theirs = es_dss.simulate(street, control=control, **same)
+    pd.testing.assert_frame_equal(ours.samples, theirs.samples, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("act", "error", "said"),
+    [
+        (lambda now: (now.on * (now.v_pu > 0.96), 0, 0), es_dss.ConvergenceError, "not settle"),
+        (lambda now: (now.on, np.nan * now.v_pu, 0), es_dss.InputError, "kvar of NaN"),
+        (lambda now: (now.on, np.ones(99), 0), es_dss.InputError, r"shape \(99,\)"),
+    ],
+)
+def test_a_faulty_law_stops_a_search_and_is_named(street, day, act, error, said):
+    device = type("Faulty", (es_dss.HeaterDevice,), {"act": lambda _, now: act(now)})
+    problem = es_dss.HeaterPlacementProblem(street, 18, device=device, scenarios=day, samples=2)
+    with pytest.raises(error, match=f"Faulty.act .*{said}"):
+        problem.evaluate(problem.xl)

@@ -1,7 +1,8 @@
 """The sweep for many samples of one step, each with its own added loads.
 
-A round is "voltages, laws, sweep, voltages". The converters' laws are compiled in. A law that only
-the caller can evaluate takes a call for each round, so the samples' voltages stay in memory.
+A round is "voltages, laws, sweep, voltages". The converters' laws are compiled in, and a user's
+may come as formulas. A law that only the caller can evaluate takes a call for each round, so the
+samples' voltages stay in memory.
 """
 
 from typing import Any, NamedTuple
@@ -9,15 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from es_dss.powerflow.kernel import added as a
-from es_dss.powerflow.kernel import anderson, loads, passes
+from es_dss.powerflow.kernel import anderson, formulas, loads, passes
 from es_dss.powerflow.kernel import tables as t
 from es_dss.powerflow.kernel.compiling import called, kernel, source_stamp
 from es_dss.powerflow.kernel.lanes import WIDTH, any_of, load, spread, store
 from es_dss.powerflow.kernel.meters import gauge2, voltage_pu
 
-# FAILED is 1 in a sample that has once found no solution. It is not solved again. After these
-# figures comes the voltage of each probe.
+# FAILED has the cause in a sample that has once found no solution. It is not solved again. After
+# these figures comes the voltage of each probe.
 LOWEST_PU, HIGHEST_PU, OUTSIDE_PU, LOADING_PERCENT, FAILED, N_FIGURES = range(6)
+_DIVERGED, UNSETTLED = 1.0, 2.0
 # A droop with the steepest slope that is allowed takes some hundreds of rounds.
 MOST_ROUNDS = 2000
 # What a block keeps between its rounds: 1 while a sample moves, its last step², its trust radius.
@@ -34,7 +36,7 @@ _SLOW_ROUNDS, _SLOW_SWEEPS = 20, 9
 class Memory(NamedTuple):
     """The first four have a row for each block of samples, and the others are scratch.
 
-    If a block takes all its rounds in one call, `history` has one row for them all.
+    If a block takes all its rounds in one call, the first row of `history` serves them all.
     """
 
     x: np.ndarray
@@ -106,9 +108,11 @@ def _sweep(
 
 
 @called
-def _fail(failing: Any, block: int, x: np.ndarray, n_nodes: int, figures: np.ndarray) -> None:
+def _fail(
+    failing: Any, cause: float, block: int, x: np.ndarray, n_nodes: int, figures: np.ndarray
+) -> None:
     """Mark these samples, and give them voltages that harm no arithmetic."""
-    store(figures[FAILED], block, np.where(failing, 1.0, load(figures[FAILED], block)))
+    store(figures[FAILED], block, np.where(failing, cause, load(figures[FAILED], block)))
     for row in range(2 * n_nodes):
         store(x, row, np.where(failing, 0.0, load(x, row)))
 
@@ -120,6 +124,7 @@ def _build(stamp: int) -> Any:
         step_inputs: t.StepInputs,
         added: a.AddedLoads,
         converters: a.Converters,
+        own: formulas.Formulas,
         meters: t.Meters,
         probes: t.VoltageTable,
         rounds: tuple[int, int],
@@ -136,19 +141,26 @@ def _build(stamp: int) -> Any:
             if rounds[0] and memory.settled[block]:
                 continue
             x, progress = memory.x[block], memory.progress[block]
-            past, first = memory.history[block % len(memory.history)], converters.start[block]
+            past, first = (
+                memory.history[block * (rounds[1] - rounds[0] == 1)],
+                converters.start[block],
+            )
             n_laws = converters.start[block + 1] - first
             moving, last2 = load(progress, _MOVING), load(progress, _LAST_STEP2)
             radius = load(progress, _RADIUS)
             if rounds[0] == 0:
-                moving, last2 = 1.0 - load(figures[FAILED], block), spread(0.0)
+                moving = np.where(load(figures[FAILED], block) > 0.0, spread(0.0), 1.0)
+                last2 = spread(0.0)
                 for k in range(n_laws):
                     v_pu = load(found[a.V_PU, converters.load[first + k]], block)
                     store(past, anderson.ROWS * k + anderson.GUESS, v_pu)
-            a.pool(added, block, memory.pooled)
-            for row in range(len(memory.plain) // WIDTH if n_laws else 0):
-                store(memory.plain, row, load(memory.pooled, row))
             for count in range(rounds[0], rounds[1]):
+                if len(own.results):
+                    formulas.follow(own, added, converters, block, past)
+                if len(own.results) or count == rounds[0]:
+                    a.pool(added, block, memory.pooled)
+                    for row in range(len(memory.plain) // WIDTH if n_laws else 0):
+                        store(memory.plain, row, load(memory.pooled, row))
                 a.convert(added, converters, block, past, memory.plain, memory.pooled)
                 is_slow, step2 = count >= _SLOW_ROUNDS, last2
                 for _ in range(_SLOW_SWEEPS if is_slow else 1):
@@ -163,7 +175,8 @@ def _build(stamp: int) -> Any:
                 if count == MOST_ROUNDS - 1:
                     is_lost = is_lost | (moving > 0.0)
                 if any_of(is_lost):
-                    _fail(is_lost, block, x, len(factors.inverse), figures)
+                    cause = UNSETTLED if count == MOST_ROUNDS - 1 else _DIVERGED
+                    _fail(is_lost, cause, block, x, len(factors.inverse), figures)
                     moving = np.where(is_lost, 0.0, moving)
                     a.residuals(added, converters, block, x, past)
                 if not any_of(moving > 0.0):
@@ -174,7 +187,12 @@ def _build(stamp: int) -> Any:
             store(progress, _LAST_STEP2, last2)
             store(progress, _RADIUS, radius)
             memory.settled[block] = not any_of(moving > 0.0)
-            if memory.settled[block] and len(meters.voltages.rows):
+            if not memory.settled[block]:  # the caller's law needs only the next guesses
+                for k in range(n_laws):
+                    guess = load(past, anderson.ROWS * k + anderson.GUESS)
+                    store(found[a.V_PU, converters.load[first + k]], block, guess)
+                continue
+            if len(meters.voltages.rows):
                 _measure(factors, meters, probes, block, x, figures)
             a.report(added, converters, block, x, past, found)
         return stamp  # which recompiles it after an edit, as in sweep.py
