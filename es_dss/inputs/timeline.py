@@ -32,8 +32,8 @@ def read_timed(
     )  # fmt: skip
     if not rows:
         raise InputError(f"{path} has no {what}. Add a row for each time.")
-    first = rows[0].text("minute")
-    if is_date(first) or is_time_of_day(first):
+    first, heading = rows[0].text("minute"), column_name(rows[0].headings["minute"])
+    if is_date(first, in_digits=heading in _CLOCKS) or is_time_of_day(first):
         minutes = _by_the_clock(rows, clock)
     else:
         minutes = np.array([row.number("minute") for row in rows]) * _minutes_each(rows[0])
