@@ -157,8 +157,9 @@ class OwnLaws:
             self._is_traceable = False
         if not self._is_traceable:
             return None
-        tables = (np.array(each, np.int64) for each in (first, tape.operations, results))
-        return Formulas(*tables, np.array(tape.numbers), self._arrays, aligned(first[-1]))
+        starts, operations, rows = (np.array(each) for each in (first, tape.operations, results))
+        numbers, scratch = np.array(tape.numbers), aligned(first[-1])
+        return Formulas(starts, operations, rows, numbers, self._arrays, scratch)
 
     def _make_room(self, count: int, padded_shape: tuple[int, ...]) -> None:
         if count > len(old := self._arrays):
