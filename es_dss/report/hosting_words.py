@@ -58,6 +58,7 @@ def verdict(hosting: Hosting) -> list[str]:
     if found.design:
         lines += [
             *_gains(hosting),
+            *_always_on(hosting),
             *_everyone(hosting, "design"),
             *_existing_violations(hosting, "design"),
         ]
@@ -172,6 +173,14 @@ def _gains(hosting: Hosting) -> Iterator[str]:
             )
     median = change(kw_text(np.median(before)), kw_text(np.median(after)))
     yield f"The design {parts[0]}. It {parts[1]}. The median {median} kW."
+
+
+def _always_on(hosting: Hosting) -> Iterator[str]:
+    if (run := hosting.assessment.design) and run.results.layout.springs:
+        yield (
+            "That takes each spring's load to be always on. A real heater is mostly off, and its "
+            "spring then does nothing, so do not count on this gain: es-dss simulate tries it."
+        )
 
 
 def _reservations(hosting: Hosting) -> Iterator[str]:

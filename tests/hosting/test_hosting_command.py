@@ -141,3 +141,12 @@ def test_one_figure_is_no_range(cli):
     said = cli("hosting", "ieee13", "--kind", "load").out
     assert re.search(r"At 0.48 kV, 1 place: [\d.]+ kW\.\n", said)
     assert not re.search(r"from (\S+) to \1 ", said)
+
+
+def test_it_says_that_a_spring_s_load_is_taken_to_be_always_on(cli, write):
+    same = "hosting", "lv-pv", "--places", "north5", "--design"
+    assert (
+        "do not count on this gain"
+        in cli(*same, write("site,nclp,ves\nnorth5.1,0.5,0.4", "a.csv")).out
+    )
+    assert "always on" not in cli(*same, write("device,site,kva\nstatcom,north5.1,2", "b.csv")).out
