@@ -92,6 +92,8 @@ def test_the_docstrings_examples_run():
 @pytest.mark.long
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
 def test_notebooks(path, tmp_path):
+    if path.stem == "9_do_springs_pay" and not IS_EXTENDED:
+        pytest.skip("its searches take minutes: set ES_DSS_FUZZ")
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
