@@ -17,6 +17,8 @@ nav:
   - fleets.md
   - heaters.md
   - tradeoff.md
+  - own-heaters.md
+  - rules.md
   - your-feeder.md
   - commands.md
   - python.md

@@ -40,7 +40,7 @@ if __name__ == "__main__":
     if "commands" in wanted:
         timed("lv-pv", "tradeoff", "lv-pv")
         timed("nando_lv28", "tradeoff", third_party("nando_lv28/Master.txt"))
-    for seed in (1, 2, 3) if "nsga2" in wanted else ():
+    for seed in (1, 2) if "nsga2" in wanted else ():
         beside_nsga2(street, seed)
     if "seeds" in wanted:
         costs = [es_dss.tradeoff(street, seed=seed).cost for seed in range(1, 11)]

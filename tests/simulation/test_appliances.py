@@ -24,7 +24,7 @@ class Watcher(es_dss.HeaterControl):
 class Pump(es_dss.Appliance):
     """It asks for its `share` of the power, at random half of the time."""
 
-    columns = {"kw": 1.0, "share": 1.0}  # noqa: RUF012
+    columns = {"kw": 1.0, "share": 1.0}
 
     def thermostat(self, now):
         self.wanted_kw = now.heaters.kw * now.heaters.share * (now.random() < 0.5)

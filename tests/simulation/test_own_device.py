@@ -26,7 +26,7 @@ class MySpring(es_dss.HeaterDevice):
 
 
 class VarBox(es_dss.HeaterDevice):
-    bounds = {"most": (0, 4)}  # noqa: RUF012
+    bounds = {"most": (0, 4)}
 
     def act(self, now):
         return now.on, self.most * ((now.v_pu - 1) / 0.04).clip(-1, 1), 0
