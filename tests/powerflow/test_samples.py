@@ -17,7 +17,7 @@ def flows(street):
     series, sites = es_dss.load_scenarios(street).series, street.site_arrays
     terminals = Terminals(sites.nodes, sites.base_volts, np.full(18, 3.0))
     watched = Watched(street.voltages.take(street.monitored), (0.95, 1.05))
-    laws = Laws(np.zeros((1, 18, N_SETTINGS)), np.zeros((1, 2)), 1.0, callers=18)
+    laws = Laws(np.zeros((1, 18, N_SETTINGS)), np.zeros((1, 2)), 1.0, np.ones((1, 18), bool))
     flows = SampleFlows(TimeSeriesSolver(street, series), terminals, watched, laws, N)
     flows.heat[:] = np.random.default_rng(1).random((N, 18)) < 0.3
     flows.go_to(NOON, np.full(18, -0.2))
@@ -40,7 +40,7 @@ def test_a_law_agrees_with_the_power_flow_however_steep(street, flows, span_pu):
     def follow():
         flows.kvar[:] = 5 * np.clip((flows.v_pu - 1.02) / span_pu, -1, 1)
 
-    flows.solve(follow)
+    flows.solve_following(follow)
     assert not flows.failed.any()
     for sample in (0, N - 1):
         theirs = in_opendss(street, flows, sample)
@@ -52,11 +52,11 @@ def test_a_law_agrees_with_the_power_flow_however_steep(street, flows, span_pu):
 
 
 def test_a_switch_that_undoes_its_own_cause_does_not_settle(flows):
-    flows.solve(lambda: None)
+    flows.solve()
     edge_pu = flows.v_pu[0, 11] - 1e-4
 
     def follow():
         flows.kw[:, 11] = 3 * (flows.v_pu[:, 11] > edge_pu)
 
-    flows.solve(follow)
-    assert flows.failed[0] and not flows.failed.all()
+    flows.solve_following(follow)
+    assert flows.unsettled[0] and not flows.failed.all()
