@@ -25,6 +25,7 @@ from es_dss.checking.verification import with_base_case
 from es_dss.errors import FeederWarning, InputError
 from es_dss.inputs.designs import read_design
 from es_dss.inputs.names import Selection
+from es_dss.model.compliance import judged_customers
 from es_dss.model.design import TIME_SERIES_OPERATION, Device, Operation
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.limits import BAND_PU, NCL_LIMIT, checked_band
@@ -124,8 +125,10 @@ def assess(
         scenarios = scenarios_for(feeder, scenarios, progress)
         require_clock(judge, scenarios.clock if scenarios else None)
     found = assess_up_to(100.0, feeder, design, operation, scenarios, *watching)
-    runs = found.runs.items()
-    by_state = {state: judged(run, judge, monitored, progress) for state, run in runs if judge}
+    if not judge:
+        return replace(found, inputs=inputs)
+    customers = judged_customers(feeder, monitored)
+    by_state = {state: judged(run, judge, customers, progress) for state, run in found.runs.items()}
     return replace(found, inputs=inputs, compliance_by_state=by_state)
 
 

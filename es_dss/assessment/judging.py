@@ -13,10 +13,10 @@ _MOST_VALUES = 4_000_000
 
 
 def judged(
-    run: TimeSeriesRun, rule: Rule, monitored: np.ndarray, progress: Progress | None = None
+    run: TimeSeriesRun, rule: Rule, customers: frozenset[str], progress: Progress | None = None
 ) -> Compliance:
     series_solver, design = run.series_solver, (run.results.layout, run.results.operation)
-    series, terminals = series_solver.series, terminals_of(series_solver.feeder, monitored)
+    series, terminals = series_solver.series, terminals_of(series_solver.feeder, customers)
     assert series.clock
     tally, n = Tally(rule, terminals, series.clock.step_h, series.n_steps), len(terminals.nodes)
     for first in range(0, series.n_steps if n else 0, size := _MOST_VALUES // max(n, 1)):

@@ -22,15 +22,23 @@ class Terminals(NamedTuple):
     of_customer: dict[str, list[int]]
 
 
-def terminals_of(feeder: Feeder, monitored: np.ndarray) -> Terminals:
-    """Of the loads that these voltages feed."""
-    customers, voltages = customers_of(feeder, monitored), feeder.voltages.take(monitored)
-    used = sorted({pair for own in customers.terminals.values() for pair in own})
+def judged_customers(feeder: Feeder, monitored: np.ndarray) -> frozenset[str]:
+    """The loads that these voltages feed. They stay the same, wherever a design moves them."""
+    return frozenset(customers_of(feeder, monitored).terminals)
+
+
+def terminals_of(feeder: Feeder, names: frozenset[str]) -> Terminals:
+    customers, voltages = (
+        customers_of(feeder, np.ones(len(feeder.voltages.names), bool)),
+        feeder.voltages,
+    )
+    by_name = {name: own for name, own in customers.terminals.items() if name in names}
+    used = sorted({pair for own in by_name.values() for pair in own})
     number = {pair: k for k, pair in enumerate(used)}
     return Terminals(
         np.vstack([voltages.nodes, customers.nodes])[used],
         np.append(voltages.base_volts, customers.base_volts)[used],
-        {name: [number[pair] for pair in own] for name, own in customers.terminals.items()},
+        {name: [number[pair] for pair in own] for name, own in by_name.items()},
     )
 
 

@@ -37,6 +37,7 @@ class HeaterFeeder:
     litres: np.ndarray | None = None
     outdoor: np.ndarray | None = None
     rule: Rule | None = None
+    judged: frozenset[str] = frozenset()  # the loads that it judges
     tolerance_pu: float | None = None  # of the sweep, if not its usual one
 
     def __getstate__(self) -> dict[str, Any]:
@@ -77,7 +78,7 @@ class HeaterFeeder:
 
     @cached_property
     def customers(self) -> Terminals:
-        return terminals_of(self.feeder, self.monitored)
+        return terminals_of(self.feeder, self.judged)
 
     @cached_property
     def tanks_of(self) -> dict[str, list[int]]:

@@ -12,6 +12,7 @@ from es_dss.inputs.draws import read_draws
 from es_dss.inputs.heaters import assumed_heaters, read_heaters
 from es_dss.inputs.names import Selection
 from es_dss.inputs.outdoor import read_outdoor
+from es_dss.model.compliance import judged_customers
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.heaters import Heaters
 from es_dss.model.limits import BAND_PU, Band, checked_band
@@ -101,15 +102,11 @@ class Setup:
         monitored, heaters = monitored_voltages(self.feeder, self.monitor, changes), self.heaters
         sampling = int(self.n_samples), int(self.seed)
         model = HeaterFeeder(
-            self.feeder,
-            self._series,
-            heaters,
-            monitored,
-            checked_band(self.band_pu),
-            *sampling,
-            rule=self.rule,
+            self.feeder, self._series, heaters, monitored, checked_band(self.band_pu), *sampling
         )
         _require_long_enough_steps(model)
+        if self.rule:
+            model = replace(model, rule=self.rule, judged=judged_customers(self.feeder, monitored))
         if self.outdoor is not None:
             model = replace(model, outdoor=read_outdoor(self.outdoor, model.period.clock))
         return model if self.draws is None else replace(model, litres=self._litres(model.period))

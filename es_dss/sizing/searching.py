@@ -93,7 +93,7 @@ def _first_part(deadline: float, progress: Progress | None) -> tuple[Progress | 
 def _judged_softly(model: HeaterFeeder) -> HeaterFeeder:
     """For a search that watches the customers' voltages alone, against the rule's band."""
     assert model.rule
-    monitored = model.feeder.voltages.with_added(model.monitored)
-    monitored[monitored] = np.array(list(map(bool, customers_of(model.feeder, monitored).fed_by)))
+    fed_by = customers_of(model.feeder, np.ones(len(model.feeder.voltages.names), bool)).fed_by
+    monitored = np.array([not model.judged.isdisjoint(loads) for loads in fed_by])
     rule = replace(model.rule, margin_pu=_MARGIN_PU)
     return for_searching(replace(model, rule=rule, band_pu=rule.band_pu, monitored=monitored))

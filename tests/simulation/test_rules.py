@@ -141,3 +141,15 @@ def test_a_fleet_has_a_column_for_it(cli, write, street):
 def test_bad_input_is_refused(cli, given, said):
     done = cli(*given)
     assert done.status == 2 and said in done.err
+
+
+def test_a_customer_who_is_rephased_away_from_the_monitored_voltages_is_still_judged(street, day):
+    same = {"scenarios": day, "share": 0.95, "monitor": ["north6.2"]}
+    design = [es_dss.Rephase("load.north6a", 1)]
+    everywhere = es_dss.assess(street, design, **same | {"monitor": None}).compliance
+    found = es_dss.assess(street, design, **same).compliance
+    assert list(found["share_within"]) == list(
+        everywhere.query("customer == 'north6a'")["share_within"]
+    )
+    run = es_dss.simulate(street, design, samples=1, **same)
+    assert list(run.compliance["customer"]) == ["north6a", "north6a"]
