@@ -67,6 +67,11 @@ class HeaterDevice(HeaterControl):
     remedy: ClassVar["OwnKind"]
 
     def __init_subclass__(cls) -> None:
+        if "__init__" in vars(cls):  # a run makes an object of its own, which would lack all that
+            raise InputError(
+                f"{cls.__name__} cannot have an __init__. List its settings in bounds, and give "
+                "any state its first value as an attribute of the class."
+            )
         cls.remedy = OwnKind(cls)
         if not isinstance(REMEDIES.get(cls.remedy.name, cls.remedy), OwnKind):
             raise InputError(f"The device {cls.remedy.name} is built in. Give yours another name.")

@@ -126,3 +126,8 @@ def test_shorter_steps_keep_the_random_draws(street, day):
     )
     assert short.base.model.period.splits == 5
     assert list(short.samples["demand_kwh"]) == pytest.approx(list(usual.samples["demand_kwh"]))
+
+
+def test_a_column_of_text_is_refused_with_its_class():
+    with pytest.raises(es_dss.InputError, match="has a default that is no number"):
+        type("Labelled", (Pump,), {"columns": {"label": "x"}})

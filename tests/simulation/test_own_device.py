@@ -94,6 +94,7 @@ def test_the_trade_off_sizes_it_and_its_files_give_the_figures_again(street, day
         (lambda: VarBox("a.1", mots=1), "Did you mean most"),
         (lambda: VarBox("a.1", "3"), "Write them as a=1"),
         (lambda: type("Timer", (es_dss.HeaterDevice,), {}), "timer is built in"),
+        (lambda: type("Bad", (VarBox,), {"__init__": print}), "cannot have an __init__"),
         (lambda: type("Bad", (VarBox,), {"bounds": {"a": (2, 1)}}), "the lower first"),
         (lambda: type("Bad", (VarBox,), {"bounds": {"act": (1, 2)}}), "cannot have a setting"),
     ],

@@ -8,6 +8,7 @@ import numpy as np
 from es_dss.errors import InputError
 from es_dss.model.appliances.state import ApplianceState
 from es_dss.model.heaters import DEFAULTS, HOT_WATER_COLUMNS, KWH_PER_LITRE_K, Heaters
+from es_dss.model.spring import is_number
 from es_dss.system.text import snake_case
 
 # By the name that stands for it in the heaters' column `kind`.
@@ -24,7 +25,8 @@ class Appliance:
     Attributes
     ----------
     columns : dict
-        Its own columns of the heaters' file with their defaults, and any default that it changes.
+        Its own columns of numbers in the heaters' file, with their defaults; and any other default
+        that it changes.
     draws_hot_water : bool
         Whether it has the columns of a tank, and gets `now.litres`.
     step_min : float
@@ -59,6 +61,8 @@ class Appliance:
         known = APPLIANCES.get(name := snake_case(cls.__name__))
         if known and known.__module__.startswith("es_dss."):
             raise InputError(f"The kind {name} is built in. Give {cls.__name__} another name.")
+        if not all(map(is_number, cls.columns.values())):
+            raise InputError(f"{cls.__name__}.columns has a default that is no number. Give one.")
         APPLIANCES[name] = cls
 
     def start(self, now: ApplianceState) -> None:
