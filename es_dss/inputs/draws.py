@@ -16,6 +16,8 @@ _ROUNDING = 0.01
 _LONGEST_INTERVAL_MIN = 60
 # Rows are meant to be regular if this share of them are.
 _REGULAR = 0.75
+# More rows than this, without a break, are a log and not one long draw.
+_LONGEST_DRAW = 30
 
 
 def read_draws(
@@ -32,20 +34,24 @@ def read_draws(
             f"{rows[0].place}: there is no column for the heater {some(missing)}. Head a column of "
             "litres with each heater's name."
         )
-    drawn = np.array([[_amount(row, name) for name in names] for row in rows])
+    drawn = np.array(
+        [[_amount(row, name) if row.cells.get(name) else 0 for name in names] for row in rows]
+    )
     edges = step_min * np.arange(round(60 * clock.step_h * clock.n_steps / step_min) + 1)
     nearest = step_min * np.round(minutes / step_min)
     minutes = np.where(np.abs(minutes - nearest) <= _ROUNDING * step_min, nearest, minutes)
     if interval := _interval(rows, minutes, drawn, edges):
         ends = minutes + interval * _start_their_intervals(minutes, edges[-1])
         starts = np.append(0 if 0 < ends[0] < interval else ends[0] - interval, ends[:-1])
+        _mention_unused(rows, starts, ends, edges[-1])
         _require_no_gap(rows, minutes, ends, edges, interval)
+        _require_every_cell(rows, names.tolist())
     else:
         ends = step_min * np.ceil(minutes / step_min - _ROUNDING) + step_min * (minutes == 0)
         starts = ends - step_min
+        _mention_unused(rows, starts, ends, edges[-1])
     lengths = ends - starts if interval else None
     litres = drawn * np.transpose([_litres_each(rows, name, lengths) for name in names])
-    _mention_unused(rows, starts, ends, edges[-1])
     edges = np.linspace(0, edges[-1], splits * (len(edges) - 1) + 1)
     return _spread(litres, starts, ends, edges)[:, column]
 
@@ -57,10 +63,13 @@ def _interval(rows: list[Row], minutes: np.ndarray, drawn: np.ndarray, edges: np
         longest = (1 + _ROUNDING) * max(usual, edges[1])
         is_whole = gaps.max() <= longest and minutes[-1] + longest >= edges[-1]
         is_regular = len(gaps) > 2 and np.isclose(gaps, usual, _ROUNDING).mean() >= _REGULAR
-        if (is_whole and usual <= _LONGEST_INTERVAL_MIN) or (is_regular and not drawn.any(1).all()):
+        is_a_log = not drawn.any(axis=1).all() or (
+            len(rows) > _LONGEST_DRAW and not np.ptp(gaps[1:])
+        )
+        if (is_whole and usual <= _LONGEST_INTERVAL_MIN) or (is_regular and is_a_log):
             return usual
     message = (
-        f"{rows[0].place} and on: the rows are not at regular times through the period. Each is "
+        f"{rows[0].place} and on: the rows do not cover the period at regular times. Each is "
         "taken as a draw in the step that holds its time, with none between them."
     )
     warnings.warn(message, FeederWarning, stacklevel=4)
@@ -87,6 +96,13 @@ def _require_no_gap(
         raise InputError(f"{rows[-1].place}: minute {lacking:g} is missing after this row. {rule}")
 
 
+def _require_every_cell(rows: list[Row], names: list[str]) -> None:
+    """At regular times an empty cell may be a reading that was lost."""
+    for row in rows:
+        for name in names:
+            row.text(name)
+
+
 def _amount(row: Row, name: str) -> float:
     if not 0 <= (amount := row.number(name)) <= 100_000:
         raise InputError(f"{row.place}: {name} draws {amount:g} litres. Give 0 to 100000.")
@@ -110,12 +126,12 @@ def _litres_each(rows: list[Row], name: str, lengths_min: np.ndarray | None) -> 
 def _mention_unused(rows: list[Row], starts: np.ndarray, ends: np.ndarray, length: float) -> None:
     if not (unused := np.flatnonzero((ends <= 0) | (starts >= length))).size:
         return
-    said = (
-        f"{rows[unused[0]].place}: the period runs from minute 0 to {length:g}, and this row is "
-        f"at minute {ends[unused[0]]:g}"
-    )
+    row = rows[unused[0]]
+    said = f"{row.place}: {row.text('minute')[:40]} is outside the period of {length:g} minutes"
     if len(unused) == len(rows):
-        raise InputError(f"{said}. Give draws for the period that is simulated.")
+        raise InputError(
+            f"{said}. So are all the others. Give draws for the dates that are simulated."
+        )
     warnings.warn(f"{said}. The draws outside it are not used.", FeederWarning, stacklevel=4)
 
 

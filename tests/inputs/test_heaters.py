@@ -85,7 +85,7 @@ def draws(write):
 def test_draws_go_by_name_in_any_order_and_short_rows_add_up(draws):
     got = draws("Minute;A;b 1 (l)\n10;1,5;7\n2;1;0\n5;2;3\nTotal;4,5;10\n", n_steps=2)
     assert got.tolist() == [[3, 3, 3], [7, 7, 1.5]]
-    with pytest.warns(es_dss.FeederWarning, match="row 4: the period runs from minute 0 to 10"):
+    with pytest.warns(es_dss.FeederWarning, match="row 4: 15 is outside the period of 10"):
         assert draws("minute,a,b 1\n5,0,0\n10,0,0\n15,1,1", n_steps=2).sum() == 0
 
 
@@ -111,9 +111,12 @@ def test_draws_come_at_any_interval_in_any_unit_and_by_the_clock(draws, text):
 
 
 def test_draws_may_come_only_when_water_is_drawn(draws):
-    with pytest.warns(es_dss.FeederWarning, match="not at regular times"):
+    with pytest.warns(es_dss.FeederWarning, match="at regular times"):
         got = draws("time,a\n00:00,1\n7:00,40\n7:01,5\n7:01,6\n19:00,30", ["a"], 288).ravel()
     assert {step: got[step] for step in got.nonzero()[0]} == {0: 1, 83: 40, 84: 11, 227: 30}
+    assert draws("minute,a,b\n423,50,\n491,,20", ["a", "b"], 288).sum(axis=0).tolist() == [50, 20]
+    with pytest.raises(es_dss.InputError, match="minute 585 is missing before"):
+        draws("minute,a" + "".join(f"\n{k},1" for k in range(600, 1441, 15)), ["a"], 288)
     with pytest.raises(es_dss.InputError, match="is in 'gpm'"):
         draws("minute,a (gpm)\n420,2\n700,1", ["a"], 288)
 
@@ -125,8 +128,8 @@ def test_draws_may_come_only_when_water_is_drawn(draws):
         ("5,0 10,0 15,0", "row 4: minute 20 is missing after"),
         ("5,0 5,0 10,0 15,0 20,0", "row 3: minute 5 comes twice"),
         ("5,0 10,-1", "row 3: a draws -1 litres"),
-        ("5,0 10,", "row 3: the cell for 'a' is empty"),
-        ("500,9", "this row is at minute 500"),
+        ("5,0 10, 15,0 20,0", "row 3: the cell for 'a' is empty"),
+        ("500,9", "500 is outside the period"),
     ],
 )
 def test_wrong_draws_are_named_with_their_row(draws, rows, said):
