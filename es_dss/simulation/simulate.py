@@ -221,13 +221,12 @@ def _unused_settings(
     # A back-to-back spring follows the reference alone, as a STATCOM does.
     kinds = [REMEDIES["statcom" if name == "back_to_back" else name] for name in names]
     warn_of_unused_droop(operation.droop, kinds, ["droop"], usual)
-    users = {kind.placed_with[0]: kind for kind in heater_kinds().values()}
     used = {heater_kinds()[name].placed_with[0] for name in placed}
     said = [
-        f"--{name.replace('_', '-')} is ignored: only a {kind.noun} that is placed with --place "
-        "takes it. A design has its own settings."
-        for name, kind in users.items()
-        if getattr(settings, name) != getattr(Settings(), name) and name not in used
+        f"--{name.replace('_', '-')} is ignored: no kind that is placed with --place takes it. A "
+        "design has its own settings, and a device of your own takes settings={...}."
+        for name, value in settings._asdict().items()
+        if value != getattr(Settings(), name) and name not in used
     ]
     if operation.mode != "droop" and "spring" in names:
         said += [f"The design's mode, {operation.mode}, is ignored: on a heater it is droop."]
