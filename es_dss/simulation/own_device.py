@@ -29,7 +29,7 @@ class HeaterDevice(HeaterControl):
     Each setting is then an attribute with an array [sample, heater].
 
     The compiled sweep follows a law that does only arithmetic on `now.v_pu`, with clip, where,
-    minimum, maximum, abs, sign, sqrt, exp, tanh and interp. Any other is three times as slow.
+    minimum, maximum, abs, sign, sqrt, exp, tanh and interp. Any other is much slower.
 
     It is priced by the kVA of its converters: a series one by the fourth value of `act`, and a
     shunt one by whatever else it draws, or by its setting `kva` if that is more.
