@@ -15,6 +15,10 @@ from es_dss.planning.options import Searched
 from es_dss.planning.record import Item, Option
 from es_dss.reading.changes import equipment_of
 from es_dss.remedies.registry import kind_of
+from es_dss.remedies.volt_var import VoltVar
+
+# An inverter that gives less than this share of its kVA gives nothing.
+_IDLE_SHARE = 0.01
 
 
 def findings(evaluator: Evaluator, found: list[Searched], plan: Searched) -> dict[str, Any]:
@@ -60,6 +64,7 @@ def findings(evaluator: Evaluator, found: list[Searched], plan: Searched) -> dic
         "at_last_tap": [name for name, left in margin.taps_in_reserve.items() if left < 1],
         "unrated": sorted(over.intersection(unrated_lines(evaluator.study.feeder))),
         "pv_kwh_lost": _pv_kwh_lost(evaluator.study.base, design.run),
+        "kvar_at_night": _kvar_at_night(design),
         "open_ties": _open_ties(evaluator) if "conductor" in design.flows.proposal.kinds else [],
         "operations": _operations(evaluator, design),
     }
@@ -167,3 +172,17 @@ def _pv_kwh_lost(base: TimeSeriesRun, design: TimeSeriesRun) -> float:
         hours = powers.profiles @ series.durations_h
         kwh.append(-powers.scale[rows, 0] @ hours[powers.profile[rows, 0]] / 1000)
     return max(float(kwh[0] - kwh[1]), 0.0)
+
+
+def _kvar_at_night(design: Verified) -> list[str]:
+    """The PV systems whose new volt-var gives or absorbs kvar at some step without sun."""
+    solver, found = design.run.series_solver, []
+    powers, equipment = solver.series.powers, equipment_of(solver.feeder)
+    for row in (row for row in design.flows.proposal.changes if isinstance(row, VoltVar)):
+        own = equipment.load_phases[f"pvsystem.{row.site}"]
+        watts, vars_ = (
+            powers.scale[own, k] @ powers.profiles[powers.profile[own, k]] for k in (0, 1)
+        )
+        idle_va = _IDLE_SHARE * 1000 * equipment.inventory.inverters[row.site].kva
+        found += [row.site] * bool(((np.abs(watts) < idle_va) & (np.abs(vars_) > idle_va)).any())
+    return found

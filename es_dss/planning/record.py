@@ -171,6 +171,7 @@ class Plan(BaseModel):
     at_rest_pu: tuple[float, float] | None = None  # for any tap position within the bandwidth
     unrated: list[str] = []  # lines above their limit at OpenDSS's default rating
     pv_kwh_lost: float = 0.0
+    kvar_at_night: list[str] = []  # PV systems whose volt-var acts while they are dark
     at_last_tap: list[str] = []  # regulators
     operations: dict[str, int] = {}  # of what each new control moves, in a day or a year
     open_ties: list[str] = []  # lines, if the plan orders conductors

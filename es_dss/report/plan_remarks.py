@@ -99,6 +99,12 @@ def reservations(plan: Plan) -> Iterator[str]:
         yield f"Operations of the new controls over this period: {some(each, 12)}."
     if any(item.device == "volt_var" for item in plan.bill):
         yield f"With volt-var the PV gives {plan.pv_kwh_lost:,.1f} kWh less over this period."
+    if plan.kvar_at_night:
+        yield alert(
+            "warning",
+            f"with this plan the inverter of {some(plan.kvar_at_night)} must give kvar at night, "
+            "while its PV is dark. Many cannot: check that, or leave volt_var out of --devices.",
+        )
     kinds = dict.fromkeys(REMEDIES[item.device] for item in plan.bill)
     if checks := [k.check_on_site for k in kinds if isinstance(k, ChangeKind) and k.check_on_site]:
         yield f"Check on site {', and '.join(checks)}."

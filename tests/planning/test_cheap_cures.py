@@ -154,3 +154,12 @@ def test_a_line_with_no_rating_can_take_a_regulator(cli):
     plan = es_dss.load_plan("results")
     assert plan.within_limits
     assert [item.device for item in plan.bill] == ["regulator"]
+
+
+def test_volt_var_that_acts_in_the_dark_is_said_to(cli, write):
+    options = "--full", "--scenarios", "daily", "--devices", "volt_var", "--band-pu", 0.94, 1.05
+    done = cli("plan", CASES / "night-vars.dss", *options)
+    assert "inverter of roofs must give kvar at night" in done.out
+    sunny = f'redirect "{CASES}/night-vars.dss"\nedit pvsystem.roofs daily=home pmpp=0.5'
+    assert "at night" not in cli("plan", write(sunny), *options).out
+    assert es_dss.load_plan("results").devices == [es_dss.VoltVar("roofs")]
