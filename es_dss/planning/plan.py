@@ -10,7 +10,7 @@ import numpy as np
 
 from es_dss.assessment.assess import checked_assessment
 from es_dss.assessment.runs import TimeSeriesStudy
-from es_dss.errors import FeederWarning
+from es_dss.errors import FeederWarning, some
 from es_dss.inputs.names import CUSTOMERS, LOADS, Selection, expand, select_voltages
 from es_dss.inputs.prices import available, passed_over, read_prices
 from es_dss.inputs.sites import select_sites
@@ -20,6 +20,7 @@ from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.limits import BAND_PU, checked_band
 from es_dss.model.scenarios import Scenarios
 from es_dss.model.series import Series
+from es_dss.model.spare_legs import spare_legs
 from es_dss.model.spring import Droop
 from es_dss.planning import diagnostics
 from es_dss.planning.candidates import Candidates
@@ -140,9 +141,9 @@ def plan(
     )
     listed = placeholder_prices(terms.full) if prices is None else read_prices(prices)
     rows = available(listed, devices, terms.full)
-    monitored, widened = _monitored(feeder, terms.monitor, rows)
+    monitored, notes = _monitored(feeder, terms.monitor, rows)
     warn_of_unused_droop(operation.droop, (REMEDIES[row.device] for row in rows), ["droop"])
-    notes = widened + ([] if terms.full or prices is None else passed_over(listed))
+    notes += [] if terms.full or prices is None else passed_over(listed)
     notes += [
         f"--{name.replace('_', '-')} is ignored: it is a limit of a full plan. Add --full."
         for name in ("reserve_taps", "max_unbalance")
@@ -200,8 +201,14 @@ def plan(
 def _monitored(
     feeder: Feeder, items: list[str] | None, rows: list[Price]
 ) -> tuple[np.ndarray, list[str]]:
-    """With a note, if more voltages must count than were asked for."""
+    """With a note, if other voltages must count than were asked for."""
     asked = select_voltages(feeder, items)
+    if items is None and (spare := asked & spare_legs(feeder)).any() and (asked > spare).any():
+        note = (
+            f"This plan leaves out {some(feeder.voltages.take(spare).names)}: a winding's leg "
+            "that feeds nothing, and is far from 1 p.u. To count it, name it in --monitor."
+        )
+        return asked & ~spare, [note]
     if CUSTOMERS not in map(str.lower, items or ()) or all(r.device != "rephase" for r in rows):
         return asked, []
     # Or a plan could hide a violation by moving its customer to a phase that is not watched.

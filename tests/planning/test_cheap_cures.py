@@ -160,6 +160,14 @@ def test_volt_var_that_acts_in_the_dark_is_said_to(cli, write):
     options = "--full", "--scenarios", "daily", "--devices", "volt_var", "--band-pu", 0.94, 1.05
     done = cli("plan", CASES / "night-vars.dss", *options)
     assert "inverter of roofs must give kvar at night" in done.out
-    sunny = f'redirect "{CASES}/night-vars.dss"\nedit pvsystem.roofs daily=home pmpp=0.5'
+    sunny = f'redirect "{CASES}/night-vars.dss"\nedit pvsystem.roofs daily=home pmpp=1 %cutout=0 %cutin=0'
     assert "at night" not in cli("plan", write(sunny), *options).out
     assert es_dss.load_plan("results").devices == [es_dss.VoltVar("roofs")]
+
+
+def test_a_leg_that_feeds_nothing_is_named_and_gets_no_money(cli, write):
+    done = cli("plan", CASES / "spare-leg.dss", "--full")
+    assert es_dss.load_plan("results").cost == 0 and "leaves out lv.1" in done.err
+    used = f'redirect "{CASES}/spare-leg.dss"\nnew load.shed bus1=lv.1 phases=1 kv=0.23 kw=0.1'
+    assert "leaves out" not in cli("plan", write(used), "--devices", "capacitor").err
+    assert not es_dss.load_plan("results").within_limits
