@@ -14,6 +14,7 @@ import numpy as np
 from common import ckt5, machine, official
 
 HERE = Path(__file__).resolve().parents[1]
+PRICES = HERE / "tests" / "cases" / "prices.csv"
 TIMER = """import time, es_dss, numpy as np
 {}
 start = time.perf_counter()
@@ -28,15 +29,21 @@ es_dss.simulate(street, **given)"""
 
 
 def compare(label: str, other: Path, set_up: str, job: str, rounds: int) -> None:
+    said: list[str] = []
+
     def seconds(checkout: Path) -> float:
         command = [sys.executable, "-W", "ignore", "-c", TIMER.format(set_up, job)]
         done = subprocess.run(command, cwd=checkout, capture_output=True, check=True, text=True)
-        return float(done.stdout.split()[-1])
+        *results, elapsed = done.stdout.split()
+        said.extend(results)
+        return float(elapsed)
 
     pairs = [(seconds(other), seconds(HERE)) for _ in range(rounds)]
     theirs, ours = map(statistics.median, zip(*pairs, strict=True))
     ratio = statistics.median(after / before for before, after in pairs)
     print(f"{label:44} {theirs:7.2f} s, now {ours:7.2f} s: {ratio:.2f} of the time", flush=True)
+    if said:
+        print(f"    cost {said[0]}, now {said[1]}")
 
 
 def edited(folder: str, master: Path, commands: str) -> str:
@@ -64,9 +71,12 @@ if __name__ == "__main__":
             set_up = edited(scratch, official(small[2]), shaken)
             job = "es_dss.assess(feeder, scenarios='yearly')"
             compare("a year of IEEE 123 with restless regulators", release, set_up, job, 3)
+        large, full = official("8500-Node/Master-unbal.dss"), f"{os.fspath(PRICES)!r}, full=True"
         plans = [
-            ("a plan for 8,500 nodes", official("8500-Node/Master-unbal.dss"), ""),
-            ("a plan for ckt5 with its source at 1.0 p.u.", ckt5(), "edit vsource.source pu=1"),
+            ("a plan for 8,500 nodes", large, ""),
+            ("a full plan for ckt5", ckt5(), full),
+            ("a full plan for 8,500 nodes", large, full),
         ]
-        for label, master, commands in plans if "plans" in wanted else ():
-            compare(label, release, edited(scratch, master, commands), "es_dss.plan(feeder)", 1)
+        for label, master, options in plans if "plans" in wanted else ():
+            job = f"print(round(es_dss.plan(feeder, {options}).cost))"
+            compare(label, release, edited(scratch, master, ""), job, 1)

@@ -1,7 +1,6 @@
 """`es-dss plan` on the cases with a known cost: the cost, the time and the memory.
 
-Words on the command line pick the cases whose labels have them all. With --basic, each full plan
-is made again without the remedies that are controls, which shows what those cost in time.
+Words on the command line pick the cases whose labels have them all.
 """
 
 import sys
@@ -12,7 +11,6 @@ from common import ckt5, machine, official, third_party
 
 import es_dss
 
-BASIC = "spring,capacitor,statcom,tap,setpoint,rephase,volt_var,conductor,transformer"
 UNLIMITED = ["--max-loading", "10000", "--devices"]
 
 
@@ -45,26 +43,17 @@ def full_cases() -> list[tuple[str, list, int | None]]:
     ]
 
 
-def planned(label: str, arguments: list, reference: float | None) -> tuple[float, float]:
-    """The seconds, and the cost."""
+def planned(label: str, arguments: list, reference: float | None) -> None:
     with tempfile.TemporaryDirectory() as out:
-        seconds = timed(label, "plan", *arguments, "--out", out)
+        timed(label, "plan", *arguments, "--out", out)
         plan = es_dss.load_plan(out)
     ratio = f", {plan.cost / reference:.4f} of the reference" if reference else ""
     verdict = "within" if plan.within_limits else "OUTSIDE"
     print(f"    {verdict} the limits, {len(plan.bill)} rows for {plan.cost:,.0f}{ratio}")
-    return seconds, plan.cost
 
 
 if __name__ == "__main__":
     print(machine())
-    words = [word for word in sys.argv[1:] if word != "--basic"]
     for label, arguments, reference in [*cases(), *full_cases()]:
-        if not all(word in label for word in words):
-            continue
-        seconds, cost = planned(label, arguments, reference)
-        if "--basic" in sys.argv and "--full" in arguments:
-            basic_s, basic_cost = planned("  basic", [*arguments, "--devices", BASIC], None)
-            print(
-                f"    over basic: {seconds / basic_s:.2f} in time, {cost / basic_cost:.3f} in cost"
-            )
+        if all(word in label for word in sys.argv[1:]):
+            planned(label, arguments, reference)

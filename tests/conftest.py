@@ -20,6 +20,7 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
+    items.sort(key=lambda item: not item.get_closest_marker("lengthy"))
     if config.getoption("--long"):
         return
     kept, left_out, begun = [], [], set()

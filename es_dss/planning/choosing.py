@@ -1,72 +1,57 @@
-"""Chooses what to buy on the linearised limits: relax, round, improve, and branch."""
+"""Chooses what to buy on the linearised limits: relax, round and improve."""
 
 import numpy as np
 
-from es_dss.planning.columns import NOISE, Columns
+from es_dss.planning.columns import NOISE
 from es_dss.planning.linearised_limits import LinearisedLimits
-from es_dss.planning.programs import Relaxation, Selection
+from es_dss.planning.programs import Relaxation
 
 # Passes of row and column generation: to convergence, and after a small change.
 _PASSES, _FEW_PASSES = 25, 4
 # Slope scaling: the size that a new device is expected to have, over that of those chosen so far.
 _NEWCOMERS = (1.0, 2.0, 0.5, 1.0, 3.0, 0.3)
-# The relaxation is given at least the first work, and is hurried after the second.
-_LEAST_WORK, _MOST_WORK = 30_000, 1_200_000
-# Branch and bound gets so many nodes times coefficients, up to so many nodes.
-_BRANCHING_WORK, _MOST_NODES = 2_000_000, 2000
-# The shortlist has so many items besides those chosen, and no device on it is given more than so
-# many times the kVA that any relaxation wanted, nor more beyond that than its fixed cost would buy.
-_LISTED, _SIZE_BOUND = 60, 3
+# After so many coefficients in all its solves, the relaxation is hurried.
+_MOST_WORK = 60_000_000
+# The items tried without, times the program's coefficients. An upgrade of which the relaxation
+# wanted more than the share is not tried without.
+_DROPS, _NEEDED = 4_000_000, 0.25
 # A change counts as whole, or as none, within this share.
 _WHOLE = 1e-4
-# An upgrade is nearly large enough if it lacks only the first share of what none would. One of
-# which the relaxation wanted more than the second share is not tried without.
-_TRACE, _NEEDED = 0.05, 0.25
+# One that interacts is first tried without, unless this much of it is wanted.
+_MOSTLY = 0.8
+# An upgrade is nearly large enough if it lacks only this share of what none would.
+_TRACE = 0.05
 
 
 def choose(
-    model: LinearisedLimits, work: int, worth: float = np.inf
-) -> tuple[np.ndarray, float | None]:
-    """A value for each column, and the gap if it branched. After that `work` it tries no more.
-
-    Where even the relaxation costs more than a design is `worth`, it gives that, unrounded.
-    """
-    return _Chooser(model, max(work, _LEAST_WORK)).choose(worth)
+    model: LinearisedLimits, ceiling: float = np.inf, brief: bool = False
+) -> np.ndarray | None:
+    """A value for each column. None if even the relaxation costs more than the `ceiling`."""
+    return _Chooser(model).choose(ceiling, brief)
 
 
 def top_up(model: LinearisedLimits) -> np.ndarray:
     """The design as it is, and what it lacks. The controls then have little cause to move."""
-    return _Chooser(model, _LEAST_WORK).top_up()
-
-
-def resize(model: LinearisedLimits) -> np.ndarray | None:
-    """The best sizes for the devices that the design has. None if the sum does not allow them."""
-    columns = model.columns
-    model.cut(columns.as_now)
-    endless = np.full(len(columns.least), np.inf)
-    return Selection(model, columns.item, endless, held=True).solve(_MOST_NODES, _MOST_WORK // 4)
+    return _Chooser(model).top_up()
 
 
 class _Chooser:
-    """Holds the best whole solution so far, and all that the relaxation has shown."""
+    """Holds the best whole solution so far."""
 
-    def __init__(self, model: LinearisedLimits, work: int) -> None:
-        self._model, self._columns, self._work = model, model.columns, work
-        self._relaxation, self._changes = (
-            Relaxation(model),
-            model.columns.is_change[model.columns.item],
-        )
-        self._seen: list[np.ndarray] = []
-        self._reduced_cost = np.full(len(self._changes), np.inf)  # the least so far
+    def __init__(self, model: LinearisedLimits) -> None:
+        self._model, self._columns, self._relaxation = model, model.columns, Relaxation(model)
+        self._changes = model.columns.is_change[model.columns.item]
+        self._paid = np.zeros_like(model.columns.is_change)  # devices whose fixed cost is sunk
         self._best, self._merit = np.zeros(len(self._changes)), np.inf
 
     def top_up(self) -> np.ndarray:
         columns, relaxation = self._columns, self._relaxation
-        now, upgrades = columns.as_now, columns.is_upgrade[columns.item]
-        present = np.flatnonzero(now * ~upgrades)
-        relaxation.hold(present, now[present])
-        # An upgrade may give way to a larger one.
-        for column in np.flatnonzero(now * upgrades):
+        now, replaceable = columns.as_now, (columns.is_upgrade | columns.moves_a_zone)[columns.item]
+        self._paid = (columns.by_item(now) > 0) & ~columns.is_change
+        relaxation.keep_at_least(present := np.flatnonzero(now * ~self._changes), now[present])
+        relaxation.hold(np.flatnonzero(now * self._changes * ~replaceable), 1)
+        # An upgrade may give way to a larger one, and a setting to another.
+        for column in np.flatnonzero(now * replaceable):
             cost, rivals = (own[columns.item] for own in (columns.fixed_cost, columns.rivals))
             relaxation.hold(np.flatnonzero((rivals == rivals[column]) & (cost < cost[column])), 0)
             relaxation.require_one_of(rivals[column])
@@ -80,33 +65,34 @@ class _Chooser:
 
     def _make_whole(self, x: np.ndarray) -> None:
         if self._changes.any():
-            x = self._rounded(self._solve(_expected(self._columns, x), _PASSES, x))
+            x = self._rounded(self._solve(self._expected(x), _PASSES, x))
         for newcomer in _NEWCOMERS:
-            self._offer(x := self._solve(_expected(self._columns, x, newcomer), _FEW_PASSES, x))
+            self._offer(x := self._solve(self._expected(x, newcomer), _FEW_PASSES, x))
         self._offer(self._settled(self._best if self._merit < np.inf else x))
 
-    def choose(self, worth: float) -> tuple[np.ndarray, float | None]:
+    def choose(self, ceiling: float, brief: bool) -> np.ndarray | None:
         x = self._relaxed(self._best)
-        if self._relaxation.spread_cost(x) > worth:
-            return x, None
+        if self._relaxation.spread_cost(x) > ceiling:
+            return None
         self._make_whole(x)
-        self._drop_one_by_one()
+        if not brief:
+            self._drop_one_by_one(x)
         self._round_to_steps()
-        self._offer(self._columns.as_now)
-        self._offer(0 * x)
-        return self._branch()
+        return self._best
 
     def _solve(
         self, expected: np.ndarray, passes: int, otherwise: np.ndarray, cutoff: float = np.inf
     ) -> np.ndarray:
         passes = passes if self._relaxation.work < _MOST_WORK else 1
-        if (x := self._relaxation.solve(expected, passes, cutoff)) is None:
-            return otherwise
-        self._seen.append(self._columns.by_item(x))
-        self._reduced_cost = np.minimum(self._reduced_cost, self._relaxation.reduced_cost)
-        return x
+        x = self._relaxation.solve(expected, passes, cutoff)
+        return otherwise if x is None else x
 
     def _offer(self, x: np.ndarray) -> bool:
+        columns = self._columns
+        if (over := columns.cost(x) - columns.budget) > 0:  # its fixed costs were spread too thinly
+            any_size = x * (columns.step_kva == 0)[columns.item] * ~self._changes
+            spent = columns.cost_per_kva[columns.item] @ any_size
+            x = x - any_size * min(over / max(spent, NOISE), 1)
         if better := (merit := self._relaxation.merit(x)) < self._merit:
             self._best, self._merit = x, merit
         return better
@@ -114,22 +100,20 @@ class _Chooser:
     def _settled(self, x: np.ndarray) -> np.ndarray:
         """With every cut that it needs. Its devices are paid for, so few others come."""
         size = self._columns.by_item(x)
-        return self._solve(
-            np.where(size > NOISE, size, _expected(self._columns, x, 0.3)), _PASSES, x
-        )
+        return self._solve(np.where(size > NOISE, size, self._expected(x, 0.3)), _PASSES, x)
 
     def _rounded(self, x: np.ndarray) -> np.ndarray:
         """Diving: each unit in turn gets a whole choice, and the rest make up for it."""
         columns, relaxation = self._columns, self._relaxation
         rivals, upgrades = columns.rivals[columns.item], columns.is_upgrade[columns.item]
         n_choices, interacts = np.bincount(rivals)[rivals], columns.hamming[columns.item] != 0
-        expected, is_new = _expected(columns, x), columns.hamming[columns.item] > 0
+        expected, is_new = self._expected(x), columns.hamming[columns.item] > 0
         impact = np.abs(self._model.matrix[:, interacts]).sum(axis=0)
         impact = np.bincount(np.flatnonzero(interacts), impact, len(x))
         while len(open_ := self._open(x)):
-            # What moves a whole zone comes first, the coarse before the fine; then what interacts,
-            # the large before the small. So there is always something left to make up for it.
-            order = -x[open_], n_choices[open_], -impact[open_], interacts[open_], upgrades[open_]
+            # What interacts comes first, the large before the small; then taps and set-points, the
+            # coarse before the fine. So there is always something left to make up for it.
+            order = -x[open_], n_choices[open_], -impact[open_], upgrades[open_]
             if upgrades[first := open_[np.lexsort(order)[0]]]:
                 # Each is local, so all are taken together, as from a table.
                 owns = [np.flatnonzero(rivals == unit) for unit in np.unique(rivals[open_])]
@@ -158,21 +142,18 @@ class _Chooser:
     ) -> np.ndarray:
         """Hold some columns at the best of these values, and solve."""
         relaxation = self._relaxation
-        before = relaxation.objective
-        for cutoff in (2 * before, np.inf)[len(ways) == 1 :]:
-            best = None
-            for values in ways:
-                relaxation.hold(own, values)
-                if (trial := self._solve(expected, 2 * _FEW_PASSES, x, cutoff)) is not x:
-                    best, cutoff = (values, trial), relaxation.objective
-                if best and cutoff < (1 + _TRACE) * before:
-                    break
-            if best:
-                relaxation.hold(own, best[0])
-                relaxation.objective = cutoff
-                return best[1]
-        relaxation.hold(own, 0)  # the sum allows none of them
-        return self._solve(expected, 2 * _FEW_PASSES, x)
+        before, best, cutoff = relaxation.objective, (0 * x[own], x), np.inf
+        for values in ways:
+            relaxation.hold(own, values)
+            if (trial := self._solve(expected, 2 * _FEW_PASSES, x, cutoff)) is not x:
+                best, cutoff = (values, trial), relaxation.objective
+            if cutoff < (1 + _TRACE) * before:
+                break
+        relaxation.hold(own, best[0])
+        if best[1] is x:  # the sum allows none of them
+            return self._solve(expected, 2 * _FEW_PASSES, x)
+        relaxation.objective = cutoff
+        return best[1]
 
     def _open(self, x: np.ndarray) -> np.ndarray:
         """The changes that are in use, and not yet held."""
@@ -182,7 +163,7 @@ class _Chooser:
         """Whole choices for one unit, whose columns are `own`, to stand for their blend.
 
         Of upgrades, the cheapest that does nearly as well, and the cheapest that does quite as
-        well. Settings cost the same, so the nearest.
+        well. Of new changes that interact, none and the most wanted. Of settings, the nearest.
         """
         model, columns = self._model, self._columns
         effects = np.pad(model.matrix[:, own], ((0, 0), (0, 1)))  # the last is no change
@@ -201,26 +182,24 @@ class _Chooser:
                 np.argmin(np.where(short[:-1] <= short.min() + lack, cost, np.inf))
                 for lack in (trace, min(trace, _TRACE))
             ]
+        elif columns.hamming[columns.item[own]].min() > 0:
+            best = [len(own), x[own].argmax()][:: 1 if x[own].max() < _MOSTLY else -1]
         else:
             best = [*np.argsort(np.abs(effects - blend[:, None]).sum(axis=0), kind="stable")[:2]]
         return [1.0 * (np.arange(len(own)) == k) for k in best]
 
-    def _drop_one_by_one(self) -> None:
+    def _drop_one_by_one(self, relaxed: np.ndarray) -> None:
         """Take each item out in turn, the dearest changes and the smallest devices first."""
         columns, relaxation = self._columns, self._relaxation
         size = columns.by_item(self._best)
         order = np.argsort(np.where(columns.is_change, -columns.fixed_cost, size), kind="stable")
-        wanted = np.bincount(columns.rivals, self._seen[min(1, len(self._seen) - 1)])[
-            columns.rivals
-        ]
-        needed = columns.is_upgrade & (wanted > _NEEDED)
-        for item in order[((size > NOISE) & ~needed)[order]]:
-            if relaxation.work > self._work:
-                break
+        wanted = np.bincount(columns.rivals, columns.by_item(relaxed))[columns.rivals]
+        doubtful = (size > NOISE) & ~(columns.is_upgrade & (wanted > _NEEDED))
+        for item in order[doubtful[order]][: _DROPS // relaxation.n_coefficients]:
             size, own = columns.by_item(self._best), np.flatnonzero(columns.item == item)
             if size[item] > NOISE:
                 # The others are paid for, and a newcomer would have to do this one's work.
-                newcomer = _expected(columns, self._best) if columns.is_change[item] else size[item]
+                newcomer = self._expected(self._best) if columns.is_change[item] else size[item]
                 before = relaxation.held[own]
                 relaxation.hold(own, 0)
                 trial = self._solve(
@@ -246,50 +225,10 @@ class _Chooser:
             if (trial := self._settled(x)) is not x:
                 self._offer(trial)
 
-    def _branch(self) -> tuple[np.ndarray, float | None]:
-        """Branch and bound over a shortlist, if that is small enough to gain anything."""
-        columns, model, sizes = self._columns, self._model, np.array(self._seen)
-        chosen = (columns.by_item(self._best) > NOISE) | (columns.by_item(columns.as_now) > 0)
-        score = np.full(len(chosen), -np.inf)
-        np.maximum.at(score, columns.item, -self._reduced_cost.clip(0, 1 / NOISE))
-        score = np.where(chosen, np.inf, score + (sizes > NOISE).sum(axis=0))
-        listed = []
-        for kind in (columns.is_change, ~columns.is_change):
-            own = np.flatnonzero(kind & (score > -np.inf))
-            listed.append(
-                own[np.argsort(-score[own], kind="stable")[: chosen[own].sum() + _LISTED]]
-            )
-        # A choice is no use without its rivals.
-        rivals = np.isin(columns.rivals, columns.rivals[chosen & columns.is_change])
-        items = np.union1d(np.concatenate(listed), np.flatnonzero(rivals))
-        nodes = min(_BRANCHING_WORK // max(len(items) * len(model.bound), 1), _MOST_NODES)
-        if nodes < len(items):
-            return self._best, None
-        # The tighter these are, the sooner the solver tells good places from bad.
-        sizes = np.vstack([sizes, columns.by_item(columns.as_now)])[:, ~columns.is_change]
-        most_kva, per_kva = sizes.sum(axis=1).max(), columns.cost_per_kva.clip(NOISE)
-        most_kva = (most_kva + columns.fixed_cost / per_kva).clip(None, _SIZE_BOUND * most_kva)
-        if not model.shortfall(self._best):
-            left = (columns.cost(self._best) - columns.fixed_cost).clip(0)
-            most_kva = np.minimum(most_kva, left / per_kva)
-        most_kva = np.where(columns.is_change, 1, most_kva)
-        selection = Selection(model, items, most_kva)
-        if (picked := selection.solve(nodes, _LEAST_WORK // 2, self._best)) is None:
-            return self._best, None
-        # A spring's cost rises in steps that only branch and bound sees.
-        whole = not ((columns.step_kva * columns.rated_by_duty)[columns.item] * self._best).any()
-        if (
-            not self._offer(picked)
-            and whole
-            and self._relaxation.merit(picked) > self._merit * (1 + _WHOLE)
-        ):
-            return self._best, None
-        return picked, selection.gap if np.isfinite(selection.gap) else None
-
-
-def _expected(columns: Columns, x: np.ndarray, newcomer: float = 1.0) -> np.ndarray:
-    """By item: the size over which its fixed cost is spread, given this design."""
-    size = columns.by_item(x)
-    bought = size[(size > NOISE) & ~columns.is_change]
-    typical = (bought @ bought / bought.sum() + bought.mean()) / 2 if len(bought) else np.inf
-    return np.where(columns.is_change, 1, np.where(size > NOISE, size, newcomer * typical))
+    def _expected(self, x: np.ndarray, newcomer: float = 1.0) -> np.ndarray:
+        """By item: the size over which its fixed cost is spread, given this design."""
+        is_change, size = self._columns.is_change, self._columns.by_item(x)
+        bought = size[(size > NOISE) & ~is_change & ~self._paid]
+        typical = (bought @ bought / bought.sum() + bought.mean()) / 2 if len(bought) else np.inf
+        expected = np.where(is_change, 1, np.where(size > NOISE, size, newcomer * typical))
+        return np.where(self._paid, np.inf, expected)

@@ -13,7 +13,7 @@ from scipy import sparse
 from es_dss.planning.candidates import Choice
 from es_dss.planning.flows import Flows
 from es_dss.planning.measures import CandidateMeasures
-from es_dss.planning.proposal import Measure, Part, Proposal
+from es_dss.planning.proposal import Measure, Opening, Part, Proposal
 from es_dss.reading.changes import equipment_of
 from es_dss.remedies.change import UPGRADES
 from es_dss.remedies.equipment import Equipment
@@ -34,6 +34,7 @@ class Columns:
 
     `radius` is the trust region, as a share of each present size; at most `most_new` of the changes
     that interact may differ from now. `ncl_margin` keeps the non-critical loads above their limit.
+    A tap or a set-point that differs from now counts as the `surcharge` dearer.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class Columns:
         radius: float | None = None,
         measures: Sequence[Measure] = (),
         most_new: int = 0,
+        surcharge: float = 0.0,
     ) -> None:
         self.flows, candidates = flows, flows.setting.candidates
         self.measures, n = list(measures), len(measures)
@@ -59,7 +61,9 @@ class Columns:
 
         # By item. A place takes one device of a kind, and a unit one measure: they are rivals.
         nothing = np.zeros(len(candidates), dtype=bool)
+        self.moves_a_zone = then(nothing, [measure.moves_a_zone for measure in measures])
         self.fixed_cost = then(candidates.fixed_cost, [measure.cost for measure in measures])
+        self.fixed_cost += surcharge * self.moves_a_zone * then(1.0 * nothing, 1 - taken)
         self.cost_per_kva = then(candidates.cost_per_kva, 0)
         self.step_kva, self.max_kva = then(candidates.step_kva, 0), then(candidates.max_kva, 1)
         self.rated_by_duty = then(candidates.rated_by_duty, False)
@@ -217,6 +221,7 @@ class Columns:
 
     def proposal(self, x: np.ndarray) -> Proposal:
         taken = (self.measures[k] for k in np.flatnonzero(x[self.n_devices :] > 0.5))
+        taken = (measure for measure in taken if not isinstance(measure, Opening))
         bought = self.flows.setting.candidates.purchases(self.choice(x))
         return Proposal([*self._fixed_measures, *taken, *bought])
 

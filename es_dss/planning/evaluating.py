@@ -39,6 +39,10 @@ class Verified(NamedTuple):
     run: TimeSeriesRun
     evaluation: Evaluation
 
+    @property
+    def proposal(self) -> Proposal:
+        return self.flows.proposal
+
 
 class Evaluator:
     """Judges designs on one feeder, against the bounds that its `unchanged` state sets.
@@ -144,10 +148,10 @@ class Evaluator:
         sites = flows.setting.feeder.site_arrays
         return flows.across_pu(sites.nodes, sites.base_volts).T
 
-    def verify(self, flows: Flows) -> Verified | None:
-        """None if some step has no solution."""
+    def verify(self, flows: Flows, cases: Cases | None = None) -> Verified | None:
+        """None if some step has no solution. Its cases will include these, besides the run's."""
         try:
-            return self._judged(flows, self._run(flows.proposal, flows.setting.operation))
+            return self._judged(flows, self._run(flows.proposal, flows.setting.operation), cases)
         except ConvergenceError:
             return None
 
@@ -158,10 +162,12 @@ class Evaluator:
         devices = candidates.devices(candidates.choice(proposal.purchases))
         return self.study.run_changed(proposal.changes, devices, operation)
 
-    def _judged(self, flows: Flows, run: TimeSeriesRun) -> Verified | None:
+    def _judged(
+        self, flows: Flows, run: TimeSeriesRun, cases: Cases | None = None
+    ) -> Verified | None:
         setting, goal, duty = flows.setting, self.goal, run.results.by_device
         swept, old = self._sweep(run, setting.cases), setting.cases
-        cases = replace(old, unseen=0.0).following(
+        cases = replace(cases or old, unseen=0.0).following(
             swept, self.limits.criterion, self.terms.ncl_limit
         )
         same = len(cases.members) == len(old.members) and (

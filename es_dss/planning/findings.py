@@ -25,14 +25,13 @@ def findings(evaluator: Evaluator, found: list[Searched], plan: Searched) -> dic
     """Fields of the Plan."""
     design, full = plan.design, evaluator.terms.full
     options, margin = [_option(evaluator, one) for one in found], margin_of(evaluator, design)
-    fields = {
+    fields: dict[str, Any] = {
         "cost": design.evaluation.cost,
         "within_limits": evaluator.goal.is_met_by(design.evaluation),
         "devices": _bill(evaluator, plan),
         "options": options,
         "break_even": None if full else _break_even(found, options),
-        # In a full plan the last program's gap says nothing of the whole search.
-        "gap": None if full else plan.gap,
+        "gap": 0.0 if plan.all_cheaper_tried else None,
         "all_cheaper_tried": plan.all_cheaper_tried,
         "reasons": diagnostics.reasons(evaluator, plan),
         "binding": [] if full else diagnostics.binding_elements(evaluator, design),

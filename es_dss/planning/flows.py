@@ -22,10 +22,9 @@ from es_dss.reading.control_states import ControlStates
 from es_dss.reading.responses import device_models
 from es_dss.remedies.layout import DeviceModels, lay_out
 
-# A power flow costs as much as so many nodes besides its own.
-_OVERHEAD = 200
-# A search is slow where one evaluation takes this much work.
-_SLOW = 10_000
+# A power flow costs as much as so many nodes besides its own, and reading a changed feeder as much
+# as so many power flows.
+_OVERHEAD, _READING = 200, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,16 +87,12 @@ class Setting:
 
     @property
     def effort(self) -> int:
-        """The work that it took to evaluate, as `Watch` counts it."""
+        """What its evaluation counts for in a search's budget: the nodes that were solved."""
         solutions = max(
             sum(len(states) + 1 for states in self.control_states.states),
             sum(self.control_states.rounds) // 4,
         )
-        return (_OVERHEAD + len(self.feeder.nodes)) * solutions
-
-    @property
-    def is_slow(self) -> bool:
-        return self.effort > _SLOW
+        return (_OVERHEAD + len(self.feeder.nodes)) * (solutions + _READING * self.cases.full)
 
     @property
     def hunts(self) -> bool:

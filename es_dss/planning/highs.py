@@ -41,9 +41,8 @@ class Highs:
 
     def _run(self) -> Any:
         try:
-            # Rounding can defeat the simplex method from an old basis, or in every way.
-            for method in ("choose", "choose", "ipm"):
-                self._highs.setOptionValue("solver", method)
+            # Rounding can defeat the simplex method from an old basis, so it may start afresh.
+            for _ in range(2):
                 failed = self._highs.run() == highspy.HighsStatus.kError
                 status = _STATUS.kSolveError if failed else self._highs.getModelStatus()
                 if status in (*_ANSWERED, *_INFEASIBLE):

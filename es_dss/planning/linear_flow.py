@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from es_dss.model.elements import KvarControl, Regulator
+from es_dss.model.feeder import across
 from es_dss.model.regulation import in_force, sensing
 from es_dss.planning.flows import OperatingPoint
 from es_dss.planning.injections import Injections, compensation
@@ -18,6 +19,8 @@ _NUDGE_PU = 1e-4
 _SMALL_VOLTS = 0.25
 # Regulators in parallel measure one voltage, and then share the work.
 _ALIKE = 1e-3
+# A dead band often ends at the very limit, so this share of each half of it does not count.
+_EDGE = 0.1
 
 
 class LinearFlow:
@@ -59,8 +62,11 @@ class LinearFlow:
         # The steps to the middle of every dead band; and from there to the top of each.
         self.to_middle, self.to_edges = np.zeros(count), np.zeros((count, 0))
 
-    def regulate(self) -> None:
-        """Each tap becomes a variable, fixed by the voltage that it holds, and is eliminated."""
+    def regulate(self, band_pu: tuple[float, float] | None = None) -> None:
+        """Each tap becomes a variable, fixed by the voltage that it holds, and is eliminated.
+
+        A regulator that may rest outside `band_pu` stays frozen, since it would not correct that.
+        """
         feeder, volts, state = self._point.feeder, self._point.volts, self._point.state
         regulators = [in_force(each, feeder.state.network, volts) for each in feeder.regulators]
         if not regulators:
@@ -85,7 +91,10 @@ class LinearFlow:
         relay = relay + on_state(feeder, 1, conductors[:, None], ohms[:, None])
         held = relay @ state
         by_move, by_tap = self._open_loop(magnitude_gradients(relay, held))
+        to_pu = np.abs(across(volts, pairs) / held) / feeder.node_base_volts[pairs[:, 0]]
         law = _TapLaw(regulators, now_pu, np.abs(held), by_tap)
+        if band_pu:
+            law.freeze_unless_within(*(edge / to_pu for edge in band_pu))
         self.to_middle, centred = law.taps_for(law.error)
         self.to_edges = np.zeros((len(regulators), centred.sum()))
         self.to_edges[centred] = law.inverse(centred) * law.half_band[centred]
@@ -169,7 +178,8 @@ class _TapLaw:
     ) -> None:
         self._by_tap = by_tap
         self._room = np.array([each.tap_range_pu for each in regulators]).T - now_pu
-        self.error = np.array([each.vreg for each in regulators]) - held
+        self._vreg = np.array([each.vreg for each in regulators])
+        self.error = self._vreg - held
         self.half_band = np.array([each.band_volts for each in regulators]) / 2
         outside = np.abs(self.error) > 1.01 * self.half_band
         self.beyond_band = outside * (self.error - np.sign(self.error) * self.half_band)
@@ -177,6 +187,10 @@ class _TapLaw:
         # reverse power or a voltage limit.
         at_end = (np.abs(self._room) < 1e-6).any(axis=0)
         self._moves = np.array([each.moves for each in regulators]) & (at_end | ~outside)
+
+    def freeze_unless_within(self, least: np.ndarray, most: np.ndarray) -> None:
+        reach = (1 - _EDGE) * self.half_band
+        self._moves &= (self._vreg - reach > least) & (self._vreg + reach < most)
 
     def inverse(self, free: np.ndarray) -> np.ndarray:
         own = self._by_tap[free][:, free]

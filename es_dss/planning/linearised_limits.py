@@ -15,22 +15,20 @@ from es_dss.planning.injections import Injections
 from es_dss.planning.linear_flow import LinearFlow
 from es_dss.planning.load_jumps import past_the_jumps
 from es_dss.planning.measures import CandidateMeasures
+from es_dss.planning.switched_banks import switching_limits
 from es_dss.powerflow.sensitivities import Sensitivities
 from es_dss.reading.changes import equipment_of
 
-AIM, FLOOR = range(2)
 # In the limits' units: sizes aim so far inside each, and a cut is made for a fifth of that.
 MARGIN = 0.01
-# No round aims to move a voltage further than 0.08 p.u.: the model would not hold.
-_REACH = 80.0
 # A case's limits fall into at most so many runs of neighbours, each with one slack. Cuts are dense,
 # so at most the second number are added in a pass.
 _RUNS, _NEW_CUTS = 256, 48
 # Harm is never traded for a violation, so a unit of it outweighs some units of every one of those.
 # The weights stay within the second number of each other, for the solver's sake.
 _HARM_WEIGHT, _WEIGHT_RANGE = 5.0, 1e3
-# The kvar stay this share of a capacitor control's setting away from opening it.
-_OFF_MARGIN = 0.15
+# A cautious model's violation may never come about, so its penalty is no more than this.
+_PRICE_OF_A_RISK = 2.0
 
 
 class Stance(NamedTuple):
@@ -43,6 +41,8 @@ class Stance(NamedTuple):
     caution: float | None
     margin: Any = MARGIN  # a number, or [case, row]
     feedback: bool = False  # the present devices follow their laws, and do not hold their draw
+    reach: float = 80.0  # the furthest that it aims to move a voltage, since the model fails beyond
+    penalty: float = 2e3  # for a point of violation, in the programs' unit of money
 
 
 class LinearisedLimits:
@@ -59,13 +59,13 @@ class LinearisedLimits:
         measures: CandidateMeasures,
         goal: Goal,
         stance: Stance,
-        tick: Callable[[int], None],
+        tick: Callable[[], None],
     ) -> None:
         self.columns, self.tick, flows, limits = columns, tick, columns.flows, goal.limits
         setting, cases, self._limits = flows.setting, flows.setting.cases, limits
         self._scale, self._gauge = limits.scale[limits.limit], limits.gauge
         self._is_round = limits.where(lambda each: each.is_round)[limits.limit]
-        self.is_cautious = bool(stance.caution)
+        self.penalty = min(stance.penalty, _PRICE_OF_A_RISK) if stance.caution else stance.penalty
         self._on_rating = abs(setting.meter.matrix).sign().real[limits.gauge]
         moves, effects = columns.moves(measures)
         saved, band_pu = cases.study.feeder, cases.study.band_pu
@@ -80,12 +80,12 @@ class LinearisedLimits:
             self._phasors.append(self._gradients[k] @ point.state)
             worst = flows.row_levels[k]
             if stance.caution is not None:
-                flow.regulate()
+                flow.regulate(None if goal.full else band_pu)  # a full plan can move a set-point
                 worst = worst + stance.caution * np.maximum(self._at_edges(k) - worst, 0)
             if goal.full and not goal.tolerated:
                 worst = worst + past_the_jumps(flows, k, goal, partial(self._of_loads, k))
             offsets.append(worst - self._scale * np.abs(self._phasors[k]))
-            tick(0)
+            tick()
         self._offset, now = np.array(offsets), flows.row_levels
         aim, floor, violated = (
             own[cases.groups][:, limits.limit] for own in (goal.aim, goal.floor, goal.violated)
@@ -99,8 +99,8 @@ class LinearisedLimits:
         floor = np.where(
             now <= floor, np.maximum(floor - stance.margin, now), floor - stance.margin
         )
-        self._target = np.maximum([aim, floor], np.where(self._is_round, -np.inf, now - _REACH))
-        self._row_weight = np.broadcast_to(goal.weight, limits.scale.shape)[limits.limit]
+        furthest = np.where(self._is_round, -np.inf, now - stance.reach)
+        self._target = np.maximum([aim, floor], furthest)
 
         n_rows, hours = len(limits.limit), cases.hours
         self._firsts = np.unique(np.arange(_RUNS) * n_rows // _RUNS)
@@ -119,7 +119,14 @@ class LinearisedLimits:
         )
         self.matrix = self._storage = np.zeros((0, len(columns.item)))
         self.bound, self.run = np.zeros(0), np.zeros(0, dtype=np.int64)
-        self._keep_capacitors_in()
+        for k, flow in enumerate(self.flows):
+            for row, bound, is_firm in switching_limits(columns, k, flow):
+                self._append(row, bound, np.array([len(self.weight)]))
+                self.weight = np.append(self.weight, float(is_firm))
+                # Kvar that open a capacitor must make up for it too, so they are twice as dear.
+                self.price = np.append(
+                    self.price, columns.cost_per_kva[columns.item].max(initial=0)
+                )
 
     def _levels(self, k: int, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By row in case k, after a change in the state: its level, and its phasor's direction."""
@@ -154,11 +161,9 @@ class LinearisedLimits:
         return levels, toward, rating
 
     def excess(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """[aim or floor, case, row], weighted; and the rows' directions."""
+        """[aim or floor, case, row]; and the rows' directions."""
         levels, toward, rating = self.predict(x)
-        excess = np.maximum(levels - self._target * rating.clip(NOISE), 0)
-        excess[AIM] *= self._row_weight
-        return excess, toward
+        return np.maximum(levels - self._target * rating.clip(NOISE), 0), toward
 
     def slack(self, x: np.ndarray) -> np.ndarray:
         """By run, as far as the cuts show. Few of `x` are not 0."""
@@ -200,33 +205,17 @@ class LinearisedLimits:
     def _add_cuts(self, k: int, runs: np.ndarray, members: np.ndarray, toward: np.ndarray) -> None:
         """`members` gives each row that is held: its cut, its number, and its aim or floor."""
         cut, row, level = members
-        weight, target = (
-            np.where(level == AIM, self._row_weight[row], 1),
-            self._target[level, k, row],
-        )
+        target = self._target[level, k, row]
         along = self._scale[row] * toward[row].conj()
 
         def summing(values: np.ndarray) -> Any:
-            return sparse.csr_array((weight * values, (cut, row)), (len(runs), len(toward)))
+            return sparse.csr_array((values, (cut, row)), (len(runs), len(toward)))
 
         matrix, constant = self.flows[k].rows(
             summing(-along) @ self._gradients[k], summing(target) @ self._on_rating
         )
         excess = (along * self._phasors[k][row]).real + self._offset[k, row] - target
-        self._append(matrix, np.bincount(cut, weight * excess) - constant, runs)
-
-    def _keep_capacitors_in(self) -> None:
-        """Kvar that open a capacitor must make up for it too, so they count as twice as dear."""
-        for point, flow in zip(self.columns.flows.points, self.flows, strict=True):
-            for control in point.feeder.kvar_controls:
-                if np.abs(point.feeder.state.network.matrix(control.capacitor)).max() > NOISE:
-                    matrix, kvar = flow.kvar_row(control)
-                    least = control.off_kvar + _OFF_MARGIN * abs(control.off_kvar)
-                    least = np.minimum(least, kvar + matrix @ self.columns.as_now)
-                    self._append(matrix, least - kvar, np.array([len(self.weight)]))
-                    dearest = self.columns.cost_per_kva[self.columns.item].max(initial=0)
-                    self.weight = np.append(self.weight, 0.0)
-                    self.price = np.append(self.price, dearest)
+        self._append(matrix, np.bincount(cut, excess) - constant, runs)
 
     def _append(self, matrix: np.ndarray, bound: np.ndarray, runs: np.ndarray) -> None:
         first, last = len(self.bound), len(self.bound) + len(bound)

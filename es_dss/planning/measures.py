@@ -32,12 +32,12 @@ _NEARLY_FULL, _MOST_FEEDING = 0.97, 150
 class CandidateMeasures:
     """Settings are few and always the same. The others are made to the measure of a design.
 
-    `barred` are the kinds whose controls were found to hunt on this feeder. A unit of a
-    violation that stays is worth the `easing_price`: that of the dearest kVA or metre available.
+    A unit of a violation that stays is worth the `easing_price`: that of the dearest kVA or metre
+    available.
     """
 
     def __init__(self, saved: Feeder, prices: Sequence[Price], goal: Goal) -> None:
-        self._saved, self._goal, self.barred = saved, goal, set[str]()
+        self._saved, self._goal = saved, goal
         by_size = max((max(price.cost_per_kva, price.cost_per_m) for price in prices), default=0)
         self.easing_price = by_size or max((price.fixed_cost / 20 for price in prices), default=0)
         self._prices = [price for price in prices if is_change(price.device)]
@@ -45,7 +45,6 @@ class CandidateMeasures:
 
     def around(self, flows: Flows, kinds: Collection[str]) -> list[Measure]:
         """Those of these kinds, for a design with these flows."""
-        kinds = set(kinds) - self.barred
         prices = [price for price in self._prices if price.device in kinds]
         measures = [each for each in self._settings if each.unit[0] in kinds] if prices else []
         for group in (UPGRADES, NEW_DEVICES):

@@ -29,7 +29,7 @@ from es_dss.planning.findings import findings
 from es_dss.planning.measures import CandidateMeasures
 from es_dss.planning.options import search_options
 from es_dss.planning.record import Plan, PlanSettings
-from es_dss.planning.search import Shared
+from es_dss.planning.task import Task
 from es_dss.planning.watch import Watch
 from es_dss.reading.scenarios import every_step, scenarios_for
 from es_dss.remedies.price import Price
@@ -158,9 +158,9 @@ def plan(
     study = TimeSeriesStudy(feeder, series, monitored, terms.band_pu, shown, terms.max_loading)
     with one_blas_thread():
         evaluator = Evaluator(study, terms, candidates_on, operation, is_snapshot=scenarios is None)
-        watch.best = evaluator.goal.summary(evaluator.unchanged.evaluation)
-        shared = Shared(evaluator, CandidateMeasures(feeder, rows, evaluator.goal), watch)
-        options = search_options(shared, {row.device for row in rows}, operation)
+        measures = CandidateMeasures(feeder, rows, evaluator.goal)
+        kinds = frozenset(row.device for row in rows)
+        options = search_options(Task(evaluator, measures, watch, kinds, operation, evaluator.goal))
         best = next(one for one in options if one.name == "mix")
         fields = findings(evaluator, options, best)
     notes += [

@@ -17,19 +17,14 @@ log = logging.getLogger(__name__)
 # Costs are in units of the dearest device of this size, which keeps them near 1 in any currency. A
 # long line can cost a thousand devices, so a change counts with the second, as a share.
 _UNIT_KVA, _UNIT_OF_A_CHANGE = 10, 0.02
-# For a unit of violation, in those units: no saving pays for it.
-_SLACK_PRICE = 2e3
-# A cautious model's violation may never come about, so it is not worth any price.
-_PRICE_OF_A_RISK = 2.0
 # The share of the budget that is left for rounding sizes, and that a new column must save.
 _TRIFLE = 1e-4
 # Column generation: at most so many columns join in a pass.
 _NEW_COLUMNS = 100
 # With more coefficients than this a solve is slow, so what is far from use is taken out.
 _DENSE = 250_000
-# A solve's work, as `Watch` counts it: so much with its cuts; 1 for so many coefficients, and as
-# much again in a hundred iterations; and in branch and bound 1 an iteration for so many.
-_SOLVE, _COEFFICIENTS, _BRANCHING = 200, 160, 1400
+# Whole sizes are sought in at most so many nodes of branch and bound, and passes of cuts.
+_MOST_NODES, _MOST_PASSES = 200, 25
 _SUBSEARCHES = ("rens", "rins", "root_reduced_cost")
 _INFINITY = highspy.kHighsInf
 
@@ -45,13 +40,13 @@ class _Program:
         # A trace of cost keeps a device that is free by the kVA from growing for nothing.
         self.per_kva = np.maximum(columns.cost_per_kva / self._unit, NOISE)
         self.fixed, self._budget = columns.fixed_cost / self._unit, columns.budget / self._unit
-        self.highs, self.work, self._is_integer = Highs(), 0, False
+        self.highs, self.work = Highs(), 0  # in coefficients, summed over the solves
         # Limits on work and never on time, so that the answer does not depend on the machine.
         self.set(output_flag=False, threads=1, random_seed=0)
         # Where each column, each run's slack and each cut is in HiGHS.
         self.variable, self._slack = np.full(len(columns.item), -1), np.full(len(model.weight), -1)
         self._rows = np.zeros(0, dtype=np.int32)
-        self._slack_price = _PRICE_OF_A_RISK if model.is_cautious else _SLACK_PRICE
+        self._slack_price = model.penalty
         beyond = self._add_variables([self._slack_price], [_INFINITY])
         self._tolerance_row = self._add_rows(-_INFINITY, model.tolerated, [[-1.0]], beyond)[0]
 
@@ -115,11 +110,8 @@ class _Program:
         except EsDssError as error:
             log.info("    %s", error)  # one program among hundreds: the search goes on without it
             return None
-        iterations = max(self.highs.getInfo().simplex_iteration_count, 0)
-        work = int(self.n_coefficients / _COEFFICIENTS * (1 + iterations / 100))
-        work += _SOLVE + iterations * (3 + self.n_coefficients // _BRANCHING) * self._is_integer
-        self.work += work
-        self.model.tick(work)
+        self.work += self.n_coefficients
+        self.model.tick()
         values = np.append(self.highs.getSolution().col_value, 0.0)
         return np.maximum(np.nan_to_num(values[self.variable]), 0)
 
@@ -177,6 +169,12 @@ class Relaxation(_Program):
             for free in (0, self.columns.most[own])
         )
         self.highs.changeColsBounds(len(own), self.variable[own].astype(np.int32), *bounds)
+
+    def keep_at_least(self, columns: np.ndarray, values: np.ndarray) -> None:
+        most = np.maximum(self.columns.most[columns], values)
+        self.highs.changeColsBounds(
+            len(most), self.variable[columns].astype(np.int32), values, most
+        )
 
     def spread_cost(self, x: np.ndarray) -> float:
         """With the fixed costs spread as in the last solve."""
@@ -246,69 +244,64 @@ class Relaxation(_Program):
         self._purge_at = max(_DENSE, 3 * self.n_coefficients // 2)
 
 
-class Selection(_Program):
-    """The mixed-integer program over some items, up to `most_kva` each. `held` buys them all."""
+class Sizing(_Program):
+    """The sizes of a design's own devices. It is mixed-integer where they are sold in steps."""
 
-    def __init__(
-        self, model: LinearisedLimits, items: np.ndarray, most_kva: np.ndarray, held: bool = False
-    ) -> None:
+    def __init__(self, model: LinearisedLimits) -> None:
         super().__init__(model)
-        columns, self.gap = self.columns, 0.0
-        own = np.flatnonzero(np.isin(columns.item, items))
-        self._items = items = np.unique(of := columns.item[own])
-        step, n, eye = columns.step_kva[items], len(items), sparse.diags_array
-        most_kva = np.minimum(np.maximum(most_kva[items], step), columns.max_kva[items])
-        most = np.minimum(most_kva[np.searchsorted(items, of)], columns.most[own])
-        self._take_columns(own, np.where(columns.step_kva[of], 0, self.per_kva[of]), most)
-        self._bought = bought = self._add_variables(self.fixed[items], np.ones(n))
-        if not n:
-            return
-        both = np.append(self.variable[own], bought)
-        sizes, shares = (_summing(of, w) for w in (columns.use[own], 1 / np.maximum(most, NOISE)))
-        self._add_rows(0.0, _INFINITY, sparse.hstack([sizes, eye(-columns.least[items])]), both)
-        self._add_rows(-_INFINITY, 0.0, sparse.hstack([shares, eye(-np.ones(n))]), both)
-        self._add_rows(-_INFINITY, 1.0, _summing(columns.rivals[items], 1.0), bought)
-        self._add_rows(-_INFINITY, columns.hamming_radius, columns.hamming[None, items], bought)
-        stepped = np.flatnonzero(step)
-        counts = np.floor(most_kva[stepped] / step[stepped] + 1e-9)
-        steps = self._add_variables((self.per_kva[items] * step)[stepped], counts)
-        if len(stepped):
-            # A spring may use less than it is bought for.
-            least = np.where(columns.rated_by_duty[items[stepped]], -_INFINITY, 0.0)
-            matrix = sparse.hstack([_summing(of, 1.0)[stepped], eye(-step[stepped])])
-            self._add_rows(least, 0.0, matrix, np.append(self.variable[own], steps))
-        spent = np.concatenate([both, steps])
-        costs = np.array(self.highs.getLp().col_cost_)[None, spent]
-        # Only sizes that are rounded afterwards need some of the sum left over.
-        exact = (columns.is_change[items] | (step > 0)).all()
-        self._add_rows(-_INFINITY, self._budget * (1 - _TRIFLE * (not exact)), costs, spent)
-        integer = steps if held else np.append(bought, steps)
-        if held:
-            self.highs.changeColsBounds(n, bought, np.ones(n), np.ones(n))
-        kinds = np.full(len(integer), highspy.HighsVarType.kInteger)
-        self.highs.changeColsIntegrality(len(integer), integer, kinds)
-        self._is_integer = len(integer) > 0
+        columns, of = self.columns, self.columns.item
+        costs = np.where(columns.step_kva[of], 0, self.per_kva[of])
+        self._take_columns(np.arange(len(of)), costs, columns.most)
+        items, sizes = np.unique(of), self.variable
+        self._at_least_the_smallest_size(items, sizes)
+        self._at_most_the_largest_size(sizes)
+        steps, step_costs = self._in_whole_steps(items, sizes)
+        self._within_the_sum(items, np.append(sizes, steps), np.append(costs, step_costs))
 
-    def solve(self, nodes: int, work: int, start: np.ndarray | None = None) -> np.ndarray | None:
-        """By column, or None if the sum allows nothing. After that `work` it adds no cuts."""
-        if not len(self._items):
-            return np.zeros(len(self.variable))
-        self.set(mip_max_nodes=nodes, mip_rel_gap=_TRIFLE, mip_feasibility_tolerance=NOISE)
+    def _at_least_the_smallest_size(self, items: np.ndarray, sizes: np.ndarray) -> None:
+        columns = self.columns
+        self._add_rows(columns.least[items], _INFINITY, _summing(columns.item, columns.use), sizes)
+
+    def _at_most_the_largest_size(self, sizes: np.ndarray) -> None:
+        """A spring's columns share its load."""
+        shares = _summing(self.columns.item, 1 / self.columns.most.clip(NOISE))
+        self._add_rows(-_INFINITY, 1.0, shares, sizes)
+
+    def _in_whole_steps(
+        self, items: np.ndarray, sizes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Gives the variables that count the steps, and the cost of one of each."""
+        columns = self.columns
+        own = np.flatnonzero(columns.step_kva[items])
+        step = columns.step_kva[stepped := items[own]]
+        costs = self.per_kva[stepped] * step
+        steps = self._add_variables(costs, np.floor(columns.max_kva[stepped] / step + 1e-9))
+        if len(steps):
+            integer = np.full(len(steps), highspy.HighsVarType.kInteger)
+            self.highs.changeColsIntegrality(len(steps), steps, integer)
+            # A spring may use less than it is bought for.
+            least = np.where(columns.rated_by_duty[stepped], -_INFINITY, 0.0)
+            matrix = sparse.hstack([_summing(columns.item, 1.0)[own], sparse.diags_array(-step)])
+            self._add_rows(least, 0.0, matrix, np.append(sizes, steps))
+        return steps, costs
+
+    def _within_the_sum(self, items: np.ndarray, variables: np.ndarray, costs: np.ndarray) -> None:
+        # Only sizes that are rounded afterwards need some of the sum left over.
+        kept = 1 if self.columns.step_kva[items].all() else 1 - _TRIFLE
+        left = self._budget * kept - self.fixed[items].sum()
+        self._add_rows(-_INFINITY, left, costs[None], variables)
+
+    def solve(self) -> np.ndarray | None:
+        """By column, or None if the sum does not allow these devices."""
+        self.set(mip_max_nodes=_MOST_NODES, mip_rel_gap=_TRIFLE, mip_feasibility_tolerance=NOISE)
         self.set(mip_allow_restart=False, mip_detect_symmetry=False, mip_pscost_minreliable=0)
-        # Its searches within the search know no node limit, and `start` is good already.
+        # Its searches within the search know no node limit.
         self.set(**{f"mip_heuristic_run_{name}": False for name in _SUBSEARCHES})
-        while True:
-            self._take_cuts()
-            if start is not None:
-                taken = self.columns.by_item(start)[self._items] > NOISE
-                self.highs.setSolution(len(self._bought), self._bought, 1.0 * taken)
-            if (x := self._run()) is None:
-                return None
-            bought = np.array(self.highs.getSolution().col_value)[self._bought] > 0.5
-            x *= np.isin(self.columns.item, self._items[bought])
-            self.gap = float(self.highs.getInfo().mip_gap) if self._is_integer else 0.0
-            if not self.model.cut(x) or self.work > work:
-                return x
+        self.model.cut(self.columns.as_now)
+        for _ in range(_MOST_PASSES):
+            if (x := self._run()) is None or not self.model.cut(x):
+                break
+        return x
 
 
 def _summing(groups: np.ndarray, weights: Any) -> Any:

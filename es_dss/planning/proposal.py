@@ -5,7 +5,7 @@ from typing import NamedTuple
 from es_dss.remedies.change import SETTINGS, Change, ChangeKind
 from es_dss.remedies.price import Price
 from es_dss.remedies.protocol import Size
-from es_dss.remedies.registry import REMEDIES
+from es_dss.remedies.registry import REMEDIES, device_kind
 
 
 class Measure(NamedTuple):
@@ -31,6 +31,10 @@ class Measure(NamedTuple):
         return self.kind.group == SETTINGS and not self.kind.interacts
 
 
+class Opening(Measure):
+    """A capacitor that the rest of a design makes its own control open. Nobody orders it."""
+
+
 class Purchase(NamedTuple):
     """A device."""
 
@@ -41,6 +45,10 @@ class Purchase(NamedTuple):
     @property
     def unit(self) -> tuple[str, str]:
         return self.price.device, self.site
+
+    @property
+    def has_any_size(self) -> bool:
+        return not self.price.step_kva or device_kind(self.price.device).rated_by_duty
 
 
 Part = Measure | Purchase
@@ -71,9 +79,15 @@ class Proposal(frozenset[Part]):
         return {part.unit[0] for part in self}
 
     @property
+    def names(self) -> list[str]:
+        return sorted(str(part[1:]) for part in self)
+
+    @property
     def outline(self) -> frozenset:
-        """All but the devices' sizes."""
-        return frozenset(part if isinstance(part, Measure) else part[:2] for part in self)
+        """All but the sizes of the devices that come in any size."""
+        return frozenset(
+            part[:2] if isinstance(part, Purchase) and part.has_any_size else part for part in self
+        )
 
     def without(self, *parts: Part) -> "Proposal":
         return Proposal(self.difference(parts))

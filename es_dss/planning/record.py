@@ -76,7 +76,7 @@ class Option:
     highest_pu: float
     hours_outside: float
     pu_hours_outside: float
-    stopped_early: bool = False  # so this is only the first design that was checked
+    stopped_early: bool = False  # so a better design of these kinds may well exist
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,8 @@ class Plan(BaseModel):
     timed_out
         Whether the search stopped at `time_limit`.
     gap
-        The solver's gap on its last linear model and shortlist: an estimate, and no bound.
+        The share of the cost that a better design could save, where that is known: 0 if every
+        cheaper design was tried, and otherwise None.
     check
         The cross-check against OpenDSS.
     assessment

@@ -1,6 +1,7 @@
-"""Counts a plan's work and time, tells how it is getting on, and stops it at the time limit."""
+"""Tells how a plan is getting on, and stops it at the time limit."""
 
 import logging
+import math
 from time import monotonic
 
 from es_dss.system.console import Progress
@@ -15,13 +16,12 @@ class TimeIsUp(Exception):
 
 
 class Watch:
-    """`doing` and `best` are what a line of progress says."""
+    """A line of progress says what it is `doing`, and the `best_cost` within the limits."""
 
     def __init__(self, time_limit_s: float | None, progress: Progress | None) -> None:
         self._start = self._said = monotonic()
         self._limit_s, self._progress, self._rounds = time_limit_s, progress, 0
-        self.doing, self.best, self.timed_out = "the unchanged feeder", "none", False
-        self.work = 0  # in nodes solved, of which a second holds some 40,000
+        self.doing, self.best_cost, self.timed_out = "the unchanged feeder", math.inf, False
 
     def next_round(self) -> None:
         self._rounds += 1
@@ -29,12 +29,14 @@ class Watch:
             self._progress(self._rounds, None)
         self.tick()
 
-    def tick(self, work: int = 0) -> None:
-        self.work += work
+    def tick(self) -> None:
         now = monotonic()
         if now - self._said > _EVERY_S:
             self._said, seconds = now, now - self._start
-            status.info("Planning, %.0f s: %s. Best so far: %s.", seconds, self.doing, self.best)
+            found = math.isfinite(self.best_cost)
+            best = f"{self.best_cost:,.0f}," if found else "none"
+            line = "Planning, %.0f s: %s. Best so far: %s within the limits."
+            status.info(line, seconds, self.doing, best)
         if self._limit_s is not None and now - self._start > self._limit_s:
             self.timed_out = True
             raise TimeIsUp

@@ -50,7 +50,7 @@ class CapacitorControlKind(ChangeKind):
         "A capacitor control switches its bank on below one voltage, and off above another."
     )
     marker, row, priced_by = "<", CapacitorControl, ("controller_cost",)
-    interacts, adds_a_control, is_lumpy, family = True, True, True, "capacitor bank"
+    interacts, adds_a_control, family = True, True, "capacitor bank"
     placeholders = (Price(name, 2000, 0, phases=None, controller_cost=1500),)
 
     def resolve(self, equipment: Equipment, change: CapacitorControl) -> CapacitorControl:

@@ -33,7 +33,7 @@ class CapacitorOffKind(ChangeKind):
     explanation = "A capacitor that is switched off stays off, and so does any control that it had."
     check_on_site = "that nothing else relies on each capacitor, such as a power-factor tariff"
     marker, row = "v", CapacitorOff
-    interacts, is_lumpy, family = True, True, "capacitor bank"
+    interacts, family = True, "capacitor bank"
     placeholders = (Price(name, 500, 0, phases=None),)
 
     def resolve(self, equipment: Equipment, change: CapacitorOff) -> CapacitorOff:

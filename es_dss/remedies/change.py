@@ -110,8 +110,6 @@ class ChangeKind(Remedy):
     # Several of them spoil each other's linear effect, so a round may make only a few.
     interacts = False
     adds_a_control = False
-    # It switches a large block of kvar or of boost, of which a relaxation likes to take a fraction.
-    is_lumpy = False
     rerates = False  # whether it gives its element another impedance and rating
     family = ""  # an element takes only one change of all the kinds that share this
 

@@ -69,7 +69,7 @@ class RegulatorKind(ChangeKind):
     explanation = "A new regulator holds the supply end of its line at its set-point, in p.u."
     check_on_site = "that each new regulator suits any reverse power, which it does not sense"
     marker, row, group = "h", Regulator, NEW_DEVICES
-    interacts = adds_a_control = is_lumpy = True
+    interacts = adds_a_control = True
     placeholders = (Price(name, 50_000, 0, phases=None, min_kv=1),)
 
     def resolve(self, equipment: Equipment, change: Regulator) -> Regulator:

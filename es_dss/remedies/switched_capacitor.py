@@ -59,7 +59,7 @@ class SwitchedCapacitorKind(ChangeKind):
     name, noun, group = "switched_capacitor", "switched capacitor", NEW_DEVICES
     explanation = "A switched capacitor is on below one voltage, and off above another."
     marker, row, priced_by = ">", SwitchedCapacitor, Remedy.priced_by
-    interacts = adds_a_control = is_lumpy = True
+    interacts = adds_a_control = True
     placeholders = (
         Price(name, 5500, 20, step_kva=50, phases=1, min_kv=1),
         Price(name, 5500, 20, step_kva=150, phases=3, min_kv=1),

@@ -122,20 +122,13 @@ def small_print(plan: Plan, assessment: Assessment) -> list[str]:
     lines += words.assumptions(assessment) + ([] if plan.terms.full else [NOT_CONSIDERED])
     if any(one.stopped_early for one in plan.alternatives):
         lines.append(
-            "A search that stopped early ran out of time or of its share of the work, so a better "
+            "A search that stopped early ran out of time, or was only for comparison, so a better "
             "design of those kinds may exist. --devices with only those kinds tries harder."
         )
     if plan.all_cheaper_tried and plan.within_limits:
         lines.append("Every cheaper design of these sizes was tried, and none meets the limits.")
-    elif plan.gap is not None and plan.bill:
-        lines.append(
-            f"The MILP solver's gap is {100 * plan.gap:.2g}% on its last linear model and "
-            "shortlist. That is an estimate, and no proof that nothing is cheaper."
-        )
-    elif plan.bill and plan.terms.full:
-        lines.append("This is the cheapest plan that was found, and no proof that none is cheaper.")
     elif plan.bill:
-        lines.append("The design was too large for the solver to estimate its gap.")
+        lines.append("This is the cheapest plan that was found, and no proof that none is cheaper.")
     return lines
 
 

@@ -10,7 +10,6 @@ from plain_criteria import violations
 
 import es_dss
 from es_dss.inputs.prices import read_prices
-from es_dss.planning import flows
 
 CASES = Path(__file__).parents[1] / "cases"
 
@@ -46,14 +45,6 @@ def test_a_capacitor_that_was_left_on_is_switched_off(cli):
     plan, _ = planned(cli, "cap-left-on")
     assert (plan.devices, plan.cost) == ([es_dss.CapacitorOff("bank")], 500)
     assert plan.after.lowest_pu == pytest.approx(1.013, abs=1e-3)
-
-
-def test_a_slow_search_among_settings_alone_is_not_cut_short(monkeypatch):
-    monkeypatch.setattr(flows, "_SLOW", 0)
-    feeder = es_dss.load_feeder(CASES / "cap-left-on.dss")
-    plan = es_dss.plan(feeder, devices="capacitor_off", full=True)
-    assert plan.devices == [es_dss.CapacitorOff("bank")]
-    assert not any(one.stopped_early for one in plan.alternatives)
 
 
 def test_a_capacitors_thresholds_are_set_and_its_operations_counted(cli):
@@ -107,23 +98,6 @@ def test_a_long_line_gets_a_regulator_if_that_is_cheap(cli, write):
     assert min(plan.margin.taps_in_reserve.values()) >= 2
 
 
-@pytest.mark.long
-def test_a_slow_search_first_makes_the_plan_without_lumpy_changes(write, monkeypatch, caplog):
-    monkeypatch.setattr(flows, "_SLOW", 0)
-    prices = write((CASES / "prices.csv").read_text() + "regulator,10000\n", "prices.csv")
-    feeder = es_dss.load_feeder(CASES / "needs-regulator.dss")
-
-    def planned_with(devices):
-        caplog.clear()
-        with caplog.at_level("INFO", "es_dss.planning.search"):
-            made = es_dss.plan(feeder, prices, devices=devices, full=True)
-        return made, caplog.messages
-
-    (basic, its_rounds), (wider, rounds) = map(planned_with, ("statcom", "statcom,regulator"))
-    assert basic.within_limits and its_rounds == rounds[: len(its_rounds)]
-    assert wider.cost == 30_000 < basic.cost
-
-
 @pytest.mark.first_case
 @pytest.mark.parametrize(
     ("opening", "is_said"),
@@ -160,7 +134,8 @@ def test_volt_var_that_acts_in_the_dark_is_said_to(cli, write):
     options = "--full", "--scenarios", "daily", "--devices", "volt_var", "--band-pu", 0.94, 1.05
     done = cli("plan", CASES / "night-vars.dss", *options)
     assert "inverter of roofs must give kvar at night" in done.out
-    sunny = f'redirect "{CASES}/night-vars.dss"\nedit pvsystem.roofs daily=home pmpp=1 %cutout=0 %cutin=0'
+    sunny = f'redirect "{CASES}/night-vars.dss"\n'
+    sunny += "edit pvsystem.roofs daily=home pmpp=1 %cutout=0 %cutin=0"
     assert "at night" not in cli("plan", write(sunny), *options).out
     assert es_dss.load_plan("results").devices == [es_dss.VoltVar("roofs")]
 

@@ -10,7 +10,7 @@ from small_feeders import BASES, CORE, SMALL
 
 import es_dss
 from es_dss import Capacitor
-from es_dss.planning import flows
+from es_dss.planning import options
 from es_dss.report import plan_words
 
 MOD2 = "official/IEEETestCases/34Bus/ieee34Mod2.dss"
@@ -51,7 +51,10 @@ def test_the_reference_costs(name, device, scenarios, reference, request):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("ncl_model", ["article", "resistor", "thermostat"])
+@pytest.mark.parametrize(
+    "ncl_model",
+    ["thermostat", *(pytest.param(name, marks=extended) for name in ("article", "resistor"))],
+)
 def test_springs_are_planned_as_well_as_their_rivals(ncl_model, other_feeder):
     feeder = es_dss.load_feeder(other_feeder(IEEE33))
     made = es_dss.plan(feeder, devices="spring", ncl_model=ncl_model, max_loading=1e4)
@@ -67,7 +70,10 @@ def test_springs_are_planned_as_well_as_their_rivals(ncl_model, other_feeder):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("band_pu", [(0.99, 1.05), (0.995, 1.02), (1.0, 1.03), (1.005, 1.018)])
+@pytest.mark.parametrize(
+    "band_pu",
+    [(0.99, 1.05), (0.995, 1.02), (1.0, 1.03), pytest.param((1.005, 1.018), marks=extended)],
+)
 def test_stepped_sizes_cost_what_trying_every_design_costs(band_pu, write):
     feeder = es_dss.load_feeder(master := write(SMALL))
     prices = write(
@@ -176,8 +182,16 @@ def test_a_limit_that_the_controls_just_break_is_planned_for_again(other_feeder)
 
 
 @pytest.mark.long
+@extended
+def test_devices_alone_on_the_8500_node_feeder(other_feeder):
+    master = other_feeder("official/IEEETestCases/8500-Node/Master-unbal.dss")
+    made = es_dss.plan(es_dss.load_feeder(master))
+    assert made.within_limits and made.cost <= 1.05 * 62_638
+
+
+@pytest.mark.long
 def test_on_a_large_feeder_a_kind_stops_early_unless_it_is_asked_for_alone(street, monkeypatch):
-    monkeypatch.setattr(flows, "_SLOW", 0)
+    monkeypatch.setattr(options, "_BRIEF", 0)
     made = es_dss.plan(street, scenarios="daily")
     rows = made.options.set_index(["option", "ncl_model"])
     assert rows.stopped_early["spring", "thermostat"]

@@ -1,16 +1,13 @@
 """Each column of the linear model, against the power flow with that one thing done."""
 
-from functools import partial
-
 import numpy as np
 import pytest
+from tasks import task_of
 
 import es_dss
-from es_dss.planning import options
 from es_dss.planning.linearised_limits import Stance
 from es_dss.planning.proposal import Measure, Proposal
-from es_dss.planning.search import Search
-from es_dss.remedies.registry import kind_of, steady_kinds
+from es_dss.remedies.registry import kind_of
 
 FEEDER = """\
 New Circuit.c basekv=11 pu=1.03 mvasc3=300 mvasc1=250
@@ -36,29 +33,20 @@ CalcVoltageBases
 """
 
 
-class Started(Exception):
-    pass
-
-
 @pytest.fixture
-def search(write, monkeypatch):
-    """As a plan sets one up, about the unchanged feeder."""
-
-    def stop(search, *_):
-        raise Started(search)
-
-    monkeypatch.setattr(options, "_converged", stop)
-    feeder = es_dss.load_feeder(write(FEEDER))
-    with pytest.raises(Started) as started:
-        es_dss.plan(feeder, full=True, droop=es_dss.Droop(1.02))
-    (first,) = started.value.args
-    return Search(first.shared, list(steady_kinds()), first.operation, first.goal, first.best)
+def task(write):
+    return task_of(es_dss.load_feeder(write(FEEDER)), full=True, droop=es_dss.Droop(1.02))
 
 
-def check(search, model, x, share, unbalance=0.25):
+def linearised(task, rows=(), offers=None):
+    flows = task.evaluate(Proposal(rows), task.evaluator.unchanged.flows.setting.cases)
+    return task.market(flows, Stance(0.0), offers or task.measures.around(flows, task.kinds), 12)
+
+
+def check(task, model, x, share, unbalance=0.25):
     """The change in every limit's level, within a share of its criterion's largest."""
-    limits, about = search.goal.limits, model.columns.flows
-    after = search.evaluate(model.columns.proposal(x))
+    limits, about = task.goal.limits, model.columns.flows
+    after = task.evaluate(model.columns.proposal(x), about.setting.cases)
     levels, _, rating = model.predict(x)
     predicted, exact = levels / rating - about.row_levels, after.row_levels - about.row_levels
     assert np.abs(exact).max() > 0.2
@@ -84,14 +72,13 @@ def check(search, model, x, share, unbalance=0.25):
         ("transformer", "t", 0.1),
     ],
 )
-def test_a_change_and_its_undoing(search, kind, site, share):
-    linearise = partial(search.linearise, stance=Stance(0.0))
-    model = linearise(search.leader)
+def test_a_change_and_its_undoing(task, kind, site, share):
+    model = linearised(task)
     measures = [measure for measure in model.columns.measures if measure.unit == (kind, site)]
     for measure in (measures[len(measures) // 2 - 1], measures[len(measures) // 2]):
-        check(search, model, 1.0 * model.columns.of(measure), share)
-    changed = linearise(search.evaluate(Proposal([measure])))
-    check(search, changed, 0 * changed.columns.as_now, share)
+        check(task, model, 1.0 * model.columns.of(measure), share)
+    changed = linearised(task, [measure])
+    check(task, changed, 0 * changed.columns.as_now, share)
 
 
 @pytest.mark.first_case
@@ -104,16 +91,15 @@ def test_a_change_and_its_undoing(search, kind, site, share):
         (es_dss.Regulator("trunk", 0.95), 0.2),  # a move of 8%, to the edge of its bandwidth
     ],
 )
-def test_a_new_control_and_its_undoing(search, monkeypatch, row, share):
+def test_a_new_control_and_its_undoing(task, row, share):
     """Between a bank's thresholds its history decides, so these are far from its voltage."""
     measure = Measure((kind_of(row).name, row.site), (row,), (1.0,))
-    monkeypatch.setattr(search.shared.measures, "around", lambda *_: [measure])
     # A regulator's phases may rest two taps apart, and each is two units of unbalance.
     unbalance = 4 if isinstance(row, es_dss.Regulator) else 0.25
-    model = search.linearise(search.leader, Stance(0.0))
-    check(search, model, 1.0 * model.columns.of(measure), share, unbalance)
-    changed = search.linearise(search.evaluate(Proposal([measure])), Stance(0.0))
-    check(search, changed, 0 * changed.columns.as_now, share, unbalance)
+    model = linearised(task, offers=[measure])
+    check(task, model, 1.0 * model.columns.of(measure), share, unbalance)
+    changed = linearised(task, [measure], [measure])
+    check(task, changed, 0 * changed.columns.as_now, share, unbalance)
 
 
 @pytest.mark.first_case
@@ -121,11 +107,11 @@ def test_a_new_control_and_its_undoing(search, monkeypatch, row, share):
     ("kind", "site", "kva"),
     [("capacitor", "b.2", 50), ("statcom", "h.1", 1), ("spring", "lv.3", 0.5)],
 )
-def test_a_device(search, kind, site, kva):
-    model = search.linearise(search.leader, Stance(0.0))
-    columns, candidates = model.columns, search.leader.setting.candidates
+def test_a_device(task, kind, site, kva):
+    model = linearised(task)
+    columns, candidates = model.columns, model.columns.flows.setting.candidates
     item = list(zip(candidates.kind, candidates.names, strict=True)).index((kind, site))
     x = np.zeros(len(columns.item))
     column = np.flatnonzero(columns.item == item)[-1]
     x[column] = max(kva, columns.least[item] / columns.use[column])
-    check(search, model, x, 0.1)
+    check(task, model, x, 0.1)

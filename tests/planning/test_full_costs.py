@@ -55,22 +55,31 @@ def test_plans_that_could_do_harm(name, reached):
     check_snapshot(es_dss.load_feeder(CASES / f"{name}.dss"), reached)
 
 
-@pytest.mark.parametrize(("name", "reached"), [("ieee13", 2500), long("ieee13-paper", 2000)])
+@pytest.mark.parametrize(("name", "reached"), [("ieee13", 2000), long("ieee13-paper", 2000)])
 def test_the_bundled_feeders(name, reached):
     made = check_snapshot(es_dss.load_feeder(name), reached, 200)
     assert list(made.options["option"]) == ["nothing", "settings", "no_springs", "mix", "mix"]
 
 
 @pytest.mark.long
+@extended
 def test_ieee34(other_feeder):
     master = other_feeder("official/IEEETestCases/34Bus/ieee34Mod2.dss")
     check_snapshot(es_dss.load_feeder(master), 19_374, 200, each_row=False)
 
 
 @pytest.mark.long
+@extended
 def test_ckt5(other_feeder):
     master = other_feeder("official/EPRITestCircuits/ckt5/Master_ckt5.dss")
     check_snapshot(es_dss.load_feeder(master), 46_622, each_row=False)
+
+
+@pytest.mark.long
+@pytest.mark.lengthy
+def test_the_8500_node_feeder(other_feeder):
+    master = other_feeder("official/IEEETestCases/8500-Node/Master-unbal.dss")
+    check_snapshot(es_dss.load_feeder(master), 293_771, each_row=False)
 
 
 @pytest.mark.long
@@ -125,13 +134,3 @@ def test_an_envelope_plan_holds_in_plain_opendss(name, max_loading, cli, request
     corners = {"saved": (1, 1, 0), "peak": (1.05, 0, -0.01), "light": (0.3, 1, 0.01)}
     master = es_dss.load_feeder(name).path
     assert not violations(master, "results/design.dss", max_loading, corners)
-
-
-@pytest.mark.long
-@extended
-def test_no_fortune_is_spent_on_a_feeder_that_is_mostly_out_of_reach(other_feeder):
-    made = es_dss.plan(
-        es_dss.load_feeder(other_feeder("third_party/csiro_lv9/Master.dss")), full=True
-    )
-    assert not made.within_limits and made.cost < 1.02 * 7971
-    assert made.after.voltages_outside <= 375 < made.before.voltages_outside

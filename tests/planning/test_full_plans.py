@@ -11,7 +11,7 @@ from plain_criteria import violations
 from small_feeders import CASES
 
 import es_dss
-from es_dss.planning import choosing, options
+from es_dss.planning import options
 from es_dss.report import plan_words
 
 SOURCE = """Clear
@@ -116,14 +116,14 @@ def test_an_overloaded_transformer_is_replaced(write):
     assert peak_loading() <= 100
 
 
-@pytest.mark.parametrize("source_pu", [1.0, 1.04])
-def test_a_fivefold_overload_gets_a_size_that_is_large_enough(source_pu, write, monkeypatch):
-    """As on a large feeder, with neither branch and bound nor enumeration to make up for it."""
-    monkeypatch.setattr(choosing, "_BRANCHING_WORK", 0)
-    monkeypatch.setattr(options, "try_all_cheaper", lambda *_: False)
+@pytest.mark.parametrize(("source_pu", "kva"), [(1.0, 112.5), (1.04, 75)])
+def test_a_fivefold_overload_gets_a_size_that_is_large_enough(source_pu, kva, write, monkeypatch):
+    """In as narrow a search as a large feeder gets."""
+    monkeypatch.setattr(options, "_PATIENCE", 0)
     text = tiny([(1, 27.5), (2, 27.5), (3, 27.5)], source_pu, kva=15).replace("h=0.2", "h=0.02")
-    made = es_dss.plan(es_dss.load_feeder(write(text)), full=True, devices="transformer")
-    assert made.within_limits and [item.kva for item in made.bill] == [112.5]
+    made = es_dss.plan(feeder := es_dss.load_feeder(write(text)), full=True, devices="transformer")
+    assert made.within_limits and [item.kva for item in made.bill] == [kva]
+    assert in_band(spans_pu(feeder, script_of(made))) and peak_loading() <= 100
 
 
 def test_cheap_springs_shed_an_overload_as_resistors(write):

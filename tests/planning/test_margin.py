@@ -84,7 +84,9 @@ def test_a_time_limit_that_is_not_reached_changes_nothing():
 def test_progress_gives_the_best_cost_when_piped(slow_clock, cli):
     done = cli("plan", CASES / "sun-only.dss", "--full")
     lines = [line for line in done.err.splitlines() if line.startswith("Planning, ")]
-    assert "violations left" in lines[0]
+    assert "Best so far: none within the limits" in lines[0]
+    costs = [int(cost.replace(",", "")) for cost in re.findall(r"so far: ([\d,]+), ", done.err)]
+    assert costs == sorted(costs, reverse=True)
     assert re.search(r"Best so far: 2,1\d\d, within the limits", lines[-1])
     assert not logging.getLogger(watch.status.name).handlers
 

@@ -21,7 +21,7 @@ def test_the_command_and_its_files(cli):
     assert done.status == 0
     assert said(done).startswith("Install 3 STATCOMs")
     page = " ".join(Path("plan/report.html").read_text(encoding="utf-8").split())
-    for text in ("at every step", "Do not buy springs", "placeholders", "rephasing", "gap is"):
+    for text in ("at every step", "Do not buy springs", "placeholders", "rephasing", "no proof"):
         assert text in said(done)
         assert text in page
     assert "OpenDSS agrees" in said(done)

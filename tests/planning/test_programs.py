@@ -10,14 +10,15 @@ from scipy.optimize import linprog
 
 from es_dss.planning.choosing import choose, top_up
 from es_dss.planning.columns import Columns
-from es_dss.planning.programs import Relaxation, Selection
+from es_dss.planning.moves import neighbours
+from es_dss.planning.programs import Relaxation, Sizing
 
 
 class Rows:
     """Limits that are linear already. Like the real ones, a row is cut only once it is violated."""
 
     tolerated = n_tolerable = 0
-    is_cautious = False
+    penalty = 2e3
 
     def __init__(self, matrix, bound, fixed, per_kva, step=0, most=1e3, groups=None, budget=np.inf):
         self._matrix, self._bound = np.array(matrix, float), np.array(bound, float)
@@ -36,7 +37,9 @@ class Rows:
             hamming_radius=0,
             by_item=lambda kva: kva,
             **dict.fromkeys(["least", "hamming", "as_now"], np.zeros(n)),
-            **dict.fromkeys(["rated_by_duty", "is_change", "is_upgrade"], np.zeros(n, bool)),
+            **dict.fromkeys(
+                ["rated_by_duty", "is_change", "is_upgrade", "moves_a_zone"], np.zeros(n, bool)
+            ),
         )
         columns.cost = partial(Columns.cost, columns)
         self.weight, self.price = np.ones(len(bound)), np.zeros(len(bound))
@@ -57,13 +60,29 @@ class Rows:
     def shortfall(self, kva):
         return (self.slack(kva) - 1e-6).clip(0).sum()
 
-    def tick(self, work):
+    def sized(self, kva):
+        columns, own = self.columns, np.flatnonzero(kva)
+        given = (
+            a[own]
+            for a in (columns.fixed_cost, columns.cost_per_kva, columns.step_kva, columns.most)
+        )
+        if len(own):
+            kva[own] = Sizing(
+                Rows(self._matrix[:, own], self._bound, *given, budget=columns.budget)
+            ).solve()
+        return kva
+
+    def tick(self):
         pass
 
 
-def sited(rows, held=False):
-    n = len(rows.columns.item)
-    return Selection(rows, np.arange(n), np.full(n, 1e3), held).solve(2000, 10**6)
+def sited(rows):
+    """The program's choice, or the best that local moves and sizing make of it."""
+    columns = rows.columns
+    columns.as_now = x = choose(rows)
+    money = columns.budget if rows.shortfall(x) else columns.cost(x)
+    designs = [x, *(rows.sized(own) for own in neighbours(rows, money, np.inf, 5))]
+    return min(designs, key=lambda x: (round(rows.shortfall(x), 3), columns.cost(x)))
 
 
 def test_the_relaxation_generates_the_rows_and_columns_that_it_needs():
@@ -82,12 +101,11 @@ def test_the_relaxation_spreads_a_fixed_cost_over_the_expected_size():
 def test_one_device_is_bought_where_two_would_save_kva_but_not_money():
     matrix = [[1, 0, 0.6], [0, 1, 0.6]]
     assert sited(Rows(matrix, [6, 6], 100, 1)) == pytest.approx([0, 0, 10])
-    # HiGHS takes 1e-7 of a device for none, and that much of 1,000 kVA is then missing.
     assert sited(Rows(matrix, [6, 6], [1, 1, 100], 1)) == pytest.approx([6, 6, 0], abs=1e-4)
 
 
 def test_sizes_come_in_steps_and_up_to_the_largest():
-    assert sited(Rows([[1, 0.5]], [23], 1, 1, step=5, most=20)) == pytest.approx([20, 10])
+    assert Sizing(Rows([[1, 0.5]], [23], 1, 1, step=5, most=20)).solve() == pytest.approx([20, 10])
 
 
 def test_a_top_up_takes_no_fraction_of_a_step():
@@ -96,11 +114,9 @@ def test_a_top_up_takes_no_fraction_of_a_step():
     assert top_up(Rows([[1, 1]], [52], [2, 5], [1, 9], step=[50, 0])) == pytest.approx([50, 2])
 
 
-def test_a_relaxation_that_costs_more_than_a_design_is_worth_is_not_rounded():
-    def kva(worth):
-        return choose(Rows([[1]], [23], 1, 1, step=5), 10**6, worth)[0]
-
-    assert (kva(22), kva(24)) == (pytest.approx([23]), pytest.approx([25]))
+def test_a_relaxation_that_costs_more_than_the_ceiling_is_not_rounded():
+    assert choose(Rows([[1]], [23], 1, 1, step=5), 22) is None
+    assert choose(Rows([[1]], [23], 1, 1, step=5), 24) == pytest.approx([25])
 
 
 def test_a_place_takes_one_of_its_rivals():
@@ -111,7 +127,7 @@ def test_a_place_takes_one_of_its_rivals():
 def test_a_budget_buys_what_comes_closest_or_nothing():
     kva = sited(Rows([[1, 2]], [100], [10, 35], 1, budget=50))
     assert kva == pytest.approx([40, 0], abs=0.01)
-    assert sited(Rows([[1, 2]], [100], [10, 35], 1, budget=40), held=True) is None
+    assert Sizing(Rows([[1, 2]], [100], [10, 35], 1, budget=40)).solve() is None
 
 
 @pytest.mark.first_case
@@ -125,7 +141,6 @@ def test_siting_costs_what_a_linear_program_for_every_subset_costs(seed):
     least = min(
         fixed[own].sum() + linprog(per_kva[own], -matrix[:, own], -bound).fun for own in subsets
     )
-    kva, gap = choose(Rows(matrix, bound, fixed, per_kva, most=1e5), 10**6)
+    kva = sited(Rows(matrix, bound, fixed, per_kva, most=1e5))
     assert (matrix @ kva >= bound - 1e-6).all()
     assert fixed @ (kva > 0) + per_kva @ kva == pytest.approx(least, rel=2e-3)
-    assert gap < 2e-3

@@ -1,10 +1,10 @@
-"""Full plans on seeded random feeders: criteria, monotony in the remedies, and no spare row."""
+"""Full plans on seeded random feeders: criteria, more remedies, and no spare row."""
 
 import itertools
 import random
 
 import pytest
-from campaigns import seeds
+from campaigns import extended, seeds
 from plain_criteria import violations
 from small_feeders import CASES
 from suburb import suburb
@@ -107,7 +107,8 @@ def test_dozens_of_overloads_are_each_resolved_whatever_else_is_left(write):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", [21 + k for k in seeds(1, 5)])
+@extended
+@pytest.mark.parametrize("seed", range(21, 26))
 def test_a_feeder_that_is_far_outside_its_limits_is_brought_within_them(seed, write):
     feeder = es_dss.load_feeder(master := write(suburb(seed), "feeder/master.dss"))
     made = es_dss.plan(feeder, full=True)
