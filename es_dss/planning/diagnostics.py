@@ -121,12 +121,10 @@ def _what_is_left(evaluator: Evaluator, plan: Searched) -> Iterator[str]:
         if not network.is_switch[k]
         and feeds[feeder.node_bus[network.terminals(k).max(axis=1)]].all()
     ]
-    blocked, unrated = dict[str, list[str]](), set(unrated_lines(feeder))
+    blocked = dict[str, list[str]]()
     for kind in (REMEDIES[name] for name in sorted(plan.kinds)):
         for name in dict.fromkeys(names) if isinstance(kind, ChangeKind) else ():
             why = kind.obstacle(equipment_of(feeder), name.lower())  # type: ignore[attr-defined]
-            if not why and name in unrated and kind.name == "conductor":
-                why = "it has no rating"
             if why:
                 blocked.setdefault(why, []).append(name)
     for why, own_names in blocked.items():

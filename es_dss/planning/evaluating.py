@@ -186,7 +186,7 @@ class Evaluator:
         for case, violation in zip(cases.members, seen.violation_by_case, strict=True):
             if goal.full and case.step is not None:
                 by_step[case.step] = max(by_step[case.step], violation)
-        cost, faults = seen.cost_and_faults(duty.peak_kvar, duty.lowest_ncl_ratio.value)
+        cost, faults = seen.cost_and_faults(duty.peak_kvar, duty.lowest_ncl_ratio.value, levels)
         hunts = run.hunted or (goal.full and seen.evaluation.hunts)
         evaluation = Evaluation(cost, levels, float(by_step @ cases.hours_of_step), faults, hunts)
         return Verified(

@@ -55,13 +55,17 @@ def findings(evaluator: Evaluator, found: list[Searched], plan: Searched) -> dic
         span = [min(span[0], v_pu.min()), max(span[1], v_pu.max())]
     loading = limits.of(quantities.loadings)
     over = {limits.names[k] for k in loading[period[loading] > evaluator.terms.max_loading]}
+    unrated = unrated_lines(evaluator.study.feeder)
+    restrung = {f"line.{item.site}" for item in fields["devices"] if item.device == "conductor"}
+    upgraded = [name for name in unrated if name.lower() in restrung]
     return fields | {
         "springs_save": rival.cost - mix.cost
         if rival.within_limits and mix.within_limits
         else None,
         "at_rest_pu": span if margin.taps_in_reserve else None,
         "at_last_tap": [name for name, left in margin.taps_in_reserve.items() if left < 1],
-        "unrated": sorted(over.intersection(unrated_lines(evaluator.study.feeder))),
+        "unrated": sorted(over.intersection(unrated).difference(upgraded)),
+        "unrated_upgrades": upgraded,
         "pv_kwh_lost": _pv_kwh_lost(evaluator.study.base, design.run),
         "kvar_at_night": _kvar_at_night(design),
         "open_ties": _open_ties(evaluator) if "conductor" in design.flows.proposal.kinds else [],

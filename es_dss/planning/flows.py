@@ -13,9 +13,10 @@ from es_dss.model.limits import VOLTAGE_ALLOWANCE_PU, outside_pu
 from es_dss.model.regulation import taps_to_an_end
 from es_dss.planning.candidates import Candidates, Choice
 from es_dss.planning.cases import Cases
+from es_dss.planning.criteria import unrated_lines
 from es_dss.planning.goal import Evaluation, Goal
 from es_dss.planning.proposal import Measure, Proposal
-from es_dss.planning.quantities import Meter, state_of
+from es_dss.planning.quantities import Meter, loadings, state_of
 from es_dss.powerflow.structure import Structure
 from es_dss.powerflow.time_series import TimeSeriesSolver
 from es_dss.reading.control_states import ControlStates
@@ -84,6 +85,15 @@ class Setting:
             outside_pu(own, band_pu).max() / VOLTAGE_ALLOWANCE_PU for own in self.new_buses_pu
         )
         return float(max([0, *outside, *(reserve - n for n in self.new_taps_in_reserve.values())]))
+
+    @cached_property
+    def newly_rated(self) -> np.ndarray:
+        """The limits on the loading of lines that had no rating, and have a conductor with one."""
+        limits, saved = self.goal.limits, self.cases.study.feeder
+        rerated = any(measure.kind.rerates for measure in self.measures)
+        names = set(unrated_lines(saved)).difference(unrated_lines(self.feeder)) if rerated else ()
+        own = limits.of(loadings) if names else ()
+        return np.array([k for k in own if limits.names[k] in names], dtype=np.int64)
 
     @property
     def effort(self) -> int:
@@ -168,10 +178,12 @@ class Flows:
     def evaluation(self) -> Evaluation:
         """As far as the cases show."""
         violation = float(self.violation_by_case @ self.setting.cases.hours)
-        cost, faults = self.cost_and_faults(self.peak_kvar, self._ncl_ratio)
+        cost, faults = self.cost_and_faults(self.peak_kvar, self._ncl_ratio, self.levels)
         return Evaluation(cost, self.levels, violation, faults, self.setting.hunts)
 
-    def cost_and_faults(self, peak_kvar: np.ndarray, ncl_ratio: np.ndarray) -> tuple[float, float]:
+    def cost_and_faults(
+        self, peak_kvar: np.ndarray, ncl_ratio: np.ndarray, levels: np.ndarray
+    ) -> tuple[float, float]:
         candidates = self.setting.candidates
         kva, costs = candidates.bill(self.choice, peak_kvar)
         cost = float(costs.sum()) + sum(measure.cost for measure in self.setting.measures)
@@ -179,6 +191,7 @@ class Flows:
             candidates.terms.ncl_limit - ncl_ratio,
             kva / candidates.max_kva[sorted(self.choice)] - 1 - 1e-9,
             (cost - candidates.max_cost) / max(cost, 1e-9),
+            (levels[:, self.setting.newly_rated] - candidates.terms.max_loading) / 100,
         )
         points = 100 * float(sum(np.maximum(share, 0).sum() for share in shares))
         return cost, points + self.setting.faults_of_new_regulators

@@ -49,16 +49,14 @@ class CandidateMeasures:
         measures = [each for each in self._settings if each.unit[0] in kinds] if prices else []
         for group in (UPGRADES, NEW_DEVICES):
             if priced := [price for price in prices if REMEDIES[price.device].group == group]:
-                # A line with no rating is never upgraded, but can take a regulator or a capacitor.
-                left_out = unrated_lines(self._saved) if group == UPGRADES else []
-                measures += self._priced(priced, self._needed(flows, left_out))
+                measures += self._priced(priced, self._needed(flows, to_rerate=group == UPGRADES))
         return measures
 
     def large_enough(self, flows: Flows, kinds: Collection[str]) -> list[Measure]:
         """For each element that these flows overload, the cheapest upgrade that would do."""
         if not (upgrades := [kind for kind in kinds if REMEDIES[kind].group == UPGRADES]):
             return []
-        needed, found = self._needed(flows, ()), dict[tuple[str, str], Measure]()
+        needed, found = self._needed(flows, to_rerate=True), dict[tuple[str, str], Measure]()
         limits, left = self._goal.limits, self._goal.left(flows.evaluation)
         overloaded = {limits.names[k].lower() for k in limits.of(quantities.loadings) if left[k]}
         for measure in sorted(self.around(flows, upgrades), key=lambda measure: measure.cost):
@@ -98,7 +96,7 @@ class CandidateMeasures:
                         )
         return list(found.values())
 
-    def _needed(self, flows: Flows, left_out: Sequence[str]) -> dict[str, float]:
+    def _needed(self, flows: Flows, to_rerate: bool) -> dict[str, float]:
         """By element that is worth a look: the factor on its rating in the files that would do."""
         goal, own = self._goal, self._goal.limits.of(quantities.loadings)
         names, shares = np.array(goal.limits.names)[own], (flows.levels / goal.aim)[:, own]
@@ -106,9 +104,13 @@ class CandidateMeasures:
             dict(zip(network.names, network.rated_amps[network.start[:-1]], strict=True))
             for network in (self._saved.state.network, flows.setting.feeder.state.network)
         )
-        factors = shares.max(axis=0) * [new[name] / old[name] for name in names]
-        worth = (factors > _NEARLY_FULL) | goal.to_resolve[own]
-        worth = (worth | np.isin(names, self._feeding)) & ~np.isin(names, left_out)
+        grown = np.array([new[name] / old[name] for name in names])
+        factors = shares.max(axis=0) * grown
+        worth = (factors > _NEARLY_FULL) | goal.to_resolve[own] | np.isin(names, self._feeding)
+        if to_rerate:  # a line loses the leeway that it had for want of a rating
+            max_loading = flows.setting.candidates.terms.max_loading
+            strict = flows.levels[:, own].max(axis=0) / max_loading * grown
+            factors = np.where(np.isin(names, unrated_lines(self._saved)), strict, factors)
         return dict(zip(np.char.lower(names[worth]).tolist(), factors[worth].tolist(), strict=True))
 
     @cached_property

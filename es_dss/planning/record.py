@@ -171,6 +171,7 @@ class Plan(BaseModel):
     springs_save: float | None = None  # against the best design without them, if both hold
     at_rest_pu: tuple[float, float] | None = None  # for any tap position within the bandwidth
     unrated: list[str] = []  # lines above their limit at OpenDSS's default rating
+    unrated_upgrades: list[str] = []  # lines with no rating that get a new conductor
     pv_kwh_lost: float = 0.0
     kvar_at_night: list[str] = []  # PV systems whose volt-var acts while they are dark
     at_last_tap: list[str] = []  # regulators

@@ -11,7 +11,7 @@ from es_dss.model.dss_text import edit, quote
 from es_dss.model.limits import DEFAULT_AMPS
 from es_dss.remedies.change import UPGRADES, Change, ChangeKind, Effect, NewAdmittance, unless_close
 from es_dss.remedies.equipment import Equipment
-from es_dss.remedies.line_codes import codes_for, in_units, is_open, series_ohms
+from es_dss.remedies.line_codes import LineCode, codes_for, in_units, is_open, series_ohms
 from es_dss.remedies.price import Price
 from es_dss.remedies.rewired import Rewired
 
@@ -171,6 +171,7 @@ class ConductorKind(ChangeKind):
                 for value, code in codes_for(equipment, name).items()
                 if code.sample.length_m is not None and not code.not_a_conductor
                 if code.normal_amps or not line.normal_amps
+                if line.normal_amps or _suits_unrated(equipment, name, code, needed[element])
                 for ohms in [code.ohms(1, "m").trace()]
             }
             for value, own in merits.items():
@@ -223,6 +224,14 @@ class ConductorKind(ChangeKind):
         return NewAdmittance(
             f"line.{name}", lambda _: matrix, amps / (present_amps or np.inf), twin
         )
+
+
+def _suits_unrated(equipment: Equipment, name: str, code: LineCode, needed: float) -> bool:
+    """With no rating to go by, a lower resistance is the only sign that it is the larger."""
+    line = equipment.inventory.lines[name]
+    ohms, present = code.ohms(line.length, line.units), series_ohms(equipment, name)
+    carries = not code.normal_amps or code.normal_amps >= needed * DEFAULT_AMPS
+    return carries and ohms.trace().real < (1 - _SAME_OHMS) * present.trace().real
 
 
 def _second_line(equipment: Equipment, name: str, rewired: Rewired) -> str:

@@ -89,6 +89,11 @@ def reservations(plan: Plan) -> Iterator[str]:
             f"OpenDSS's default of 400 A ({some(plan.unrated, 3)}). Such a line may carry a tenth "
             "more than it does now. Give each its normamps."
         )
+    if plan.unrated_upgrades:
+        yield (
+            f"The files give no rating for {some(plan.unrated_upgrades, 3)}, so the new conductor "
+            "there was chosen for its lower resistance. Check its ampacity."
+        )
     if plan.open_ties:
         yield (
             f"This feeder has an open tie, {some(plan.open_ties, 3)}. Switching was not "

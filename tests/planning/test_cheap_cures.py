@@ -146,3 +146,18 @@ def test_a_leg_that_feeds_nothing_is_named_and_gets_no_money(cli, write):
     used = f'redirect "{CASES}/spare-leg.dss"\nnew load.shed bus1=lv.1 phases=1 kv=0.23 kw=0.1'
     assert "leaves out" not in cli("plan", write(used), "--devices", "capacitor").err
     assert not es_dss.load_plan("results").within_limits
+
+
+def test_a_line_with_no_rating_gets_a_code_of_lower_resistance(cli):
+    plan, said = planned(cli, "unrated", "--prices", CASES / "unrated-prices.csv")
+    assert (plan.devices, plan.cost) == ([es_dss.Conductor("b", "big")], pytest.approx(4800))
+    assert "no rating for Line.b" in said and "Check its ampacity" in " ".join(said.split())
+    assert not violations(CASES / "unrated.dss", "results/design.dss")
+
+
+def test_it_gets_no_code_whose_own_rating_it_would_pass(write):
+    stub = "New Line.d bus1=tx bus2=z linecode=short length=9 units=m\nSet VoltageBases"
+    code = "New LineCode.short r1=0.1 x1=0.05 r0=0.4 x0=0.2 units=km normamps=85\n"
+    text = (CASES / "unrated.dss").read_text().replace("Set VoltageBases", code + stub)
+    plan = es_dss.plan(es_dss.load_feeder(write(text)), CASES / "unrated-prices.csv", full=True)
+    assert plan.devices == [es_dss.Conductor("b", "big")]

@@ -134,3 +134,12 @@ def test_an_envelope_plan_holds_in_plain_opendss(name, max_loading, cli, request
     corners = {"saved": (1, 1, 0), "peak": (1.05, 0, -0.01), "light": (0.3, 1, 0.01)}
     master = es_dss.load_feeder(name).path
     assert not violations(master, "results/design.dss", max_loading, corners)
+
+
+@pytest.mark.long
+@extended
+def test_a_feeder_with_no_ratings_is_brought_within_its_limits(other_feeder):
+    feeder = es_dss.load_feeder(other_feeder("third_party/csiro_lv9/Master.dss"))
+    made = es_dss.plan(feeder, full=True)
+    assert made.within_limits and made.unrated_upgrades
+    assert made.after.voltages_outside == 0 and made.before.voltages_outside > 400
