@@ -73,13 +73,14 @@ def some_springs(feeder, count=3, seed=0):
 
 
 class Shunts:
-    """Single-phase capacitors and STATCOMs, built by hand in the circuit that is open."""
+    """Capacitors and single-phase STATCOMs, built by hand in the circuit that is open."""
 
     def __init__(self, devices):
         self.statcoms, self.kvar = [], {}
         for k, device in enumerate(devices):
             dss.Circuit.SetActiveBus(device.site.split(".")[0])
-            where = f"bus1={device.site} phases=1 kv={dss.Bus.kVBase()}"
+            kv = dss.Bus.kVBase() * np.sqrt(device.phases)
+            where = f"bus1={device.site} phases={device.phases} kv={kv}"
             if isinstance(device, es_dss.Capacitor):
                 run(f"new capacitor.added{k} {where} kvar={device.kva}")
             else:

@@ -39,8 +39,11 @@ class CapacitorKind(ShuntKind):
     name = noun = "capacitor"
     explanation = "A capacitor is always on."
     marker, row, law = "^", Capacitor, KernelLaw.SUSCEPTANCE
-    placeholders = (Price(name, 2000, 20),)
-    full_placeholders = (Price(name, 2000, 20, step_kva=50, min_kv=1),)
+    placeholders = (Price(name, 2000, 20), Price(name, 2000, 20, phases=3))
+    full_placeholders = (
+        Price(name, 2000, 20, step_kva=50, min_kv=1),
+        Price(name, 2000, 20, step_kva=150, phases=3, min_kv=1),
+    )
     light_load_caution = "Its capacitors are fixed, and so are on then too."
     high_voltage_caution = "A capacitor raises its own voltage, so it is no cure for a high one."
 

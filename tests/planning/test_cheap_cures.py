@@ -161,3 +161,10 @@ def test_it_gets_no_code_whose_own_rating_it_would_pass(write):
     text = (CASES / "unrated.dss").read_text().replace("Set VoltageBases", code + stub)
     plan = es_dss.plan(es_dss.load_feeder(write(text)), CASES / "unrated-prices.csv", full=True)
     assert plan.devices == [es_dss.Conductor("b", "big")]
+
+
+@pytest.mark.long
+def test_a_balanced_feeder_gets_a_balanced_plan():
+    plan = es_dss.plan(es_dss.load_feeder("ieee33"), full=True)
+    assert plan.within_limits and plan.cost <= 47_000
+    assert {item.phases for item in plan.bill} == {3}

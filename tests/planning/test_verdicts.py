@@ -93,7 +93,8 @@ def test_a_control_that_hunts_is_part_of_the_verdict(cli, write):
     assert made.within_limits == (not any("never settles" in text for text in made.warnings))
     if made.within_limits:  # plain OpenDSS raises if a control hunts
         assert span_pu(made.feeder, made.devices, ["c.1", "c.2", "c.3"])[0] >= 0.95
-    tight = planned("hunting", devices="capacitor", max_cost=18_000)
+    single_phase = write("device,fixed_cost,cost_per_kva\ncapacitor,2000,20", "p.csv")
+    tight = planned("hunting", prices=single_phase, max_cost=18_000)
     assert not tight.within_limits
     assert "never settles" in tight.reasons[0]
     assert "never settles" in es_dss.write_plan(tight, "p")[-1].read_text(encoding="utf-8")
