@@ -6,6 +6,7 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from campaigns import extended
 from test_simulate import CASES, GIVEN
 
 import es_dss
@@ -39,6 +40,7 @@ def test_the_notebook_s_two_node_tank_matches_ochre(written, write, litres, time
 
 
 @pytest.mark.long
+@extended
 def test_the_trade_off_works_on_a_mixture_with_the_notebook_s_charger(written, street, day):
     sites = ["north4.1", "north5.1", "north6.2", "north6.3"]
     heaters = pd.DataFrame({"site": sites, "kind": ["tank", "room", "ev_charger", "ev_charger"]})

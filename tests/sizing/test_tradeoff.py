@@ -43,6 +43,7 @@ def test_on_three_homes_the_front_is_that_of_trying_every_design(homes, homes_da
 
 
 @pytest.mark.long
+@pytest.mark.lengthy
 def test_the_street_s_fronts_reach_every_reference_and_are_what_the_manual_says(street):
     found = es_dss.tradeoff(street)
     front, base = found.front, found.front["pu_hours_outside"][0]
