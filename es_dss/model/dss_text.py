@@ -19,6 +19,12 @@ def edit(element: str, properties: str) -> str:
     return f"edit {quote(element)} {properties}"
 
 
+def element_in(command: str) -> str:
+    """The one that is quoted after the command's verb, as by `edit`."""
+    quoted = command.split(" ", 1)[1]
+    return quoted[1 : quoted.index(QUOTES[quoted[0]], 1)]
+
+
 def array(text: str) -> list[str]:
     """The items of an array property."""
     return text.strip("[] ").replace(",", " ").split()

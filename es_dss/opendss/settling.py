@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from es_dss.model.conditions import AS_SAVED, CircuitFiles, Clock, Scaled, Step
+from es_dss.model.dss_text import element_in
 from es_dss.model.elements import Regulator
 from es_dss.opendss import conditions, controls
 from es_dss.opendss.engine import Engine, as_complex
@@ -86,9 +87,12 @@ def _resume(engine: Engine, step: Step) -> None:
 
 
 def _put(engine: Engine, settings: Sequence[str]) -> None:
-    if set(settings) != set(controls.network_settings(engine).values()):
+    """They may be from another design's run, so only what a control here can move is set."""
+    if set(settings) != (now := set(controls.network_settings(engine).values())):
+        movable = {element_in(command).lower() for command in now}
         for command in settings:
-            engine.run(command)
+            if element_in(command).lower() in movable:
+                engine.run(command)
 
 
 def _from_each_push(

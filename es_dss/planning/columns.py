@@ -178,14 +178,14 @@ class Columns:
         """
         n, first = len(self.measures), self.n_devices
         present = {o.unit: o for o in self.flows.setting.measures if o not in self._fixed_measures}
-        undoing = {unit: n + k for k, unit in enumerate(present)}
+        undoing = {measure.slot: n + k for k, measure in enumerate(present.values())}
         effects = [
             measures.effects(present.get(measure.unit), measure) for measure in self.measures
         ]
         effects += [measures.effects(measure, None) for measure in present.values()]
         entries = [(k, k, 1) for k in range(n)] + [(move, n, 1) for move in undoing.values()]
         entries += [
-            (undoing[o.unit], k, -1) for k, o in enumerate(self.measures) if o.unit in undoing
+            (undoing[o.slot], k, -1) for k, o in enumerate(self.measures) if o.slot in undoing
         ]
         move, column, sign = np.array(entries, dtype=np.int64).reshape(-1, 3).T
         rows = np.append(np.arange(first + 1), first + 1 + move)
@@ -234,12 +234,10 @@ def _rivalry(
     They are a unit's, or a family's. Two new changes at one customer share too, since the
     effect of either is reckoned without the other.
     """
-    changed, numbers, found = {measure.unit for measure in present}, dict[Any, int](), []
+    changed, numbers, found = {measure.slot for measure in present}, dict[Any, int](), []
     for measure in measures:
-        element, key = measure.kind.element(equipment, measure.rows[0]), measure.unit
-        if measure.kind.family:
-            key = measure.kind.family, key[1]
-        elif measure.kind.interacts and key not in changed and element in equipment.load_phases:
+        element, key = measure.kind.element(equipment, measure.rows[0]), measure.slot
+        if measure.kind.interacts and key not in changed and element in equipment.load_phases:
             key = "", str(equipment.terminals(element))
         found.append(numbers.setdefault(key, len(numbers)))
     return np.array(found, dtype=np.int64)

@@ -26,6 +26,11 @@ class Measure(NamedTuple):
         return kind
 
     @property
+    def slot(self) -> tuple[str, str]:
+        """Its unit; but the kinds of a family share one, as a bank is either off or controlled."""
+        return self.kind.family or self.unit[0], self.unit[1]
+
+    @property
     def moves_a_zone(self) -> bool:
         """As a tap or a set-point does, so that the regulators answer it."""
         return self.kind.group == SETTINGS and not self.kind.interacts

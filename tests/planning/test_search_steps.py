@@ -5,11 +5,14 @@ import itertools
 import numpy as np
 import pytest
 from plain_opendss import span_pu
-from small_feeders import SMALL
+from small_feeders import CASES, SMALL
+from tasks import task_of
 
 import es_dss
 from es_dss.planning import options
 from es_dss.planning.goal import Evaluation, Goal
+from es_dss.planning.linearised_limits import Stance
+from es_dss.planning.proposal import Proposal
 
 
 def goal_of(full):
@@ -90,3 +93,17 @@ def test_more_buses_do_not_make_easing_worth_more():
         return eased.outlay(before) - eased.outlay(after)
 
     assert worth_of_halving(1) == pytest.approx(4 * 150) == worth_of_halving(400)
+
+
+def test_a_bank_that_a_design_switched_off_and_replaced_can_get_a_control_instead():
+    """The cases then hold the state of a new bank, which the next design does not have."""
+    task = task_of(es_dss.load_feeder(CASES / "stepped-bank.dss"), scenarios="daily", full=True)
+    start = task.evaluator.unchanged.flows
+    offers = {each.unit[0]: each for each in task.measures.around(start, task.kinds)}
+    first = Proposal([offers["capacitor_off"], offers["switched_capacitor"]])
+    parent = task.verify(task.evaluate(first, start.setting.cases), start.setting.cases).flows
+    control = offers["capacitor_control"]
+    exact = task.evaluate(Proposal([control]), parent.setting.cases)
+    assert task.meets(exact)
+    model = task.market(parent, Stance(None), [control], 3)
+    assert model.shortfall(1.0 * model.columns.of(control)) == 0
