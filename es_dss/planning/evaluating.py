@@ -13,6 +13,7 @@ from es_dss.errors import ConvergenceError
 from es_dss.model.conditions import Scaled
 from es_dss.model.design import Operation
 from es_dss.model.feeder import Feeder
+from es_dss.opendss import client
 from es_dss.planning.candidates import Candidates
 from es_dss.planning.cases import LIGHT_LOAD, Cases, Swept, extreme_steps
 from es_dss.planning.criteria import Limits
@@ -70,7 +71,7 @@ class Evaluator:
             try:
                 state = snapshot_feeders(study.feeder, [condition])[0].state
             except ConvergenceError:
-                self.unsolved.append(name)
+                self.unsolved += [name] * (name not in self.unsolved)
             else:
                 cases = cases.with_no_harm(condition, state) if not state.hunted else cases
         # The bounds follow from the unchanged levels, so those are found without any.
@@ -103,7 +104,11 @@ class Evaluator:
         kinds = {name.split(".")[0] for name in feeder.injectors.names}
         generates = kinds & {"Generator", "PVSystem"} or (feeder.state.watts < 0).any()
         dark = [("with no generation", replace(now, generation=0))] if generates else []
-        return [*dark, ("at light load", replace(now, load=LIGHT_LOAD * now.load))]
+        found = [*dark, ("at light load", replace(now, load=LIGHT_LOAD * now.load))]
+        if client.call("find_outliers", feeder.files):
+            # A fixed load may really be so, and whoever checks a plan with LoadMult takes it so.
+            found += [(name, replace(own, as_loadmult=True)) for name, own in found]
+        return found
 
     def evaluate(
         self, proposal: Proposal, cases: Cases, operation: Operation, load: float = 1.0

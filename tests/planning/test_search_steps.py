@@ -107,3 +107,11 @@ def test_a_bank_that_a_design_switched_off_and_replaced_can_get_a_control_instea
     assert task.meets(exact)
     model = task.market(parent, Stance(None), [control], 3)
     assert model.shortfall(1.0 * model.columns.of(control)) == 0
+
+
+def test_a_fixed_load_is_judged_at_light_load_both_scaled_and_as_it_is():
+    task = task_of(es_dss.load_feeder(CASES / "fixed-loads.dss"), full=True)
+    light = [
+        c for c in task.evaluator.unchanged.flows.setting.cases.members if c.condition.load < 1
+    ]
+    assert [case.state.watts.max() for case in light] == pytest.approx([3600, 12_000])
