@@ -51,6 +51,7 @@ def worked_example():
     full = es_dss.load_plan("order")
     assert full.within_limits
     assert [item.device for item in full.bill] == ["rephase", "volt_var", "spring"]
+    yield f"move the {full.bill[0].site.removeprefix('load.')} "
     yield f"spring of {full.bill[2].kva:.2f} kVA at `{full.bill[2].site}`"
     yield f"That costs {full.cost:,.0f}, against {plan.cost:,.0f} for devices"
     yield f"{option(full, 'no_springs').cost:,.0f} with a capacitor"

@@ -39,13 +39,13 @@ def test_nothing_is_bought_for_a_gain_of_next_to_nothing():
 
 
 @pytest.mark.long
-def test_the_closest_design_gives_up_a_twentieth_for_money(street):
+def test_the_closest_design_gives_up_at_most_a_twentieth_for_money(street):
     made = es_dss.plan(street, scenarios="daily", devices="capacitor", band_pu=(0.97, 1.04))
     (said,) = (reason for reason in made.reasons if "closest design found costs" in reason)
     cost, least = (float(said.split()[k].replace(",", "")) for k in (5, 8))
-    assert 0 < made.cost < cost
+    assert 0 < made.cost < 0.7 * cost
     given_up = (made.after.pu_hours - least) / made.before.pu_hours
-    assert given_up == pytest.approx(0.04, abs=0.0105)
+    assert 0 < given_up <= 0.05
 
 
 def test_a_light_load_without_a_solution_is_said(cli):

@@ -58,7 +58,7 @@ def test_coordinates_are_the_files_own_and_empty_where_there_are_none(cli, write
         assert table.loc[known, ["x", "y"]].tolist() == [-3.5, 40.25]
         assert np.isnan(table.x[unknown])
     assert len(design)
-    assert design.x.notna().tolist() == [site.startswith("b.") for site in design.index]
+    assert design.x.notna().tolist() == [site.split(".")[0] == "b" for site in design.index]
 
 
 @pytest.mark.long
