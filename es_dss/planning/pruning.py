@@ -1,4 +1,4 @@
-"""Takes out each row that a plan does not need, and says what each of the others is for."""
+"""Takes out each row that a plan does not need, trims the others, and says what they are for."""
 
 import contextlib
 import math
@@ -9,7 +9,7 @@ from es_dss.planning.evaluating import Verified
 from es_dss.planning.flows import Flows
 from es_dss.planning.goal import Evaluation, Goal
 from es_dss.planning.linearised_limits import Stance
-from es_dss.planning.proposal import Measure, Part
+from es_dss.planning.proposal import Measure, Part, Proposal
 from es_dss.planning.task import Judged, Task
 from es_dss.planning.watch import TimeIsUp
 
@@ -18,6 +18,8 @@ from es_dss.planning.watch import TimeIsUp
 _QUICK, _MOST_WORK = 200_000, 400_000
 # Asking the linear model takes as long as so many trials.
 _PREDICTING = 3
+# A change is tried in up to so many of its next cheaper sizes.
+_SIZES = 2
 
 
 def pruned(task: Task, design: Verified) -> tuple[Verified, dict[Part, str]]:
@@ -26,13 +28,14 @@ def pruned(task: Task, design: Verified) -> tuple[Verified, dict[Part, str]]:
     is_quick = len(design.proposal) * effort <= _QUICK
     trials_left = math.inf if is_quick else _MOST_WORK // effort
     with contextlib.suppress(TimeIsUp):
+        design = _trimmed(task, design) if is_quick else design
         while design is not before:  # one row less may leave another spare
             before, needed_for = design, {} if is_quick else predicted_needs(task, design.flows)[0]
             trials_left -= _PREDICTING
             for part in reversed(design.proposal.without(*needed_for).parts):
                 if (trials_left := trials_left - 1) < 0:
                     break
-                trial = _without(task, design, part)
+                trial = _judged(task, design, design.proposal.without(part))
                 if isinstance(trial, Verified) and _is_no_worse(task.goal, trial, design):
                     design = trial
                 else:
@@ -42,9 +45,22 @@ def pruned(task: Task, design: Verified) -> tuple[Verified, dict[Part, str]]:
     return design, needed_for
 
 
-def _without(task: Task, design: Verified, part: Part) -> Judged | None:
-    """Through every step, unless the cases already show it to be worse."""
-    trial = task.evaluate(design.proposal.without(part), cases := design.flows.setting.cases)
+def _trimmed(task: Task, design: Verified) -> Verified:
+    """With the cheapest size of each change that will do. The search passes over small savings."""
+    offers = task.measures.around(task.evaluator.unchanged.flows, design.proposal.kinds)
+    for old in design.proposal.measures:
+        cheaper = (new for new in offers if new.unit == old.unit and new.cost < old.cost)
+        for new in sorted(cheaper, key=lambda each: each.cost)[-_SIZES:]:
+            trial = _judged(task, design, Proposal([*design.proposal.without(old), new]))
+            if isinstance(trial, Verified) and _is_no_worse(task.goal, trial, design):
+                design = trial
+                break
+    return design
+
+
+def _judged(task: Task, design: Verified, proposal: Proposal) -> Judged | None:
+    """Through every step, unless the cases already show it to be worse than the design."""
+    trial = task.evaluate(proposal, cases := design.flows.setting.cases)
     is_hopeful = trial and _is_no_worse(task.goal, trial, design.flows)
     return task.verify(trial, cases) if trial and is_hopeful else trial
 
