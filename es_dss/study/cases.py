@@ -4,7 +4,6 @@ import hashlib
 import itertools
 import json
 import os
-import tomllib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
@@ -26,7 +25,7 @@ from es_dss.placement.settings import BudgetShare, NotNegative, Options, SpringC
 from es_dss.reading.loading import load_feeder
 from es_dss.reading.scenarios import BUILT_IN, DEFAULT_STEPS, load_scenarios
 from es_dss.study.algorithms import OwnAlgorithm
-from es_dss.system.files import input_files, is_file, read_text
+from es_dss.system.files import input_files, is_file, read_toml
 
 MAX_RUNS = 1_000_000
 _Some = Field(min_length=1)
@@ -161,7 +160,9 @@ class Case:
 def read_study_file(given: Path | Mapping[str, Any], algorithms: Collection[str] = ()) -> StudyFile:
     """A user's own algorithms are the default methods, or else must be among those named."""
     data = (
-        {k: _as_text(v) for k, v in given.items()} if isinstance(given, Mapping) else _read(given)
+        {k: _as_text(v) for k, v in given.items()}
+        if isinstance(given, Mapping)
+        else read_toml(given)
     )
     if algorithms:
         data = {"methods": list(algorithms), **data}
@@ -179,15 +180,6 @@ def _as_text(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return type(value)(map(_as_text, value))
     return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _read(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        hint = " Put Windows paths in 'single quotes'." if "\\" in text else ""
-        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
 
 
 def make_cases(

@@ -1,35 +1,25 @@
 """Reading users' files, however they were saved."""
 
-import codecs
 import hashlib
 import io
+import math
 import os
 import re
-import warnings
+import tomllib
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
-from es_dss.errors import FeederWarning, InputError
-from es_dss.system.codepages import as_cp1252, first_garbled
+import charset_normalizer
+
+from es_dss.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 1 << 30
-_HELD_BYTES = 1 << 24
+_HEAD_BYTES = 1 << 22
 _HASH_DIGITS = 20
-
-_QUOTED = r""""[^"\n]*"|'[^'\n]*'"""
-# A script, or a file that it includes, can have any other suffix.
-_SCRIPT_COMMENTS = re.compile(
-    rf"{_QUOTED}|(?P<comment>(?:!|//).*|^[ \t\ufeff]*/(?=\*)(?s:.*?)(?:\*/.*|\Z))", re.MULTILINE
-)
-_COMMENTS = {".csv": None, ".json": None, ".toml": re.compile(rf"{_QUOTED}|(?P<comment>#.*)")}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# latin_1 takes any bytes, so comments in another code page do not stop a script.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 
 
 def is_file(path: PathLike) -> bool:
@@ -65,25 +55,29 @@ def hash_of_bytes(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:_HASH_DIGITS]
 
 
-def read_text(path: PathLike) -> str:
-    """The text of a UTF-8, UTF-16, UTF-32 or cp1252 file, with every line ending in \\n.
+def _decoded(data: bytes) -> charset_normalizer.CharsetMatch:
+    matches = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf)
+    # They come best first, but a short UTF-8 file with 5€ in it ranks below its cp1252 reading.
+    return max(matches, key=lambda match: match.encoding == "utf_8" and match.multi_byte_usage > 0)
 
-    Text outside comments that seems to be in another code page gives a FeederWarning.
-    """
-    text = _decode(read_bytes(path))
-    # A stray NUL is common in exported files; many of them are not text.
-    if text is None or (text := text.rstrip("\0\x1a")).count("\0") > 1 + len(text) / 500:
+
+def read_text(path: PathLike) -> str:
+    """The text of a UTF-8, UTF-16, UTF-32 or cp1252 file, with every line ending in \\n."""
+    text = str(_decoded(data := read_bytes(path))).rstrip("\0\x1a")
+    if "\0" in text and charset_normalizer.is_binary(data):
         raise InputError(f"{path} is not a text file. Save it as plain text (UTF-8).")
     text = text.replace("\0", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if found := first_garbled(text, _COMMENTS.get(Path(path).suffix.lower(), _SCRIPT_COMMENTS)):
-        message = (
-            f"{path}, line {found[0]}: the text is not UTF-8, so it was read as Western European "
-            f"(cp1252), which gives {found[1][:40]!r}. If that is garbled, save the file as UTF-8 "
-            "(in Excel, 'CSV UTF-8')."
-        )
-        warnings.warn(message, FeederWarning, stacklevel=2)
     # Joined files carry marks in the middle; pasted text carries no-break spaces.
-    return _unfenced(as_cp1252(text).replace("\ufeff", "").replace("\xa0", " "))
+    return _unfenced(text.replace("\ufeff", "").replace("\xa0", " "))
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = " Put Windows paths in 'single quotes'." if "\\" in text else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
 
 
 def read_start(path: Path, count: int) -> bytes:
@@ -96,11 +90,12 @@ def read_start(path: Path, count: int) -> bytes:
 
 def open_text(path: Path) -> TextIO:
     """As `read_text`, but a large file is never held whole: its start tells its encoding."""
-    if len(head := read_start(path, _HELD_BYTES)) < _HELD_BYTES:
+    if len(head := read_start(path, _HEAD_BYTES)) < _HEAD_BYTES:
         return io.StringIO(read_text(path))
-    is_utf8 = "\ufffd" not in head.decode(errors="replace")[:-1]
-    encoding = _wide_encoding(head) or ("utf-8-sig" if is_utf8 else "cp1252")
-    return path.open(encoding=encoding, errors="replace")
+    while head[-1:] > b"\x7f":  # the cut must not fall within a character
+        head = head[:-4]
+    encoding = _decoded(head).encoding
+    return path.open(encoding="utf_8_sig" if encoding == "utf_8" else encoding, errors="replace")
 
 
 def _unfenced(text: str) -> str:
@@ -109,23 +104,6 @@ def _unfenced(text: str) -> str:
     if opening and (body := text[opening.end() :].rstrip()).endswith("\n```"):
         return opening[1] + body.removesuffix("```")
     return text
-
-
-def _wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32, if it is either."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head = data[:4096]
-    if encoding is None and head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return encoding
-
-
-def _decode(data: bytes) -> str | None:
-    encoding = _wide_encoding(data)
-    try:
-        return data.decode(encoding) if encoding else data.decode("utf-8", "surrogateescape")
-    except UnicodeDecodeError:
-        return None
 
 
 def input_files(*given: object) -> tuple[Path, ...]:

@@ -98,7 +98,7 @@ def test_a_workbook_is_read_from_the_sheet_that_has_readings(read, form, tmp_pat
 def test_a_large_file_is_read_in_parts(read, write, monkeypatch, encoding):
     whole = read(KW).readings
     monkeypatch.setattr(tables, "_PART_CELLS", 50)
-    monkeypatch.setattr("es_dss.system.files._HELD_BYTES", 100)
+    monkeypatch.setattr("es_dss.system.files._HEAD_BYTES", 100)
     for form in (KW.to_csv(), long_form(KW).sample(frac=1).to_csv(index=False)):
         text = f"Zähler\n{form}".replace("\n", "\r\n")
         assert read(write(text, "large.csv", encoding)).readings == whole

@@ -216,9 +216,9 @@ def test_a_name_given_twice_is_refused_in_a_large_feeder_too(write):
         es_dss.load_feeder(write(CORE + loads + "new load.N1100 bus1=a\n"))
 
 
-def test_a_file_with_both_utf8_and_cp1252_in_it(write):
-    master = write(CORE + "New Line.x bus1=b bus2=café linecode=wire\n")
-    master.write_bytes(
-        master.read_bytes() + "New Load.x bus1=café kv=12.47 kw=9\n".encode("cp1252")
+@pytest.mark.parametrize("encoding", ["cp1251", "gbk", "shift_jis"])
+def test_comments_in_another_code_page_change_nothing(encoding, write):
+    remarks = f"! {'сеть, шина и фидер. ' * 30}\n"
+    assert es_dss.load_feeder(write(remarks + CORE, encoding=encoding)).sites.equals(
+        es_dss.load_feeder(write(CORE, "plain.dss")).sites
     )
-    assert "café.1" in es_dss.load_feeder(master).sites.index
