@@ -11,8 +11,9 @@ import pandas as pd
 from common import machine, seconds, write_radial
 
 import es_dss
+from es_dss.inputs.readings.layout import Layout
 from es_dss.inputs.readings.read import read_readings
-from es_dss.inputs.readings.tables import open_table
+from es_dss.inputs.readings.sources import open_table
 
 STEPS = 17_520
 
@@ -42,7 +43,7 @@ def write(folder: Path, n_meters: int, form: str) -> None:
 
 def read(folder: Path) -> None:
     feeder, path = es_dss.load_feeder(folder / "radial.dss"), folder / "meters.csv"
-    taken = seconds(lambda: read_readings(open_table(path), feeder))
+    taken = seconds(lambda: read_readings(open_table(path, Layout()), feeder))
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(f"{path.stat().st_size / 1e6:5.0f} MB of text: {taken:5.1f} s, {peak_mb:5.0f} MB")
 

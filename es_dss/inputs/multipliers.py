@@ -35,7 +35,7 @@ def read_multipliers(path: Path, text: str | None = None) -> dict[str, tuple[flo
         raise InputError(
             f"{path} has no column 'weight', and no column of dates. Multipliers need the columns "
             f"{', '.join(_COLUMNS)}. Meter readings need a header, and times such as "
-            "2024-01-31 18:30."
+            "2024-01-31 18:30; or else a --layout that names the column of times."
         )
     found: dict[str, tuple[float, Scaled]] = {}
     read = partial(read_table, path, _COLUMNS, _ALIASES, text=text, summed=None)

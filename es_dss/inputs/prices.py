@@ -74,9 +74,6 @@ def read_prices(given: Any) -> list[Price]:
     if _is_as_printed(rows):
         rows = [_without_commas(row) for row in rows]
     marks = thousands.decimal_marks(cell for row in rows for cell in _numbers(row).values())
-    # 1,500.00 and 1.500.000 tell too.
-    for cell in (cell for row in rows for cell in _numbers(row).values()):
-        marks |= thousands.implied_decimal_mark(cell)
     return [_price(row, marks) for row in rows]
 
 

@@ -20,8 +20,8 @@ from es_dss.system.text import narrow
 
 # Names that already start with apostrophes get one more, so that reading undoes it exactly.
 _FORMULA = re.compile(r"'*[\t\r ]*[=+\-@\t\r]")
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
-_DELIMITERS = ",;\t "
+NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+SEPARATORS = ";\t|,"  # the comma last, since it may be a decimal mark
 _MAX_TITLE_ROWS = 50
 _TOTAL = re.compile(r"((grand |sub-? ?)?total|sum)s? ?:?", re.IGNORECASE)
 
@@ -79,7 +79,7 @@ class Row:
         text = self.text(column)
         digits = narrow(text).removesuffix("%").strip()
         percent = narrow(text).endswith("%") or column in self.in_percent
-        if _NUMBER.fullmatch(digits) and math.isfinite(value := float(digits.replace(",", "."))):
+        if NUMBER.fullmatch(digits) and math.isfinite(value := float(digits.replace(",", "."))):
             return value / 100 if percent else value
         raise InputError(f"{self.place}: '{column}' is {text[:40]!r}. Give a number.")
 
@@ -110,8 +110,13 @@ def read_table(
     path = Path(path)
     text = read_text(path) if text is None else text
     nearest: tuple[int, int, list[str]] = (0, 1, [])
-    for delimiter in _DELIMITERS:
-        lines = aligned_lines(text) if delimiter == " " else _split(path, text, delimiter)
+    for separator in (*SEPARATORS, " "):
+        found = (
+            aligned_lines(text)
+            if separator == " "
+            else split_rows(path, io.StringIO(text), separator)
+        )
+        lines = [(number, cells) for number, cells in found if any(cells)]
         for position, (number, cells) in enumerate(lines[:_MAX_TITLE_ROWS]):
             names, stated = _headings(cells, aliases or {})
             if set(required) <= set(names):
@@ -123,7 +128,7 @@ def read_table(
                     _mention_unread(header.place, names, known, body, cells)
                 rows = rows if summed is None else _without_totals(rows, required, summed)
                 rows = _in_units(header, rows, required, ratios, weights)
-                return _ungrouped(rows, ratios, weights, delimiter)
+                return _ungrouped(rows, ratios, weights, separator)
             nearest = max(nearest, (len(set(required) & set(names)), number, names))
     if headerless:
         values = ((n, line.strip(' \t,;"')) for n, line in enumerate(text.split("\n"), start=1))
@@ -202,7 +207,7 @@ def _in_units(
 
 
 def _ungrouped(
-    rows: list[Row], ratios: Sequence[str], weights: Sequence[str], delimiter: str
+    rows: list[Row], ratios: Sequence[str], weights: Sequence[str], separator: str
 ) -> list[Row]:
     """Only a weight can run to thousands."""
     if not weights:
@@ -210,7 +215,7 @@ def _ungrouped(
     cells = (narrow(row.cells.get(name, "")) for row in rows for name in (*ratios, *weights))
     marks = thousands.decimal_marks(cells)
     # Commas between the columns mean decimal points, unless the file shows otherwise.
-    points = {"."} if delimiter == "," else set()
+    points = {"."} if separator == "," else set()
 
     def plain(row: Row, name: str) -> str:
         cell = narrow(row.cells.get(name, ""))
@@ -221,13 +226,13 @@ def _ungrouped(
     ]
 
 
-def _split(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+def split_rows(path: Path, lines: Iterable[str], separator: str) -> list[tuple[int, list[str]]]:
+    """The cells of each row, with the number of its last line."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
-        lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        return [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise InputError(f"{path}, row {reader.line_num}: {error}. Save it as CSV.") from None
-    return [(n, cells) for n, cells in lines if any(cells)]
 
 
 def _refuse_twins(place: str, names: list[str], required: Sequence[str]) -> None:

@@ -9,8 +9,16 @@ _GROUPED = re.compile(r"([1-9]\d{0,2}([., '’\u202f])\d{3}(?:\2\d{3})*)((?!\2)[
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The marks in those cells that can be read in only one way."""
-    return {mark for cell in cells if not _GROUPED.fullmatch(cell) for mark in ".," if mark in cell}
+    """The marks that those cells show which can be read in only one way, as 1,5 and 1.500.000."""
+    marks: set[str] = set()
+    for cell in cells:
+        if not (match := _GROUPED.fullmatch(cell.lstrip("-−"))):
+            marks |= {".", ","} & set(cell)
+        elif match[3]:
+            marks.add(match[3][0])
+        elif match[2] in ".," and match[1].count(match[2]) > 1:
+            marks |= {".", ","} - {match[2]}
+    return marks
 
 
 def ungrouped(cell: str, marks: set[str], place: str) -> str:
@@ -28,17 +36,3 @@ def ungrouped(cell: str, marks: set[str], place: str) -> str:
                 "with a fourth decimal."
             )
     return whole.replace(mark, "") + fraction
-
-
-def implied_decimal_mark(cell: str) -> set[str]:
-    """That of a number with its thousands marked, if it can be told."""
-    if not (match := _GROUPED.fullmatch(cell)):
-        return set()
-    whole, mark, fraction = match.groups("")
-    return (
-        {fraction[0]}
-        if fraction
-        else {".", ","} - {mark}
-        if whole.count(mark) > 1 and mark in ".,"
-        else set()
-    )

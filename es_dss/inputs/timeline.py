@@ -8,7 +8,14 @@ import numpy as np
 
 from es_dss.errors import InputError
 from es_dss.inputs import conversions
-from es_dss.inputs.readings.stamps import DAY_S, is_date, is_time_of_day, joined, read_stamps
+from es_dss.inputs.readings.stamps import (
+    DAY_S,
+    day_first_in,
+    is_date,
+    is_time_of_day,
+    joined,
+    read_stamps,
+)
 from es_dss.inputs.spreadsheet import Row, column_name, read_table, text_of
 from es_dss.inputs.units import split_heading
 from es_dss.model.conditions import Clock
@@ -57,7 +64,8 @@ def _by_the_clock(rows: list[Row], clock: Clock) -> np.ndarray:
     texts = [joined(row.cells.get("date", ""), row.text("minute")) for row in rows]
     if is_undated := all(map(is_time_of_day, texts)):
         texts = [joined(_ANY_DATE, text) for text in texts]
-    seconds = read_stamps(texts, " ".join(rows[0].headings.values()), lambda k: rows[k].place)[0]
+    day_first = day_first_in(" ".join(rows[0].headings.values()))
+    seconds = read_stamps(texts, lambda k: rows[k].place, day_first)[0]
     if is_undated:  # a fall of over half a day is midnight
         seconds[1:] += DAY_S * np.cumsum(np.diff(seconds) < -DAY_S / 2)
     start = None if is_undated else clock.date(clock.start_hour)

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+LEAP_YEAR_H = 366 * 24
+
 
 @dataclass(frozen=True)
 class Readings:
@@ -15,6 +17,7 @@ class Readings:
     kvar: dict[int, np.ndarray] = field(compare=False, repr=False)  # by meter, if it has any
     times: np.ndarray = field(compare=False, repr=False)  # local, at the end of each step
     peak_kw: np.ndarray = field(compare=False, repr=False)  # by meter, of either sign
+    has_leap_day: bool = field(default=False, compare=False, repr=False)
 
     def at(self, step: int) -> "Readings":
         """Those of one step, which then hold at any hour."""

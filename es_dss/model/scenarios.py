@@ -34,8 +34,9 @@ class Scenarios:
     series: Series | None = None  # every step; a study's workers go without
     clock: Clock | None = None
     warnings: tuple[str, ...] = ()
-    inputs: tuple[Path, ...] = ()  # the scenario file, if there is one
+    inputs: tuple[Path, ...] = ()  # the scenario file and its layout, if there are any
     remarks: tuple[str, ...] = ()  # on meter readings, for a summary
+    layout: str | None = None  # the path of the readings' layout
 
     def __repr__(self) -> str:
         return f"<{len(self.feeders)} scenarios from {self.origin}>"

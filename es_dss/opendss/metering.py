@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from es_dss.errors import InputError, some
 from es_dss.model.conditions import Clock, Growth
 from es_dss.model.dss_text import edit, quote
-from es_dss.model.readings import Readings
+from es_dss.model.readings import LEAP_YEAR_H, Readings
 from es_dss.opendss.engine import Engine
 from es_dss.opendss.injectors import FIXED_KVAR_MODELS
 from es_dss.opendss.powers import growth_factor
@@ -75,6 +75,7 @@ def meter_shapes(
         )
     needs_flat = any(flat in shape.edit for shape in shapes)
     preamble = [f"new xycurve.{flat} npts=2 xarray=[0 100] yarray=[1 1]"] if needs_flat else []
+    preamble += _with_a_leap_day(engine, readings.elements) if readings.has_leap_day else []
     return [*preamble, *_own_shapes_as_yearly(engine, readings.elements)], shapes
 
 
@@ -132,6 +133,18 @@ def _own_shapes_as_yearly(engine: Engine, metered: tuple[str, ...]) -> Iterator[
         yield f"set defaultyearly={quote(daily)}"
 
 
+def _with_a_leap_day(engine: Engine, metered: tuple[str, ...]) -> Iterator[str]:
+    """Shapes of 365 days have 28 February twice, so that each later date meets its own."""
+    for name in dict.fromkeys(shape for _, shape in _without_meter(engine, metered) if shape):
+        shape = read_shape(engine, name)
+        if shape.interval_h and math.isclose(shape.span_h, LEAP_YEAR_H - 24, abs_tol=0.1):
+            start, end = (round(days * 24 / shape.interval_h) for days in (58, 59))
+            points = [*range(end), *range(start, len(shape.p))]
+            arrays = (("mult", shape.p), ("qmult", shape.q))
+            texts = (f"{key}={own[points].tolist()}" for key, own in arrays if own is not None)
+            yield edit(f"loadshape.{name}", f"npts={len(points)} {' '.join(texts)}")
+
+
 def unmetered(engine: Engine, metered: tuple[str, ...]) -> Unmetered:
     """What the loads, PV systems and generators do that have no meter."""
     followed = {each.name: shape for each, shape in _without_meter(engine, metered)}
@@ -141,5 +154,5 @@ def unmetered(engine: Engine, metered: tuple[str, ...]) -> Unmetered:
     return Unmetered(
         shaped=[name for name in names if followed[name] in spans_h],
         constant=[name for name in names if followed[name] not in spans_h],
-        follow_a_year=any(span_h >= _YEAR_H for span_h in spans_h.values()),
+        year_h=max((span_h for span_h in spans_h.values() if span_h >= _YEAR_H), default=0),
     )

@@ -188,4 +188,4 @@ class Unmetered(NamedTuple):
 
     shaped: list[str]
     constant: list[str]
-    follow_a_year: bool  # some shape that is still in use lasts one
+    year_h: float  # the longest span of a shape that is still in use, if it lasts a year; or else 0

@@ -1,13 +1,16 @@
 """The period of some meter readings, and what the elements without a meter do in it."""
 
+import calendar
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
-from es_dss.errors import plural, some
+from es_dss.errors import FeederWarning, plural, some
 from es_dss.inputs.readings.read import Metered
 from es_dss.model.conditions import Clock
 from es_dss.model.feeder import Feeder
+from es_dss.model.readings import LEAP_YEAR_H
 from es_dss.opendss import client
 from es_dss.opendss.records import Unmetered
 from es_dss.system.alerts import alert
@@ -21,7 +24,17 @@ def clock_of(feeder: Feeder, metered: Metered) -> tuple[Clock, list[str]]:
     readings, step_s = metered.readings, metered.step_s
     rest: Unmetered = client.call("find_unmetered", feeder.files, readings.elements)
     start = readings.times[0] - np.timedelta64(step_s, "s")
-    since = start - start.astype("datetime64[Y]" if rest.follow_a_year else "datetime64[D]")
+    since = start - start.astype("datetime64[Y]" if rest.year_h else "datetime64[D]")
+    if 0 < rest.year_h < LEAP_YEAR_H and (date := start.item()).month > 2:
+        # The shapes have a 29 February only where the readings do.
+        since += np.timedelta64(readings.has_leap_day - calendar.isleap(date.year), "D")
+    if metered.in_utc and rest.shaped:
+        message = (
+            "The readings' times are in UTC, but elements without a meter follow their own shapes "
+            "by the local time of day. If that is not UTC, give a --layout with such as "
+            'local_zone = "Europe/Berlin"'
+        )
+        warnings.warn(message, FeederWarning, stacklevel=2)
     # A shape's points must fall on the steps.
     start_hour = int(since.astype(np.int64)) // step_s * step_s / 3600
     clock = Clock("yearly", start_hour, float(step_s), len(readings.times), readings)
@@ -37,7 +50,7 @@ def _without_partner(feeder: Feeder, metered: Metered, rest: Unmetered) -> Itera
     if not (rest.shaped or rest.constant):
         yield "Every load has a meter."
     shaped = "following the feeder's own shapes at the readings' "
-    shaped += "dates" if rest.follow_a_year else "times of day"
+    shaped += "dates" if rest.year_h else "times of day"
     for noun, class_name in (
         ("load", "Load."),
         ("PV system", "PVSystem."),

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,11 @@ import numpy as np
 
 from es_dss.errors import FeederWarning, InputError, some, suggest
 from es_dss.inputs.multipliers import ENVELOPE, MAX_SCENARIOS, read_multipliers
+from es_dss.inputs.readings.layout import Layout, read_layout, refusal
 from es_dss.inputs.readings.read import read_readings
-from es_dss.inputs.readings.tables import first_sheet_as_csv, is_workbook, open_table
+from es_dss.inputs.readings.sources import open_table
 from es_dss.inputs.spreadsheet import text_of
+from es_dss.inputs.workbooks import first_sheet_as_csv, is_workbook
 from es_dss.model.conditions import Clock, Scaled
 from es_dss.model.feeder import Feeder, require_feeder
 from es_dss.model.scenarios import Scenarios
@@ -46,6 +48,7 @@ def load_scenarios(
     steps: int = DEFAULT_STEPS,
     day: int = 1,
     progress: Progress | None = None,
+    layout: PathLike | Mapping[str, Any] | None = None,
 ) -> Scenarios:
     """Scenarios from the feeder's own shapes, from meter readings, or from multipliers.
 
@@ -66,6 +69,9 @@ def load_scenarios(
         Which day, from 1.
     progress : callable, optional
         Called with the work done and its total, which may be None.
+    layout : path or dict, optional
+        How the meter readings are to be read: a TOML file, or a dict with the same keys, such as
+        {"unit": "Wh", "time_marks": "start"}. What it leaves out is worked out.
 
     Returns
     -------
@@ -76,11 +82,16 @@ def load_scenarios(
     >>> es_dss.load_scenarios(es_dss.load_feeder("lv-pv"), "daily", steps=8).table
     """
     _require_from_one("steps", steps, MAX_SCENARIOS)
-    return load_period(feeder, scenarios, day, progress, int(steps))
+    return load_period(feeder, scenarios, day, progress, int(steps), layout)
 
 
 def load_period(
-    feeder: Feeder, scenarios: Any, day: int, progress: Progress | None, steps: int = 0
+    feeder: Feeder,
+    scenarios: Any,
+    day: int,
+    progress: Progress | None,
+    steps: int = 0,
+    layout: Any = None,
 ) -> Scenarios:
     """As `load_scenarios`. With no `steps` a day or a year has its series, and no `feeders`.
 
@@ -94,7 +105,11 @@ def load_period(
         )
     _require_from_one("day", day, 36_600)
     if is_frame:
-        return _from_table(feeder, scenarios, steps, progress)
+        return _from_table(feeder, scenarios, layout, steps, progress)
+    if layout is not None and scenarios in BUILT_IN:
+        raise InputError(
+            f"A layout is for meter readings, and not for {scenarios!r}. Leave it out."
+        )
     if scenarios == "yearly" and day != 1:
         raise InputError("'yearly' is always the whole year. For one day of it, use 'daily'.")
     if scenarios in SIMULATIONS:
@@ -104,7 +119,7 @@ def load_period(
         feeder.require_solved()
         return _snapshots(feeder, "envelope", ENVELOPE)
     if is_file(scenarios):
-        return _from_table(feeder, Path(scenarios), steps, progress)
+        return _from_table(feeder, Path(scenarios), layout, steps, progress)
     raise InputError(
         f"There is no scenario file {str(scenarios)!r}.{suggest(str(scenarios), BUILT_IN)} "
         "Give 'daily', 'yearly', 'envelope' or the path of a CSV file or a workbook."
@@ -164,22 +179,35 @@ def snapshot_feeders(feeder: Feeder, conditions: Sequence[Scaled]) -> Sequence[F
     return _checked([replace(feeder, state=state, condition=c) for state, c in settled])
 
 
-def _from_table(feeder: Feeder, source: Any, count: int, progress: Progress | None) -> Scenarios:
-    """`source` is a path or a DataFrame."""
-    is_path = isinstance(source, Path)
+def _from_table(
+    feeder: Feeder, source: Any, given: Any, count: int, progress: Progress | None
+) -> Scenarios:
+    """`source` is a path or a DataFrame, and `given` its layout as the caller has it."""
+    is_path, layout = isinstance(source, Path), read_layout(given)
     origin = str(source.resolve()) if is_path else "a DataFrame"
-    with collected_warnings() as said:
-        table = open_table(source)
-        metered = table and read_readings(table, feeder)
+    try:
+        with collected_warnings() as said:
+            table = open_table(source, layout)
+            metered = table and read_readings(table, feeder)
+            clock, remarks = clock_of(feeder, metered) if metered else (None, [])
+    finally:  # now, since they may tell why the readings are refused, or have no power flow
+        for message in dict.fromkeys(said):
+            warnings.warn(message, FeederWarning, stacklevel=3)
     if metered:
-        clock, remarks = clock_of(feeder, metered)
-        scenarios = _simulated(feeder, origin, count, clock, progress, said)
-        scenarios = replace(scenarios, remarks=tuple(remarks))
+        scenarios = _simulated(feeder, origin, count, clock, progress)
+        scenarios = replace(
+            scenarios,
+            warnings=tuple(dict.fromkeys([*said, *scenarios.warnings])),
+            remarks=tuple(remarks),
+            layout=str(Path(given).resolve()) if isinstance(given, str | os.PathLike) else None,
+        )
+    elif layout != Layout():
+        raise refusal(f"{origin} has no header with readings under it.", layout, "header_row", 1)
     elif is_path and is_workbook(source):
         scenarios = _from_multipliers(feeder, origin, source, first_sheet_as_csv(source))
     else:
         scenarios = _from_multipliers(feeder, origin, *text_of(source, "scenarios"))
-    return replace(scenarios, inputs=input_files(source))
+    return replace(scenarios, inputs=input_files(source, given, layout.loads))
 
 
 def _from_multipliers(feeder: Feeder, origin: str, path: Path, text: str) -> Scenarios:

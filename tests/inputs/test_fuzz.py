@@ -15,8 +15,9 @@ from small_feeders import BASES, CORE, KINDS
 import es_dss
 from es_dss.inputs.multipliers import read_multipliers
 from es_dss.inputs.prices import read_prices
+from es_dss.inputs.readings.layout import Layout, read_layout
 from es_dss.inputs.readings.read import read_readings
-from es_dss.inputs.readings.tables import open_table
+from es_dss.inputs.readings.sources import open_table
 from es_dss.study.cases import read_study_file
 
 CASES = int(os.environ.get("ES_DSS_FUZZ", "400"))
@@ -168,12 +169,52 @@ def test_designs_with_changes(ieee13, tmp_path):
         + "".join(f"27/10/2024;{hour}:00;1,5;0\n" for hour in (0, 1, 1, 2, 3, 5)),
         "meter,time,kW,kvar\n"
         + "".join(f"north1a,2024-03-31T0{hour}:00+01:00,-2.5,1\n" for hour in range(5)),
+        *(
+            (Path(__file__).parents[1] / "cases" / "readings" / f"{name}.csv").read_text()
+            for name in (
+                "import-and-export-columns",
+                "hour-number",
+                "row-a-day-with-total",
+                "nem12",
+            )
+        ),
     ],
-    ids=["wide", "long"],
+    ids=["wide", "long", "from and to", "numbered", "a row a day", "NEM12"],
 )
 def test_readings(text, street, tmp_path):
     def read(path):
-        if table := open_table(path):
+        if table := open_table(path, Layout()):
             assert np.isfinite(read_readings(table, street).readings.kw).all()
 
-    survives(read, tmp_path / "meters.csv", text, CASES)
+    survives(read, tmp_path / "meters.csv", text, CASES // 5)
+
+
+def test_layouts(street, tmp_path):
+    readings = tmp_path / "meters.csv"
+    rows = (f"7;{way};13.01.2024;0{hour}:00;1,{hour}" for hour in range(1, 7) for way in "AB")
+    readings.write_text("Title\nNo;Way;Day;From;Value\n" + "\n".join(rows))
+    text = """header_row = 2
+separator = ";"
+decimal = ","
+form = "long"
+time = ["Day", "From"]
+time_format = "%d.%m.%Y %H:%M"
+time_marks = "start"
+interval_min = 60
+time_zone = "UTC"
+local_zone = "Asia/Tokyo"
+meter = "No"
+loads = { 7 = "north1a" }
+values = { Value = "kWh" }
+direction_column = "Way"
+directions = { A = "import", B = "export" }
+missing = [-1, "x"]
+running_total = false
+ignore = ["x*"]
+"""
+
+    def read(path):
+        if table := open_table(readings, read_layout(path)):
+            assert np.isfinite(read_readings(table, street).readings.kw).all()
+
+    survives(read, tmp_path / "layout.toml", text, CASES)

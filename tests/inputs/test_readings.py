@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 
 import es_dss
-from es_dss.inputs.readings import steps, tables
+from es_dss.inputs.readings import sources, steps
+from es_dss.inputs.readings.layout import read_layout
 from es_dss.inputs.readings.read import read_readings
 
 TIMES = pd.date_range("2024-01-13 00:30", periods=96, freq="30min", name="time")
+STARTS = TIMES - TIMES.freq
 KW = pd.DataFrame(
     np.random.default_rng(0).uniform(-1, 4, (96, 2)).round(3),
     TIMES,
@@ -18,9 +20,9 @@ KW = pd.DataFrame(
 
 @pytest.fixture
 def read(street, write):
-    def of(source):
+    def of(source, **layout):
         source = write(source, "meters.csv") if isinstance(source, str) else source
-        return read_readings(tables.open_table(source), street)
+        return read_readings(sources.open_table(source, read_layout(layout)), street)
 
     return of
 
@@ -52,6 +54,8 @@ FORMS = {
     "long, in any order": long_form(KW).sample(frac=1).iloc[:, ::-1].to_csv(index=False),
     "long kWh": long_form(KW / 2, "Energy (kWh/hh)").to_csv(index=False),
     "long, with an index": long_form(KW, "value").to_csv(),
+    "with its unit in a column": long_form(500 * KW, "value").assign(unit="Wh").to_csv(),
+    "whole Wh, with semicolons": (1000 * KW).round().astype(int).add_suffix(" W").to_csv(sep=";"),
     "with exponents": long_form(KW).to_csv(index=False, float_format="%.4E"),
     "backward": KW[::-1].to_csv(),
     "capitals": KW.rename(columns=str.upper).to_csv(),
@@ -69,6 +73,14 @@ FORMS = {
     "compact": dated("%Y%m%d%H%M"),
     "Japanese": dated("%Y{}%m{}%d{} %H:%M").replace("{}", "/").replace("/ ", "日 "),
     "two columns": in_two_columns(),
+    "hours and minutes as one number": in_two_columns("%H%M"),
+    "ranges": KW.set_axis([f"{t - TIMES.freq} to {t}" for t in TIMES]).to_csv(index_label="time"),
+    "ranges of the clock": KW.set_index(
+        [STARTS.strftime("%d/%m/%Y"), STARTS.strftime("%H:%M-") + TIMES.strftime("%H:%M")]
+    ).to_csv(index_label=["date", "period"]),
+    "with the time of a revision first": KW.reset_index()
+    .set_axis(TIMES + pd.Timedelta("26h"))
+    .to_csv(index_label="aggiornato"),
     "24:00": KW.to_csv().replace("14 00:00:00", "13 24:00"),
     "a bare midnight": KW.to_csv().replace(" 00:00:00", ""),
     "serial days": KW.set_axis((45304 + np.arange(1, 97) / 48).round(5)).to_csv(index_label="date"),
@@ -97,7 +109,7 @@ def test_a_workbook_is_read_from_the_sheet_that_has_readings(read, form, tmp_pat
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_large_file_is_read_in_parts(read, write, monkeypatch, encoding):
     whole = read(KW).readings
-    monkeypatch.setattr(tables, "_PART_CELLS", 50)
+    monkeypatch.setattr(sources, "_PART_CELLS", 50)
     monkeypatch.setattr("es_dss.system.files._HEAD_BYTES", 100)
     for form in (KW.to_csv(), long_form(KW).sample(frac=1).to_csv(index=False)):
         text = f"Zähler\n{form}".replace("\n", "\r\n")
@@ -186,8 +198,22 @@ def test_a_meter_with_a_longer_interval_keeps_its_energy(read):
         (KW.abs().cumsum().add_suffix(" kWh"), "only ever rise"),
         (KW.assign(**{"load.north3a": np.nan}), "no kW or kWh reading at all for Load.north3a"),
         (long_form(KW).assign(quality="A"), "not read: quality"),
+        (KW.assign(multiplier=40), r"not read: multiplier \(40\)"),
+        (KW.assign(**{"north1a retour": 1}), "not read: north1a retour"),
+        (KW.to_csv(), "no unit is stated for 'load.north1a'"),
+        (1000 * KW, "Load.north.. reads 3,9.. kW at 2024-01-1.*times its kW"),
+        (KW.replace(KW.iloc[5, 0], 99.9), "Load.north1a reads 100 kW at 2024-01-13 03:00"),
+        (KW.mask(KW < 0, -1), "the only negative reading of Load.north1a, Load.north2b is -1"),
+        (KW / 1000, "no reading is even 1%"),
+        ("CT ratio,40\n" + KW.to_csv(), "'CT ratio' is not used"),
+        ("Direction,Export\n" + KW.to_csv(), "'Export' is not used"),
+        ("Times are interval starts\n" + KW.to_csv(), "starts' is not used"),
+        ("In MW\n" + KW.add_suffix(" kW").to_csv(), "a title says MW"),
+        (KW.shift(-1, "30min").to_csv(), "from midnight to just before it"),
+        (KW.to_csv(index_label="kezdet"), "'kezdet' may mean its start"),
+        (KW.drop(TIMES[:40:2]), "interval seems to change for Load.north1a at 2024-01-13 20:30"),
     ],
-    ids=["duplicate", "register", "empty", "unread"],
+    ids=lambda value: value[-25:] if isinstance(value, str) else "",
 )
 def test_doubts_are_named(read, source, said):
     with pytest.warns(es_dss.FeederWarning, match=said):
@@ -205,7 +231,7 @@ def with_row_9(cells):
         (with_row_9("2024-01-13 03:30,1,1"), "values: Load.north1a at 2024-01-13 03:30"),
         (with_row_9("2024-01-13 04:10,1,1"), "row 9: 2024-01-13 04:10 falls between"),
         (with_row_9("2042-01-13 04:00,1,1"), "longest gap is from 2024-01-15 00:00 to 2042"),
-        (with_row_9("2024-02-30 04:00,1,1"), "row 9: '2024-02-30 04:00' is no date"),
+        (with_row_9("2024-02-30 04:00,1,1"), "row 9: the time is '2024-02-30 04:00', which"),
         (with_row_9("soon,1,1"), "row 9: the time is 'soon'"),
         (with_row_9(",1,1"), "row 9: the time is ''"),
         (with_row_9("2024-01-13 04:00,1,fault"), "row 9: 'load.north2b' is 'fault'"),
@@ -215,7 +241,11 @@ def with_row_9(cells):
         (KW.assign(NORTH1A=1).to_csv(), "columns 2 and 4 are duplicates"),
         (KW[:1].to_csv(), "only one time"),
         (long_form(KW, "volts").to_csv(), "needs one column headed kW or kWh"),
-        (long_form(KW, "value").assign(unit="Wh").to_csv(), "gives its units in a column"),
+        (
+            KW.iloc[:, :1].set_axis(["kWh"], axis=1).to_csv(),
+            "names no meter .*\n(.*\n)* +meter_name",
+        ),
+        (long_form(KW).assign(way=["export", "GC"] * 96).to_csv(), "row 3: is 'GC' import or"),
     ],
     ids=lambda value: value[-30:],
 )

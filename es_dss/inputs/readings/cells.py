@@ -1,21 +1,32 @@
-"""A table's cells as numbers: each reading with its channel, its time and its row."""
+"""The one reader: a table's cells as numbers, each with its channel and its time, by its layout."""
 
-import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from es_dss.errors import InputError
-from es_dss.inputs import thousands
-from es_dss.inputs.readings.meters import Columns, Meters
-from es_dss.inputs.readings.stamps import joined
-from es_dss.inputs.readings.tables import BLANKS, Table, text_of_cell
-from es_dss.inputs.spreadsheet import Row, is_total
-from es_dss.system.text import narrow
+from es_dss.inputs.readings.meters import Meters
+from es_dss.inputs.readings.numbers import factorised, numbers_of
+from es_dss.inputs.readings.table import Table
+from es_dss.inputs.readings.words import Unit, sign_of, split_unit
+from es_dss.inputs.spreadsheet import is_total
+from es_dss.inputs.workbooks import text_of_cell
 
-_MOST_VALUE = 1e9
 _MOST_STAMPS = 2_000_000
+_SIGNS = {"import": 1, "export": -1, "skip": 0}
+
+
+class Channel(NamedTuple):
+    """One series of readings. Those of a meter add up, and so do the meters of an element."""
+
+    element: str
+    meter: str
+    column: str
+    label: str  # in the column of directions
+    unit: Unit
+    sign: int
 
 
 class Part(NamedTuple):
@@ -27,109 +38,145 @@ class Part(NamedTuple):
 
 
 class Cells:
-    """`stamps` numbers each time as it is written, and `first_rows` says where it first is."""
+    """Numbers the channels and the stamps as they come. A stamp is a row's cells of time."""
 
-    def __init__(self, table: Table, columns: Columns, meters: Meters) -> None:
-        self._table, self._columns, self._meters = table, columns, meters
-        self.stamps: dict[str, int] = {}
-        self.first_rows: list[int] = []
+    def __init__(self, table: Table, meters: Meters) -> None:
+        self._table, self._meters, layout = table, meters, table.layout
+        self._values = layout.values or {}
+        labels = layout.meter, layout.load, layout.unit_column, layout.direction_column
+        times = *(layout.time or ()), *(layout.end_time or ()), layout.duration, layout.period
+        self._labels = [*dict.fromkeys(filter(None, labels))]
+        self.time_columns = [*dict.fromkeys(filter(None, times))]
+        self.channels: dict[Channel, int] = {}
+        self.stamps: dict[tuple[str, ...], int] = {}  # a row a day adds the value's heading
+        self.first_rows: list[int] = []  # by stamp
+        self.other_units: dict[str, None] = {}  # of rows that are left out
+        self.filled: set[str] = set()  # the columns that are not read, and hold something
 
     def parts(self) -> Iterator[Part]:
-        layout, meter = self._table.layout, self._columns.meter
-        text = layout.time_columns if meter is None else [*layout.time_columns, meter]
-        for frame in self._table.parts(text):
-            self._refuse_strays(frame)
-            frame, channel = frame[self._are_readings(frame)], np.array([self._columns.channels])
-            if meter is not None:
-                codes, names = _factorised(frame[meter])
-                self._require_names(frame, codes, names)
-                own = np.array([self._meters.channel(name) for name in names], np.int32)[codes]
-                frame, channel = frame[own >= 0], own[own >= 0, None] + channel
+        table, headings = self._table, list(self._table.sample)
+        text = {headings.index(h): _dtype(table, h) for h in (*self._labels, *self.time_columns)}
+        unused = set(table.unused)
+        for frame in table.parts(text, table.layout.decimal):
+            if len(rows := frame.index[_is_filled(frame.iloc[:, len(headings) :]).any(axis=1)]):
+                raise InputError(
+                    f"{self.place(rows[0])} has more cells than the header. With decimal commas, "
+                    "separate the columns by semicolons."
+                )
+            frame = frame.iloc[:, : len(headings)].set_axis(headings, axis=1)
+            frame = _only(frame, self._are_readings(frame))
+            self.filled |= {h for h in unused - self.filled if _is_filled(frame[h]).any()}
+            channel = self._channels(frame)
+            if self._labels:
+                is_read = channel.max(axis=1) >= 0
+                frame, channel = _only(frame, is_read), channel[is_read]
             if len(frame):
-                yield Part(channel.astype(np.int32), self._stamps(frame), self._numbers(frame))
+                has_small_unit = any(not own.unit.prefix for own in self.channels)
+                values = numbers_of(table, frame[list(self._values)], has_small_unit)
+                values[np.broadcast_to(channel < 0, values.shape)] = np.nan
+                yield Part(channel, self._stamps(frame), values)
 
     def place(self, row: int) -> str:
         return f"{self._table.name}, row {row}"
 
-    def _refuse_strays(self, frame: Any) -> None:
-        beyond = frame.iloc[:, len(self._table.layout.headings) :]
-        if len(rows := frame.index[beyond.notna().any(axis=1)]):
-            raise InputError(
-                f"{self.place(rows[0])} has more cells than the header. With decimal commas, "
-                "separate the columns by semicolons."
-            )
-
     def _are_readings(self, frame: Any) -> np.ndarray:
         """By row: whether it is no blank one, no header again, and no row of totals."""
-        layout = self._table.layout
-        codes, texts = _factorised(frame[layout.time_columns[0]])
-        heading = layout.headings[layout.time_columns[0]]
-        idle = np.array([bool(t) and (heading.startswith(t) or is_total(t)) for t in texts])[codes]
-        for k in np.flatnonzero(np.equal(texts, "")[codes]).tolist():
-            cells = [cell for cell in map(text_of_cell, frame.iloc[k].dropna()) if cell]
-            idle[k] = not cells or is_total(cells[0]) or set(cells) <= set(layout.headings)
+        column = frame[heading := self.time_columns[0]]
+        undated = (cell for cell in column.dropna().unique() if not str(cell)[:1].isdigit())
+        texts = {cell: text_of_cell(cell) for cell in undated}
+        labels = [
+            cell for cell, text in texts.items() if heading.startswith(text) or is_total(text)
+        ]
+        idle = column.isna().to_numpy() | (column.isin(labels).to_numpy() if labels else False)
+        for k in np.flatnonzero(idle).tolist():
+            if not texts.get(column.iloc[k]):  # it has no time, so it must have no reading
+                cells = [cell for cell in map(text_of_cell, frame.iloc[k].dropna()) if cell]
+                idle[k] = not cells or is_total(cells[0]) or set(cells) <= set(frame.columns)
         return ~idle
 
-    def _require_names(self, frame: Any, codes: np.ndarray, names: list[str]) -> None:
-        if "" in names:
-            row = frame.index[np.argmax(np.equal(names, "")[codes])]
+    def _channels(self, frame: Any) -> np.ndarray:
+        """[row, value], or one row for all. It is −1 for what is not read."""
+        columns = list(self._values)[: 1 if self._table.layout.form == "days" else None]
+        codes, labels, rows = _combinations(frame, self._labels)
+        found = np.full((len(labels), len(columns)), -1, np.int32)
+        for k, (cells, row) in enumerate(zip(labels, rows, strict=True)):
+            by_column = dict(zip(self._labels, cells, strict=True))
+            for j, column in enumerate(columns):
+                if channel := self._channel(by_column, column, row):
+                    found[k, j] = self.channels.setdefault(channel, len(self.channels))
+        return found[codes]
+
+    def _channel(self, cells: dict[Any, str], column: str, row: int) -> Channel | None:
+        layout, signed = self._table.layout, self._values[column]
+        meter = layout.meter_name or cells.get(layout.meter, "")
+        if layout.form == "wide":
+            meter = self._meters.in_heading(column) or column
+        if not (name := cells.get(layout.load, meter)):
             raise InputError(f"{self.place(row)} names no meter. Fill it in.")
+        label = cells.get(layout.direction_column, "")
+        if not ((element := self._meters.element(name)) and (sign := self._sign(label, row))):
+            return None
+        stated = cells.get(layout.unit_column) or signed.lstrip("+-") or layout.unit or ""
+        if not (unit := split_unit(stated)[1]):
+            self.other_units[stated] = None
+            return None
+        sign = -1 if "-" in signed else sign
+        return Channel(element, (meter or name).casefold(), column, label, unit, sign)
+
+    def _sign(self, label: str, row: int) -> int:
+        layout = self._table.layout
+        if label in (known := layout.directions or {}):
+            return _SIGNS[known[label]]
+        if layout.direction_column and not sign_of(label):
+            problem = f", row {row}: is {label[:40]!r} import or export?"
+            labels = dict.fromkeys([*self._table.sample[layout.direction_column], label])
+            example = {own: "export" if sign_of(own) < 0 else "import" for own in labels} | known
+            raise self._table.refusal(problem, "directions", example)
+        return sign_of(label) or 1
 
     def _stamps(self, frame: Any) -> np.ndarray:
-        import pandas as pd
-
-        date, *clock = (_factorised(frame[column]) for column in self._table.layout.time_columns)
-        codes, texts = date
-        for clock_codes, times in clock:
-            codes, pairs = pd.factorize(codes * len(times) + clock_codes)
-            texts = [joined(date[1][k // len(times)], times[k % len(times)]) for k in pairs]
-        # Codes come in the order of their first rows.
-        rows = frame.index[np.diff(np.maximum.accumulate(codes), prepend=-1) > 0]
-        for text, row in zip(texts, rows.tolist(), strict=True):
-            if self.stamps.setdefault(text, len(self.stamps)) == len(self.first_rows):
-                self.first_rows.append(row)
+        codes, distinct, rows = _combinations(frame, self.time_columns)
+        ends = [(h,) for h in self._values] if self._table.layout.form == "days" else [()]
+        for cells, row in zip(distinct, rows, strict=True):
+            for end in ends:
+                if self.stamps.setdefault(cells + end, len(self.stamps)) == len(self.first_rows):
+                    self.first_rows.append(row)
         if len(self.stamps) > _MOST_STAMPS:
             raise InputError(
                 f"{self._table.name} has more than the limit of {_MOST_STAMPS:,} different times. "
                 "Round them to the meters' interval."
             )
-        return np.array([self.stamps[text] for text in texts], np.int32)[codes, None]
-
-    def _numbers(self, frame: Any) -> np.ndarray:
-        """[row, value], with NaN where there is no reading."""
-        values = np.empty((len(frame), len(self._columns.values)), np.float32, order="F")
-        frame = frame[list(self._columns.values)].infer_objects()
-        # All at once, or the time would grow with the square of the meters.
-        is_plain = np.array([dtype.kind in "fiu" for dtype in frame.dtypes])
-        plain = frame.loc[:, is_plain].to_numpy(float, na_value=np.nan)
-        values[:, is_plain] = plain.clip(-_MOST_VALUE, _MOST_VALUE)
-        is_plain[is_plain] = ~(np.abs(plain) > _MOST_VALUE).any(axis=0)
-        for k in np.flatnonzero(~is_plain):
-            codes, texts = _factorised(frame[column := frame.columns[k]])
-            rows = frame.index[np.unique(codes, return_index=True)[1]]
-            numbers = map(self._number, texts, rows, [column] * len(texts))
-            values[:, k] = np.array(list(numbers))[codes]
-        return values
-
-    def _number(self, text: str, row: int, column: int) -> float:
-        if text in BLANKS:
-            return math.nan
-        place, heading = self.place(row), self._table.layout.headings[column]
-        digits = narrow(text).removeprefix("-")
-        plain = thousands.ungrouped(digits, self._table.decimal_marks or {"."} & set(digits), place)
-        cell = narrow(text).replace(digits, plain) if "%" not in text else "a percentage"
-        if abs(value := Row(place, {heading: cell}).number(heading)) > _MOST_VALUE:
-            raise InputError(
-                f"{place}: '{heading}' is {text[:40]}, which no meter reads. Empty it."
-            )
-        return value
+        numbers = [[self.stamps[cells + end] for end in ends] for cells in distinct]
+        return np.array(numbers, np.int32)[codes]
 
 
-def _factorised(column: Any) -> tuple[np.ndarray, list[str]]:
-    """Each row's number among the distinct cells, and those as text."""
+def _dtype(table: Table, heading: str) -> str:
+    """A category is far quicker, but pandas makes its 0030 into 30, and its 1.10 into 1.1."""
+    may_change = any(re.fullmatch(r"0\d+|\d{4}|\d+\.\d+", label) for label in table.labels(heading))
+    return "object" if may_change else "category"
+
+
+def _is_filled(cells: Any) -> Any:
+    return cells.notna() & (cells != "")
+
+
+def _only(frame: Any, rows: np.ndarray) -> Any:
+    return frame if rows.all() else frame[rows]
+
+
+def _combinations(
+    frame: Any, columns: Sequence[str]
+) -> tuple[Any, list[tuple[str, ...]], list[int]]:
+    """Each row's number among the distinct rows of these columns; their cells; their first rows."""
     import pandas as pd
 
-    codes, distinct = pd.factorize(column, use_na_sentinel=False)
-    blank = pd.isna(distinct).tolist()
-    cells = zip(distinct.tolist(), blank, strict=True)
-    return codes, ["" if is_blank else text_of_cell(cell) for cell, is_blank in cells]
+    if not columns:
+        return [0], [()], [0]
+    by_column = [factorised(frame[column]) for column in columns]
+    codes = by_column[0][0]
+    for more, texts in by_column[1:]:
+        codes = pd.factorize(codes * len(texts) + more)[0]
+    # Codes come in the order of their first rows.
+    first = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+    cells = ([texts[k] for k in own[first].tolist()] for own, texts in by_column)
+    return codes, list(zip(*cells, strict=True)), frame.index[first].tolist()

@@ -1,4 +1,4 @@
-"""Fills the steps at which a meter has no reading."""
+"""Tells a longer interval from a gap, and fills the steps at which a meter has no reading."""
 
 from typing import NamedTuple
 
@@ -8,25 +8,55 @@ from es_dss.inputs.readings.stamps import DAY_S
 
 # A gap of up to this long, or of one reading, is short.
 SHORT_GAP_S = 7200
+# So many readings do not go missing in a regular pattern by chance.
+_NO_CHANCE = 6
 
 
 class Gaps(NamedTuple):
     """What one meter lacked."""
 
-    stride: int  # the steps that each of its readings covers
     n_short: int  # readings
     long: list[tuple[int, int]]  # the first step of each, and the last
 
 
-def fill(values: np.ndarray, local_s: np.ndarray, step_s: int) -> Gaps:
-    """In place. A short gap gets a straight line, and a long one the mean at that time of day."""
-    if len(read := np.flatnonzero(~np.isnan(values))) == len(values):
-        return Gaps(1, 0, [])
-    # A meter with a longer interval than the others has no gap between its readings.
-    stride = int(np.gcd.reduce(np.diff(read))) if len(read) > 3 else 1
-    for back in range(1, stride):
-        values[read[read >= back] - back] = values[read[read >= back]]
-    missing = np.isnan(values)
+def intervals(spacings: np.ndarray) -> np.ndarray:
+    """The spacings of some readings where they keep to one for a while, and 0 elsewhere."""
+    starts = np.flatnonzero(np.diff(spacings, prepend=-1))
+    runs = np.diff(starts, append=len(spacings))
+    n_missing = runs * (spacings[starts] / spacings.min() - 1)
+    is_regular = (runs > 1) & ((n_missing == 0) | (n_missing >= _NO_CHANCE))
+    return spacings * np.repeat(is_regular, runs)
+
+
+def lengths_of(is_read: np.ndarray) -> np.ndarray:
+    """By step, how many steps a reading that ends there covers."""
+    lengths, read = np.ones(len(is_read), int), np.flatnonzero(is_read)
+    if 3 < len(read) < len(is_read):
+        regular = intervals(spacings := np.diff(read))
+        own = np.full(len(spacings), np.gcd.reduce(spacings))
+        if len(known := np.flatnonzero(regular)):  # after a gap, the interval is the last one known
+            own = regular[np.maximum.accumulate(np.where(regular, np.arange(len(own)), known[0]))]
+        own = np.minimum(own, spacings)
+        lengths[read] = np.append(own[0], own)
+    return lengths
+
+
+def hold(values: np.ndarray, lengths: np.ndarray) -> None:
+    """In place, each reading through the steps before it that it covers."""
+    read = np.flatnonzero(~np.isnan(values))
+    empty = np.flatnonzero(np.isnan(values[: read.max(initial=0)]))
+    following = read[np.searchsorted(read, empty)]
+    is_covered = following - empty < lengths[following]
+    values[empty[is_covered]] = values[following[is_covered]]
+
+
+def fill(values: np.ndarray, local_s: np.ndarray, step_s: int, stride: int) -> Gaps:
+    """In place. A short gap gets a straight line, and a long one the mean at that time of day.
+
+    `stride` is how many steps a reading covers.
+    """
+    if not (missing := np.isnan(values)).any():
+        return Gaps(0, [])
     read = np.flatnonzero(~missing)
     starts, ends = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
     is_long = ends - starts > max(SHORT_GAP_S // step_s, stride)
@@ -39,4 +69,4 @@ def fill(values: np.ndarray, local_s: np.ndarray, step_s: int) -> Gaps:
             own = time_of_day[start:end]
             values[start:end] = np.where(counts[own], mean[own], values[start:end])
     long = list(zip(starts[is_long].tolist(), (ends[is_long] - 1).tolist(), strict=True))
-    return Gaps(stride, -(-int((ends - starts)[~is_long].sum()) // stride), long)
+    return Gaps(-(-int((ends - starts)[~is_long].sum()) // stride), long)

@@ -1,103 +1,127 @@
-"""Where a table of readings has its header and its times, and what its headings say."""
+"""A layout: how a table of readings is to be read. The user states any part of it, in TOML."""
 
+import json
 import re
-from typing import NamedTuple
+import zoneinfo
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
-from es_dss.inputs.readings.stamps import is_date, is_time_of_day
-from es_dss.inputs.spreadsheet import column_name
-from es_dss.system.text import narrow
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-_TIME_HEADING = re.compile(r"time|date|stamp|interval|period|^ts$|zeit|datum|fecha", re.I)
-_START_HEADING = re.compile(r"start|begin|^from\b", re.I)
-_UNIT = re.compile(r"(?<![^\W_])(?:([km]) ?)?(w|var)([ .·*_-]?h(?:rs?|ours?)?)?(?![^\W_])", re.I)
-_NUMBER = re.compile(r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?")
-_MOST_TITLE_ROWS = 50
+from es_dss.errors import InputError
+from es_dss.inputs.readings.words import split_unit
+from es_dss.inputs.validation import validated
+from es_dss.system.files import PathLike, read_toml
 
-
-class Unit(NamedTuple):
-    """That of a column of readings."""
-
-    reactive: bool = False
-    energy: bool = False  # for each interval
-    kilo: float = 1.0  # the factor that gives kW, kvar, kWh or kvarh
+# Each names one column.
+COLUMN_KEYS = ("duration", "period", "meter", "load", "unit_column", "direction_column")
+_MOST_SHOWN = 8
 
 
-class Layout(NamedTuple):
-    """Rows and columns count from 0."""
-
-    first_row: int  # of the readings
-    headings: list[str]  # with their cells of any row of units
-    time_columns: list[int]  # the date's, and then any time of day's
-    other_times: list[int]
-    starts: bool  # its heading says that a time starts its interval
-    unit: Unit  # where a heading gives none
+def _unit(text: str) -> str:
+    name, unit = split_unit(text)
+    if name or not unit:
+        raise ValueError(f"{text[:40]!r} is no unit. Give one such as kW, kWh, Wh or kvar.")
+    return str(unit)
 
 
-def split_unit(heading: str) -> tuple[str, Unit | None]:
-    """The name and the unit in such as "house 3 (kWh)", "h3_kvar" or "kW"."""
-    heading = narrow(heading).strip()
-    if not (matches := list(_UNIT.finditer(heading))):
-        return heading, None
-    prefix, quantity, hours = map(str.lower, (last := matches[-1]).groups(""))
-    before, after = heading[: last.start()].rstrip(" _-,:/(["), heading[last.end() :]
-    kilo = {"": 1e-3, "k": 1.0, "m": 1e3}[prefix]
-    return before or after.lstrip(" _-,:/)]"), Unit(quantity == "var", bool(hours), kilo)
+def _signed_unit(text: str) -> str:
+    """A sign alone leaves the unit to another key."""
+    if text in ("+", "-"):
+        return text
+    return "-" * text.startswith("-") + _unit(text.lstrip("+-"))
 
 
-def find_layout(head: list[list[str]], title: str = "") -> Layout | None:
-    """From a table's first rows. None if it has no column of dates, or holds multipliers."""
-    filled = [k for k, row in enumerate(head) if any(row)]
-    for position, k in enumerate(filled[:_MOST_TITLE_ROWS]):
-        headings, below = head[k], filled[position + 1 : position + 7]
-        if "weight" in (column_name(cell.split("(")[0].strip()) for cell in headings):
-            return None
-        if below and _is_units_row(head[below[0]]):
-            units, below = head[below[0]], below[1:]
-            headings = [_with_unit(name, _cell(units, c)) for c, name in enumerate(headings)]
-        rows = [head[j] for j in below]
-        dates = [c for c, name in enumerate(headings) if _holds_dates(rows, c, name)]
-        has_numbers = any(_NUMBER.fullmatch(narrow(cell)) for row in rows for cell in row)
-        if dates and has_numbers and len(headings) > 1 and not is_date(headings[dates[0]]):
-            clocks = [c for c in range(len(headings)) if is_time_of_day(_cell(rows[0], c))]
-            chosen = [_best(headings, columns) for columns in (dates, clocks) if columns]
-            others = [c for c in (*dates, *clocks) if c not in chosen]
-            starts = bool(_START_HEADING.search(headings[chosen[-1]]))
-            titles = [title, *(" ".join(row) for row in head[:k]), headings[chosen[-1]]]
-            return Layout(below[0], headings, chosen, others, starts, _unit_in(titles))
-    return None
+def _time_format(text: str) -> str:
+    codes = re.findall("%.?", text)
+    if len(set(codes)) < len(codes) or not {own[1:] for own in codes} <= set("YymbBdjHIMSfpzZaA"):
+        raise ValueError(f"{text[:40]!r} is no format. Give one such as '%d/%m/%Y %H:%M'.")
+    return text
 
 
-def is_time_heading(heading: str) -> bool:
-    return bool(_TIME_HEADING.search(narrow(heading)))
+def _zone(name: str) -> str:
+    if name not in zoneinfo.available_timezones():
+        raise ValueError(f"{name[:40]!r} is no time zone. Give one such as Europe/Berlin or UTC.")
+    return name
 
 
-def _cell(row: list[str], column: int) -> str:
-    return row[column] if column < len(row) else ""
+_Texts = Annotated[list[str], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
+_Columns = Annotated[_Texts, Field(min_length=1)]
+_SignedUnit = Annotated[str, AfterValidator(_signed_unit)]
+_Zone = Annotated[str, AfterValidator(_zone)]
 
 
-def _is_units_row(row: list[str]) -> bool:
-    bare = (split_unit(cell) for cell in row)
-    return any(unit and not name for name, unit in bare) and not any(map(is_date, row))
+class Layout(BaseModel):
+    """None is what nobody has stated or worked out. Columns go by their headings.
+
+    docs/layouts.md explains each key.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    sheet: str | None = None
+    header_row: int | None = Field(default=None, ge=0, le=200)
+    separator: str | None = Field(default=None, pattern=r"^[\t -!#-~]$")
+    decimal: Literal[".", ","] | None = None
+    form: Literal["wide", "long", "days"] | None = None
+    time: _Columns | None = None
+    time_format: Annotated[str, AfterValidator(_time_format)] | None = None
+    day_first: bool | None = None
+    time_marks: Literal["start", "end"] | None = None
+    end_time: _Columns | None = None
+    duration: str | None = None
+    period: str | None = None
+    interval_min: float | None = Field(default=None, ge=1 / 60, le=1440)
+    time_zone: _Zone | None = None
+    local_zone: _Zone | None = None
+    meter: str | None = None
+    meter_name: str | None = None
+    load: str | None = None
+    loads: dict[str, str] | str | None = None
+    values: dict[str, _SignedUnit] | None = Field(default=None, min_length=1)
+    unit: Annotated[str, AfterValidator(_unit)] | None = None
+    unit_column: str | None = None
+    direction_column: str | None = None
+    directions: dict[str, Literal["import", "export", "skip"]] | None = None
+    missing: _Texts | None = None
+    running_total: bool | None = None
+    ignore: _Texts | None = None
+
+    @property
+    def columns(self) -> set[str]:
+        """Those that it reads."""
+        single = filter(None, (getattr(self, key) for key in COLUMN_KEYS))
+        return {*(self.time or ()), *(self.end_time or ()), *(self.values or ()), *single}
 
 
-def _with_unit(heading: str, unit: str) -> str:
-    is_said = split_unit(heading)[1] and split_unit(unit)[1] in (None, split_unit(heading)[1])
-    return heading if is_said else f"{heading} {unit}".strip()
+def read_layout(given: PathLike | Mapping[str, Any] | None) -> Layout:
+    """A file of `loads` is looked for beside the layout's own."""
+    if given is None or isinstance(given, Mapping):
+        return validated(Layout, dict(given or {}), "The layout")
+    if not isinstance(given, str | Path):
+        raise InputError("A layout is the path of a TOML file, or a dict with the same keys.")
+    keys = read_toml(given)
+    if isinstance(loads := keys.get("loads"), str):
+        keys["loads"] = str(Path(given).parent / loads.replace("\\", "/"))
+    return validated(Layout, keys, str(given))
 
 
-def _holds_dates(rows: list[list[str]], column: int, heading: str) -> bool:
-    """One of the cells may be wrong, and then gets an error of its own."""
-    cells, in_digits = [_cell(row, column) for row in rows], is_time_heading(heading)
-    found = [is_date(cell, in_digits) for cell in cells]
-    return any(found[:1] if not in_digits else found[:2]) and 2 * sum(found) >= len(found)
+def line(key: str, value: Any) -> str:
+    """Of a layout's file."""
+    if not isinstance(value, dict):
+        return f"{key} = {json.dumps(value, ensure_ascii=False)}"
+    pairs = (line(json.dumps(name, ensure_ascii=False), own) for name, own in value.items())
+    return f"{key} = {{ {', '.join(pairs)} }}"
 
 
-def _best(headings: list[str], columns: list[int]) -> int:
-    """Of a start and an end, the start: an end at midnight may carry the day before's date."""
-    return next((c for c in columns if _START_HEADING.search(headings[c])), columns[-1])
-
-
-def _unit_in(titles: list[str]) -> Unit:
-    """That of kW or kWh, if the lines above the table name only one."""
-    named = {word.lower() for text in titles for word in re.findall(r"\bkwh?\b", text, re.I)}
-    return Unit(energy=named == {"kwh"})
+def refusal(problem: str, so_far: Layout, key: str, example: Any) -> InputError:
+    """It shows the layout so far, and an example of the one line that would settle the problem."""
+    known = so_far.model_dump(exclude_none=True, exclude={key}).items()
+    # The values of a wide table are too many to show, and are worked out again.
+    lines = [line(k, v) for k, v in known if not isinstance(v, dict) or len(v) <= _MOST_SHOWN]
+    shown = "\n    ".join([*lines, f"{line(key, example)}  # check this line"])
+    return InputError(
+        f"{problem} Save this layout as a file, correct its last line, and give it with "
+        f"--layout:\n    {shown}"
+    )

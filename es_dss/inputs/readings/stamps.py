@@ -1,9 +1,9 @@
-"""Dates and times as people write them. The order of day and month is never guessed."""
+"""Dates and times as people write them, read by pandas. Day and month are never guessed."""
 
-import datetime
-import functools
+import itertools
 import re
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,125 +11,165 @@ from es_dss.errors import InputError
 from es_dss.system.text import date_text, narrow
 
 DAY_S = 86_400
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_NAME, _DAY, _YEAR = (
-    rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?",
-    r"\d\d?(?:st|nd|rd|th)?",
-    r"(?:\d\d){1,2}",
+# Formats are of a time's parts with one space between them, whatever the file has there.
+_YEAR_OR_NAME = ("%Y %m %d", "%Y %b %d", "%d %b %Y", "%b %d %Y", "%d %b %y", "%b %d %y", "%Y%m%d")
+_BY_ORDER = {True: ("%d %m %Y", "%d %m %y"), False: ("%m %d %Y", "%m %d %y")}
+_CLOCKS = ("", "%H", "%H%M", "%H %M", "%H %M %S", "%H %M %S %f", "%I %p", "%I %M %p", "%I %M %S %p")
+_PART = re.compile(r"\d+|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|[ap]m\b", re.ASCII)
+_COMPACT = re.compile(r"^((?:19|20)\d{6})[t_ ]?(\d\d)(\d\d)(\d\d)?$")
+_ZONE = re.compile(
+    r"(?:[:h]\d\d|\d{4}[t_]?\d{4}| [ap]m)[\d:.,]*(?: ?[ap]m)?"
+    r"( ?(?![ap]m)([a-z]{1,5})?(?: ?([+-])(\d\d?):?(\d\d)?)?)$"
 )
-_DATE = (
-    rf"\d{{4}}[-/.年] ?\d\d?[-/.月] ?\d\d?日?|\d\d?[-/.] ?\d\d?[-/.] ?{_YEAR}"
-    rf"|{_DAY}[-/. ]*{_NAME}[-/, ]*{_YEAR}|{_NAME}[- ]{_DAY}[-, ]+{_YEAR}"
-    rf"|\d{{4}}[- ]{_NAME}[- ]\d\d?"
+# Such as 08:00-08:30. An offset from UTC looks alike, but follows seconds or a T.
+_RANGE = re.compile(
+    r"(?i)((?<![t:\d])\d\d?:\d\d(?=[-–]\d\d?:\d\d$)|:\d\d(?: ?[ap]m)?(?= (?:[-–]|to) )).*\d:\d\d.*"
 )
-_TIME = r"(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?(?: ?([ap])\.?m\.?)?"
-_ZONE = r"(?: ?([a-z]{1,5})?(?: ?([+-])(\d\d?):?(\d\d)?)?)?"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-_STAMP = re.compile(rf"{_WEEKDAY}({_DATE})(?:(?:[t_:]|,? (?:at )?){_TIME}{_ZONE})?", re.ASCII)
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]\.?m\.?)?", re.ASCII)
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t_ ]?(\d\d):?(\d\d):?(\d\d)?(z|[+-].+)?)?")
+_END_OF_DAY = re.compile(r"(?<=[ t_])24(?=[:.h ]?00(?:[:. ]00(?:\.0+)?)?$)")
+_LIKE_A_DATE = re.compile(
+    r"([a-z]{3,9}\.?,? )?"  # a weekday
+    r"(\d{1,4}([-/.年] ?)\d\d?(\3|月)\d{1,4}"
+    r"|\d{1,4}(st|nd|rd|th)?[-/. ]*[a-z]{3,9}\.?[-/, ]*\d{1,4}"
+    r"|[a-z]{3,9}\.?[- ]\d\d?\w*[-, ]+\d{2,4})"
+    r"($|[^\d.,]|, )"
+)
+_LIKE_A_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?(z|[+-]\d\d:?\d\d)?( ?[-–] ?.*)?")
+_LIKE_A_COUNT = re.compile(
+    r"(19|20)\d{6}([t_ ]?\d{4,6}.*)?|[2-6]\d{4}([.,]\d+)?|[12]\d{9,12}(\.\d+)?"
+)
 # A spreadsheet counts days from 30 December 1899, and Unix time seconds or milliseconds from 1970.
-_COUNTS = (
-    (re.compile(r"[2-6]\d{4}([.,]\d+)?", re.ASCII), DAY_S, -25_569 * DAY_S),
-    (re.compile(r"[12]\d{9}(\.\d+)?", re.ASCII), 1, 0),
-    (re.compile(r"[12]\d{12}", re.ASCII), 0.001, 0),
-)
-_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_COUNTS = ((2e4, 7e4, DAY_S, -25_569 * DAY_S), (1e9, 3e9, 1, 0), (1e12, 3e12, 1e-3, 0))
+
+
+class DayOrMonthError(InputError):
+    """No date settles which of the two comes first."""
 
 
 def _plain(text: str) -> str:
-    return " ".join(narrow(text).lower().split())
+    return " ".join(narrow(text).lower().replace(".m.", "m").split())
 
 
 def is_date(text: str, in_digits: bool = False) -> bool:
-    """`in_digits` admits a bare number, which only its heading can tell from a meter's."""
-    forms = [_COMPACT, *(form for form, *_ in _COUNTS)] if in_digits else []
-    return len(text) < 60 and any(form.fullmatch(_plain(text)) for form in (_STAMP, *forms))
+    """By its look. `in_digits` admits a bare number, which only a heading tells from a reading."""
+    if not 4 < len(text) < 60:
+        return False
+    return bool(
+        _LIKE_A_DATE.match(text := _plain(text)) or (in_digits and _LIKE_A_COUNT.fullmatch(text))
+    )
 
 
 def is_time_of_day(text: str) -> bool:
-    return bool(_TIME_OF_DAY.fullmatch(_plain(text)))
+    return bool(_LIKE_A_CLOCK.fullmatch(_plain(text)))
 
 
-def joined(date: str, time_of_day: str) -> str:
-    """From two columns. A workbook gives a date with a midnight of its own."""
-    return f"{date.removesuffix(' 00:00:00')} {time_of_day}".strip()
+def is_a_range(text: str) -> bool:
+    return bool(_RANGE.search(text))
+
+
+def joined(date: str, *rest: str) -> str:
+    """From several columns. A range stands for its start. A workbook gives a date a midnight."""
+    date = date if is_a_range(date) else date.removesuffix(" 00:00:00")
+    return _RANGE.sub(r"\1", " ".join([date, *rest]).strip())
+
+
+def day_first_in(heading: str) -> bool | None:
+    """As a heading such as "time (dd/mm/yyyy)" says."""
+    stated = re.search(r"\b([dmtj])\1?[-/.]([dmtj])\2?[-/.][yja]{2}", heading.lower())
+    return stated[1] != "m" if stated else None
 
 
 def read_stamps(
-    texts: Sequence[str], heading: str, place: Callable[[int], str]
+    texts: Sequence[str],
+    place: Callable[[int], str],
+    day_first: bool | None = None,
+    time_format: str | None = None,
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Each as local seconds since 1970; and their offsets from UTC, if all state one.
 
     `place` gives the file and the row of a text, by its number.
     """
-    parts = [_split(_plain(text)) for text in texts]
-    if None in parts:
-        k = parts.index(None)
-        raise InputError(
-            f"{place(k)}: the time is {texts[k][:40]!r}. Give a date and a time, such as "
-            "2024-01-31 18:30."
-        )
-    dates, seconds, offsets = zip(*filter(None, parts), strict=True)
-    stated = re.search(r"\b([dmtj])\1?[-/.]([dmtj])\2?[-/.][yja]{2}", heading.lower())
     # No country writes the month first with full stops.
-    dotted = all(re.match(r"\d\d?\.", date) for date in dates)
-    orders = [stated[1] != "m"] if stated else [True] if dotted else [True, False]
-    days = [[_day_number(date, day_first) for date in dates] for day_first in orders]
-    if not (valid := [own for own in days if None not in own]):
-        k = max(own.index(None) for own in days)
+    if day_first is None and all(re.match(r"\d\d?\.", text) for text in texts):
+        day_first = True
+    orders = [True, False] if day_first is None and not time_format else [bool(day_first)]
+    readings, offset_s = seconds_of(texts, orders, time_format)
+    if not (valid := [own for own in readings if not np.isnan(own).any()]):
+        k = max(int(np.isnan(own).argmax()) for own in readings)
         raise InputError(
-            f"{place(k)}: {texts[k][:40]!r} is no date, or has day and month in another order than "
-            "the rest. Write them all as year-month-day."
+            f"{place(k)}: the time is {texts[k][:40]!r}, which is no date, or is not written as "
+            "the others are. Give a date and a time, such as 2024-01-31 18:30."
         )
-    if valid[0] != valid[-1]:
-        k = [one == other for one, other in zip(*valid, strict=True)].index(False)
-        raise InputError(
-            f"{place(k)}: {dates[k]} could have the day or the month first, and no date in the "
-            "file settles that. Head the column 'time (dd/mm/yyyy)' or 'time (mm/dd/yyyy)', or "
-            "write the dates as year-month-day."
+    if len(differing := np.flatnonzero(valid[0] != valid[-1])):
+        raise DayOrMonthError(
+            f"{place(differing[0])}: {texts[differing[0]].split()[0]} could have the day or the "
+            "month first, and no date in the file settles that. Head the column "
+            "'time (dd/mm/yyyy)' or 'time (mm/dd/yyyy)', or write the dates as year-month-day."
         )
-    local_s = DAY_S * np.array(valid[0]) + np.rint(seconds).astype(np.int64)
-    return local_s, None if None in offsets else np.array(offsets)
+    offsets = None if np.isnan(offset_s).any() else offset_s.astype(np.int64)
+    return np.rint(valid[0]).astype(np.int64), offsets
 
 
-def _split(text: str) -> tuple[str, float, int | None] | None:
-    """The date as written, the seconds since its midnight, and any offset from UTC."""
-    if match := _COMPACT.fullmatch(text):
-        text = "{}-{}-{} {}:{}:{}".format(*match.groups("00")) + (match[7] or "")
-    for form, unit_s, origin_s in _COUNTS if text[:5].isdigit() else ():
-        if form.fullmatch(text):
-            return "1970-01-01", float(text.replace(",", ".")) * unit_s + origin_s, None
-    if not (match := _STAMP.fullmatch(text)):
-        return None
-    date, hour, minute, second, half, zone, sign, zone_hours, zone_minutes = match.groups("")
-    hours, minutes, seconds = (float(x.replace(",", ".") or 0) for x in (hour, minute, second))
-    if minutes >= 60 or seconds >= 60 or hours > (12 if half else 24):
-        return None
-    if half:
-        hours = hours % 12 + (12 if half == "p" else 0)
-    offset_s = 0 if zone in ("z", "utc") else None
-    if sign:
-        offset_s = int(f"{sign}60") * (60 * int(zone_hours) + int(zone_minutes or 0))
-    return date, 3600 * hours + 60 * minutes + seconds, offset_s
+def seconds_of(
+    texts: Sequence[str], orders: Sequence[bool], time_format: str | None = None
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Local seconds, with the day first or not as each of `orders` says; and offsets from UTC.
 
+    NaN stands for a text that is no time, and for an offset that is not stated.
+    """
+    import pandas as pd
 
-@functools.lru_cache(maxsize=4096)
-def _day_number(date: str, day_first: bool) -> int | None:
-    """From 1 January 1970."""
-    numbers = re.findall(r"\d+", date, re.ASCII)
-    names = [str(number) for number, name in enumerate(_MONTHS, start=1) if name in date]
-    if len(numbers[0]) == 4:
-        year, month, day = numbers[:1] + names + numbers[1:]
-    elif names:
-        month, day, year = names + numbers
+    bare, offsets = zip(*map(_without_zone, texts), strict=True)
+    if bare[0][:8].isdigit() and not time_format:
+        bare = tuple(_COMPACT.sub(r"\1 \2 \3 \4", text).strip() for text in bare)
+    # pandas has no 24:00.
+    bare, is_next_day = zip(*(_END_OF_DAY.subn("00", text) for text in bare), strict=True)
+    counted, offset_s = np.full(len(bare), np.nan), np.array(offsets)
+    if time_format:
+        found = [_parsed(pd.Series(bare), [re.sub(" ?%[zZ]|Z$", "", time_format)], counted)]
     else:
-        day, month, year = numbers if day_first else (numbers[1], numbers[0], numbers[2])
-    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
-    try:
-        return datetime.date(century + int(year), int(month), int(day)).toordinal() - _EPOCH
-    except ValueError:
-        return None
+        if bare[0][:5].isdigit():
+            numbers = pd.to_numeric(pd.Series(bare).str.replace(",", "."), errors="coerce")
+            for least, most, unit_s, origin_s in _COUNTS:
+                counted = np.where(
+                    numbers.between(least, most), numbers * unit_s + origin_s, counted
+                )
+                offset_s[numbers.between(max(least, 1e9), most)] = 0  # Unix time is in UTC
+        parts = pd.Series([" ".join(_PART.findall(text)) for text in bare])
+        plain = _parsed(parts, _formats(_YEAR_OR_NAME, parts), counted)
+        found = [_parsed(parts, _formats(_BY_ORDER[order], parts), plain) for order in orders]
+    return [own + DAY_S * np.array(is_next_day) for own in found], offset_s
+
+
+def _without_zone(text: str) -> tuple[str, float]:
+    """pandas would give UTC for a mix of offsets, and we need the clock on the wall too."""
+    if not (zone := _ZONE.search(text := _plain(text))):
+        return text, np.nan
+    _, name, sign, hours, minutes = zone.groups("")
+    offset_s = int(f"{sign}60") * (60 * int(hours) + int(minutes or 0)) if sign else np.nan
+    return text[: zone.start(1)], 0 if not sign and name in ("z", "utc") else offset_s
+
+
+def _formats(dates: Sequence[str], parts: Any) -> list[str]:
+    """Those that may fit some text, since each that is tried takes time."""
+    spaces, has_words = set(parts.str.count(" ")), parts.str.contains("[a-z]").any()
+    if not parts.str.match(r"\d{4}").any():
+        dates = [own for own in dates if not own.startswith("%Y")]
+    formats = (" ".join(pair).strip() for pair in itertools.product(dates, _CLOCKS))
+    fitting = (own for own in formats if own.count(" ") in spaces)
+    return [own for own in fitting if has_words or not re.search("%[bp]", own)]
+
+
+def _parsed(texts: Any, formats: Sequence[str], known: np.ndarray) -> np.ndarray:
+    """Fills in what is not `known`, each by the first format that fits."""
+    import pandas as pd
+
+    seconds = known.copy()
+    for own in formats:
+        if (left := np.isnan(seconds)).any():
+            times = pd.to_datetime(texts[left], format=own, errors="coerce")
+            times = times.where(times.dt.year.between(1950, 2200))
+            seconds[left] = (times - pd.Timestamp(0)).dt.total_seconds()
+    return seconds
 
 
 def stamp_text(local_s: int) -> str:
