@@ -1,6 +1,6 @@
 """This checkout against another, in turn.
 
-python against_release.py PATH [flows] [heaters] [busy] [plans]
+python against_release.py PATH [flows] [heaters] [busy] [plans] [readings]
 """
 
 import os
@@ -15,6 +15,7 @@ from common import ckt5, machine, official
 
 HERE = Path(__file__).resolve().parents[1]
 PRICES = HERE / "tests" / "cases" / "prices.csv"
+PARTS = ["flows", "heaters", "busy", "plans", "readings"]
 TIMER = """import time, es_dss, numpy as np
 {}
 start = time.perf_counter()
@@ -52,8 +53,22 @@ def edited(folder: str, master: Path, commands: str) -> str:
     return f"feeder = es_dss.load_feeder({os.fspath(path)!r})"
 
 
+def compare_readings(other: Path, form: str) -> None:
+    """A year of half hours for 2,000 meters, read by each checkout's own benchmark."""
+
+    def run(checkout: Path, *arguments: str) -> None:
+        command = [sys.executable, checkout / "benchmarks" / "readings.py", *arguments]
+        subprocess.run(command, env=os.environ | {"PYTHONPATH": str(checkout)}, check=True)
+
+    with tempfile.TemporaryDirectory() as scratch:
+        run(HERE, scratch, "2000", form)
+        for checkout in (other, HERE) * 2:
+            print(f"{form} readings, {'now' if checkout == HERE else 'then'}:", end="", flush=True)
+            run(checkout, scratch)
+
+
 if __name__ == "__main__":
-    release, wanted = Path(sys.argv[1]), sys.argv[2:] or ["flows", "heaters", "busy", "plans"]
+    release, wanted = Path(sys.argv[1]), sys.argv[2:] or PARTS
     print(machine())
     small = ("13Bus/IEEE13Nodeckt.dss", "34Bus/ieee34Mod2.dss", "123Bus/IEEE123Master.dss")
     for name in small if "flows" in wanted else ():
@@ -80,3 +95,5 @@ if __name__ == "__main__":
         for label, master, options in plans if "plans" in wanted else ():
             job = f"print(round(es_dss.plan(feeder, {options}).cost))"
             compare(label, release, edited(scratch, master, ""), job, 1)
+    for form in ("wide", "long") if "readings" in wanted else ():
+        compare_readings(release, form)
