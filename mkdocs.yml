@@ -9,6 +9,7 @@ nav:
   - model.md
   - assessing.md
   - readings.md
+  - layouts.md
   - planning.md
   - full-plans.md
   - planning-method.md

@@ -19,6 +19,7 @@ from es_dss.cli.options import (
     GrowLoad,
     GrowPv,
     Jobs,
+    LayoutFile,
     Monitor,
     NclLimit,
     Out,
@@ -78,6 +79,7 @@ def assess(
     rule: RuleName = None,
     average_min: AverageMin = None,
     share: Share = None,
+    layout: LayoutFile = None,
 ) -> None:
     """Voltage violations and overloads: where, when and how long."""
     on_each_feeder(assess, assess_feeder, locals())
@@ -106,6 +108,7 @@ def assess_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Assessment":
         loaded,
         asked.design,
         asked.scenarios,
+        asked.layout,
         asked.monitor,
     )
     devices = read_design(asked.design, asked.point)
@@ -120,7 +123,7 @@ def assess_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Assessment":
     lay_out(*with_changes(loaded, devices))
     checked_band(asked.band_pu)
     with stopping_cleanly():
-        conditions = read_scenarios(loaded, asked.scenarios, None, asked.day)
+        conditions = read_scenarios(loaded, asked.scenarios, None, asked.day, asked.layout)
         with terminal.progress_bar("Steps") as progress:
             found = es_dss.assess(
                 loaded,

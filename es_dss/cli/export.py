@@ -14,6 +14,7 @@ from es_dss.cli.options import (
     FeederName,
     GrowLoad,
     GrowPv,
+    LayoutFile,
     Mode,
     NclModel,
     Out,
@@ -51,6 +52,7 @@ def export(
     day: DayNumber = 1,
     droop_dead_band_pu: DeadBand = None,
     voltage_bases: VoltageBases = None,
+    layout: LayoutFile = None,
 ) -> None:
     """Write a design as OpenDSS scripts."""
     sources = (context.get_parameter_source(name) for name in ("grow_load", "grow_pv"))
@@ -66,7 +68,7 @@ def export(
     from es_dss.system.files import input_files
     from es_dss.system.results_folder import Output
 
-    keep_inputs(out, ("design.dss", "springs.dss"), loaded, design, scenarios)
+    keep_inputs(out, ("design.dss", "springs.dss"), loaded, design, scenarios, layout)
     devices = read_design(design, point)
     run = operation(
         devices, droop_reference_pu, droop_slope, droop_dead_band_pu, mode=mode, ncl_model=ncl_model
@@ -79,7 +81,7 @@ def export(
                 loaded, devices, run.mode, droop=run.droop, ncl_model=run.ncl_model
             )
     with stopping_cleanly():
-        period = read_scenarios(loaded, scenarios, None, day)
+        period = read_scenarios(loaded, scenarios, None, day, layout)
         say(*(period.remarks if period else ()))
         # What neither the options nor the design's file say depends on the period.
         stated = {"mode": mode} if mode else {}
@@ -93,7 +95,9 @@ def export(
             scenarios=period,
         )
     files |= {"design.dss": live, **profile_files(loaded, period)}
-    deliver(out, lambda: Output("export", files, input_files(loaded, design, scenarios)), [])
+    deliver(
+        out, lambda: Output("export", files, input_files(loaded, design, scenarios, layout)), []
+    )
     scripts = [(out / name).resolve() for name in (PROFILES, "design.dss") if name in files]
     say(
         "In OpenDSS, with the controls free:",

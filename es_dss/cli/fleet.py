@@ -25,7 +25,7 @@ from es_dss.system.files import is_file
 if TYPE_CHECKING:
     from es_dss.fleet.work import Command
 
-_MAY_NAME_A_FILE = ("design", "prices", "scenarios", "monitor", "sites", "places")
+_MAY_NAME_A_FILE = ("design", "prices", "scenarios", "layout", "monitor", "sites", "places")
 _MOST_SHOWN = 50
 
 
@@ -93,9 +93,12 @@ def _fleet(
 
 
 def _files_named(options: dict[str, Any]) -> dict[str, Path]:
+    from es_dss.inputs.readings.layout import read_layout
     from es_dss.reading.scenarios import BUILT_IN
 
     named = {name: options.get(name) for name in _MAY_NAME_A_FILE}
+    loads = read_layout(options["layout"]).loads
+    named["loads"] = loads if isinstance(loads, str) else None
     named["scenarios"] = None if named["scenarios"] in BUILT_IN else named["scenarios"]
     # As for a master file, a link stays a link.
     return {k: Path(os.path.abspath(v)) for k, v in named.items() if v and is_file(v)}  # noqa: PTH100

@@ -19,6 +19,7 @@ from es_dss.cli.options import (
     GrowLoad,
     GrowPv,
     Jobs,
+    LayoutFile,
     Monitor,
     Out,
     Point,
@@ -79,6 +80,7 @@ def hosting(
     voltage_bases: VoltageBases = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    layout: LayoutFile = None,
 ) -> None:
     """Hosting capacity for PV or load at every bus."""
     on_each_feeder(hosting, hosting_feeder, locals())
@@ -95,7 +97,14 @@ def hosting_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Hosting":
 
     # Mistakes show before the year is run.
     keep_inputs(
-        asked.out, HOSTING_FILES, loaded, asked.design, asked.scenarios, asked.places, asked.monitor
+        asked.out,
+        HOSTING_FILES,
+        loaded,
+        asked.design,
+        asked.scenarios,
+        asked.layout,
+        asked.places,
+        asked.monitor,
     )
     devices = read_design(asked.design, asked.point)
     droop = operation(
@@ -118,7 +127,7 @@ def hosting_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Hosting":
     }
     checked_request(loaded, **limits)
     with stopping_cleanly():
-        conditions = read_scenarios(loaded, asked.scenarios, None, asked.day)
+        conditions = read_scenarios(loaded, asked.scenarios, None, asked.day, asked.layout)
         with terminal.progress_bar("Flows") as progress:
             capacity = es_dss.hosting_capacity(
                 loaded,

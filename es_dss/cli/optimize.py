@@ -17,6 +17,7 @@ from es_dss.cli.options import (
     GrowLoad,
     GrowPv,
     IncludeDelta,
+    LayoutFile,
     MinKw,
     Monitor,
     NclLimit,
@@ -92,6 +93,7 @@ def optimize(
     ] = False,
     droop_dead_band_pu: DeadBand = None,
     voltage_bases: VoltageBases = None,
+    layout: LayoutFile = None,
 ) -> None:
     """The best sites and sizes for a given number of springs."""
     counts = _counts(springs)
@@ -105,10 +107,10 @@ def optimize(
     names = result_file_names(
         scenarios, scenarios in SIMULATIONS, several_objectives, len(counts) > 1
     )
-    keep_inputs(out, names, loaded, scenarios, sites, monitor)
-    conditions = read_scenarios(loaded, scenarios, steps, day)
+    keep_inputs(out, names, loaded, scenarios, layout, sites, monitor)
+    conditions = read_scenarios(loaded, scenarios, steps, day, layout)
     if conditions and conditions.clock:  # a file shows only now whether it holds readings
-        keep_inputs(out, ["day.csv"], loaded, scenarios, sites, monitor)
+        keep_inputs(out, ["day.csv"], loaded, scenarios, layout, sites, monitor)
     say(*(conditions.remarks if conditions else ()))
     with terminal.progress_bar("Searching") as progress:
         problem = es_dss.PlacementProblem(

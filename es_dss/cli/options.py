@@ -37,6 +37,10 @@ ScenarioName = Annotated[
     str | None,
     Option(help="'daily', 'yearly', 'envelope', or a file of meter readings or multipliers."),
 ]
+LayoutFile = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="TOML that says how to read the meter readings, in part or whole."),
+]
 Steps = Annotated[int, Option(help="How many steps of the day or year to keep.")]
 DayNumber = Annotated[int, Option(help="Which day of longer shapes, from 1.")]
 Sites = Annotated[str | None, Option(help=f"Only these sites or loads take springs: {NAMES}.")]

@@ -18,6 +18,7 @@ from es_dss.cli.options import (
     GrowPv,
     IncludeDelta,
     Jobs,
+    LayoutFile,
     MinKw,
     Monitor,
     NclLimit,
@@ -98,6 +99,7 @@ def plan(
     voltage_bases: VoltageBases = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    layout: LayoutFile = None,
 ) -> None:
     """The least-cost design that resolves the violations."""
     on_each_feeder(plan, plan_feeder, locals())
@@ -115,7 +117,14 @@ def plan_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Plan":
 
     # Mistakes show before the year is run.
     keep_inputs(
-        asked.out, PLAN_FILES, loaded, asked.prices, asked.scenarios, asked.sites, asked.monitor
+        asked.out,
+        PLAN_FILES,
+        loaded,
+        asked.prices,
+        asked.scenarios,
+        asked.layout,
+        asked.sites,
+        asked.monitor,
     )
     available(
         read_prices(asked.prices) if asked.prices else placeholder_prices(),
@@ -123,7 +132,7 @@ def plan_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Plan":
         asked.full,
     )
     with stopping_cleanly(), logging_shown("es_dss" if asked.verbose else status.name):
-        conditions = read_scenarios(loaded, asked.scenarios, None, asked.day)
+        conditions = read_scenarios(loaded, asked.scenarios, None, asked.day, asked.layout)
         if conditions and conditions.clock and conditions.clock.readings:
             keep_inputs(asked.out, [PROFILES], loaded)
         with terminal.progress_bar("Planning") as progress:

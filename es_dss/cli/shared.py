@@ -61,11 +61,13 @@ def rule_file_names(rule: str | None, average_min: float | None, share: float | 
 
 
 def read_scenarios(
-    feeder: "es_dss.Feeder", name: str | None, steps: int | None, day: int
+    feeder: "es_dss.Feeder", name: str | None, steps: int | None, day: int, layout: Path | None
 ) -> "es_dss.Scenarios | None":
     """Without `steps` no search needs weighted ones."""
     if name != "daily" and day != 1:
         raise InputError("--day needs --scenarios daily; yearly is always the whole year.")
+    if layout and not name:
+        raise InputError("--layout is for meter readings. Give their file with --scenarios.")
     from es_dss.reading.scenarios import load_period
     from es_dss.report.terminal import progress_bar
 
@@ -73,9 +75,11 @@ def read_scenarios(
         if not name:
             loaded = None
         elif steps is None:
-            loaded = load_period(feeder, name, day, progress)
+            loaded = load_period(feeder, name, day, progress, layout=layout)
         else:
-            loaded = es_dss.load_scenarios(feeder, name, steps=steps, day=day, progress=progress)
+            loaded = es_dss.load_scenarios(
+                feeder, name, steps=steps, day=day, progress=progress, layout=layout
+            )
     if not (loaded and loaded.clock) and steps not in (12, None):
         raise InputError("--steps and --day need --scenarios daily. Add it, or leave them out.")
     return loaded

@@ -17,6 +17,7 @@ from es_dss.cli.options import (
     GrowLoad,
     GrowPv,
     Heaters,
+    LayoutFile,
     Monitor,
     Out,
     Outdoor,
@@ -91,6 +92,7 @@ def simulate(
     rule: RuleName = None,
     average_min: AverageMin = None,
     share: Share = None,
+    layout: LayoutFile = None,
 ) -> None:
     """Springs and their rivals on real water heaters (Monte Carlo QSTS)."""
     loaded = load(feeder, grow_load, grow_pv, voltage_bases)
@@ -99,12 +101,16 @@ def simulate(
     from es_dss.report.simulation_files import output, simulation_file_names, summary
 
     names = simulation_file_names(place is not None) + rule_file_names(rule, average_min, share)
-    keep_inputs(out, names, loaded, heaters, design, draws, outdoor, prices, scenarios, monitor)
+    keep_inputs(
+        out, names, loaded, heaters, design, draws, outdoor, prices, scenarios, layout, monitor
+    )
     devices = read_heater_design(design, point) if design else read_design(None, point)
     droop = operation(devices, droop_reference_pu, droop_slope, droop_dead_band_pu).droop
     with stopping_cleanly():
         # simulate checks its inputs before it runs a period that it loads itself.
-        conditions = read_scenarios(loaded, scenarios, None, day) if day != 1 else None
+        conditions = (
+            read_scenarios(loaded, scenarios, None, day, layout) if day != 1 or layout else None
+        )
         with terminal.progress_bar("Simulating") as progress:
             run = es_dss.simulate(
                 loaded,

@@ -15,6 +15,7 @@ from es_dss.cli.options import (
     GrowLoad,
     GrowPv,
     Heaters,
+    LayoutFile,
     Monitor,
     Out,
     Outdoor,
@@ -85,6 +86,7 @@ def tradeoff(
     rule: RuleName = None,
     average_min: AverageMin = None,
     share: Share = None,
+    layout: LayoutFile = None,
 ) -> None:
     """Which devices, where and how large, on real heaters, and what each sum buys."""
     loaded = load(feeder, grow_load, grow_pv, voltage_bases)
@@ -92,14 +94,18 @@ def tradeoff(
     from es_dss.report.tradeoff_files import output, summary, tradeoff_file_names
 
     names = tradeoff_file_names() + rule_file_names(rule, average_min, share)
-    keep_inputs(out, names, loaded, heaters, design, draws, outdoor, prices, scenarios, monitor)
+    keep_inputs(
+        out, names, loaded, heaters, design, draws, outdoor, prices, scenarios, layout, monitor
+    )
     droop = {
         "reference_pu": droop_reference_pu,
         "slope": droop_slope,
         "dead_band_pu": droop_dead_band_pu,
     }
     with stopping_cleanly():
-        conditions = read_scenarios(loaded, scenarios, None, day) if day != 1 else None
+        conditions = (
+            read_scenarios(loaded, scenarios, None, day, layout) if day != 1 or layout else None
+        )
         with terminal.progress_bar("Searching") as progress:
             found = es_dss.tradeoff(
                 loaded,

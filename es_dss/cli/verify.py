@@ -13,6 +13,7 @@ from es_dss.cli.options import (
     FeederName,
     GrowLoad,
     GrowPv,
+    LayoutFile,
     NclModel,
     Point,
     Reference,
@@ -46,6 +47,7 @@ def verify(
     grow_pv: GrowPv = 1.0,
     droop_dead_band_pu: DeadBand = None,
     voltage_bases: VoltageBases = None,
+    layout: LayoutFile = None,
 ) -> None:
     """Compare the base case, and a design, with OpenDSS."""
     loaded = load(feeder, grow_load, grow_pv, voltage_bases)
@@ -65,7 +67,7 @@ def verify(
         droop=run.droop,
         ncl_model=run.ncl_model,
         controls=controls or (run.controls and not scenarios),
-        scenarios=read_scenarios(loaded, scenarios, steps, day),
+        scenarios=read_scenarios(loaded, scenarios, steps, day, layout),
     )
     where = "in each scenario" if scenarios else "for the base case"
     say(check_words.check_line(check), f"This compares power flows {where}, and not constraints.")

@@ -27,7 +27,7 @@ from es_dss.system.writing import refuse_to_overwrite
 JOURNAL = "fleet.jsonl"
 FLEET_FILES = ("fleet.csv", "report.html")
 # Stored fleets have no such options in their keys, and are still resumed.
-_NOT_IN_KEYS = [("rule", None), ("average_min", None), ("share", None)]
+_NOT_IN_KEYS = [("rule", None), ("average_min", None), ("share", None), ("layout", None)]
 
 
 class Request(NamedTuple):

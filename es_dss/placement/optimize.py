@@ -183,7 +183,9 @@ def _scenario_record(problem: PlacementProblem) -> ScenarioRecord | None:
     if not (scenarios := problem.scenarios):
         return None
     weights = dict(zip(problem.feeders, problem.scenario_weights, strict=True))
-    return ScenarioRecord(scenarios.origin, scenarios.day, weights, tuple(problem.added_steps))
+    return ScenarioRecord(
+        scenarios.origin, scenarios.day, weights, tuple(problem.added_steps), scenarios.layout
+    )
 
 
 def _search_each(

@@ -27,6 +27,7 @@ class ScenarioRecord:
     day: int | None
     weights: dict[str, float]
     added_steps: tuple[int, ...] = ()  # where a constraint broke; they have no weight
+    layout: str | None = None
 
 
 @dataclass(frozen=True)

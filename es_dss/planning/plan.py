@@ -186,6 +186,7 @@ def plan(
         growth=feeder.growth,
         voltage_bases=feeder.voltage_bases,
         scenarios=scenarios.origin if scenarios else None,
+        layout=scenarios.layout if scenarios else None,
         day=scenarios.day if scenarios else None,
         terms=terms,
         prices=rows,

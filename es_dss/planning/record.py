@@ -181,6 +181,7 @@ class Plan(BaseModel):
     margin: Margin | None = None
     timed_out: bool = False
     voltage_bases: tuple[float, ...] = ()
+    layout: str | None = None  # of the readings
     _assessment: Assessment | None = PrivateAttr(None)
 
     @field_validator("bill")

@@ -155,6 +155,7 @@ def _next(result: Result) -> str:
     settings, scenarios = result.settings, result.scenarios
     given: dict[str, object] = {
         "scenarios": scenarios.origin if scenarios else None,
+        "layout": scenarios.layout if scenarios else None,
         "day": scenarios.day if scenarios and scenarios.day != 1 else None,
         "band_pu": settings.band_pu if settings.band_pu != BAND_PU else None,
         "monitor": settings.monitor,
@@ -248,7 +249,7 @@ def command(result: Result) -> str:
         ):
             given["objective" if name == "objectives" else name] = value
     if scenarios := result.scenarios:
-        given["scenarios"] = scenarios.origin
+        given |= {"scenarios": scenarios.origin, "layout": scenarios.layout}
         steps = sum(weight > 0 for weight in scenarios.weights.values())
         given |= {"steps": steps, "day": scenarios.day} if result.day else {}
     given |= feeder_flags(result.growth, result.voltage_bases)

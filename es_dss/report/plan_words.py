@@ -140,7 +140,8 @@ def command(plan: Plan) -> str:
         "prices": plan.price_file,
         "devices": kinds if len(kinds) < n_kinds else None,
     }
-    given |= {"scenarios": plan.scenarios, "day": plan.day if plan.day != 1 else None}
+    given |= {"scenarios": plan.scenarios, "layout": plan.layout}
+    given |= {"day": plan.day if plan.day != 1 else None}
     given |= {
         n: getattr(plan.terms, n)
         for n, f in PlanSettings.model_fields.items()

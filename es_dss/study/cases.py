@@ -50,6 +50,7 @@ class StudyFile(Options):
     population: Annotated[Whole, Field(ge=5, le=1_000_000)] | None = None
     generations: Annotated[Whole, Field(ge=1)] | None = None
     scenarios: str | None = None
+    layout: str | None = None
     steps: Whole = DEFAULT_STEPS
     day: Whole = 1
     grow_load: NotNegative = 1.0
@@ -234,8 +235,11 @@ def _beside(study_file: Path | None, name: str) -> Path:
 
 def _scenarios(asked: StudyFile, path: Path | None, feeder: Feeder) -> Scenarios | None:
     if asked.scenarios is None:
+        if asked.layout:
+            raise InputError("layout is for meter readings. Give their file as scenarios.")
         return None
     origin = asked.scenarios if asked.scenarios in BUILT_IN else _beside(path, asked.scenarios)
     # Workers need only the kept steps.
-    loaded = load_scenarios(feeder, origin, steps=asked.steps, day=asked.day)
+    layout = _beside(path, asked.layout) if asked.layout else None
+    loaded = load_scenarios(feeder, origin, steps=asked.steps, day=asked.day, layout=layout)
     return replace(loaded, series=None, clock=loaded.clock and loaded.clock.only(0))
