@@ -53,6 +53,7 @@ def _fleet(
     from es_dss.fleet.running import Request, run_fleet
     from es_dss.report import fleet_files, fleet_words, terminal
     from es_dss.report.commands import flag_words, shell_line
+    from es_dss.report.verdict import closing
     from es_dss.study.execution import check_jobs
 
     check_jobs(jobs)
@@ -78,13 +79,12 @@ def _fleet(
     except KeyboardInterrupt:
         say("Stopped. The finished feeders are saved, and the same command goes on.", error=True)
         raise typer.Exit(130) from None
-    if fleet.n_kept:
-        say(f"Kept {plural(fleet.n_kept, 'feeder')} from an earlier run, with nothing changed.")
     tables = (
         fleet_files.ranking_table(fleet, _MOST_SHOWN),
         fleet_files.failures_table(fleet, _MOST_SHOWN),
     )
-    summary: tuple[Any, ...] = (*fleet_words.verdict(fleet), *tables, "")
+    verdict = fleet_words.verdict(fleet)
+    summary: tuple[Any, ...] = (*verdict.lead, *tables, *closing(verdict, (), ()))
     deliver(out, lambda: fleet_files.output(fleet, typed_command()), summary)
     say("Each feeder's own files are in a folder there.")
     if all(entry.status for entry in fleet.entries.values()):

@@ -111,7 +111,6 @@ def optimize(
     conditions = read_scenarios(loaded, scenarios, steps, day, layout)
     if conditions and conditions.clock:  # a file shows only now whether it holds readings
         keep_inputs(out, ["day.csv"], loaded, scenarios, layout, sites, monitor)
-    say(*(conditions.remarks if conditions else ()))
     with terminal.progress_bar("Searching") as progress:
         problem = es_dss.PlacementProblem(
             loaded,
@@ -145,7 +144,8 @@ def optimize(
             counts=counts if len(counts) > 1 else None,
             progress=progress,
         )
-    deliver(out, lambda: output(problem, result, draw), design_tables.summary(result))
+    summary = design_tables.summary(result, conditions.remarks if conditions else ())
+    deliver(out, lambda: output(problem, result, draw), summary)
 
 
 def _counts(text: str) -> list[int]:

@@ -161,7 +161,7 @@ def deliver(out: Path, output: "Callable[[], Output]", summary: "Iterable[str | 
     finally:
         terminal.show(*summary)
     names = (path.name if path.parent == out else f"{path.parent.name}/" for path in paths)
-    say(f"Wrote {', '.join(dict.fromkeys(names))} to {out}")
+    say("", f"Wrote {', '.join(dict.fromkeys(names))} to {out}")
     for message in said:  # last, where they are seen
         warnings.warn(message, FeederWarning, stacklevel=2)
 

@@ -14,6 +14,7 @@ from es_dss.report import compliance
 from es_dss.report.check_words import check_lines, check_table
 from es_dss.report.page import render, titled
 from es_dss.report.table import Table
+from es_dss.report.verdict import closing
 from es_dss.report.wording import in_volts
 from es_dss.system.files import PathLike
 from es_dss.system.results_folder import Output, write_output
@@ -39,22 +40,21 @@ def write_assessment(assessment: Assessment, out: PathLike) -> list[Path]:
 
 
 def summary(assessment: Assessment) -> list[str | Table]:
+    verdict = words.verdict(assessment)
     return [
-        *words.verdict(assessment),
-        *words.assumptions(assessment),
+        *verdict.lead,
         tables.summary_table(assessment),
         compliance.compliance_table(assessment.compliance_by_state, False, 8),
         *tables.customer_tables(assessment, 8),
         *tables.loading_tables(assessment, 5),
         tables.duty_table(assessment, 20),
-        "",
-        *check_lines(assessment),
+        *closing(verdict, words.assumptions(assessment), check_lines(assessment)),
     ]
 
 
 def output(assessment: Assessment, command: str) -> Output:
-    lead = [*words.verdict(assessment), *words.assumptions(assessment), check_lines(assessment)[0]]
-    page = render("assessment", lead, command, **page_parts(assessment))
+    parts: dict[str, Any] = page_parts(assessment) | {"assumptions": words.assumptions(assessment)}
+    page = render("assessment", words.verdict(assessment), command, **parts)
     return Output("assess", table_files(assessment) | {"report.html": page}, assessment.inputs)
 
 

@@ -11,6 +11,7 @@ from es_dss.model.customers import shares_a_service
 from es_dss.model.feeder import Feeder
 from es_dss.report import compliance
 from es_dss.report.check_words import moment
+from es_dss.report.verdict import Verdict, alerts_first
 from es_dss.report.wording import assumed_bases, hours_text, volts_text
 from es_dss.system.alerts import alert
 
@@ -73,76 +74,102 @@ def band_text(assessment: Assessment) -> str:
     return "{:g} to {:g} p.u.".format(*assessment.base.results.band_pu)
 
 
-def verdict(assessment: Assessment) -> list[str]:
-    first, *figures, last = _findings(assessment)
-    judged = compliance.verdict(assessment.compliance_by_state, assessment.feeder)
-    return [first, *judged, *assessment.causes, *figures, *cautions(assessment), last]
+def verdict(assessment: Assessment) -> Verdict:
+    by_state, feeder = assessment.compliance_by_state, assessment.feeder
+    state, last = [*assessment.summaries.items()][-1]
+    shift = shift_lines(assessment) if assessment.design else []
+    loading = loading_lines(assessment, state)
+    caveats = [
+        *cautions(assessment),
+        *unmonitored_customers(assessment, last),
+        *shift[-1:] * bool(assessment.pushed_out),
+        *assessment.causes,
+        *[" ".join(loading)] * bool(last.elements_over),
+        *compliance.assumptions(by_state.get("base"), _step_h(assessment))[1:],
+    ]
+    if assessment.design:
+        details = [
+            f"{lead} the design: {joined(voltage_lines(assessment, assessment.summaries[own]))}"
+            for lead, own in (("Without", "base"), ("With", "design"))
+        ]
+        details += shift[: -1 if assessment.pushed_out else None]
+        if (before := loading_lines(assessment, "base")) != loading:
+            details.append(f"Without the design, {joined(before)}")
+    else:
+        details = voltage_lines(assessment, last) if last.voltages_outside else []
+    details += [] if last.elements_over else loading
+    details += compliance.verdict(by_state, feeder)
+    size = compliance.count_text(by_state, feeder) or _size(assessment)
+    return Verdict(_answer(assessment), size, alerts_first(caveats), _next(assessment), details)
+
+
+def _step_h(assessment: Assessment) -> float:
+    clock = assessment.base.series_solver.series.clock
+    return clock.step_h if clock else 0.0
+
+
+def _answer(assessment: Assessment) -> str:
+    before, *after = (
+        "outside" if s.voltages_outside else "within" for s in assessment.summaries.values()
+    )
+    text = f"{subject(assessment)}, {period(assessment)}, is {before} the band of "
+    text += band_text(assessment)
+    if not after:
+        return text
+    still = "still " * (after == [before])
+    return f"{text} without the design, and {still}{after[0]} it with the design."
+
+
+def _size(assessment: Assessment) -> str:
+    base, *_, last = 2 * [*assessment.summaries.values()]
+    span = f"between {last.lowest_pu:.4f} and {last.highest_pu:.4f} p.u."
+    if not last.voltages_outside:
+        return f"Voltages {'then ' * bool(assessment.design)}stay {span}"
+    text = f"That affects {customers_text(assessment, last)}"
+    text += f", against {base.customers_outside:,} without it" * bool(assessment.design)
+    text += f", and lasts {hours_text(last.hours_outside)}" * bool(assessment.scenarios)
+    return f"{text}, with voltages {span}"
+
+
+def customers_text(assessment: Assessment, summary: Summary) -> str:
+    """Such as "7 of 18 customers", who are outside the band."""
+    return (
+        f"{summary.customers_outside:,} of {plural(assessment.n_customers, customer(assessment))}"
+    )
 
 
 def cautions(assessment: Assessment) -> list[str]:
     """What the verdict rests on, and what else is wrong."""
     lines = assumed_bases(assessment.feeder.assumed_volts(assessment.base.results.voltages))
     scenarios, clock = assessment.scenarios, assessment.base.series_solver.series.clock
-    lines += scenarios.remarks if scenarios else ()
-    if clock:
-        lines += compliance.assumptions(assessment.compliance_by_state.get("base"), clock.step_h)
     if scenarios and scenarios.day and clock and clock.mode == "yearly":
         lines.append(
             f"This is one day of the feeder's yearly shapes, day {scenarios.day}, and may not be "
-            "the worst. For the whole year, use --scenarios yearly."
+            "the worst: for the whole year, use --scenarios yearly."
         )
     if (last := assessment.design or assessment.base).hunted:
-        lines.append(
-            alert(
-                "warning",
-                f"{'with this design ' if last.responded else ''}a control never settles, so "
-                "these voltages are only those at which it was stopped.",
-            )
+        text = (
+            f"{'with this design ' if last.responded else ''}a control never settles, so these "
+            "voltages are only those at which it was stopped."
         )
+        lines.append(alert("warning", text))
     if starved := assessment.starved:
-        lines.append(
-            alert(
-                "warning",
-                f"the non-critical load falls below {assessment.ncl_limit:g} of its voltage at "
-                f"{some(starved)}, at worst to {min(starved.values()):.3f}.",
-            )
+        text = (
+            f"the non-critical load falls below {assessment.ncl_limit:g} of its voltage at "
+            f"{some(starved)}, at worst to {min(starved.values()):.3f}."
         )
+        lines.append(alert("warning", text))
     return lines
 
 
-def _findings(assessment: Assessment) -> list[str]:
-    base, where = assessment.summaries["base"], f"{subject(assessment)}, {period(assessment)},"
-    inside = "outside" if base.voltages_outside else "within"
-    if not assessment.design:
-        lines = [f"{where} is {inside} the band of {band_text(assessment)}"]
-        return [
-            *lines,
-            *voltage_lines(assessment, base),
-            *loading_lines(assessment, "base"),
-            _next(assessment),
-        ]
-    after = assessment.summaries["design"]
-    outcome = "outside" if after.voltages_outside else "within"
-    return [
-        f"{where} is {inside} the band of {band_text(assessment)} without the design. "
-        f"With the design it is {'still ' if outcome == inside else ''}{outcome}.",
-        "Without the design: "
-        + joined([*voltage_lines(assessment, base), *loading_lines(assessment, "base")]),
-        "With the design: "
-        + joined([*voltage_lines(assessment, after), *loading_lines(assessment, "design")]),
-        *shift_lines(assessment),
-        _next(assessment),
-    ]
-
-
 def _next(assessment: Assessment) -> str:
-    if [*assessment.summaries.values()][-1].voltages_outside:
-        if (
-            assessment.design
-            and assessment.design.results.operation.controls
-            and not assessment.scenarios
-        ):
-            return "If this design was planned for a period, give the same --scenarios here."
+    last, design = [*assessment.summaries.values()][-1], assessment.design
+    is_a_plan = design and design.results.operation.controls
+    if last.voltages_outside and is_a_plan and not assessment.scenarios:
+        return "If this design was planned for a period, give the same --scenarios here."
+    if last.elements_over:
+        return "Next, for the cheapest way to bring it within its limits, run es-dss plan --full."
+    if last.voltages_outside:
         return "Next, for the cheapest design that is within the band, run es-dss plan."
     more = "--grow-load or --grow-pv" if assessment.scenarios else "--scenarios daily or yearly"
     return f"Next, to see whether that holds at other loads, add {more}."
@@ -156,8 +183,7 @@ def joined(lines: list[str]) -> str:
 def voltage_lines(assessment: Assessment, summary: Summary) -> list[str]:
     (low, high), lines = assessment.base.results.band_pu, []
     if not summary.voltages_outside:
-        lines = [f"Voltages stay between {summary.lowest_pu:.4f} and {summary.highest_pu:.4f} p.u."]
-        return [*lines, *_unmonitored_customers(assessment, summary)]
+        return [f"Voltages stay between {summary.lowest_pu:.4f} and {summary.highest_pu:.4f} p.u."]
     for side, fault, edge, end in (
         ("below", "under", low, "lowest"),
         ("above", "over", high, "highest"),
@@ -177,21 +203,19 @@ def voltage_lines(assessment: Assessment, summary: Summary) -> list[str]:
     return [
         *lines,
         f"That is {summary.voltages_outside:,} of {n_voltages:,} monitored voltages, and "
-        f"{summary.customers_outside:,} of {plural(assessment.n_customers, customer(assessment))} "
-        f"({100 * summary.customer_share:.3g}%).",
+        f"{customers_text(assessment, summary)} ({100 * summary.customer_share:.3g}%).",
     ]
 
 
-def _unmonitored_customers(assessment: Assessment, summary: Summary) -> list[str]:
-    if not summary.customers_outside:
+def unmonitored_customers(assessment: Assessment, summary: Summary) -> list[str]:
+    if summary.voltages_outside or not summary.customers_outside:
         return []
     state = next(state for state, own in assessment.summaries.items() if own == summary)
     names = sorted(assessment.results_by_state[state].customers_outside)
     return [
         alert(
             "warning",
-            f"{summary.customers_outside:,} of "
-            f"{plural(assessment.n_customers, customer(assessment))} "
+            f"{customers_text(assessment, summary)} "
             f"{'is' if len(names) == 1 else 'are'} outside the band across their own terminals, "
             f"which are not among the monitored voltages: {some(names)}.",
         )
@@ -254,9 +278,13 @@ def shift_lines(assessment: Assessment) -> list[str]:
 
 
 def assumptions(assessment: Assessment) -> list[str]:
+    lines = [*assessment.scenarios.remarks] if assessment.scenarios else []
+    lines += compliance.assumptions(
+        assessment.compliance_by_state.get("base"), _step_h(assessment)
+    )[:1]
     if not assessment.design:
-        return []
-    results, lines = assessment.design.results, []
+        return lines
+    results = assessment.design.results
     if results.layout.springs:
         operation = results.operation
         lines.append(

@@ -10,7 +10,7 @@ from es_dss.model.feeder import Feeder
 from es_dss.model.rule import WEEK_H, Rule
 from es_dss.report.file_names import COMPLIANCE_FILE
 from es_dss.report.table import Table, records, table
-from es_dss.report.wording import Number, hours_text, per_unit
+from es_dss.report.wording import Number, capitalised, hours_text, per_unit
 
 ByState = Mapping[str, Compliance | None]
 
@@ -24,15 +24,26 @@ def share_text(share: float) -> str:
     return f"{int(1000 * share + 1e-6) / 10:g}%"
 
 
+def count_text(by_state: ByState, feeder: Feeder) -> str:
+    """How many comply in the last state, in a sentence. Empty if no rule judges any."""
+    if not ((found := [None, *by_state.values()][-1]) and found.customers):
+        return ""
+    return capitalised("With the design, " * (len(by_state) > 1) + _count(found, _noun(feeder)))
+
+
 def verdict(by_state: ByState, feeder: Feeder) -> Iterator[str]:
+    """What `count_text` leaves out."""
     for state, found in by_state.items():
-        if found and found.customers:
-            lead = {"base": "Without the design, ", "design": "With the design, "}[state]
-            noun = "load" if shares_a_service(feeder) else "customer"
-            text = f"{_count(found, noun)} {_worst(found)}"
-            yield lead + text if len(by_state) > 1 else text[0].upper() + text[1:]
-        elif found:
+        if found and not found.customers:
             yield "The monitored voltages feed no load, so the rule has no customer to judge."
+        elif found and state != [*by_state][-1]:
+            yield f"Without the design, {_count(found, _noun(feeder))} {_worst(found)}"
+        elif found:
+            yield _worst(found).replace("The worst", "By the rule the worst", 1)
+
+
+def _noun(feeder: Feeder) -> str:
+    return "load" if shares_a_service(feeder) else "customer"
 
 
 def _count(found: Compliance, noun: str) -> str:
@@ -62,10 +73,12 @@ def _worst(found: Compliance) -> str:
     return text
 
 
-def assumptions(found: Compliance | None, step_h: float) -> Iterator[str]:
-    """`step_h` is that of the feeder's loads."""
-    if not found:
-        return
+def assumptions(found: Compliance | None, step_h: float) -> list[str]:
+    """The rule itself, and then any caveats. `step_h` is that of the feeder's loads."""
+    return [*_assumptions(found, step_h)] if found else []
+
+
+def _assumptions(found: Compliance, step_h: float) -> Iterator[str]:
     rule, step_min = found.rule, 60 * step_h
     window = f"root-mean-square values over {rule.average_min:g} minutes"
     text = f"Under {rule_name(rule)}, {100 * rule.share:g}% of a customer's "
@@ -77,7 +90,7 @@ def assumptions(found: Compliance | None, step_h: float) -> Iterator[str]:
     if step_min > 1.001 * rule.average_min > 0:
         yield (
             f"The feeder's loads change only every {step_min:g} minutes, which is longer than a "
-            "window. That flatters the result, since real voltages vary within such a step."
+            "window: that flatters the result, since real voltages vary within such a step."
         )
     if found.hours < WEEK_H - 1e-6:
         yield f"The period of {hours_text(found.hours)} is shorter than a week, and counts as one."

@@ -33,7 +33,7 @@ def design_page(result: Result, flows: Flows) -> str:
     profile = profile_figure(shown, result.settings.monitor, result.settings.band_pu)
     return render(
         "design",
-        [*words.verdict(result), *words.day_remarks(result)[:1], check_line(result.check)],
+        words.verdict(result),
         words.command(result),
         result.feeder_digest,
         result.versions,

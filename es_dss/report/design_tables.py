@@ -1,5 +1,8 @@
 """The tables of a search's result, and its summary."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from es_dss.errors import some
@@ -9,23 +12,21 @@ from es_dss.report import design_words as words
 from es_dss.report.check_words import check_line
 from es_dss.report.flow_tables import states_table
 from es_dss.report.table import Table, table
+from es_dss.report.verdict import closing
 from es_dss.report.wording import Number, axis_label, number, per_unit
 
 _FRONT_ROWS = 12
 
 
-def summary(result: Result) -> list[str | Table]:
-    remarks = [*words.count_remarks(result), *words.day_remarks(result)]
+def summary(result: Result, assumptions: Sequence[str] = ()) -> list[str | Table]:
+    verdict = words.verdict(result)
+    more = [*words.constraints(result), *words.count_remarks(result), *words.day_remarks(result)]
+    whole = replace(verdict, details=[*verdict.details, *more])
     return [
-        *words.verdict(result),
+        *verdict.lead,
         springs(result, 50),
-        states(result),
-        "",
-        *words.constraints(result),
-        *(make(result) for make in (runners_up, counts, front, day, day_springs)),
-        *(["", *remarks] if remarks else []),
-        "",
-        check_line(result.check),
+        *(make(result) for make in (states, runners_up, counts, front, day, day_springs)),
+        *closing(whole, assumptions, [check_line(result.check)]),
     ]
 
 

@@ -12,6 +12,7 @@ from es_dss.placement.methods import METHODS
 from es_dss.placement.result import Result
 from es_dss.placement.settings import Options
 from es_dss.report.commands import droop_flags, feeder_flags, flag_words, shell_line
+from es_dss.report.verdict import Verdict
 from es_dss.report.wording import assumed_bases, change, figure, objective_label
 from es_dss.system.alerts import alert
 
@@ -29,17 +30,42 @@ _NAMED_SITES = 6
 _WHEN = {"capacitive": "when capacitive", "inductive": "when inductive", "droop": "in droop"}
 
 
-def verdict(result: Result) -> list[str]:
-    if not result.springs:
-        lines = [f"Install no springs: none was found that does any good here. {_before(result)}"]
-        if result.settings.keep_band and result.settings.mode != "droop":
-            lines.append(
-                "--keep-band rules out a spring that worsens any voltage. Try --mode droop."
-            )
-        return [*lines, _next(result)]
-    first = " ".join(filter(None, [_advice(result), _before(result), _after(result)]))
+def verdict(result: Result) -> Verdict:
     assumed = assumed_bases(result.assumed_base_volts)
-    return [first, *assumed, *_worse(result), _design(result), *_gain(result), _next(result)]
+    if not result.springs:
+        if result.settings.keep_band and result.settings.mode != "droop":
+            assumed += [
+                "--keep-band rules out a spring that worsens any voltage: try --mode droop."
+            ]
+        answer = "Install no springs: none was found that does any good here."
+        return Verdict(answer, _before(result), assumed, _next(result))
+    gain, lasting = _gain(result), []
+    if (
+        result.gain > 0
+        and result.base_objective > 0
+        and gain
+        and not result.objective_is_overridden
+    ):
+        lasting = [*_lasting(result), *_bypassed(result)]
+    advice = _advice(result)
+    details = [_design(result)] * bool(advice) + [f"{_before(result)} {_after(result)}", *gain]
+    if result.front:
+        among = " of those within the band" if not any(c.outside for c in result.band[1:]) else ""
+        details += [f"It is the best compromise{among} on a front of {len(result.front)} designs."]
+    caveats = [*_worse(result), *assumed, *lasting]
+    return Verdict(advice or _design(result), _size(result), caveats, _next(result), details)
+
+
+def _size(result: Result) -> str:
+    before, after = result.band[0].outside, max(change.outside for change in result.band[1:])
+    text = "With them" + " in their worse mode" * (result.settings.mode == "both" and after > 0)
+    text += f", {PureWindowsPath(result.feeder).name} has {plural(after, 'voltage')} outside "
+    text += "the band of {:g} to {:g} p.u.".format(*result.settings.band_pu)
+    text += f", against {before:,} without"
+    if result.gain > 0 and result.base_objective > 0 and not result.objective_is_overridden:
+        share = 100 * result.gain / result.base_objective
+        text += f", and the {objective_label(result.measure)[0]} falls by {share:.3g}%"
+    return f"{text}."
 
 
 def _helps_the_band(result: Result) -> bool:
@@ -84,7 +110,7 @@ def _worse(result: Result) -> list[str]:
             "worse",
             f"{_WHEN[change.state]}, the springs push "
             f"{plural(len(change.pushed_out), 'voltage')} out of the band: "
-            f"{some(change.pushed_out, 4)}. --keep-band forbids that.",
+            f"{some(change.pushed_out, 4)}, which --keep-band forbids.",
         )
         for change in result.band
         if change.pushed_out
@@ -95,11 +121,8 @@ def _design(result: Result) -> str:
     kva = figure(sum(rating.converter_kva for rating in result.ratings))
     sites = ", ".join(spring.site for spring in result.springs)
     where = f"at {sites}" if len(result.springs) <= _NAMED_SITES else "at the sites in the table"
-    line = f"The design has {kva} kVA of converters in all, {where}."
-    if result.front:
-        among = " of those within the band" if not any(c.outside for c in result.band[1:]) else ""
-        line += f" It is the best compromise{among} on a front of {len(result.front)} designs."
-    return line
+    count = plural(len(result.springs), "spring")
+    return f"The best design found has {count}, with {kva} kVA of converters in all, {where}."
 
 
 def _gain(result: Result) -> list[str]:
@@ -124,7 +147,7 @@ def _gain(result: Result) -> list[str]:
             f" The estimated ceiling on the gain is {result.gain_ceiling:.4g}, "
             f"{100 * (result.gain_ceiling / result.gain - 1):.1f}% above this design's."
         )
-    return [*lines, *_lasting(result), *_bypassed(result)]
+    return lines
 
 
 def _lasting(result: Result) -> list[str]:
@@ -143,7 +166,7 @@ def _bypassed(result: Result) -> list[str]:
     if share >= 1:
         return [
             f"The springs themselves do not help: with them bypassed the gain is "
-            f"{100 * share:.0f}% of that. It all comes from the non-critical loads being resistors."
+            f"{100 * share:.0f}% of that, all from the non-critical loads being resistors."
         ]
     return [
         f"{100 * share:.0f}% of the gain is there with the springs bypassed: that comes from "
@@ -167,7 +190,9 @@ def _next(result: Result) -> str:
         sites = ", with your --sites" if settings.sites else ""
         return f"Next, for the cheapest design that is within the band{sites}: {command}"
     command = shell_line(["es-dss", "assess", result.feeder, *flags])
-    return f"The band needs no device here. Next, for the loading and other periods: {command}"
+    return (
+        f"Next, since the band needs no device here, see the loading and other periods: {command}"
+    )
 
 
 def constraints(result: Result) -> list[str]:

@@ -6,31 +6,44 @@ from typing import Any
 from es_dss.errors import plural, some
 from es_dss.fleet.overlap import Pair
 from es_dss.fleet.running import Fleet
+from es_dss.report.verdict import Verdict
 from es_dss.report.wording import kw_text, money
-from es_dss.system.alerts import alert
+from es_dss.system.alerts import Alert, alert
 
 _MOST_NAMED = 20
 
 Done = dict[str, dict[str, Any]]  # the figures of each feeder that did not fail, the worst first
 
 
-def verdict(fleet: Fleet) -> Iterator[str]:
+def verdict(fleet: Fleet) -> Verdict:
     done = {name: entry.figures for name, entry in fleet.entries.items() if not entry.status}
+    adds_up, lines = not fleet.overlaps.shared, ["No feeder has a result."]
     if done and fleet.command == "plan":
-        yield from _plans(done, adds_up=not fleet.overlaps.shared)
+        lines = [*_plans(done, adds_up)]
     elif done:
-        yield from _violations(fleet.command, done, adds_up=not fleet.overlaps.shared)
-    yield from (alert("warning", text) for text in _warnings(fleet, len(done)))
+        lines = [*_violations(fleet.command, done, adds_up)]
+    caveats: list[str] = [line for line in lines if isinstance(line, Alert)]
+    answer, size, *details = [*(line for line in lines if line not in caveats), ""]
+    caveats += [alert("warning", text) for text in _warnings(fleet, len(done))]
     if count := sum(bool(figures["warnings"]) for figures in done.values()):
-        yield (
-            f"{plural(count, 'feeder')} gave warnings, such as an assumed voltage base. Read a "
+        caveats += [
+            f"{plural(count, 'feeder')} gave warnings, such as an assumed voltage base, so read a "
             "feeder's own page before you act on its row."
-        )
+        ]
     if fleet.found.compiling:
-        yield (
+        details += [
             "Left out, because they only Compile a master: "
             f"{some(fleet.found.compiling, _MOST_NAMED)}. To run one, name it after the folder."
-        )
+        ]
+    if fleet.n_kept:
+        details += [
+            f"Kept {plural(fleet.n_kept, 'feeder')} from an earlier run, with nothing changed."
+        ]
+    next_step = "Next, correct the feeders that failed."
+    if done:
+        worst = fleet.entries[next(iter(done))]
+        next_step = f"Next, open the worst one's page, {worst.folder}/report.html."
+    return Verdict(answer, size, caveats, next_step, [*filter(None, details)])
 
 
 def _total(done: Done, name: str) -> Any:
@@ -53,18 +66,19 @@ def _plans(done: Done, adds_up: bool) -> Iterator[str]:
     still = f"{len(outside):,} {_are(len(outside))} still outside the limits"
     if adds_up:
         cost, before = money(_total(done, "cost")), _total(done, "base_customers_outside")
-        yield f"The plans for {plural(len(done), 'feeder')} cost {cost} in all. With them {still}."
+        yield f"The plans for {plural(len(done), 'feeder')} cost {cost} in all, and then {still}."
         yield f"{_customers(done)} are then outside the band, against {before:,}."
     else:
         dearest = max(done, key=lambda name: done[name]["cost"])
         yield (
             f"Of the plans for {plural(len(done), 'master')}, the dearest is that of {dearest}, "
-            f"which costs {money(done[dearest]['cost'])}. With their plans {still}. A plan for "
-            "one master may not hold for another of the same network."
+            f"which costs {money(done[dearest]['cost'])}."
         )
+        yield f"With their plans {still}."
+        yield "A plan for one master may not hold for another of the same network."
     if stopped:
         text = (
-            f"The time limit stopped the search for {plural(len(stopped), 'feeder')}: "
+            f"the time limit stopped the search for {plural(len(stopped), 'feeder')}: "
             f"{some(stopped, _MOST_NAMED)}. "
         )
         if undecided := len(set(stopped) & set(outside)):

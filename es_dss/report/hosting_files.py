@@ -13,6 +13,7 @@ from es_dss.report.file_names import HOSTING_FILES
 from es_dss.report.hosting_plots import capacity_map, plot_hosting
 from es_dss.report.page import Map, Picture, picture, render, titled
 from es_dss.report.table import Table
+from es_dss.report.verdict import closing
 from es_dss.system.files import PathLike
 from es_dss.system.results_folder import Output, write_output
 
@@ -39,13 +40,12 @@ def write_hosting(hosting: Hosting, out: PathLike) -> list[Path]:
 
 
 def summary(hosting: Hosting) -> list[str | Table]:
+    verdict = words.verdict(hosting)
     return [
-        *words.verdict(hosting),
+        *verdict.lead,
         tables.levels_table(hosting),
         tables.places_table(hosting, 10),
-        "",
-        *words.assumptions(hosting),
-        words.check_line(hosting),
+        *closing(verdict, words.assumptions(hosting), [words.check_line(hosting)]),
     ]
 
 

@@ -13,6 +13,7 @@ from es_dss.hosting.sun import SUN
 from es_dss.model.limits import LOADING_ALLOWANCE_PERCENT, VOLTAGE_ALLOWANCE_PU
 from es_dss.report import assessment_words as words
 from es_dss.report.check_words import moment
+from es_dss.report.verdict import Verdict, alerts_first
 from es_dss.report.wording import Number, change, kw_text, listed, span
 from es_dss.system.alerts import alert
 
@@ -31,38 +32,50 @@ _LIMITS = {
 }
 
 
-def verdict(hosting: Hosting) -> list[str]:
+def verdict(hosting: Hosting) -> Verdict:
+    found, n = hosting.assessment, len(hosting.tried.voltages)
+    states = [*hosting.by_state]
+    caveats = [
+        *(line for state in states[::-1] for line in _existing_violations(hosting, state)),
+        *words.cautions(found),
+        *_always_on(hosting),
+        *_limited_at_night(hosting),
+        *_at_the_peak(hosting),
+        *_reservations(hosting),
+    ]
+    findings = [*_gains(hosting)] if found.design else []
+    findings += [line for state in states for line in _everyone(hosting, state)]
+    findings += _limiters(hosting, "base")
+    findings += [
+        f"At {kv} kV, {plural(count, 'place')}: {span(low, high)} kW"
+        + ("." if low == high else f", with a median of {median} kW.")
+        for kv, count, low, median, high in levels(hosting, "base")[: _MOST_LEVELS * (n > 1)]
+    ]
+    return Verdict(
+        _answer(hosting), findings[0], alerts_first(caveats), _next(hosting), findings[1:]
+    )
+
+
+def _answer(hosting: Hosting) -> str:
     found, n = hosting.assessment, len(hosting.tried.voltages)
     noun, kw = NOUNS[hosting.kind], hosting.by_state["base"].kw[:n]
     where = f"{words.subject(found)}, {words.period(found)},"
     where += " without the design," if found.design else ""
-    lines = [f"{where} was tried with new {noun} at every customer at once."]
-    if n == 1:
-        lines = [f"{where} can take {kw_text(kw[0])} kW of new {noun} at {hosting.tried.names[0]}."]
-    elif n:
-        lines = [
-            f"{where} can take {span(kw_text(kw.min()), kw_text(kw.max()))} kW of new {noun} at "
-            f"one place. That is the hosting capacity of each of {n:,} places, tried alone."
-        ]
-        lines += [
-            f"At {kv} kV, {plural(count, 'place')}: {span(low, high)} kW"
-            + ("." if low == high else f", with a median of {median} kW.")
-            for kv, count, low, median, high in levels(hosting, "base")[:_MOST_LEVELS]
-        ]
-    lines += _at_the_peak(hosting)
-    lines += [
-        *_everyone(hosting, "base"),
-        *_limiters(hosting, "base"),
-        *_existing_violations(hosting, "base"),
-    ]
-    if found.design:
-        lines += [
-            *_gains(hosting),
-            *_always_on(hosting),
-            *_everyone(hosting, "design"),
-            *_existing_violations(hosting, "design"),
-        ]
-    return [*lines, *_limited_at_night(hosting), *_reservations(hosting), *words.cautions(found)]
+    if not n:
+        return f"{where} was tried with new {noun} at every customer at once."
+    sizes = span(kw_text(kw.min()), kw_text(kw.max()))
+    place = hosting.tried.names[0] if n == 1 else f"one place, of {n:,} that were each tried alone"
+    return f"{where} can take {sizes} kW of new {noun} at {place}."
+
+
+def _next(hosting: Hosting) -> str:
+    state, last = [*hosting.assessment.summaries.items()][-1]
+    # A plan leaves alone a line that has no rating.
+    if last.voltages_outside or last.elements_over > len(
+        hosting.assessment.unrated_overloads(state)
+    ):
+        return "Next, for the cheapest way to bring it within its limits, run es-dss plan --full."
+    return f"Next, to make room for more, run es-dss plan with --grow-{hosting.kind}."
 
 
 def _at_the_peak(hosting: Hosting) -> Iterator[str]:
@@ -71,8 +84,8 @@ def _at_the_peak(hosting: Hosting) -> Iterator[str]:
     if abs(peak - 1) > _SAME:
         ends = dict.fromkeys(kw_text(peak * end) for end in (kw.min(), kw.max()))
         yield (
-            f"The shape {hosting.settings.shape} multiplies those kW, at most by {peak:.3g}. "
-            f"At that peak they are {' to '.join(ends)} kW."
+            f"The shape {hosting.settings.shape} multiplies those kW, at most by {peak:.3g}: "
+            f"at that peak they are {' to '.join(ends)} kW."
         )
 
 
@@ -84,7 +97,7 @@ def _limited_at_night(hosting: Hosting) -> Iterator[str]:
     if count := np.count_nonzero(dark & (found.cause.limit != CAP)):
         yield (
             f"At {count:,} of {plural(len(dark), 'place')} the limit falls at night, since the new "
-            "PV is taken to give its full kW at every step. For a clear day, add --shape sun."
+            "PV is taken to give its full kW at every step: for a clear day, add --shape sun."
         )
 
 
@@ -116,7 +129,7 @@ def _everyone(hosting: Hosting, state: str) -> Iterator[str]:
         when = words.when(hosting.assessment, hosting.assessment.hours[found.step[-1]])
         yield (
             f"{start} one of {plural(count, 'load')} can add {kw_text(kw)} kW at once, "
-            f"{kw_text(kw * count)} kW in all. That is limited by "
+            f"{kw_text(kw * count)} kW in all, limited by "
             f"{limit_texts(hosting, state)[-1]}{when}."
         )
 
@@ -138,21 +151,17 @@ def _existing_violations(hosting: Hosting, state: str) -> Iterator[str]:
     if not violations:
         return
     start = "with the design the feeder" if state == "design" else "the feeder"
-    text = f"{start} is outside its limits already, with {listed(violations)}."
+    text = f"{start} is outside its limits already, with {listed(violations)}"
     limited = found.cause.limit[: len(hosting.tried.voltages) or None]
     own = Counter(limited[found.cause.already[: len(limited)]].tolist())
     kinds = [f"{_LIMITS[LIMITS[limit]][0]} at {count:,}" for limit, count in own.most_common()]
     places = plural(len(limited), "place")
     if own:
-        text += f" Existing violations limit {own.total():,} of {places}: {', '.join(kinds)}."
+        text += f", and those limit {own.total():,} of {places}: {', '.join(kinds)}."
     else:
-        text += f" That limits none of the {places}."
-    # A plan leaves alone a line that has no rating.
-    unrated = len(hosting.assessment.unrated_overloads(state))
-    if unrated:
+        text += f", though that limits none of the {places}."
+    if unrated := len(hosting.assessment.unrated_overloads(state)):
         text += f" The files give no rating to {unrated:,} of the overloaded lines."
-    if summary.voltages_outside or summary.elements_over > unrated:
-        text += " For the cheapest way to bring it within its limits, run es-dss plan --full."
     yield alert("warning", text)
 
 
@@ -172,14 +181,15 @@ def _gains(hosting: Hosting) -> Iterator[str]:
                 f"{hosting.tried.names[k]} ({kw_text(before[k])} to {kw_text(after[k])} kW)"
             )
     median = change(kw_text(np.median(before)), kw_text(np.median(after)))
-    yield f"The design {parts[0]}. It {parts[1]}. The median {median} kW."
+    yield f"The design {parts[0]}, and {parts[1].replace('the hosting capacity', 'it')}."
+    yield f"With the design the median {median} kW."
 
 
 def _always_on(hosting: Hosting) -> Iterator[str]:
     if (run := hosting.assessment.design) and run.results.layout.springs:
         yield (
-            "That takes each spring's load to be always on. A real heater is mostly off, and its "
-            "spring then does nothing, so do not count on this gain: es-dss simulate tries it."
+            "Do not count on the springs' gain: it takes each one's load to be always on, and a "
+            "real heater is mostly off (es-dss simulate tries that)."
         )
 
 

@@ -10,6 +10,7 @@ import jinja2
 
 from es_dss.model.feeder import Feeder
 from es_dss.report import style
+from es_dss.report.verdict import Verdict
 from es_dss.system import version
 
 
@@ -36,7 +37,7 @@ class Map:
 
 def render(
     kind: str,
-    lead: Iterable[str],
+    verdict: Verdict,
     command: str,
     digest: str = "",
     versions: Mapping[str, str] | None = None,
@@ -51,7 +52,8 @@ def render(
         .get_template(f"{kind}.html")
         .render(
             parts,
-            lead=lead,
+            lead=verdict.lead,
+            more=verdict.rest,
             command=command,
             digest=digest,
             versions=versions or version.versions(),

@@ -22,6 +22,7 @@ from es_dss.report.assessment_tables import customer_tables
 from es_dss.report.check_words import check_lines
 from es_dss.report.page import render
 from es_dss.report.table import Table
+from es_dss.report.verdict import closing
 from es_dss.system.files import PathLike
 from es_dss.system.results_folder import Output, write_output
 
@@ -50,36 +51,33 @@ def write_plan(plan: Plan, out: PathLike) -> list[Path]:
 def summary(plan: Plan) -> list[str | Table]:
     assessment = plan.assessment
     assert assessment
+    verdict = words.verdict(plan, assessment)
     return [
-        *words.verdict(plan, assessment),
+        *verdict.lead,
         tables.bill_table(plan, 50),
         tables.options_table(plan),
         [*customer_tables(assessment, 8)][-1],
-        "",
-        *words.small_print(plan, assessment),
-        *check_lines(assessment),
+        *closing(verdict, words.small_print(plan, assessment), check_lines(assessment)),
     ]
 
 
 def output(plan: Plan, command: str) -> Output:
     if not (assessment := plan.assessment):
         raise InputError("A plan that was read from its file has no steps. Run es_dss.plan again.")
-    lead = [*words.verdict(plan, assessment), check_lines(assessment)[0]]
     placed = [
         element_of(assessment.feeder, row) if isinstance(row, Change) else row.site
         for row in plan.devices
     ]
     page = render(
         "plan",
-        lead,
+        words.verdict(plan, assessment),
         command,
         bill=tables.bill_table(plan, places=placed),
         explanations=" ".join({REMEDIES[item.device].explanation: None for item in plan.bill}),
         reserve=tables.reserve_table(plan),
         options=tables.options_table(plan),
         with_springs=any(price.device == "spring" for price in plan.prices),
-        assumptions=words.small_print(plan, assessment),
-        prices=tables.prices_table(plan),
+        assumptions=[words.small_print(plan, assessment), tables.prices_table(plan)],
         **assessment_files.page_parts(assessment),
     )
     files = {

@@ -7,7 +7,7 @@ from es_dss.planning.cases import LIGHT_LOAD
 from es_dss.planning.record import Plan
 from es_dss.remedies.change import ChangeKind
 from es_dss.remedies.registry import REMEDIES
-from es_dss.report.wording import figure, money
+from es_dss.report.wording import capitalised, figure, money
 from es_dss.system.alerts import alert
 
 # So many regulators are named in the sentence. The page has a table of all.
@@ -66,8 +66,8 @@ def what_springs_save(plan: Plan) -> Iterator[str]:
         yield f"Springs are part of this plan, and no design was found that {gain} without them."
     if briefly.within_limits and (not mix.within_limits or briefly.cost < mix.cost):
         yield (
-            f"Under 'resistor', which is true for minutes and not for hours, the limits are met "
-            f"for {money(briefly.cost)}."
+            "In the first minutes, while the springs' loads still shed kW ('resistor'), the limits "
+            f"are met for {money(briefly.cost)}. That does not last."
         )
 
 
@@ -108,7 +108,7 @@ def reservations(plan: Plan) -> Iterator[str]:
         yield alert(
             "warning",
             f"with this plan the inverter of {some(plan.kvar_at_night)} must give kvar at night, "
-            "while its PV is dark. Many cannot: check that, or leave volt_var out of --devices.",
+            "while its PV is dark, which many cannot: check, or leave volt_var out of --devices.",
         )
     kinds = dict.fromkeys(REMEDIES[item.device] for item in plan.bill)
     if checks := [k.check_on_site for k in kinds if isinstance(k, ChangeKind) and k.check_on_site]:
@@ -157,14 +157,13 @@ def off_design_lines(plan: Plan) -> list[str]:
             )
     if (light := plan.light_load) and light.lowest_pu is not None:
         span = f"{light.lowest_pu:.4f} to {light.highest_pu:.4f} p.u."
-        text = f"this plan is for one snapshot. At light load, {LIGHT_LOAD:.0%} of it, "
-        text += f"voltages span {span}"
+        text = f"at light load, {LIGHT_LOAD:.0%} of this snapshot's, voltages span {span}"
         if light.pushed_out:
             pushed = plural(len(light.pushed_out), "voltage")
-            text += f" The design then pushes {pushed} out of the band."
+            text += f", and the design pushes {pushed} out of the band."
             kinds = {REMEDIES[item.device].light_load_caution: None for item in plan.bill}
             text = " ".join([text, *filter(None, kinds)])
-        lines.append(f"Note: {text}" if light.within_band else alert("warning", text))
+        lines.append(capitalised(text) if light.within_band else alert("warning", text))
     if (cold := plan.from_files) and cold.lowest_pu is not None:
         span = f"{cold.lowest_pu:.4f} to {cold.highest_pu:.4f} p.u."
         text = (

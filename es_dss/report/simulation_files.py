@@ -18,6 +18,7 @@ from es_dss.report import simulation_tables as tables
 from es_dss.report import simulation_words as words
 from es_dss.report.page import Picture, picture, render, titled
 from es_dss.report.table import Table
+from es_dss.report.verdict import closing
 from es_dss.simulation.bill import Item
 from es_dss.simulation.record import Simulation
 from es_dss.system.files import PathLike
@@ -53,15 +54,14 @@ def write_simulation(simulation: Simulation, out: PathLike) -> list[Path]:
 
 
 def summary(run: Simulation) -> list[str | Table]:
+    verdict = words.verdict(run)
     return [
-        *words.verdict(run),
+        *verdict.lead,
         tables.options_table(run),
         tables.summary_table(run),
         compliance.compliance_table(run.compliance_by_state, True, 8),
         tables.devices_table(run, 20),
-        "",
-        *words.assumptions(run),
-        words.check_line(run),
+        *closing(verdict, words.assumptions(run), [words.check_line(run)]),
     ]
 
 

@@ -11,15 +11,18 @@ from es_dss.model.spring import Droop
 from es_dss.remedies.registry import REMEDIES, any_kind_of, heater_kinds
 from es_dss.report import compliance
 from es_dss.report.assessment_words import dates_text, grown_name
+from es_dss.report.verdict import Verdict
 from es_dss.report.wording import figure, hours_text, listed, money
 from es_dss.simulation.heater_feeder import HeaterFeeder
 from es_dss.simulation.intervals import Estimate, counts_differ, mean_of
 from es_dss.simulation.limits import MOST_UNMET_RISE
 from es_dss.simulation.record import Simulation, Trial, estimates, unmet_rise
 from es_dss.simulation.results import Results
-from es_dss.system.alerts import alert
+from es_dss.system.alerts import Alert, alert
 
 _MOST_SITES = 12
+_ASSUMED_HEATERS = "The heaters are assumed, and not yours: give those with --heaters."
+_ONLY_SITES = "Only the sites were searched, and other settings may do far better for the money."
 # One heater's unmet heat is worth a sentence once it rises by this share of its demand.
 _NOTABLY_UNMET = 0.01
 
@@ -52,20 +55,75 @@ def name_of(trial: Trial) -> str:
     return listed(parts) or "the empty design"
 
 
-def verdict(run: Simulation) -> list[str]:
+def verdict(run: Simulation) -> Verdict:
+    model, best = run.base.model, next(iter(run.trials), None)
+    effects = [*side_effects(run.base, best)]
+    caveats = [line for line in effects if isinstance(line, Alert)] + sampling_caveats(run)
+    details = [*compliance.verdict(run.compliance_by_state, model.feeder)]
+    details += [f"With plain thermostats, {_days(run.base)}."]
+    if best:
+        details += [
+            f"With {name_of(best)}, {_days(best.results)}.",
+            *_noise_in_days(run.base, best),
+        ]
+        details += _placements(run) if best.kind else _cost(run, best)
+        caveats += [_ONLY_SITES] if best.kind else []
+        caveats += prices_caveat(run) if best.bill else []
+    caveats = caveats or [_ASSUMED_HEATERS] * model.heaters.assumed
+    details += [line for line in effects if line not in caveats]
+    size = compliance.count_text(run.compliance_by_state, model.feeder) or _size(run, best)
+    answer = _with_a_design(run, best) if best else _with_thermostats(run)
+    return Verdict(answer, size, caveats, _next(run), details)
+
+
+def sampling_caveats(run: Simulation) -> list[str]:
     model = run.base.model
-    lines = [f"On {grown_name(model.feeder)} with plain thermostats, {_violations(run.base)}."]
-    if run.trials:
-        best = run.trials[0]
-        lines += [f"With {name_of(best)}, {_violations(best.results)}."]
-    lines += [f"That is {basis(run)}"]
-    lines += compliance.verdict(run.compliance_by_state, model.feeder)
-    lines += run.scenarios.remarks
-    if not run.trials:
-        return [*lines, *side_effects(run.base, None), _next(run)]
-    lines += _difference(run.base, best.results) if model.samples > 1 else []
-    lines += _placements(run) if best.kind else _cost(run, best)
-    return [*lines, *side_effects(run.base, best)]
+    lines = ["This is one sample, so chance may explain any difference."] * (model.samples == 1)
+    return lines + compliance.assumptions(run.base.compliance, model.period.clock.step_h)[1:]
+
+
+def _in_the_period(run: Simulation) -> str:
+    period = run.base.model.period
+    return "a day" if period.n_days == 1 and period.hours > 23.99 else "in the period"
+
+
+def _with_thermostats(run: Simulation) -> str:
+    start = f"On {grown_name(run.base.model.feeder)} with plain thermostats,"
+    if not (hours := run.base.by_sample["hours_outside"].mean()):
+        return f"{start} no sample has a voltage outside the band."
+    return (
+        f"{start} some voltage is outside the band for {figure(hours)} hours {_in_the_period(run)}."
+    )
+
+
+def _with_a_design(run: Simulation, trial: Trial) -> str:
+    gain, before = _gain(run.base, trial.results), run.base.by_sample["pu_hours_outside"].mean()
+    start = f"On {grown_name(run.base.model.feeder)} with {name_of(trial)},"
+    price = f", for {money(trial.cost)}" if trial.bill and not math.isnan(trial.cost) else ""
+    if not (before or gain.mean):
+        return f"{start} there is no violation to resolve."
+    if run.base.model.samples > 1 and gain.may_be_zero:
+        return f"{start} the difference in the voltage violation is within the noise."
+    if gain.mean < 0:
+        rise = Estimate(-gain.mean, -gain.high, -gain.low)
+        text = f"o{start[1:]} the p.u.-hours rise by {three_digits(rise.mean)}{interval(rise)}."
+        return alert("worse", text)
+    share = Estimate(*(min(each / before, 1) for each in gain))
+    fall = f"{percent(share.mean)}{interval(share, percent)}"
+    return f"{start} the voltage violation falls by {fall}{price}."
+
+
+def _size(run: Simulation, trial: Trial | None) -> str:
+    was, now = (
+        estimates(own)["pu_hours_outside"]
+        for own in (run.base, trial.results if trial else run.base)
+    )
+    if not (was.mean or now.mean):
+        return ""
+    unit = f"p.u.-hours {_in_the_period(run)} (the distance outside the band, times the time)"
+    if not trial:
+        return f"That makes {three_digits(was.mean)} {unit}."
+    return f"It goes from {three_digits(was.mean)} to {three_digits(now.mean)} {unit}."
 
 
 def are_tanks(model: HeaterFeeder) -> bool:
@@ -81,24 +139,23 @@ def basis(run: Simulation) -> str:
     if model.samples > 1:
         draws = f"{model.samples:,} samples of {chance}. Brackets are 95% intervals."
     else:
-        draws = f"one sample of {chance}, so chance may explain any difference."
-    return f"for the band of {band}, {period}, from {draws}"
+        draws = f"one sample of {chance}."
+    return f"The figures are for the band of {band}, {period}, from {draws}"
 
 
-def _violations(results: Results) -> str:
-    found, n_days = estimates(results), results.model.period.n_days
+def _days(results: Results) -> str:
+    found = estimates(results)
     share, pu_hours = found["share_of_days_with_violation"], found["pu_hours_outside"]
     return (
         f"{percent(share.mean)} of days{interval(share, percent)} have a voltage violation, with "
-        f"{three_digits(pu_hours.mean)} p.u.-hours{interval(pu_hours)} outside the band "
-        + ("a day" if n_days == 1 and results.model.period.hours > 23.99 else "in the period")
+        f"{three_digits(pu_hours.mean)} p.u.-hours{interval(pu_hours)} outside the band"
     )
 
 
 def _next(run: Simulation) -> str:
     if not run.base.by_sample["pu_hours_outside"].any():
         return "Next, try more load or PV with --grow-load or --grow-pv."
-    return "Next, compare springs with their rivals with --place N, or try a --design."
+    return "Next, to find which devices remove the most for each sum, run es-dss tradeoff."
 
 
 def _gain(one: Results, other: Results) -> Estimate:
@@ -106,21 +163,9 @@ def _gain(one: Results, other: Results) -> Estimate:
     return mean_of(one.by_sample["pu_hours_outside"] - other.by_sample["pu_hours_outside"])
 
 
-def _difference(base: Results, design: Results) -> Iterator[str]:
-    gain, before = _gain(base, design), base.by_sample["pu_hours_outside"].mean()
-    if not (before or gain.mean):
-        yield "There is no violation to resolve."
-        return
-    if gain.may_be_zero:
-        yield "The difference in p.u.-hours is within the noise. More --samples may show one."
-    elif gain.mean < 0:
-        rise = Estimate(-gain.mean, -gain.high, -gain.low)
-        yield alert("worse", f"the p.u.-hours rise by {three_digits(rise.mean)}{interval(rise)}.")
-    else:
-        share = Estimate(*(min(each / before, 1) for each in gain))
-        yield f"The p.u.-hours fall by {percent(share.mean)}{interval(share, percent)}."
-    days = [results.by_sample["days_with_violation"] for results in (base, design)]
-    if (days[0] != days[1]).any() and not counts_differ(*days):
+def _noise_in_days(base: Results, trial: Trial) -> Iterator[str]:
+    days = [results.by_sample["days_with_violation"] for results in (base, trial.results)]
+    if base.model.samples > 1 and (days[0] != days[1]).any() and not counts_differ(*days):
         yield "The difference in the days with a violation is within the noise."
 
 
@@ -152,20 +197,16 @@ def _placements(run: Simulation) -> Iterator[str]:
     if len(gains) == len(run.trials) > 1 and max(gains.values()) > 0:
         thriftiest = max(gains, key=lambda trial: gains[trial] / trial.cost)
         yield f"For the money, the option of {name_of(thriftiest)} removes the most."
-    yield _fixed_settings(run)
-    yield from prices_caveat(run)
+    yield f"The settings were: {_settings(run)}."
 
 
-def _fixed_settings(run: Simulation) -> str:
+def _settings(run: Simulation) -> str:
     settings = []
     for trial in run.trials:
         kind = heater_kinds()[trial.kind]
         droop = f", {droop_text(run.droop)}" if kind.follows_slope else ""
         settings += [f"{kind.noun}, {kind.setting_text(trial.design[0])}{droop}"]
-    return (
-        f"Only the sites were searched, at these settings: {'; '.join(settings)}. Other settings "
-        "may do far better for the money: 'es-dss tradeoff' searches them, and mixes the kinds."
-    )
+    return "; ".join(settings)
 
 
 def droop_text(droop: Droop) -> str:
@@ -185,14 +226,13 @@ def _cost(run: Simulation, trial: Trial) -> Iterator[str]:
         yield "There is no total cost: a control has no price, unless it is a HeaterDevice."
     elif trial.bill:
         yield f"The devices cost {money(trial.cost)}."
-        yield from prices_caveat(run)
     if len(trial.design) > len(trial.bill):
         yield "No cost is counted for changes to the feeder."
 
 
 def prices_caveat(run: Simulation) -> Iterator[str]:
     if not run.has_own_prices:
-        yield "The prices are placeholders. Give your own with --prices."
+        yield "The prices are placeholders: give your own with --prices."
 
 
 def side_effects(base: Results, trial: Trial | None) -> Iterator[str]:
@@ -225,7 +265,7 @@ def side_effects(base: Results, trial: Trial | None) -> Iterator[str]:
 
 def assumptions(run: Simulation) -> list[str]:
     model = run.base.model
-    lines = [note for note in run.notes[:1] if model.heaters.assumed]
+    lines = [basis(run), *run.scenarios.remarks, *run.notes[: model.heaters.assumed]]
     lines += [
         f"Steps are {_step_text(model)} long, after a warm-up day that is not counted.",
         " ".join(_physics(model)),
@@ -233,7 +273,7 @@ def assumptions(run: Simulation) -> list[str]:
         "other loads and the sun follow their shapes or meters, so real days vary more than these "
         "samples do.",
     ]
-    lines += compliance.assumptions(run.base.compliance, model.period.clock.step_h)
+    lines += compliance.assumptions(run.base.compliance, model.period.clock.step_h)[:1]
     if model.feeder.controls:
         with_shunts = any(trial.controls_respond for trial in run.trials)
         lines += [

@@ -64,7 +64,7 @@ def write_study(
         repeat = f"es_dss.run_study(settings, {str(out)!r}{own})"
     files["report.html"] = render(
         "study",
-        tables.headline(study, comparisons),
+        tables.verdict(study, comparisons),
         repeat,
         versions=study.versions,
         name=(file or out).stem,

@@ -1,70 +1,80 @@
 """A study's findings in words and tables, for the terminal and the page."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator
 
 import pandas as pd
 
-from es_dss.errors import plural
+from es_dss.errors import plural, some
 from es_dss.report.table import Table, table
-from es_dss.report.wording import listed, number
+from es_dss.report.verdict import Verdict, closing
+from es_dss.report.wording import number
 from es_dss.study.comparison import SIGNIFICANCE, least_p
 from es_dss.study.outcome import Study
-from es_dss.system.alerts import alert
+from es_dss.system.alerts import Alert, alert
 
 # Efforts are alike up to this ratio: a search ends with a whole generation.
 _ALIKE = 1.1
-_MOST_ROWS = 500
+_MOST_ROWS, _MOST_PAIRS = 500, 3
 
 
 def summary(study: Study) -> list[str | Table]:
-    comparisons = study.comparisons
-    return [*headline(study, comparisons), method_table(study), pairs_table(comparisons)]
+    found = verdict(study, comparisons := study.comparisons)
+    return [*found.lead, method_table(study), pairs_table(comparisons), *closing(found, (), ())]
 
 
-def headline(study: Study, comparisons: pd.DataFrame) -> list[str]:
+def verdict(study: Study, comparisons: pd.DataFrame) -> Verdict:
     summary = study.summary
     runs, failed = int(summary["runs"].sum()), int(summary["failed"].sum())
-    lines = [f"{plural(runs, 'run')} in {plural(len(summary), 'case')}; {failed or 'none'} failed."]
+    lines = (
+        [*_ranking(study, comparisons), *_efforts(study, comparisons)] if len(comparisons) else []
+    )
+    caveats: list[str] = [line for line in lines if isinstance(line, Alert)]
     if failed:
         first = next(run.error for case in study.cases for run in case.runs if run.error)
-        lines.append(f"The column 'error' of runs.csv says why. The first: {first}")
-    for method, cases in summary.dropna(subset="median_share_of_best_known").groupby(
-        "method", sort=False
-    ):
-        lines.append(
-            f"With {method} the median run reaches "
-            f"{cases['median_share_of_best_known'].mean():.1%} "
-            "of the best-known gain, averaged over the article's "
-            f"{plural(len(cases), 'case')} here."
-        )
-    if len(comparisons):
-        lines += [*_ranking(study, comparisons), *_efforts(study, comparisons)]
+        text = f"the column 'error' of runs.csv says why runs failed. The first: {first}"
+        caveats.insert(0, alert("warning", text))
+    known = summary.dropna(subset="median_share_of_best_known")
+    lines += [
+        f"With {method} the median run reaches {cases['median_share_of_best_known'].mean():.1%} "
+        f"of the best-known gain, averaged over the article's {plural(len(cases), 'case')} here."
+        for method, cases in known.groupby("method", sort=False)
+    ]
+    findings = [line for line in lines if line not in caveats]
+    count = f"{plural(runs, 'run')} in {plural(len(summary), 'case')}; {failed or 'none'} failed."
+    findings.insert(1, f"The study has {count}")
     if (checked := summary["max_error_pu"].dropna()).size:
-        lines.append(
+        findings.append(
             f"OpenDSS agrees with the median run of {plural(checked.size, 'case')}, to "
             f"{checked.max():.1e} p.u. or better."
         )
-    return lines
+    next_step = "Next, see each case's design in designs.csv, and the figures in report.html."
+    return Verdict(findings[0], "".join(findings[1:2]), caveats, next_step, findings[2:])
 
 
 def _ranking(study: Study, comparisons: pd.DataFrame) -> Iterator[str]:
-    won, n_tests = comparisons["better"].value_counts(), len(comparisons)
-    winners = [f"{name} in {count:,}" for name, count in won.items() if name]
-    tests = f"By a rank test, corrected for {plural(n_tests, 'comparison')} of two methods,"
-    if winners:
-        rest = f" No difference is shown in {won['']:,}." if "" in won else ""
-        yield f"{tests} the better is {listed(winners)}.{rest}"
+    decided, n_tests = comparisons[comparisons["better"].astype(bool)], len(comparisons)
+    worse = decided["method"].where(decided["method"] != decided["better"], decided["against"])
+    n_cases = n_tests // len(comparisons.groupby(["method", "against"]))
+    wins = Counter(zip(decided["better"], worse, strict=True))
+    test = "(rank test, Holm's correction)"
+    if wins:
+        each = (
+            f"{better} is better than {other} in {count:,} of {plural(n_cases, 'case')}"
+            for (better, other), count in wins.most_common()
+        )
+        yield f"The method {some(each, _MOST_PAIRS)} {test}."
         return
     needed = next(n for n in itertools.count(1) if least_p(n) * n_tests < SIGNIFICANCE)
     if (n_seeds := len(study.plan.seeds)) < needed:
         yield alert(
             "warning",
-            f"with {plural(n_seeds, 'seed')} a rank test can hardly tell the methods apart. Give "
-            f"at least {needed}; 31 is usual.",
+            f"with {plural(n_seeds, 'seed')} a rank test can hardly tell the methods apart: give "
+            f"at least {needed}, or the usual 31.",
         )
     else:
-        yield f"{tests} none is better. That does not show them to be equal."
+        yield f"No method is shown to be better {test}, which does not show them to be equal."
 
 
 def _efforts(study: Study, comparisons: pd.DataFrame) -> Iterator[str]:

@@ -14,6 +14,7 @@ from es_dss.report.page import picture, render, titled
 from es_dss.report.simulation_files import design_csv, pictures
 from es_dss.report.table import Table
 from es_dss.report.tradeoff_plots import plot_tradeoff
+from es_dss.report.verdict import closing
 from es_dss.sizing.record import Tradeoff, design_file
 from es_dss.system.files import PathLike
 from es_dss.system.results_folder import Output, write_output
@@ -48,13 +49,14 @@ def write_tradeoff(found: Tradeoff, out: PathLike) -> list[Path]:
 
 
 def summary(found: Tradeoff) -> list[str | Table]:
+    verdict = words.verdict(found)
     return [
-        *words.verdict(found),
+        *verdict.lead,
         tables.sums_table(found),
         tables.bill_table(found, 30),
-        "",
-        *words.assumptions(found),
-        simulation_words.check_line(found.simulation),
+        *closing(
+            verdict, words.assumptions(found), [simulation_words.check_line(found.simulation)]
+        ),
     ]
 
 

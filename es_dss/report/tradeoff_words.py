@@ -8,16 +8,18 @@ from es_dss.remedies.registry import REMEDIES, any_kind_of, built_in_heater_kind
 from es_dss.report import compliance, simulation_words
 from es_dss.report.assessment_words import grown_name
 from es_dss.report.simulation_words import interval, percent, three_digits
+from es_dss.report.verdict import Verdict
 from es_dss.report.wording import capitalised, figure, listed, money
 from es_dss.sizing.aim import COMPLYING_SAMPLES
 from es_dss.sizing.break_even import USEFUL_SHARES, Match
 from es_dss.sizing.points import Point, removed
 from es_dss.sizing.record import Tradeoff
-from es_dss.system.alerts import alert
+from es_dss.system.alerts import Alert, alert
 
-_NEAREST = (
-    "this one comes nearest. Changes to the feeder may do it: see 'es-dss plan --full', whose "
-    "design.csv --design takes."
+_NEAREST = "this one comes nearest."
+_CHANGES = (
+    "Next, since changes to the feeder may do it, run es-dss plan --full, and give its design.csv "
+    "here as --design."
 )
 
 
@@ -33,40 +35,72 @@ def bought(found: Tradeoff, point: Point) -> str:
     return listed(plural(count, noun) for noun, count in counts.most_common()) or "nothing"
 
 
-def verdict(found: Tradeoff) -> list[str]:
-    lines = [*_answer(found)]
+def verdict(found: Tradeoff) -> Verdict:
+    run, best = found.simulation, found.recommended
+    by_state, feeder = run.compliance_by_state, run.base.model.feeder
+    why = _why_by_rule(found) if found.rule_front else _why(found)
+    effects = [*simulation_words.side_effects(run.base, next(iter(run.trials), None))]
+    caveats: list[str] = [line for line in (why, *effects) if isinstance(line, Alert)]
     if found.timed_out:
-        text = "the search stopped at --time-limit. These are the fronts so far, and more time "
-        lines += [alert("warning", text + "would improve them.")]
-    if found.fronts["mix"][0].pu_hours:
-        lines += _break_evens(found)
-    return [*lines, *_basis(found)]
+        text = "the search stopped at --time-limit, and more time would improve these fronts."
+        caveats.insert(0, alert("warning", text))
+    caveats += [*_on_the_prices(found), *simulation_words.sampling_caveats(run)]
+    count = compliance.count_text(by_state, feeder)
+    size, *details = filter(None, [count, _removed(found), why])
+    details += [*compliance.verdict(by_state, feeder), *_what_is_left(found)]
+    if best in found.without_shunts:
+        details += [f"Without the kvar of its back-to-back springs, it {_unaided(found, best)}."]
+    details += _break_evens(found) if found.fronts["mix"][0].pu_hours else []
+    details = [line for line in (*details, *effects) if line not in caveats]
+    size = "" if size in caveats else size
+    return Verdict(_answer(found), size, caveats, _next(found, why), details)
 
 
-def _answer(found: Tradeoff) -> Iterator[str]:
-    best, start = found.recommended, found.fronts["mix"][0]
-    feeder, share = grown_name(found.simulation.base.model.feeder), found.removed(best)
-    if start.design:
-        line = (
+def _answer(found: Tradeoff) -> str:
+    best, feeder = found.recommended, grown_name(found.simulation.base.model.feeder)
+    if found.fronts["mix"][0].design:
+        return (
             f"On {feeder}, add {bought(found, best)} to the design, for {money(best.cost)} in all."
         )
-    elif best.design:
-        line = f"On {feeder}, buy {bought(found, best)}, for {money(best.cost)}."
-    else:
-        line = f"On {feeder}, buy nothing."
-    if best.design and found.base.any():
-        line += (
-            f" That removes {percent(share.mean)}{interval(share, percent)} of the "
-            f"{three_digits(float(found.base.mean()))} p.u.-hours outside the band."
-        )
-    yield line
-    yield _why_by_rule(found) if found.rule_front else _why(found)
-    yield from compliance.verdict(
-        found.simulation.compliance_by_state, found.simulation.base.model.feeder
+    price = f", for {money(best.cost)}" * bool(best.design)
+    return f"On {feeder}, buy {bought(found, best)}{price}."
+
+
+def _removed(found: Tradeoff) -> str:
+    if not (found.recommended.design and found.base.any()):
+        return ""
+    share = found.removed(found.recommended)
+    return (
+        f"That removes {percent(share.mean)}{interval(share, percent)} of the "
+        f"{three_digits(float(found.base.mean()))} p.u.-hours outside the band."
     )
-    yield from _what_is_left(found)
-    if best in found.without_shunts:
-        yield f"Without the kvar of its back-to-back springs, it {_unaided(found, best)}."
+
+
+def _on_the_prices(found: Tradeoff) -> list[str]:
+    """The factors at which springs would pay, and whether the prices are real."""
+    factors = listed(
+        f"{option_name(kind)} break even at {matches[0].factor:.2f} times their price"
+        for kind, matches in found.matches.items()
+        if matches
+    )
+    if not factors:
+        has_designs = any(len(front) > 1 for front in (*found.fronts.values(), found.rule_front))
+        is_guessed = has_designs and not found.simulation.has_own_prices
+        return ["The prices are placeholders, and not quotes."] * is_guessed
+    prices = (
+        "At your prices," if found.simulation.has_own_prices else "The prices are placeholders:"
+    )
+    return [f"{prices} {factors}."]
+
+
+def _next(found: Tradeoff, why: str) -> str:
+    if isinstance(why, Alert):
+        return _CHANGES
+    if not found.recommended.design:
+        return "Next, try more load or PV with --grow-load or --grow-pv."
+    if not found.simulation.has_own_prices:
+        return "Next, give your own quotes with --prices."
+    return "Next, confirm it on other draws: run es-dss simulate with its design.csv and --seed 2."
 
 
 def _why(found: Tradeoff) -> str:
@@ -134,13 +168,10 @@ def _break_evens(found: Tradeoff) -> Iterator[str]:
 
 def _break_even(found: Tradeoff, name: str, matches: list[Match]) -> Iterator[str]:
     (factor, springs, rival, _), start_cost = matches[0], found.fronts["mix"][0].cost
-    if factor >= 1:
-        yield f"{capitalised(name)} pay, and break even at {factor:.2f} times their price."
-    else:
-        yield f"{capitalised(name)} would break even at {factor:.2f} of their price."
     yield (
-        f"Removing {percent(found.removed(springs).mean)} costs {money(springs.cost - start_cost)} "
-        f"with {bought(found, springs)}, and {money(rival.cost - start_cost)} with "
+        f"{capitalised(name)} {'pay' if factor >= 1 else 'do not pay'}: removing "
+        f"{percent(found.removed(springs).mean)} costs {money(springs.cost - start_cost)} with "
+        f"{bought(found, springs)}, and {money(rival.cost - start_cost)} with "
         f"{bought(found, rival)}."
     )
     if springs in found.without_shunts:
@@ -159,18 +190,9 @@ def _extremes(found: Tradeoff) -> Iterator[str]:
             )
 
 
-def _basis(found: Tradeoff) -> Iterator[str]:
-    run = found.simulation
-    yield f"All this is {simulation_words.basis(run)}"
-    yield from run.scenarios.remarks
-    if any(len(front) > 1 for front in (*found.fronts.values(), found.rule_front)):
-        yield from simulation_words.prices_caveat(run)
-
-
 def assumptions(found: Tradeoff) -> list[str]:
     run = found.simulation
-    lines = [*simulation_words.side_effects(run.base, run.trials[0] if run.trials else None)]
-    lines += simulation_words.assumptions(run)
+    lines = simulation_words.assumptions(run)
     if not (found.fronts["mix"][0].pu_hours or found.rule_front[1:]):
         return lines
     draws = "the same draws as are reported, which flatters them"

@@ -93,7 +93,7 @@ def assumed_bases(volts: list[float]) -> list[str]:
     return [
         f"The files give no usable voltage base, so 1 p.u. is assumed to be "
         f"{some((f'{each:,.5g} V' for each in volts), 4)}, from the transformers' and the source's "
-        "ratings. The verdict depends on that: to choose another, use --voltage-bases."
+        "ratings: the verdict depends on that, and --voltage-bases chooses another."
     ]
 
 

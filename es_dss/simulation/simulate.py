@@ -207,7 +207,9 @@ def _kinds_to_place(place: int | None, device: str | None, has_design: bool) -> 
     if place is None and device is not None:
         raise InputError("device is what --place places. Add --place N, or give a --design.")
     if place is not None and has_design:
-        raise InputError("place is a search for a design. Leave out it, or the design or control.")
+        raise InputError(
+            "place searches for a design, so it cannot be given with design or control."
+        )
     if place is None:
         return []
     return list(built_in_heater_kinds()) if device is None else [heater_kind_named(device).name]

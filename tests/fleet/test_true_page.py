@@ -77,7 +77,7 @@ def test_a_search_that_was_stopped_is_not_ranked_as_if_no_plan_existed(cli, net)
     net(east=1500, west=2200, north=300)
     command = "plan", "net", "--devices", "capacitor"
     for text in told(cli(*command, "--time-limit", 1e-6)):
-        assert "The time limit stopped the search for" in text and "Stopped early" in text
+        assert "the time limit stopped the search for" in text and "Stopped early" in text
         assert "For 2 of them a plan within the limits may exist" in text
     assert table()["stopped_early"].tolist()[:2] == [True, True]
 

@@ -27,7 +27,7 @@ def test_the_files_and_the_words(cli, write):
         f"from {base[:-1].min():.3g} to {base[:-1].max():.3g} kW of new PV",
         f"Every one of 18 loads can add {base['everyone']:.3g} kW",
         f"raises the hosting capacity at {gained} places",
-        "Existing violations limit",
+        "and those limit",
         "es-dss plan",
         "All 24 steps were solved exactly",
         "Protection, harmonics and flicker are not considered",
@@ -114,7 +114,7 @@ CHARGING = "--kind", "load", "--scenarios", "daily", "--shape", "charger"
 def test_a_shape_that_peaks_far_from_1_gives_the_kw_at_its_peak(cli, write):
     done = cli("hosting", write(CHARGER), *CHARGING)
     assert "can take 2.74 kW" in done.out
-    assert "at most by 7.4. At that peak they are 20.3 kW" in done.out
+    assert "at most by 7.4: at that peak they are 20.3 kW" in done.out
     assert "peaks at 7.4, far from 1" in done.err
 
 
@@ -133,8 +133,8 @@ def test_the_steps_meet_the_points_of_the_shape(period, write):
 
 def test_an_overload_is_blamed_only_for_the_places_that_it_limits(cli, other_feeder):
     said = cli("hosting", other_feeder("official/IEEETestCases/123Bus/IEEE123Master.dss")).out
-    assert "with 5 overloads. Existing violations limit 1 of 131 places: overload at 1." in said
-    assert "es-dss plan" not in said  # those lines have no rating, so it would order nothing
+    assert "with 5 overloads, and those limit 1 of 131 places: overload at 1." in said
+    assert "plan --full" not in said  # those lines have no rating, so it would order nothing
 
 
 def test_one_figure_is_no_range(cli):
@@ -146,7 +146,7 @@ def test_one_figure_is_no_range(cli):
 def test_it_says_that_a_spring_s_load_is_taken_to_be_always_on(cli, write):
     same = "hosting", "lv-pv", "--places", "north5", "--design"
     assert (
-        "do not count on this gain"
+        "Do not count on the springs' gain"
         in cli(*same, write("site,nclp,ves\nnorth5.1,0.5,0.4", "a.csv")).out
     )
     assert "always on" not in cli(*same, write("device,site,kva\nstatcom,north5.1,2", "b.csv")).out

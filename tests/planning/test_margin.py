@@ -18,7 +18,7 @@ PINS = CASES / "pins-regulator.dss"
 
 
 def said(made):
-    return plan_words.verdict(made, made.assessment)
+    return [*plan_words.verdict(made, made.assessment)]
 
 
 def test_the_margin_is_what_plain_opendss_shows(write):

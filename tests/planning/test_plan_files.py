@@ -58,7 +58,7 @@ def test_springs_are_replayed_under_their_model(street):
 
 def test_a_fixed_capacitor_is_warned_of_at_light_load(cli):
     done = cli("plan", "ieee13-paper", "--devices", "capacitor")
-    assert "Warning: this plan is for one snapshot" in said(done)
+    assert "Warning: at light load, 30% of this snapshot's" in said(done)
     assert es_dss.load_plan("results").light_load.highest_pu > 1.05
 
 

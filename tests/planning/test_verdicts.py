@@ -66,10 +66,10 @@ def test_a_light_load_without_a_solution_is_said(cli):
         ("generator-holds-voltage", "Generator.g is set to hold 1.06 p.u."),
     ],
 )
-def test_the_plain_cause_comes_first(case, cause, command, cli):
+def test_the_plain_cause_is_the_caveat_that_leads(case, cause, command, cli):
     options = ["--devices", "statcom"] if command == "plan" else []
     done = cli(command, CASES / f"{case}.dss", *options)
-    assert cause in done.out.splitlines()[command == "assess"]
+    assert cause in done.out.splitlines()[1]
 
 
 def test_no_cause_is_named_where_there_is_none(ieee13, street):

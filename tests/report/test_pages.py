@@ -127,7 +127,7 @@ def test_a_page_of_heaters_fits_a_phone(cli, opened):
     options = "--place", 18, "--device", "back_to_back", "--samples", 4
     assert cli("simulate", "lv-pv", *options).status == 0
     with opened("results", width=400) as page:
-        assert "of days" in page.locator(".lead p").first.inner_text()
+        assert "violation falls by" in page.locator(".lead p").first.inner_text()
         assert page.locator("figure img").count() == 3
         wider = "all => all.filter(e => e.scrollWidth > e.clientWidth + 1).length"
         assert page.locator("html, .wide").evaluate_all(wider) == 0

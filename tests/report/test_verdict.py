@@ -22,12 +22,11 @@ def outside(feeder, springs=(), mode="capacitive"):
 def test_voltages_that_leave_the_band_come_before_the_gain(other_feeder):
     feeder = es_dss.load_feeder(other_feeder(IEEE123))
     result = optimize(PlacementProblem(feeder, 50))
-    first, worse, design, *_ = verdict(result)
+    first, worse, _ = verdict(result).lead
     count = len(outside(feeder, result.springs))
-    assert "is within the band" in first
-    assert f"{count} when capacitive" in first
+    assert f"has {count} voltages outside the band of 0.95 to 1.05 p.u., against 0 without" in first
     assert worse.startswith(f"Worse: when capacitive, the springs push {count} voltages out")
-    assert "in the table" in design
+    assert "in the table" in " ".join(verdict(result))
 
 
 def test_new_violations_do_not_hide_behind_a_count(ieee13):
@@ -35,7 +34,10 @@ def test_new_violations_do_not_hide_behind_a_count(ieee13):
     for mode in ("capacitive", "inductive"):
         pushed = outside(ieee13, result.springs, mode) - outside(ieee13)
         assert {*next(c for c in result.band if c.state == mode).pushed_out} == pushed
-    assert "when inductive, the springs push 1 voltage out of the band: 633.1" in verdict(result)[1]
+    assert (
+        "when inductive, the springs push 1 voltage out of the band: 633.1"
+        in verdict(result).lead[1]
+    )
 
 
 def test_a_mode_that_clears_the_band_is_not_called_little_help(street):
@@ -49,7 +51,7 @@ def test_what_does_no_good_is_not_recommended(ieee13):
     given = {"mode": "inductive", "ncl_model": "thermostat", "sites": "*.1,*.3"}
     result = optimize(PlacementProblem(ieee13, 2, **given))
     assert result.gain < 0
-    assert verdict(result)[0].startswith("Do not install these springs")
+    assert verdict(result).answer.startswith("Do not install these springs")
 
 
 @pytest.mark.long

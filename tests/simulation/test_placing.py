@@ -70,7 +70,7 @@ def test_a_timer_is_kept_off_a_heater_that_would_run_cold(street, day):
         ({"place": 1, "device": "timmer"}, "Did you mean timer"),
         ({"place": 1, "ves": 2}, "ves at"),
         ({"device": "timer"}, "Add --place"),
-        ({"place": 1, "design": []}, "Leave out"),
+        ({"place": 1, "design": []}, "cannot be given with"),
     ],
 )
 def test_what_cannot_be_placed_is_refused(street, day, given, said):

@@ -21,10 +21,9 @@ def test_one_sample_claims_no_interval(cli):
     done = cli("simulate", "lv-pv", *files, "--design", CASES / "timers.csv", "--samples", 9)
     assert done.status == 0 and "--samples is ignored" in done.err
     assert Path("results/samples.csv").read_text().startswith(f"{COLUMNS},stored_kwh,series_kva")
-    first, second, third = done.out.splitlines()[:3]
-    assert "100% of days have a voltage violation, with 0.423 p.u.-hours outside" in first
-    assert second.startswith("With 18 timers") and "0.163 p.u.-hours" in second
-    assert "chance may explain" in third and "assumed" not in done.out
+    first, caveat = done.out.splitlines()[:2]
+    assert "falls by 61%, for 2,700. It goes from 0.423 to 0.163 p.u.-hours" in first
+    assert "chance may explain" in caveat and "are assumed" not in done.out
     assert "rebound peak is 54.9 kW, against 18.8 with thermostats, typically at 10:05" in done.out
     assert "The devices cost 2,700" in done.out
 
@@ -52,9 +51,9 @@ def test_each_kind_is_placed_and_its_design_gives_the_same_figures_again(cli, wr
 @pytest.mark.parametrize(
     ("row", "said"),
     [
-        ("timer,south1.1,3-4,", "The difference in p.u.-hours is within the noise"),
-        ("timer,north6.2,18-21,", "Worse: the p.u.-hours rise by"),
-        ("back_to_back,north4.1,,1", "The p.u.-hours fall by"),
+        ("timer,south1.1,3-4,", "the difference in the voltage violation is within the noise"),
+        ("timer,north6.2,18-21,", "Worse: on lv-pv with 1 timer, the p.u.-hours rise by"),
+        ("back_to_back,north4.1,,1", "the voltage violation falls by"),
     ],
 )
 def test_it_says_whether_a_difference_is_noise(cli, write, row, said):

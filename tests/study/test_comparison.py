@@ -44,7 +44,7 @@ def test_every_method_spends_the_one_budget():
     assert study.runs["evaluations"].between(920, 1050).all()
     assert study.runs["evaluations"][0] <= 1000
     assert "efforts differed" not in page()
-    assert "with 1 seed a rank test can hardly tell the methods apart. Give at least 5" in page()
+    assert "with 1 seed a rank test can hardly tell the methods apart: give at least 5" in page()
 
 
 @pytest.mark.long
@@ -65,7 +65,7 @@ def test_a_better_method_is_named():
     row = pd.read_csv("out/comparisons.csv").iloc[0]
     assert (row.method, row.against, row.better, row.a12) == ("paper-ga", "auto", "auto", 0)
     assert row.p_holm == pytest.approx(2 / 252)
-    assert "the better is auto in 1." in page()
+    assert "auto is better than" in page()
     assert es_dss.load_study("out").comparisons.equals(study.comparisons)
 
 
