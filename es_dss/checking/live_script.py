@@ -15,7 +15,7 @@ from es_dss.model.feeder import Feeder, across
 from es_dss.model.inventory import Inventory
 from es_dss.model.scenarios import Scenarios
 from es_dss.opendss import client
-from es_dss.opendss.setting import Setting
+from es_dss.opendss.setting import EngineSettings
 from es_dss.powerflow.batch import solver_of
 from es_dss.powerflow.sensitivities import Sensitivities
 from es_dss.powerflow.time_series import TimeSeriesSolver
@@ -113,7 +113,7 @@ class LiveScript:
         return self.scenarios is not None and not self.solver.series.clock
 
     @cached_property
-    def _setting(self) -> Setting:
+    def _setting(self) -> EngineSettings:
         return client.call("read_setting", self._own_files)
 
     @cached_property

@@ -27,7 +27,7 @@ class Terminals(NamedTuple):
         return (self.volts[terminal] * self.amps[terminal].conj()).sum(axis=0)
 
 
-class Setting(NamedTuple):
+class RegulatorSetting(NamedTuple):
     """A regulator's dead band and line-drop compensator, for one direction of the power."""
 
     vreg: float
@@ -54,8 +54,8 @@ class WatchedRegulator:
     conductors: tuple[tuple[int, int], ...]  # by phase that it may measure: the two across its PT
     lowest: bool  # of several phases it takes the lowest, and not the highest
     pt_ratio: float
-    forward: Setting
-    reverse: Setting
+    forward: RegulatorSetting
+    reverse: RegulatorSetting
     limit_volts: float  # 0 for none
     reversing_watts: float  # infinite if it never reverses
     cogeneration: bool
@@ -203,7 +203,7 @@ def _power_factor(kw: np.ndarray, kvar: np.ndarray) -> np.ndarray:
     return np.where(kvar < 0, 2 - plain, plain)
 
 
-class Watch(NamedTuple):
+class WatchedControls(NamedTuple):
     """All the controls of a feeder."""
 
     regulators: list[WatchedRegulator]

@@ -15,7 +15,7 @@ from typing import Any
 
 from es_dss.errors import EsDssError, FeederWarning, InputError
 from es_dss.opendss.worker import PARENT_VARIABLE, PLACE_FILE
-from es_dss.system.limits import Watch, bytes_held, machine_bytes
+from es_dss.system.limits import ProcessGuard, bytes_held, machine_bytes
 from es_dss.system.note import read_note
 from es_dss.system.processes import python_calling
 from es_dss.system.writing import remove_folder
@@ -79,7 +79,7 @@ class _Child:
         same_context = files is not None and files == self._last_files
         self.jobs, self._contexts = self.jobs + 1, self._contexts + (not same_context)
         try:
-            with Watch(self.process, TIME_LIMIT_S, _memory_limit()) as watch:
+            with ProcessGuard(self.process, TIME_LIMIT_S, _memory_limit()) as watch:
                 self._send((job, arguments, same_context, True))
                 if meanwhile:
                     meanwhile()

@@ -13,11 +13,11 @@ from es_dss.opendss import conditions
 from es_dss.opendss.engine import Engine, engine_message
 from es_dss.opendss.records import FeederTopology
 from es_dss.opendss.scaling import scale
-from es_dss.opendss.setting import Setting
+from es_dss.opendss.setting import EngineSettings
 from es_dss.opendss.solving import controls_hunt, converge
 
 
-def read_setting(engine: Engine, files: CircuitFiles) -> Setting:
+def read_setting(engine: Engine, files: CircuitFiles) -> EngineSettings:
     conditions.compile_files(engine, files)
     solution = engine.dss.Solution
     limits = solution.MaxIterations(), solution.MaxControlIterations()
@@ -26,7 +26,7 @@ def read_setting(engine: Engine, files: CircuitFiles) -> Setting:
     script = conditions.snapshot(engine, files, files.base_case, settled=False, frozen=False)
     converge(engine)
     names = (name.lower().split(".", 1)[1] for name in engine.dss.Circuit.AllElementNames())
-    return Setting(
+    return EngineSettings(
         [command for command in engine.repairs if not command.endswith("es_blank enabled=no")],
         fences,
         [name for name in names if name.startswith("es")],

@@ -12,7 +12,7 @@ from es_dss.model.elements import Injectors, KvarControl, Network, Regulator, St
 from es_dss.model.feeder import MonitoredVoltages, across
 from es_dss.model.inventory import Inventory
 from es_dss.model.series import Position
-from es_dss.model.watching import BankState, TapState, Watch
+from es_dss.model.watching import BankState, TapState, WatchedControls
 from es_dss.remedies.shunt import ShuntPart
 
 
@@ -143,7 +143,7 @@ class ControlReport(NamedTuple):
     banks: list[BankState]
     acted: bool  # whether any may have acted since the last time
     settled: bool  # with nothing pending
-    start: tuple[Network, Watch] | None  # only the first time
+    start: tuple[Network, WatchedControls] | None  # only the first time
 
 
 class Course(NamedTuple):

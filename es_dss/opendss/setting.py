@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Setting(NamedTuple):
+class EngineSettings(NamedTuple):
     """How the files leave OpenDSS."""
 
     repairs: list[str]  # the edits without which it solves another circuit than ours, or none

@@ -6,10 +6,10 @@ from es_dss.model.dss_text import array
 from es_dss.model.elements import Network
 from es_dss.model.watching import (
     BankState,
-    Setting,
+    RegulatorSetting,
     TapState,
-    Watch,
     WatchedCapacitor,
+    WatchedControls,
     WatchedRegulator,
 )
 from es_dss.opendss import controls
@@ -23,7 +23,7 @@ class _Unwatchable(Exception):
     """A control with a setting that only OpenDSS can follow."""
 
 
-def read_watch(engine: Engine, network: Network) -> Watch | None:
+def read_watch(engine: Engine, network: Network) -> WatchedControls | None:
     """None if any other control has state, so that OpenDSS must take every step."""
     watched = [*engine.each("regcontrol"), *engine.each("capcontrol")]
     mode = engine.dss.Solution.ControlMode()
@@ -36,12 +36,12 @@ def read_watch(engine: Engine, network: Network) -> Watch | None:
     ):
         return None
     if mode < 0:
-        return Watch([], [])
+        return WatchedControls([], [])
     number = {
         name.lower(): k for k, name in enumerate(network.names) if not name.startswith("Vsource")
     }
     try:
-        return Watch(
+        return WatchedControls(
             [_regulator(engine, number, own) for own in _settings(engine, "regcontrol")],
             [_capacitor(engine, number, own) for own in _settings(engine, "capcontrol")],
         )
@@ -83,13 +83,13 @@ def _regulator(engine: Engine, number: dict[str, int], own: dict[str, str]) -> W
         remote_node, phase = names.index(node), "1"
     _require(phase in _PHASES[1:] or (phase.isdigit() and 0 < int(phase) <= n))
 
-    def setting(vreg: str, band: str, r: str, x: str, z: str) -> Setting:
+    def setting(vreg: str, band: str, r: str, x: str, z: str) -> RegulatorSetting:
         active = float(own["r"]) or float(own["x"]) or float(own["ldc_z"]) > 0
         per_amp = 1 / (float(own["ctprim"]) or 1.0) if active else 0.0
         ohms = per_amp * complex(float(own[r]), float(own[x]))
         if float(own["ldc_z"]):
-            return Setting(float(own[vreg]), float(own[band]), 0j, per_amp * float(own[z]))
-        return Setting(float(own[vreg]), float(own[band]), ohms, 0.0)
+            return RegulatorSetting(float(own[vreg]), float(own[band]), 0j, per_amp * float(own[z]))
+        return RegulatorSetting(float(own[vreg]), float(own[band]), ohms, 0.0)
 
     reverses = "yes" in (own["reversible"], own["cogen"]) and remote_node is None
     return WatchedRegulator(
@@ -140,7 +140,7 @@ def _capacitor(engine: Engine, number: dict[str, int], own: dict[str, str]) -> W
 
 
 def read_states(engine: Engine) -> tuple[list[TapState], list[BankState]]:
-    """In the order of a Watch."""
+    """In the order of a WatchedControls."""
     dss, taps, banks = engine.dss, [], []
     for control in dss.RegControls if dss.Solution.ControlMode() >= 0 else ():
         unit, moves = dss.Transformers, control.MaxTapChange() > 0

@@ -53,7 +53,7 @@ class Evaluation:
         return self.kvar.sum(axis=1).max(axis=0)
 
 
-class Evaluator:
+class BatchEvaluator:
     """Works out the objectives and constraints of a batch of designs."""
 
     def __init__(

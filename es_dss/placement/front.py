@@ -7,7 +7,7 @@ from es_dss.placement.auto import guess
 from es_dss.placement.auto.search import WORK_LIMIT
 from es_dss.placement.auto.trials import Judge
 from es_dss.placement.criteria import Criteria
-from es_dss.placement.evaluation import Evaluator
+from es_dss.placement.evaluation import BatchEvaluator
 from es_dss.placement.problem import PlacementProblem
 from es_dss.powerflow.kernel.sweep import Designs
 from es_dss.remedies.layout import lay_out
@@ -47,7 +47,7 @@ def within_band(problem: PlacementProblem, designs: list[list[Spring]]) -> np.nd
     counting = {"objectives": ("outside_band",), "weights": (1.0, 1.0)}
     weights = [1.0] * len(problem.feeders)
     settings = problem.settings.model_copy(update=counting)
-    evaluator = Evaluator(problem.feeders, weights, problem.monitored, settings, Criteria())
+    evaluator = BatchEvaluator(problem.feeders, weights, problem.monitored, settings, Criteria())
     each = [problem.designs_of(lay_out(problem.feeder, springs)) for springs in designs]
     together = Designs(*map(np.hstack, zip(*each, strict=True)))
     return evaluator(together, excused=True).objectives[0] == 0

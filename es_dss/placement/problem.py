@@ -19,7 +19,7 @@ from es_dss.model.spring import Droop, capacity_kvar
 from es_dss.placement.criteria import Criterion, named
 from es_dss.placement.description import Flows, solve_design
 from es_dss.placement.encoding import Encoding
-from es_dss.placement.evaluation import Evaluation, Evaluator
+from es_dss.placement.evaluation import BatchEvaluator, Evaluation
 from es_dss.placement.settings import Settings
 from es_dss.placement.smallest import smallest_design
 from es_dss.placement.solutions import one_solution
@@ -266,11 +266,11 @@ class PlacementProblem(Problem):
         return other
 
     @cached_property
-    def evaluator(self) -> Evaluator:
+    def evaluator(self) -> BatchEvaluator:
         return self.evaluator_with(self.settings)
 
-    def evaluator_with(self, settings: Settings) -> Evaluator:
-        return Evaluator(
+    def evaluator_with(self, settings: Settings) -> BatchEvaluator:
+        return BatchEvaluator(
             self.feeders, self.scenario_weights, self.monitored, settings, self.criteria
         )
 

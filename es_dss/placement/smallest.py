@@ -5,14 +5,18 @@ import math
 import numpy as np
 
 from es_dss.errors import InfeasibleError
-from es_dss.placement.evaluation import Evaluator
+from es_dss.placement.evaluation import BatchEvaluator
 from es_dss.powerflow.kernel.sweep import Designs
 
 _SITES_TRIED = 128
 
 
 def smallest_design(
-    evaluator: Evaluator, m: int, candidates: np.ndarray, peak_kw: np.ndarray, most_nclp: np.ndarray
+    evaluator: BatchEvaluator,
+    m: int,
+    candidates: np.ndarray,
+    peak_kw: np.ndarray,
+    most_nclp: np.ndarray,
 ) -> tuple[Designs, float]:
     """The m smallest springs on the smallest loads, and their kvar."""
     settings = evaluator.settings

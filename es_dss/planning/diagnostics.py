@@ -11,7 +11,7 @@ from es_dss.model.conditions import Scaled
 from es_dss.planning import quantities
 from es_dss.planning.cases import LIGHT_LOAD
 from es_dss.planning.criteria import unrated_lines
-from es_dss.planning.evaluating import Evaluator, Verified
+from es_dss.planning.evaluating import DesignJudge, Verified
 from es_dss.planning.goal import NOT_WORTH_IT
 from es_dss.planning.options import Searched
 from es_dss.planning.record import OffDesignState
@@ -59,14 +59,14 @@ def _off_design(study: TimeSeriesStudy, run: TimeSeriesRun) -> OffDesignState:
     return OffDesignState(*extremes, names, not results.by_step.n_outside.any())
 
 
-def _reached(evaluator: Evaluator, design: Verified) -> np.ndarray:
+def _reached(evaluator: DesignJudge, design: Verified) -> np.ndarray:
     """The limits that the design takes to where it may not pass."""
     levels, unchanged = design.evaluation.levels, evaluator.unchanged.evaluation.levels
     near = (levels > evaluator.goal.floor - _BINDS) & (levels > unchanged + _BINDS / 100)
     return np.flatnonzero(near.any(axis=0))
 
 
-def binding_elements(evaluator: Evaluator, design: Verified) -> list[str]:
+def binding_elements(evaluator: DesignJudge, design: Verified) -> list[str]:
     limits, unrated = evaluator.limits, unrated_lines(evaluator.study.feeder)
     note = " (which has no rating in the files, so OpenDSS's default of 400 A stands in)"
     own = np.intersect1d(_reached(evaluator, design), limits.of(quantities.loadings))
@@ -74,7 +74,7 @@ def binding_elements(evaluator: Evaluator, design: Verified) -> list[str]:
     return [name + note if name in unrated else name for name in names]
 
 
-def reasons(evaluator: Evaluator, plan: Searched) -> list[str]:
+def reasons(evaluator: DesignJudge, plan: Searched) -> list[str]:
     """Why a plan is outside the limits: only what its flows have shown."""
     chosen, closest = plan.design.evaluation, plan.closest.evaluation
     if evaluator.goal.is_met_by(chosen):
@@ -102,7 +102,7 @@ def reasons(evaluator: Evaluator, plan: Searched) -> list[str]:
     return lines
 
 
-def _what_is_left(evaluator: Evaluator, plan: Searched) -> Iterator[str]:
+def _what_is_left(evaluator: DesignJudge, plan: Searched) -> Iterator[str]:
     """Each limit that the plan does not meet, by name, and the upgrades that were not available."""
     goal, limits, evaluation = evaluator.goal, evaluator.limits, plan.design.evaluation
     left, worst = goal.left(evaluation), evaluation.levels.max(axis=0)
@@ -131,7 +131,7 @@ def _what_is_left(evaluator: Evaluator, plan: Searched) -> Iterator[str]:
         yield f"No upgrade was available for {some(own_names, 3)}: {why}."
 
 
-def _obstacles(evaluator: Evaluator, plan: Searched) -> Iterator[str]:
+def _obstacles(evaluator: DesignJudge, plan: Searched) -> Iterator[str]:
     """What the closest design has used up."""
     closest, results = plan.closest, plan.closest.run.results
     candidates, choice = closest.flows.setting.candidates, closest.flows.choice

@@ -17,7 +17,7 @@ from es_dss.opendss import client
 from es_dss.planning.candidates import Candidates
 from es_dss.planning.cases import LIGHT_LOAD, Cases, Swept, extreme_steps
 from es_dss.planning.criteria import Limits
-from es_dss.planning.flows import Flows, Setting
+from es_dss.planning.flows import Flows, SettledFeeder
 from es_dss.planning.goal import Evaluation, Goal
 from es_dss.planning.proposal import Proposal
 from es_dss.planning.quantities import state_of
@@ -45,7 +45,7 @@ class Verified(NamedTuple):
         return self.flows.proposal
 
 
-class Evaluator:
+class DesignJudge:
     """Judges designs on one feeder, against the bounds that its `unchanged` state sets.
 
     `unsolved` names the cases that a snapshot's plan should not harm, but that have no solution.
@@ -131,7 +131,7 @@ class Evaluator:
             bare = functools.partial(
                 self._bare, Proposal(proposal.measures), cases, operation, load
             )
-            setting = Setting(
+            setting = SettledFeeder(
                 feeder,
                 proposal.measures,
                 candidates,

@@ -9,7 +9,7 @@ from es_dss.assessment.runs import TimeSeriesRun
 from es_dss.model.regulation import tap_pu
 from es_dss.planning import diagnostics, quantities
 from es_dss.planning.criteria import LEAST, MOST, unrated_lines
-from es_dss.planning.evaluating import Evaluator, Verified
+from es_dss.planning.evaluating import DesignJudge, Verified
 from es_dss.planning.margin import margin_of
 from es_dss.planning.options import Searched
 from es_dss.planning.record import Item, Option
@@ -21,7 +21,7 @@ from es_dss.remedies.volt_var import VoltVar
 _IDLE_SHARE = 0.01
 
 
-def findings(evaluator: Evaluator, found: list[Searched], plan: Searched) -> dict[str, Any]:
+def findings(evaluator: DesignJudge, found: list[Searched], plan: Searched) -> dict[str, Any]:
     """Fields of the Plan."""
     design, full = plan.design, evaluator.terms.full
     options, margin = [_option(evaluator, one) for one in found], margin_of(evaluator, design)
@@ -73,7 +73,7 @@ def findings(evaluator: Evaluator, found: list[Searched], plan: Searched) -> dic
     }
 
 
-def _open_ties(evaluator: Evaluator) -> list[str]:
+def _open_ties(evaluator: DesignJudge) -> list[str]:
     """Lines out of service between two live buses, through which load could be transferred."""
     feeder = evaluator.study.feeder
     live = {feeder.buses.names[bus] for bus in feeder.buses.order}
@@ -81,7 +81,7 @@ def _open_ties(evaluator: Evaluator) -> list[str]:
     return [name for name, buses in lines.items() if len(live.intersection(buses)) == 2]
 
 
-def _operations(evaluator: Evaluator, design: Verified) -> dict[str, int]:
+def _operations(evaluator: DesignJudge, design: Verified) -> dict[str, int]:
     """A capacitor's switchings, or a regulator's tap steps."""
     feeder, series = design.run.series_solver.feeder, design.run.series_solver.series
     switched = {
@@ -106,7 +106,7 @@ def _operations(evaluator: Evaluator, design: Verified) -> dict[str, int]:
     return counts
 
 
-def _bill(evaluator: Evaluator, one: Searched) -> list[Item]:
+def _bill(evaluator: DesignJudge, one: Searched) -> list[Item]:
     """Settings, then upgrades, then new devices."""
     flows, results, items = one.design.flows, one.design.run.results, []
     why = dict.fromkeys(flows.proposal, "not tried without") | one.needed_for
@@ -131,7 +131,7 @@ def _bill(evaluator: Evaluator, one: Searched) -> list[Item]:
     return items
 
 
-def _option(evaluator: Evaluator, one: Searched) -> Option:
+def _option(evaluator: DesignJudge, one: Searched) -> Option:
     results, bill = one.design.run.results, _bill(evaluator, one)
     named = (
         one.name == "spring"

@@ -29,7 +29,7 @@ _OVERHEAD, _READING = 200, 4
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class SettledFeeder:
     """A feeder with some changes made, and its controls settled in each case."""
 
     feeder: Feeder
@@ -128,7 +128,7 @@ class Flows:
         The worst of any control state: as [case, row], and as [group, limit].
     """
 
-    def __init__(self, setting: Setting, choice: Choice) -> None:
+    def __init__(self, setting: SettledFeeder, choice: Choice) -> None:
         self.setting, self.choice, solver = setting, choice, setting.solver
         self.layout = layout = lay_out(setting.feeder, setting.candidates.devices(choice))
         limits, cases, n = setting.goal.limits, setting.cases, len(setting.cases.members)

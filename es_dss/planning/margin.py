@@ -7,14 +7,14 @@ import numpy as np
 from es_dss.model.regulation import taps_to_an_end
 from es_dss.planning import quantities
 from es_dss.planning.criteria import LEAST, MOST, tap_ends
-from es_dss.planning.evaluating import Evaluator, Verified
+from es_dss.planning.evaluating import DesignJudge, Verified
 from es_dss.planning.record import Margin
 
 # The load multiplier is found to the first, up to the second.
 _RESOLUTION, _MOST_LOAD = 0.01, 2.28
 
 
-def margin_of(evaluator: Evaluator, design: Verified) -> Margin:
+def margin_of(evaluator: DesignJudge, design: Verified) -> Margin:
     feeder = evaluator.study.feeder
     multiplier, limit = None, ""
     if evaluator.goal.is_met_by(design.evaluation):
@@ -29,7 +29,7 @@ def margin_of(evaluator: Evaluator, design: Verified) -> Margin:
     return Margin(multiplier, limit, reserve, float(after - before))
 
 
-def _taps_in_cases(evaluator: Evaluator, design: Verified) -> list[int]:
+def _taps_in_cases(evaluator: DesignJudge, design: Verified) -> list[int]:
     """By regulator: its fewest in reserve, in any case and from any start."""
     limits, ends = evaluator.limits, tap_ends(evaluator.study.feeder)
     own = (limits.of(quantities.taps, side) for side in (LEAST, MOST))
@@ -46,7 +46,7 @@ def _taps_in_run(design: Verified) -> list[int]:
     return [min(column) for column in zip(*left, strict=True)]
 
 
-def _first_violation(evaluator: Evaluator, design: Verified) -> tuple[float, str]:
+def _first_violation(evaluator: DesignJudge, design: Verified) -> tuple[float, str]:
     """In the period's critical steps: by doubling the growth, and then by bisection."""
     setting, goal = design.flows.setting, evaluator.goal
     is_load = evaluator.study.feeder.injectors.is_load

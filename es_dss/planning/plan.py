@@ -24,13 +24,13 @@ from es_dss.model.spare_legs import spare_legs
 from es_dss.model.spring import Droop
 from es_dss.planning import diagnostics
 from es_dss.planning.candidates import Candidates
-from es_dss.planning.evaluating import Evaluator
+from es_dss.planning.evaluating import DesignJudge
 from es_dss.planning.findings import findings
 from es_dss.planning.measures import CandidateMeasures
 from es_dss.planning.options import search_options
 from es_dss.planning.record import Plan, PlanSettings
 from es_dss.planning.task import Task
-from es_dss.planning.watch import Watch
+from es_dss.planning.watch import Stopwatch
 from es_dss.reading.scenarios import every_step, scenarios_for
 from es_dss.remedies.price import Price
 from es_dss.remedies.registry import REMEDIES, is_change, placeholder_prices
@@ -135,7 +135,7 @@ def plan(
         "time_limit": time_limit,
     }
     terms = validated(PlanSettings, given)
-    watch = Watch(terms.time_limit, progress)
+    watch = Stopwatch(terms.time_limit, progress)
     operation = TIME_SERIES_OPERATION.for_design(
         [], ncl_model=ncl_model, droop=droop, controls=True
     )
@@ -157,7 +157,9 @@ def plan(
     shown = progress if series.n_steps > _STEPS_SHOWN else None
     study = TimeSeriesStudy(feeder, series, monitored, terms.band_pu, shown, terms.max_loading)
     with one_blas_thread():
-        evaluator = Evaluator(study, terms, candidates_on, operation, is_snapshot=scenarios is None)
+        evaluator = DesignJudge(
+            study, terms, candidates_on, operation, is_snapshot=scenarios is None
+        )
         measures = CandidateMeasures(feeder, rows, evaluator.goal)
         kinds = frozenset(row.device for row in rows)
         options = search_options(Task(evaluator, measures, watch, kinds, operation, evaluator.goal))

@@ -10,13 +10,13 @@ from es_dss.errors import plural
 from es_dss.model.design import Operation
 from es_dss.planning.cases import Cases
 from es_dss.planning.columns import Columns
-from es_dss.planning.evaluating import Evaluator, Verified
+from es_dss.planning.evaluating import DesignJudge, Verified
 from es_dss.planning.flows import Flows
 from es_dss.planning.goal import Goal, Rank
 from es_dss.planning.linearised_limits import LinearisedLimits, Stance
 from es_dss.planning.measures import CandidateMeasures
 from es_dss.planning.proposal import Measure, Proposal
-from es_dss.planning.watch import Watch
+from es_dss.planning.watch import Stopwatch
 
 log = logging.getLogger(__name__)
 
@@ -31,9 +31,9 @@ Judged = Flows | Verified
 class Task:
     """To find the design of these `kinds` that ranks first by the `goal`."""
 
-    evaluator: Evaluator
+    evaluator: DesignJudge
     measures: CandidateMeasures
-    watch: Watch
+    watch: Stopwatch
     kinds: frozenset[str]
     operation: Operation
     goal: Goal

@@ -15,7 +15,7 @@ class TimeIsUp(Exception):
     """Unwinds the search, which holds its best design."""
 
 
-class Watch:
+class Stopwatch:
     """A line of progress says what it is `doing`, and the `best_cost` within the limits."""
 
     def __init__(self, time_limit_s: float | None, progress: Progress | None) -> None:

@@ -41,7 +41,7 @@ def bytes_held(pid: int) -> int:
     return own + sum(bytes_held(child.pid) for child in below)
 
 
-class Watch:
+class ProcessGuard:
     """Holds a child process to a time and a memory limit.
 
     Within a `with`, kills the process at either limit and notes which in `exceeded`.
