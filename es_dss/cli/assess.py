@@ -34,11 +34,10 @@ from es_dss.cli.options import (
 )
 from es_dss.cli.shared import (
     RULE_OPTIONS,
+    checked_design,
     deliver,
     keep_inputs,
     load,
-    operation,
-    read_design,
     read_scenarios,
     rule_file_names,
     stopping_cleanly,
@@ -46,6 +45,7 @@ from es_dss.cli.shared import (
 )
 
 
+@on_each_feeder(lambda: assess_feeder)
 def assess(
     feeder: Feeders,
     design: Annotated[Path | None, DESIGN] = None,
@@ -82,7 +82,6 @@ def assess(
     layout: LayoutFile = None,
 ) -> None:
     """Voltage violations and overloads: where, when and how long."""
-    on_each_feeder(assess, assess_feeder, locals())
 
 
 def assess_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Assessment":
@@ -95,8 +94,6 @@ def assess_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Assessment":
         before_a_year=asked.scenarios == "yearly" and not asked.design,
     )
     from es_dss.model.limits import checked_band
-    from es_dss.reading.changes import with_changes
-    from es_dss.remedies.layout import lay_out
     from es_dss.report import terminal
     from es_dss.report.file_names import assessment_file_names
 
@@ -111,16 +108,7 @@ def assess_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Assessment":
         asked.layout,
         asked.monitor,
     )
-    devices = read_design(asked.design, asked.point)
-    droop = operation(
-        devices,
-        asked.droop_reference_pu,
-        asked.droop_slope,
-        asked.droop_dead_band_pu,
-        mode=asked.mode,
-        ncl_model=asked.ncl_model,
-    ).droop
-    lay_out(*with_changes(loaded, devices))
+    devices, droop = checked_design(loaded, asked)
     checked_band(asked.band_pu)
     with stopping_cleanly():
         conditions = read_scenarios(loaded, asked.scenarios, None, asked.day, asked.layout)

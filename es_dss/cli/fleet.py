@@ -1,5 +1,6 @@
 """A command on one feeder, or on a fleet: several, or a folder."""
 
+import functools
 import inspect
 import os
 from collections.abc import Callable
@@ -28,21 +29,32 @@ if TYPE_CHECKING:
 _MAY_NAME_A_FILE = ("design", "prices", "scenarios", "layout", "monitor", "sites", "places")
 _MOST_SHOWN = 50
 
+Parser = Callable[..., None]
 
-def on_each_feeder(parsed: Callable[..., None], command: "Command", given: dict[str, Any]) -> None:
-    """`parsed` is the function whose parameters were `given`."""
-    options = dict(given)
-    feeders, out, jobs, scheduler = map(options.pop, ("feeder", "out", "jobs", "scheduler"))
-    if len(feeders) > 1 or is_folder(feeders[0]):
-        _fleet(parsed, command, options, feeders, out, jobs, scheduler)
-        return
-    if jobs is not None or scheduler:
-        say("Warning: --jobs and --scheduler are ignored: they share out a fleet.", error=True)
-    command(SimpleNamespace(feeder=feeders[0], out=out, **options), "")
+
+def on_each_feeder(work: "Callable[[], Command]") -> Callable[[Parser], Parser]:
+    """Makes a command of a function that only declares its options. `work` gives what it does."""
+
+    def decorate(parsed: Parser) -> Parser:
+        @functools.wraps(parsed)
+        def command(
+            feeder: list[str], out: Path, jobs: int | None, scheduler: str | None, **options: Any
+        ) -> None:
+            if len(feeder) > 1 or is_folder(feeder[0]):
+                _fleet(parsed, work(), options, feeder, out, jobs, scheduler)
+                return
+            if jobs is not None or scheduler:
+                unused = "Warning: --jobs and --scheduler are ignored: they share out a fleet."
+                say(unused, error=True)
+            work()(SimpleNamespace(feeder=feeder[0], out=out, **options), "")
+
+        return command
+
+    return decorate
 
 
 def _fleet(
-    parsed: Callable[..., None],
+    parsed: Parser,
     command: "Command",
     options: dict[str, Any],
     feeders: list[str],

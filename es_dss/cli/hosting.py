@@ -30,17 +30,17 @@ from es_dss.cli.options import (
     VoltageBases,
 )
 from es_dss.cli.shared import (
+    checked_design,
     deliver,
     keep_inputs,
     load,
-    operation,
-    read_design,
     read_scenarios,
     stopping_cleanly,
     typed_command,
 )
 
 
+@on_each_feeder(lambda: hosting_feeder)
 def hosting(
     feeder: Feeders,
     kind: Annotated[str, Option(metavar="pv|load", help="What is added.")] = "pv",
@@ -83,15 +83,12 @@ def hosting(
     layout: LayoutFile = None,
 ) -> None:
     """Hosting capacity for PV or load at every bus."""
-    on_each_feeder(hosting, hosting_feeder, locals())
 
 
 def hosting_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Hosting":
     """The command on one feeder. `command` repeats it, if it is one of a fleet."""
     loaded = load(asked.feeder, asked.grow_load, asked.grow_pv, asked.voltage_bases)
     from es_dss.hosting.capacity import checked_request
-    from es_dss.reading.changes import with_changes
-    from es_dss.remedies.layout import lay_out
     from es_dss.report import terminal
     from es_dss.report.file_names import HOSTING_FILES
 
@@ -106,16 +103,7 @@ def hosting_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Hosting":
         asked.places,
         asked.monitor,
     )
-    devices = read_design(asked.design, asked.point)
-    droop = operation(
-        devices,
-        asked.droop_reference_pu,
-        asked.droop_slope,
-        asked.droop_dead_band_pu,
-        mode=asked.mode,
-        ncl_model=asked.ncl_model,
-    ).droop
-    lay_out(*with_changes(loaded, devices))
+    devices, droop = checked_design(loaded, asked)
     limits: dict[str, Any] = {
         "kind": asked.kind,
         "places": asked.places,

@@ -35,7 +35,6 @@ from es_dss.cli.options import (
 from es_dss.cli.shared import deliver, droop_of, keep_inputs, load, read_scenarios
 from es_dss.errors import InputError
 from es_dss.report.drawing_process import drawing_process
-from es_dss.system.console import say
 
 
 def optimize(

@@ -44,6 +44,7 @@ from es_dss.cli.shared import (
 )
 
 
+@on_each_feeder(lambda: plan_feeder)
 def plan(
     feeder: Feeders,
     prices: Prices = None,
@@ -102,7 +103,6 @@ def plan(
     layout: LayoutFile = None,
 ) -> None:
     """The least-cost design that resolves the violations."""
-    on_each_feeder(plan, plan_feeder, locals())
 
 
 def plan_feeder(asked: SimpleNamespace, command: str) -> "es_dss.Plan":

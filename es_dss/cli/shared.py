@@ -9,6 +9,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
 import typer
@@ -43,6 +44,20 @@ def operation(design: "list[Device]", *droop: float | None, **given: object) -> 
 
     stored = Operation().for_design(design)
     return stored.for_design([], droop=droop_of(*droop, usual=stored.droop), **given)
+
+
+def checked_design(
+    feeder: "es_dss.Feeder", asked: SimpleNamespace
+) -> "tuple[list[Device], es_dss.Droop]":
+    """The options' design, which fits the feeder, and its droop."""
+    from es_dss.reading.changes import with_changes
+    from es_dss.remedies.layout import lay_out
+
+    design = read_design(asked.design, asked.point)
+    droop = asked.droop_reference_pu, asked.droop_slope, asked.droop_dead_band_pu
+    run = operation(design, *droop, mode=asked.mode, ncl_model=asked.ncl_model)
+    lay_out(*with_changes(feeder, design))
+    return design, run.droop
 
 
 def sample_count(samples: int | None, draws: Path | None) -> int:
