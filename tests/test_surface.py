@@ -12,6 +12,9 @@ import typer
 
 import es_dss
 from es_dss.cli import app
+from es_dss.fleet.folders import Entry
+from es_dss.fleet.running import JOURNAL
+from es_dss.study import journal
 
 HERE = Path(__file__).parent
 STORED = HERE / "stored" / "format-1"
@@ -184,3 +187,32 @@ def test_columns_are_pinned(cli):
     for line in (STORED / "columns.txt").read_text().splitlines():
         name, columns = line.split()
         assert Path(name).read_text().startswith(columns), name
+
+
+def test_a_stored_fleet_opens_whole_and_is_done_again_in_its_own_folders(cli):
+    folder = shutil.copytree(STORED / "fleet", Path("fleet"))
+    stored = [json.loads(line) for line in (folder / "fleet.jsonl").read_text().splitlines()]
+    opened = [each.model_dump(mode="json") for each in journal.entries(folder / JOURNAL, Entry)]
+    assert len(opened) == 2 and contains(opened, stored)
+    before = pd.read_csv(folder / "fleet.csv")
+    again = "assess", "ieee13", "lv-pv", "--scenarios", "envelope", "--jobs", 1, "--out", folder
+    assert cli(*again).status == 0
+    pd.testing.assert_frame_equal(pd.read_csv(folder / "fleet.csv")[before.columns], before)
+
+
+def test_a_stored_design_on_heaters_still_gives_its_figures(street):
+    folder = STORED / "heaters"
+    run = es_dss.simulate(street, folder / "design.csv", samples=4)
+    assert {type(row) for row in run.design} == {es_dss.Timer, es_dss.BackToBack, es_dss.Spring}
+    stored = pd.read_csv(folder / "samples.csv")
+    pd.testing.assert_frame_equal(run.samples[stored.columns], stored, atol=1e-4, check_dtype=False)
+
+
+def test_each_point_of_a_stored_tradeoff_still_gives_its_figures(street):
+    folder = STORED / "tradeoff"
+    front = pd.read_csv(folder / "front.csv")
+    assert all((folder / name).is_file() for name in front["design"])
+    for row in front.groupby("option").tail(1).itertuples():
+        run = es_dss.simulate(street, folder / row.design, samples=4)
+        found = run.cost, run.samples.query("state == 'design'")["pu_hours_outside"].mean()
+        assert found == pytest.approx((row.cost, row.pu_hours_outside), abs=1e-4)
