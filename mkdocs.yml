@@ -4,31 +4,22 @@ theme:
   highlightjs: false
 exclude_docs: picture.py
 nav:
-  - index.md
-  - worked-example.md
-  - model.md
-  - assessing.md
-  - readings.md
-  - layouts.md
-  - planning.md
-  - full-plans.md
-  - planning-method.md
-  - remedies.md
-  - hosting.md
-  - fleets.md
-  - heaters.md
-  - tradeoff.md
-  - own-heaters.md
-  - rules.md
-  - your-feeder.md
-  - commands.md
-  - python.md
-  - studies.md
-  - reference.md
-  - glossary.md
-  - validation.md
-  - performance.md
-  - architecture.md
+  - Start here: [index.md, worked-example.md]
+  - The questions:
+      [optimizing.md, heaters.md, tradeoff.md, assessing.md, planning.md, full-plans.md, hosting.md]
+  - Going further: [readings.md, rules.md, fleets.md, python.md, own-heaters.md, studies.md]
+  - Reference:
+      - your-feeder.md
+      - layouts.md
+      - remedies.md
+      - commands.md
+      - reference.md
+      - glossary.md
+      - model.md
+      - planning-method.md
+      - validation.md
+      - performance.md
+      - architecture.md
 validation:
   anchors: warn
   omitted_files: warn

@@ -1,9 +1,15 @@
 """What each page of the manual must say, worked out from the files that its examples wrote."""
 
+import re
+from pathlib import Path
+
+import numpy as np
 import pandas as pd
+import pytest
 
 import es_dss
 
+ROOT = Path(__file__).parents[1]
 WORDS = ["no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
 
 
@@ -17,16 +23,69 @@ def option(plan, name):
     return next(one for one in plan.alternatives if one.option == name)
 
 
-def readme():
+def optimizing():
+    result = es_dss.load_result("results")
+    assert "budget" in result.binding and result.lasting_gain <= 0
+    yield f"use {max(state.total_kvar for state in result.states):.1f} kvar"
+    yield f"deviation by {100 * result.gain / result.base_objective:.1f}%"
+
+
+def assessing():
     homes = len({name for names in outside("day")["customers"] for name in names.split()})
-    hours = (pd.read_csv("day/steps.csv")["outside_band"] > 0).sum()
-    yield f"{WORDS[homes].title()} of the 18 homes, for {hours} hours"
+    yield f"{homes} of 18 customers leave"
+    yield f"for {(pd.read_csv('day/steps.csv')['outside_band'] > 0).sum()} hours"
+
+
+def planning():
     plan = es_dss.load_plan("plan")
     assert {item.device for item in plan.bill} == {"statcom"}
-    yield f"{WORDS[len(plan.bill)].title()} STATCOMs"
-    yield f"{sum(item.kva for item in plan.bill):.1f} kVA in all"
     assert not option(plan, "spring").within_limits
-    assert pd.read_csv("hosting/hosting.csv").set_index("place")["kw"]["north6"] < 1
+    yield f"{WORDS[len(plan.bill)]} STATCOMs of {sum(i.kva for i in plan.bill):.1f} kVA in all"
+
+
+def full_plans():
+    plan = es_dss.load_plan("plan")
+    assert all(item.device in ("tap", "setpoint", "rephase", "capacitor_off") for item in plan.bill)
+    yield f"{WORDS[len(plan.bill)]} changes of settings, for {plan.cost:,.0f}"
+
+
+def hosting():
+    far_end = pd.read_csv("hosting/hosting.csv").set_index("place").loc["north6"]
+    assert far_end.kw < 1 and far_end.limit == "high_voltage"
+    yield "`north6`, takes under 1 kW"
+
+
+def tradeoff():
+    """The search's path depends on how a processor rounds, so these are quoted as "about"."""
+    front = pd.read_csv("tradeoff/front.csv")
+    base = front["pu_hours_outside"][0]
+
+    def least(option, cost):
+        return front.query("option == @option and cost <= @cost")["pu_hours_outside"].min()
+
+    for row in pd.read_csv(ROOT / "tests/cases/heaters/fronts.csv").itertuples():
+        assert least(row.option, 1.02 * row.cost) <= row.pu_hours_outside + 0.02 * base, row
+    rows = re.findall(r"(?m)^\| (\d,000) \|(.*)\|$", (ROOT / "docs/tradeoff.md").read_text("utf-8"))
+    options = "spring", "timer", "back_to_back", "statcom", "mix"
+    found = [
+        [100 - 100 * least(o, int(c.replace(",", ""))) / base for o in options] for c, _ in rows
+    ]
+    quoted = [[float(share) for share in re.findall(r"[\d.]+", row)] for _, row in rows]
+    assert len(rows) == 4 and np.abs(np.subtract(found, quoted)).max() < 8
+    design = pd.read_csv("tradeoff/design.csv")
+    assert set(design["device"]) == {"timer", "statcom"}
+    assert design["cost"].sum() == pytest.approx(2600, rel=0.1)
+    factors = re.findall(
+        r"break even at ([\d.]+) times", Path("tradeoff/report.html").read_text("utf-8")
+    )
+    assert [*map(float, factors)] == pytest.approx([0.2, 0.8], rel=0.2)
+    quotes = "about 2,600", "at about 0.2 of their price", "at about 0.8"
+    assert all(quote in readme() for quote in quotes)
+    yield from quotes
+
+
+def readme():
+    return " ".join((ROOT / "README.md").read_text("utf-8").split())
 
 
 def worked_example():
@@ -64,15 +123,16 @@ def heaters():
 
 def validation():
     summary = es_dss.load_study("paper").summary
-    assert summary["failed"].sum() == 0
-    assert summary["median_share_of_best_known"].mean() >= 0.9
-    yield f"{summary['runs'].sum()} runs"
-    assert summary["runs"].sum() == 992
+    assert (summary["runs"].sum(), summary["failed"].sum()) == (992, 0)
+    share = summary["median_share_of_best_known"].mean()
+    assert share == pytest.approx(0.918, abs=0.01) and "reaches 92% in its median run" in readme()
+    yield "The campaign of 992 runs, Figs. 7 to 10 | The median run reaches 91.8%"
 
 
 QUOTES = {
-    "README.md": readme,
-    "worked-example.md": worked_example,
-    "validation.md": validation,
-    "heaters.md": heaters,
-}
+    f"{page.__name__.replace('_', '-')}.md": page
+    for page in (
+        worked_example, optimizing, heaters, tradeoff, assessing, planning, full_plans, hosting,
+        validation,
+    )
+}  # fmt: skip

@@ -19,6 +19,8 @@ import es_dss
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
+LENGTHY = [pytest.mark.long, pytest.mark.lengthy]
+MARKS = {"README.md": [], "tradeoff.md": LENGTHY, "validation.md": LENGTHY}
 
 
 def text_of(page):
@@ -28,15 +30,13 @@ def text_of(page):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.long] * (page.name != "README.md"))
+        pytest.param(page, marks=MARKS.get(page.name, [pytest.mark.long]))
         for page in PAGES
         if re.search("```(sh|python)", text_of(page))
     ],
     ids=lambda p: p.name,
 )
 def test_examples(page, cli, write, tmp_path):
-    if page.name in ("validation.md", "tradeoff.md") and not IS_EXTENDED:
-        pytest.skip("its search takes about a minute: set ES_DSS_FUZZ")
     shutil.copytree(ROOT / "studies", tmp_path / "studies")
     names = {}
     for file, language, text in BLOCK.findall(text_of(page)):

@@ -42,22 +42,6 @@ def test_on_three_homes_the_front_is_that_of_trying_every_design(homes, homes_da
     np.testing.assert_allclose(found[["cost", "pu_hours_outside"]], best, atol=1e-6)
 
 
-@pytest.mark.long
-@pytest.mark.lengthy
-def test_the_street_s_fronts_reach_every_reference_and_are_what_the_manual_says(street):
-    found = es_dss.tradeoff(street)
-    front, base = found.front, found.front["pu_hours_outside"][0]
-    for row in pd.read_csv(ROOT / "tests/cases/heaters/fronts.csv").itertuples():
-        own = front[(front["option"] == row.option) & (front["cost"] <= 1.02 * row.cost)]
-        assert own["pu_hours_outside"].min() <= row.pu_hours_outside + 0.02 * base, row
-    # The search's path depends on how a processor rounds, so the figures are quoted as "about".
-    assert found.cost == pytest.approx(2600, rel=0.1)
-    assert {type(row) for row in found.design} == {es_dss.Timer, es_dss.Statcom}
-    assert found.break_even == pytest.approx({"spring": 0.2, "back_to_back": 0.8}, rel=0.2)
-    for page in ("README.md", "docs/tradeoff.md"):
-        assert "about 2,600" in " ".join((ROOT / page).read_text(encoding="utf-8").split())
-
-
 def test_each_option_starts_empty_and_none_beats_the_mix(springs_and_statcoms):
     found = springs_and_statcoms
     front, mix = found.front, found.front.query("option == 'mix'")
