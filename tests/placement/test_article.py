@@ -82,12 +82,16 @@ def share_of_best_known(problem, key, method, seed):
     return gain / (problem.base_objective - cases()[key]["best_known_objective"])
 
 
-@pytest.mark.first_case
+@pytest.mark.long
 @pytest.mark.parametrize("key", cases(), ids=str)
-def test_auto_finds_the_best_known_design(feeders, key):
-    """Two seeds here; benchmarks/search.py runs all 31."""
+def test_auto_finds_the_best_known_design_in_each_of_the_992_runs(feeders, key):
     problem = PlacementProblem(feeders[key[0]], key[1], qt=key[2])
-    assert share_of_best_known(problem, key, "auto", 1) >= 0.995
+    assert min(share_of_best_known(problem, key, "auto", seed) for seed in range(1, 32)) >= 0.999
+
+
+@pytest.mark.parametrize("key", [("ieee13-paper", 4, 0.4), ("ieee34-paper", 3, 0.1)], ids=str)
+def test_opendss_finds_auto_s_design_feasible(feeders, key):
+    problem = PlacementProblem(feeders[key[0]], key[1], qt=key[2])
     result = es_dss.optimize(problem, seed=2)
     assert result.gain >= 0.995 * (problem.base_objective - cases()[key]["best_known_objective"])
     for state in result.check.states[2:]:
