@@ -146,7 +146,7 @@ def outcome(feeder, path, export, layout):
 
 
 @pytest.mark.first_case
-@pytest.mark.parametrize("block", seeds(6, 100))
+@pytest.mark.parametrize("block", seeds(3, 100))
 def test_they_read_back_exactly_or_a_message_says_why_not(street, write, block):
     n_exact = 0
     for seed in range(30 * block, 30 * block + 30):

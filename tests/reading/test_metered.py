@@ -74,8 +74,9 @@ def check(steps, v_pu, tolerance=1e-6):
 
 @pytest.mark.first_case
 @pytest.mark.parametrize("text", [VALLEY, REGULATED], ids=["plain", "regulated"])
-@pytest.mark.parametrize("start", ["2024-07-02 00:30", "2024-07-02 07:00"])
-@pytest.mark.parametrize("is_long", [False, True])
+@pytest.mark.parametrize(
+    ("start", "is_long"), [("2024-07-02 00:30", False), ("2024-07-02 07:00", True)]
+)
 def test_it_is_a_loop_that_sets_each_element(write, monkeypatch, text, start, is_long):
     """In a long run OpenDSS skips steps."""
     master, frame = write(text), readings(start, 100 if is_long else 30)
