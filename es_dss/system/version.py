@@ -2,7 +2,7 @@
 
 import platform
 
-VERSION = "1.1.0"
+VERSION = "1.2.0"
 _LIBRARIES = ("numba", "numpy", "opendssdirect.py", "pymoo", "scipy")
 
 
