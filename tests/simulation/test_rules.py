@@ -113,7 +113,7 @@ def test_the_summary_counts_who_complies_and_names_the_worst(cli, command):
     assert list(table)[:4] == ["state", "customer", "share_within", "complies"]
     assert f"{(table['complies'] == 1).sum()} of 18 customers comply with the rule" in done.out
     assert f"the worst is {table.sort_values('share_within')['customer'].iloc[0]}" in done.out
-    assert "That flatters" in done.out and "shorter than a week" in done.out
+    assert "that flatters" in done.out and "shorter than a week" in done.out
     assert "who do not comply" in Path("results/report.html").read_text(encoding="utf-8")
     cli(*command, "lv-pv", "--scenarios", "daily")
     assert not Path("results/compliance.csv").exists()
