@@ -58,14 +58,14 @@ def verdict(result: Result) -> Verdict:
 
 def _size(result: Result) -> str:
     before, after = result.band[0].outside, max(change.outside for change in result.band[1:])
-    text = "With them" + " in their worse mode" * (result.settings.mode == "both" and after > 0)
-    text += f", {PureWindowsPath(result.feeder).name} has {plural(after, 'voltage')} outside "
-    text += "the band of {:g} to {:g} p.u.".format(*result.settings.band_pu)
-    text += f", against {before:,} without"
+    text = "With them"
     if result.gain > 0 and result.base_objective > 0 and not result.objective_is_overridden:
         share = 100 * result.gain / result.base_objective
-        text += f", and the {objective_label(result.measure)[0]} falls by {share:.3g}%"
-    return f"{text}."
+        text += f" the {objective_label(result.measure)[0]} falls by {share:.3g}%, and"
+    text += " in their worse mode" * (result.settings.mode == "both" and after > 0)
+    text += f" {PureWindowsPath(result.feeder).name} has {plural(after, 'voltage')} outside "
+    text += "the band of {:g} to {:g} p.u.".format(*result.settings.band_pu)
+    return f"{text}, against {before:,} without."
 
 
 def _helps_the_band(result: Result) -> bool:
@@ -110,7 +110,7 @@ def _worse(result: Result) -> list[str]:
             "worse",
             f"{_WHEN[change.state]}, the springs push "
             f"{plural(len(change.pushed_out), 'voltage')} out of the band: "
-            f"{some(change.pushed_out, 4)}, which --keep-band forbids.",
+            f"{some(change.pushed_out, 4)}, which --keep-band would forbid.",
         )
         for change in result.band
         if change.pushed_out

@@ -64,7 +64,7 @@ def _answer(hosting: Hosting) -> str:
     if not n:
         return f"{where} was tried with new {noun} at every customer at once."
     sizes = span(kw_text(kw.min()), kw_text(kw.max()))
-    place = hosting.tried.names[0] if n == 1 else f"one place, of {n:,} that were each tried alone"
+    place = hosting.tried.names[0] if n == 1 else f"any one of {n:,} places"
     return f"{where} can take {sizes} kW of new {noun} at {place}."
 
 
@@ -157,7 +157,7 @@ def _existing_violations(hosting: Hosting, state: str) -> Iterator[str]:
     kinds = [f"{_LIMITS[LIMITS[limit]][0]} at {count:,}" for limit, count in own.most_common()]
     places = plural(len(limited), "place")
     if own:
-        text += f", and those limit {own.total():,} of {places}: {', '.join(kinds)}."
+        text += f", and the limit is an existing {listed(kinds)} of {places}."
     else:
         text += f", though that limits none of the {places}."
     if unrated := len(hosting.assessment.unrated_overloads(state)):

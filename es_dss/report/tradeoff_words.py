@@ -71,8 +71,9 @@ def _removed(found: Tradeoff) -> str:
         return ""
     share = found.removed(found.recommended)
     return (
-        f"That removes {percent(share.mean)}{interval(share, percent)} of the "
-        f"{three_digits(float(found.base.mean()))} p.u.-hours outside the band."
+        f"That removes {percent(share.mean)}{interval(share, percent)} of the voltage "
+        f"violation, which is {three_digits(float(found.base.mean()))} p.u.-hours (the distance "
+        "outside the band, times the time)."
     )
 
 

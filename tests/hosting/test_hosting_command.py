@@ -27,7 +27,7 @@ def test_the_files_and_the_words(cli, write):
         f"from {base[:-1].min():.3g} to {base[:-1].max():.3g} kW of new PV",
         f"Every one of 18 loads can add {base['everyone']:.3g} kW",
         f"raises the hosting capacity at {gained} places",
-        "and those limit",
+        "and the limit is an existing overvoltage at",
         "es-dss plan",
         "All 24 steps were solved exactly",
         "Protection, harmonics and flicker are not considered",
@@ -133,7 +133,7 @@ def test_the_steps_meet_the_points_of_the_shape(period, write):
 
 def test_an_overload_is_blamed_only_for_the_places_that_it_limits(cli, other_feeder):
     said = cli("hosting", other_feeder("official/IEEETestCases/123Bus/IEEE123Master.dss")).out
-    assert "with 5 overloads, and those limit 1 of 131 places: overload at 1." in said
+    assert "with 5 overloads, and the limit is an existing overload at 1 of 131 places." in said
     assert "plan --full" not in said  # those lines have no rating, so it would order nothing
 
 
