@@ -77,10 +77,10 @@ class StudyFile(Options):
     @field_validator("seeds", mode="before")
     @classmethod
     def _count_or_list(cls, value: Any) -> Any:
-        if type(value) is not int:
+        if type(value) not in (int, str):
             return _listed(value) if isinstance(value, tuple | range | np.ndarray) else value
-        if not 1 <= value <= MAX_RUNS:
-            raise ValueError(f"give a count from 1 to {MAX_RUNS:,}, or a list of seeds.")
+        if isinstance(value, str) or not 1 <= value <= MAX_RUNS:
+            raise ValueError(f"give a count from 1 to {MAX_RUNS:,} or a list, without quotes.")
         return list(range(1, value + 1))
 
     @field_validator("feeders", "springs", "qt", "max_kvar", "methods", "seeds")

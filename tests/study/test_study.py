@@ -144,6 +144,7 @@ def test_scenarios_and_fronts_in_a_study(write, tmp_path):
         ('qt = "0.1"', "qt: '0.1' is not a number"),
         ("seeds = [1, 1]", "seeds: a value is there twice"),
         ("seeds = 0", "seeds: give a count"),
+        ('seeds = "15"', "without quotes"),
         ('methods = ["paper_ga"]', "methods: There is no method 'paper_ga'. Did you mean paper-ga"),
         ("population = true", "population: True is not a number"),
         ('sites = "675.1"', "feeder ieee13: Too few sites for 2 springs"),
