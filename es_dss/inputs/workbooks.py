@@ -33,7 +33,8 @@ def read_sheets(path: Path, only: str | None = None) -> dict[str, list[list[Any]
             raise InputError(f"{path} has no sheet {only!r}. Name one of {some(book.sheet_names)}.")
         visible = calamine.SheetVisibleEnum.Visible
         names = [only] if only else [s.name for s in book.sheets_metadata if s.visible == visible]
-        return {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
+        sheets = {name: book.get_sheet_by_name(name, load_merged_cells=False) for name in names}
+        return {name: sheet.to_python(skip_empty_area=False) for name, sheet in sheets.items()}
     except calamine.CalamineError as error:
         raise InputError(
             f"{path} cannot be read as a workbook ({error}). Save it as CSV."
