@@ -32,6 +32,8 @@ def read_multipliers(path: Path, text: str | None = None) -> dict[str, tuple[flo
     """The weight and the multipliers under each name. `text` is the table's, if it is at hand."""
     text = read_text(path) if text is None else text
     if "weight" not in narrow(text).lower():
+        if "\n" not in text.strip():
+            raise InputError(f"{path} has no rows under a header. Add readings or multipliers.")
         raise InputError(
             f"{path} has no column 'weight', and no column of dates. Multipliers need the columns "
             f"{', '.join(_COLUMNS)}. Meter readings need a header, and times such as "

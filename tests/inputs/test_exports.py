@@ -167,3 +167,28 @@ def test_the_meters_of_a_load_add_up_unless_one_replaced_the_other(street, write
 def test_a_wrong_layout_is_named(street, write, layout, said):
     with pytest.raises(es_dss.InputError, match=said):
         es_dss.load_scenarios(street, write(READINGS, "meters.csv"), layout=layout)
+
+
+def test_import_that_is_no_number_is_refused_and_export_is_not_read_alone(street, write):
+    rows = "".join(f"north6a,2024-07-13 1{k}:00,0.{k + 1} kWh,0.2\n" for k in range(4))
+    with pytest.raises(es_dss.InputError, match=r"row 2: 'import kWh' is '0\.1 kWh'"):
+        read(street, write(f"meter,time,import kWh,export kWh\n{rows}", "units.csv"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "meter,date,time,kW\n" + "".join(f"north6a,45486,0{k}:00,{k}\n" for k in range(1, 5)),
+        "meter,date,01:00 kW,02:00 kW,03:00 kW,04:00 kW\nnorth6a,45486,1,2,3,4\n",
+    ],
+)
+def test_a_spreadsheets_serial_day_takes_a_time_of_day(street, write, text):
+    found = read(street, write(text, "serial.csv"))
+    assert (found.times == pd.date_range("2024-07-13 01:00", periods=4, freq="h")).all()
+    assert kw_of(found, "north6a").tolist() == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("text", ["", "time,north6a (kWh)\n"])
+def test_a_file_with_no_rows_says_so(street, write, text):
+    with pytest.raises(es_dss.InputError, match="no rows under a header"):
+        es_dss.load_scenarios(street, write(text, "bare.csv"))

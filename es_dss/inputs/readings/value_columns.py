@@ -70,7 +70,7 @@ def _of_each_interval(table: Table) -> list[str]:
 
 def _of_any_meter(table: Table) -> list[str]:
     """One column of kW or kWh, or one of import and one of export; and the same of kvar."""
-    numbers = [h for h in table.unused if table.is_numeric(h) and not words.MONEY.search(h)]
+    numbers = [h for h in table.unused if _may_be_values(table, h)]
     likely = [h for h in numbers if words.split_unit(h)[1] or words.is_a_quantity(h)]
     likely = likely or [h for h in numbers if any(map(words.is_a_quantity, h.split()))]
     if any(words.split_unit(table.sample[heading][0])[1] for heading in table.unused):
@@ -91,6 +91,12 @@ def _of_any_meter(table: Table) -> list[str]:
             )
             raise table.refusal(problem, "values", {(own or numbers or ["kWh"])[-1]: "kWh"})
     return found
+
+
+def _may_be_values(table: Table, heading: str) -> bool:
+    """A column headed as readings is one, and its cells must be numbers or are refused."""
+    is_headed_so = bool(words.split_unit(heading)[1]) and words.is_a_quantity(heading)
+    return (is_headed_so or table.is_numeric(heading)) and not words.MONEY.search(heading)
 
 
 def _find_labels(table: Table) -> None:
