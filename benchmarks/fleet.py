@@ -60,7 +60,6 @@ def compare(count: int, period: str, rounds: int) -> None:
 
 if __name__ == "__main__":
     print(machine())
-    compare(20, "daily", rounds=3)
-    compare(20, "yearly", rounds=3)
-    compare(200, "daily", rounds=1)
-    compare(100, "yearly", rounds=1)
+    compare(20, "daily", rounds=2)
+    compare(20, "yearly", rounds=2)
+    compare(100, "daily", rounds=1)

@@ -1,6 +1,6 @@
 """`es-dss hosting` beside a lean bisection in OpenDSS, and the error of screening a long period.
 
-With "year" on the command line it runs the long periods too.
+"year" on the command line times a year too, and "screening" measures that error.
 """
 
 import sys
@@ -116,5 +116,6 @@ if __name__ == "__main__":
     against_bisection("8500 nodes", official("8500-Node/Master-unbal.dss"))
     if "year" in sys.argv:
         timed("ckt5 for a year, the whole command", "hosting", ckt5(), "--scenarios=yearly")
+    if "screening" in sys.argv:
         screening_error("European LV, 1,440 steps", official("LVTestCase/Master.dss"), "daily")
         screening_error("ckt5, 8,760 steps", ckt5(), "yearly")
