@@ -129,10 +129,16 @@ def validation():
     yield "The campaign of 992 runs, Figs. 7 to 10 | The median run reaches 91.8%"
 
 
+def layouts():
+    page = Path("metered/report.html").read_text(encoding="utf-8")
+    yield "there is {}, read {},".format(*re.search(r"of (1 meter), (every .*?),", page).groups())
+    yield re.search(r"(\d+ readings?) in all", page)[1] + " was filled in"
+
+
 QUOTES = {
     f"{page.__name__.replace('_', '-')}.md": page
     for page in (
         worked_example, optimizing, heaters, tradeoff, assessing, planning, full_plans, hosting,
-        validation,
+        validation, layouts,
     )
 }  # fmt: skip

@@ -192,3 +192,12 @@ def test_a_spreadsheets_serial_day_takes_a_time_of_day(street, write, text):
 def test_a_file_with_no_rows_says_so(street, write, text):
     with pytest.raises(es_dss.InputError, match="no rows under a header"):
         es_dss.load_scenarios(street, write(text, "bare.csv"))
+
+
+def test_a_missing_reading_between_two_does_not_double_the_interval(street, write):
+    text = "time,north6a (kWh)\n2024-07-13 12:00,0.5\n2024-07-13 12:30,-1\n2024-07-13 13:00,1.5\n"
+    assert kw_of(read(street, write(text, "few.csv"), missing=[-1]), "north6a").tolist() == [
+        1,
+        2,
+        3,
+    ]

@@ -10,6 +10,8 @@ from es_dss.inputs.readings.stamps import DAY_S
 SHORT_GAP_S = 7200
 # So many readings do not go missing in a regular pattern by chance.
 _NO_CHANCE = 6
+# Fewer readings cannot show an interval of their own, so what lies between them is a gap.
+LEAST_FOR_AN_INTERVAL = 4
 
 
 class Gaps(NamedTuple):
@@ -31,7 +33,7 @@ def intervals(spacings: np.ndarray) -> np.ndarray:
 def lengths_of(is_read: np.ndarray) -> np.ndarray:
     """By step, how many steps a reading that ends there covers."""
     lengths, read = np.ones(len(is_read), int), np.flatnonzero(is_read)
-    if 3 < len(read) < len(is_read):
+    if LEAST_FOR_AN_INTERVAL <= len(read) < len(is_read):
         regular = intervals(spacings := np.diff(read))
         own = np.full(len(spacings), np.gcd.reduce(spacings))
         if len(known := np.flatnonzero(regular)):  # after a gap, the interval is the last one known

@@ -7,7 +7,7 @@ import numpy as np
 from es_dss.errors import InputError, plural, some
 from es_dss.inputs.readings import zones
 from es_dss.inputs.readings.cells import Part
-from es_dss.inputs.readings.gaps import SHORT_GAP_S, intervals
+from es_dss.inputs.readings.gaps import LEAST_FOR_AN_INTERVAL, SHORT_GAP_S, intervals
 from es_dss.inputs.readings.stamps import stamp_text
 from es_dss.inputs.readings.table import Table
 from es_dss.inputs.readings.times import Times
@@ -100,8 +100,9 @@ def _find_step(
     if times.length_s is not None:
         step_s = int(np.gcd.reduce(times.length_s[is_read]))
     else:
-        regular_s = intervals(np.diff(read_s))
-        step_s = int(regular_s[regular_s > 0].min(initial=_commonest(np.diff(read_s))))
+        apart_s = np.diff(read_s if len(read_s) >= LEAST_FOR_AN_INTERVAL else np.unique(written_s))
+        regular_s = intervals(apart_s)
+        step_s = int(regular_s[regular_s > 0].min(initial=_commonest(apart_s)))
     is_on = written_s % step_s == _commonest(read_s % step_s)
     if len(odd := np.flatnonzero(is_read & ~is_on)):
         raise InputError(
