@@ -1,12 +1,15 @@
 import gc
+import math
 import os
 import sys
 import warnings
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 import matplotlib
 import pytest
+from campaigns import IS_EXTENDED
 
 import es_dss
 from es_dss.cli import main
@@ -19,18 +22,22 @@ def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="Also run the long campaigns.")
 
 
+def most_cases(item, is_long):
+    if not is_long and item.get_closest_marker("long"):
+        return 0
+    if not is_long and item.get_closest_marker("first_case"):
+        return 1
+    few = item.get_closest_marker("few_cases")
+    return few.args[0] if few and not IS_EXTENDED else math.inf
+
+
 def pytest_collection_modifyitems(config, items):
     items.sort(key=lambda item: not item.get_closest_marker("lengthy"))
-    if config.getoption("--long"):
-        return
-    kept, left_out, begun = [], [], set()
+    kept, left_out, n_cases = [], [], Counter()
     for item in items:
-        is_repeat = item.get_closest_marker("first_case") and item.function in begun
-        if is_repeat or item.get_closest_marker("long"):
-            left_out.append(item)
-        else:
-            kept.append(item)
-            begun.add(item.function)
+        n_cases[item.function] += 1
+        is_wanted = n_cases[item.function] <= most_cases(item, config.getoption("--long"))
+        (kept if is_wanted else left_out).append(item)
     config.hook.pytest_deselected(items=left_out)
     items[:] = kept
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from campaigns import extended
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.optimize import minimize
 from pymoo.problems.single import Sphere
@@ -99,6 +100,7 @@ def test_a_study_from_a_dict_with_an_algorithm_of_ones_own(ieee13):
 
 
 @pytest.mark.long
+@extended
 def test_a_scripts_own_class_goes_to_workers_and_resumes(write):
     script = f"""import es_dss
 from es_dss.report.assessment_words import verdict

@@ -65,6 +65,7 @@ def compare(feeder, design, scenarios=None, **how):
 @pytest.mark.parametrize(
     ("spring_price", "model"), [(None, "thermostat"), (1, "thermostat"), (1, "resistor")]
 )
+@pytest.mark.few_cases(1)
 def test_a_plan_keeps_the_street_in_the_band_all_day(street, write, spring_price, model):
     rows = "device,fixed_cost,cost_per_kva\nstatcom,500,150\n"
     prices = write(rows + (f"spring,10,{spring_price}\n" if spring_price else ""), "prices.csv")

@@ -67,6 +67,7 @@ def test_every_step_is_compared_whatever_is_monitored():
     ],
     ids=["plain", "hysteresis", "price"],
 )
+@pytest.mark.few_cases(1)
 def test_a_long_run_is_checked_at_a_few_steps(more, write):
     master = write(FEEDER + LONG + PV + more + BASES)
     found = es_dss.assess(es_dss.load_feeder(master), scenarios="yearly", monitor="c")

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from campaigns import extended
 from fleet_net import MASTER, table
 from processes import two_workers, wait_until
 
@@ -110,6 +111,7 @@ def test_only_what_has_changed_is_done_again(cli, net, write, in_this_process):
 @pytest.mark.long
 @pytest.mark.skipif(os.name == "nt", reason="needs signals")
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
+@pytest.mark.few_cases(1)
 def test_the_same_command_goes_on_after_a_stop(cli, net, how):
     net(**{f"f{k}": 100 * k for k in range(1, 9)})
     process = subprocess.Popen(
@@ -169,6 +171,7 @@ def test_a_worker_needs_none_of_our_files(cli, net, write, monkeypatch, tmp_path
 
 
 @pytest.mark.long
+@extended
 def test_a_cluster_that_loses_a_worker_gives_the_same_table(cli, net, tmp_path, monkeypatch):
     net(**{f"f{k}": 200 * k for k in range(1, 7)}, typo="many")
     cli("assess", "net", "--out", "local")

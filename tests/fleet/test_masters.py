@@ -4,6 +4,7 @@ import contextlib
 from pathlib import Path
 
 import pytest
+from campaigns import extended
 from small_feeders import CASES
 
 import es_dss
@@ -78,6 +79,7 @@ def test_it_finds_every_file_that_the_reader_reads():
 
 
 @pytest.mark.long
+@extended
 def test_it_does_so_on_other_peoples_feeders(other_feeder):
     folder = other_feeder("third_party/nando_lv28/Master.txt").parents[2]
     masters = find_feeders([str(folder)]).names

@@ -46,6 +46,7 @@ def test_a_master_whose_circuit_is_in_a_missing_file_gets_a_row(cli, net, write)
         ("plan --scenarios daily", "day-types", "the dearest is that of Master_work_01.dss"),
     ],
 )
+@pytest.mark.few_cases(1)
 def test_masters_of_one_network_get_no_totals(command, folder, said, cli):
     for text in told(cli(*command.split(), CASES / folder)):
         assert said in text and "No totals are given" in text

@@ -83,6 +83,7 @@ def test_reference_values_through_a_day(street, kind, south3, north6):
 @pytest.mark.first_case
 @pytest.mark.parametrize("kind", SIGNS)
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.few_cases(4)
 def test_random_feeders_with_springs_and_statcoms(write, seed, kind):
     feeder = es_dss.load_feeder(write(random_feeder(seed, km=1.5)))
     *_, one, other = feeder.sites.sort_values("v_pu", ascending=False).itertuples()

@@ -181,6 +181,7 @@ def test_designs_with_changes(ieee13, tmp_path):
     ],
     ids=["wide", "long", "from and to", "numbered", "a row a day", "NEM12"],
 )
+@pytest.mark.few_cases(3)
 def test_readings(text, street, tmp_path):
     def read(path):
         if table := open_table(path, Layout()):

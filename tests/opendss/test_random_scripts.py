@@ -63,6 +63,7 @@ def composed(seed):
 
 @pytest.mark.long
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.few_cases(15)
 def test_snapshot_day_and_export(seed, write):
     master = write(text := composed(seed), "feeder/master.dss")
     with warnings.catch_warnings(record=True) as caught:

@@ -127,6 +127,7 @@ def always_looking(monkeypatch, caplog):
 @pytest.mark.parametrize(
     "seed", [pytest.param(k, marks=[pytest.mark.long] * (k not in (1, 4))) for k in seeds(12, 27)]
 )
+@pytest.mark.few_cases(6)
 def test_the_positions_are_those_of_opendss_left_alone(write, seed, always_looking, caplog):
     feeder = es_dss.load_feeder(write(controlled_feeder(seed)))
     series, theirs = (

@@ -132,6 +132,7 @@ def test_a_three_phase_row_is_one_device_on_a_bus(write):
 
 
 @pytest.mark.long
+@extended
 def test_a_feeder_that_starts_far_outside(ieee34):
     made = es_dss.plan(ieee34, devices="capacitor")
     assert made.before.lowest_pu < 0.74

@@ -70,6 +70,7 @@ def script_of(made):
         (1.06, [(2, 20), (2, 5), (3, 12)]),
     ],
 )
+@pytest.mark.few_cases(2)
 def test_the_same_cost_as_trying_everything(write, pu, loads):
     path, costs = write(tiny(loads, pu)), []
     taps = (0.95, 0.975, 1, 1.025, 1.05)

@@ -61,6 +61,7 @@ def test_the_runs_on_a_random_feeder_agree(seed, write):
 
 @pytest.mark.long
 @pytest.mark.parametrize("seed", [1, 2, *(pytest.param(k, marks=extended) for k in range(3, 7))])
+@pytest.mark.few_cases(1)
 def test_no_change_can_be_swapped_for_a_cheaper_one(seed, write):
     feeder = es_dss.load_feeder(master := write(district(seed), "feeder/master.dss"))
     given = {"devices": "tap,rephase,volt_var,conductor,transformer", "full": True}

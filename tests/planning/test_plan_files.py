@@ -35,6 +35,7 @@ def test_the_command_and_its_files(cli):
 
 @pytest.mark.long
 @pytest.mark.parametrize("file", ["design.csv", "plan.json"])
+@pytest.mark.few_cases(1)
 def test_every_command_replays_a_plan_with_its_controls(file, other_feeder, cli):
     master = other_feeder(MOD2)
     done = cli("plan", master, "--devices", "capacitor", "--max-loading", 10000, "--out", "p")

@@ -68,6 +68,7 @@ def district(seed, n_services=None, overloaded=0.25):
 
 @pytest.mark.long
 @pytest.mark.parametrize("seed", seeds(2, 7)[1:])
+@extended
 def test_more_remedies_are_never_worse_and_no_row_is_spare(seed, write):
     feeder, ranks = es_dss.load_feeder(master := write(district(seed), "feeder/master.dss")), []
 
@@ -90,6 +91,7 @@ def test_more_remedies_are_never_worse_and_no_row_is_spare(seed, write):
 
 
 @pytest.mark.long
+@extended
 def test_dozens_of_overloads_are_each_resolved_whatever_else_is_left(write):
     text = district(7, 48, 0.75).replace("normamps=140", "normamps=15")
     feeder = es_dss.load_feeder(master := write(text, "feeder/master.dss"))

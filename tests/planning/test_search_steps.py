@@ -64,6 +64,7 @@ def test_a_full_plan_would_rather_resolve_one_violation_than_ease_two():
 
 @pytest.mark.first_case
 @pytest.mark.parametrize("band_pu", [(0.99, 1.05), (0.995, 1.02), (1.0, 1.03)])
+@pytest.mark.few_cases(1)
 def test_without_the_enumeration_the_search_is_within_one_step(band_pu, write, monkeypatch):
     feeder = es_dss.load_feeder(master := write(SMALL))
     prices = write("device,fixed_cost,cost_per_kva,step_kva,max_kva\ncapacitor,900,7,300,600", "p")

@@ -66,6 +66,7 @@ def test_a_light_load_without_a_solution_is_said(cli):
         ("generator-holds-voltage", "Generator.g is set to hold 1.06 p.u."),
     ],
 )
+@pytest.mark.few_cases(5)
 def test_the_plain_cause_is_the_caveat_that_leads(case, cause, command, cli):
     options = ["--devices", "statcom"] if command == "plan" else []
     done = cli(command, CASES / f"{case}.dss", *options)

@@ -80,6 +80,7 @@ def test_a_result_does_not_depend_on_its_batch(case):
 @pytest.mark.long
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("slope", [5, 100, 5000])
+@pytest.mark.few_cases(12)
 def test_droop_converges_with_steep_sensitivities_on_weak_feeders(seed, slope, write):
     longer = (es_dss.load_feeder(write(random_feeder(seed, 0.7 * 1.3**k))) for k in range(20))
     feeder = next(feeder for feeder in longer if feeder.sites["v_pu"].min() < 0.85)

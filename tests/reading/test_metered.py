@@ -77,6 +77,7 @@ def check(steps, v_pu, tolerance=1e-6):
 @pytest.mark.parametrize(
     ("start", "is_long"), [("2024-07-02 00:30", False), ("2024-07-02 07:00", True)]
 )
+@pytest.mark.few_cases(2)
 def test_it_is_a_loop_that_sets_each_element(write, monkeypatch, text, start, is_long):
     """In a long run OpenDSS skips steps."""
     master, frame = write(text), readings(start, 100 if is_long else 30)
@@ -181,6 +182,7 @@ def stepped_pu(count, *files):
 @pytest.mark.first_case
 @pytest.mark.parametrize("text", [VALLEY, REGULATED], ids=["plain", "regulated"])
 @pytest.mark.parametrize("start", ["2024-07-02 00:00", "2024-07-02 00:30"])
+@pytest.mark.few_cases(2)
 def test_plain_opendss_runs_the_period_from_the_export(cli, write, text, start):
     master, frame = write(text), readings(start, 20)
     design = "device,site,kva,nclp,ves,controls\nspring,farm.3,,0.5,0.4,respond\n"

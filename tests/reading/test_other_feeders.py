@@ -103,6 +103,7 @@ def test_threads_change_no_result(other_feeder):
     ("name", "mode", "step_s"),
     [(NANDO, "daily", 300), (IEEE + "LVTestCase/Master.dss", "yearly", 60)],
 )
+@pytest.mark.few_cases(1)
 def test_a_real_day(name, mode, step_s, other_feeder):
     feeder = es_dss.load_feeder(other_feeder(name))
     scenarios = es_dss.load_scenarios(feeder)

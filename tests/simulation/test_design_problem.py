@@ -18,6 +18,7 @@ from es_dss.simulation.search.screen import Screen
 
 @pytest.mark.first_case
 @pytest.mark.parametrize("seed", [5, 6, 7])
+@pytest.mark.few_cases(1)
 def test_every_row_is_a_design_that_fares_as_in_a_simulation_of_its_own(write, seed):
     made = Street(seed)
     feeder, heaters = es_dss.load_feeder(write(made.text)), pd.DataFrame(made.heaters)

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from campaigns import extended
 
 import es_dss
 from es_dss.simulation.fitting import shunts_of
@@ -77,6 +78,7 @@ def test_it_is_placed_as_the_built_in_one_is(street, day):
 
 
 @pytest.mark.long
+@extended
 def test_the_trade_off_sizes_it_and_its_files_give_the_figures_again(street, day):
     heaters = pd.DataFrame({"site": ["north5.1", "north6.2", "north6.3"]})
     same = {"heaters": heaters, "scenarios": day, "samples": 8, "prices": PRICES}

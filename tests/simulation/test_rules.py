@@ -51,6 +51,7 @@ def plain_shares(path, n, step_min, band):
 
 @pytest.mark.first_case
 @pytest.mark.parametrize(("seed", "days", "step_min"), [(0, 14, 5), (1, 17.5, 4), (2, 14, 2)])
+@pytest.mark.few_cases(2)
 def test_each_share_is_that_of_plain_opendss(write, monkeypatch, seed, days, step_min):
     path, n = weeks_file(write, seed, days, step_min)
     feeder, theirs = es_dss.load_feeder(path), plain_shares(path, n, step_min, (0.965, 1.01))

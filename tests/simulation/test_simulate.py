@@ -49,6 +49,7 @@ def test_the_figures_of_a_separate_loop_in_opendss(street, day, files, figures):
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.long) for k in (1, 2, 3))])
+@pytest.mark.few_cases(2)
 def test_random_four_wire_split_phase_and_medium_voltage_sites(write, seed):
     made = Street(seed)
     run = es_dss.simulate(

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import distributed
 import pytest
+from campaigns import extended
 from processes import wait_until
 
 import es_dss
@@ -102,6 +103,7 @@ def test_a_task_that_kills_its_worker_fails_alone(dask):
     assert dict(dask.run([killer, "1", "2"])) == {killer: "died", "1": 1, "2": 2}
 
 
+@extended
 def test_the_tasks_of_a_paused_worker_go_to_the_others_until_there_are_none(dask, monkeypatch):
     first, second = dask.add_worker("--no-nanny"), dask.add_worker("--no-nanny")
     ended = dask.run([sleeping(0.3, k) for k in range(12)])

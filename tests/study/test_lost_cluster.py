@@ -60,6 +60,7 @@ main()
         ("freeze", "Lost the connection to the Dask scheduler"),
     ],
 )
+@pytest.mark.few_cases(1)
 def test_one_error_and_the_finished_runs(order, message, write, ieee13):
     write('feeders = "ieee13"\nsprings = 1\nseeds = 5000\n', "s.toml")
     done = subprocess.run(
