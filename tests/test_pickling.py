@@ -28,6 +28,7 @@ def contents(paths):
 
 
 @pytest.mark.parametrize("name", QUESTIONS)
+@pytest.mark.long
 def test_an_answer_from_a_pool_writes_the_same_files(name, pool, street):
     ask, write = QUESTIONS[name]
     [received] = pool.map(ask, [street])

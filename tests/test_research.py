@@ -76,6 +76,7 @@ def test_pymoos_own_result(ieee13):
 STUDY = {"feeders": "ieee13-paper", "springs": 2, "seeds": range(1, 3), "generations": 3}
 
 
+@pytest.mark.long
 def test_a_study_from_a_dict_with_an_algorithm_of_ones_own(ieee13):
     def run(size, **more):
         done = []

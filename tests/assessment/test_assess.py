@@ -374,6 +374,7 @@ def test_a_check_that_is_prepared_early_still_sees_that_the_files_changed(write,
 
 
 @pytest.mark.parametrize("more", [[], ["--grow-load", 1.2], ["--voltage-bases", "12,0.4"]])
+@pytest.mark.long
 def test_the_command_compiles_ahead_for_a_year_and_gives_the_same(cli, write, tmp_path, more):
     master = write(SMALL + FEEDERS["regulator"])
     assert cli("assess", master, "--scenarios", "yearly", *more).status == 0

@@ -120,6 +120,7 @@ def test_the_88_customers_of_a_real_four_wire_feeder(other_feeder):
     assert base(other_feeder(BRAZIL)).customers_outside == 88
 
 
+@pytest.mark.long
 def test_a_study_does_not_mix_runs_to_ground_with_new_ones(write):
     text = f"feeders = ['{CASES / 'four-wire.dss'}']\nsprings = [1]\nseeds = 1\n"
     study = write(text, "study.toml")

@@ -82,6 +82,7 @@ def test_a_plan_keeps_the_street_in_the_band_all_day(street, write, spring_price
 
 @pytest.mark.first_case
 @pytest.mark.parametrize("device", ["statcom", "capacitor"])
+@pytest.mark.long
 def test_a_plan_holds_with_the_regulators_free(device):
     feeder = es_dss.load_feeder("ieee34")
     made = es_dss.plan(feeder, devices=device)

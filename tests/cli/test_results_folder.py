@@ -75,6 +75,7 @@ def test_a_record_cannot_reach_outside_its_folder(write):
     assert outside.exists()
 
 
+@pytest.mark.long
 def test_placing_keeps_a_users_design_and_names_what_is_left_of_a_plan(cli, write):
     own = write("site,nclp,ves\nnorth6.2,0.7,0.4\n", "results/design_spring.csv")
     assert not cli("plan", "lv-pv", "--devices", "statcom").err.count("no longer belong")

@@ -74,6 +74,7 @@ def test_which_masters_overlap(write):
     assert find_overlaps({}) == ([], [])
 
 
+@pytest.mark.long
 def test_a_search_that_was_stopped_is_not_ranked_as_if_no_plan_existed(cli, net):
     net(east=1500, west=2200, north=300)
     command = "plan", "net", "--devices", "capacitor"
@@ -124,6 +125,7 @@ def folders():
 
 
 @pytest.mark.parametrize("how", [shutil.move, shutil.copytree])
+@pytest.mark.long
 def test_feeders_keep_their_folders_when_the_project_moves(how, cli, net, tmp_path, monkeypatch):
     net(east=1500, north=100, west=300)
     shutil.move("net", "old/net")

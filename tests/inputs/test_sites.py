@@ -41,6 +41,7 @@ def test_a_cap_holds_in_optimize(heading, ieee13, write):
     assert ncl_kw == pytest.approx({"675.1": 60, "634.1": 8})
 
 
+@pytest.mark.long
 def test_a_cap_holds_in_a_plan(street, write):
     rows = "".join(f"load.{load},1\n" for load in street.sites["loads"])
     made = es_dss.plan(street, devices="spring", sites=write("site,ncl_kw\n" + rows, "s.csv"))

@@ -128,6 +128,7 @@ def always_looking(monkeypatch, caplog):
     "seed", [pytest.param(k, marks=[pytest.mark.long] * (k not in (1, 4))) for k in seeds(12, 27)]
 )
 @pytest.mark.few_cases(6)
+@pytest.mark.long
 def test_the_positions_are_those_of_opendss_left_alone(write, seed, always_looking, caplog):
     feeder = es_dss.load_feeder(write(controlled_feeder(seed)))
     series, theirs = (
@@ -187,6 +188,7 @@ def test_what_remembers_is_stepped(write, more):
 
 @pytest.mark.first_case
 @pytest.mark.parametrize("edge", [0.95, 1.05])
+@pytest.mark.long
 def test_opendss_solves_the_steps_near_a_jump_at_either_edge(edge, write, always_looking, caplog):
     def solved(model):
         caplog.clear()
@@ -202,6 +204,7 @@ def test_opendss_solves_the_steps_near_a_jump_at_either_edge(edge, write, always
     ("more", "compiles_again"),
     [("", False), ("New Load.kw bus1=m9 kv=12.47 kw=1 yearly=kw\n", True)],
 )
+@pytest.mark.long
 def test_the_controls_go_on_from_the_first_step_unless_reading_spoiled_it(
     more, compiles_again, write, always_looking, caplog, monkeypatch
 ):

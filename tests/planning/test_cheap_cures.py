@@ -47,6 +47,7 @@ def test_a_capacitor_that_was_left_on_is_switched_off(cli):
     assert plan.after.lowest_pu == pytest.approx(1.013, abs=1e-3)
 
 
+@pytest.mark.long
 def test_a_capacitors_thresholds_are_set_and_its_operations_counted(cli):
     assert planned(cli, "capacitor-setting", "--scenarios", "daily")[0].cost == 500  # it goes off
     options = "--scenarios", "daily", "--devices", "capacitor_control,statcom"
@@ -59,6 +60,7 @@ def test_a_capacitors_thresholds_are_set_and_its_operations_counted(cli):
     assert f"{plan.operations['Capacitor.bank']} at Capacitor.bank" in said and len(set(states)) > 1
 
 
+@pytest.mark.long
 def test_the_placeholders_put_no_capacitor_on_a_house(cli):
     plan, _ = planned(cli, "house-transformer")
     assert [(item.device, item.kva) for item in plan.bill] == [("transformer", 37.5)]
@@ -83,6 +85,7 @@ def test_sizes_that_a_mark_for_thousands_has_split_are_refused(street, write):
         es_dss.plan(street, prices)
 
 
+@pytest.mark.long
 def test_a_switched_capacitor_serves_the_peak_and_spares_the_night(cli):
     plan, _ = planned(cli, "needs-regulator")
     assert "switched_capacitor" in {item.device for item in plan.bill} and plan.cost < 44_438
@@ -130,6 +133,7 @@ def test_a_line_with_no_rating_can_take_a_regulator(cli):
     assert [item.device for item in plan.bill] == ["regulator"]
 
 
+@pytest.mark.long
 def test_volt_var_that_acts_in_the_dark_is_said_to(cli, write):
     options = "--full", "--scenarios", "daily", "--devices", "volt_var", "--band-pu", 0.94, 1.05
     done = cli("plan", CASES / "night-vars.dss", *options)
@@ -148,6 +152,7 @@ def test_a_leg_that_feeds_nothing_is_named_and_gets_no_money(cli, write):
     assert not es_dss.load_plan("results").within_limits
 
 
+@pytest.mark.long
 def test_a_line_with_no_rating_gets_a_code_of_lower_resistance(cli):
     plan, said = planned(cli, "unrated", "--prices", CASES / "unrated-prices.csv")
     assert (plan.devices, plan.cost) == ([es_dss.Conductor("b", "big")], pytest.approx(4800))

@@ -109,6 +109,7 @@ def test_the_mix_is_never_dearer_than_one_kind(ieee13):
     assert made.cost == rows["cost"].iloc[-1] == rows["cost"][rows["within_limits"]].min()
 
 
+@pytest.mark.long
 def test_springs_break_even_at_the_factor_given(write):
     feeder = es_dss.load_feeder(write(SMALL))
 

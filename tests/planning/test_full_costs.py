@@ -51,6 +51,7 @@ def long(*values):
         ("delta-customer", 12_675),
     ],
 )
+@pytest.mark.long
 def test_plans_that_could_do_harm(name, reached):
     check_snapshot(es_dss.load_feeder(CASES / f"{name}.dss"), reached)
 
@@ -111,6 +112,7 @@ def test_an_overloaded_house_transformer_is_replaced_or_relieved_in_both_halves(
     assert max(dss.CktElement.CurrentsMagAng()[::2]) * 0.12 <= 1.1 * 25 / 2
 
 
+@pytest.mark.long
 def test_a_stated_rating_of_400_amperes_is_kept():
     feeder = es_dss.load_feeder(CASES / "rated-400.dss")
     assert violations(feeder.path, None, unrated=False)

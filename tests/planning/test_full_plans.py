@@ -118,6 +118,7 @@ def test_an_overloaded_transformer_is_replaced(write):
 
 
 @pytest.mark.parametrize(("source_pu", "kva"), [(1.0, 112.5), (1.04, 75)])
+@pytest.mark.long
 def test_a_fivefold_overload_gets_a_size_that_is_large_enough(source_pu, kva, write, monkeypatch):
     """In as narrow a search as a large feeder gets."""
     monkeypatch.setattr(options, "_PATIENCE", 0)
@@ -204,6 +205,7 @@ def test_a_hunting_control_is_named(write):
     assert "A control never settles." in made.reasons
 
 
+@pytest.mark.long
 def test_a_violation_that_must_stay_is_eased_only_for_a_fair_price(write):
     feeder = es_dss.load_feeder(write(tiny([(1, 16), (2, 16), (3, 16)], 0.88, kva=25)))
     made = es_dss.plan(feeder, devices="tap", full=True)

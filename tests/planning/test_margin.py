@@ -21,6 +21,7 @@ def said(made):
     return [*plan_words.verdict(made, made.assessment)]
 
 
+@pytest.mark.long
 def test_the_margin_is_what_plain_opendss_shows(write):
     feeder = es_dss.load_feeder(PINS)
     made = es_dss.plan(feeder, full=True, devices="setpoint,capacitor")
@@ -75,12 +76,14 @@ def test_a_time_limit_gives_a_verified_plan_and_says_so(slow_clock, seconds, wri
     assert violations(PINS, script, held=True) == []
 
 
+@pytest.mark.long
 def test_a_time_limit_that_is_not_reached_changes_nothing():
     feeder = es_dss.load_feeder(CASES / "sun-only.dss")
     free, timed = (es_dss.plan(feeder, full=True, time_limit=limit) for limit in (None, 1e6))
     assert (timed.bill, timed.timed_out) == (free.bill, False)
 
 
+@pytest.mark.long
 def test_progress_gives_the_best_cost_when_piped(slow_clock, cli):
     done = cli("plan", CASES / "sun-only.dss", "--full")
     lines = [line for line in done.err.splitlines() if line.startswith("Planning, ")]
@@ -91,6 +94,7 @@ def test_progress_gives_the_best_cost_when_piped(slow_clock, cli):
     assert not logging.getLogger(watch.status.name).handlers
 
 
+@pytest.mark.long
 def test_the_limits_of_a_full_plan_are_flags(cli):
     flags = ["--reserve-taps", "3", "--max-unbalance", "1.5", "--time-limit", "900"]
     done = cli("plan", CASES / "sun-only.dss", *flags, "--out", "plan")

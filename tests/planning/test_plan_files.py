@@ -49,6 +49,7 @@ def test_every_command_replays_a_plan_with_its_controls(file, other_feeder, cli)
     assert cli("export", master, "--design", design, "--out", "d.dss").status == 0
 
 
+@pytest.mark.long
 def test_springs_are_replayed_under_their_model(street):
     es_dss.write_plan(made := es_dss.plan(street, devices="spring", ncl_model="resistor"), "p")
     flow = es_dss.solve(street, es_dss.read_design("p/design.csv"), "droop")

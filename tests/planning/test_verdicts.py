@@ -33,6 +33,7 @@ def test_springs_that_just_miss_the_ncl_limit_are_made_to_meet_it():
     assert made.assessment.duty["lowest_ncl_voltage_ratio"].min() >= 0.9
 
 
+@pytest.mark.long
 def test_nothing_is_bought_for_a_gain_of_next_to_nothing():
     made = planned("stiff-busbar")
     assert (made.devices, made.within_limits) == ([], False)
@@ -48,6 +49,7 @@ def test_the_closest_design_gives_up_at_most_a_twentieth_for_money(street):
     assert 0 < given_up <= 0.05
 
 
+@pytest.mark.long
 def test_a_light_load_without_a_solution_is_said(cli):
     done = cli("plan", CASES / "no-light-load-flow.dss")
     assert "finds no solution at light load" in done.out

@@ -19,6 +19,7 @@ def test_a_spring_is_idle_within_it_and_its_slope_starts_there(street, slope, co
     assert es_dss.verify(street, springs, modes="droop", droop=droop).max_error_pu < 1e-6
 
 
+@pytest.mark.long
 def test_a_plan_keeps_it(cli):
     options = "--devices", "spring", "--droop-dead-band-pu", 0.02, "--band-pu", 0.9, 1.06
     assert cli("plan", "lv-pv", "--scenarios", "daily", *options, "--grow-load", 1.5).status == 0

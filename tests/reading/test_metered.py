@@ -183,6 +183,7 @@ def stepped_pu(count, *files):
 @pytest.mark.parametrize("text", [VALLEY, REGULATED], ids=["plain", "regulated"])
 @pytest.mark.parametrize("start", ["2024-07-02 00:00", "2024-07-02 00:30"])
 @pytest.mark.few_cases(2)
+@pytest.mark.long
 def test_plain_opendss_runs_the_period_from_the_export(cli, write, text, start):
     master, frame = write(text), readings(start, 20)
     design = "device,site,kva,nclp,ves,controls\nspring,farm.3,,0.5,0.4,respond\n"

@@ -52,6 +52,7 @@ def test_however_it_is_written(text, stated, write, cli):
     assert ("no rating in the files" not in cli("assess", master).out) == stated
 
 
+@pytest.mark.long
 def test_hosting_and_plan_take_it_as_a_rating(cli):
     assert "no rating" not in cli("hosting", CASES / "rated-400.dss", "--kind", "load").out
     feeder = es_dss.load_feeder(CASES / "rated-400.dss")

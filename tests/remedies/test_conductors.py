@@ -44,6 +44,7 @@ def test_the_voltage_is_that_of_the_line_meant(case, node, v_pu):
     ],
 )
 @pytest.mark.few_cases(2)
+@pytest.mark.long
 def test_a_plan_orders_the_conductor_alone(case, row, cost, lowest_pu):
     made = full_plan(CASES / f"{case}.dss")
     assert (made.within_limits, list(made.devices)) == (True, [row])

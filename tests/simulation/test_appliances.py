@@ -63,6 +63,7 @@ def test_the_rooms_energy_balances_and_they_do_not_switch_together(street, day):
     assert 0.4 < min(share_on) < max(share_on) < 0.75
 
 
+@pytest.mark.long
 def test_kinds_mix_and_each_keeps_its_own_chance(street, day):
     kinds = ["tank", "room", Pump, "tank", "room", "pump"]
     heaters = pd.DataFrame({"site": street.sites.index[6:12], "kind": kinds})
@@ -107,6 +108,7 @@ def test_a_wrong_answer_is_named_with_its_step(street, day, method, value, said)
         es_dss.simulate(street, heaters=heaters, scenarios=day, samples=2)
 
 
+@pytest.mark.long
 def test_a_small_tank_gets_shorter_steps_or_the_step_is_blamed():
     house, tank = es_dss.load_feeder(CASES / "house.dss"), pd.read_csv(CASES / "small-tank.csv")
     run = es_dss.simulate(house, heaters=tank, draws=CASES / "small-tank-draws.csv")

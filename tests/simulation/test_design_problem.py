@@ -19,6 +19,7 @@ from es_dss.simulation.search.screen import Screen
 @pytest.mark.first_case
 @pytest.mark.parametrize("seed", [5, 6, 7])
 @pytest.mark.few_cases(1)
+@pytest.mark.long
 def test_every_row_is_a_design_that_fares_as_in_a_simulation_of_its_own(write, seed):
     made = Street(seed)
     feeder, heaters = es_dss.load_feeder(write(made.text)), pd.DataFrame(made.heaters)
@@ -56,6 +57,7 @@ def test_sizes_keep_to_the_price_list_and_a_stated_droop_stays(street, day, writ
     assert is_unusable.any() and np.isnan(run.cost)
 
 
+@pytest.mark.long
 def test_our_search_beats_nsga2_at_equal_evaluations_and_both_decode(street, day):
     problem = es_dss.HeaterDesignProblem(street, scenarios=day, samples=2, devices="timer,statcom")
     ours = minimize(problem, es_dss.HeaterSearch(), ("n_gen", 3), seed=1, save_history=True)

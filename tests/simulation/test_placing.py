@@ -51,6 +51,7 @@ def test_the_search_finds_the_best_of_all_816_designs(street, day):
     assert run.samples["pu_hours_outside"][1] == pytest.approx(f[g <= 0].min(), rel=0.01)
 
 
+@pytest.mark.long
 def test_a_timer_is_kept_off_a_heater_that_would_run_cold(street, day):
     heaters = pd.DataFrame(
         {"site": ["north6.2", "north6.3", "north1.1"], "litres": [20, None, None]}

@@ -108,6 +108,7 @@ def test_over_samples_it_is_a_mean_and_a_share_of_what_was_recorded(street, day)
 
 
 @pytest.mark.parametrize("command", [("assess",), ("simulate", "--samples", 2)])
+@pytest.mark.long
 def test_the_summary_counts_who_complies_and_names_the_worst(cli, command):
     done = cli(*command, "lv-pv", "--scenarios", "daily", "--average-min", 10, "--share", 0.95)
     table = pd.read_csv("results/compliance.csv")
@@ -120,6 +121,7 @@ def test_the_summary_counts_who_complies_and_names_the_worst(cli, command):
     assert not Path("results/compliance.csv").exists()
 
 
+@pytest.mark.long
 def test_a_fleet_has_a_column_for_it(cli, write, street):
     write(f'redirect "{street.path}"\nedit vsource.source pu=1.08', "high.dss")
     done = cli("assess", "lv-pv", "high.dss", "--scenarios", "daily", "--rule", "en50160")

@@ -41,6 +41,7 @@ def test_the_answer_leads_with_the_design_its_cost_and_an_interval(tradeoff):
     assert "OpenDSS agrees" in done.out and "No series springs, timers and back" in done.out
 
 
+@pytest.mark.long
 def test_a_sum_or_an_unreachable_target_picks_another_point(tradeoff):
     assert "best that was found for 700 or less" in tradeoff("--max-cost", 700).out
     mix = pd.read_csv("results/front.csv").query("option == 'mix'")
@@ -49,6 +50,7 @@ def test_a_sum_or_an_unreachable_target_picks_another_point(tradeoff):
     assert recommended().cost == mix["cost"].max()
 
 
+@pytest.mark.long
 def test_with_no_violation_it_buys_nothing_and_clears_the_earlier_designs(tradeoff):
     tradeoff()
     Path("results/designs/mix-02.csv").write_text("my own")
@@ -60,6 +62,7 @@ def test_with_no_violation_it_buys_nothing_and_clears_the_earlier_designs(tradeo
     assert "edited: designs/mix-02.csv" in done.err
 
 
+@pytest.mark.long
 def test_it_adds_to_a_design_whose_cost_counts(tradeoff, write, few_sizes, cli, homes_file):
     prices = write(few_sizes.read_text() + "\ntimer,40,0,,\ncapacitor,7,1,,", "prices.csv")
     given = write(
@@ -74,6 +77,7 @@ def test_it_adds_to_a_design_whose_cost_counts(tradeoff, write, few_sizes, cli, 
     assert "nothing for the design's timer at c.1" in tradeoff("--design", given).err
 
 
+@pytest.mark.long
 def test_the_changes_of_a_design_are_made_and_paid_for(cli, write):
     given = write("device,site,value\nrephase,load.north5a,2", "d.csv")
     same = "lv-pv", "--samples", 4, "--monitor", "customers"
@@ -87,6 +91,7 @@ def test_the_changes_of_a_design_are_made_and_paid_for(cli, write):
         assert again["pu_hours_outside"].mean() == pytest.approx(row.pu_hours_outside, abs=1e-5)
 
 
+@pytest.mark.long
 def test_a_back_to_back_spring_that_wins_owns_up_to_its_shunt_converter(tradeoff, write, homes):
     rows = "back_to_back,10,10,2,8\nstatcom,500,150,2,4"
     done = tradeoff(
@@ -139,6 +144,7 @@ def test_ctrl_c_writes_nothing(tradeoff, monkeypatch):
     assert not Path("results").exists()
 
 
+@pytest.mark.long
 def test_with_a_rule_it_recommends_the_cheapest_design_that_complies(tradeoff, homes, few_sizes):
     rule = {"average_min": 10, "share": 0.9, "band_pu": (0.945, 1.055)}
     done = tradeoff("--average-min", 10, "--share", 0.9, "--band-pu", 0.945, 1.055)
