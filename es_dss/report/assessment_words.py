@@ -85,7 +85,7 @@ def verdict(assessment: Assessment) -> Verdict:
         *shift[-1:] * bool(assessment.pushed_out),
         *assessment.causes,
         *[" ".join(loading)] * bool(last.elements_over),
-        *compliance.assumptions(by_state.get("base"), _step_h(assessment))[1:],
+        *compliance.caveats(by_state.get("base"), _step_h(assessment)),
     ]
     if assessment.design:
         details = [
@@ -279,9 +279,7 @@ def shift_lines(assessment: Assessment) -> list[str]:
 
 def assumptions(assessment: Assessment) -> list[str]:
     lines = [*assessment.scenarios.remarks] if assessment.scenarios else []
-    lines += compliance.assumptions(
-        assessment.compliance_by_state.get("base"), _step_h(assessment)
-    )[:1]
+    lines += compliance.rule_lines(assessment.compliance_by_state.get("base"))
     if not assessment.design:
         return lines
     results = assessment.design.results

@@ -73,13 +73,11 @@ def _worst(found: Compliance) -> str:
     return text
 
 
-def assumptions(found: Compliance | None, step_h: float) -> list[str]:
-    """The rule itself, and then any caveats. `step_h` is that of the feeder's loads."""
-    return [*_assumptions(found, step_h)] if found else []
-
-
-def _assumptions(found: Compliance, step_h: float) -> Iterator[str]:
-    rule, step_min = found.rule, 60 * step_h
+def rule_lines(found: Compliance | None) -> Iterator[str]:
+    """The rule itself, if there is one."""
+    if not found:
+        return
+    rule = found.rule
     window = f"root-mean-square values over {rule.average_min:g} minutes"
     text = f"Under {rule_name(rule)}, {100 * rule.share:g}% of a customer's "
     text += f"{window if rule.average_min else 'steps'} must be within "
@@ -87,7 +85,13 @@ def _assumptions(found: Compliance, step_h: float) -> Iterator[str]:
     yield text + (
         ", and all within {:g} to {:g}.".format(*rule.limits_pu) if rule.limits_pu else "."
     )
-    if step_min > 1.001 * rule.average_min > 0:
+
+
+def caveats(found: Compliance | None, step_h: float) -> Iterator[str]:
+    """`step_h` is that of the feeder's loads."""
+    if not found:
+        return
+    if (step_min := 60 * step_h) > 1.001 * found.rule.average_min > 0:
         yield (
             f"The feeder's loads change only every {step_min:g} minutes, which is longer than a "
             "window: that flatters the result, since real voltages vary within such a step."

@@ -79,7 +79,7 @@ def verdict(run: Simulation) -> Verdict:
 def sampling_caveats(run: Simulation) -> list[str]:
     model = run.base.model
     lines = ["This is one sample, so chance may explain any difference."] * (model.samples == 1)
-    return lines + compliance.assumptions(run.base.compliance, model.period.clock.step_h)[1:]
+    return [*lines, *compliance.caveats(run.base.compliance, model.period.clock.step_h)]
 
 
 def _in_the_period(run: Simulation) -> str:
@@ -273,7 +273,7 @@ def assumptions(run: Simulation) -> list[str]:
         "other loads and the sun follow their shapes or meters, so real days vary more than these "
         "samples do.",
     ]
-    lines += compliance.assumptions(run.base.compliance, model.period.clock.step_h)[:1]
+    lines += compliance.rule_lines(run.base.compliance)
     if model.feeder.controls:
         with_shunts = any(trial.controls_respond for trial in run.trials)
         lines += [
