@@ -40,12 +40,7 @@ def verdict(result: Result) -> Verdict:
         answer = "Install no springs: none was found that does any good here."
         return Verdict(answer, _before(result), assumed, _next(result))
     gain, lasting = _gain(result), []
-    if (
-        result.gain > 0
-        and result.base_objective > 0
-        and gain
-        and not result.objective_is_overridden
-    ):
+    if gain and _has_a_share_of_gain(result):
         lasting = [*_lasting(result), *_bypassed(result)]
     advice = _advice(result)
     details = [_design(result)] * bool(advice) + [f"{_before(result)} {_after(result)}", *gain]
@@ -56,10 +51,14 @@ def verdict(result: Result) -> Verdict:
     return Verdict(advice or _design(result), _size(result), caveats, _next(result), details)
 
 
+def _has_a_share_of_gain(result: Result) -> bool:
+    return result.gain > 0 and result.base_objective > 0 and not result.objective_is_overridden
+
+
 def _size(result: Result) -> str:
     before, after = result.band[0].outside, max(change.outside for change in result.band[1:])
     text = "With them"
-    if result.gain > 0 and result.base_objective > 0 and not result.objective_is_overridden:
+    if _has_a_share_of_gain(result):
         share = 100 * result.gain / result.base_objective
         text += f" the {objective_label(result.measure)[0]} falls by {share:.3g}%, and"
     text += " in their worse mode" * (result.settings.mode == "both" and after > 0)

@@ -29,14 +29,15 @@ _MORE_REMEDIES = "Next, read below what is left and why, and add remedies or rai
 
 def verdict(plan: Plan, assessment: Assessment) -> Verdict:
     margin = [*remarks.margin_lines(plan, float(assessment.base.results.durations_h.sum()))]
-    remarked = [*words.cautions(assessment), *remarks.off_design_lines(plan)]
+    cautions = words.cautions(assessment)
+    remarked = [*cautions, *remarks.off_design_lines(plan)]
     remarked += remarks.reservations(plan) if plan.terms.full or not plan.bill else ()
     caveats = [
         *plan.causes[:1],  # a wrong setting, which no device should be bought to hide
         *_stopped(plan),
         *words.shift_lines(assessment)[-1:] * bool(assessment.pushed_out),
         *(line for line in remarked if isinstance(line, Alert)),
-        *words.cautions(assessment),
+        *cautions,
         *plan.causes,
         *_overloads_left(plan, assessment),
         *(margin[:1] if plan.within_limits else plan.reasons[:1]),

@@ -21,6 +21,7 @@ from es_dss.simulation.results import Results
 from es_dss.system.alerts import Alert, alert
 
 _MOST_SITES = 12
+PU_HOURS_MEANING = "(the distance outside the band, times the time)"
 _ASSUMED_HEATERS = "The heaters are assumed, and not yours: give those with --heaters."
 _ONLY_SITES = "Only the sites were searched, and other settings may do far better for the money."
 # One heater's unmet heat is worth a sentence once it rises by this share of its demand.
@@ -120,7 +121,7 @@ def _size(run: Simulation, trial: Trial | None) -> str:
     )
     if not (was.mean or now.mean):
         return ""
-    unit = f"p.u.-hours {_in_the_period(run)} (the distance outside the band, times the time)"
+    unit = f"p.u.-hours {_in_the_period(run)} {PU_HOURS_MEANING}"
     if not trial:
         return f"That makes {three_digits(was.mean)} {unit}."
     return f"It goes from {three_digits(was.mean)} to {three_digits(now.mean)} {unit}."

@@ -7,7 +7,7 @@ from es_dss.errors import plural
 from es_dss.remedies.registry import REMEDIES, any_kind_of, built_in_heater_kinds, heater_kinds
 from es_dss.report import compliance, simulation_words
 from es_dss.report.assessment_words import grown_name
-from es_dss.report.simulation_words import interval, percent, three_digits
+from es_dss.report.simulation_words import PU_HOURS_MEANING, interval, percent, three_digits
 from es_dss.report.verdict import Verdict
 from es_dss.report.wording import capitalised, figure, listed, money
 from es_dss.sizing.aim import COMPLYING_SAMPLES
@@ -72,8 +72,8 @@ def _removed(found: Tradeoff) -> str:
     share = found.removed(found.recommended)
     return (
         f"That removes {percent(share.mean)}{interval(share, percent)} of the voltage "
-        f"violation, which is {three_digits(float(found.base.mean()))} p.u.-hours (the distance "
-        "outside the band, times the time)."
+        f"violation, which is {three_digits(float(found.base.mean()))} p.u.-hours "
+        f"{PU_HOURS_MEANING}."
     )
 
 
