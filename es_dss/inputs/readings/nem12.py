@@ -17,15 +17,8 @@ LAYOUT = Layout(
     decimal=".", form="long", time=["date"], period="interval", duration="minutes", meter="suffix",
     load="NMI", values={"value": "+"}, unit_column="unit", direction_column="direction",
 )  # fmt: skip
-# By a suffix's first letter. The others are in units such as kVAh, which are not read.
-_DIRECTIONS = {
-    "B": "export",
-    "C": "export",
-    "A": "export",
-    "K": "export",
-    "L": "export",
-    "J": "export",
-}
+# The first letters of the suffixes of export.
+_EXPORT = set("ABCJKL")
 _PART_DAYS = 5000
 
 
@@ -43,7 +36,7 @@ def read_parts(path: Path) -> Iterator[Any]:
             try:
                 if record[:1] == ["200"]:
                     nmi, suffix, unit, minutes = record[1], record[4], record[7], int(record[8])
-                    way = _DIRECTIONS.get(suffix[0].upper(), "import")
+                    way = "export" if suffix[0].upper() in _EXPORT else "import"
                     channel, count = [nmi, f"{nmi} {suffix[1:]}", way, unit], 1440 // minutes
                 elif record[:1] == ["300"]:
                     if len(days) >= _PART_DAYS:

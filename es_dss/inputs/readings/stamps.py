@@ -38,8 +38,8 @@ _LIKE_A_COUNT = re.compile(
     r"(19|20)\d{6}([t_ ]?\d{4,6}.*)?|[2-6]\d{4}([.,]\d+)?|[12]\d{9,12}(\.\d+)?"
 )
 # A spreadsheet counts days from 30 December 1899, and Unix time seconds or milliseconds from 1970.
-_SERIAL_DAY, _SERIAL_ORIGIN = re.compile(r"[2-6][0-9]{4}"), np.datetime64("1899-12-30")
-_COUNTS = ((2e4, 7e4, DAY_S, -25_569 * DAY_S), (1e9, 3e9, 1, 0), (1e12, 3e12, 1e-3, 0))
+_SERIAL_DAY, _SERIAL_ORIGIN_DAYS = re.compile(r"[2-6][0-9]{4}"), -25_569
+_COUNTS = ((2e4, 7e4, DAY_S, _SERIAL_ORIGIN_DAYS * DAY_S), (1e9, 3e9, 1, 0), (1e12, 3e12, 1e-3, 0))
 
 
 class DayOrMonthError(InputError):
@@ -71,7 +71,7 @@ def joined(date: str, *rest: str) -> str:
     """From several columns. A range stands for its start. A workbook gives a date a midnight."""
     date = date if is_a_range(date) else date.removesuffix(" 00:00:00")
     if rest and _SERIAL_DAY.fullmatch(date):
-        date = str(_SERIAL_ORIGIN + int(date))
+        date = str(np.datetime64(_SERIAL_ORIGIN_DAYS + int(date), "D"))
     return _RANGE.sub(r"\1", " ".join([date, *rest]).strip())
 
 
